@@ -1,0 +1,1 @@
+"""Scores against a normative map, and what they say about surgery."""

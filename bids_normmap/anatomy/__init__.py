@@ -1,0 +1,1 @@
+"""Atlases, coordinate spaces, and the region of each contact."""

@@ -1,0 +1,1 @@
+"""The only code that reads BIDS: untidy files in, clean typed data out."""

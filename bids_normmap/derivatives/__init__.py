@@ -1,0 +1,1 @@
+"""The only code that names, writes and reads back output files."""

@@ -1,0 +1,112 @@
+"""Atomic writes, and tables with their JSON sidecars."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bids_normmap.derivatives.columns import describe
+from bids_normmap.errors import BadInput, CannotWrite
+from bids_normmap.version import __version__
+
+FORMAT_VERSION = 1
+TEXT_COLUMNS = (
+    *("participant_id", "session", "name", "region", "site", "sex", "source", "acq_time"),
+    *("band", "reason", "status_description", "hemisphere", "peak_band", "outcome"),
+)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Report the operating system's refusal to write ``path`` as a clear error."""
+    try:
+        yield
+    except OSError as error:
+        raise CannotWrite(
+            f"Cannot write {path}: {error.strerror or error}. "
+            "Free some space, or choose a folder that you may write to."
+        ) from error
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a draft's path with the same ending; the draft becomes ``path`` only when whole."""
+    draft = path.with_name(f".draft-{uuid.uuid4().hex[:8]}-{path.name}")
+    try:
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield draft
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            draft.replace(path)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as draft:
+        draft.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    """Write ``content``, stamped with the software and format versions."""
+    stamp = {
+        "GeneratedBy": [{"Name": "bids-normmap", "Version": __version__}],
+        "FormatVersion": FORMAT_VERSION,
+    }
+    text = json.dumps({**content, **stamp}, indent=2, ensure_ascii=False, allow_nan=False)
+    write_text(path, text + "\n")
+
+
+def write_table(path: Path, table: pd.DataFrame, about: Mapping[str, Any]) -> None:
+    """Write a TSV, and a sidecar of its columns and ``about`` (Settings, Sources, ...)."""
+    flags = table.select_dtypes(["bool", "boolean"]).columns
+    text = table.astype(dict.fromkeys(flags, "Int8")).to_csv(
+        sep="\t", index=False, na_rep="n/a", float_format="%.10g", lineterminator="\n"
+    )
+    write_json(sidecar(path), {**describe(list(table.columns), about), **about})
+    write_text(path, text)
+
+
+def sidecar(path: Path) -> Path:
+    return path.with_suffix(".json")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """Read back a JSON file of ours, refusing a format newer than this release knows."""
+    with _reading(path):
+        content = json.loads(path.read_text(encoding="utf-8"))
+        version = int(content["FormatVersion"])
+    if version > FORMAT_VERSION:
+        raise BadInput(
+            f"{path.name} has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade bids-normmap."
+        )
+    return content
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    """Read back a TSV of ours. Names such as ``01`` and ``NA`` stay text."""
+    with _reading(path):
+        return pd.read_csv(
+            path,
+            sep="\t",
+            na_values=["n/a"],
+            keep_default_na=False,
+            dtype=dict.fromkeys(TEXT_COLUMNS, str),
+        )
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        cause = error.strerror if isinstance(error, OSError) else "not as bids-normmap wrote it"
+        raise BadInput(f"Cannot read {path.name}: {cause}. Make the file again.") from error

@@ -1,0 +1,1 @@
+"""From a regional table to a normative map."""

@@ -1,0 +1,58 @@
+"""What the user should hear of: choices made, repairs to the input, and warnings.
+
+Notes are kept with a subject's results, so they name files by base name, never by path.
+"""
+
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Literal, NamedTuple
+
+log = logging.getLogger("bids_normmap")
+
+
+class Note(NamedTuple):
+    kind: Literal["info", "repair", "warning"]
+    text: str
+
+
+_collected: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
+
+
+@contextmanager
+def collecting() -> Iterator[list[Note]]:
+    """Gather the notes made inside the block, each once, instead of logging them."""
+    notes: list[Note] = []
+    token = _collected.set(notes)
+    try:
+        yield notes
+    finally:
+        _collected.reset(token)
+
+
+def add(note: Note) -> None:
+    notes = _collected.get()
+    if notes is None:
+        log.log(logging.WARNING if note.kind == "warning" else logging.INFO, "%s", note.text)
+    elif note not in notes:
+        notes.append(note)
+
+
+def info(text: str) -> None:
+    add(Note("info", text))
+
+
+def repair(text: str) -> None:
+    add(Note("repair", text))
+
+
+def warn(text: str) -> None:
+    add(Note("warning", text))
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """Names for a message: ``A1, A2, A3 and 40 more``."""
+    words = [str(name) for name in names]
+    more = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more

@@ -1,0 +1,1 @@
+"""An exam's timeline, and the choice of segments on it."""

@@ -1,0 +1,224 @@
+"""Every setting, declared once. Flags, TOML keys and the manual's table come from here."""
+
+import json
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from bids_normmap.settings.presets import BANDS, PRESETS
+from bids_normmap.settings.values import (
+    Bands,
+    Count,
+    Hours,
+    Positive,
+    Range,
+    Seconds,
+    Sessions,
+    Subjects,
+    Tasks,
+    Words,
+)
+
+Scope = Literal["run", "input", "signal", "group"]
+SCOPES: dict[Scope, str] = {
+    "run": "What to run",
+    "input": "Reading the input (participant level; may differ between subjects)",
+    "signal": "From signal to features (participant level; the same for a whole cohort)",
+    "group": "Map and scores (group level)",
+}
+
+Recipe = dict[str, Any]
+"""The settings that decide what a feature means; a map scores only features made its way."""
+RECIPE = (
+    "datatype",
+    "atlas",
+    "state",
+    "reference",
+    "passband",
+    "resample",
+    "window",
+    "bands",
+    "integration",
+    "metric",
+    "region_average",
+)
+
+# Features become columns beside these.
+RESERVED_COLUMNS = frozenset(
+    {"participant_id", "session", "segment", "set", "name", "region", "n", "n_channels", "age"}
+    | {"sex", "site", "resected", "normative", "outlier", "abnormality", "centile", "peak_band"}
+)
+
+
+def _setting(scope: Scope, default: Any, text: str) -> Any:
+    return Field(default, description=text, json_schema_extra={"scope": scope})
+
+
+class Settings(BaseModel):
+    """All decisions of a run. Letters and numbers (A1, D4) are the protocol's decision points.
+
+    >>> Settings(preset="wang2023", metric="relative").segment_duration
+    30.0
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    participant_label: Subjects = _setting("run", (), "subjects, with or without sub-")
+    session_label: Sessions = _setting("run", (), "sessions, with or without ses-")
+    task: Tasks = _setting("run", (), "take segments from these tasks only")
+    bids_filter_file: str | None = _setting(
+        "run", None, "JSON file of BIDS entities that the recordings must match"
+    )
+    skip_bids_validation: bool = _setting("run", False, "do not check the dataset against BIDS")
+    nprocs: Count = _setting("run", 1, "processes that work side by side")
+    preset: Literal["woodhouse2025", "taylor2022", "wang2023"] = _setting(
+        "run", "woodhouse2025", "start from a paper's settings"
+    )
+
+    space: Literal["MNI152", "fsaverage", "Talairach"] | None = _setting(
+        "input", None, "the space that the coordinates are in, whatever the dataset declares"
+    )
+    line_frequency: Positive | None = _setting(
+        "input", None, "mains frequency in Hz; otherwise the sidecar's, or both 50 and 60"
+    )
+
+    datatype: Literal["ieeg"] = _setting("signal", "ieeg", "kind of recording")
+    state: Literal["wake", "N1", "N2", "N3", "REM", "sleep", "any"] = _setting(
+        "signal", "wake", "A1: state of consciousness"
+    )
+    seizure_gap: Hours = _setting("signal", 2.0, "A2: hours between a segment and any seizure")
+    min_rate: Positive = _setting("signal", 200.0, "A3: lowest sampling rate, Hz")
+    reference: Literal["average", "bipolar"] = _setting("signal", "average", "A4: reference")
+    segment_duration: Seconds = _setting("signal", 70.0, "A5: length of a segment, s")
+    min_duration: Seconds = _setting(
+        "signal", 30.0, "A5: least usable signal in a segment where the data allow no more, s"
+    )
+    segments: Count = _setting("signal", 3, "A6: segments per exam, at most")
+    segment_gap: Hours = _setting("signal", 4.0, "A7: hours between segments")
+    atlas: Literal["desikan-killiany"] = _setting("signal", "desikan-killiany", "the regions")
+    max_distance: Annotated[float, Field(ge=0)] = _setting(
+        "signal", 5.0, "B1: farthest that a contact may lie from grey matter, mm"
+    )
+    electrode_types: Words = _setting(
+        "signal", (), "D1: use only these channel types (SEEG, ECOG, DBS)"
+    )
+    noise_thresholds: tuple[Positive, Positive] = _setting(
+        "signal", (16.0, 12.0), "D2: scaled MADs beyond which a channel is noisy, in rounds 1 and 2"
+    )
+    passband: Range = _setting("signal", (0.5, 80.0), "D3: edges of the band-pass filter, Hz")
+    resample: Count = _setting("signal", 200, "D3: sampling rate after preprocessing, Hz")
+    window: Seconds = _setting("signal", 2.0, "Welch window, s")
+    overlap: Seconds = _setting("signal", 1.0, "overlap of Welch windows, s")
+    bands: Bands = _setting("signal", BANDS, "frequency bands in Hz, as NAME=LOW-HIGH[+LOW-HIGH]")
+    integration: Literal["sum", "simpson"] = _setting(
+        "signal", "sum", "how the bins of a band are added up"
+    )
+    metric: Literal["log-relative", "relative", "absolute", "psd", "pac"] = _setting(
+        "signal", "log-relative", "D4: what is mapped"
+    )
+    region_average: Literal["mean", "median"] = _setting(
+        "signal", "mean", "D5: how the channels of a region are combined"
+    )
+
+    outlier_threshold: Positive = _setting(
+        "group", 4.0, "D6: |z| beyond which a sample is left out of the map"
+    )
+    min_subjects: Annotated[int, Field(ge=2)] = _setting(
+        "group", 5, "subjects that a region needs in the map to be scored"
+    )
+    mirror: bool = _setting("group", False, "pool each region with its homologue")
+    hold_out: Subjects = _setting("group", (), "subjects who are scored but kept out of the map")
+    normative_map: str = _setting(
+        "group", "auto", "the map to score against: auto, cohort, bundled, or a map's path"
+    )
+    model: Literal["static"] = _setting("group", "static", "the kind of map")
+    resected_share: Annotated[float, Field(ge=0, lt=1)] = _setting(
+        "group", 0.25, "E2: a region is resected when more than this share of its channels is"
+    )
+    good_ilae: Annotated[int, Field(ge=1, le=5)] = _setting(
+        "group", 2, "highest ILAE class that counts as a good outcome"
+    )
+    good_engel: Annotated[int, Field(ge=1, le=3)] = _setting(
+        "group", 1, "highest Engel class that counts as a good outcome"
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _start_from_preset(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        return PRESETS.get(str(given.get("preset")), {}) | given
+
+    @model_validator(mode="after")
+    def _check_consistent(self) -> Self:
+        edges = [edge for pieces in self.bands.values() for piece in pieces for edge in piece]
+        narrowest = min(high - low for pieces in self.bands.values() for low, high in pieces)
+        types = {name.upper() for name in self.electrode_types}
+        rules = {
+            "--overlap must be shorter than --window": self.overlap < self.window,
+            "--segment-duration and --min-duration must hold at least one --window": (
+                self.window <= self.least_duration
+            ),
+            "--window is too short to resolve the narrowest of --bands": (
+                narrowest * self.window >= 1
+            ),
+            "--bands must lie within --passband": (
+                self.passband[0] <= min(edges) and max(edges) <= self.passband[1]
+            ),
+            "--passband must end below half of --resample and of --min-rate": (
+                self.passband[1] < min(self.resample, self.min_rate) / 2
+            ),
+            "--bands must not take the name of another column": (
+                not RESERVED_COLUMNS & set(self.bands)
+            ),
+            "--electrode-types are SEEG, ECOG and DBS": types <= {"SEEG", "ECOG", "DBS"},
+        }
+        if broken := [rule for rule, holds in rules.items() if not holds]:
+            raise ValueError("; ".join(broken))
+        return self
+
+    @property
+    def least_duration(self) -> float:
+        """The least usable signal that makes a segment, s."""
+        return min(self.min_duration, self.segment_duration)
+
+    @classmethod
+    def names(cls, *scopes: Scope) -> list[str]:
+        return [
+            name
+            for name, field in cls.model_fields.items()
+            if any(field.json_schema_extra == {"scope": scope} for scope in scopes)
+        ]
+
+    def values(self, *scopes: Scope) -> dict[str, Any]:
+        """The settings of these scopes, as JSON holds them."""
+        return self.model_dump(mode="json", include=set(self.names(*scopes)))
+
+    def recipe(self) -> Recipe:
+        return self.model_dump(mode="json", include=set(RECIPE))
+
+    def changed(self, **changes: Any) -> "Settings":
+        """A validated copy with other values."""
+        return Settings(**self.model_dump() | changes)
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def differences(ours: dict[str, Any], theirs: dict[str, Any]) -> list[str]:
+    """Where two sets of values disagree, as ``--reference: bipolar against average``."""
+    found = []
+    for name in ours:
+        mine, other = ours[name], theirs.get(name, ours[name])
+        if mine == other:
+            continue
+        if isinstance(mine, dict) and isinstance(other, dict):
+            same = {key for key in mine if mine[key] == other.get(key)}
+            mine, other = ({k: v for k, v in d.items() if k not in same} for d in (mine, other))
+        found.append(f"{flag(name)}: {_shown(mine)} against {_shown(other)}")
+    return found
+
+
+def _shown(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value)

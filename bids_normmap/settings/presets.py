@@ -1,0 +1,17 @@
+"""Each paper's choices, as changes to the defaults."""
+
+from typing import Any
+
+BANDS = {
+    "delta": ((1.0, 4.0),),
+    "theta": ((4.0, 8.0),),
+    "alpha": ((8.0, 13.0),),
+    "beta": ((13.0, 30.0),),
+    "gamma": ((30.0, 47.5), (52.5, 57.5), (62.5, 77.5)),
+}
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "woodhouse2025": {},
+    "taylor2022": {"bands": BANDS | {"gamma": ((30.0, 47.5), (52.5, 57.5), (62.5, 80.0))}},
+    "wang2023": {"segment_duration": 30, "overlap": 0, "integration": "simpson", "good_ilae": 1},
+}

@@ -1,0 +1,1 @@
+"""From signals to features. Arrays in, arrays out."""

@@ -1,0 +1,20 @@
+"""Sizes far beyond real use. Past them a file is taken to be damaged, and refused at once."""
+
+from bids_normmap.errors import BadInput
+
+LIMITS = {
+    "bytes in a text file": 500_000_000,
+    "columns in a table": 5_000,
+    "cells in a table": 50_000_000,
+    "channels": 4_096,
+    "samples per second": 200_000,
+    "days in one recording": 120,
+}
+
+
+def check(file_name: str, what: str, amount: float) -> None:
+    if not amount <= LIMITS[what]:
+        raise BadInput(
+            f"{file_name} has {amount:,.0f} {what}, and the limit is {LIMITS[what]:,}. "
+            "Check that it is undamaged; if it is, split it."
+        )

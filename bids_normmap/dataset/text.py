@@ -1,0 +1,183 @@
+"""Tables and JSON as people save them: any encoding, separator and padding.
+
+pandas guesses types (a channel named NA becomes missing) and cannot find a header below a title,
+so tables are split by the csv module and every cell stays text.
+"""
+
+import codecs
+import csv
+import io
+import json
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.dataset import limits
+from bids_normmap.errors import BadInput
+
+SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
+_MARKED = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+Rows = list[list[str]]
+
+
+def require_content(path: Path) -> None:
+    """Raise unless there is something to read at ``path``."""
+    if path.is_symlink() and not path.exists():
+        raise BadInput(f"{path.name} is a link whose content is absent. Run `datalad get` on it.")
+    if not path.exists():
+        raise BadInput(f"{path.name} is absent. Download it, or check its name and folder.")
+    if path.is_file() and 0 < path.stat().st_size < 1024:
+        start = read_bytes(path)
+        if start.startswith((b"/annex/objects/", b"version https://git-lfs")):
+            remedy = "datalad get" if start.startswith(b"/") else "git lfs pull"
+            raise BadInput(f"{path.name} only points at its content. Run `{remedy}` on it.")
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        limits.check(path.name, "bytes in a text file", path.stat().st_size)
+        return path.read_bytes()
+    except OSError as error:
+        raise BadInput(
+            f"Cannot read {path.name}: {error.strerror}. Check its path and permissions."
+        ) from error
+
+
+def read_text(path: Path) -> str:
+    require_content(path)
+    content = read_bytes(path)
+    encoding = _encoding(content)
+    text = content.decode(encoding, errors="replace").lstrip("\ufeff")
+    if "\0" in text or content.startswith(b"PK\3\4"):
+        raise BadInput(f"{path.name} is not a text file. Save it as plain text in UTF-8.")
+    if encoding != "utf-8":
+        notes.repair(f"{path.name} is not UTF-8; read as {encoding}.")
+    return re.sub(r"\r+\n?", "\n", text)
+
+
+def decode(content: bytes) -> str:
+    """Text from a few bytes of unknown encoding, such as a field of a header."""
+    return content.decode(_encoding(content), errors="replace")
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKED:
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[0:400:2], content[1:400:2]
+    if (even.count(0) > len(even) / 2) != (odd.count(0) > len(odd) / 2):
+        return "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(read_text(path).replace("\xa0", " "), strict=False)
+    except (ValueError, RecursionError) as error:
+        raise BadInput(f"{path.name} is not valid JSON ({error}). Correct it there.") from error
+    if not isinstance(content, dict):
+        raise BadInput(f"{path.name} must hold one JSON object, in braces. Correct it.")
+    return content
+
+
+def read_fields(path: Path) -> dict[str, Any]:
+    """A JSON sidecar by :func:`key`, without the fields that say ``n/a``."""
+    fields = {key(k): v.strip() if isinstance(v, str) else v for k, v in read_json(path).items()}
+    return {name: value for name, value in fields.items() if not _is_blank(value)}
+
+
+def key(name: str) -> str:
+    """A column's or field's name, whatever its letter case and spacing."""
+    return re.sub(r"[\s_-]+", "_", name.strip().lower())
+
+
+def read_table(path: Path, required: Sequence[str] = ()) -> pd.DataFrame:
+    """A table of text cells, missing ones NaN. ``required`` columns also identify the header."""
+    text = re.sub(r'\A"?sep=."?\n', "", read_text(path))
+    separator = max(SEPARATORS, key=lambda one: _fit(text[:20_000], one, required))
+    rows = _split(text, separator, path.name)
+    if not rows:
+        raise BadInput(f"{path.name} is empty. Give it a header row, or remove it.")
+    top = _header_row(rows, required)
+    if absent := [name for name in required if name not in map(key, rows[top])]:
+        raise BadInput(
+            f"{path.name} has no column {notes.listed(absent)}; its header reads "
+            f"'{notes.listed(cell[:40] for cell in rows[top])}'. Add it, separated by a tab."
+        )
+    if top:
+        notes.repair(f"{path.name}: skipped {top} line(s) above the header.")
+    if path.suffix == ".tsv" and separator != "\t":
+        notes.repair(f"{path.name} is separated by {SEPARATORS[separator]}, not tabs.")
+    return _frame(rows[top], rows[top + 1 :], path.name)
+
+
+def read_columns(path: Path, required: Sequence[str]) -> pd.DataFrame:
+    """:func:`read_table`, with the columns named by :func:`key`."""
+    return read_table(path, required).rename(columns=key)
+
+
+def _fit(text: str, separator: str, required: Sequence[str]) -> tuple[bool, bool, bool]:
+    """How well a separator explains a table; the first of equals wins, so tabs are preferred."""
+    rows = [line.split(separator) for line in text.split("\n")[:20] if line.strip()]
+    rows = [[cell.strip(' "') for cell in row] for row in rows] or [[]]
+    header = rows[_header_row(rows, required)]
+    is_header = not any(re.fullmatch(r"[-+.\d]+", cell) for cell in header)
+    return set(required) <= set(map(key, header)), len(header) > 1 and is_header, len(header) > 1
+
+
+def _split(text: str, separator: str, name: str) -> Rows:
+    try:
+        rows = list(csv.reader(io.StringIO(text), delimiter=separator, strict=True))
+        swallowed = any("\n" in cell and separator in cell for row in rows for cell in row)
+    except csv.Error:
+        swallowed = True
+    if swallowed:  # a stray quotation mark
+        rows = [line.split(separator) for line in text.split("\n")]
+    rows = [[cell.strip().strip("\u200b\ufeff") for cell in row] for row in rows]
+    rows = [row for row in rows if any(row)]
+    limits.check(name, "columns in a table", max(map(len, rows), default=0))
+    limits.check(name, "cells in a table", len(rows) * max(map(len, rows), default=0))
+    return rows
+
+
+def _header_row(rows: Rows, required: Sequence[str]) -> int:
+    top = rows[:20]
+    if required:
+        return next((i for i, row in enumerate(top) if set(required) <= set(map(key, row))), 0)
+    filled = [sum(map(bool, row)) for row in top]
+    return next((i for i, count in enumerate(filled) if 2 * count > max(filled)), 0)
+
+
+def _frame(header: list[str], rows: Rows, name: str) -> pd.DataFrame:
+    width = len(header)
+    rows = [row for row in rows if row != header]
+    if long := next((row for row in rows if any(row[width:])), None):
+        raise BadInput(
+            f"{name}: the row that starts '{long[0][:40]}' has {len(long)} cells and the header "
+            f"{width}. Give every row one cell per column."
+        )
+    if short := [row[0][:40] for row in rows if any(header[len(row) :])]:
+        notes.repair(f"{name}: short rows ({notes.listed(short)}); their last cells are missing.")
+    columns: dict[str, tuple[str, list[str | None]]] = {}
+    for i, title in enumerate(header):
+        cells = [None if i >= len(row) or _is_blank(row[i]) else row[i] for row in rows]
+        if title and columns.setdefault(key(title), (title, cells))[1] != cells:
+            raise BadInput(f"{name} has two different columns named '{title}'. Rename one.")
+    return pd.DataFrame(dict(columns.values()), dtype=object)
+
+
+def _is_blank(value: Any) -> bool:
+    return value is None or (isinstance(value, str) and value.lower() in ("", "n/a"))

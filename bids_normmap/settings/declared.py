@@ -1,6 +1,7 @@
 """Every setting, declared once. Flags, TOML keys and the manual's table come from here."""
 
 import json
+from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -42,6 +43,8 @@ RECIPE = (
     "metric",
     "region_average",
 )
+
+PATHS = ("bids_filter_file", "normative_map")
 
 # Features become columns beside these.
 RESERVED_COLUMNS = frozenset(
@@ -191,8 +194,9 @@ class Settings(BaseModel):
         ]
 
     def values(self, *scopes: Scope) -> dict[str, Any]:
-        """The settings of these scopes, as JSON holds them."""
-        return self.model_dump(mode="json", include=set(self.names(*scopes)))
+        """The settings of these scopes as JSON holds them, with files by their names alone."""
+        values = self.model_dump(mode="json", include=set(self.names(*scopes)))
+        return values | {name: PurePath(values[name]).name for name in PATHS if values.get(name)}
 
     def recipe(self) -> Recipe:
         return self.model_dump(mode="json", include=set(RECIPE))

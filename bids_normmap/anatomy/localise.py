@@ -1,0 +1,47 @@
+"""Contact to region (B1)."""
+
+import numpy as np
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.anatomy.atlas import Atlas
+from bids_normmap.anatomy.regions import hemisphere
+
+MIDLINE_MARGIN = 10.0  # mm; a contact this far into the other hemisphere contradicts its side
+
+
+def localise(contacts: pd.DataFrame, atlas: Atlas, max_distance: float) -> pd.DataFrame:
+    """The nearest grey-matter region in each contact's own hemisphere.
+
+    ``contacts`` has x, y, z in the atlas's mm, and optionally ``hemisphere`` (L or R; otherwise by
+    position). Returns hemisphere, region, region_id, distance (mm), and ``unplaced``: why a contact
+    with coordinates has no region.
+    """
+    points = contacts[["x", "y", "z"]].to_numpy(float)
+    known = np.isfinite(points).all(axis=1)
+    declared = contacts.reindex(columns=["hemisphere"])["hemisphere"].fillna("").to_numpy(str)
+    by_position = np.select([points[:, 0] < 0, points[:, 0] > 0], ["L", "R"], "")
+    sides = np.where(declared != "", declared, by_position)
+
+    numbers, distances = np.zeros(len(points), int), np.full(len(points), np.nan)
+    for side in set(sides[known]):
+        here = known & (sides == side)
+        numbers[here], distances[here] = atlas.nearest(points[here], side or None)
+
+    conflict = known & (sides != by_position) & (np.abs(points[:, 0]) >= MIDLINE_MARGIN)
+    if conflict.any():
+        notes.warn(
+            f"{conflict.sum()} channel(s) are declared in one hemisphere but lie {MIDLINE_MARGIN:g} "
+            f"mm or more into the other, and stay unlocalised: {notes.listed(contacts.index[conflict])}. "
+            "Correct their hemisphere or the sign of x."
+        )
+    too_far = distances > max_distance
+    found = pd.DataFrame({"region_id": numbers, "distance": distances}, contacts.index)
+    found["region_id"] = found["region_id"].astype("Int64").where(known & ~conflict & ~too_far)
+    found["region"] = found["region_id"].astype(object).map(atlas.names).astype(object)
+    of_region = found["region"].map(hemisphere, na_action="ignore")
+    found["hemisphere"] = pd.Series(sides, contacts.index, object).where(sides != "", of_region)
+    found["unplaced"] = pd.Series(None, contacts.index, object)
+    found.loc[too_far, "unplaced"] = f"more than {max_distance:g} mm from grey matter"
+    found.loc[conflict, "unplaced"] = "declared hemisphere contradicts the position"
+    return found

@@ -1,0 +1,210 @@
+"""Which exams a dataset holds, and the files that belong to each recording.
+
+pybids lists and filters the files. Sidecars are matched here, because its own metadata index
+gives up on a whole dataset over one file with a byte-order mark.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bids_normmap import notes
+from bids_normmap.dataset.text import read_json
+from bids_normmap.errors import NoMatch, NotBids, NoUsableInput, UsageError
+from bids_normmap.settings import Settings
+
+SIGNAL_EXTENSIONS = (".edf", ".vhdr", ".set", ".nwb", ".mefd")
+
+
+@dataclass(frozen=True)
+class RunFiles:
+    """One recording's files. Each tuple runs from the most general file to the most specific."""
+
+    signal: Path  # may be absent; then it has no extension
+    source: str  # the signal's path within the dataset
+    selected: bool  # runs that the filters leave out still tell of seizures and marks
+    sidecars: tuple[Path, ...]
+    channels: tuple[Path, ...]
+    events: tuple[Path, ...]
+    electrodes: tuple[Path, ...]
+    coordsystems: tuple[Path, ...]
+    scans: tuple[Path, ...]
+
+
+@dataclass(frozen=True, order=True)
+class ExamId:
+    """A subject's session: one implantation."""
+
+    subject: str
+    session: str = ""
+
+    @property
+    def participant_id(self) -> str:
+        return f"sub-{self.subject}"
+
+    def __str__(self) -> str:
+        return self.participant_id + (f"_ses-{self.session}" if self.session else "")
+
+
+@dataclass(frozen=True)
+class ExamFiles:
+    id: ExamId
+    runs: tuple[RunFiles, ...]
+
+
+def entities(path: Path) -> dict[str, str]:
+    """``{"sub": "01", "task": "rest"}`` from a BIDS file name."""
+    return dict(re.findall(r"([a-z]+)-([^_]+)_", path.name))
+
+
+def subject_labels(root: Path) -> list[str]:
+    """The subjects that have a folder; raises when ``root`` is no BIDS dataset."""
+    if not root.is_dir():
+        raise NotBids(f"{root} is not a folder. Give the top folder of a BIDS dataset.")
+    labels = sorted(path.name[4:] for path in root.glob("sub-*") if path.is_dir())
+    if not labels:
+        raise NotBids(
+            f"{root} is not a BIDS dataset: it has no sub-* folder. "
+            "Give the folder that holds dataset_description.json and the subjects."
+        )
+    return labels
+
+
+def find_exams(root: Path, settings: Settings) -> list[ExamFiles]:
+    """The exams with at least one recording that the filters select."""
+    root = root.absolute()
+    subjects = _chosen_subjects(root, settings)
+    layout = _layout(root, subjects)
+    recordings = _recordings(layout, settings.datatype, {})
+    if not recordings and not settings.participant_label:
+        raise NoUsableInput(
+            f"{root} has no {settings.datatype} recording. They are expected as "
+            f"sub-*/[ses-*/]{settings.datatype}/*_{settings.datatype}.edf (or another BIDS format)."
+        )
+    selected = set(_recordings(layout, settings.datatype, _filters(layout, settings)))
+    folders: dict[Path, list[Path]] = defaultdict(list)
+    for name in layout.get(return_type="filename", extension=[".json", ".tsv"]):
+        folders[Path(name).parent].append(Path(name))
+    runs: dict[ExamId, list[RunFiles]] = defaultdict(list)
+    for signal in recordings:
+        runs[_exam_of(signal)].append(_run_files(root, signal, folders, signal in selected))
+    exams = [ExamFiles(exam, tuple(files)) for exam, files in sorted(runs.items())]
+    exams = [exam for exam in exams if any(run.selected for run in exam.runs)]
+    if not exams:
+        raise NoMatch(f"No recording in {root} matches the filters. {_on_offer(recordings)}")
+    if idle := sorted(set(subjects) - {exam.id.subject for exam in exams}):
+        notes.warn(f"No matching {settings.datatype} recording for sub-{notes.listed(idle)}.")
+    return exams
+
+
+def _chosen_subjects(root: Path, settings: Settings) -> list[str]:
+    present = subject_labels(root)
+    absent = [label for label in settings.participant_label if label not in present]
+    problem = f"{root} has no subject {notes.listed(absent)}. It has {notes.listed(present)}."
+    if absent and len(absent) == len(settings.participant_label):
+        raise NoMatch(problem)
+    if absent:
+        notes.warn(problem)
+    return [label for label in present if label in (settings.participant_label or present)]
+
+
+def _layout(root: Path, subjects: list[str]) -> Any:
+    from bids import BIDSLayout, BIDSLayoutIndexer
+
+    wanted = "|".join(map(re.escape, subjects))
+    ignore = [
+        re.compile(rf"^/(?!sub-({wanted})(/|$))[^/]+/"),
+        re.compile(rf"^/(sub-(?!({wanted})$)[^_/]+|derivatives|sourcedata|code)$"),
+        re.compile(r"/\.|\.mefd/"),
+    ]
+    indexer = BIDSLayoutIndexer(validate=False, ignore=ignore, index_metadata=False)
+    return BIDSLayout(root, validate=False, indexer=indexer)
+
+
+def _filters(layout: Any, settings: Settings) -> dict[str, Any]:
+    from bids.layout import Query
+
+    filters: dict[str, Any] = {}
+    if settings.bids_filter_file:
+        path = Path(settings.bids_filter_file)
+        given = read_json(path)
+        if any(isinstance(value, dict) for value in given.values()):
+            given = given.get(settings.datatype, {})
+        known = {name for config in layout.config.values() for name in config.entities}
+        short = {"sub": "subject", "ses": "session", "acq": "acquisition"}
+        for name, value in given.items():
+            if short.get(name, name) not in known:
+                raise UsageError(
+                    f"{path.name}: '{name}' is no BIDS entity. Use session, task, acquisition or run."
+                )
+            wildcard = Query.NONE if value is None else Query.ANY if value == "*" else value
+            filters[short.get(name, name)] = wildcard
+    flags = {"session": settings.session_label, "task": settings.task}
+    return filters | {name: list(labels) for name, labels in flags.items() if labels}
+
+
+def _recordings(layout: Any, datatype: str, filters: dict[str, Any]) -> list[Path]:
+    """Signal files. A sidecar stands in for one that is absent, or is a folder (MEF3)."""
+    query = filters | {"datatype": datatype, "suffix": datatype, "invalid_filters": "allow"}
+    query["extension"] = [*SIGNAL_EXTENSIONS, ".json"]
+    stems = {Path(name).with_suffix("") for name in layout.get(return_type="filename", **query)}
+    signals = [_signal_of(stem) for stem in sorted(stems) if stem.name.startswith("sub-")]
+    return [path for path in signals if path.suffix or not _is_shared_sidecar(path)]
+
+
+def _signal_of(stem: Path) -> Path:
+    candidates = [stem.with_name(stem.name + extension) for extension in SIGNAL_EXTENSIONS]
+    present = [path for path in candidates if path.exists()]
+    return next(iter(present or [path for path in candidates if path.is_symlink()]), stem)
+
+
+def _is_shared_sidecar(stem: Path) -> bool:
+    others = stem.parent.glob(f"*_{stem.name.rpartition('_')[2]}.*")
+    return any(entities(stem).items() < entities(other).items() for other in others)
+
+
+def _exam_of(signal: Path) -> ExamId:
+    """By folder, so that a misnamed file cannot join another subject."""
+    folder = signal.parent.parent
+    if folder.name.startswith("ses-"):
+        return ExamId(folder.parent.name[4:], folder.name[4:])
+    return ExamId(folder.name[4:])
+
+
+def _run_files(
+    root: Path, signal: Path, folders: dict[Path, list[Path]], selected: bool
+) -> RunFiles:
+    above = [folder for folder in reversed(signal.parents) if folder.is_relative_to(root)]
+    own = entities(signal).items()
+
+    def inherited(ending: str, free: Iterable[str] = ()) -> tuple[Path, ...]:
+        return tuple(
+            path
+            for folder in above
+            for path in sorted(folders[folder], key=lambda path: (len(entities(path)), path))
+            if f"_{path.name}".endswith(f"_{ending}")
+            and {(k, v) for k, v in entities(path).items() if k not in free} <= own
+        )
+
+    return RunFiles(
+        signal=signal,
+        source=signal.relative_to(root).as_posix(),
+        selected=selected,
+        sidecars=inherited(f"{signal.parent.name}.json"),
+        channels=inherited("channels.tsv"),
+        events=inherited("events.tsv"),
+        electrodes=inherited("electrodes.tsv", free=["space"]),
+        coordsystems=inherited("coordsystem.json", free=["space"]),
+        scans=inherited("scans.tsv"),
+    )
+
+
+def _on_offer(recordings: list[Path]) -> str:
+    def labels(entity: str) -> str:
+        found = {entities(path).get(entity) for path in recordings} - {None}
+        return notes.listed(sorted(map(str, found))) or "none"
+
+    return f"Its sessions: {labels('ses')}. Its tasks: {labels('task')}."

@@ -1,0 +1,68 @@
+"""Channel names: matching them between files, and telling bipolar pairs from contacts."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+
+EDF_LABEL_LENGTH = 16
+
+
+def _parts(name: str) -> tuple[str | int, ...]:
+    """``LTP 01`` and ``ltp1`` alike. Primes stay: A'1 is the other hemisphere's A1."""
+    tokens = re.findall(r"\d+|\D+", name.casefold().replace("’", "'"))
+    parts = [int(token) if token.isdecimal() else re.sub(r"[\s_.-]", "", token) for token in tokens]
+    return tuple(part for part in parts if part != "")
+
+
+def bare(name: str) -> str:
+    """Without what amplifiers add: ``EEG LG 40-Ref`` is ``LG 40``."""
+    name = re.sub(r"^(EEG|POL|SEEG|ECOG|IEEG)[ _]+(?=\d*[^\d\s])", "", name.strip(), flags=re.I)
+    return re.sub(r"[- _](Ref\d?|AVG?|AVE|CAR|Org)$", "", name, flags=re.I)
+
+
+_LOOSER: Sequence[Callable[[str], Hashable]] = (
+    str,
+    lambda name: name.replace(" ", ""),
+    _parts,
+    lambda name: _parts(bare(name)),
+    lambda name: name[:EDF_LABEL_LENGTH].strip(),
+)
+
+
+def match(names: Iterable[str], candidates: Iterable[str]) -> dict[str, str]:
+    """Pair names with candidates by ever looser spelling, only where a pairing is the sole one."""
+    matched: dict[str, str] = {}
+    left, right = list(names), list(candidates)
+    for spelling in _LOOSER:
+        groups: dict[Hashable, tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
+        for side, members in enumerate((left, right)):
+            for name in members:
+                groups[spelling(name)][side].append(name)
+        for ours, theirs in groups.values():
+            if len(ours) == len(theirs) == 1:
+                matched[ours[0]] = theirs[0]
+        taken = set(matched.values())
+        left = [name for name in left if name not in matched]
+        right = [name for name in right if name not in taken]
+        if not (left and right):
+            break
+    return matched
+
+
+def bipolar_pairs(names: Iterable[str]) -> dict[str, tuple[str, str]]:
+    """The names that spell a pair (``LCA5-LCA6``, ``LCA5-6``), with their two contacts.
+
+    ``A1-G2, A2-G2, ...`` name a common reference, and ``A1-1, A1-2, ...`` contacts of electrode A1.
+    """
+    pattern = r"(.*\D)(\d+)\s*[-–]\s*([^\d\s].*?|\d+\D+|)(\d+)"
+    spelled = {name: found for name in names if (found := re.fullmatch(pattern, bare(name)))}
+    shorthand = [found for found in spelled.values() if not found[3]]
+    adjacent = sum(abs(int(found[4]) - int(found[2])) == 1 for found in shorthand)
+    pairs = {
+        name: (found[1] + found[2], (found[3] or found[1]) + found[4])
+        for name, found in spelled.items()
+        if found[3] or adjacent > 0.8 * len(shorthand)
+    }
+    uses = Counter(second for _, second in pairs.values())
+    is_common = {name for name, count in uses.items() if count > 4 or count == len(pairs) > 1}
+    return {name: pair for name, pair in pairs.items() if pair[1] not in is_common}

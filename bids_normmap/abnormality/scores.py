@@ -1,0 +1,33 @@
+"""z-scores against a normative map, and the abnormality that they come to (E1)."""
+
+import numpy as np
+import pandas as pd
+
+from bids_normmap.errors import BadInput
+from bids_normmap.norms.centiles import rarities
+from bids_normmap.norms.map import Fit, NormativeMap
+from bids_normmap.settings import Settings
+
+
+def score(rows: pd.DataFrame, against: NormativeMap | Fit, settings: Settings) -> pd.DataFrame:
+    """Rows of regions or channels, plus z_<feature>, abnormality, peak_band, centile and map_n.
+
+    Against a :class:`Fit`, each subject is left out of the map. A row has an abnormality only
+    when it has every z, since the largest of fewer would be too small.
+    """
+    features = against.features
+    if absent := [name for name in features if name not in rows]:
+        raise BadInput(f"The map needs {', '.join(absent)}. Add that column to the table.")
+    norm = against.norm(rows)
+    z = norm.z(rows[features].to_numpy(float))
+    z[norm.n < settings.min_subjects] = np.nan
+    abnormality = np.abs(z).max(axis=1)
+    peak = np.array(features, object)[np.abs(z).argmax(axis=1)]
+    peak[np.isnan(abnormality)] = None
+    scores = pd.DataFrame(z, rows.index, [f"z_{name}" for name in features]).assign(
+        abnormality=abnormality,
+        peak_band=peak,
+        centile=against.centile(rarities(rows, z, norm.n)),
+        map_n=norm.n,
+    )
+    return pd.concat([rows.drop(columns=scores.columns, errors="ignore"), scores], axis=1)

@@ -1,0 +1,93 @@
+"""A normative map on disk: a TSV of figures, and a JSON sidecar of how they were made."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bids_normmap.derivatives.files import read_json, read_table, sidecar, write_table
+from bids_normmap.errors import BadInput
+from bids_normmap.norms.centiles import Pool
+from bids_normmap.norms.map import COLUMNS, FIT_SETTINGS, GOOD_COVERAGE, NormativeMap
+from bids_normmap.settings.declared import RECIPE
+
+BUNDLED = Path(__file__).parents[1] / "data" / "reference_map.tsv"
+_MARKS = {
+    "low_coverage": {"Description": f"1 when n is under {GOOD_COVERAGE}"},
+    "non_normal": {"Description": "1 when skewness or kurtosis is far from a normal one's"},
+}
+
+
+def write_map(path: Path, normative_map: NormativeMap, sources: Sequence[str] = ()) -> None:
+    about = {
+        "Credit": normative_map.credit,
+        "Command": normative_map.command,
+        "Sources": list(sources),
+        "Settings": normative_map.recipe | normative_map.fit_settings,
+        "Features": normative_map.features,
+        "Subjects": normative_map.n_subjects,
+        "Rows": len(normative_map.table),
+        "Digest": normative_map.digest,
+        "Centiles": [asdict(pool) for pool in normative_map.pools],
+    }
+    write_table(path, normative_map.table, _MARKS | about)
+
+
+def read_map(path: Path) -> NormativeMap:
+    if not path.is_file():
+        raise BadInput(f"There is no map at {path}. Give a map's TSV, auto, cohort or bundled.")
+    if not sidecar(path).is_file():
+        raise BadInput(
+            f"{path.name} lacks its sidecar {sidecar(path).name}, which says how the map was "
+            "made. Copy the two files together."
+        )
+    try:
+        return _assembled(read_table(path), read_json(sidecar(path)))
+    except (KeyError, ValueError, TypeError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise BadInput(
+            f"{path.name} with {sidecar(path).name} is not a whole map: {cause}. "
+            "Copy both files again, or make them with `normmap fit`."
+        ) from error
+
+
+def bundled_map() -> NormativeMap:
+    return read_map(BUNDLED)
+
+
+def _assembled(table: pd.DataFrame, about: dict[str, Any]) -> NormativeMap:
+    types = {"n": int, "mean": float, "sd": float} | dict.fromkeys(_MARKS, bool)
+    normative_map = NormativeMap(
+        table=table[COLUMNS].astype(types),
+        features=list(about["Features"]),
+        recipe={name: about["Settings"][name] for name in RECIPE},
+        fit_settings={name: about["Settings"][name] for name in FIT_SETTINGS},
+        n_subjects=int(about["Subjects"]),
+        digest=about["Digest"],
+        pools=tuple(_checked(Pool(**pool)) for pool in about["Centiles"]),
+        credit=about.get("Credit"),
+        command=about.get("Command"),
+    )
+    _check_figures(normative_map.table, normative_map.features, about["Rows"])
+    return normative_map
+
+
+def _checked(pool: Pool) -> Pool:
+    quantiles = np.array([pool.levels, pool.rarities], float)
+    if not (quantiles.size and (np.diff(quantiles, prepend=0) >= 0).all()):
+        raise ValueError("its centiles do not ascend")
+    return pool
+
+
+def _check_figures(table: pd.DataFrame, features: list[str], rows: int) -> None:
+    whole = pd.MultiIndex.from_product([table["region"].dropna().unique(), features])
+    found = pd.MultiIndex.from_frame(table[["region", "band"]])
+    if not (features and len(found) == len(whole) == rows and whole.isin(found).all()):
+        raise ValueError("rows are missing or repeated")
+    withheld = table["mean"].isna() & table["sd"].isna()
+    sound = np.isfinite(table["mean"] + table["sd"]) & (table["sd"] >= 0)
+    if not ((withheld | sound) & (table["n"] > 0)).all():
+        raise ValueError("an n, mean or SD is impossible")

@@ -1,0 +1,82 @@
+"""An abnormality as a centile among normative subjects, pooled over regions of similar n.
+
+Against few subjects a large |z| is common. So that regions can be pooled, each |z| first becomes
+a rarity: -log10 of its chance under Student's t for a new subject.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr
+
+from bids_normmap.norms.samples import labels
+
+POOL_STARTS = (10, 30, 100)  # values of n
+FULL_POOL = 200  # scores; a smaller pool joins its neighbour
+LEAST_POOL = 20
+LEAST_BEYOND = 5  # scores beyond a stored quantile, so that it is nobody's extreme
+LEVELS = np.array([*range(1, 100), 99.5, 99.8, 99.9])
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The rarity at each centile of ``levels``, for a map's n from ``least_n`` to the next pool."""
+
+    least_n: int
+    size: int
+    levels: list[float]
+    rarities: list[float]
+
+    def centile(self, rarities: np.ndarray) -> np.ndarray:
+        inside = np.interp(rarities, [0, *self.rarities], [0, *self.levels])
+        # Past the last quantile, what is left of 100 shrinks as the chance does.
+        return 100 - (100 - inside) * 10 ** -np.maximum(rarities - self.rarities[-1], 0)
+
+
+def rarities(rows: pd.DataFrame, z: np.ndarray, n: np.ndarray) -> pd.DataFrame:
+    """Scores (participant_id, n, rarity) for rows with (rows, features) z against n subjects."""
+    size = np.where(n >= 2, n, np.nan)
+    chance = 2 * stdtr(size - 1, -np.abs(z).max(axis=1) / np.sqrt(1 + 1 / size))
+    rarity = -np.log10(np.maximum(chance, 1e-300))
+    return pd.DataFrame({"participant_id": labels(rows).to_numpy(), "n": n, "rarity": rarity})
+
+
+def make_pools(normal: pd.DataFrame) -> tuple[Pool, ...]:
+    """Quantiles of the left-out subjects' scores (n, rarity); none when those are too few."""
+    if len(normal) < LEAST_POOL:
+        return ()
+    starts, n = [0], normal["n"]
+    for start in POOL_STARTS:
+        if min(n.between(starts[-1], start - 1).sum(), (n >= start).sum()) >= FULL_POOL:
+            starts.append(start)
+    pooled = normal["rarity"].groupby(np.digitize(n, starts[1:]))
+    return tuple(_pool(starts[index], rarities.to_numpy()) for index, rarities in pooled)
+
+
+def _pool(least_n: int, rarities: np.ndarray) -> Pool:
+    levels = LEVELS[np.minimum(LEVELS, 100 - LEVELS) * len(rarities) >= 100 * LEAST_BEYOND]
+    quantiles = np.percentile(rarities, levels, method="hazen").round(4)
+    return Pool(least_n, len(rarities), levels.tolist(), quantiles.tolist())
+
+
+def from_quantiles(scores: pd.DataFrame, pools: tuple[Pool, ...]) -> np.ndarray:
+    """The centile of each score (n, rarity), from a map's stored quantiles."""
+    centiles, index = np.full(len(scores), np.nan), _pool_index(scores, pools)
+    for number, pool in enumerate(pools):
+        centiles[index == number] = pool.centile(scores["rarity"].to_numpy()[index == number])
+    return centiles
+
+
+def among_others(scores: pd.DataFrame, normal: pd.DataFrame, pools: tuple[Pool, ...]) -> np.ndarray:
+    """The centile of each score (participant_id, n, rarity) among other subjects' ``normal``."""
+    both = pd.concat([scores.assign(counts=0), normal.assign(counts=1)], ignore_index=True)
+    both = both.assign(pool=_pool_index(both, pools)).sort_values("rarity", kind="stable")
+    pool, own = (both.groupby(keys)["counts"] for keys in ("pool", ["pool", "participant_id"]))
+    below, others = pool.cumsum() - own.cumsum(), pool.transform("sum") - own.transform("sum")
+    centiles = (100 * below / others).where((others >= LEAST_POOL) & both["rarity"].notna())
+    return centiles.sort_index().to_numpy(float)[: len(scores)]
+
+
+def _pool_index(scores: pd.DataFrame, pools: tuple[Pool, ...]) -> np.ndarray:
+    return np.digitize(scores["n"].to_numpy(int), [pool.least_n for pool in pools[1:]])

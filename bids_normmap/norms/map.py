@@ -1,0 +1,131 @@
+"""The normative map: n, mean and SD for each region and feature."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bids_normmap.anatomy.regions import homologue
+from bids_normmap.norms import centiles
+from bids_normmap.norms.moments import Norm, left_out
+from bids_normmap.norms.samples import PLACE, digest, is_normative, mark_samples, places
+from bids_normmap.settings.declared import Recipe, Settings
+
+FIT_SETTINGS = ("outlier_threshold", "mirror", "model")
+COLUMNS = ["region", "band", "n", "mean", "sd", "low_coverage", "non_normal"]
+GOOD_COVERAGE = 30
+LEAST_DISCLOSED = 3  # the mean and SD of two values give both away
+
+
+@dataclass(frozen=True, eq=False)
+class NormativeMap:
+    """Aggregate figures only. ``table`` has :data:`COLUMNS`, a row per region and feature."""
+
+    table: pd.DataFrame
+    features: list[str]
+    recipe: Recipe
+    fit_settings: dict[str, Any]
+    n_subjects: int
+    digest: str
+    pools: tuple[centiles.Pool, ...] = ()
+    credit: str | None = None
+    command: str | None = None
+
+    def norm(self, rows: pd.DataFrame) -> Norm:
+        """The figures for each row's region."""
+        n, mean, sd = (
+            self.table.pivot(index="region", columns="band", values=figure)
+            .reindex(index=rows["region"].to_numpy(object), columns=self.features)
+            .to_numpy(float, copy=True)
+            for figure in ("n", "mean", "sd")
+        )
+        return Norm(np.nan_to_num(n[:, 0]).astype(int), mean, sd)
+
+    def centile(self, scores: pd.DataFrame) -> np.ndarray:
+        return centiles.from_quantiles(scores, self.pools)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A map with the data behind it, so that each of its subjects can be left out."""
+
+    map: NormativeMap
+    table: pd.DataFrame  # the input, with the flags outlier and used
+    members: pd.MultiIndex  # the region and subject of each value in the map
+    without: Norm  # the figures without each of those
+    normal: pd.DataFrame | None = None  # left-out scores: participant_id, n, rarity
+
+    @property
+    def features(self) -> list[str]:
+        return self.map.features
+
+    def norm(self, rows: pd.DataFrame) -> Norm:
+        """The figures for each row's region, without the row's subject."""
+        norm = self.map.norm(rows)
+        wanted = pd.MultiIndex.from_frame(places(rows, self.map.fit_settings["mirror"]))
+        member = self.members.get_indexer(wanted)
+        norm.put(member >= 0, self.without.take(member[member >= 0]))
+        return norm
+
+    def centile(self, scores: pd.DataFrame) -> np.ndarray:
+        return centiles.among_others(scores, self.normal, self.map.pools)
+
+
+def fit_map(table: pd.DataFrame, features: Sequence[str], settings: Settings) -> Fit:
+    """Fit a table of participant_id, [session], [segment], region and features (D6, D7)."""
+    features, given, table = list(features), table, table.reset_index(drop=True)
+    table = table.astype(dict.fromkeys(features, float))
+    rows = table[is_normative(table, features, settings)]
+    marks = mark_samples(rows, features, settings)
+    values = rows[features][marks["used"]].groupby([marks[key] for key in PLACE]).mean()
+    fitted = NormativeMap(
+        table=_figures(values, settings.mirror),
+        features=features,
+        recipe=settings.recipe(),
+        fit_settings={name: getattr(settings, name) for name in FIT_SETTINGS},
+        n_subjects=values.index.get_level_values("participant_id").nunique(),
+        digest=digest(rows, features),
+    )
+    flags = {flag: table.index.isin(marks.index[marks[flag]]) for flag in ("outlier", "used")}
+    fit = Fit(fitted, given.assign(**flags), values.index, _without_each(values))
+    # Outliers count here, since none is removed from a scored subject either.
+    return _with_centiles(fit, rows[marks["first"]])
+
+
+def _figures(values: pd.DataFrame, mirror: bool) -> pd.DataFrame:
+    parts = [
+        _region_figures(own).assign(region=name)
+        for region, own in values.groupby("region")
+        for name in {region, homologue(region) if mirror else region}
+    ]
+    table = pd.concat(parts)[COLUMNS] if parts else pd.DataFrame(columns=COLUMNS)
+    return table.sort_values("region", kind="stable", ignore_index=True)
+
+
+def _region_figures(values: pd.DataFrame) -> pd.DataFrame:
+    n = len(values)
+    shown = values if n >= LEAST_DISCLOSED else values[:0]
+    figures = {"n": n, "mean": shown.mean(), "sd": shown.std(), "low_coverage": n < GOOD_COVERAGE}
+    return pd.DataFrame(figures | {"non_normal": _non_normal(values)}).reset_index(names="band")
+
+
+def _non_normal(values: pd.DataFrame) -> pd.Series:
+    """Skewness beyond 1 or excess kurtosis beyond 2, and beyond three of its standard errors."""
+    standard, error = (values - values.mean()) / values.std(), np.sqrt(6 / len(values))
+    skewed = standard.skew().abs() > max(1, 3 * error)
+    return skewed | (standard.kurt().abs() > max(2, 6 * error))
+
+
+def _without_each(values: pd.DataFrame) -> Norm:
+    without, array = Norm.unknown(*values.shape), values.to_numpy(float)
+    for own in values.groupby("region").indices.values():
+        without.put(own, left_out(array[own]))
+    return without
+
+
+def _with_centiles(fit: Fit, rows: pd.DataFrame) -> Fit:
+    norm = fit.norm(rows)
+    normal = centiles.rarities(rows, norm.z(rows[fit.features].to_numpy(float)), norm.n).dropna()
+    return replace(fit, map=replace(fit.map, pools=centiles.make_pools(normal)), normal=normal)

@@ -1,0 +1,29 @@
+"""Outliers among one region's samples (D6), and the sample that each subject keeps (D7)."""
+
+import numpy as np
+
+from bids_normmap.norms.moments import left_out
+
+LEAST_SUBJECTS = 10
+
+
+def find_outliers(values: np.ndarray, subjects: np.ndarray, threshold: float) -> np.ndarray:
+    """Which rows of (samples, features) are outliers. A subject's rows are adjacent, in order.
+
+    Each sample is measured against the map as it would be without its subject: the first
+    surviving sample of everyone else. The farthest goes, until none is beyond ``threshold``.
+    """
+    alive = np.arange(len(values))
+    while (first := is_first(subjects[alive])).sum() >= LEAST_SUBJECTS:
+        surviving = values[alive]
+        others = left_out(surviving[first]).take(np.cumsum(first) - 1)
+        distance = np.fmax(np.abs(others.z(surviving)), 0)
+        if distance.max() <= threshold:
+            break
+        alive = np.delete(alive, distance.argmax() // values.shape[1])
+    return ~np.isin(np.arange(len(values)), alive)
+
+
+def is_first(subjects: np.ndarray) -> np.ndarray:
+    """Where a subject's run of adjacent rows starts."""
+    return np.diff(subjects, prepend=-1) != 0

@@ -1,0 +1,76 @@
+"""Which rows of a regional table are normative, and the samples that they give."""
+
+import hashlib
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.anatomy.regions import homologue
+from bids_normmap.norms.outliers import find_outliers
+from bids_normmap.settings import Settings
+
+MARKS = ("resected", "spiking", "lesion", "soz")
+PLACE = ["region", "participant_id"]
+
+
+def labels(rows: pd.DataFrame) -> pd.Series:
+    """Each row's subject, without ``sub-``."""
+    return rows["participant_id"].astype(str).str.removeprefix("sub-")
+
+
+def places(rows: pd.DataFrame, mirror: bool) -> pd.DataFrame:
+    """Each row's region and subject as a map counts them: mirrored, two sides share one name."""
+    regions = rows["region"].astype(object)
+    if mirror:
+        regions = regions.map({one: min(one, homologue(one)) for one in regions.dropna().unique()})
+    return pd.DataFrame({"region": regions, "participant_id": labels(rows)})
+
+
+def is_normative(table: pd.DataFrame, features: Sequence[str], settings: Settings) -> pd.Series:
+    """The rows that may enter a map: complete, unmarked, and not held out."""
+    allowed = table["region"].notna() & ~labels(table).isin(settings.hold_out)
+    for mark in table.columns.intersection(MARKS):
+        allowed &= ~table[mark].astype("boolean").fillna(False)
+    if "set" in table:
+        allowed &= table["set"] == "normative"
+    if "normative" in table:
+        said = table["normative"].astype("boolean")
+        allowed &= said.fillna(said.groupby(labels(table)).transform("min")).fillna(True)
+    complete = np.isfinite(table[list(features)].to_numpy(float)).all(axis=1)
+    if lacking := (allowed & ~complete).sum():
+        notes.warn(f"{lacking} row(s) lack a feature, and stay out of the cohort's map.")
+    return (allowed & complete).astype(bool)
+
+
+def mark_samples(rows: pd.DataFrame, features: Sequence[str], settings: Settings) -> pd.DataFrame:
+    """For each normative row: its place, its ``sample`` number, and three flags.
+
+    A sample is one subject's segment in one region, both sides together when mirrored. It is
+    the subject's ``first`` there, an ``outlier``, or the one ``used``: the first that survives.
+    """
+    order = rows[rows.columns.intersection(["session", "segment"]).sort_values(ascending=False)]
+    keys = pd.concat([places(rows, settings.mirror), order], axis=1)
+    number = keys.groupby(list(keys), dropna=False).ngroup().rename("sample")
+    samples = keys[PLACE].groupby(number).first()
+    values = rows[list(features)].groupby(number).mean().to_numpy(float)
+    outlier = _outliers(samples, values, settings.outlier_threshold)
+    used = ~samples[~outlier].duplicated().reindex(samples.index, fill_value=True)
+    flagged = samples.assign(first=~samples.duplicated(), outlier=outlier, used=used)
+    return number.to_frame().join(flagged, on="sample")
+
+
+def _outliers(samples: pd.DataFrame, values: np.ndarray, threshold: float) -> np.ndarray:
+    subjects = samples["participant_id"].factorize()[0]
+    outlier = np.zeros(len(samples), bool)
+    for own in samples.groupby("region").indices.values():
+        outlier[own] = find_outliers(values[own], subjects[own], threshold)
+    return outlier
+
+
+def digest(rows: pd.DataFrame, features: Sequence[str]) -> str:
+    """One checksum of all the values, whatever their order, to the digits that a TSV keeps."""
+    layout = "%s" + " %.10g" * len(features)
+    cells = rows[["region", *sorted(features)]].itertuples(index=False, name=None)
+    return hashlib.sha256("\n".join(sorted(layout % row for row in cells)).encode()).hexdigest()

@@ -1,0 +1,162 @@
+"""A user's regional table, under our column and region names, with its cells checked."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.anatomy.regions import REGION_IDS, canonical
+from bids_normmap.dataset import cells
+from bids_normmap.dataset.text import key
+from bids_normmap.errors import BadInput
+from bids_normmap.norms.samples import MARKS, labels
+from bids_normmap.settings.declared import RESERVED_COLUMNS, Settings
+from bids_normmap.spectra.metrics import feature_names
+
+SPELLINGS = {
+    "participant_id": ("participant_id", "pat_id", "participant", "subject_id", "subject"),
+    "region": ("region", "roi_names", "roi_name", "region_name", "roi", "region_id"),
+    "site": ("site", "hospital"),
+}
+SEGMENT = ["participant_id", "session", "segment"]
+_OTHER_COLUMNS = re.compile(
+    r"[xyz]|z_.*|unnamed.*|index|id|.*_(id|index|num)|roi_.*|age_.*|(ilae|engel).*|outcome|group"
+    r"|used|map_n|drs|offset|distance|onset|duration|run|spiking|lesion|soz|hemisphere"
+)
+_PUBLISHED_ORDER = {str(number): region for number, region in enumerate(REGION_IDS, 1)}
+
+
+def tidy(table: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, list[str]]:
+    """The same rows in the same order, with the columns that we use; and the features' names."""
+    expected = feature_names(settings)
+    table = _renamed(table.reset_index(drop=True), expected, settings)
+    features = _features(table, expected)
+    known = {name: read(table[name]) for name, read in _READERS.items() if name in table}
+    clean = pd.DataFrame(known | {name: _numbers(table[name]) for name in features})
+    _check_rows(clean)
+    return clean, features
+
+
+def _renamed(table: pd.DataFrame, expected: list[str], settings: Settings) -> pd.DataFrame:
+    ours = {key(name) + end: name for name in expected for end in ("bp", "_bp", "")}
+    table = table.rename(columns=lambda name: ours.get(key(str(name)), key(str(name))))
+    if twice := list(table.columns[table.columns.duplicated()]):
+        raise BadInput(f"The table has two columns for {notes.listed(twice)}. Remove one.")
+    for name, spellings in SPELLINGS.items():
+        if found := [spelling for spelling in spellings if spelling in table]:
+            table = table.rename(columns={found[0]: name})
+    if "region" not in table and "roi_r" in table:
+        table = table.assign(region=_published_regions(table["roi_r"], settings))
+    if absent := [name for name in ("participant_id", "region") if name not in table]:
+        raise BadInput(
+            f"The table has no column {' or '.join(absent)}; it has {notes.listed(table.columns)}. "
+            "A regional table needs participant_id, region and a column per feature."
+        )
+    return table
+
+
+def _published_regions(column: pd.Series, settings: Settings) -> pd.Series:
+    numbers = _text(column)
+    if unknown := set(numbers.dropna()) - set(_PUBLISHED_ORDER):
+        raise BadInput(f"ROI_R runs from 1 to 82, not {notes.listed(sorted(unknown))}. Correct it.")
+    if not settings.mirror:
+        notes.warn("ROI_R marks a mirrored table. Add --mirror, or its map has one side only.")
+    return numbers.map(_PUBLISHED_ORDER)
+
+
+def _features(table: pd.DataFrame, expected: list[str]) -> list[str]:
+    """The settings' features when all are there; otherwise every column of measurements."""
+    if set(expected) <= set(table):
+        return expected
+    found = [name for name in table if name in expected or _is_measurement(table[name])]
+    if not found:
+        raise BadInput(f"The table has no feature. Add columns such as {notes.listed(expected)}.")
+    notes.warn(
+        f"The table lacks {notes.listed(name for name in expected if name not in table)}; "
+        f"its features are taken to be {notes.listed(found, 20)}."
+    )
+    return found
+
+
+def _is_measurement(column: pd.Series) -> bool:
+    if column.name in RESERVED_COLUMNS or _OTHER_COLUMNS.fullmatch(column.name):
+        return False
+    words = [word for word in map(cells.word, column.dropna()[:100]) if word]
+    return 2 * sum(bool(re.fullmatch(r"[-+−]?[\d.,]+(e.*)?", word)) for word in words) > len(words)
+
+
+def _numbers(column: pd.Series) -> pd.Series:
+    try:
+        numbers = column.astype(float)
+    except (ValueError, TypeError):
+        return cells.numbers(column, "The table")
+    if np.isinf(numbers).any():
+        raise BadInput(f"The table's column '{column.name}' holds an infinity. Write n/a there.")
+    return numbers
+
+
+def _each(column: pd.Series, parse: Callable[[Any], Any], remedy: str = "") -> pd.Series:
+    """``parse`` over a column, once for each distinct cell."""
+    distinct = column.dropna().drop_duplicates()
+    values = cells.parsed(distinct, parse, "The table", remedy)
+    return column.astype(object).map(dict(zip(distinct, values, strict=True))).astype(object)
+
+
+def _text(column: pd.Series) -> pd.Series:
+    return _each(column, _label)
+
+
+def _label(cell: Any) -> str | None:
+    is_whole = isinstance(cell, float) and cell.is_integer()
+    return str(int(cell) if is_whole else cell).strip() or None
+
+
+def _flags(column: pd.Series) -> pd.Series:
+    return _each(column, cells.flag, "Write 1, 0 or n/a there.").astype("boolean")
+
+
+def _sets(column: pd.Series) -> pd.Series:
+    sets = column.map(cells.word)
+    if unknown := set(sets) - {"normative", "all"}:
+        raise BadInput(f"The table's column 'set' holds '{min(unknown)}'. Write normative or all.")
+    return sets
+
+
+def _regions(column: pd.Series) -> pd.Series:
+    given = _text(column)
+    names = {label: canonical(label) for label in given.dropna().unique()}
+    numbers = [label for label in names if label.isdigit()]
+    if 2 * sum(names[number] is None for number in numbers) > len(numbers):
+        names |= dict.fromkeys(numbers)  # another numbering, which meets FreeSurfer's by chance
+    if unknown := [label for label, name in names.items() if name is None]:
+        notes.warn(f"Not Desikan-Killiany regions, and kept as written: {notes.listed(unknown)}.")
+    return _each(given, lambda label: names[label] or label)
+
+
+def _check_rows(table: pd.DataFrame) -> None:
+    if (nameless := table["participant_id"].isna()).any():
+        raise BadInput(f"Row {nameless.idxmax() + 1} of the table has no participant_id. Add it.")
+    keys = table.filter([*SEGMENT, "set", "region"]).assign(participant_id=labels(table))
+    twice = table[keys.duplicated() & table["region"].notna()]
+    if len(twice):
+        rows = twice["participant_id"] + " " + twice["region"]
+        raise BadInput(
+            f"The table has more than one row for {notes.listed(rows.unique(), 3)}. Average each "
+            "region's channels, or tell the rows apart in a column 'segment' or 'session'."
+        )
+
+
+_READERS: dict[str, Callable[[pd.Series], pd.Series]] = {
+    "participant_id": _text,
+    "session": _text,
+    "segment": _numbers,
+    "set": _sets,
+    "region": _regions,
+    "age": lambda column: _each(column, cells.age).astype(float),
+    "sex": lambda column: _each(column, cells.sex),
+    "site": _text,
+    **dict.fromkeys((*MARKS, "normative"), _flags),
+}

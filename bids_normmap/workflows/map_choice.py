@@ -1,0 +1,89 @@
+"""Which map a run is scored against."""
+
+from pathlib import Path
+from typing import Any
+
+from bids_normmap import notes
+from bids_normmap.derivatives.maps import bundled_map, read_map
+from bids_normmap.errors import UsageError
+from bids_normmap.norms.map import GOOD_COVERAGE, Fit, NormativeMap, fit_map
+from bids_normmap.norms.samples import digest, is_normative
+from bids_normmap.settings import Settings, differences
+
+
+def choose_map(fit: Fit, settings: Settings) -> NormativeMap | Fit:
+    """The map that ``--normative-map`` asks for; ``fit`` is that of the data being scored."""
+    choice = settings.normative_map
+    if choice == "cohort":
+        return _cohort(fit, "as asked")
+    if choice == "auto":
+        return _automatic(fit, settings)
+    if choice == "bundled":
+        return ready_map(bundled_map(), "the bundled map", fit, settings)
+    return ready_map(read_map(Path(choice)), f"the map {Path(choice).name}", fit, settings)
+
+
+def ready_map(ready: NormativeMap, name: str, fit: Fit, settings: Settings) -> NormativeMap | Fit:
+    """A map made earlier, if it suits the data of ``fit``; refitted if it was made from them."""
+    if found := _mismatches(ready, fit, settings):
+        raise UsageError(
+            f"These data were made otherwise than {name} (the data against the map): "
+            f"{'; '.join(found)}. Use the map's settings, another map, or --normative-map cohort."
+        )
+    if settings.mirror and not ready.fit_settings["mirror"]:
+        notes.warn(f"--mirror does not change {name}, which keeps the two sides apart.")
+    if own := _refitted(ready, fit, settings):
+        return _cohort(own, f"since {name} was made from these very data")
+    notes.info(
+        f"Scoring against {name}, of {ready.n_subjects} subjects, "
+        "who are taken to be other people than those scored."
+    )
+    return ready
+
+
+def describe_map(chosen: NormativeMap | Fit) -> dict[str, Any]:
+    """What a sidecar says of the map; its digest identifies it wherever the file may move."""
+    used = chosen.map if isinstance(chosen, Fit) else chosen
+    kind = "bundled" if used.digest == bundled_map().digest else "file"
+    return {
+        "kind": "cohort" if isinstance(chosen, Fit) else kind,
+        "n_subjects": used.n_subjects,
+        "subjects_left_out": isinstance(chosen, Fit),
+        "digest": used.digest,
+        "credit": used.credit,
+        **used.fit_settings,
+    }
+
+
+def _automatic(fit: Fit, settings: Settings) -> NormativeMap | Fit:
+    if fit.map.n_subjects >= GOOD_COVERAGE:
+        return _cohort(fit, f"since {GOOD_COVERAGE} or more contribute")
+    bundled = bundled_map()
+    if found := _mismatches(bundled, fit, settings):
+        return _cohort(fit, f"since the data differ from the bundled map in {'; '.join(found)}")
+    return ready_map(bundled, "the bundled map", fit, settings)
+
+
+def _cohort(fit: Fit, reason: str) -> Fit:
+    notes.info(
+        f"Scoring against the cohort's own map of {fit.map.n_subjects} subject(s), "
+        f"each left out in turn, {reason}."
+    )
+    return fit
+
+
+def _mismatches(ready: NormativeMap, fit: Fit, settings: Settings) -> list[str]:
+    found = differences(settings.recipe(), ready.recipe)
+    if not found and set(fit.features) != set(ready.features):
+        return [f"features: {notes.listed(fit.features)} against {notes.listed(ready.features)}"]
+    return found
+
+
+def _refitted(ready: NormativeMap, fit: Fit, settings: Settings) -> Fit | None:
+    """The fit behind ``ready``, if these data made it, with or without those now held out."""
+    for hold_out in dict.fromkeys([settings.hold_out, ()]):
+        then = settings.model_copy(update=ready.fit_settings | {"hold_out": hold_out})
+        rows = fit.table[is_normative(fit.table, ready.features, then)]
+        if len(rows) and digest(rows, ready.features) == ready.digest:
+            return fit_map(fit.table, ready.features, then)
+    return None

@@ -1,0 +1,66 @@
+"""Write the simulated cohort."""
+
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bids_normmap.derivatives.files import writing
+from bids_normmap.errors import UsageError
+from bids_normmap.example.description import write_description, write_participants, write_truth
+from bids_normmap.example.findings import plant
+from bids_normmap.example.implantation import implant
+from bids_normmap.example.patients import Patient, draw_patient
+from bids_normmap.example.physiology import draw_physiology
+from bids_normmap.example.recordings import write_session
+from bids_normmap.example.signals import record
+
+
+def write_example(root: Path, subjects: int = 36, seed: int = 0) -> None:
+    """Write a simulated BIDS iEEG cohort into ``root``, a new or empty folder.
+
+    A subject depends only on ``seed`` and their number, not on the size of the cohort.
+    """
+    if subjects < 1:
+        raise UsageError(f"The example needs at least one subject, not {subjects}.")
+    with writing(root), _whole_or_nothing(root) as draft:
+        cohort = dict(_write_patient(draft, number, seed) for number in range(1, subjects + 1))
+        write_description(draft, seed)
+        write_participants(draft, cohort)
+        write_truth(draft, cohort)
+
+
+def _write_patient(root: Path, number: int, seed: int) -> tuple[Patient, pd.DataFrame]:
+    # A stream for each step, so that changing one step leaves the others' draws alone.
+    person, surgeon, disease, brain, amplifier = np.random.default_rng([seed, number]).spawn(5)
+    patient = draw_patient(number, person)
+    contacts = draw_physiology(patient, plant(patient, implant(patient, surgeon), disease), brain)
+    for _, runs in groupby(patient.runs, lambda run: run.session):
+        signals = {run: record(contacts, patient.site, amplifier) for run in runs}
+        write_session(root, patient, contacts, signals)
+    return patient, contacts
+
+
+@contextmanager
+def _whole_or_nothing(root: Path) -> Iterator[Path]:
+    """Yield a draft folder, whose content reaches ``root`` only when it is complete."""
+    exists = root.exists()
+    if exists and (not root.is_dir() or any(root.iterdir())):
+        raise UsageError(f"{root} exists and is not an empty folder. Name a new or empty one.")
+    # An existing folder is filled, not replaced: it may be a mount or the working directory.
+    draft = (root if exists else root.parent) / f".draft-{uuid.uuid4().hex[:8]}"
+    try:
+        draft.mkdir(parents=True)
+        yield draft
+        if exists:
+            for entry in list(draft.iterdir()):
+                entry.rename(root / entry.name)
+        else:
+            draft.rename(root)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)

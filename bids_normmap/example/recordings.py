@@ -1,0 +1,121 @@
+"""One simulated patient's BIDS files.
+
+Written with edfio and pybv directly: mne-bids has no clinical columns, and stamps files with the
+time of writing.
+"""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import edfio
+import numpy as np
+import pandas as pd
+import pybv
+
+from bids_normmap.example.implantation import XYZ
+from bids_normmap.example.patients import Patient, Run, Site
+from bids_normmap.example.signals import DURATION, ECG, FULL_SCALE, RESOLUTION
+
+MARKS = {
+    "resected": "The contact's tissue was removed; n/a without surgery",
+    "spiking": "The contact is in the irritative zone",
+    "lesion": "The contact is in a lesion",
+    "soz": "The contact is in the seizure onset zone",
+}
+_EXTENSIONS = {"EDF": "edf", "BrainVision": "vhdr"}
+
+
+def write_tsv(path: Path, table: pd.DataFrame) -> None:
+    """Write ``table`` with its index; flags become 0 and 1."""
+    flags = dict.fromkeys(table.select_dtypes(["bool", "boolean"]).columns, "Int8")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    table.astype(flags).to_csv(path, sep="\t", na_rep="n/a", lineterminator="\n")
+
+
+def write_sidecar(path: Path, fields: Mapping[str, Any]) -> None:
+    path.write_text(json.dumps(fields, indent=2) + "\n", encoding="utf-8", newline="\n")
+
+
+def write_session(
+    root: Path, patient: Patient, contacts: pd.DataFrame, runs: Mapping[Run, np.ndarray]
+) -> None:
+    """Write the runs of one session, each (contacts + ECG, samples) in µV, and their tables."""
+    session = next(iter(runs)).session
+    parts = [patient.id, f"ses-{session}"] if session else [patient.id]
+    folder, prefix = root.joinpath(*parts), "_".join(parts)
+    _write_electrodes(folder / "ieeg" / prefix, patient.site, contacts)
+    scans = {}
+    for run, data in runs.items():
+        stem = f"ieeg/{prefix}_task-rest_run-{run.number:02d}"
+        name = f"{stem}_ieeg.{_EXTENSIONS[patient.site.format]}"
+        write = _write_edf if patient.site.format == "EDF" else _write_brainvision
+        write(folder / name, data, [*contacts.index, ECG], patient.site.rate, run)
+        write_sidecar(folder / f"{stem}_ieeg.json", _about_run(patient.site, contacts))
+        write_tsv(folder / f"{stem}_channels.tsv", _channels(contacts))
+        scans[name] = f"{run.start:%Y-%m-%dT%H:%M:%S}"
+    times = pd.DataFrame({"acq_time": scans}).rename_axis("filename")
+    write_tsv(folder / f"{prefix}_scans.tsv", times)
+
+
+def _write_electrodes(prefix: Path, site: Site, contacts: pd.DataFrame) -> None:
+    stem = f"{prefix}_space-{site.space}"
+    table = contacts[XYZ].assign(size=5).join(contacts[["group", "hemisphere"]])
+    write_tsv(Path(f"{stem}_electrodes.tsv"), table)
+    system = {"iEEGCoordinateSystem": site.space, "iEEGCoordinateUnits": "mm"}
+    write_sidecar(Path(f"{stem}_coordsystem.json"), system)
+
+
+def _channels(contacts: pd.DataFrame) -> pd.DataFrame:
+    table = contacts.astype(dict.fromkeys(MARKS, "boolean")).reindex([*contacts.index, ECG])
+    table.loc[ECG, ["type", "status"]] = "ECG", "good"
+    table = table.assign(units="µV", low_cutoff=None, high_cutoff=None)
+    return table[["type", "units", "low_cutoff", "high_cutoff", "group", "status", *MARKS]]
+
+
+def _about_run(site: Site, contacts: pd.DataFrame) -> dict[str, Any]:
+    return {
+        "TaskName": "rest",
+        "TaskDescription": "Simulated quiet wakefulness",
+        "InstitutionName": f"Simulated site {site.name}",
+        "iEEGReference": "A simulated reference, common to all contacts",
+        "SamplingFrequency": site.rate,
+        "PowerLineFrequency": site.mains,
+        "SoftwareFilters": "n/a",
+        "RecordingDuration": DURATION,
+        "RecordingType": "continuous",
+        "SEEGChannelCount": int(contacts["type"].eq("SEEG").sum()),
+        "ECOGChannelCount": int(contacts["type"].eq("ECOG").sum()),
+        "ECGChannelCount": 1,
+    }
+
+
+def _write_edf(path: Path, data: np.ndarray, names: list[str], rate: int, run: Run) -> None:
+    steps = round(FULL_SCALE / RESOLUTION)
+    signals = [
+        edfio.EdfSignal(
+            row,
+            rate,
+            label=name,
+            physical_dimension="uV",
+            physical_range=(-FULL_SCALE, FULL_SCALE),
+            digital_range=(-steps, steps),
+        )
+        for name, row in zip(names, data, strict=True)
+    ]
+    recording = edfio.Recording(startdate=run.start.date(), equipment_code="simulated")
+    edfio.Edf(signals, recording=recording, starttime=run.start.time()).write(path)
+
+
+def _write_brainvision(path: Path, data: np.ndarray, names: list[str], rate: int, run: Run) -> None:
+    pybv.write_brainvision(
+        data=data * 1e-6,
+        sfreq=rate,
+        ch_names=names,
+        fname_base=path.stem,
+        folder_out=path.parent,
+        resolution=RESOLUTION,
+        fmt="binary_int16",
+        meas_date=run.start,
+    )

@@ -1,0 +1,118 @@
+"""From one segment of one channel set to its features: the steps in order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.errors import Excluded
+from bids_normmap.settings import Settings
+from bids_normmap.spectra import gaps
+from bids_normmap.spectra.filtering import Transform, power, squared_gain
+from bids_normmap.spectra.metrics import feature_names, features
+from bids_normmap.spectra.montage import Montage, rereference
+from bids_normmap.spectra.noisy import NoiseTest
+from bids_normmap.spectra.spectrum import bin_frequencies, welch, window_starts
+
+ROUNDING = 0.02  # s that a segment may lose to being cut at whole samples
+CANCELLED = 1e-8  # of the median contact's power: what rounding leaves of identical signals
+
+
+@dataclass(frozen=True)
+class Analysis:
+    names: list[str]
+    """The retained channels, or pairs as ``A1-A2``."""
+    dropped: dict[str, str]
+    """Why each other channel was left out."""
+    signal: np.ndarray
+    """Preprocessed, (channels, samples), float32 µV at ``settings.resample``."""
+    usable: np.ndarray
+    """(samples,), False in gaps."""
+    frequencies: np.ndarray
+    psd: np.ndarray
+    """(channels, frequencies), µV²/Hz."""
+    features: pd.DataFrame
+    usable_duration: float
+    """Seconds."""
+
+
+def analyse(
+    signal: np.ndarray,
+    rate: float,
+    names: Sequence[str],
+    settings: Settings,
+    *,
+    mains: float | None,
+    channel_set: Literal["normative", "all"],
+    montage: Montage,
+) -> Analysis:
+    """Drop dead and noisy channels, reference, filter, resample and measure.
+
+    ``signal`` is (channels, samples) in µV and is not modified. Raises `Excluded` when too few
+    channels or too little signal is left.
+    """
+    _require_input(signal, rate, settings)
+    blank = gaps.blank_samples(signal, rate)
+    recorded = gaps.without_short(
+        ~gaps.shared_gaps(blank, rate), (settings.window - ROUNDING) * rate
+    )
+    usable = gaps.resampled_mask(recorded, settings.resample / rate)
+    starts = window_starts(usable, settings)
+    _require_duration(usable, len(starts), settings)
+
+    dropped: dict[str, str] = {}
+    signal, names = _drop(signal, names, gaps.dead_channels(blank, recorded, rate), dropped)
+    transform = Transform.plan(signal.shape[1], rate, settings.resample, settings.passband[0])
+    bins = transform.forward(signal, recorded)
+    test = NoiseTest(signal, recorded, bins, transform, mains, spare_disease=channel_set == "all")
+    bins, names = _drop(bins, names, test.noisy(settings.noise_thresholds), dropped)
+
+    bins *= squared_gain(transform, settings.passband, mains)
+    referenced, names = rereference(bins, names, montage)
+    referenced, names = _drop(referenced, names, _cancelled(referenced, bins), dropped)
+    clean = transform.inverse(referenced)
+
+    psd = welch(clean, starts, settings)
+    table = pd.DataFrame(features(clean, usable, psd, settings), names, feature_names(settings))
+    duration = float(usable.sum() / settings.resample)
+    return Analysis(names, dropped, clean, usable, bin_frequencies(settings), psd, table, duration)
+
+
+def _require_input(signal: np.ndarray, rate: float, settings: Settings) -> None:
+    if not signal.size:
+        raise Excluded("there is no channel or no sample to analyse")
+    if rate <= 2 * settings.passband[1]:
+        raise Excluded(
+            f"a rate of {rate:g} Hz cannot hold --passband to {settings.passband[1]:g} Hz"
+        )
+
+
+def _require_duration(usable: np.ndarray, windows: int, settings: Settings) -> None:
+    duration = usable.sum() / settings.resample
+    if duration < settings.least_duration - ROUNDING:
+        raise Excluded(
+            f"only {duration:.4g} s of usable signal (not flat or missing), where "
+            f"{settings.least_duration:g} s are needed (--min-duration)"
+        )
+    if windows * settings.window < settings.least_duration / 2:
+        raise Excluded(f"gaps leave only {windows} whole windows of {settings.window:g} s")
+
+
+def _cancelled(referenced: np.ndarray, contacts: np.ndarray) -> dict[int, str]:
+    silent = power(referenced) <= CANCELLED * np.median(power(contacts))
+    return dict.fromkeys(np.flatnonzero(silent).tolist(), "flat after referencing and filtering")
+
+
+def _drop(
+    rows: np.ndarray, names: Sequence[str], reasons: dict[int, str], dropped: dict[str, str]
+) -> tuple[np.ndarray, list[str]]:
+    """Rows and names without those that have a reason to go, which is added to ``dropped``."""
+    dropped.update({names[row]: reason for row, reason in reasons.items()})
+    kept = [row for row in range(len(names)) if row not in reasons]
+    if not kept:
+        why = notes.listed((f"{name} ({reason})" for name, reason in dropped.items()), most=3)
+        raise Excluded(f"no channel is left: {why or 'no pair has both its contacts'}")
+    return (rows[kept] if reasons else rows), [names[row] for row in kept]

@@ -1,0 +1,84 @@
+"""Dropouts: stretches that are flat or not a number, in one channel or in most."""
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+SHORTEST_FLAT = 0.05  # s; a finely quantised channel never holds one value for so long
+CERTAINLY_FLAT = 1.5  # s; nor does a coarsely quantised one
+RAGGED_EDGE = 0.25  # s by which channels may differ in where a gap starts and ends
+
+
+def stretches(mask: np.ndarray) -> np.ndarray:
+    """The (start, stop) indices of each run of True, shape (runs, 2)."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def without_short(mask: np.ndarray, least: float) -> np.ndarray:
+    """The mask without its runs of fewer than ``least`` samples."""
+    runs = stretches(mask)
+    kept = np.zeros_like(mask)
+    for start, stop in runs[runs[:, 1] - runs[:, 0] >= least]:
+        kept[start:stop] = True
+    return kept
+
+
+def blank_samples(signal: np.ndarray, rate: float) -> np.ndarray:
+    """Where each channel is flat or not finite, shape (channels, samples)."""
+    blank = ~np.isfinite(signal)
+    repeats = signal[:, 1:] == signal[:, :-1]
+    for row in np.flatnonzero(_may_be_flat(repeats, rate)):
+        flat = without_short(repeats[row], _least_flat(repeats[row], rate))
+        blank[row, 1:] |= flat
+        blank[row, :-1] |= flat
+    return blank
+
+
+def _may_be_flat(repeats: np.ndarray, rate: float) -> np.ndarray:
+    """A quick screen: any flat stretch covers a whole block of half the shortest length."""
+    block = max(1, int(SHORTEST_FLAT * rate / 2))
+    count = repeats.shape[1] // block
+    blocks = repeats[:, : count * block].reshape(len(repeats), count, block)
+    return np.count_nonzero(blocks.all(axis=2), axis=1) > 0
+
+
+def _least_flat(repeats: np.ndarray, rate: float) -> float:
+    """Repeats that make a flat stretch: more where coarse quantisation repeats values anyway."""
+    ordinary = repeats[~without_short(repeats, SHORTEST_FLAT * rate)]
+    changing = np.count_nonzero(~ordinary) / max(ordinary.size, 1)
+    return rate * SHORTEST_FLAT / max(changing**4, SHORTEST_FLAT / CERTAINLY_FLAT)
+
+
+def shared_gaps(blank: np.ndarray, rate: float) -> np.ndarray:
+    """Where most channels are blank, shape (samples,). Mostly dead channels have no say."""
+    if not blank.any():
+        return np.zeros(blank.shape[1], dtype=bool)
+    alive = np.count_nonzero(~blank, axis=1)
+    voters = blank[alive >= alive.max() / 2]
+    votes = voters.sum(axis=0)
+    near_gap = maximum_filter1d(votes > len(voters) / 2, 2 * round(RAGGED_EDGE * rate) + 1)
+    return near_gap & (votes > 0)
+
+
+def usable_samples(signal: np.ndarray, rate: float) -> np.ndarray:
+    """Which samples of (channels, samples) lie outside the gaps that most channels share."""
+    return ~shared_gaps(blank_samples(signal, rate), rate)
+
+
+def dead_channels(blank: np.ndarray, usable: np.ndarray, rate: float) -> dict[int, str]:
+    """The rows that are blank while the others record, with the reason."""
+    dead = {}
+    for row in np.flatnonzero(blank.any(axis=1)):
+        lost = np.count_nonzero(blank[row] & usable)
+        if lost == np.count_nonzero(usable):
+            dead[int(row)] = "flat or missing throughout"
+        elif lost:
+            dead[int(row)] = f"flat, clipped or missing for {lost / rate:.3g} s while others record"
+    return dead
+
+
+def resampled_mask(usable: np.ndarray, ratio: float) -> np.ndarray:
+    """The mask at ``ratio`` times the rate. Even a gap of one sample stays a gap."""
+    result = np.ones(round(len(usable) * ratio), dtype=bool)
+    for start, stop in stretches(~usable) * ratio:
+        result[int(start + 1e-9) : int(np.ceil(stop - 1e-9))] = False
+    return result

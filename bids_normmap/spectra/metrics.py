@@ -1,0 +1,71 @@
+"""The features that are mapped: band power in three forms, the spectrum itself, or coupling."""
+
+import numpy as np
+from scipy.integrate import simpson
+
+from bids_normmap.settings import Settings
+from bids_normmap.spectra.filtering import MAINS
+from bids_normmap.spectra.pac import band_pairs, coupling
+from bids_normmap.spectra.spectrum import between, bin_frequencies
+
+MAINS_MARGIN = 2.5  # Hz; as in the default gamma band
+UNITS = {
+    "log-relative": "share of the sum over bands of log10(1 + power in µV²)",
+    "relative": "share of the power in all bands",
+    "absolute": "log10(µV²)",
+    "psd": "log10(µV²/Hz)",
+    "pac": "modulation index, from 0 to 1",
+}
+
+
+def feature_names(settings: Settings) -> list[str]:
+    """Column names, such as ``delta``, ``psd_10p5`` or ``pac_theta_gamma``."""
+    if settings.metric == "psd":
+        frequencies = bin_frequencies(settings)[_mapped_bins(settings)]
+        return [f"psd_{frequency:g}".replace(".", "p") for frequency in frequencies]
+    if settings.metric == "pac":
+        return [f"pac_{slow}_{fast}" for slow, fast in band_pairs(settings)]
+    return list(settings.bands)
+
+
+def feature_unit(settings: Settings) -> str:
+    return UNITS[settings.metric]
+
+
+def features(
+    signal: np.ndarray, usable: np.ndarray, psd: np.ndarray, settings: Settings
+) -> np.ndarray:
+    """The metric's values (channels, features) for a preprocessed signal and its spectrum."""
+    if settings.metric == "pac":
+        return coupling(signal, usable, settings)
+    if settings.metric == "psd":
+        return np.log10(psd[:, _mapped_bins(settings)])
+    power = band_power(psd, settings)
+    if settings.metric == "absolute":
+        return np.log10(power)
+    parts = np.log10(1 + power) if settings.metric == "log-relative" else power
+    return parts / parts.sum(axis=1, keepdims=True)
+
+
+def band_power(psd: np.ndarray, settings: Settings) -> np.ndarray:
+    """Power (channels, bands) in µV² from a density in µV²/Hz."""
+    bands = settings.bands.values()
+    return np.column_stack([sum(_area(psd, piece, settings) for piece in band) for band in bands])
+
+
+def _area(psd: np.ndarray, piece: tuple[float, float], settings: Settings) -> np.ndarray:
+    frequencies = bin_frequencies(settings)
+    inside = psd[:, between(frequencies, *piece)]
+    # Simpson's rule would give a single bin no area.
+    if settings.integration == "simpson" and inside.shape[1] > 1:
+        return simpson(inside, dx=frequencies[1], axis=1)
+    return inside.sum(axis=1) * frequencies[1]
+
+
+def _mapped_bins(settings: Settings) -> np.ndarray:
+    """The bands' bins, without 50 and 60 Hz and their harmonics, so that sites compare."""
+    frequencies = bin_frequencies(settings)
+    pieces = [piece for band in settings.bands.values() for piece in band]
+    inside = np.any([between(frequencies, *piece) for piece in pieces], axis=0)
+    lines = np.concatenate([np.arange(line, settings.resample + line, line) for line in MAINS])
+    return inside & (np.abs(frequencies[:, None] - lines).min(axis=1) >= MAINS_MARGIN)

@@ -1,0 +1,44 @@
+"""Welch's spectrum, written by hand because SciPy's cannot leave out windows that touch a gap."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+from scipy.signal import get_window
+
+from bids_normmap.settings import Settings
+
+
+def window_length(settings: Settings) -> int:
+    return round(settings.window * settings.resample)
+
+
+def bin_frequencies(settings: Settings) -> np.ndarray:
+    """The spectrum's frequencies, Hz."""
+    length = window_length(settings)
+    return np.arange(length // 2 + 1) * settings.resample / length
+
+
+def window_starts(usable: np.ndarray, settings: Settings) -> np.ndarray:
+    """The first sample of each window that touches no gap."""
+    length = window_length(settings)
+    step = max(1, length - round(settings.overlap * settings.resample))
+    starts = np.arange(0, len(usable) - length + 1, step)
+    lost = np.concatenate([[0], np.cumsum(~usable)])
+    return starts[lost[starts + length] == lost[starts]]
+
+
+def welch(signal: np.ndarray, starts: np.ndarray, settings: Settings) -> np.ndarray:
+    """The one-sided density (channels, frequencies) in µV²/Hz, over demeaned Hamming windows."""
+    length = window_length(settings)
+    taper = get_window("hamming", length).astype(np.float32)
+    windows = sliding_window_view(signal, length, axis=1)[:, starts]
+    windows -= windows.mean(axis=2, keepdims=True)
+    windows *= taper
+    density = np.square(np.abs(fft.rfft(windows))).mean(axis=1, dtype=float)
+    density[:, 1 : (length + 1) // 2] *= 2
+    return density / (settings.resample * float(taper @ taper))
+
+
+def between(frequencies: np.ndarray, low: float, high: float) -> np.ndarray:
+    """Which frequencies lie in a range, both edges included in spite of rounding."""
+    return (frequencies >= low - 1e-9) & (frequencies <= high + 1e-9)

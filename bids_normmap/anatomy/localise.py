@@ -19,7 +19,9 @@ def localise(contacts: pd.DataFrame, atlas: Atlas, max_distance: float) -> pd.Da
     """
     points = contacts[["x", "y", "z"]].to_numpy(float)
     known = np.isfinite(points).all(axis=1)
-    declared = contacts.reindex(columns=["hemisphere"])["hemisphere"].fillna("").to_numpy(str)
+    declared = (
+        contacts.reindex(columns=["hemisphere"]).astype(object).fillna("").to_numpy(str)[:, 0]
+    )
     by_position = np.select([points[:, 0] < 0, points[:, 0] > 0], ["L", "R"], "")
     sides = np.where(declared != "", declared, by_position)
 
@@ -31,8 +33,9 @@ def localise(contacts: pd.DataFrame, atlas: Atlas, max_distance: float) -> pd.Da
     conflict = known & (sides != by_position) & (np.abs(points[:, 0]) >= MIDLINE_MARGIN)
     if conflict.any():
         notes.warn(
-            f"{conflict.sum()} channel(s) are declared in one hemisphere but lie {MIDLINE_MARGIN:g} "
-            f"mm or more into the other, and stay unlocalised: {notes.listed(contacts.index[conflict])}. "
+            f"{conflict.sum()} channel(s) are declared in one hemisphere but lie "
+            f"{MIDLINE_MARGIN:g} mm or more into the other, and stay unlocalised: "
+            f"{notes.listed(contacts.index[conflict])}. "
             "Correct their hemisphere or the sign of x."
         )
     too_far = distances > max_distance

@@ -74,7 +74,7 @@ def _read(path: Path, coordsystems: tuple[Path, ...], settings: Settings) -> Con
 
 def _space(path: Path, coordsystems: tuple[Path, ...], settings: Settings) -> Space:
     label = entities(path).get("space")
-    fields = {}
+    fields: dict[str, object] = {}
     for coordsystem in coordsystems:
         if entities(coordsystem).get("space") == label:
             fields |= read_fields(coordsystem)

@@ -30,7 +30,7 @@ _PATTERNS = {
     "NREM": r"^(sleep )?(nrem|non rem)( sleep)?$",
     "N1": r"\bn(rem)? ?1\b.*sleep|^(sleep )?(stage )?n(rem)? ?1$|stage 1$",
     "N2": r"\bn(rem)? ?2\b.*sleep|^(sleep )?(stage )?n(rem)? ?2$|stage 2$",
-    "N3": r"\bn(rem)? ?3\b.*sleep|^(sleep )?(stage )?n(rem)? ?[34]$|stage [34]$|\bsws\b|slow wave sl",
+    "N3": r"\bn(rem)? ?3\b.*sleep|^(sleep )?(stage )?n(rem)? ?[34]$|stage [34]$|\bsws\b",
     "REM": r"^(sleep )?(stage )?rem\b|stage r$",
     "wake": r"^(patient |pt )?(a?wake|wakefulness|wakes up)\b|stage (w|wake)$|^sleep (offset|end)$",
     "sleep": r"^(patient |pt )?a?sleep(ing)?( onset| unknown)?$",
@@ -105,7 +105,7 @@ def _kind(label: Label) -> str:
 
 
 def _seizures(dated: list[tuple[Label, str]]) -> list[Event]:
-    """An end mark closes the seizure that began last; alone, it closes one begun before the file."""
+    """An end mark closes the latest seizure; alone and early, one that began before the file."""
     seizures: list[Event] = []
     for label, kind in dated:
         stop = label.onset + max(label.duration, 0)

@@ -1,6 +1,7 @@
 """An exam: its recordings, and one table of its channels over all of them."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -43,7 +44,7 @@ def _with_shared_names(recordings: list[Recording]) -> list[Recording]:
 
 
 def _with_times(recordings: list[Recording]) -> list[Recording]:
-    listed = {}
+    listed: dict[str, datetime] = {}
     for path in sorted({path for recording in recordings for path in recording.files.scans}):
         listed |= times.read_scan_times(path)
     starts = [

@@ -138,7 +138,7 @@ def _filters(layout: Any, settings: Settings) -> dict[str, Any]:
         for name, value in given.items():
             if short.get(name, name) not in known:
                 raise UsageError(
-                    f"{path.name}: '{name}' is no BIDS entity. Use session, task, acquisition or run."
+                    f"{path.name}: '{name}' is no BIDS entity, such as session, task or run."
                 )
             wildcard = Query.NONE if value is None else Query.ANY if value == "*" else value
             filters[short.get(name, name)] = wildcard

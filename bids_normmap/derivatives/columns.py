@@ -3,8 +3,83 @@
 from collections.abc import Mapping
 from typing import Any
 
-COLUMNS: dict[str, str | tuple[str, str]] = {}
+_MEANINGS = {
+    "participant_id": "The subject",
+    "session": "The session, without ses-",
+    "name": "The channel",
+    "x": "Position, left to right, in the sidecar's Space",
+    "y": "Position, back to front",
+    "z": "Position, bottom to top",
+    "type": "Channel type",
+    "hemisphere": "L or R: as declared, else by position",
+    "region": "Brain region, by FreeSurfer's name",
+    "region_id": "FreeSurfer's number for the region",
+    "distance": "From the channel to the nearest grey-matter voxel centre",
+    "resected": "1 when removed or ablated at surgery; n/a when unknown",
+    "spiking": "1 when it shows interictal spikes; n/a when unknown",
+    "lesion": "1 when in a structural lesion; n/a when unknown",
+    "soz": "1 when in the seizure onset zone; n/a when unknown",
+    "status": "A channel: good or bad. A subject: ok, excluded or failed",
+    "status_description": "Why the channel is bad, or has no region",
+    "anode": "First contact of a bipolar pair that was derived here",
+    "cathode": "Second contact of that pair",
+    "segment": "The segment's number, from 1",
+    "source": "The recording, relative to the dataset",
+    "onset": "Start, from the beginning of the source",
+    "duration": "Length",
+    "usable_duration": "Signal that entered the spectrum of the set 'all'",
+    "acq_time": "Date and time of the start",
+    "state": "State of consciousness",
+    "sampling_frequency": "Sampling rate of the source",
+    "reference": "average or bipolar",
+    "set": "normative: without marked channels. all: with them; the set that is scored",
+    "n_channels": "Channels behind the region's values",
+    "reason": "Why it was left out, or has no result",
+    "age": "Age",
+    "sex": "F or M",
+    "site": "Hospital",
+    "ilae": "ILAE outcome class",
+    "engel": "Engel outcome class",
+    "outcome": "Surgical outcome: good or poor",
+    "normative": "0 when the subject is held out of the map",
+    "outlier": "1 when the sample was dropped from the map as an outlier",
+    "used": "1 when the sample is in the map",
+    "band": "The feature",
+    "n": "Subjects in the map for this region",
+    "mean": "Mean over subjects",
+    "sd": "Standard deviation over subjects (n - 1)",
+    "low_coverage": "1 when the region has fewer than 30 subjects",
+    "non_normal": "1 when the values are far from normally distributed",
+    "abnormality": "Largest |z| over features",
+    "peak_band": "The feature with the largest |z|",
+    "centile": "The abnormality's centile (0 to 100) among normative subjects",
+    "map_n": "Subjects that the row was scored against",
+    "drs": "D_RS: 0 when the resected regions are the most abnormal, 1 when the least",
+    "n_regions": "Regions scored",
+    "n_resected": "Resected regions among them",
+    "n_spared": "Spared regions among them",
+    "most_abnormal": "The region with the highest abnormality",
+    "offset": "Largest |median z| over features; above 3, suspect gain, state or medication",
+    "offset_band": "The feature with that offset",
+}
+_UNITS = (
+    dict.fromkeys(("x", "y", "z", "distance"), "mm")
+    | dict.fromkeys(("onset", "duration", "usable_duration"), "s")
+    | {"sampling_frequency": "Hz", "age": "year"}
+)
 
 
 def describe(columns: list[str], about: Mapping[str, Any]) -> dict[str, dict[str, str]]:
-    return {}
+    """A sidecar entry for each column that is ours; ``about`` may give Features and FeatureUnit."""
+    features = about.get("Features", ())
+    entries = {}
+    for column in columns:
+        if column in features:
+            entries[column] = {"Description": f"The metric's value for {column}"}
+            entries[column] |= {"Units": about["FeatureUnit"]} if "FeatureUnit" in about else {}
+        elif column in _MEANINGS:
+            entries[column] = {"Description": _MEANINGS[column]}
+            entries[column] |= {"Units": _UNITS[column]} if column in _UNITS else {}
+        elif column.startswith("z_"):
+            entries[column] = {"Description": f"(value - mean) / SD of the map, for {column[2:]}"}
+    return entries

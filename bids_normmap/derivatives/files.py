@@ -74,6 +74,12 @@ def write_table(path: Path, table: pd.DataFrame, about: Mapping[str, Any]) -> No
     write_text(path, text)
 
 
+def remove_table(path: Path) -> None:
+    with writing(path):
+        path.unlink(missing_ok=True)
+        sidecar(path).unlink(missing_ok=True)
+
+
 def sidecar(path: Path) -> Path:
     return path.with_suffix(".json")
 

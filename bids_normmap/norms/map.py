@@ -84,7 +84,13 @@ def fit_map(table: pd.DataFrame, features: Sequence[str], settings: Settings) ->
         table=_figures(values, settings.mirror),
         features=features,
         recipe=settings.recipe(),
-        fit_settings={name: getattr(settings, name) for name in FIT_SETTINGS},
+        fit_settings=dict(
+            zip(
+                FIT_SETTINGS,
+                (settings.outlier_threshold, settings.mirror, settings.model),
+                strict=True,
+            )
+        ),
         n_subjects=values.index.get_level_values("participant_id").nunique(),
         digest=digest(rows, features),
     )

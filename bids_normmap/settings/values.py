@@ -51,6 +51,20 @@ def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
     return pair
 
 
+def as_typed(value: Any) -> list[str]:
+    """A setting's value as the words that follow its flag."""
+    if isinstance(value, dict):
+        return [
+            f"{band}={'+'.join(f'{low:g}-{high:g}' for low, high in pieces)}"
+            for band, pieces in value.items()
+        ]
+    if isinstance(value, tuple):
+        return [word for part in value for word in as_typed(part)]
+    if value is None or isinstance(value, bool):
+        return []
+    return [f"{value:g}" if isinstance(value, float) else str(value)]
+
+
 Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
 Hours = Annotated[float, _time_in("h"), Field(ge=0)]

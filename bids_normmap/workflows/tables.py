@@ -20,6 +20,7 @@ from bids_normmap.norms.map import LEAST_DISCLOSED, Fit, NormativeMap, fit_map
 from bids_normmap.norms.samples import labels
 from bids_normmap.norms.table import SEGMENT, SPELLINGS, tidy
 from bids_normmap.settings.declared import RECIPE, Settings, differences, flag
+from bids_normmap.settings.values import as_typed
 from bids_normmap.workflows.map_choice import choose_map, describe_map
 
 SHARES = ("log-relative", "relative")  # the metrics whose features sum to 1
@@ -183,16 +184,5 @@ def _command(table_path: Path, map_path: Path, settings: Settings, credit: str |
     words += ["--preset", settings.preset] if usual != Settings() else []
     for name in (*RECIPE, "outlier_threshold", "mirror"):
         if (value := getattr(settings, name)) != getattr(usual, name):
-            words += [flag(name), *_spelled(value)]
+            words += [flag(name), *as_typed(value)]
     return shlex.join(words + (["--credit", credit] if credit else []))
-
-
-def _spelled(value: object) -> list[str]:
-    if isinstance(value, dict):
-        return [
-            f"{band}={'+'.join(f'{low:g}-{high:g}' for low, high in pieces)}"
-            for band, pieces in value.items()
-        ]
-    if isinstance(value, tuple):
-        return [str(part) for part in value]
-    return [] if value is True else [str(value)]

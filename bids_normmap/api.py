@@ -1,0 +1,132 @@
+"""The Python API: the steps of the app, on DataFrames and MNE objects."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from bids_normmap.abnormality.resection import drs
+from bids_normmap.anatomy import localise as localising
+from bids_normmap.anatomy.atlas import template_atlas
+from bids_normmap.anatomy.spaces import TO_MNI152, to_mni152
+from bids_normmap.dataset import cells
+from bids_normmap.dataset.electrodes import XYZ
+from bids_normmap.derivatives import maps
+from bids_normmap.errors import BadInput, UsageError
+from bids_normmap.norms import map as mapping
+from bids_normmap.norms.map import NormativeMap
+from bids_normmap.norms.regional import average_regions
+from bids_normmap.norms.table import tidy
+from bids_normmap.settings import Settings
+from bids_normmap.spectra.analysis import analyse
+from bids_normmap.spectra.metrics import feature_names
+from bids_normmap.spectra.montage import neighbours
+from bids_normmap.workflows import group, participant
+from bids_normmap.workflows.channels import ChannelSet
+from bids_normmap.workflows.map_choice import choose_map, ready_map
+from bids_normmap.workflows.tables import score_rows
+
+__all__ = [
+    "band_power",
+    "drs",
+    "fit_map",
+    "localise",
+    "read_map",
+    "regional",
+    "run",
+    "score",
+    "write_map",
+]
+DEFAULTS = Settings()
+
+
+def run(
+    bids_dir: str | Path, output_dir: str | Path, level: str, settings: Settings = DEFAULTS
+) -> pd.DataFrame:
+    """Run the ``participant`` or ``group`` level; returns each subject's status and results."""
+    levels = {"participant": participant.run_participant, "group": group.run_group}
+    if level not in levels:
+        raise UsageError(f"The level is participant or group, not '{level}'.")
+    return levels[level](Path(bids_dir), Path(output_dir), settings).subjects
+
+
+def localise(
+    contacts: pd.DataFrame, space: str = "MNI152", settings: Settings = DEFAULTS
+) -> pd.DataFrame:
+    """``contacts`` (x, y, z in mm; optionally hemisphere) with region, region_id and distance."""
+    if space not in TO_MNI152:
+        raise UsageError(f"The space is one of {', '.join(TO_MNI152)}, not '{space}'.")
+    points = pd.DataFrame(to_mni152(contacts[XYZ].to_numpy(float), space), contacts.index, XYZ)
+    if points.abs().max().max() < 1:
+        raise BadInput("The contacts all lie within 1 of the origin. Give them in mm, not metres.")
+    if "hemisphere" in contacts:
+        points["hemisphere"] = contacts["hemisphere"].map(cells.side)
+    found = localising.localise(points, template_atlas(settings.atlas), settings.max_distance)
+    return contacts.assign(**found)
+
+
+def band_power(
+    raw: mne.io.BaseRaw,
+    settings: Settings = DEFAULTS,
+    *,
+    channel_set: ChannelSet = "all",
+    already_bipolar: bool = False,
+) -> pd.DataFrame:
+    """A row of features for each retained intracranial channel of a segment that you cropped.
+
+    Channels in ``raw.info["bads"]`` and stretches annotated ``BAD`` are left out.
+    """
+    picks = mne.pick_types(raw.info, seeg=True, ecog=True, dbs=True)
+    if not len(picks):
+        raise BadInput("No good channel is seeg, ecog or dbs. Use raw.set_channel_types first.")
+    names = [raw.ch_names[pick] for pick in picks]
+    montage: Any = "recorded" if already_bipolar else settings.reference
+    if montage == "bipolar":
+        metres = np.array([raw.info["chs"][pick]["loc"][:3] for pick in picks])
+        montage = neighbours(names, 1000 * metres)
+    analysis = analyse(
+        1e6 * raw.get_data(picks, reject_by_annotation="NaN", verbose="error"),
+        raw.info["sfreq"],
+        names,
+        settings,
+        mains=settings.line_frequency or raw.info["line_freq"],
+        channel_set=channel_set,
+        montage=montage,
+    )
+    return analysis.features.rename_axis("name")
+
+
+def regional(
+    power: pd.DataFrame, regions: pd.Series | Sequence[str], settings: Settings = DEFAULTS
+) -> pd.DataFrame:
+    """Channels' features combined per region; ``regions`` gives each channel's, by name."""
+    channels = power.assign(region=regions).dropna(subset="region")
+    return average_regions(channels, feature_names(settings), settings)
+
+
+def fit_map(table: pd.DataFrame, settings: Settings = DEFAULTS) -> NormativeMap:
+    """The normative map of a regional table."""
+    return mapping.fit_map(*tidy(table, settings), settings).map
+
+
+def score(
+    table: pd.DataFrame, normative_map: NormativeMap | None = None, settings: Settings = DEFAULTS
+) -> pd.DataFrame:
+    """A regional table with its scores. Without a map, ``settings.normative_map`` decides."""
+    fit = mapping.fit_map(*tidy(table, settings), settings)
+    if normative_map is None:
+        against = choose_map(fit, settings)
+    else:
+        against = ready_map(normative_map, "the map", fit, settings)
+    return score_rows(fit, against, settings).drop(columns=["outlier", "used"])
+
+
+def read_map(path: str | Path = "bundled") -> NormativeMap:
+    return maps.bundled_map() if path == "bundled" else maps.read_map(Path(path))
+
+
+def write_map(path: str | Path, normative_map: NormativeMap) -> None:
+    maps.write_map(Path(path), normative_map)

@@ -1,0 +1,56 @@
+"""The closing summary: who was processed, who was not and why, and where to look next."""
+
+import argparse
+import shlex
+from pathlib import Path
+
+import pandas as pd
+from rich.table import Table
+
+from bids_normmap.notes import listed, log
+from bids_normmap.terminal import console
+from bids_normmap.workflows.summary import Summary
+
+MOST_ROWS = 12
+
+
+def show_summary(summary: Summary, arguments: argparse.Namespace, log_path: Path) -> None:
+    subjects = summary.subjects
+    sessions = ("_ses-" + subjects["session"].replace("", None)).fillna("")
+    is_several = subjects["participant_id"].duplicated(keep=False)
+    subjects = subjects.assign(who=subjects["participant_id"] + sessions.where(is_several, ""))
+    done = subjects[subjects["status"] == "ok"]
+    counts = subjects["status"].value_counts()
+    log.info(
+        "\n%s level: %d processed, %d excluded, %d failed%s.",
+        arguments.analysis_level.capitalize(),
+        *(counts.get(status, 0) for status in ("ok", "excluded", "failed")),
+        f" (exams of {subjects['participant_id'].nunique()} subjects)" if is_several.any() else "",
+    )
+    if len(done):
+        log.info("  processed: %s", listed(done["who"]))
+    for (status, reason), rows in subjects.groupby(["status", "reason"]):
+        log.info(
+            "  %s %s: %s", "note on" if status == "ok" else status, listed(rows["who"]), reason
+        )
+    if "drs" in done and done["most_abnormal"].notna().any():
+        _show_scores(done.dropna(subset="most_abnormal"))
+    if summary.dead_end or done.empty:
+        log.error("%s", summary.dead_end or "No subject was usable, for the reasons above.")
+    for what, path in summary.outputs.items():
+        log.info("%s: %s", what, path)
+    log.info("Log: %s", log_path)
+    if arguments.analysis_level == "participant" and len(done):
+        folders = str(arguments.bids_dir), str(arguments.output_dir)
+        log.info("Next: %s", shlex.join(["bids-normmap", *folders, "group"]))
+
+
+def _show_scores(scored: pd.DataFrame) -> None:
+    table = Table("Subject", "Most abnormal region", "max |z|", "D_RS", "Outcome", box=None)
+    for row in scored.head(MOST_ROWS).itertuples():
+        drs = "n/a" if pd.isna(row.drs) else f"{row.drs:.2f}"
+        outcome = "n/a" if pd.isna(row.outcome) else row.outcome
+        table.add_row(row.who, row.most_abnormal, f"{row.abnormality:.1f}", drs, outcome)
+    console.print(table)
+    if len(scored) > MOST_ROWS:
+        console.print(f" and {len(scored) - MOST_ROWS} more")

@@ -1,0 +1,113 @@
+"""Flags and the TOML file, both made from the declared settings."""
+
+import argparse
+import difflib
+import tomllib
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+from typing import Any, NoReturn
+
+from pydantic import ValidationError
+
+from bids_normmap.errors import UsageError
+from bids_normmap.settings import Settings
+from bids_normmap.settings.declared import SCOPES, Scope, flag
+from bids_normmap.settings.values import as_typed
+from bids_normmap.version import __version__
+
+_ALSO = {"nprocs": ["--n_cpus", "--n-cpus"], "skip_bids_validation": ["--skip_bids_validator"]}
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+
+    def add_version(self) -> None:
+        self.add_argument("--version", "-v", action="version", version=f"%(prog)s {__version__}")
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}. See {self.prog} --help.")
+
+
+@cache
+def _schema() -> dict[str, dict[str, Any]]:
+    return Settings.model_json_schema()["properties"]
+
+
+def schema(name: str) -> dict[str, Any]:
+    """A setting's JSON schema, less the possibility of None."""
+    whole = _schema()[name]
+    return whole | whole.get("anyOf", [{}])[0]
+
+
+def choices(name: str) -> list[str]:
+    return schema(name).get("enum") or [schema(name)[k] for k in ("const",) if k in schema(name)]
+
+
+def default_text(name: str) -> str:
+    """A setting's default as it would be typed; empty when there is none."""
+    value = Settings.model_fields[name].default
+    return " ".join(as_typed(value))
+
+
+def add_settings(parser: argparse.ArgumentParser, scopes: Iterable[Scope], *more: str) -> None:
+    """A flag, in both spellings, for each setting in these scopes and each one named."""
+    parser.add_argument("--config", type=Path, metavar="FILE.toml", help="settings; flags win")
+    for scope, title in SCOPES.items():
+        group = parser.add_argument_group(title)
+        for name in Settings.names(scope):
+            if scope in scopes or name in more:
+                _add_flag(group, name)
+
+
+def _add_flag(group: Any, name: str) -> None:
+    kind, default = schema(name)["type"], default_text(name)
+    shape: dict[str, Any] = {"default": argparse.SUPPRESS, "dest": name}
+    if kind == "boolean":
+        shape |= {"action": "store_true"}
+    elif kind in ("array", "object"):
+        shape |= {"nargs": schema(name).get("maxItems", "+"), "metavar": "X"}
+        shape |= {} if "maxItems" in schema(name) else {"action": "extend"}
+    else:
+        shape |= {"choices": choices(name)} if choices(name) else {"metavar": "X"}
+    text = schema(name)["description"] + (f" (default: {default})" if default else "")
+    group.add_argument(flag(name), help=text.replace("%", "%%"), **shape)
+    if others := [other for other in (f"--{name}", *_ALSO.get(name, ())) if other != flag(name)]:
+        group.add_argument(*others, help=argparse.SUPPRESS, **shape)
+
+
+def settings_from(arguments: argparse.Namespace) -> Settings:
+    """Flags over the config file over the preset over the defaults."""
+    flags = {name: v for name, v in vars(arguments).items() if name in Settings.model_fields}
+    stored = read_config(arguments.config) if arguments.config else {}
+    try:
+        return Settings(**stored | flags)
+    except ValidationError as error:
+        problems = []
+        for problem in error.errors():
+            name, *within = problem["loc"] or [""]
+            where = flag(str(name)) if name in flags else f"{arguments.config}: {name}"
+            where = ".".join(map(str, [where, *within])) + f" ({problem['input']!r}): "
+            problems.append(where * bool(name) + problem["msg"].removeprefix("Value error, "))
+        raise UsageError("; ".join(problems) + ".") from error
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    from bids_normmap.dataset.text import key, read_text
+    from bids_normmap.errors import BadInput
+
+    try:
+        content = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(
+            f'{path} is not valid TOML: {error}. Write each setting as name = 2.5 or name = "text".'
+        ) from error
+    except BadInput as error:
+        raise UsageError(str(error)) from error
+    stored = {key(name): value for name, value in content.items()}
+    for name in stored.keys() - Settings.model_fields.keys():
+        near = difflib.get_close_matches(name, Settings.model_fields, 1)
+        hint = f"Did you mean {near[0]}?" if near else "The names are those of the flags."
+        raise UsageError(f"{path}: there is no setting '{name}'. {hint}")
+    return stored

@@ -1,0 +1,69 @@
+"""``normmap``: the same steps on plain tables, for those who have only a part of the input."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from bids_normmap.cli.options import Parser, add_settings, settings_from
+from bids_normmap.cli.running import exit_code_of
+from bids_normmap.notes import log
+from bids_normmap.settings.declared import RECIPE
+
+_FIT = ("preset", *RECIPE, "outlier_threshold", "min_subjects", "mirror", "hold_out", "model")
+
+
+def parser() -> Parser:
+    top = Parser(prog="normmap", description="The steps of bids-normmap, on plain files.")
+    top.add_version()
+    commands = top.add_subparsers(required=True, metavar="COMMAND", parser_class=Parser)
+
+    example = _command(commands, _example, "write a simulated BIDS cohort with known answers")
+    example.add_argument("folder", type=Path, metavar="DIR")
+    example.add_argument("--subjects", type=int, default=36, metavar="N", help="default: 36")
+
+    fit = _command(commands, _fit, "fit a normative map to a regional table")
+    fit.add_argument("table", type=Path, metavar="TABLE")
+    fit.add_argument("map", type=Path, metavar="MAP.tsv")
+    fit.add_argument("--credit", metavar="TEXT", help="the data's source, kept in the map")
+    add_settings(fit, (), *_FIT)
+
+    score = _command(commands, _score, "score the rows of a regional table against a map")
+    score.add_argument("table", type=Path, metavar="TABLE")
+    score.add_argument("out", type=Path, metavar="OUT.tsv")
+    add_settings(score, (), *_FIT, "normative_map")
+    return top
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    def run() -> int:
+        arguments = parser().parse_args(argv)
+        arguments.run(arguments)
+        return 0
+
+    return exit_code_of(run)
+
+
+def _command(commands: Any, run: Any, text: str) -> Parser:
+    command = commands.add_parser(run.__name__.lstrip("_"), help=text, description=text)
+    command.set_defaults(run=run)
+    return command
+
+
+def _example(arguments: argparse.Namespace) -> None:
+    from bids_normmap.example.cohort import write_example
+
+    write_example(arguments.folder, arguments.subjects)
+    log.info("Wrote %d simulated subjects to %s.", arguments.subjects, arguments.folder)
+
+
+def _fit(arguments: argparse.Namespace) -> None:
+    from bids_normmap.workflows.tables import fit_table
+
+    fit_table(arguments.table, arguments.map, settings_from(arguments), arguments.credit)
+
+
+def _score(arguments: argparse.Namespace) -> None:
+    from bids_normmap.workflows.tables import score_table
+
+    score_table(arguments.table, arguments.out, settings_from(arguments))

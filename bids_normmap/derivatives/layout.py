@@ -1,0 +1,99 @@
+"""Where each output file lies."""
+
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from bids_normmap.dataset.index import ExamId
+from bids_normmap.dataset.text import read_json
+from bids_normmap.derivatives.files import write_json, write_text, writing
+from bids_normmap.errors import UsageError
+
+EXAM_FILES = {
+    "record": "record.json",
+    "channels": "channeltable.tsv",
+    "segments": "segments.tsv",
+    "dropped": "desc-dropped_channeltable.tsv",
+    "channel_power": "desc-channels_bandpower.tsv",
+    "region_power": "desc-regions_bandpower.tsv",
+    "channel_scores": "desc-channels_abnormality.tsv",
+    "region_scores": "desc-regions_abnormality.tsv",
+}
+_NOT_BIDS = ("record", "channeltable", "segments", "bandpower", "abnormality", "spectrum")
+
+
+@dataclass(frozen=True)
+class ExamFolder:
+    """One exam's results."""
+
+    exam: ExamId
+    path: Path
+
+    @classmethod
+    def of(cls, output: Path, exam: ExamId, datatype: str) -> "ExamFolder":
+        return cls(exam, output.joinpath(*str(exam).split("_", 1), datatype))
+
+    def file(self, kind: str) -> Path:
+        return self.named(EXAM_FILES[kind])
+
+    def named(self, ending: str) -> Path:
+        return self.path / f"{self.exam}_{ending}"
+
+    @contextmanager
+    def replacing(self) -> Iterator["ExamFolder"]:
+        """Yield an empty draft, which takes this folder's place only when it is whole."""
+        draft, old = (
+            self.path.with_name(f".draft-{self.path.name}-{uuid.uuid4().hex[:8]}") for _ in "12"
+        )
+        try:
+            with writing(self.path):
+                draft.mkdir(parents=True)
+            yield replace(self, path=draft)
+            with writing(self.path):
+                if self.path.exists():
+                    self.path.rename(old)
+                draft.rename(self.path)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+            shutil.rmtree(old, ignore_errors=True)
+
+
+def exam_folders(root: Path, datatype: str) -> list[ExamFolder]:
+    """The ``sub-*/[ses-*/]<datatype>`` folders under ``root``."""
+    folders = []
+    for path in [*root.glob(f"sub-*/{datatype}"), *root.glob(f"sub-*/ses-*/{datatype}")]:
+        labels = (part[4:] for part in path.relative_to(root).parts[:-1])
+        folders.append(ExamFolder(ExamId(*labels), path))
+    return sorted(folders, key=lambda folder: folder.exam)
+
+
+def group_file(output: Path, datatype: str, name: str) -> Path:
+    return output / "group" / datatype / name
+
+
+def check_output(bids_dir: Path, output: Path) -> None:
+    """Refuse an output folder where writing would change the input or someone else's data."""
+    source, target = bids_dir.resolve(), output.resolve()
+    if target.is_relative_to(source) and (source / "derivatives") not in target.parents:
+        raise UsageError(
+            f"{output} lies inside the dataset. Choose a folder outside it, or one such as "
+            f"{bids_dir / 'derivatives' / 'normmap'}."
+        )
+    description = output / "dataset_description.json"
+    if description.exists():
+        is_ours = "bids-normmap" in str(read_json(description).get("GeneratedBy"))
+        is_foreign = not is_ours or "FormatVersion" not in read_json(description)
+    else:
+        is_foreign = any(output.glob("sub-*/**/*eeg.json"))
+    if is_foreign:
+        raise UsageError(f"{output} holds another dataset. Choose a new or empty output folder.")
+
+
+def start_output(output: Path) -> None:
+    description = {"Name": "bids-normmap", "BIDSVersion": "1.10.0", "DatasetType": "derivative"}
+    write_json(output / "dataset_description.json", description)
+    ignored = ["group", "logs", "*_ieeg.fif", *(f"*_{suffix}.*" for suffix in _NOT_BIDS)]
+    write_text(output / ".bidsignore", "\n".join(ignored) + "\n")

@@ -1,0 +1,154 @@
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import butter, sosfiltfilt
+
+from tests.builders import (
+    BANDS,
+    NAMES,
+    REGIONS,
+    add_run,
+    app,
+    brain_noise,
+    read_tsv,
+    result,
+    write_tsv,
+)
+
+FOCUS = "Left-Hippocampus"
+OTHERS = [f"{number:02}" for number in range(2, 13)]
+
+
+def add_patient(root, resected):
+    """sub-01, in whose focus slow waves double the amplitude."""
+    signal = brain_noise(len(NAMES), seed=1)
+    band = butter(2, (1, 4), "bandpass", fs=256, output="sos")
+    slow = sosfiltfilt(band, brain_noise(2, seed=99))
+    signal[:2] += slow / slow.std(axis=1, keepdims=True) * 50 * np.sqrt(3)
+    assert signal[:2].std() / signal[2:].std() == pytest.approx(2, rel=0.05)
+    add_run(
+        root, signal=signal, channels={"resected": [int(REGIONS[n] == resected) for n in NAMES]}
+    )
+
+
+@pytest.fixture(scope="module")
+def processed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cohort")
+    add_patient(folder / "in", FOCUS)
+    for subject in OTHERS:
+        add_run(folder / "in", subject, seed=int(subject))
+    people = {"participant_id": ["sub-01", "sub-02"], "ilae": [1, 4], "normative": [1, 0]}
+    write_tsv(folder / "in" / "participants.tsv", people)
+    assert app(folder / "in", folder / "out", "participant") == 0
+    return folder
+
+
+@pytest.fixture
+def cohort(processed, tmp_path):
+    shutil.copytree(processed, tmp_path, dirs_exist_ok=True)
+    return tmp_path / "in", tmp_path / "out"
+
+
+def group_table(out, name):
+    return read_tsv(out / "group" / "ieeg" / f"{name}.tsv")
+
+
+def subjects(out):
+    return group_table(out, "subjects").set_index("participant_id")
+
+
+def test_focal_slowing_is_kept_tops_the_map_and_decides_drs(cohort):
+    root, out = cohort
+    assert app(root, out, "group", "--normative-map", "cohort") == 0
+    assert result(out, "desc-dropped_channeltable").empty
+    regions = result(out, "desc-regions_abnormality").sort_values("abnormality")
+    assert regions.iloc[-1][["region", "resected"]].tolist() == [FOCUS, 1]
+    assert regions.iloc[-1]["z_delta"] > 5
+    channels = result(out, "desc-channels_abnormality")
+    assert set(channels.nlargest(2, "abnormality")["name"]) == {"A1", "A2"}
+    assert subjects(out).loc["sub-01", ["drs", "outcome"]].tolist() == [0, "good"]
+    assert subjects(out)["drs"][1:].isna().all()
+
+    add_patient(root, regions["region"].iloc[0])
+    assert app(root, out, "participant", "--participant-label", "01") == 0
+    assert app(root, out, "group", "--normative-map", "cohort") == 0
+    assert subjects(out).loc["sub-01", "drs"] == 1
+
+
+def test_scores_come_from_the_other_subjects_alone(cohort):
+    root, out = cohort
+    options = "--normative-map", "cohort", "--hold-out", "sub-01", "--outlier-threshold", 99
+    assert app(root, out, "group", *options) == 0
+    power = {
+        s: result(out, "desc-regions_bandpower", s).set_index(["set", "region"]) for s in OTHERS
+    }
+    for subject in ("02", "03"):
+        rest = [power[s].loc["normative", BANDS] for s in OTHERS if s not in ("02", subject)]
+        by_region = pd.concat(rest).groupby("region")
+        expected = (power[subject].loc["all", BANDS] - by_region.mean()) / by_region.std()
+        scores = result(out, "desc-regions_abnormality", subject).set_index("region")
+        np.testing.assert_allclose(
+            scores.filter(regex="^z_"), expected.loc[scores.index], atol=1e-5
+        )
+    assert set(group_table(out, "normmap")["n"]) == {10}
+
+
+def test_a_single_patient_is_scored_against_the_bundled_map(cohort):
+    root, out = cohort
+    assert app(root, out, "group", "--participant-label", "01") == 0
+    sidecar = json.loads((out / "group" / "ieeg" / "subjects.json").read_text())
+    assert sidecar["NormativeMap"]["kind"] == "bundled"
+    assert result(out, "desc-regions_abnormality")["map_n"].min() > 30
+
+
+def test_a_map_made_otherwise_is_refused_by_name(cohort, capsys):
+    root, out = cohort
+    assert app(root, out, "group") == 0
+    other = out.with_name("other")
+    options = "--participant-label", "01", "--preset", "taylor2022", "--metric", "relative"
+    assert app(root, other, "participant", *options) == 0
+    for chosen in ("bundled", out / "group" / "ieeg" / "normmap.tsv"):
+        capsys.readouterr()
+        assert app(root, other, "group", "--normative-map", chosen) == 64
+        said = capsys.readouterr().err
+        assert "--metric: " in said
+        assert "gamma" in said
+    assert not list(other.rglob("*abnormality*"))
+    assert app(root, other, "group") == 66
+    assert "Nobody could be scored" in capsys.readouterr().err
+
+
+def test_subjects_made_with_other_options_stop_the_group(cohort, capsys):
+    root, out = cohort
+    assert app(root, out, "group", "--metric", "absolute") == 64
+    assert app(root, out, "participant", "--participant-label", "05", "--max-distance", 3) == 0
+    assert app(root, out, "group") == 64
+    said = capsys.readouterr().err
+    assert "--metric: absolute against log-relative" in said
+    assert "sub-05 differ" in said
+    assert "--max-distance: 3.0 against 5.0" in said
+
+
+def test_a_bipolar_minority_and_the_unprocessed_are_excluded(cohort):
+    root, out = cohort
+    add_run(root, "13", sidecar={"iEEGReference": "bipolar"})
+    add_run(root, "14")
+    assert app(root, out, "participant", "--participant-label", "13") == 0
+    assert app(root, out, "group") == 0
+    left_out = subjects(out).query("status == 'excluded'")["reason"]
+    assert list(left_out.index) == ["sub-13", "sub-14"]
+    assert "average reference" in left_out["sub-13"]
+    assert "not been run" in left_out["sub-14"]
+    assert "sub-13" not in set(group_table(out, "normative_table")["participant_id"])
+
+
+def test_a_wrong_gain_is_warned_of_as_an_offset(cohort, capsys):
+    root, out = cohort
+    add_run(root, "02", signal=5 * brain_noise(len(NAMES), seed=2))
+    assert app(root, out, "participant", "--participant-label", "02") == 0
+    assert app(root, out, "group", "--normative-map", "cohort") == 0
+    assert list(subjects(out).query("offset > 3").index) == ["sub-02"]
+    assert "Warning: sub-02, segment 1" in capsys.readouterr().err

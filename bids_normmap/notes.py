@@ -4,6 +4,7 @@ Notes are kept with a subject's results, so they name files by base name, never 
 """
 
 import logging
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -56,3 +57,16 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     words = [str(name) for name in names]
     more = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + more
+
+
+def grouped(messages: Iterable[tuple[str, str]], most: int = 3) -> list[str]:
+    """(who, text) as lines that give each kind of message once, with all whom it is about."""
+    kinds: dict[str, dict[str, str]] = {}
+    for who, text in messages:
+        kind = re.sub(r"sub-\S+|[\d.]+ (s|min|h)\b|\d+", "", text)
+        kinds.setdefault(kind, {}).setdefault(who, text)
+    return [
+        f"{listed(said, most)}{' (as for the first)' * (len({*said.values()}) > 1)}: "
+        + next(iter(said.values()))
+        for said in kinds.values()
+    ]

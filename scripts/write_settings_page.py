@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bids_normmap.cli.options import choices, default_text, schema
 from bids_normmap.settings import Settings
-from bids_normmap.settings.declared import SCOPES, flag
+from bids_normmap.settings.declared import CONFIG_ONLY, SCOPES, flag
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "settings.md"
 MARKER = "<!-- Below here, written by scripts/write_settings_page.py -->\n"
@@ -21,7 +21,8 @@ def page() -> str:
             default = f"`{default_text(name)}`" if default_text(name) else ""
             values = ", ".join(f"`{choice}`" for choice in choices(name))
             meaning = schema(name)["description"] + (f". One of {values}" if values else "")
-            lines.append(f"| `{flag(name)}` | {default} | {meaning} |")
+            spelled = f"[{name}]" if name in CONFIG_ONLY else flag(name)
+            lines.append(f"| `{spelled}` | {default} | {meaning} |")
         lines.append("")
     return "\n".join(lines)
 

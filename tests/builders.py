@@ -135,7 +135,7 @@ def add_run(
 
 def app(*arguments):
     """Run bids-normmap in this process; returns its exit code."""
-    return main([str(argument) for argument in arguments])
+    return main([str(argument) for argument in (*arguments, "--skip-bids-validation")])
 
 
 def result(output, ending, subject="01", session=None):

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.anatomy.atlas import Atlas
-from bids_normmap.anatomy.regions import hemisphere
+from bids_normmap.anatomy.regions import REGION_IDS, canonical, hemisphere
 
 MIDLINE_MARGIN = 10.0  # mm; a contact this far into the other hemisphere contradicts its side
 
@@ -48,3 +48,20 @@ def localise(contacts: pd.DataFrame, atlas: Atlas, max_distance: float) -> pd.Da
     found.loc[too_far, "unplaced"] = f"more than {max_distance:g} mm from grey matter"
     found.loc[conflict, "unplaced"] = "declared hemisphere contradicts the position"
     return found
+
+
+def from_labels(contacts: pd.DataFrame) -> pd.DataFrame:
+    """As :func:`localise`, from a Desikan-Killiany ``label`` and ``hemisphere`` per contact."""
+    labels = contacts["label"].dropna()
+    sides = contacts["hemisphere"].astype(object).where(contacts["hemisphere"].notna(), None)
+    regions = {name: canonical(label, sides[name]) for name, label in labels.items()}
+    found = pd.DataFrame({"region": pd.Series(regions, contacts.index, object)})
+    found["region_id"] = found["region"].map(REGION_IDS).astype("Int64")
+    found["hemisphere"] = found["region"].map(hemisphere, na_action="ignore").fillna(sides)
+    unknown = labels[found["region"].isna()]
+    notes.info("There are no usable coordinates, so the regions are the dataset's own labels.")
+    if len(unknown):
+        notes.repair(f"Labels that name no region with a side: {notes.listed(sorted({*unknown}))}.")
+    unplaced = "the label '" + unknown.astype(str) + "' names no region with a side"
+    unplaced = unplaced.astype(object).reindex(found.index).fillna("no coordinates and no label")
+    return found.assign(distance=np.nan, unplaced=unplaced.where(found["region"].isna()))

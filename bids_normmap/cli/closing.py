@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 from rich.table import Table
 
-from bids_normmap.notes import listed, log
+from bids_normmap.notes import grouped, listed, log
 from bids_normmap.terminal import console
 from bids_normmap.workflows.summary import Summary
 
@@ -29,10 +29,9 @@ def show_summary(summary: Summary, arguments: argparse.Namespace, log_path: Path
     )
     if len(done):
         log.info("  processed: %s", listed(done["who"]))
-    for (status, reason), rows in subjects.groupby(["status", "reason"]):
-        log.info(
-            "  %s %s: %s", "note on" if status == "ok" else status, listed(rows["who"]), reason
-        )
+    for status, rows in subjects.dropna(subset="reason").groupby("status"):
+        for line in grouped(zip(rows["who"], rows["reason"], strict=True), most=20):
+            log.info("  %s %s", "note on" if status == "ok" else status, line)
     if "drs" in done and done["most_abnormal"].notna().any():
         _show_scores(done.dropna(subset="most_abnormal"))
     if summary.dead_end or done.empty:

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from bids_normmap.errors import UsageError
 from bids_normmap.settings import Settings
-from bids_normmap.settings.declared import SCOPES, Scope, flag
+from bids_normmap.settings.declared import CONFIG_ONLY, SCOPES, Scope, flag
 from bids_normmap.settings.values import as_typed
 from bids_normmap.version import __version__
 
@@ -48,7 +48,7 @@ def choices(name: str) -> list[str]:
 def default_text(name: str) -> str:
     """A setting's default as it would be typed; empty when there is none."""
     value = Settings.model_fields[name].default
-    return " ".join(as_typed(value))
+    return "" if name in CONFIG_ONLY else " ".join(as_typed(value))
 
 
 def add_settings(parser: argparse.ArgumentParser, scopes: Iterable[Scope], *more: str) -> None:
@@ -57,7 +57,7 @@ def add_settings(parser: argparse.ArgumentParser, scopes: Iterable[Scope], *more
     for scope, title in SCOPES.items():
         group = parser.add_argument_group(title)
         for name in Settings.names(scope):
-            if scope in scopes or name in more:
+            if (scope in scopes or name in more) and name not in CONFIG_ONLY:
                 _add_flag(group, name)
 
 

@@ -16,7 +16,7 @@ _SEXES = {"f": "F", "female": "F", "woman": "F", "m": "M", "male": "M", "man": "
 _SIDES = {"l": "L", "lt": "L", "lh": "L", "left": "L", "r": "R", "rt": "R", "rh": "R", "right": "R"}
 _PER_YEAR = {"y": 1.0, "m": 12.0, "w": 365.25 / 7, "d": 365.25}
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4, "v": 5, "vi": 6}
-_NO_SURGERY = {"nr", "none", "no surgery", "no resection"}
+NO_SURGERY = {"nr", "none", "no surgery", "no resection"}
 
 
 def word(cell: Any) -> str:
@@ -77,7 +77,7 @@ def side(cell: Any) -> str | None:
 def outcome_class(cell: Any, highest: int) -> float:
     """An ILAE or Engel class from ``1A``, ``IA``, ``1.0`` or ``Engel Ib``; NaN for no surgery."""
     text = re.sub(r"^((ilae|engel|class)\s*)+", "", word(cell))
-    if not text or text in _NO_SURGERY or re.fullmatch(r"-1([.,]0*)?", text):
+    if not text or text in NO_SURGERY or re.fullmatch(r"-1([.,]0*)?", text):
         return math.nan
     match = re.fullmatch(r"(?:(\d)(?:[.,]0*)?|(iv|vi|v|i{1,3}))[\s-]?[a-d]?", text)
     grade = (int(match[1]) if match[1] else _ROMAN[match[2]]) if match else 0
@@ -102,3 +102,14 @@ def parsed(column: pd.Series, parse: Callable[[Any], Any], file_name: str, remed
 def numbers(column: pd.Series, file_name: str) -> pd.Series:
     values = parsed(column, number, file_name, "Write a plain number there, or n/a.")
     return pd.Series(values, column.index, float)
+
+
+def require_plain_commas(table: pd.DataFrame, file_name: str) -> None:
+    """Refuse numbers whose commas could mark either thousands or decimals, as in ``1,250``."""
+    texts = [word(cell) for cell in table.to_numpy().ravel()]
+    commas = [text for text in texts if "," in text and "." not in text]
+    if commas and all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text) for text in commas):
+        raise BadInput(
+            f"{file_name}: the comma in '{commas[0]}' could mark thousands or decimals. "
+            "Write numbers with a decimal point and no other separator."
+        )

@@ -1,14 +1,14 @@
 """Contacts: their coordinates in mm, and the space that those are in."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset import cells
+from bids_normmap.dataset import cells, limits
 from bids_normmap.dataset.index import RunFiles, entities
 from bids_normmap.dataset.text import read_columns, read_fields
 from bids_normmap.settings import Settings
@@ -26,7 +26,7 @@ MILLIMETRES_IN = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 class Space:
     declared: str  # as the dataset names it
     template: str | None  # a key of TEMPLATES
-    units: str  # as declared
+    units: str  # as found where the coordinates are usable; otherwise as declared
 
 
 @dataclass(frozen=True)
@@ -59,15 +59,16 @@ def read_contacts(run: RunFiles, settings: Settings) -> list[Contacts]:
 
 def _read(path: Path, coordsystems: tuple[Path, ...], settings: Settings) -> Contacts:
     table = read_columns(path, ["name"]).dropna(subset="name")
+    limits.check(path.name, "channels", len(table))
     space = _space(path, coordsystems, settings)
     given = table.reindex(columns=XYZ)
     positions = pd.DataFrame({axis: cells.numbers(given[axis], path.name) for axis in XYZ})
     positions[positions.isna().any(axis=1) | (positions == 0).all(axis=1)] = np.nan
     unusable = _why_unusable(path, positions, space)
     if not unusable:
-        scale = _millimetres_per_unit(path, positions.dropna().to_numpy(), space.units)
-        positions *= scale
-        if np.isnan(scale):
+        if units := _true_units(path, positions.dropna().to_numpy(), space.units):
+            positions, space = positions * MILLIMETRES_IN[units], replace(space, units=units)
+        else:
             unusable = f"the coordinates in {path.name} fit a head in none of mm, cm and m"
     return Contacts(path, table, positions, space, unusable)
 
@@ -108,12 +109,12 @@ def _why_unusable(path: Path, positions: pd.DataFrame, space: Space) -> str | No
     return None
 
 
-def _millimetres_per_unit(path: Path, points: np.ndarray, declared: str) -> float:
+def _true_units(path: Path, points: np.ndarray, declared: str) -> str | None:
     """Judged by the size of a head: implants reach some 15 to 150 mm from a template's origin."""
     reach = np.percentile(np.linalg.norm(points, axis=1), 90)
     fitting = [unit for unit, scale in MILLIMETRES_IN.items() if 15 <= reach * scale < 150]
     if not fitting:
-        return np.nan
+        return None
     if fitting[0] != declared:
         notes.repair(f"{path.name}: units are {declared}, but only {fitting[0]} fits a head.")
-    return MILLIMETRES_IN[fitting[0]]
+    return fitting[0]

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bids_normmap import notes
-from bids_normmap.dataset import cells
-from bids_normmap.dataset.text import read_columns
+from bids_normmap.dataset import cells, vocabulary
+from bids_normmap.dataset.text import read_columns, read_text
+from bids_normmap.settings.mapping import Mapping
 
 STATES = ("wake", "N1", "N2", "N3", "REM", "NREM", "sleep", "transition")
 LONGEST_PAIRED_SEIZURE = 3 * 3600.0  # s; a later end mark belongs to another seizure
@@ -47,7 +48,7 @@ class Label(NamedTuple):
 
 
 class Event(NamedTuple):
-    """Seconds into a recording; ``kind`` is ``seizure``, ``artefact`` or one of STATES."""
+    """Seconds into a recording; ``kind`` is ``seizure``, ``artefact``, ``gap`` or one of STATES."""
 
     start: float
     stop: float
@@ -55,25 +56,34 @@ class Event(NamedTuple):
     label: str
 
 
-def read_labels(path: Path) -> list[Label]:
+def read_labels(path: Path, mapping: Mapping) -> list[Label]:
+    if not read_text(path).strip():
+        return []
     table = read_columns(path, ["onset"])
-    column = next((c for c in ("trial_type", "event_type", "label", "value") if c in table), "")
-    table = table.reindex(columns=["onset", "duration", column, "sub_type"])
+    texts = vocabulary.column(table, "trial_type", mapping).fillna("")
+    table = table.reindex(columns=["onset", "duration", "sub_type"]).astype(object)
+    cells.require_plain_commas(table[["onset", "duration"]], path.name)
     onsets, durations = (cells.numbers(table[name], path.name) for name in ("onset", "duration"))
-    texts = table[[column, "sub_type"]].fillna("")
-    return list(map(Label, onsets, durations.fillna(0), texts[column], texts["sub_type"]))
+    return list(map(Label, onsets, durations.fillna(0), texts, table["sub_type"].fillna("")))
 
 
-def interpret(labels: Iterable[Label], duration: float, task: str, file_name: str) -> list[Event]:
+def interpret(
+    labels: Iterable[Label], duration: float, task: str, file_name: str, mapping: Mapping
+) -> list[Event]:
     """The events that matter to the choice of segments, in a recording of ``duration`` s."""
-    found = [(label, kind) for label in set(labels) if (kind := _kind(label)) != "ignore"]
+    distinct = set(labels)
+    kinds = {words: _kind(*words, mapping) for words in {label[2:] for label in distinct}}
+    found = [(label, kinds[label[2:]]) for label in distinct if kinds[label[2:]] != "ignore"]
     undated = [(label, kind) for label, kind in found if math.isnan(label.onset)]
-    dated = sorted(set(found) - set(undated))
+    dated = sorted((label, kind) for label, kind in found if not math.isnan(label.onset))
     seizures = _seizures(dated)
     seizures += [
         Event(0, duration, "seizure", _name(label)) for label, kind in undated if "seizure" in kind
     ]
-    if not seizures and re.search(_SEIZURE, task.lower()):
+    task_kind = vocabulary.event_kind(task, mapping)
+    if not seizures and (
+        task_kind == "seizure" if task_kind else re.search(_SEIZURE, task.lower())
+    ):
         seizures = [Event(0, duration, "seizure", f"task-{task}")]
     if seizures:
         names = {_name(label) for label, kind in found if "seizure" in kind} or {f"task-{task}"}
@@ -81,12 +91,17 @@ def interpret(labels: Iterable[Label], duration: float, task: str, file_name: st
     return sorted([*seizures, *_states(dated, duration), *_artefacts(dated)])
 
 
-def state_of_task(task: str, description: str = "") -> str | None:
+def state_of_task(task: str, description: str, mapping: Mapping) -> str | None:
     """The state that a task's name implies; a description that is just a stage refines it."""
+    if kind := vocabulary.event_kind(task, mapping):
+        return kind if kind in STATES else None
     name = task.lower()
     if stage := re.fullmatch(r"(?:sleep|stage)*(n[123]|nrem|rem)(?:sleep)?", name):
         return stage[1].upper()
-    asleep, awake = "sleep" in name, bool(re.search(r"wake|^rest|rest(ing)?(state)?\d*$", name))
+    asleep, awake = (
+        "sleep" in name,
+        bool(re.search(r"wake|^rest|(?<!ar)(?<!inte)(?<!fo)rest(ing)?(state)?\d*$", name)),
+    )
     if asleep and not awake:
         return description if description in ("N1", "N2", "N3", "REM") else "sleep"
     return "wake" if awake and not asleep else None
@@ -96,9 +111,13 @@ def _name(label: Label) -> str:
     return f"{label.text} {label.sub_type}".strip()
 
 
-def _kind(label: Label) -> str:
-    for text in (_name(label), label.text):
-        words = re.sub(r"[\W_]+", " ", text.lower()).strip()
+def _kind(text: str, sub_type: str, mapping: Mapping) -> str:
+    spellings = f"{text} {sub_type}", text
+    for spelling in spellings:
+        if mapped := vocabulary.event_kind(spelling, mapping):
+            return mapped
+    for spelling in spellings:
+        words = re.sub(r"[\W_]+", " ", spelling.lower()).strip()
         if kind := next((k for k, rule in _PATTERNS.items() if re.search(rule, words)), None):
             return kind
     return "ignore"

@@ -3,33 +3,41 @@
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset import cells, names, times
+from bids_normmap.dataset import limits, names, times
 from bids_normmap.dataset.electrodes import XYZ, Contacts, read_contacts
 from bids_normmap.dataset.index import ExamFiles, ExamId
-from bids_normmap.dataset.marks import MARKS, read_marks, union
+from bids_normmap.dataset.marks import MARKS, union
+from bids_normmap.dataset.placement import place
 from bids_normmap.dataset.recording import Recording, read_recording
 from bids_normmap.settings import Settings
 
 
 @dataclass(frozen=True)
 class Exam:
-    """``channels``, by name: x, y, z (mm, in ``space``), type, declared hemisphere, the marks,
-    status, status_description, and ``unplaced``: why there are no coordinates."""
+    """``channels``, by name: type; x, y, z in mm of ``space``, or why it is ``unplaced``; the
+    declared hemisphere and region ``label``; the marks; ``bad`` (in every run) and ``why_bad``."""
 
     id: ExamId
     recordings: list[Recording]
     channels: pd.DataFrame
+    contacts: list[Contacts]  # the tables that the coordinates come from
 
 
 def read_exam(files: ExamFiles, settings: Settings) -> Exam:
     recordings = _with_shared_names([read_recording(run, settings) for run in files.runs])
     distinct = {run.electrodes: run for run in files.runs}.values()
-    contacts = [read_contacts(run, settings) for run in distinct]
-    return Exam(files.id, _with_times(recordings), _channels(recordings, contacts))
+    sources = [read_contacts(run, settings) for run in distinct]
+    channels = _channels(recordings, sources, settings)
+    _check_mapped_marks(channels, settings)
+    return Exam(
+        id=files.id,
+        recordings=_with_times(recordings, files.conversion_times),
+        channels=channels,
+        contacts=[tables[0] for tables in sources if tables],
+    )
 
 
 def _with_shared_names(recordings: list[Recording]) -> list[Recording]:
@@ -39,55 +47,53 @@ def _with_shared_names(recordings: list[Recording]) -> list[Recording]:
     for recording in recordings:
         channels = recording.channels.rename(names.match(recording.channels.index, known))
         known |= dict.fromkeys(channels.index)
+        limits.check(recording.name, "channels", len(known))
         renamed.append(replace(recording, channels=channels))
     return renamed
 
 
-def _with_times(recordings: list[Recording]) -> list[Recording]:
+def _with_times(recordings: list[Recording], conversions: times.Spans) -> list[Recording]:
+    """Start times from scans.tsv, else from the headers; none where they cannot be true."""
     listed: dict[str, datetime] = {}
-    for path in sorted({path for recording in recordings for path in recording.files.scans}):
+    for path in sorted({path for run in recordings for path in run.files.scans}):
         listed |= times.read_scan_times(path)
-    starts = [
-        listed.get(recording.files.signal.stem) or times.from_header(recording.signal.start)
-        for recording in recordings
+    headers = [
+        times.from_header(run.signal.header.start) if run.signal else None for run in recordings
     ]
-    runs = list(zip(starts, recordings, strict=True))
-    if times.overlap([(start, run.duration, set(run.channels.index)) for start, run in runs]):
-        notes.warn("The runs' start times are impossible (they overlap), and are ignored.")
-        return recordings
-    return [replace(recording, start=start) for start, recording in runs]
+    scans = [listed.get(run.files.signal.stem) for run in recordings]
+    # Anonymisation shifts the two by different amounts, so they are never mixed.
+    for source, starts in (("acq_time in scans.tsv", scans), ("the start in the headers", headers)):
+        if not any(starts):
+            continue
+        runs = list(zip(starts, recordings, strict=True))
+        spans = [(start, run.duration, set(run.channels.index)) for start, run in runs]
+        if times.overlap(spans):
+            notes.warn(f"Ignored {source}: runs of the same channels would overlap.")
+        elif times.lie_within(starts, conversions):
+            notes.warn(f"Ignored {source}: other subjects' runs show it to be the conversion's.")
+        else:
+            return [replace(run, start=start) for start, run in runs]
+    return recordings
 
 
-def _channels(recordings: list[Recording], contacts: list[list[Contacts]]) -> pd.DataFrame:
-    rows = pd.concat([recording.channels for recording in recordings])
-    by_name = rows.groupby(level=0, sort=False)
-    channels = by_name[["type", "why_bad"]].first()
-    placed = [_place(channels.index, tables) for tables in contacts if tables]
-    facts = pd.concat([_nowhere(channels.index), *placed]).groupby(level=0, sort=False)
-    channels = channels.join(facts[[*XYZ, "space", "hemisphere", "unplaced"]].last())
-    channels.loc[channels["x"].notna(), "unplaced"] = None
+def _channels(
+    recordings: list[Recording], sources: list[list[Contacts]], settings: Settings
+) -> pd.DataFrame:
+    runs = pd.concat([run.channels for run in recordings]).groupby(level=0, sort=False)
+    channels = runs[["type", "why_bad", "hemisphere", "label"]].first().astype(object)
+    placed = place(channels.index, sources, settings.mapping)
+    channels[[*XYZ, "space", "unplaced"]] = placed[[*XYZ, "space", "unplaced"]]
+    for fact in ("hemisphere", "label"):
+        channels[fact] = placed[fact].astype(object).where(placed[fact].notna(), channels[fact])
     for mark in MARKS:
-        channels[mark] = union([by_name[mark].max(), facts[mark].max()], channels.index)
-    bad = by_name["bad"].all() | facts["bad"].any()
-    channels["status"] = np.where(bad, "bad", "good")
-    channels["status_description"] = channels.pop("why_bad").where(bad)
+        channels[mark] = union([runs[mark].max(), placed[mark]], channels.index)
+    channels["why_bad"] = channels["why_bad"].where(runs["bad"].all(), "marked in electrodes.tsv")
+    channels["bad"] = (runs["bad"].all() | placed["bad"].fillna(False)).astype(bool)
+    channels["why_bad"] = channels["why_bad"].where(channels["bad"])
     return channels
 
 
-def _nowhere(index: pd.Index) -> pd.DataFrame:
-    table = read_marks(pd.DataFrame(index=index), "")
-    table[XYZ] = np.nan
-    return table.assign(space=None, hemisphere=None, unplaced="there is no electrodes.tsv")
-
-
-def _place(index: pd.Index, tables: list[Contacts]) -> pd.DataFrame:
-    """What the electrode tables say of each channel."""
-    best = tables[0]
-    facts = read_marks(best.table, best.path.name)
-    facts[XYZ] = np.nan if best.unusable else best.positions
-    facts["space"] = best.space.template
-    facts["hemisphere"] = best.table.reindex(columns=["hemisphere"])["hemisphere"].map(cells.side)
-    facts = facts.set_axis(best.table["name"])
-    matched = names.match(index, facts.index)
-    facts = facts.loc[list(matched.values())].set_axis(list(matched)).reindex(index)
-    return facts.assign(unplaced=best.unusable or f"no coordinates in {best.path.name}")
+def _check_mapped_marks(channels: pd.DataFrame, settings: Settings) -> None:
+    for mark, theirs in settings.mapping.columns.items():
+        if mark in MARKS and channels[mark].isna().all():
+            notes.warn(f"The column '{theirs}', mapped to {mark}, is absent or empty.")

@@ -13,10 +13,11 @@ from typing import Any
 
 from bids_normmap import notes
 from bids_normmap.dataset.text import read_json
+from bids_normmap.dataset.times import Spans, conversion_times
 from bids_normmap.errors import NoMatch, NotBids, NoUsableInput, UsageError
 from bids_normmap.settings import Settings
 
-SIGNAL_EXTENSIONS = (".edf", ".vhdr", ".set", ".nwb", ".mefd")
+SIGNAL_EXTENSIONS = (".edf", ".bdf", ".vhdr", ".set", ".nwb", ".mefd")
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class ExamId:
 class ExamFiles:
     id: ExamId
     runs: tuple[RunFiles, ...]
+    conversion_times: Spans = ()  # the dataset's
 
 
 def entities(path: Path) -> dict[str, str]:
@@ -91,7 +93,8 @@ def find_exams(root: Path, settings: Settings) -> list[ExamFiles]:
     runs: dict[ExamId, list[RunFiles]] = defaultdict(list)
     for signal in recordings:
         runs[_exam_of(signal)].append(_run_files(root, signal, folders, signal in selected))
-    exams = [ExamFiles(exam, tuple(files)) for exam, files in sorted(runs.items())]
+    converted = conversion_times(root, settings.datatype)
+    exams = [ExamFiles(exam, tuple(files), converted) for exam, files in sorted(runs.items())]
     exams = [exam for exam in exams if any(run.selected for run in exam.runs)]
     if not exams:
         raise NoMatch(f"No recording in {root} matches the filters. {_on_offer(recordings)}")

@@ -1,20 +1,16 @@
-"""Clinical marks on channels, under the spellings that datasets use."""
+"""What a clinical table says of its channels."""
 
 import re
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
-from bids_normmap.dataset import cells
+from bids_normmap.dataset import cells, vocabulary
+from bids_normmap.dataset.text import key
+from bids_normmap.settings.mapping import Column, Mapping
 
-MARKS = ("resected", "spiking", "lesion", "soz")
-_COLUMNS = {
-    "resected": ("resected", "resection", "resect", "rz", "is_resected", "ablated"),
-    "spiking": ("spiking", "spikes", "is_spiking", "irritative", "irritative_zone"),
-    "lesion": ("lesion", "lesional", "in_lesion"),
-    "soz": ("soz", "is_soz", "seizure_onset_zone", "onset_zone"),
-    "bad": ("bad", "silicon"),
-}
+MARKS: tuple[Column, ...] = ("resected", "spiking", "lesion", "soz")
 _LIST_COLUMNS = ("status_description", "seizure_zone")
 _WORDS = {
     "resected": {"resect", "resected", "resection", "rz", "ablated"},
@@ -24,34 +20,40 @@ _WORDS = {
 }
 
 
-def read_marks(table: pd.DataFrame, file_name: str) -> pd.DataFrame:
-    """Each mark, and ``bad``, for each row: True, False, or NA where the table does not say."""
+def read_facts(table: pd.DataFrame, file_name: str, mapping: Mapping) -> pd.DataFrame:
+    """For each row, each mark and ``bad`` (True, False, or NA where the table does not say), and
+    the declared ``hemisphere`` and region ``label``."""
     lists = [table[name].map(_words) for name in _LIST_COLUMNS if name in table]
-    marks = {}
-    for mark, names in _COLUMNS.items():
-        said = [_flags(table[name], file_name) for name in names if name in table]
+    facts = {}
+    flags: tuple[Column, ...] = (*MARKS, "bad")
+    for mark in flags:
+        said = [_flags(one, mark, file_name) for one in vocabulary.columns(table, mark, mapping)]
         listed = [words.map(_WORDS.get(mark, set()).intersection).map(bool) for words in lists]
         said += [found for found in listed if found.any()]
-        if mark == "bad" and "status" in table:
+        if mark == "bad" and "status" in table and key(mapping.columns.get(mark, "")) != "status":
             said.append(_bad_status(table["status"], file_name))
-        marks[mark] = union(said, table.index)
-    return pd.DataFrame(marks, table.index)
+        facts[mark] = union(said, table.index)
+    return pd.DataFrame(facts, table.index).assign(
+        hemisphere=vocabulary.column(table, "hemisphere", mapping).map(cells.side).astype(object),
+        label=vocabulary.column(table, "region", mapping),
+    )
 
 
 def union(opinions: Sequence[pd.Series], index: pd.Index) -> pd.Series:
     """Marked where any source says so; unknown only where none has an opinion."""
     if not opinions:
         return pd.Series(pd.NA, index, "boolean")
-    votes = pd.concat([opinion.astype("Float64") for opinion in opinions], axis=1)
-    return votes.astype(float).max(axis=1).reindex(index).astype("boolean")
+    votes = [opinion.reindex(index).to_numpy(float, na_value=np.nan) for opinion in opinions]
+    return pd.Series(np.fmax.reduce(votes), index).astype("boolean")
 
 
 def _words(cell: object) -> set[str]:
     return {re.sub(r"[^a-z]", "", item) for item in re.split(r"[,;|/+]", cells.word(cell))}
 
 
-def _flags(column: pd.Series, file_name: str) -> pd.Series:
-    values = cells.parsed(column, cells.flag, file_name, "Write 1, 0 or n/a there.")
+def _flags(column: pd.Series, mark: str, file_name: str) -> pd.Series:
+    remedy = f"Write 1, 0 or n/a there, or translate it in [mapping.values.{mark}] of --config."
+    values = cells.parsed(column, cells.flag, file_name, remedy)
     flags = pd.Series(values, column.index, "boolean")
     only_ticks = flags.any() and flags.dropna().all()  # "yes" or nothing: nothing means no
     return flags.fillna(False) if only_ticks else flags

@@ -4,6 +4,8 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
+from bids_normmap import notes
+
 EDF_LABEL_LENGTH = 16
 
 
@@ -47,6 +49,11 @@ def match(names: Iterable[str], candidates: Iterable[str]) -> dict[str, str]:
         if not (left and right):
             break
     return matched
+
+
+def note_respelled(matched: dict[str, str], ours: str, theirs: str) -> None:
+    if pairs := [f"'{a}' as '{b}'" for a, b in matched.items() if a != b]:
+        notes.repair(f"Names in {ours} were found in {theirs}: {notes.listed(pairs, 3)}.")
 
 
 def bipolar_pairs(names: Iterable[str]) -> dict[str, tuple[str, str]]:

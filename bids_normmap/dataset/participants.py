@@ -9,22 +9,14 @@ from typing import Any
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset import cells
+from bids_normmap.dataset import cells, vocabulary
 from bids_normmap.dataset.text import key, read_columns, read_fields
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
+from bids_normmap.settings.mapping import Column, Mapping
 
 FILE = "participants.tsv"
-_SPELLINGS = {
-    "age": ("age",),
-    "sex": ("sex", "gender"),
-    "site": ("site", "hospital", "centre", "center"),
-    "ilae": ("ilae", "ilae_score", "ilae_class"),
-    "engel": ("engel", "engel_score", "engel_class"),
-    "engel_class1": ("engel_class1", "engel_class_1"),
-    "outcome": ("outcome",),
-    "normative": ("normative",),
-}
+_COLUMNS: tuple[Column, ...] = ("age", "sex", "site", "ilae", "engel", "outcome", "normative")
 _VERDICTS = {"s": "good", "good": "good", "success": "good"} | {
     "f": "poor",
     "poor": "poor",
@@ -34,7 +26,7 @@ _VERDICTS = {"s": "good", "good": "good", "success": "good"} | {
 
 def read_participants(root: Path, settings: Settings) -> pd.DataFrame:
     """By participant_id: age, sex, site, ilae, engel, outcome (good or poor) and normative."""
-    table, about = _read(root)
+    table, about = _read(root, settings.mapping)
     people = pd.DataFrame(index=table.index)
     people["age"] = _ages(table["age"], about["age"])
     people["sex"] = _understood(_by_levels(table["sex"], about["sex"]), cells.sex)
@@ -48,24 +40,28 @@ def read_participants(root: Path, settings: Settings) -> pd.DataFrame:
     return _one_row_each(people)
 
 
-def _read(root: Path) -> tuple[pd.DataFrame, dict[str, dict[str, Any]]]:
+def _read(root: Path, mapping: Mapping) -> tuple[pd.DataFrame, dict[str, dict[str, Any]]]:
     """The table and its sidecar, both under our names for the columns."""
     path, sidecar = root / FILE, root / "participants.json"
     table = pd.DataFrame(columns=["participant_id"], dtype=object)
     if path.exists() or path.is_symlink():
         table = read_columns(path, ["participant_id"]).dropna(subset="participant_id")
     fields = read_fields(sidecar) if sidecar.exists() else {}
-    theirs = {
-        ours: next((name for name in spellings if name in table), ours)
-        for ours, spellings in _SPELLINGS.items()
+    found = {ours: vocabulary.column(table, ours, mapping) for ours in _COLUMNS}
+    for ours, theirs in mapping.columns.items():
+        if ours in found and key(theirs) not in table:
+            raise BadInput(f"{FILE} has no column '{theirs}'. Correct [mapping.columns] {ours}.")
+    entries = {ours: fields.get(str(column.name)) for ours, column in found.items()}
+    about = {
+        str(ours): {key(k): v for k, v in entry.items()} if isinstance(entry, dict) else {}
+        for ours, entry in entries.items()
     }
     ids = "sub-" + table["participant_id"].str.replace(r"(?i)^sub-", "", regex=True)
-    table = table.reindex(columns=list(theirs.values())).set_axis(list(theirs), axis=1)
-    about = {
-        ours: {key(k): v for k, v in entry.items()} if isinstance(entry, dict) else {}
-        for ours, entry in ((ours, fields.get(name)) for ours, name in theirs.items())
-    }
-    return table.astype(object).set_axis(pd.Index(ids, name="participant_id")), about
+    table = pd.DataFrame(found).join(table.reindex(columns=["engel_class1"]))
+    table = table.astype(object).set_axis(pd.Index(ids, name="participant_id"))
+    if absent := [name for name in table.index if not (root / name).is_dir()]:
+        notes.info(f"{FILE} lists {len(absent)} subject(s) with no data: {notes.listed(absent)}.")
+    return table, about
 
 
 def _ages(column: pd.Series, about: dict[str, Any]) -> pd.Series:
@@ -100,7 +96,10 @@ def _understood(column: pd.Series, parse: Callable[[Any], Any], warn: bool = Fal
             values.append(None)
             odd.add(cell)
     if odd:
-        notes.warn(f"{FILE}: {column.name} {notes.listed(sorted(odd))} is taken as unknown.")
+        notes.warn(
+            f"{FILE}: {column.name} {notes.listed(sorted(odd))} is taken as unknown. To translate "
+            f"it, use [mapping.values] in --config."
+        )
     return pd.Series(values, column.index, object)
 
 
@@ -111,12 +110,17 @@ def _outcomes(people: pd.DataFrame, table: pd.DataFrame, settings: Settings) -> 
         (people["ilae"] <= settings.good_ilae).map(verdict).where(people["ilae"].notna()),
         (people["engel"] <= settings.good_engel).map(verdict).where(people["engel"].notna()),
         _understood(table["engel_class1"], cells.flag).map(verdict),
-        table["outcome"].map(cells.word).map(_VERDICTS),
+        _understood(table["outcome"], _verdict),
     ]
     outcome = sources[0].astype(object)
     for source in sources[1:]:
         outcome = outcome.where(outcome.notna(), source.to_numpy())
     return outcome
+
+
+def _verdict(cell: object) -> str | float | None:
+    """No surgery is a known absence of outcome, and no cause for a warning."""
+    return math.nan if cells.word(cell) in cells.NO_SURGERY else _VERDICTS.get(cells.word(cell))
 
 
 def _one_row_each(people: pd.DataFrame) -> pd.DataFrame:

@@ -4,6 +4,8 @@ import math
 import re
 from dataclasses import dataclass
 from datetime import datetime
+from fractions import Fraction
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,24 +13,29 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.dataset import cells, events, names
+from bids_normmap.dataset.events import Event
 from bids_normmap.dataset.index import RunFiles, entities
-from bids_normmap.dataset.run_channels import read_run_channels
-from bids_normmap.dataset.signals import SignalFile, open_signal
-from bids_normmap.dataset.text import read_fields
+from bids_normmap.dataset.run_channels import RATE_TOLERANCE, read_run_channels
+from bids_normmap.dataset.signals import Header, SignalFile, open_signal
+from bids_normmap.dataset.text import key, read_fields
+from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Recording:
+    """Without a readable ``signal``, ``problem`` says why and the rest comes from the sidecars."""
+
     files: RunFiles
-    signal: SignalFile
+    signal: SignalFile | None
+    problem: str | None
     channels: pd.DataFrame  # by name; see read_run_channels
-    rate: float
+    rate: float  # NaN when unknown
     duration: float
     mains: float | None
     bipolar: bool
     state: str | None  # as the task's name implies
-    events: list[events.Event]
+    events: list[Event]
     start: datetime | None = None
 
     @property
@@ -36,47 +43,140 @@ class Recording:
         return self.files.signal.name
 
     def read(self, channel_names: list[str], onset: float, duration: float) -> np.ndarray:
-        """(channels, samples) in µV."""
-        positions = self.channels.loc[channel_names, "position"].astype(int).tolist()
-        return self.signal.read(positions, onset, duration)
+        """(channels, samples), float32 µV at ``rate``; NaN in gaps and in marked artefacts."""
+        if self.signal is None:
+            raise BadInput(self.problem)
+        rows = self.channels.loc[channel_names]
+        positions, rates = rows["position"].to_numpy(int), rows["rate"].to_numpy()
+        if (rates == self.rate).all():
+            signal = self.signal.read(positions.tolist(), onset, duration)
+        else:
+            signal = np.empty((len(rows), round(duration * self.rate)), np.float32)
+            for rate in set(rates):
+                own = self.signal.read(positions[rates == rate].tolist(), onset, duration)
+                signal[rates == rate] = _resampled(own, self.rate / rate, signal.shape[1])
+        if ((scales := rows["scale"].to_numpy(np.float32)) != 1).any():
+            signal *= scales[:, None]
+        for event in self.events:
+            if event.kind == "artefact" and event.stop > onset and event.start < onset + duration:
+                first, last = (round(max(t - onset, 0) * self.rate) for t in event[:2])
+                signal[:, first:last] = np.nan
+        return signal
 
 
 def read_recording(files: RunFiles, settings: Settings) -> Recording:
     sidecar = {name: value for path in files.sidecars for name, value in read_fields(path).items()}
-    signal = open_signal(files.signal)
-    channels = read_run_channels(files, signal)
-    labels = entities(files.signal)
-    task = labels.get("task", "")
-    written = events.read_labels(files.events[-1]) if files.events else []
-    written += [events.Label(*annotation) for annotation in signal.annotations]
+    try:
+        signal, problem = open_signal(files.signal, settings), None
+    except BadInput as error:
+        signal, problem = None, str(error)
+    header = signal.header if signal else None
+    channels = read_run_channels(files, header, settings)
+    labels = _labels(files, header, settings)
+    duration = header.duration if header else _declared_duration(sidecar, labels, files, settings)
+    named = entities(files.signal)
+    task = named.get("task", named.get("ses", ""))
+    found = events.interpret(labels, duration, task, files.signal.name, settings.mapping)
     return Recording(
         files=files,
         signal=signal,
+        problem=problem,
         channels=channels,
-        rate=signal.rate,
-        duration=signal.duration,
+        rate=_rate(channels, _field(sidecar, "SamplingFrequency", files), files),
+        duration=duration,
         mains=settings.line_frequency or _mains(sidecar, files),
-        bipolar=_is_bipolar(sidecar, channels),
-        state=events.state_of_task(
-            task or labels.get("ses", ""), str(sidecar.get("taskdescription"))
-        ),
-        events=events.interpret(written, signal.duration, task, files.signal.name),
+        bipolar=_settle_montage(sidecar, channels, files),
+        state=events.state_of_task(task, str(sidecar.get("taskdescription")), settings.mapping),
+        events=sorted(found + _breaks(header, sidecar, duration, files)),
     )
 
 
-def _mains(sidecar: dict[str, Any], files: RunFiles) -> float | None:
-    given = re.sub(r"\s*hz$", "", cells.word(str(sidecar.get("powerlinefrequency", ""))))
+def _resampled(signal: np.ndarray, ratio: float, samples: int) -> np.ndarray:
+    from scipy.signal import resample_poly
+
+    up, down = Fraction(ratio).limit_denominator(10_000).as_integer_ratio()
+    level = np.nan_to_num(signal[:, :1])  # an offset would leave images of itself
+    signal = resample_poly(signal - level, up, down, axis=1, padtype="edge")[:, :samples] + level
+    return np.pad(signal, ((0, 0), (0, samples - signal.shape[1])), "edge")
+
+
+def _field(sidecar: dict[str, Any], name: str, files: RunFiles) -> float:
+    given = str(sidecar.get(key(name), ""))
     try:
-        frequency = cells.number(given)
+        return cells.number(re.sub(r"(?i)\s*(hz|s)$", "", given))
     except ValueError:
-        frequency = math.inf
+        notes.repair(f"{files.sidecars[-1].name}: {name} '{given[:40]}' is taken as unknown.")
+        return math.nan
+
+
+def _declared_duration(
+    sidecar: dict[str, Any], labels: list[events.Label], files: RunFiles, settings: Settings
+) -> float:
+    """Without a header. Some sidecars give one epoch's length, which the events then exceed."""
+    ends = [label.onset + label.duration for label in labels if label.onset >= 0]
+    declared = _field(sidecar, "RecordingDuration", files)
+    if declared > 0 and declared != _field(sidecar, "EpochLength", files):
+        return declared
+    return max([settings.segment_duration, *ends])
+
+
+def _rate(channels: pd.DataFrame, declared: float, files: RunFiles) -> float:
+    """The rate of most of the good channels."""
+    if "rate" not in channels or channels["rate"].isna().all():
+        return declared
+    good = channels[~channels["bad"]]
+    rate = float((good if len(good) else channels)["rate"].mode().max())
+    if not (np.abs(channels["rate"] / declared - 1) < 10 * RATE_TOLERANCE).any() and declared > 0:
+        notes.warn(
+            f"{files.signal.name} is sampled at {rate:g} Hz by its header, which is used, but at "
+            f"{declared:g} Hz by its sidecar."
+        )
+    return rate
+
+
+def _mains(sidecar: dict[str, Any], files: RunFiles) -> float | None:
+    frequency = _field(sidecar, "PowerLineFrequency", files)
     if frequency in (50, 60):
         return frequency
     if not math.isnan(frequency):
-        notes.repair(f"{files.sidecars[-1].name}: mains of '{given}' Hz is taken as unknown.")
+        notes.repair(f"{files.sidecars[-1].name}: mains of {frequency:g} Hz is taken as unknown.")
     return None
 
 
-def _is_bipolar(sidecar: dict[str, Any], channels: pd.DataFrame) -> bool:
-    declared = re.match(r"\W*bipolar", str(sidecar.get("ieegreference", "")), re.I)
-    return bool(declared) or len(names.bipolar_pairs(channels.index)) > len(channels) / 2
+def _settle_montage(sidecar: dict[str, Any], channels: pd.DataFrame, files: RunFiles) -> bool:
+    """Whether the run is bipolar. Where names show both kinds, the minority is marked bad."""
+    if re.match(r"\W*bipolar", str(sidecar.get("ieegreference", "")), re.I):
+        return True
+    good = channels.index[~channels["bad"]]
+    is_pair = good.isin(list(names.bipolar_pairs(channels.index)))
+    bipolar = bool(2 * is_pair.sum() > len(good))
+    if len(odd := good[is_pair != bipolar]):
+        why = f"{'referential' if bipolar else 'bipolar'}, unlike the other channels"
+        notes.warn(f"{files.signal.name}: left out as {why}: {notes.listed(odd)}.")
+        channels.loc[odd, ["bad", "why_bad"]] = True, why
+    return bipolar
+
+
+def _labels(files: RunFiles, header: Header | None, settings: Settings) -> list[events.Label]:
+    labels = events.read_labels(files.events[-1], settings.mapping) if files.events else []
+    if header and header.events_skip_gaps:
+        labels = [label._replace(onset=header.true_time(label.onset)) for label in labels]
+    return labels + (header.annotations if header else [])
+
+
+def _breaks(
+    header: Header | None, sidecar: dict[str, Any], duration: float, files: RunFiles
+) -> list[Event]:
+    """Where the signal is not continuous: gaps, and the joins between epochs."""
+    gaps = [
+        Event(before.onset + before.duration, after.onset, "gap", "gap")
+        for before, after in pairwise(header.pieces if header else [])
+    ]
+    if lost := sum(gap.stop - gap.start for gap in gaps):
+        notes.repair(f"{files.signal.name} has {len(gaps)} gap(s), {lost:g} s; times are true.")
+    epoch = _field(sidecar, "EpochLength", files)
+    if cells.word(str(sidecar.get("recordingtype"))) != "epoched" or not epoch >= 0.5:
+        return gaps
+    notes.info(f"{files.signal.name} is epochs of {epoch:g} s; no window spans two of them.")
+    joins = np.arange(epoch, duration - epoch / 2, epoch).tolist()
+    return gaps + [Event(at - 0.01, at + 0.01, "artefact", "join of epochs") for at in joins]

@@ -1,33 +1,110 @@
 """A run's intracranial channels: channels.tsv joined to the signal file by name."""
 
+import re
+
+import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset import names
+from bids_normmap.dataset import cells, limits, names
 from bids_normmap.dataset.index import RunFiles
-from bids_normmap.dataset.marks import read_marks
-from bids_normmap.dataset.signals import SignalFile
+from bids_normmap.dataset.marks import read_facts
+from bids_normmap.dataset.signals import Header
 from bids_normmap.dataset.text import read_columns
+from bids_normmap.dataset.units import microvolts_in
+from bids_normmap.errors import BadInput
+from bids_normmap.settings import Settings
 
 INTRACRANIAL = ("SEEG", "ECOG", "DBS")
+RATE_TOLERANCE = 1e-3  # relative; a nominal 200 Hz may be recorded as 199.88
+_NOT_BRAIN = r"(ecg|ekg|emg|eog|dc|trig(ger)?|event|mkr|spo2|osat|pleth|pulse)[ _]?[\dlr+-]*"
 
 
-def read_run_channels(files: RunFiles, signal: SignalFile) -> pd.DataFrame:
-    """By name: ``position`` in the signal file, ``type``, the marks, ``bad`` and ``why_bad``."""
-    if files.channels:
-        file_name = files.channels[-1].name
-        table = read_columns(files.channels[-1], ["name", "type"]).dropna(subset="name")
-    else:
-        file_name = files.signal.name
-        table = pd.DataFrame({"name": signal.names, "type": "SEEG"})
-    channels = read_marks(table, file_name).assign(
-        name=table["name"], type=table["type"].str.upper(), why_bad=table.get("status_description")
-    )
-    matched = names.match(channels["name"], signal.names)
-    channels["position"] = channels["name"].map(matched).map(signal.names.index, na_action="ignore")
-    channels = channels[channels["type"].isin(INTRACRANIAL)]
+def read_run_channels(files: RunFiles, header: Header | None, settings: Settings) -> pd.DataFrame:
+    """By name: type, the facts of ``read_facts``, and ``why_bad``.
+
+    With a header also ``position`` in the signal file, ``rate`` and ``scale`` to µV.
+    """
+    path = files.channels[-1] if files.channels else files.signal
+    table = _read_table(files, header)
+    limits.check(path.name, "channels", len(table))
+    channels = read_facts(table, path.name, settings.mapping)
+    channels = channels.join(table.reindex(columns=["name", "units"]))
+    channels["type"] = table["type"].map(cells.word).str.upper()
     channels["bad"] = channels["bad"].fillna(False)
-    if (absent := channels["position"].isna()).any():
-        notes.warn(f"{file_name}: not in the recording: {notes.listed(channels['name'][absent])}.")
-        channels.loc[absent, ["bad", "why_bad"]] = True, "not in the recording"
-    return channels.drop_duplicates("name").set_index("name")
+    described = table.get("status_description", pd.Series(dtype=object))
+    channels["why_bad"] = described.reindex(table.index).astype(object).fillna("marked bad")
+    if header:
+        channels["position"] = _positions(channels["name"], header, path.name)
+    channels = channels[channels["type"].isin(INTRACRANIAL)].copy()
+
+    _exclude(channels, channels["name"].duplicated(keep=False), "named twice", path.name)
+    channels = channels.drop_duplicates("name").set_index("name")
+    is_other = channels.index.map(lambda name: bool(re.fullmatch(_NOT_BRAIN, name, re.I)))
+    if files.channels:
+        is_other &= channels.index.str.match("(?i)e[ck]g")
+    _exclude(channels, pd.Series(is_other, channels.index), "named as no brain signal", path.name)
+    if header:
+        _add_header(channels, header, files.signal.name, settings)
+    return channels.drop(columns="units")
+
+
+def _read_table(files: RunFiles, header: Header | None) -> pd.DataFrame:
+    if files.channels:
+        return read_columns(files.channels[-1], ["name", "type"]).dropna(subset="name")
+    notes.warn(f"{files.signal.name} has no channels.tsv; its channels are taken as SEEG.")
+    return pd.DataFrame({"name": header.names if header else [], "type": "SEEG"}, dtype=object)
+
+
+def _positions(listed: pd.Series, header: Header, file_name: str) -> pd.Series:
+    if not any(header.names):
+        if len(listed) != len(header.names):
+            raise BadInput(
+                f"{file_name} lists {len(listed)} channels, and the recording has "
+                f"{len(header.names)} without names. List them all, in the recording's order."
+            )
+        notes.repair(f"{file_name}: the recording names no channels; they are joined by order.")
+        return pd.Series(range(len(listed)), listed.index)
+    matched = names.match(listed.drop_duplicates(), header.names)
+    names.note_respelled(matched, file_name, "the recording")
+    if unlisted := [name for name in header.names if name not in {*matched.values(), *listed}]:
+        notes.repair(f"{file_name} does not list {notes.listed(unlisted)}, which are left out.")
+    return listed.map({ours: header.names.index(theirs) for ours, theirs in matched.items()})
+
+
+def _add_header(channels: pd.DataFrame, header: Header, file_name: str, settings: Settings) -> None:
+    absent = channels["position"].isna()
+    _exclude(channels, absent, "not found exactly once in the recording", file_name)
+    channels["rate"] = channels["position"].map(dict(enumerate(header.rates))).astype(float)
+    slow = channels["rate"] < settings.min_rate * (1 - RATE_TOLERANCE)
+    if not slow[~channels["bad"]].all():  # otherwise the whole run is too slow
+        _exclude(channels, slow, f"sampled below {settings.min_rate:g} Hz", file_name)
+
+    spelled = channels["position"].map(dict(enumerate(header.units))).astype(object)
+    own, listed = (units.map(microvolts_in).astype(float) for units in (spelled, channels["units"]))
+    channels["scale"] = own.fillna(listed)
+    unnamed = (spelled.map(cells.word) == "") & (channels["units"].map(cells.word) == "")
+    unknown = channels["scale"].isna()
+    _exclude(channels, unknown & ~unnamed, "in a unit that is no voltage", file_name)
+    remarks = {
+        "the header gives no voltage unit, so that of channels.tsv is used": own.isna() & ~unknown,
+        "the header's unit is used, though channels.tsv has another": (own - listed).abs() > 0,
+    }
+    for remark, where in remarks.items():
+        if (where := where & ~channels["bad"]).any():
+            notes.repair(f"{file_name}: {remark}, for {notes.listed(channels.index[where], 3)}.")
+    if (guessed := unknown & ~channels["bad"]).any():
+        notes.warn(
+            f"{file_name}: no unit is given for {notes.listed(channels.index[guessed], 3)}; taken "
+            "as µV. If that is wrong, fill in the column 'units' of channels.tsv."
+        )
+    channels["scale"] = channels["scale"].fillna(1.0) * settings.scale_factor
+
+
+def _exclude(channels: pd.DataFrame, where: pd.Series, why: str, file_name: str) -> None:
+    """Mark channels bad, and say so for those that were not."""
+    if (new := where & ~channels["bad"]).any():
+        who = channels["name"][new].unique() if "name" in channels else channels.index[new]
+        notes.warn(f"{file_name}: left out as {why}: {notes.listed(who)}.")
+        channels.loc[new, "why_bad"] = why
+    channels["bad"] = np.logical_or(channels["bad"], where)

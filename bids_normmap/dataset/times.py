@@ -1,14 +1,20 @@
 """When each run began, and whether those times can be true."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
+from itertools import pairwise
 from pathlib import Path
 
 from bids_normmap import notes
 from bids_normmap.dataset.text import read_columns
+from bids_normmap.errors import BadInput
 
 OVERLAP_TOLERANCE = 5.0  # s; clocks are rounded to the second, and files repeat a few samples
+BATCH_SPACING = 30.0  # s; no clinic starts two runs of one implant this close together
+Spans = tuple[tuple[float, float], ...]
 _PLACEHOLDERS = {datetime(year, 1, 1) for year in (1970, 1985)}
 
 
@@ -51,3 +57,23 @@ def overlap(runs: Sequence[tuple[datetime | None, float, set[str]]]) -> bool:
             return True
         running.append((start + duration, names))
     return False
+
+
+def conversion_times(root: Path, datatype: str) -> Spans:
+    """When the dataset was converted, if three or more subjects' ``acq_time`` give that away.
+
+    A subject with few runs may have such times and yet no overlap to show it.
+    """
+    days = defaultdict(list)
+    for path in [*root.glob("sub-*/*_scans.tsv"), *root.glob("sub-*/ses-*/*_scans.tsv")]:
+        with notes.collecting(), suppress(BadInput):  # the subject's own run reports these
+            listed = read_scan_times(path)
+            starts = sorted(seconds(at) for name, at in listed.items() if name.endswith(datatype))
+            if any(0 < later - earlier < BATCH_SPACING for earlier, later in pairwise(starts)):
+                days[starts[0] // 86400].append([at for at in starts if at - starts[0] < 86400])
+    return tuple((min(map(min, day)), max(map(max, day))) for day in days.values() if len(day) > 2)
+
+
+def lie_within(starts: Sequence[datetime | None], spans: Spans) -> bool:
+    known = [seconds(start) for start in starts if start]
+    return any(first <= min(known) and max(known) <= last for first, last in spans)

@@ -30,6 +30,7 @@ _MEANINGS = {
     "usable_duration": "Signal that entered the spectrum of the set 'all'",
     "acq_time": "Date and time of the start",
     "state": "State of consciousness",
+    "state_origin": "What told the state: annotation, task, clock, signal, or unknown",
     "sampling_frequency": "Sampling rate of the source",
     "reference": "average or bipolar",
     "set": "normative: without marked channels. all: with them; the set that is scored",

@@ -1,7 +1,5 @@
 """Where each output file lies."""
 
-import shutil
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -9,7 +7,8 @@ from pathlib import Path
 
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.dataset.text import read_json
-from bids_normmap.derivatives.files import write_json, write_text, writing
+from bids_normmap.derivatives import folders
+from bids_normmap.derivatives.files import write_json, write_text
 from bids_normmap.errors import UsageError
 
 EXAM_FILES = {
@@ -44,34 +43,21 @@ class ExamFolder:
 
     @contextmanager
     def replacing(self) -> Iterator["ExamFolder"]:
-        """Yield an empty draft, which takes this folder's place only when it is whole."""
-        draft, old = (
-            self.path.with_name(f".draft-{self.path.name}-{uuid.uuid4().hex[:8]}") for _ in "12"
-        )
-        try:
-            with writing(self.path):
-                draft.mkdir(parents=True)
+        with folders.replacing(self.path) as draft:
             yield replace(self, path=draft)
-            with writing(self.path):
-                if self.path.exists():
-                    self.path.rename(old)
-                draft.rename(self.path)
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
-            shutil.rmtree(old, ignore_errors=True)
 
 
 def exam_folders(root: Path, datatype: str) -> list[ExamFolder]:
     """The ``sub-*/[ses-*/]<datatype>`` folders under ``root``."""
-    folders = []
+    found = []
     for path in [*root.glob(f"sub-*/{datatype}"), *root.glob(f"sub-*/ses-*/{datatype}")]:
         labels = (part[4:] for part in path.relative_to(root).parts[:-1])
-        folders.append(ExamFolder(ExamId(*labels), path))
-    return sorted(folders, key=lambda folder: folder.exam)
+        found.append(ExamFolder(ExamId(*labels), path))
+    return sorted(found, key=lambda folder: folder.exam)
 
 
-def group_file(output: Path, datatype: str, name: str) -> Path:
-    return output / "group" / datatype / name
+def group_folder(output: Path, datatype: str) -> Path:
+    return output / "group" / datatype
 
 
 def check_output(bids_dir: Path, output: Path) -> None:

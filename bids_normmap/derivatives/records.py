@@ -7,6 +7,7 @@ from bids_normmap.derivatives.files import read_json, write_json
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.errors import BadInput
 from bids_normmap.notes import Note
+from bids_normmap.version import __version__
 
 Status = Literal["ok", "excluded", "failed"]
 
@@ -18,6 +19,10 @@ class Record:
     settings: dict[str, Any] = field(default_factory=dict)
     sources: list[str] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
+    unreadable: bool = False  # some input that was needed could not be read
+    inputs: dict[str, str] = field(default_factory=dict)  # fingerprints, by path in the dataset
+    outputs: dict[str, int] = field(default_factory=dict)  # sizes, by file name
+    version: str = __version__
 
 
 def write_record(folder: ExamFolder, record: Record) -> None:
@@ -27,6 +32,9 @@ def write_record(folder: ExamFolder, record: Record) -> None:
         "Notes": [note._asdict() for note in record.notes],
         "Settings": record.settings,
         "Sources": record.sources,
+        "Unreadable": record.unreadable,
+        "Inputs": record.inputs,
+        "Outputs": {path.name: path.stat().st_size for path in sorted(folder.path.iterdir())},
     }
     write_json(folder.file("record"), content)
 
@@ -41,6 +49,16 @@ def read_record(folder: ExamFolder) -> Record:
             settings=dict(content["Settings"]),
             sources=content["Sources"],
             notes=[Note(**note) for note in content["Notes"]],
+            unreadable=content["Unreadable"],
+            inputs=dict(content["Inputs"]),
+            outputs=dict(content["Outputs"]),
+            version=content["GeneratedBy"][0]["Version"],
         )
-    except (KeyError, TypeError, ValueError) as error:
+    except (LookupError, TypeError, ValueError) as error:
         raise BadInput(f"{path.name} is damaged. Run the participant level again.") from error
+
+
+def damaged_outputs(folder: ExamFolder, record: Record) -> list[str]:
+    """The files that the record lists and that are now gone or of another size."""
+    sizes = {path.name: path.stat().st_size for path in folder.path.glob("sub-*")}
+    return [name for name, size in record.outputs.items() if sizes.get(name) != size]

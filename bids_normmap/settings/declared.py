@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from bids_normmap.settings.mapping import Mapping
 from bids_normmap.settings.presets import BANDS, PRESETS
 from bids_normmap.settings.values import (
     Bands,
@@ -44,6 +45,7 @@ RECIPE = (
     "region_average",
 )
 
+CONFIG_ONLY = ("mapping",)
 PATHS = ("bids_filter_file", "normative_map")
 
 # Features become columns beside these.
@@ -73,6 +75,8 @@ class Settings(BaseModel):
         "run", None, "JSON file of BIDS entities that the recordings must match"
     )
     skip_bids_validation: bool = _setting("run", False, "do not check the dataset against BIDS")
+    dry_run: bool = _setting("run", False, "say what would be found and done, and write nothing")
+    force: bool = _setting("run", False, "redo exams that are already up to date")
     nprocs: Count = _setting("run", 1, "processes that work side by side")
     preset: Literal["woodhouse2025", "taylor2022", "wang2023"] = _setting(
         "run", "woodhouse2025", "start from a paper's settings"
@@ -83,6 +87,15 @@ class Settings(BaseModel):
     )
     line_frequency: Positive | None = _setting(
         "input", None, "mains frequency in Hz; otherwise the sidecar's, or both 50 and 60"
+    )
+    scale_factor: Positive = _setting(
+        "input", 1.0, "multiply the signals by this, where the files' units are wrong"
+    )
+    nwb_series: str | None = _setting(
+        "input", None, "the ElectricalSeries to read, where an NWB file has several"
+    )
+    mapping: Mapping = _setting(
+        "input", Mapping(), "your own columns, values and event labels, in our terms"
     )
 
     datatype: Literal["ieeg"] = _setting("signal", "ieeg", "kind of recording")

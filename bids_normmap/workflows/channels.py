@@ -6,15 +6,17 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap.anatomy.atlas import template_atlas
-from bids_normmap.anatomy.localise import localise
+from bids_normmap.anatomy.localise import from_labels, localise
+from bids_normmap.anatomy.regions import canonical
 from bids_normmap.anatomy.spaces import to_mni152
 from bids_normmap.dataset.electrodes import XYZ
 from bids_normmap.dataset.exam import Exam
 from bids_normmap.dataset.marks import MARKS
+from bids_normmap.dataset.placement import midpoints
 from bids_normmap.dataset.recording import Recording
 from bids_normmap.errors import Excluded
 from bids_normmap.settings import Settings
-from bids_normmap.spectra.montage import neighbours
+from bids_normmap.spectra.montage import LEAST_FOR_AVERAGE, neighbours
 
 ChannelSet = Literal["normative", "all"]
 COLUMNS = [
@@ -32,11 +34,23 @@ def channel_table(exam: Exam, settings: Settings) -> pd.DataFrame:
         channels.loc[rows.index, XYZ] = to_mni152(rows[XYZ].to_numpy(float), str(space))
     if settings.reference == "bipolar":
         channels = pd.concat([channels, _pairs(channels, exam.recordings)])
-    found = localise(channels, template_atlas(settings.atlas), settings.max_distance)
+    if by_labels(exam.channels):
+        found = from_labels(channels)
+    else:
+        found = localise(channels, template_atlas(settings.atlas), settings.max_distance)
     unplaced = found.pop("unplaced").fillna(channels["unplaced"])
     channels[found.columns] = found
-    channels["status_description"] = channels["status_description"].fillna(unplaced)
+    channels["status"] = np.where(channels["bad"], "bad", "good")
+    channels["status_description"] = channels["why_bad"].fillna(unplaced)
     return channels.reindex(columns=COLUMNS).rename_axis("name")
+
+
+def by_labels(channels: pd.DataFrame) -> bool:
+    """Whether the dataset's own region labels must stand in for coordinates."""
+    labelled = channels["label"].dropna()
+    return channels["x"].isna().all() and any(
+        canonical(str(one), "L") or canonical(str(one), "R") for one in labelled
+    )
 
 
 def require_regions(channels: pd.DataFrame) -> None:
@@ -46,6 +60,19 @@ def require_regions(channels: pd.DataFrame) -> None:
         good = channels[channels["status"] == "good"]
         causes = good["status_description"].mode()
         raise Excluded(f"no channel has a region: {next(iter(causes), 'all are marked bad')}")
+
+
+def require_enough(channels: pd.DataFrame, recordings: list[Recording], settings: Settings) -> None:
+    """Raise unless some recording has the channels that its reference needs."""
+    for recording in recordings:
+        least = LEAST_FOR_AVERAGE if reference_of(recording, settings) == "average" else 1
+        if (count := len(channel_set(channels, recording, "all", settings))) >= least:
+            return
+    raise Excluded(f"{count} channels are good and localised, and the reference needs {least}")
+
+
+def reference_of(recording: Recording, settings: Settings) -> str:
+    return "bipolar" if recording.bipolar else settings.reference
 
 
 def channel_set(
@@ -64,16 +91,9 @@ def channel_set(
 
 
 def _pairs(channels: pd.DataFrame, recordings: list[Recording]) -> pd.DataFrame:
-    """Neighbours at their midpoint. A pair carries the marks and faults of either contact."""
     referential = {name for run in recordings if not run.bipolar for name in run.channels.index}
     contacts = channels[channels.index.isin(referential)]
-    pairs = neighbours(list(contacts.index), contacts[XYZ].to_numpy(float))
-    pairs = [(a, b) for a, b in pairs if f"{a}-{b}" not in channels.index]
-    names = [f"{a}-{b}" for a, b in pairs]
-    first, second = (contacts.loc[[pair[i] for pair in pairs]].set_axis(names) for i in (0, 1))
-    table = first.fillna(second).assign(anode=[a for a, _ in pairs], cathode=[b for _, b in pairs])
-    table[XYZ] = (first[XYZ] + second[XYZ]) / 2
-    table[list(MARKS)] = first[list(MARKS)] | second[list(MARKS)]
-    table["hemisphere"] = first["hemisphere"].where(first["hemisphere"] == second["hemisphere"])
-    table["status"] = np.where(second["status"] == "bad", "bad", first["status"])
-    return table
+    found = neighbours(list(contacts.index), contacts[XYZ].to_numpy(float))
+    pairs = {f"{a}-{b}": (a, b) for a, b in found if f"{a}-{b}" not in channels.index}
+    anodes, cathodes = ([pair[end] for pair in pairs.values()] for end in (0, 1))
+    return midpoints(contacts, pairs).assign(anode=anodes, cathode=cathodes)

@@ -7,10 +7,11 @@ from pathlib import Path
 import pandas as pd
 
 from bids_normmap import notes
+from bids_normmap.dataset.fingerprint import changed, fingerprints, touched
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.derivatives.files import read_table
 from bids_normmap.derivatives.layout import ExamFolder, exam_folders
-from bids_normmap.derivatives.records import Record, read_record
+from bids_normmap.derivatives.records import Record, damaged_outputs, read_record
 from bids_normmap.errors import BadInput, NoMatch, NoUsableInput, UsageError
 from bids_normmap.settings import Settings, differences
 
@@ -37,7 +38,7 @@ def gather(bids_dir: Path, output: Path, settings: Settings) -> Cohort:
     records, tables, unreadable = {}, {}, False
     for folder in _folders(bids_dir, output, settings):
         try:
-            records[folder.exam] = record = _record(folder)
+            records[folder.exam] = record = _current_record(bids_dir, folder, settings)
             if record.status == "ok":
                 tables[folder.exam] = {kind: read_table(folder.file(kind)) for kind in TABLES}
         except BadInput as error:
@@ -74,10 +75,23 @@ def _folders(bids_dir: Path, output: Path, settings: Settings) -> list[ExamFolde
     return [ExamFolder.of(output, exam, settings.datatype) for exam in chosen]
 
 
-def _record(folder: ExamFolder) -> Record:
+def _current_record(bids_dir: Path, folder: ExamFolder, settings: Settings) -> Record:
+    """The exam's record, unless its results no longer belong to the dataset as it is."""
     if not folder.path.exists():
         return Record("excluded", "the participant level has not been run on it")
-    return read_record(folder)
+    if not ExamFolder.of(bids_dir, folder.exam, settings.datatype).path.exists():
+        return Record("excluded", "it is no longer in the dataset")
+    record, now = read_record(folder), fingerprints(bids_dir, folder.exam, settings.datatype)
+    again = "Run the participant level again."
+    if record.status != "ok":
+        return record
+    if names := [Path(name).name for name in changed(record.inputs, now)]:
+        return Record("excluded", f"its input has changed ({notes.listed(names, 3)}). {again}")
+    if names := [name for name in damaged_outputs(folder, record) if name.endswith(".tsv")]:
+        raise BadInput(f"{notes.listed(names, 3)}: changed or gone since it was written. {again}")
+    if names := [Path(name).name for name in touched(record.inputs, now)]:
+        notes.warn(f"{notes.listed(names, 2)}: modified or copied since. If modified: {again}")
+    return record
 
 
 def _shared_settings(records: dict[ExamId, Record], settings: Settings) -> Settings:
@@ -107,7 +121,8 @@ def _shared_settings(records: dict[ExamId, Record], settings: Settings) -> Setti
             "Leave them out, or run the participant level again with them."
         )
     preset = records[most[0]].settings.get("preset", settings.preset)
-    return Settings(**{"preset": preset} | given | usual)
+    mapping = records[most[0]].settings.get("mapping", {})
+    return Settings(**{"preset": preset, "mapping": mapping} | given | usual)
 
 
 def _usual_reference(tables: dict[ExamId, dict[str, pd.DataFrame]], settings: Settings) -> str:

@@ -8,25 +8,33 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.dataset.participants import read_participants
 from bids_normmap.derivatives.files import remove_table, write_table
-from bids_normmap.derivatives.layout import ExamFolder, check_output, group_file
+from bids_normmap.derivatives.folders import locked, replacing
+from bids_normmap.derivatives.layout import ExamFolder, check_output, group_folder
 from bids_normmap.derivatives.maps import write_map
 from bids_normmap.errors import UsageError
-from bids_normmap.norms.map import fit_map
+from bids_normmap.norms.map import Fit, fit_map
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names, feature_unit
 from bids_normmap.terminal import track
 from bids_normmap.workflows.gather import EXAM, Cohort, gather
 from bids_normmap.workflows.map_choice import choose_map, describe_map
 from bids_normmap.workflows.scoring import score_cohort, summarise_segments
-from bids_normmap.workflows.summary import Summary
+from bids_normmap.workflows.summary import Summary, statuses
 
 
 def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:
-    """The protocol's pipelines D and E."""
     check_output(bids_dir, output)
+    with locked(output, f"group_{settings.datatype}"):
+        return _run(bids_dir, output, settings)
+
+
+def _run(bids_dir: Path, output: Path, settings: Settings) -> Summary:
+    """The protocol's pipelines D and E."""
     cohort = gather(bids_dir, output, settings)
     if not cohort.tables:
-        return Summary(_exams(cohort))
+        with replacing(group_folder(output, settings.datatype)) as draft:
+            write_table(draft / "subjects.tsv", statuses(cohort.records), {})
+        return Summary(statuses(cohort.records))
     settings, features = cohort.settings, feature_names(cohort.settings)
     people = read_participants(bids_dir, settings)
 
@@ -38,17 +46,18 @@ def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:
 
     about = _about(cohort) | {"NormativeMap": describe_map(against)}
     _write_scores(output, cohort, scores, about)
-    folder = group_file(output, settings.datatype, "")
-    write_map(folder / "normmap.tsv", fit.map, sources=["normative_table.tsv"])
     about["Sources"] = ["sub-*/**/*_bandpower.tsv"]
-    for name, table in (("normative_table", fit.table), ("drs", segments), ("subjects", subjects)):
-        write_table(folder / f"{name}.tsv", table.replace({"session": {"": None}}), about)
+    tables = {"normative_table": fit.table, "drs": segments, "subjects": subjects}
+    with replacing(folder := group_folder(output, settings.datatype)) as draft:
+        write_map(draft / "normmap.tsv", fit.map, sources=["normative_table.tsv"])
+        for name, table in tables.items():
+            write_table(draft / f"{name}.tsv", table.replace({"session": {"": None}}), about)
     outputs = {
         "D_RS for each subject": folder / "subjects.tsv",
         "The cohort's map": folder / "normmap.tsv",
         "Abnormality maps": output / "sub-*" / "**" / "*_abnormality.tsv",
     }
-    return Summary(subjects, outputs, cohort.unreadable, _dead_end(segments, settings))
+    return Summary(subjects, outputs, cohort.unreadable, _dead_end(segments, fit))
 
 
 def _normative_rows(cohort: Cohort, people: pd.DataFrame) -> pd.DataFrame:
@@ -61,27 +70,27 @@ def _normative_rows(cohort: Cohort, people: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(normative=rows["normative"].astype("boolean").fillna(True))
 
 
-def _exams(cohort: Cohort) -> pd.DataFrame:
-    rows = [(e.participant_id, e.session, r.status, r.reason) for e, r in cohort.records.items()]
-    return pd.DataFrame(rows, columns=[*EXAM, "status", "reason"], dtype=object)
-
-
 def _subjects(cohort: Cohort, segments: pd.DataFrame, people: pd.DataFrame) -> pd.DataFrame:
     """A row per subject, from the first segment of their first usable exam."""
-    exams = _exams(cohort).merge(segments.drop_duplicates(EXAM), how="left", on=EXAM)
+    exams = statuses(cohort.records).merge(segments.drop_duplicates(EXAM), how="left", on=EXAM)
     exams = exams.sort_values("status", key=lambda status: status != "ok", kind="stable")
     subjects = exams.drop_duplicates("participant_id").sort_values("participant_id")
     subjects.loc[subjects["n_regions"] == 0, "reason"] = "the map covers none of their regions"
     return subjects.join(people[["outcome", "ilae", "engel"]], on="participant_id")
 
 
-def _dead_end(segments: pd.DataFrame, settings: Settings) -> str | None:
+def _dead_end(segments: pd.DataFrame, fit: Fit) -> str | None:
+    """Why the run has no result. A map without scores is a result, with a warning."""
     if segments["n_regions"].any():
         return None
-    return (
-        f"Nobody could be scored: no region has {settings.min_subjects} other subjects in the map. "
-        "Add subjects, or name a map made with the same settings in --normative-map."
+    problem = (
+        "Nobody could be scored: no region has enough other subjects in the map (--min-subjects). "
+        "Add subjects, try --mirror, or name a map made with the same settings in --normative-map."
     )
+    if fit.map.table["mean"].isna().all():
+        return problem
+    notes.warn(problem)
+    return None
 
 
 def _about(cohort: Cohort) -> dict[str, Any]:

@@ -5,17 +5,19 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.dataset.recording import Recording
-from bids_normmap.errors import Excluded
+from bids_normmap.dataset.units import PLAUSIBLE_SD
+from bids_normmap.errors import BadInput, Excluded
 from bids_normmap.norms.regional import average_regions
 from bids_normmap.segments.choose import Segment
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.analysis import Analysis, analyse
 from bids_normmap.spectra.metrics import feature_names
-from bids_normmap.workflows.channels import ChannelSet, channel_set
+from bids_normmap.workflows.channels import ChannelSet, channel_set, reference_of
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ def measure(
         sets: dict[ChannelSet, Analysis] = {}
         try:
             sets["all"] = _analyse_set(segment, channels, "all", settings)
+            _check_amplitude(sets["all"], segment.recording, settings)
             measured.append(Measured(segment, sets))
             sets["normative"] = _analyse_set(segment, channels, "normative", settings)
         except Excluded as reason:
@@ -68,8 +71,21 @@ def _analyse_set(
     )
 
 
-def reference_of(recording: Recording, settings: Settings) -> str:
-    return "bipolar" if recording.bipolar else settings.reference
+def _check_amplitude(analysis: Analysis, recording: Recording, settings: Settings) -> None:
+    amplitude = float(np.median(analysis.signal[:, analysis.usable].std(axis=1)))
+    low, high = PLAUSIBLE_SD
+    if low <= amplitude <= high:
+        return
+    problem = (
+        f"{recording.name}: the median channel's amplitude (SD) reads as {amplitude:,.3g} µV, and "
+        f"a brain's is {low:g} to {high:g} µV, so the units are wrong."
+    )
+    if settings.metric not in ("relative", "pac"):
+        raise BadInput(
+            f"{problem} The metric {settings.metric} depends on them. Give the true factor in "
+            "--scale-factor, or use --metric relative."
+        )
+    notes.warn(f"{problem} The metric {settings.metric} does not depend on them.")
 
 
 def tabulate(
@@ -104,6 +120,7 @@ def _segment_row(number: int, measured: Measured, settings: Settings) -> dict[st
         "usable_duration": measured.sets["all"].usable_duration,
         "acq_time": start and start.isoformat(),
         "state": segment.state,
+        "state_origin": segment.state_origin,
         "sampling_frequency": recording.rate,
         "reference": reference_of(recording, settings),
     }

@@ -1,8 +1,12 @@
-"""Tasks side by side, each with one thread."""
+"""Tasks side by side, each with one thread. A worker that dies costs only its own task."""
 
 import multiprocessing
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
 from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -13,23 +17,48 @@ Result = TypeVar("Result")
 
 def run_tasks(
     work: Callable[[Task], Result], tasks: Sequence[Task], nprocs: int
-) -> Iterator[tuple[Task, Result]]:
-    """Each task with its result, as they finish."""
+) -> Iterator[tuple[Task, Result | None]]:
+    """Each task with its result, as they finish; None for one that kills its worker even alone."""
     if nprocs == 1 or len(tasks) == 1:
         with threadpool_limits(1):
             yield from ((task, work(task)) for task in tasks)
         return
+    waiting = deque(tasks)
+    while waiting:
+        for suspect in (yield from _until_a_death(work, waiting, min(nprocs, len(waiting)))):
+            if (yield from _until_a_death(work, deque([suspect]), 1)):
+                yield suspect, None
+
+
+def _until_a_death(
+    work: Callable[[Task], Result], waiting: deque[Task], nprocs: int
+) -> Generator[tuple[Task, Result], None, list[Task]]:
+    """Work through ``waiting``; if a worker dies, return the tasks that were under way."""
+    running: dict[Future[Result], Task] = {}
     context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(min(nprocs, len(tasks)), context, _one_thread)
-    try:
-        futures = {pool.submit(work, task): task for task in tasks}
-        for future in as_completed(futures):
-            yield futures[future], future.result()
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with ProcessPoolExecutor(nprocs, context, _start_worker) as pool:
+        try:
+            while waiting or running:
+                while waiting and len(running) < nprocs:
+                    future = pool.submit(work, waiting[0])
+                    running[future] = waiting.popleft()
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    yield running[future], future.result()
+                    del running[future]
+        except BrokenExecutor:
+            return list(running.values())
+    return []
 
 
-def _one_thread() -> None:
+def _start_worker() -> None:
     import scipy.linalg  # noqa: F401  (only loaded libraries can be limited)
 
     threadpool_limits(1)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # stop at Ctrl-C without a traceback
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

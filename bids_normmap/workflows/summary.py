@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from bids_normmap.dataset.index import ExamId
+from bids_normmap.derivatives.records import Record
 from bids_normmap.errors import BadInput, NoUsableInput
 
 
@@ -20,3 +22,10 @@ class Summary:
         if self.dead_end or not (self.subjects["status"] == "ok").any():
             return NoUsableInput.exit_code
         return BadInput.exit_code if self.unreadable else 0
+
+
+def statuses(records: dict[ExamId, Record]) -> pd.DataFrame:
+    rows = [(exam.participant_id, exam.session, r.status, r.reason) for exam, r in records.items()]
+    return pd.DataFrame(
+        rows, columns=["participant_id", "session", "status", "reason"], dtype=object
+    )

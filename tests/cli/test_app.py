@@ -52,7 +52,7 @@ def test_bands_and_labels_as_typed():
     [
         (["--participant-label", "07"], 18, "no subject 07"),
         (["--task", "nap"], 18, "Its tasks: rest"),
-        (["--state", "N3"], 66, "No subject was usable"),
+        (["--state", "N3"], 66, "Try --state wake"),
         (["--min-rate", 500], 66, "500 Hz"),
         (["--segments", 0], 64, "--segments"),
         (["--window", "nan"], 64, "--window"),

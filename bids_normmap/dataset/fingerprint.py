@@ -1,0 +1,53 @@
+"""Whether an exam's input files are still what they were."""
+
+import hashlib
+from pathlib import Path
+
+from bids_normmap.dataset.index import SIGNAL_EXTENSIONS, ExamId
+
+Fingerprints = dict[str, str]  # by path within the dataset: digest, then a large file's mtime
+WHOLE_UP_TO = 2**22  # bytes; a larger file is sampled
+_SAMPLES, _SAMPLE_BYTES = 32, 2**14
+_SIGNALS = (*SIGNAL_EXTENSIONS, ".eeg", ".fdt", ".vmrk")
+
+
+def fingerprints(root: Path, exam: ExamId, datatype: str) -> Fingerprints:
+    """Of every file that can bear on the exam: the subject's, and sidecars that all inherit."""
+    subject = root / exam.participant_id
+    endings = (f"{datatype}.json", "channels.tsv", "events.tsv", "electrodes.tsv", "system.json")
+    paths = [path for path in root.glob("*.*") if path.name.endswith(endings)]
+    for folder in (subject, *subject.glob("ses-*")):
+        paths += [*folder.glob("*.*"), *(folder / datatype).rglob("*")]
+    files = sorted(path for path in paths if path.is_file() and not path.name.startswith("."))
+    return {path.relative_to(root).as_posix(): _fingerprint(path) for path in files}
+
+
+def changed(then: Fingerprints, now: Fingerprints) -> list[str]:
+    """Files whose content differs. Signals may be dropped once they have been processed."""
+    return sorted(
+        name
+        for name in then.keys() | now.keys()
+        if then.get(name, "").partition(" ")[0] != now.get(name, "").partition(" ")[0]
+        and (name in now or not (name.endswith(_SIGNALS) or ".mefd/" in name))
+    )
+
+
+def touched(then: Fingerprints, now: Fingerprints) -> list[str]:
+    """Large files with another modification time, whose samples cannot show every change."""
+    return sorted(name for name in then.keys() & now.keys() if then[name] != now[name])
+
+
+def _fingerprint(path: Path) -> str:
+    try:
+        status = path.stat()
+        digest = hashlib.sha256(str(status.st_size).encode())
+        with path.open("rb") as file:
+            if status.st_size <= WHOLE_UP_TO:
+                digest.update(file.read())
+                return digest.hexdigest()[:24]
+            for index in range(_SAMPLES):
+                file.seek((status.st_size - _SAMPLE_BYTES) * index // (_SAMPLES - 1))
+                digest.update(file.read(_SAMPLE_BYTES))
+    except OSError:
+        return "unreadable"
+    return f"{digest.hexdigest()[:24]} {status.st_mtime_ns}"

@@ -1,0 +1,153 @@
+"""BrainVision.
+
+Decoded here because MNE joins the pieces of a paused recording, and is several times slower.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from bids_normmap import notes
+from bids_normmap.dataset import cells, limits
+from bids_normmap.dataset.events import Label
+from bids_normmap.dataset.signals.base import Header, Piece, SignalFile
+from bids_normmap.dataset.text import read_text, require_content
+
+_TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
+_TRANSPOSED_AT_ONCE = 512  # samples; so that the block stays in the processor's cache
+
+
+class BrainVision(SignalFile):
+    def _read_header(self) -> Header:
+        entries = _entries(self.path)
+        if entries.get("dataformat", "BINARY").upper() != "BINARY":
+            raise ValueError("its samples are text, and BIDS requires them to be binary")
+        count = int(_entry(entries, "NumberOfChannels"))
+        limits.check(self.path.name, "channels", count)
+        interval = cells.number(_entry(entries, "SamplingInterval"))
+        kind = _TYPES.get(_entry(entries, "BinaryFormat").upper())
+        if count < 1 or not interval > 0 or not kind:
+            raise ValueError("its NumberOfChannels, SamplingInterval or BinaryFormat is impossible")
+        rate = 1e6 / interval
+        order = ">" if entries.get("usebigendianorder", "").upper() == "YES" else "<"
+        self._type = np.dtype(order + kind)
+        self._by_channel = entries.get("dataorientation", "").upper() == "VECTORIZED"
+
+        channels = [f"{_entry(entries, f'Ch{i + 1}')},,,".split(",") for i in range(count)]
+        self._gains = np.array([cells.number(c[2].strip() or 1) for c in channels], np.float32)
+        self._data = self._companion(entries.get("datafile", ""), ".eeg")
+        require_content(self._data)
+        self._length = self._count_samples(count, int(entries.get("datapoints") or 0))
+        header = Header(
+            names=[channel[0].replace(r"\1", ",").strip() for channel in channels],
+            units=[channel[3].strip() or "µV" for channel in channels],  # the format's default
+            rates=[rate] * count,
+            pieces=[Piece(0.0, 0.0, self._length / rate)],
+            events_skip_gaps=True,
+        )
+        markers = self._companion(entries.get("markerfile", ""), ".vmrk")
+        if markers.exists() or markers.is_symlink():
+            return _with_markers(header, _entries(markers), rate)
+        notes.repair(f"{markers.name} is absent; the recording is read without markers.")
+        return header
+
+    def _companion(self, named: str, extension: str) -> Path:
+        """The file with the header's own name, which BIDS requires, or else the one it names."""
+        own = self.path.with_suffix(extension)
+        named = re.split(r"[/\\]", named.replace("$b", self.path.stem))[-1]
+        if named in ("", own.name):
+            return own
+        if own.exists() or own.is_symlink() or named.startswith("sub-"):
+            notes.repair(f"{self.path.name} points at {named}; {own.name} is read instead.")
+            return own
+        return self.path.with_name(named) if self.path.with_name(named).exists() else own
+
+    def _count_samples(self, channels: int, claimed: int) -> int:
+        present, rest = divmod(self._data.stat().st_size, channels * self._type.itemsize)
+        if rest or claimed not in (0, present):
+            if self._by_channel:
+                raise ValueError("it stores channel after channel, and its length is wrong")
+            notes.repair(
+                f"{self._data.name} is not as long as its header implies; its {present} whole "
+                "samples are used."
+            )
+        return present
+
+    def _read_samples(self, channels: Sequence[int], first: int, count: int) -> np.ndarray:
+        signal = np.empty((len(channels), count), np.float32)
+        if self._by_channel:
+            for row, channel in zip(signal, channels, strict=True):
+                row[:] = self._values(channel * self._length + first, count)
+        else:
+            width, picks = len(self._gains), np.asarray(channels)
+            stored = self._values(first * width, count * width).reshape(count, width)
+            for at in range(0, count, _TRANSPOSED_AT_ONCE):
+                block = slice(at, at + _TRANSPOSED_AT_ONCE)
+                signal[:, block] = stored[block].T[picks]
+        signal *= self._gains[list(channels), None]
+        return signal
+
+    def _values(self, first: int, count: int) -> np.ndarray:
+        return np.fromfile(self._data, self._type, count, offset=first * self._type.itemsize)
+
+
+def _entries(path: Path) -> dict[str, str]:
+    """``key=value`` lines by lower-case key. Sections such as [Coordinates] reuse the keys."""
+    entries: dict[str, str] = {}
+    section = ""
+    for line in map(str.strip, read_text(path).split("\n")):
+        name, equals, value = line.partition("=")
+        if line.startswith("["):
+            section = line.lower()
+        elif equals and section in _SECTIONS:
+            entries.setdefault(name.strip().lower(), value.strip())
+    return entries
+
+
+_SECTIONS = {f"[{name} infos]" for name in ("common", "binary", "channel", "marker")}
+
+
+def _entry(entries: dict[str, str], name: str) -> str:
+    if name.lower() not in entries:
+        raise ValueError(f"it is no whole BrainVision header: {name} is missing")
+    return entries[name.lower()]
+
+
+def _with_markers(header: Header, entries: dict[str, str], rate: float) -> Header:
+    labels, dated = [], {}
+    for name, value in entries.items():
+        if not re.fullmatch(r"mk\d+", name):
+            continue
+        kind, text, position, size, _, date, *_ = map(str.strip, f"{value},,,,,".split(","))
+        onset, duration = max(int(position) - 1, 0) / rate, int(size or 1) / rate
+        if kind == "New Segment":
+            if onset < header.duration:
+                dated[onset] = _date(date)
+            text = "boundary" if onset else ""
+        text = kind if kind == "Bad Interval" else text.replace(r"\1", ",")
+        labels.append(Label(onset, duration if duration > 1 / rate else 0.0, text))
+    header = replace(header, start=dated.get(0.0), pieces=_pieces(dated, header.duration))
+    labels = [label._replace(onset=header.true_time(label.onset)) for label in labels if label.text]
+    return replace(header, annotations=labels)
+
+
+def _pieces(dated: dict[float, datetime | None], length: float) -> list[Piece]:
+    """Each New Segment marker starts a piece; its date tells how long the pause was."""
+    firsts, start, lost = sorted({0.0, *dated}), dated.get(0.0), 0.0
+    pieces = []
+    for first, last in zip(firsts, [*firsts[1:], length], strict=True):
+        if start and (date := dated.get(first)):
+            lost = max(lost, (date - start).total_seconds() - first)
+        pieces.append(Piece(first + lost, first, last - first))
+    return pieces
+
+
+def _date(text: str) -> datetime | None:
+    try:
+        return datetime.strptime(text, "%Y%m%d%H%M%S%f")
+    except ValueError:
+        return None

@@ -1,0 +1,170 @@
+"""EDF, EDF+ and BDF.
+
+Decoded here because MNE, without a word, joins the gaps of EDF+D, upsamples slow channels and
+reads an unfamiliar unit as volts; it is also several times slower.
+"""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from bids_normmap import notes
+from bids_normmap.dataset import cells, limits
+from bids_normmap.dataset.events import Label
+from bids_normmap.dataset.signals.base import Header, Piece, SignalFile, pieces_from
+from bids_normmap.dataset.text import decode
+
+BLOCK = 256  # bytes of header for the file, and again for each signal
+_FIELDS = {"label": 16, "transducer": 80, "unit": 8, "physical minimum": 8, "physical maximum": 8}
+_FIELDS |= {"digital minimum": 8, "digital maximum": 8, "filters": 80, "samples": 8}
+_ANNOTATION = re.compile(rb"([-+][\d.]+)(?:\x15([\d.]*))?\x14([^\x00]*)")
+
+
+class Edf(SignalFile):
+    def _read_header(self) -> Header:
+        top, fields = self._read_fields()
+        self._width = 3 if top[0] == 0xFF else 2
+        samples = _numbers(fields["samples"], "samples per record").astype(int)
+        step = _number(top[244:252], "record duration")
+        if samples.min() < 0 or not samples.sum() or not step > 0:
+            raise ValueError("its header gives records no samples or no duration")
+        self._body = BLOCK * (1 + len(samples))
+        self._record = int(samples.sum())
+        offsets = np.cumsum(samples) - samples
+
+        is_text = np.array([label[1:] == "DF Annotations" for label in fields["label"]])
+        signals = {name: np.array(values)[~is_text].tolist() for name, values in fields.items()}
+        self._offsets, self._samples = offsets[~is_text], samples[~is_text]
+        self._gains, self._zeros = _calibration(signals)
+
+        records = self._count_records(top)
+        limits.check(self.path.name, "days in one recording", records * step / 86400)
+        onsets, labels = self._read_annotations(records, offsets[is_text], samples[is_text])
+        pieces, lag = self._pieces(onsets, step, top[192:197].endswith(b"+D"))
+        start = _start(top)
+        return Header(
+            names=signals["label"],
+            units=signals["unit"],
+            rates=(self._samples / step).tolist(),
+            pieces=pieces,
+            start=start and start + timedelta(seconds=lag),
+            annotations=[label._replace(onset=label.onset - lag) for label in labels],
+        )
+
+    def _read_fields(self) -> tuple[bytes, dict[str, list[str]]]:
+        with self.path.open("rb") as file:
+            top = file.read(BLOCK)
+            if len(top) < BLOCK or top[:8].strip(b" \0") not in (b"0", b"\xffBIOSEMI"):
+                raise ValueError("it does not start with an EDF header")
+            count = int(_number(top[252:], "number of signals"))
+            limits.check(self.path.name, "channels", count)
+            if count < 1 or _number(top[184:192], "header size") != BLOCK * (1 + count):
+                raise ValueError("its header's size does not fit its number of signals")
+            if self.path.stat().st_size < BLOCK * (1 + count):
+                raise ValueError("it ends inside its header")
+            return top, {
+                name: [decode(file.read(width).replace(b"\0", b" ")).strip() for _ in range(count)]
+                for name, width in _FIELDS.items()
+            }
+
+    def _count_records(self, top: bytes) -> int:
+        claimed = int(_number(top[236:244], "number of records"))
+        present = (self.path.stat().st_size - self._body) // (self._record * self._width)
+        if not present:
+            raise ValueError("it holds no whole record")
+        if claimed != present:
+            used = min(claimed, present) if claimed > 0 else present
+            notes.repair(
+                f"{self.path.name}: the header counts {claimed} records and the file holds "
+                f"{present}; {used} are used."
+            )
+            return used
+        return present
+
+    def _read_annotations(
+        self, records: int, offsets: np.ndarray, samples: np.ndarray
+    ) -> tuple[np.ndarray, list[Label]]:
+        """Each record's onset (NaN without a time stamp), and the annotations with a text."""
+        onsets, labels = np.full(records, np.nan), []
+        spans = list(zip(offsets.tolist(), samples.tolist(), strict=True))
+        with self.path.open("rb", buffering=0) as file:
+            for record in range(records if spans else 0):
+                content = b""
+                for offset, count in spans:
+                    file.seek(self._body + (record * self._record + offset) * self._width)
+                    content += file.read(count * self._width) + b"\0"
+                for index, (onset, duration, texts) in enumerate(_ANNOTATION.findall(content)):
+                    if index == 0 and texts[:1] in (b"\x14", b""):
+                        onsets[record] = float(onset)
+                    for text in filter(None, texts.split(b"\x14")):
+                        labels.append(Label(float(onset), float(duration or 0), decode(text)))
+        return onsets, labels
+
+    def _pieces(
+        self, onsets: np.ndarray, step: float, discontinuous: bool
+    ) -> tuple[list[Piece], float]:
+        """The pieces, and how long after the header's start time the first one begins."""
+        if not discontinuous:
+            return [Piece(0.0, 0.0, len(onsets) * step)], float(np.nan_to_num(onsets[0]))
+        if np.isnan(onsets).any():
+            raise ValueError("it is discontinuous (EDF+D), and some records have no time stamp")
+        return pieces_from(onsets, step, max(step / self._samples.max(), 1e-3)), float(onsets[0])
+
+    def _read_samples(self, channels: Sequence[int], first: int, count: int) -> np.ndarray:
+        each = int(self._samples[channels[0]])
+        record, skip = divmod(first, each)
+        records = self._read_records(record, -(-(skip + count) // each))
+        signal = np.empty((len(channels), len(records), each), np.float32)
+        for row, channel in zip(signal, channels, strict=True):
+            at = self._offsets[channel]
+            row[:] = records[:, at : at + each]
+            row *= self._gains[channel]
+            row += self._zeros[channel]
+        return signal.reshape(len(channels), -1)[:, skip : skip + count]
+
+    def _read_records(self, first: int, count: int) -> np.ndarray:
+        size = self._record * self._width
+        stored = np.fromfile(self.path, np.uint8, count * size, offset=self._body + first * size)
+        if self._width == 2:
+            return stored.view("<i2").reshape(count, self._record)
+        padded = np.zeros((count * self._record, 4), np.uint8)
+        padded[:, 1:] = stored.reshape(-1, 3)
+        return (padded.view("<i4") >> 8).reshape(count, self._record)
+
+
+def _number(field: bytes | str, what: str) -> float:
+    text = (field.decode("latin-1") if isinstance(field, bytes) else field).strip(" \0")
+    try:
+        value = cells.number(text)
+    except ValueError:
+        value = np.nan
+    if np.isnan(value):
+        raise ValueError(f"its header gives '{text}' as the {what}")
+    return value
+
+
+def _numbers(fields: list[str], what: str) -> np.ndarray:
+    return np.array([_number(field, what) for field in fields])
+
+
+def _calibration(signals: dict[str, list[str]]) -> tuple[np.ndarray, np.ndarray]:
+    """Gain and offset from digits to physical units. An empty range gives NaN: no signal."""
+    low, high, digit_low, digit_high = (
+        _numbers(signals[f"{kind} {end}"], f"{kind} {end}")
+        for kind in ("physical", "digital")
+        for end in ("minimum", "maximum")
+    )
+    gains = (high - low) / np.where(digit_high != digit_low, digit_high - digit_low, np.nan)
+    return gains.astype(np.float32), (low - digit_low * gains).astype(np.float32)
+
+
+def _start(top: bytes) -> datetime | None:
+    try:
+        day, month, year, *time = (int(top[at : at + 2]) for at in (168, 171, 174, 176, 179, 182))
+        full = re.match(rb"Startdate \d\d-\w{3}-(\d{4})", top[88:168])
+        year = int(full[1]) if full else year + (1900 if year >= 85 else 2000)
+        return datetime(year, month, day, time[0], time[1], time[2])
+    except ValueError:
+        return None

@@ -1,0 +1,53 @@
+"""Folders that are replaced whole, by one process at a time."""
+
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock
+
+from bids_normmap.derivatives.files import writing
+
+
+@contextmanager
+def locked(output: Path, name: str) -> Iterator[None]:
+    """Wait until no other process is writing ``name``. The lock goes when its holder dies."""
+    with writing(output / ".locks"):
+        (output / ".locks").mkdir(parents=True, exist_ok=True)
+    lock = FileLock(output / ".locks" / name)
+    with suppress(NotImplementedError, OSError):  # some cluster file systems have no locks
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def replacing(folder: Path) -> Iterator[Path]:
+    """Yield an empty draft, which takes the folder's place only when it is whole.
+
+    Call it with the folder's lock: it clears the drafts that a killed run left.
+    """
+    prefix = f".draft-{folder.name}-"
+    draft, old = (folder.with_name(prefix + uuid.uuid4().hex[:8]) for _ in range(2))
+    try:
+        with writing(folder):
+            draft.mkdir(parents=True)
+        yield draft
+        with writing(folder):
+            if folder.exists():
+                folder.rename(old)
+            draft.rename(folder)
+    finally:
+        remove_drafts(folder)
+
+
+def remove_drafts(folder: Path) -> None:
+    for path in folder.parent.glob(f".draft-{folder.name}-*"):
+        shutil.rmtree(path, ignore_errors=True)
+    for path in folder.glob(".draft-*"):
+        with suppress(OSError):
+            path.unlink()

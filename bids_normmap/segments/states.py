@@ -1,0 +1,45 @@
+"""The state of consciousness over a run (A1): from its annotations, else from its task's name."""
+
+from typing import NamedTuple
+
+from bids_normmap.dataset.events import STATES
+from bids_normmap.dataset.recording import Recording
+from bids_normmap.segments.intervals import Intervals, within, without
+
+IN_DOUBT = ("transition", "unmarked")
+_WITHIN = {  # what each state is a kind of
+    **dict.fromkeys(("N1", "N2", "N3"), ("NREM", "sleep")),
+    **dict.fromkeys(("REM", "NREM"), ("sleep",)),
+}
+
+
+class Stage(NamedTuple):
+    state: str | None
+    origin: str  # annotation, task or unknown
+    time: Intervals
+
+
+def stages(run: Recording) -> list[Stage]:
+    """Disjoint stages that cover the run. Time that annotations dispute is a transition."""
+    whole = [(0.0, run.duration)]
+    noted = {
+        state: within(whole, [event[:2] for event in run.events if event.kind == state])
+        for state in STATES
+    }
+    found = []
+    for state, time in noted.items():
+        vaguer = (state, *_WITHIN.get(state, ()))
+        rivals = [span for other in noted if other not in vaguer for span in noted[other]]
+        found.append(Stage(state, "annotation", without(time, rivals)))
+    annotated = within(whole, [span for time in noted.values() for span in time])
+    disputed = without(annotated, [span for stage in found for span in stage.time])
+    found.append(Stage("transition", "annotation", disputed))
+    rest = Stage(run.state, "task" if run.state else "unknown", without(whole, annotated))
+    if satisfies(run.state, "sleep") and any(noted[s] for s in STATES if satisfies(s, "sleep")):
+        rest = rest._replace(state="unmarked")  # whoever marked the sleep left this out
+    found.append(rest)
+    return [stage for stage in found if stage.time]
+
+
+def satisfies(state: str | None, wanted: str) -> bool:
+    return wanted in ("any", state, *_WITHIN.get(state or "", ()))

@@ -1,0 +1,25 @@
+"""A lab's own columns, values and event labels, in our terms: the config file's [mapping]."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from bids_normmap.settings.values import Words
+
+Column = Literal[
+    "resected", "spiking", "lesion", "soz", "bad", "region", "hemisphere",
+    "age", "sex", "site", "ilae", "engel", "outcome", "normative",
+    "trial_type",
+]  # fmt: skip
+EventKind = Literal[
+    "ignore", "seizure", "seizure_end", "artefact", "stimulation",
+    "wake", "N1", "N2", "N3", "REM", "NREM", "sleep", "transition",
+]  # fmt: skip
+
+
+class Mapping(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    columns: dict[Column, str] = {}  # ours = theirs
+    values: dict[Column, dict[str, str | int | float | bool]] = {}  # per column, theirs = ours
+    events: dict[EventKind, Words] = {}  # ours = their labels or task names; * is a wildcard

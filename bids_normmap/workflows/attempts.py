@@ -1,0 +1,111 @@
+"""Running an exam safely: skip it when up to date, replace its results whole, record the end."""
+
+import logging
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from bids_normmap import notes
+from bids_normmap.dataset.fingerprint import fingerprints
+from bids_normmap.dataset.index import ExamFiles, ExamId
+from bids_normmap.derivatives.folders import locked, remove_drafts
+from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.derivatives.records import Record, damaged_outputs, read_record, write_record
+from bids_normmap.errors import BadInput, CannotWrite, Excluded, NormmapError
+from bids_normmap.settings import Settings
+
+OUT_OF_MEMORY = "It probably ran out of memory. Lower --nprocs, or ask for more memory."
+
+
+@dataclass(frozen=True)
+class Attempt:
+    record: Record
+    skipped: bool = False
+    trace: str = ""  # for the log alone
+
+    def log(self, exam: ExamId) -> None:
+        for kind, text in self.record.notes:
+            level = logging.WARNING if kind == "warning" else logging.DEBUG
+            notes.log.log(level, "%s: %s%s", exam, "repair: " * (kind == "repair"), text)
+        notes.log.debug(
+            "%s: %s %s %s", exam, self.record.status, self.record.reason or "", self.trace
+        )
+
+
+@dataclass(frozen=True)
+class ExamRunner:
+    bids_dir: Path
+    output: Path
+    settings: Settings
+    process: Callable[[ExamFiles, ExamFolder, Settings], bool]
+
+    def __call__(self, files: ExamFiles) -> Attempt:
+        folder = self._folder(files)
+        with locked(self.output, f"{files.id}_{self.settings.datatype}"):
+            remove_drafts(folder.path)
+            plan = self._plan(files)
+            if not self.settings.force and (done := _finished(folder, plan)):
+                return Attempt(done, skipped=True)
+            with folder.replacing() as draft:
+                attempt = self._attempt(files, draft, plan)
+                write_record(draft, attempt.record)
+            return attempt
+
+    def record_death(self, files: ExamFiles) -> Attempt:
+        record = _failed(self._plan(files), f"Its worker process died, twice. {OUT_OF_MEMORY}")
+        lock = locked(self.output, f"{files.id}_{self.settings.datatype}")
+        with lock, self._folder(files).replacing() as draft:
+            write_record(draft, record)
+        return Attempt(record)
+
+    def _folder(self, files: ExamFiles) -> ExamFolder:
+        return ExamFolder.of(self.output, files.id, self.settings.datatype)
+
+    def _plan(self, files: ExamFiles) -> Record:
+        """All that decides the results."""
+        return Record(
+            "ok",
+            settings=recorded_settings(self.settings),
+            sources=[run.source for run in files.runs if run.selected],
+            inputs=fingerprints(self.bids_dir, files.id, self.settings.datatype),
+        )
+
+    def _attempt(self, files: ExamFiles, draft: ExamFolder, plan: Record) -> Attempt:
+        """One bad exam never stops the rest; a disk that cannot be written does."""
+        with notes.collecting() as noted:
+            plan = replace(plan, notes=noted)
+            try:
+                return Attempt(replace(plan, unreadable=self.process(files, draft, self.settings)))
+            except CannotWrite:
+                raise
+            except Excluded as reason:
+                return Attempt(replace(plan, status="excluded", reason=str(reason)))
+            except NormmapError as error:
+                return Attempt(_failed(plan, str(error)))
+            except MemoryError:
+                return Attempt(_failed(plan, OUT_OF_MEMORY))
+            except Exception as error:
+                fault = f"A fault in bids-normmap ({type(error).__name__}). Report it with the log."
+                return Attempt(_failed(plan, fault), trace=traceback.format_exc())
+
+
+def recorded_settings(settings: Settings) -> dict[str, Any]:
+    return settings.values("input", "signal") | {"preset": settings.preset}
+
+
+def _failed(plan: Record, reason: str) -> Record:
+    return replace(plan, status="failed", reason=reason, unreadable=True)
+
+
+def _finished(folder: ExamFolder, plan: Record) -> Record | None:
+    """The earlier record, if it stands for this very plan. A failure is always tried again."""
+    with suppress(BadInput):
+        old = read_record(folder)
+        fields = ("settings", "sources", "inputs", "version")
+        same = all(getattr(old, name) == getattr(plan, name) for name in fields)
+        if same and not old.unreadable and not damaged_outputs(folder, old):
+            return old
+    return None

@@ -1,0 +1,79 @@
+"""``--dry-run``: what the participant level would find, from the metadata alone."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.dataset.exam import Exam, read_exam
+from bids_normmap.dataset.index import ExamFiles, find_exams
+from bids_normmap.dataset.marks import MARKS
+from bids_normmap.dataset.participants import read_participants
+from bids_normmap.errors import NormmapError
+from bids_normmap.segments.choose import choose_segments
+from bids_normmap.segments.timeline import Timeline
+from bids_normmap.settings import Settings
+from bids_normmap.terminal import track
+from bids_normmap.workflows.channels import (
+    by_labels,
+    channel_table,
+    require_enough,
+    require_regions,
+)
+
+
+def dry_run(bids_dir: Path, settings: Settings) -> pd.DataFrame:
+    """A row per exam. Reads headers where the signals are present, and writes nothing."""
+    exams = find_exams(bids_dir, settings)
+    people = read_participants(bids_dir, settings)
+    rows = pd.DataFrame([_account(exam, settings) for exam in track(exams, len(exams), "Exams")])
+    return rows.join(people[["age", "sex", "ilae", "engel", "outcome"]], on="participant_id")
+
+
+def _account(files: ExamFiles, settings: Settings) -> dict[str, Any]:
+    row = {"exam": str(files.id), "participant_id": files.id.participant_id}
+    stops: list[str] = []
+    with notes.collecting() as noted:
+        try:
+            exam = read_exam(files, settings)
+            channels = channel_table(exam, settings)
+        except NormmapError as error:
+            return row | {"runs": len(files.runs), "stops": [str(error)], "notes": noted}
+        with _noting_stop(stops):
+            require_regions(channels)
+        with _noting_stop(stops):
+            segments = choose_segments(Timeline(exam.recordings, assume_readable=True), settings)
+            if not stops:
+                require_enough(channels, [segment.recording for segment in segments], settings)
+    damaged = [run.problem for run in exam.recordings if run.problem and run.files.signal.exists()]
+    noted += [notes.Note("warning", problem) for problem in damaged]
+    return row | _found(exam, channels) | {"stops": stops, "notes": noted}
+
+
+@contextmanager
+def _noting_stop(stops: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except NormmapError as error:
+        stops.append(str(error))
+
+
+def _found(exam: Exam, channels: pd.DataFrame) -> dict[str, Any]:
+    runs = exam.recordings
+    channels = channels[channels["anode"].isna()]
+    spaces = {f"{one.space.declared}, {one.space.units}" for one in exam.contacts}
+    return {
+        "runs": len(runs),
+        "readable": sum(run.signal is not None for run in runs),
+        "minutes": sum(run.duration for run in runs) / 60,
+        "rates": sorted({round(run.rate) for run in runs if run.rate > 0}),
+        "seizure_runs": sum(any(event.kind == "seizure" for event in run.events) for run in runs),
+        "bipolar": any(run.bipolar for run in runs),
+        "space": "labels" if by_labels(exam.channels) else "; ".join(sorted(spaces)) or "none",
+        "channels": len(channels),
+        "bad": int((channels["status"] == "bad").sum()),
+        "localised": int(channels["region"].notna().sum()),
+    } | {mark: channels[mark].sum(min_count=1) for mark in MARKS}

@@ -1,0 +1,176 @@
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+from bids_normmap.cli.app import main
+from bids_normmap.workflows.parallel import run_tasks
+from tests.builders import NAMES, add_run, app, read_tsv
+
+SUBJECTS = ["01", "02", "03", "04", "05", "06"]
+
+
+def add(root, subject, **options):
+    return add_run(
+        root, subject, **{"names": NAMES[:8], "seconds": 32, "seed": int(subject)} | options
+    )
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("undisturbed")
+    for subject in SUBJECTS:
+        add(folder / "in", subject)
+    assert app(folder / "in", folder / "out", "participant") == 0
+    return folder
+
+
+@pytest.fixture
+def done(undisturbed, tmp_path):
+    shutil.copytree(undisturbed, tmp_path, dirs_exist_ok=True)
+    return tmp_path / "in", tmp_path / "out"
+
+
+def contents(out):
+    """FIF files hold the time of their writing, so they count by size."""
+    files = [path for path in out.glob("sub-*/**/*") if path.is_file()]
+    return {
+        path.relative_to(out): path.read_bytes()
+        if path.suffix in (".tsv", ".json")
+        else path.stat().st_size
+        for path in files
+    }
+
+
+def redone(root, out, *options):
+    def stamps():
+        return {
+            path.name[4:6]: path.stat().st_mtime_ns for path in out.glob("sub-*/*/*record.json")
+        }
+
+    before = stamps()
+    assert app(root, out, "participant", *options) == 0
+    return sorted(subject for subject, stamp in stamps().items() if stamp != before.get(subject))
+
+
+def start(root, out, *options, **popen):
+    code = "import sys; from bids_normmap.cli.app import main; sys.exit(main())"
+    arguments = [root, out, "participant", "--skip-bids-validation", *options]
+    return subprocess.Popen(
+        [sys.executable, "-c", code, *arguments], stderr=subprocess.PIPE, text=True, **popen
+    )
+
+
+def wait_for(found):
+    deadline = time.monotonic() + 120
+    while not found():
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
+
+
+def test_only_what_changed_is_redone(done):
+    root, out = done
+    assert redone(root, out) == []
+    add(root, "02", seed=99)
+    add(root, "03", events=[(1, 0, "note")])
+    next(out.glob("sub-04/ieeg/*.h5")).unlink()
+    assert redone(root, out) == ["02", "03", "04"]
+    assert redone(root, out, "--participant-label", "01", "--force") == ["01"]
+    assert redone(root, out, "--max-distance", 4) == SUBJECTS
+
+
+def test_nothing_stale_reaches_the_group(done):
+    root, out = done
+    assert app(root, out, "group") == 0
+    add(root, "01", channels={"resected": 1})
+    shutil.rmtree(root / "sub-02")
+    add(root, "03").write_bytes(b"damaged")
+    assert app(root, out, "participant", "--participant-label", "03") == 66
+    next(root.glob("sub-04/ieeg/*.edf")).unlink()  # as after `datalad drop`
+    table = next(out.glob("sub-05/ieeg/*regions_bandpower.tsv"))
+    table.write_text(table.read_text()[:-200])
+    assert app(root, out, "group") == 65
+    subjects = read_tsv(out / "group" / "ieeg" / "subjects.tsv")
+    assert subjects["status"].tolist() == ["excluded", "excluded", "failed", "ok", "failed", "ok"]
+    assert "channels.tsv" in subjects["reason"][0]
+    assert {path.name[4:6] for path in out.rglob("*abnormality*")} == {"04", "06"}
+
+
+@pytest.mark.parametrize("nprocs", ["1", "2"])
+def test_a_killed_run_is_completed_by_the_next(undisturbed, tmp_path, nprocs):
+    expected = contents(undisturbed / "out")
+    with start(undisturbed / "in", tmp_path, "--nprocs", nprocs) as process:
+        wait_for(lambda: list(tmp_path.glob("sub-03/.draft-*/*.tsv")))
+        workers = psutil.Process(process.pid).children()
+        process.kill()
+    wait_for(lambda: not any(w.is_running() and w.status() != "zombie" for w in workers))
+    whole = {
+        name: content for name, content in contents(tmp_path).items() if "draft" not in str(name)
+    }
+    assert 0 < len(whole) < len(expected)
+    assert whole == {name: expected[name] for name in expected if (tmp_path / name.parent).exists()}
+    assert app(undisturbed / "in", tmp_path, "participant") == 0
+    assert contents(tmp_path) == expected
+
+
+def test_two_runs_share_one_output_folder(undisturbed, tmp_path):
+    with start(undisturbed / "in", tmp_path) as one, start(undisturbed / "in", tmp_path) as other:
+        assert (one.wait(), other.wait()) == (0, 0)
+    assert contents(tmp_path) == contents(undisturbed / "out")
+
+
+@pytest.mark.parametrize("room", [3_000, 100_000])
+def test_a_full_disk_keeps_the_old_results(done, undisturbed, room):
+    def limit():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+
+    with start(*done, "--force", preexec_fn=limit) as process:
+        said = process.stderr.read()
+    assert process.returncode == 73
+    assert "Cannot write" in said
+    assert "Traceback" not in said
+    assert contents(done[1]) == contents(undisturbed / "out")
+
+
+def square_or_die(number):
+    if number == 3:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return number**2
+
+
+def test_a_dead_worker_costs_only_its_own_task():
+    assert dict(run_tasks(square_or_die, range(6), 2)) == {0: 0, 1: 1, 2: 4, 3: None, 4: 16, 5: 25}
+
+
+def test_the_validator_warns_and_the_input_is_untouched(done, capsys, monkeypatch):
+    root, out = done
+    (root / "sub-01" / "stray.txt").write_text("not BIDS")
+    monkeypatch.setenv("HOME", str(root / "sub-01" / "stray.txt"))  # no folder can be made there
+    before = {path: path.stat().st_mtime_ns for path in root.rglob("*")}
+    assert main([str(root), str(out), "participant"]) == 0
+    assert "Warning: BIDS validator: NOT_INCLUDED in stray.txt" in capsys.readouterr().err
+    assert before == {path: path.stat().st_mtime_ns for path in root.rglob("*")}
+
+
+def test_a_dry_run_writes_nothing_and_needs_no_signals(done, capsys):
+    root, out = done
+    add(root, "01", channels={"resected": [1] + [0] * 7}).unlink()
+    add(root, "02", space="ACPC")
+    for path in root.glob("sub-02/ieeg/*MNI*"):
+        path.unlink()
+    add(root, "03", events=[("soon", 0, "seizure")])
+    assert app(root, out / "new", "participant", "--dry-run") == 0
+    said = capsys.readouterr().out
+    row = next(line for line in said.splitlines() if line.startswith("sub-01")).split()
+    assert row[:9] == ["sub-01", "1", "0", "0", "1", "8", "0", "8", "1"]
+    assert "is ACPC" in said
+    assert "'soon' in column 'onset'" in said
+    assert "4 of 6 exams" in said
+    assert not (out / "new").exists()

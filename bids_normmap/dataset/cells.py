@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable
 from typing import Any
 
@@ -22,6 +23,8 @@ NO_SURGERY = {"nr", "none", "no surgery", "no resection"}
 def word(cell: Any) -> str:
     """The cell in lower case, or ``""`` when it is missing."""
     text = "" if pd.isna(cell) else str(cell).strip().lower()
+    if not text.isascii():  # full-width digits and letters
+        text = re.sub("[\uff01-\uff5e]+", lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
     return "" if text in _MISSING else text
 
 
@@ -47,9 +50,9 @@ def flag(cell: Any) -> bool | None:
     text = word(cell)
     if not text:
         return None
-    if text in _YES or re.fullmatch(r"1([.,]0*)?", text):
+    if text in _YES or re.fullmatch(r"1([.,]0*)?(e[-+]?0+)?", text):
         return True
-    if text in _NO or re.fullmatch(r"0([.,]0*)?", text):
+    if text in _NO or re.fullmatch(r"0([.,]0*)?(e[-+]?0+)?", text):
         return False
     raise ValueError("is neither yes nor no")
 

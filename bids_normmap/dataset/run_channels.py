@@ -17,6 +17,9 @@ from bids_normmap.settings import Settings
 
 INTRACRANIAL = ("SEEG", "ECOG", "DBS")
 RATE_TOLERANCE = 1e-3  # relative; a nominal 200 Hz may be recorded as 199.88
+_KINDS = {"DEPTH": "SEEG", "GRID": "ECOG", "STRIP": "ECOG"}
+_OTHER_TYPES = """ADC AUDIO DAC ECG EEG EKG EMG EOG EYEGAZE GSR HEOG MISC OTHER PD PPG PUPIL REF RESP
+    SYSCLOCK TEMP TRIG VEOG"""
 _NOT_BRAIN = r"(ecg|ekg|emg|eog|dc|trig(ger)?|event|mkr|spo2|osat|pleth|pulse)[ _]?[\dlr+-]*"
 
 
@@ -30,7 +33,7 @@ def read_run_channels(files: RunFiles, header: Header | None, settings: Settings
     limits.check(path.name, "channels", len(table))
     channels = read_facts(table, path.name, settings.mapping)
     channels = channels.join(table.reindex(columns=["name", "units"]))
-    channels["type"] = table["type"].map(cells.word).str.upper()
+    channels["type"] = _types(table["type"], path.name)
     channels["bad"] = channels["bad"].fillna(False)
     described = table.get("status_description", pd.Series(dtype=object))
     channels["why_bad"] = described.reindex(table.index).astype(object).fillna("marked bad")
@@ -54,6 +57,15 @@ def _read_table(files: RunFiles, header: Header | None) -> pd.DataFrame:
         return read_columns(files.channels[-1], ["name", "type"]).dropna(subset="name")
     notes.warn(f"{files.signal.name} has no channels.tsv; its channels are taken as SEEG.")
     return pd.DataFrame({"name": header.names if header else [], "type": "SEEG"}, dtype=object)
+
+
+def _types(column: pd.Series, file_name: str) -> pd.Series:
+    types = column.map(lambda cell: cells.word(cell).upper()).astype(object).replace(_KINDS)
+    if odd := sorted(set(types) - {*INTRACRANIAL, *_OTHER_TYPES.split()}):
+        notes.warn(
+            f"{file_name}: left out channels of unknown type {notes.listed(map(repr, odd))}."
+        )
+    return types
 
 
 def _positions(listed: pd.Series, header: Header, file_name: str) -> pd.Series:

@@ -9,6 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from bids_normmap import notes
+from bids_normmap.dataset import cells
 from bids_normmap.dataset.text import read_columns
 from bids_normmap.errors import BadInput
 
@@ -21,21 +22,20 @@ _PLACEHOLDERS = {datetime(year, 1, 1) for year in (1970, 1985)}
 def read_scan_times(path: Path) -> dict[str, datetime]:
     """``acq_time`` by file name without its extension."""
     table = read_columns(path, ["filename"]).reindex(columns=["filename", "acq_time"]).dropna()
-    times = {}
-    for name, text in table.itertuples(index=False):
-        if time := parse_time(text):
-            times[re.split(r"[/\\]", name)[-1].partition(".")[0]] = time
-        else:
-            notes.warn(f"{path.name}: acq_time '{text}' is no ISO date and time; it is ignored.")
-    return times
+    stems = [re.split(r"[/\\]", name)[-1].partition(".")[0] for name in table["filename"]]
+    remedy = "Write it as 2020-01-31T14:05:00, or n/a."
+    times = cells.parsed(table["acq_time"], parse_time, path.name, remedy)
+    return {stem: time for stem, time in zip(stems, times, strict=True) if time}
 
 
-def parse_time(text: str) -> datetime | None:
-    """A date without a time of day says too little to place a run."""
+def parse_time(cell: str) -> datetime | None:
+    """An ISO date and time. A date alone says too little to place a run."""
+    text = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", cells.word(cell).upper())
     try:
-        return datetime.fromisoformat(text.upper()) if len(text) > 10 else None
-    except ValueError:
-        return None
+        time = datetime.fromisoformat(text) if text else None
+    except ValueError as error:
+        raise ValueError("is no ISO date and time") from error
+    return time if len(text) > 10 else None
 
 
 def from_header(time: datetime | None) -> datetime | None:

@@ -189,3 +189,10 @@ def test_labels_stand_in_for_coordinates(tmp_path):
     read = Read(tmp_path)
     assert read.channels["region_id"].tolist() == [1007, 53, pd.NA, pd.NA]
     assert "WM, insula" in read.said
+
+
+def test_a_channel_of_unknown_type_is_not_dropped_silently(tmp_path):
+    small(tmp_path, channels={"type": ["seeg", "Depth", "SEEG.", "ECG"]})
+    read = Read(tmp_path)
+    assert read.channels["type"].to_dict() == {"A1": "SEEG", "A2": "SEEG"}
+    assert "unknown type 'SEEG.'." in read.said

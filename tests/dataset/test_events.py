@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bids_normmap.dataset.events import Label, interpret
+from bids_normmap.errors import BadInput
 from bids_normmap.segments.states import stages
 from bids_normmap.settings.mapping import Mapping
 from tests.builders import NAMES, add_run
@@ -112,3 +113,9 @@ def test_conversion_times_are_known_from_other_subjects(tmp_path):
     read = Read(tmp_path, participant_label="00")
     assert read.run.start is None
     assert "conversion" in read.said
+
+
+def test_a_date_that_could_be_either_way_round_is_refused(tmp_path):
+    small(tmp_path, acq_time="01/02/2020 10:00")
+    with pytest.raises(BadInput, match=r"scans.tsv: '01/02/2020 10:00' .* no ISO date"):
+        Read(tmp_path)

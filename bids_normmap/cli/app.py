@@ -13,6 +13,7 @@ from bids_normmap.notes import log
 from bids_normmap.settings import Settings
 from bids_normmap.settings.declared import SCOPES
 from bids_normmap.version import __version__
+from bids_normmap.workflows.parallel import warm_up
 
 
 def parser() -> Parser:
@@ -41,6 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments)
     bids_dir, output, level = arguments.bids_dir, arguments.output_dir, arguments.analysis_level
+    if settings.nprocs > 1:
+        warm_up()
 
     from bids_normmap.cli.account import show_account
     from bids_normmap.cli.closing import show_summary

@@ -1,7 +1,6 @@
 """An exam: its recordings, and one table of its channels over all of them."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime
 
 import pandas as pd
 
@@ -54,9 +53,7 @@ def _with_shared_names(recordings: list[Recording]) -> list[Recording]:
 
 def _with_times(recordings: list[Recording], conversions: times.Spans) -> list[Recording]:
     """Start times from scans.tsv, else from the headers; none where they cannot be true."""
-    listed: dict[str, datetime] = {}
-    for path in sorted({path for run in recordings for path in run.files.scans}):
-        listed |= times.read_scan_times(path)
+    listed = times.read_all_scan_times(run.files.scans for run in recordings)
     headers = [
         times.from_header(run.signal.header.start) if run.signal else None for run in recordings
     ]

@@ -8,6 +8,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,7 @@ class RunFiles:
     electrodes: tuple[Path, ...]
     coordsystems: tuple[Path, ...]
     scans: tuple[Path, ...]
+    sessions: tuple[Path, ...]
 
 
 @dataclass(frozen=True, order=True)
@@ -55,6 +57,7 @@ class ExamFiles:
     id: ExamId
     runs: tuple[RunFiles, ...]
     conversion_times: Spans = ()  # the dataset's
+    other_runs: tuple[RunFiles, ...] = ()  # of the subject's other sessions
 
 
 def entities(path: Path) -> dict[str, str]:
@@ -94,7 +97,12 @@ def find_exams(root: Path, settings: Settings) -> list[ExamFiles]:
     for signal in recordings:
         runs[_exam_of(signal)].append(_run_files(root, signal, folders, signal in selected))
     converted = conversion_times(root, settings.datatype)
-    exams = [ExamFiles(exam, tuple(files), converted) for exam, files in sorted(runs.items())]
+    exams = []
+    for _, ids in groupby(sorted(runs), key=lambda exam: exam.subject):
+        own = {exam: tuple(runs[exam]) for exam in ids}
+        for exam, files in own.items():
+            others = tuple(run for other in own if other != exam for run in own[other])
+            exams.append(ExamFiles(exam, files, converted, others))
     exams = [exam for exam in exams if any(run.selected for run in exam.runs)]
     if not exams:
         raise NoMatch(f"No recording in {root} matches the filters. {_on_offer(recordings)}")
@@ -202,6 +210,7 @@ def _run_files(
         electrodes=inherited("electrodes.tsv", free=["space"]),
         coordsystems=inherited("coordsystem.json", free=["space"]),
         scans=inherited("scans.tsv"),
+        sessions=inherited("sessions.tsv"),
     )
 
 

@@ -31,8 +31,8 @@ def place(channels: pd.Index, sources: list[list[Contacts]], mapping: Mapping) -
     moved = (by_channel[XYZ].max() - by_channel[XYZ].min()).max(axis=1) > SAME_PLACE
     if moved.any():
         notes.warn(
-            f"The runs' electrodes.tsv disagree on where {notes.listed(facts.index[moved])} lie, so "
-            "these stay unlocalised. Give each implantation a session of its own."
+            f"The runs' electrodes.tsv disagree on where {notes.listed(facts.index[moved])} lie, "
+            "so these stay unlocalised. Give each implantation a session of its own."
         )
         facts.loc[moved, XYZ] = np.nan
         facts.loc[moved, "unplaced"] = "the runs' electrodes.tsv disagree"

@@ -4,7 +4,6 @@ import math
 import re
 from dataclasses import dataclass
 from datetime import datetime
-from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
@@ -15,6 +14,7 @@ from bids_normmap import notes
 from bids_normmap.dataset import cells, events, names
 from bids_normmap.dataset.events import Event
 from bids_normmap.dataset.index import RunFiles, entities
+from bids_normmap.dataset.reader import ChannelReader
 from bids_normmap.dataset.run_channels import RATE_TOLERANCE, read_run_channels
 from bids_normmap.dataset.signals import Header, SignalFile, open_signal
 from bids_normmap.dataset.text import key, read_fields
@@ -43,25 +43,20 @@ class Recording:
         return self.files.signal.name
 
     def read(self, channel_names: list[str], onset: float, duration: float) -> np.ndarray:
-        """(channels, samples), float32 µV at ``rate``; NaN in gaps and in marked artefacts."""
+        return self.reader(channel_names)(onset, duration)
+
+    def reader(self, channel_names: list[str]) -> ChannelReader:
         if self.signal is None:
             raise BadInput(self.problem)
         rows = self.channels.loc[channel_names]
-        positions, rates = rows["position"].to_numpy(int), rows["rate"].to_numpy()
-        if (rates == self.rate).all():
-            signal = self.signal.read(positions.tolist(), onset, duration)
-        else:
-            signal = np.empty((len(rows), round(duration * self.rate)), np.float32)
-            for rate in set(rates):
-                own = self.signal.read(positions[rates == rate].tolist(), onset, duration)
-                signal[rates == rate] = _resampled(own, self.rate / rate, signal.shape[1])
-        if ((scales := rows["scale"].to_numpy(np.float32)) != 1).any():
-            signal *= scales[:, None]
-        for event in self.events:
-            if event.kind == "artefact" and event.stop > onset and event.start < onset + duration:
-                first, last = (round(max(t - onset, 0) * self.rate) for t in event[:2])
-                signal[:, first:last] = np.nan
-        return signal
+        artefacts = [event[:2] for event in self.events if event.kind == "artefact"]
+        return ChannelReader(
+            self.signal,
+            self.rate,
+            rows["position"].to_numpy(int),
+            rows["scale"].to_numpy(np.float32),
+            np.reshape(artefacts, (-1, 2)),
+        )
 
 
 def read_recording(files: RunFiles, settings: Settings) -> Recording:
@@ -89,15 +84,6 @@ def read_recording(files: RunFiles, settings: Settings) -> Recording:
         state=events.state_of_task(task, str(sidecar.get("taskdescription")), settings.mapping),
         events=sorted(found + _breaks(header, sidecar, duration, files)),
     )
-
-
-def _resampled(signal: np.ndarray, ratio: float, samples: int) -> np.ndarray:
-    from scipy.signal import resample_poly
-
-    up, down = Fraction(ratio).limit_denominator(10_000).as_integer_ratio()
-    level = np.nan_to_num(signal[:, :1])  # an offset would leave images of itself
-    signal = resample_poly(signal - level, up, down, axis=1, padtype="edge")[:, :samples] + level
-    return np.pad(signal, ((0, 0), (0, samples - signal.shape[1])), "edge")
 
 
 def _field(sidecar: dict[str, Any], name: str, files: RunFiles) -> float:

@@ -18,8 +18,8 @@ from bids_normmap.settings import Settings
 INTRACRANIAL = ("SEEG", "ECOG", "DBS")
 RATE_TOLERANCE = 1e-3  # relative; a nominal 200 Hz may be recorded as 199.88
 _KINDS = {"DEPTH": "SEEG", "GRID": "ECOG", "STRIP": "ECOG"}
-_OTHER_TYPES = """ADC AUDIO DAC ECG EEG EKG EMG EOG EYEGAZE GSR HEOG MISC OTHER PD PPG PUPIL REF RESP
-    SYSCLOCK TEMP TRIG VEOG"""
+_OTHER_TYPES = """ADC AUDIO DAC ECG EEG EKG EMG EOG EYEGAZE GSR HEOG MISC OTHER PD PPG PUPIL REF
+    RESP SYSCLOCK TEMP TRIG VEOG"""
 _NOT_BRAIN = r"(ecg|ekg|emg|eog|dc|trig(ger)?|event|mkr|spo2|osat|pleth|pulse)[ _]?[\dlr+-]*"
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import pairwise
@@ -15,6 +15,7 @@ from bids_normmap.errors import BadInput
 
 OVERLAP_TOLERANCE = 5.0  # s; clocks are rounded to the second, and files repeat a few samples
 BATCH_SPACING = 30.0  # s; no clinic starts two runs of one implant this close together
+HOW_TO_WRITE = "Write it as 2020-01-31T14:05:00, or n/a."
 Spans = tuple[tuple[float, float], ...]
 _PLACEHOLDERS = {datetime(year, 1, 1) for year in (1970, 1985)}
 
@@ -23,9 +24,13 @@ def read_scan_times(path: Path) -> dict[str, datetime]:
     """``acq_time`` by file name without its extension."""
     table = read_columns(path, ["filename"]).reindex(columns=["filename", "acq_time"]).dropna()
     stems = [re.split(r"[/\\]", name)[-1].partition(".")[0] for name in table["filename"]]
-    remedy = "Write it as 2020-01-31T14:05:00, or n/a."
-    times = cells.parsed(table["acq_time"], parse_time, path.name, remedy)
+    times = cells.parsed(table["acq_time"], parse_time, path.name, HOW_TO_WRITE)
     return {stem: time for stem, time in zip(stems, times, strict=True) if time}
+
+
+def read_all_scan_times(tables: Iterable[Iterable[Path]]) -> dict[str, datetime]:
+    paths = sorted({path for own in tables for path in own})
+    return {stem: time for path in paths for stem, time in read_scan_times(path).items()}
 
 
 def parse_time(cell: str) -> datetime | None:

@@ -23,6 +23,16 @@ _MEANINGS = {
     "status_description": "Why the channel is bad, or has no region",
     "anode": "First contact of a bipolar pair that was derived here",
     "cathode": "Second contact of that pair",
+    "spike_rate": "Spikes detected in the segments",
+    "spiking_origin": "Where the spiking mark comes from: clinical, detected or both",
+    "compromises": "How the segment is less than ideal",
+    "elapsed": "Since the exam's first run began",
+    "period": "interictal, peri-ictal or ictal",
+    "windows": "Monitoring windows that have a D_RS",
+    "median_drs": "Median D_RS over those windows",
+    "median_drs_interictal": "The same over interictal windows",
+    "median_drs_periictal": "The same over peri-ictal windows",
+    "localizing_percent": "Percentage of those windows with D_RS at or below 0.5",
     "segment": "The segment's number, from 1",
     "source": "The recording, relative to the dataset",
     "onset": "Start, from the beginning of the source",
@@ -30,7 +40,7 @@ _MEANINGS = {
     "usable_duration": "Signal that entered the spectrum of the set 'all'",
     "acq_time": "Date and time of the start",
     "state": "State of consciousness",
-    "state_origin": "What told the state: annotation, task, clock, signal, or unknown",
+    "state_origin": "What told the state: annotation, task, clock, signal, user or unknown",
     "sampling_frequency": "Sampling rate of the source",
     "reference": "average or bipolar",
     "set": "normative: without marked channels. all: with them; the set that is scored",
@@ -65,8 +75,8 @@ _MEANINGS = {
 }
 _UNITS = (
     dict.fromkeys(("x", "y", "z", "distance"), "mm")
-    | dict.fromkeys(("onset", "duration", "usable_duration"), "s")
-    | {"sampling_frequency": "Hz", "age": "year"}
+    | dict.fromkeys(("onset", "duration", "usable_duration", "elapsed"), "s")
+    | {"sampling_frequency": "Hz", "age": "year", "spike_rate": "1/min"}
 )
 
 

@@ -86,20 +86,23 @@ def sidecar(path: Path) -> Path:
 
 def read_json(path: Path) -> dict[str, Any]:
     """Read back a JSON file of ours, refusing a format newer than this release knows."""
-    with _reading(path):
+    with reading(path):
         content = json.loads(path.read_text(encoding="utf-8"))
-        version = int(content["FormatVersion"])
-    if version > FORMAT_VERSION:
+        check_version(path, content)
+    return content
+
+
+def check_version(path: Path, content: Mapping[str, Any]) -> None:
+    if (version := int(content["FormatVersion"])) > FORMAT_VERSION:
         raise BadInput(
             f"{path.name} has format version {version}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade bids-normmap."
         )
-    return content
 
 
 def read_table(path: Path) -> pd.DataFrame:
     """Read back a TSV of ours. Names such as ``01`` and ``NA`` stay text."""
-    with _reading(path):
+    with reading(path):
         return pd.read_csv(
             path,
             sep="\t",
@@ -110,9 +113,9 @@ def read_table(path: Path) -> pd.DataFrame:
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def reading(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, ValueError, KeyError, TypeError) as error:
-        cause = error.strerror if isinstance(error, OSError) else "not as bids-normmap wrote it"
+        cause = getattr(error, "strerror", None) or "not as bids-normmap wrote it"
         raise BadInput(f"Cannot read {path.name}: {cause}. Make the file again.") from error

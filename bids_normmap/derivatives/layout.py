@@ -18,10 +18,21 @@ EXAM_FILES = {
     "dropped": "desc-dropped_channeltable.tsv",
     "channel_power": "desc-channels_bandpower.tsv",
     "region_power": "desc-regions_bandpower.tsv",
+    "monitoring": "desc-continuous_bandpower.h5",
+    "timecourse": "timecourse.tsv",
+    "region_timecourse": "desc-regions_timecourse.tsv",
     "channel_scores": "desc-channels_abnormality.tsv",
     "region_scores": "desc-regions_abnormality.tsv",
 }
-_NOT_BIDS = ("record", "channeltable", "segments", "bandpower", "abnormality", "spectrum")
+_NOT_BIDS = (
+    "record",
+    "channeltable",
+    "segments",
+    "bandpower",
+    "abnormality",
+    "spectrum",
+    "timecourse",
+)
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ class Record:
     unreadable: bool = False  # some input that was needed could not be read
     inputs: dict[str, str] = field(default_factory=dict)  # fingerprints, by path in the dataset
     outputs: dict[str, int] = field(default_factory=dict)  # sizes, by file name
+    continuous: bool = False
     version: str = __version__
 
 
@@ -33,6 +34,7 @@ def write_record(folder: ExamFolder, record: Record) -> None:
         "Settings": record.settings,
         "Sources": record.sources,
         "Unreadable": record.unreadable,
+        "Continuous": record.continuous,
         "Inputs": record.inputs,
         "Outputs": {path.name: path.stat().st_size for path in sorted(folder.path.iterdir())},
     }
@@ -50,6 +52,7 @@ def read_record(folder: ExamFolder) -> Record:
             sources=content["Sources"],
             notes=[Note(**note) for note in content["Notes"]],
             unreadable=content["Unreadable"],
+            continuous=content["Continuous"],
             inputs=dict(content["Inputs"]),
             outputs=dict(content["Outputs"]),
             version=content["GeneratedBy"][0]["Version"],

@@ -1,85 +1,78 @@
-"""The choice of segments (A5 to A7)."""
+"""The choice of segments (A6, A7): the cleanest, with the least compromise that the data allow."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from itertools import groupby
 
 from bids_normmap import notes
-from bids_normmap.dataset.recording import Recording
 from bids_normmap.errors import Excluded
-from bids_normmap.segments.intervals import Intervals, length, within, without
-from bids_normmap.segments.rules import Admissible, admissible
-from bids_normmap.segments.states import IN_DOUBT, Stage
-from bids_normmap.segments.timeline import HOUR, Timeline, shift
+from bids_normmap.segments.candidates import Segment, apart, in_order, why_none
+from bids_normmap.segments.rules import admissible
+from bids_normmap.segments.survey import Survey, spread
+from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
+from bids_normmap.spectra.analysis import Analysis
+
+LOOKS = (9, 33, 129, 513)  # candidates tried for a place; each round includes the one before
 
 
-@dataclass(frozen=True)
-class Segment:
-    recording: Recording
-    onset: float  # s into the recording
-    duration: float
-    state: str | None
-    state_origin: str
-    unbroken: float  # s outside gaps and marked artefacts
+def choose_segments(
+    candidates: list[Segment],
+    timeline: Timeline,
+    analyse: Callable[[Segment], Analysis],
+    settings: Settings,
+) -> list[Segment]:
+    """In order of time. ``analyse`` gives a segment's quick analysis, or raises Excluded."""
+    by_compromise = sorted(candidates, key=lambda one: one.compromise)
+    tiers = [list(tier) for _, tier in groupby(by_compromise, key=lambda one: one.compromise)]
+    survey = Survey(timeline, analyse, settings)
+    for must_be_clean in (True, False):
+        for tier in tiers:
+            if chosen := _cleanest(tier, survey, must_be_clean):
+                _note_compromises(chosen, must_be_clean, timeline, settings)
+                return in_order(chosen, timeline)
+    causes = notes.listed((cause for cause, _ in survey.rejections.most_common()), 2)
+    rule = f"unusable by its signal, in all {len(survey.looks)} place(s) tried: {causes}"
+    raise Excluded(why_none(admissible(timeline, settings), settings, rule))
 
 
-def choose_segments(timeline: Timeline, settings: Settings) -> list[Segment]:
-    """The earliest admissible segments; whole ones of a known state, where there are any."""
-    allowed = admissible(timeline, settings)
-    found = [one for run, stage in allowed.stages for one in _candidates(run, stage, settings)]
-    if not found:
-        raise Excluded(_why_none(allowed, settings))
-
-    def compromise(segment: Segment) -> tuple[bool, bool]:
-        return segment.state is None, segment.unbroken < settings.segment_duration - 1e-6
-
-    least = min(map(compromise, found))
+def _cleanest(pool: list[Segment], survey: Survey, must_be_clean: bool) -> list[Segment]:
     chosen: list[Segment] = []
-    for segment in sorted(found, key=lambda segment: -round(segment.unbroken, 3)):
-        is_apart = all(_apart(segment, other, settings) for other in chosen)
-        if compromise(segment) == least and is_apart and len(chosen) < settings.segments:
-            chosen.append(segment)
-    if least[0] and settings.state != "any":
-        say = notes.info if settings.state == "wake" else notes.warn
-        say(f"Nothing tells the state; the segments are used as {settings.state}.")
+    while len(chosen) < survey.settings.segments and (best := _best(pool, survey, must_be_clean)):
+        chosen.append(best)
+        pool = [one for one in pool if apart(one, best, survey.settings)]
     return chosen
 
 
-def _candidates(run: Recording, stage: Stage, settings: Settings) -> list[Segment]:
-    breaks = [event[:2] for event in run.events if event.kind in ("artefact", "gap")]
-    found = []
-    for start, stop in stage.time:
-        free: Intervals = without([(start, stop)], breaks)
-        for first, last in free:
-            for step in range(max(1, int((last - first + 1e-6) // settings.segment_duration))):
-                onset = first + step * settings.segment_duration
-                duration = min(settings.segment_duration, stop - onset)
-                unbroken = length(within([(onset, onset + duration)], free))
-                if unbroken >= settings.least_duration - 1e-6:
-                    found.append(Segment(run, onset, duration, stage.state, stage.origin, unbroken))
-    return found
+def _best(pool: list[Segment], survey: Survey, must_be_clean: bool) -> Segment | None:
+    """Look at ever more of the pool, evenly spread, until one will do."""
+    pool = sorted(pool, key=lambda one: -round(one.unbroken, 1))  # the most complete first
+    for count in LOOKS:
+        for segment in spread(pool, count):
+            if segment not in survey.looks:
+                survey.look(segment)
+        for is_clean, look in survey.ranked(pool):
+            if is_clean or not must_be_clean:
+                return look.segment
+    return None
 
 
-def _apart(one: Segment, other: Segment, settings: Settings) -> bool:
-    """Where times are unknown, a run gives one segment at most."""
-    lag = shift(other.recording, one.recording)
-    if lag is None or not one.recording.start:
-        return one.recording is not other.recording
-    begin = other.onset + lag
-    between = max(begin - one.onset - one.duration, one.onset - begin - other.duration)
-    return between >= settings.segment_gap * HOUR - 1e-6
-
-
-def _why_none(allowed: Admissible, settings: Settings) -> str:
-    left = sum(length(stage.time) for _, stage in allowed.stages)
-    short = f"in stretches with under {settings.least_duration:g} s usable (--min-duration)"
-    removed = allowed.removed | {short: left}
-    parts = [f"{_spelled(lost)} {rule}" for rule, lost in removed.items() if lost > 1e-6]
-    offered = sorted({"sleep" if s == "NREM" else s for s in allowed.other_states} - {*IN_DOUBT})
-    hint = f". Try {' or '.join(f'--state {state}' for state in offered)}" if offered else ""
-    return f"no segment is admissible: {'; '.join(parts)}{hint}"
-
-
-def _spelled(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.3g} s"
-    return f"{seconds / 60:.0f} min" if seconds < 2 * HOUR else f"{seconds / HOUR:.1f} h"
+def _note_compromises(
+    chosen: list[Segment], is_clean: bool, timeline: Timeline, settings: Settings
+) -> None:
+    compromise = chosen[0].compromise
+    if any(segment.state is None for segment in chosen) and settings.state != "any":
+        say = notes.info if settings.state == "wake" and not timeline.is_long else notes.warn
+        say(f"Nothing tells the state; the segments are used as {settings.state}.")
+    if compromise.incomplete:
+        notes.info(f"No clean {settings.segment_duration:g} s are unbroken; segments have less.")
+    if compromise.at_night:
+        notes.warn("The segments lie outside --wake-hours; the task's name says they are awake.")
+    if compromise.unsettled and (timeline.implanted or timeline.is_long):
+        event = "implantation" if timeline.implanted else "the exam's start"
+        notes.warn(
+            f"The segments lie within {settings.settling_time:g} h of {event}; none later can."
+        )
+    if not is_clean:
+        notes.warn("No segment is free of detected artefacts; the seconds with them are left out.")
+    if len(chosen) < settings.segments:
+        notes.info(f"There is room for {len(chosen)} of the {settings.segments} segments.")

@@ -1,15 +1,17 @@
 """Which time may hold a segment (A1 to A3), and how much each rule removed."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
 from bids_normmap import notes
+from bids_normmap.dataset.events import Event
 from bids_normmap.dataset.recording import Recording
 from bids_normmap.dataset.run_channels import RATE_TOLERANCE
 from bids_normmap.errors import BadInput
-from bids_normmap.segments.intervals import Intervals, length, without
+from bids_normmap.segments.intervals import Intervals, length, within, without
 from bids_normmap.segments.states import Stage, satisfies, stages
-from bids_normmap.segments.timeline import HOUR, Timeline
+from bids_normmap.segments.timeline import HOUR, Timeline, daytime
 from bids_normmap.settings import Settings
 
 
@@ -23,36 +25,78 @@ class Admissible:
 def admissible(timeline: Timeline, settings: Settings) -> Admissible:
     found = Admissible([], defaultdict(float), set())
     for run in timeline.runs:
-        barred = _barred(run, timeline, settings)
+        barred = barred_time(run, timeline, settings)
         for stage in stages(run):
             time = stage.time
             for rule, spans in barred.items():
                 found.removed[rule] += length(time) - length(time := without(time, spans))
-            if stage.state is None or satisfies(stage.state, settings.state):
-                found.stages.append((run, stage._replace(time=time)))
-            elif time:
-                found.removed[f"not {settings.state} (--state)"] += length(time)
+            kept, rule = _in_state(run, stage._replace(time=time), timeline, settings)
+            found.removed[rule] += length(time) - length(kept.time)
+            found.stages.append((run, kept))
+            if time and not kept.time and stage.state:
                 found.other_states.add(stage.state)
     return found
 
 
-def _barred(run: Recording, timeline: Timeline, settings: Settings) -> dict[str, Intervals]:
-    whole, gap = [(0.0, run.duration)], settings.seizure_gap * HOUR
-    is_slow = run.rate < settings.min_rate * (1 - RATE_TOLERANCE)
+def _in_state(
+    run: Recording, stage: Stage, timeline: Timeline, settings: Settings
+) -> tuple[Stage, str]:
+    """The part of a stage that can be in the wanted state (A1), and the rule that took the rest."""
+    wanted = settings.state
+    if stage.state is not None:
+        time = stage.time if satisfies(stage.state, wanted) else []
+        return stage._replace(time=time), f"not {wanted} (--state)"
+    if wanted == "any" or not timeline.is_long:
+        return stage, ""
+    if wanted not in ("wake", "sleep"):
+        return stage._replace(time=[]), f"without the annotations that stage {wanted} needs"
+    if not run.start:
+        return stage, ""
+    side = within if wanted == "wake" else without
+    time = side(stage.time, daytime(run, settings.wake_hours))
+    rule = f"{'outside' if wanted == 'wake' else 'within'} the daytime (--wake-hours)"
+    return Stage(wanted, "clock", time), rule
+
+
+def seizure_gap(seizure: Event, settings: Settings) -> float:
+    """Seconds to keep from a seizure: the longest set for a word in its label, else the usual."""
+    own = [
+        hours
+        for kind, hours in settings.seizure_gaps.items()
+        if re.search(rf"(?<![a-z]){re.escape(kind)}(?![a-z])", seizure.label, re.I)
+    ]
+    return HOUR * max(own, default=settings.seizure_gap)
+
+
+def barred_time(run: Recording, timeline: Timeline, settings: Settings) -> dict[str, Intervals]:
+    whole = [(0.0, run.duration)]
+    typed = " (or its type's distance)" if settings.seizure_gaps else ""
     return {
         "not selected by the filters": whole * (not run.files.selected),
-        f"sampled below {settings.min_rate:g} Hz (--min-rate)": whole * is_slow,
-        f"within {settings.seizure_gap:g} h of a seizure (--seizure-gap)": [
-            (seizure.start - gap, seizure.stop + gap) for seizure in timeline.seizures(run)
+        f"sampled below {settings.min_rate:g} Hz (--min-rate)": whole * _is_slow(run, settings),
+        f"within {settings.seizure_gap:g} h{typed} of a seizure (--seizure-gap)": [
+            (seizure.start - gap, seizure.stop + gap)
+            for seizure in timeline.seizures(run)
+            for gap in [seizure_gap(seizure, settings)]
         ],
         "unreadable": whole * (run.signal is None and not timeline.assume_readable),
     }
+
+
+def _is_slow(run: Recording, settings: Settings) -> bool:
+    return run.rate < settings.min_rate * (1 - RATE_TOLERANCE)
+
+
+def can_be_analysed(run: Recording, settings: Settings) -> bool:
+    return run.files.selected and run.signal is not None and not _is_slow(run, settings)
 
 
 def check_readable(timeline: Timeline, settings: Settings) -> bool:
     """Whether an unreadable run could have given a segment; raises when no other run can."""
     planned = admissible(replace(timeline, assume_readable=True), settings)
     useful = {run for run, stage in planned.stages if stage.time}
+    if settings.continuous:
+        useful |= {run for run in timeline.runs if run.files.selected}
     problems = [run.problem for run in timeline.runs if run.problem and run in useful]
     if useful and len(problems) == len(useful):
         raise BadInput(problems[0])

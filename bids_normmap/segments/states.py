@@ -15,7 +15,7 @@ _WITHIN = {  # what each state is a kind of
 
 class Stage(NamedTuple):
     state: str | None
-    origin: str  # annotation, task or unknown
+    origin: str  # annotation, task, clock or unknown
     time: Intervals
 
 

@@ -1,27 +1,85 @@
 """All runs of an exam on one time axis, so that a seizure in one file rules out its neighbours."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
 
 from bids_normmap.dataset.events import Event
+from bids_normmap.dataset.exam import Exam
+from bids_normmap.dataset.index import ExamFiles
 from bids_normmap.dataset.recording import Recording
+from bids_normmap.dataset.surroundings import implantation_time, neighbouring_runs
 from bids_normmap.dataset.times import seconds
+from bids_normmap.segments.intervals import Intervals, within
+from bids_normmap.settings import Settings
 
 HOUR = 3600.0
+DAY = 24 * HOUR
+LONG_EXAM = 6 * HOUR  # of recording; enough to hold both sleep and wakefulness
 
 
 @dataclass(frozen=True)
 class Timeline:
     runs: list[Recording]
+    neighbours: Sequence[Recording] = ()  # of other sessions; only their seizures count
+    implanted: datetime | None = None
     assume_readable: bool = False  # plan as if absent signals were there
+
+    @classmethod
+    def of(cls, exam: Exam, files: ExamFiles, settings: Settings) -> "Timeline":
+        neighbours = neighbouring_runs(files, exam.recordings, settings)
+        return cls(exam.recordings, neighbours, implantation_time(files), settings.dry_run)
+
+    @cached_property
+    def is_long(self) -> bool:
+        return sum(run.duration for run in self.runs) >= LONG_EXAM
+
+    @cached_property
+    def began(self) -> float | None:
+        """The first run's start, on the axis of ``times.seconds``."""
+        return min((seconds(run.start) for run in self.runs if run.start), default=None)
+
+    @cached_property
+    def _seizures(self) -> list[tuple[Recording, Event]]:
+        runs = [*self.runs, *self.neighbours]
+        return [(run, event) for run in runs for event in run.events if event.kind == "seizure"]
 
     def seizures(self, run: Recording) -> Iterator[Event]:
         """Every seizure whose time relative to ``run`` is known, in seconds into that run."""
-        for other in self.runs:
+        for other, event in self._seizures:
             if (lag := shift(other, run)) is not None:
-                for event in other.events:
-                    if event.kind == "seizure":
-                        yield event._replace(start=event.start + lag, stop=event.stop + lag)
+                yield event._replace(start=event.start + lag, stop=event.stop + lag)
+
+    def in_order(self) -> list[Recording]:
+        """By time; then, by name, the runs without one."""
+        return sorted(self.runs, key=lambda run: self.elapsed(run) if run.start else math.inf)
+
+    def elapsed(self, run: Recording) -> float:
+        """Seconds from the exam's start to the run's; NaN when unknown."""
+        return seconds(run.start) - self.began if run.start and self.began is not None else math.nan
+
+    def settled_from(self, run: Recording, hours: float) -> float:
+        """Seconds into the run at which ``hours`` have passed since the implantation.
+
+        The exam's start stands in for an implantation that is not dated.
+        """
+        if not run.start:
+            return -math.inf
+        age = seconds(run.start) - seconds(self.implanted) if self.implanted else self.elapsed(run)
+        return hours * HOUR - age
+
+
+def daytime(run: Recording, hours: tuple[float, float]) -> Intervals:
+    """The run's seconds between these hours of its own clock; the span may cross midnight."""
+    assert run.start
+    clock = (
+        run.start - run.start.replace(hour=0, minute=0, second=0, microsecond=0)
+    ).total_seconds()
+    begin, span = hours[0] * HOUR - clock, (hours[1] - hours[0]) * HOUR % DAY or DAY
+    days = range(-1, int(run.duration // DAY) + 2)
+    return within([(0.0, run.duration)], [(begin + d * DAY, begin + d * DAY + span) for d in days])
 
 
 def shift(other: Recording, run: Recording) -> float | None:

@@ -11,6 +11,7 @@ from bids_normmap.settings.presets import BANDS, PRESETS
 from bids_normmap.settings.values import (
     Bands,
     Count,
+    Hour,
     Hours,
     Positive,
     Range,
@@ -45,8 +46,8 @@ RECIPE = (
     "region_average",
 )
 
-CONFIG_ONLY = ("mapping",)
-PATHS = ("bids_filter_file", "normative_map")
+CONFIG_ONLY = ("mapping", "seizure_gaps")
+PATHS = ("bids_filter_file", "normative_map", "segment_table")
 
 # Features become columns beside these.
 RESERVED_COLUMNS = frozenset(
@@ -76,6 +77,7 @@ class Settings(BaseModel):
     )
     skip_bids_validation: bool = _setting("run", False, "do not check the dataset against BIDS")
     dry_run: bool = _setting("run", False, "say what would be found and done, and write nothing")
+    continuous: bool = _setting("run", False, "also follow every window of the whole exam")
     force: bool = _setting("run", False, "redo exams that are already up to date")
     nprocs: Count = _setting("run", 1, "processes that work side by side")
     preset: Literal["woodhouse2025", "taylor2022", "wang2023"] = _setting(
@@ -94,6 +96,9 @@ class Settings(BaseModel):
     nwb_series: str | None = _setting(
         "input", None, "the ElectricalSeries to read, where an NWB file has several"
     )
+    segment_table: str | None = _setting(
+        "input", None, "your own segments: a table of source, onset, and optionally duration"
+    )
     mapping: Mapping = _setting(
         "input", Mapping(), "your own columns, values and event labels, in our terms"
     )
@@ -103,6 +108,15 @@ class Settings(BaseModel):
         "signal", "wake", "A1: state of consciousness"
     )
     seizure_gap: Hours = _setting("signal", 2.0, "A2: hours between a segment and any seizure")
+    seizure_gaps: dict[str, Hours] = _setting(
+        "signal", {}, "A2: those hours for each type of seizure, by a word in its label"
+    )
+    wake_hours: tuple[Hour, Hour] = _setting(
+        "signal", (8.0, 22.0), "A1: from and until which hour a long exam counts as daytime"
+    )
+    settling_time: Hours = _setting(
+        "signal", 24.0, "hours after implantation that are avoided when there is other data"
+    )
     min_rate: Positive = _setting("signal", 200.0, "A3: lowest sampling rate, Hz")
     reference: Literal["average", "bipolar"] = _setting("signal", "average", "A4: reference")
     segment_duration: Seconds = _setting("signal", 70.0, "A5: length of a segment, s")
@@ -121,6 +135,10 @@ class Settings(BaseModel):
     noise_thresholds: tuple[Positive, Positive] = _setting(
         "signal", (16.0, 12.0), "D2: scaled MADs beyond which a channel is noisy, in rounds 1 and 2"
     )
+    spike_rate: Positive = _setting(
+        "signal", 3.0, "detected spikes a minute from which a channel counts as spiking"
+    )
+    skip_spike_detection: bool = _setting("signal", False, "use the clinical spiking marks alone")
     passband: Range = _setting("signal", (0.5, 80.0), "D3: edges of the band-pass filter, Hz")
     resample: Count = _setting("signal", 200, "D3: sampling rate after preprocessing, Hz")
     window: Seconds = _setting("signal", 2.0, "Welch window, s")
@@ -135,6 +153,8 @@ class Settings(BaseModel):
     region_average: Literal["mean", "median"] = _setting(
         "signal", "mean", "D5: how the channels of a region are combined"
     )
+    monitor_window: Seconds = _setting("signal", 30.0, "length of a monitoring window, s")
+    periictal: Hours = _setting("signal", 1.0, "hours around a seizure that are peri-ictal")
 
     outlier_threshold: Positive = _setting(
         "group", 4.0, "D6: |z| beyond which a sample is left out of the map"
@@ -175,6 +195,7 @@ class Settings(BaseModel):
             "--segment-duration and --min-duration must hold at least one --window": (
                 self.window <= self.least_duration
             ),
+            "--monitor-window must hold at least one --window": self.window <= self.monitor_window,
             "--window is too short to resolve the narrowest of --bands": (
                 narrowest * self.window >= 1
             ),

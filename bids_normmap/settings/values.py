@@ -68,6 +68,7 @@ def as_typed(value: Any) -> list[str]:
 Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
 Hours = Annotated[float, _time_in("h"), Field(ge=0)]
+Hour = Annotated[float, Field(ge=0, le=24)]
 Seconds = Annotated[float, _time_in("s"), Field(ge=0)]
 Words = Annotated[tuple[str, ...], BeforeValidator(_as_words)]
 Subjects = Annotated[Words, _without("sub-")]

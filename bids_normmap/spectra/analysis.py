@@ -11,6 +11,7 @@ from bids_normmap import notes
 from bids_normmap.errors import Excluded
 from bids_normmap.settings import Settings
 from bids_normmap.spectra import gaps
+from bids_normmap.spectra.faults import faulty_channels
 from bids_normmap.spectra.filtering import Transform, power, squared_gain
 from bids_normmap.spectra.metrics import feature_names, features
 from bids_normmap.spectra.montage import Montage, rereference
@@ -38,6 +39,11 @@ class Analysis:
     usable_duration: float
     """Seconds."""
 
+    @property
+    def amplitude(self) -> float:
+        """The median channel's SD, µV."""
+        return float(np.sqrt(np.median(self.psd.sum(axis=1)) * self.frequencies[1]))
+
 
 def analyse(
     signal: np.ndarray,
@@ -48,17 +54,17 @@ def analyse(
     mains: float | None,
     channel_set: Literal["normative", "all"],
     montage: Montage,
+    thorough: bool = True,
 ) -> Analysis:
     """Drop dead and noisy channels, reference, filter, resample and measure.
 
     ``signal`` is (channels, samples) in µV and is not modified. Raises `Excluded` when too few
-    channels or too little signal is left.
+    channels or too little signal is left. Unless ``thorough``, the noisy test has one round and
+    the checks for faults are skipped, as in monitoring.
     """
     _require_input(signal, rate, settings)
     blank = gaps.blank_samples(signal, rate)
-    recorded = gaps.without_short(
-        ~gaps.shared_gaps(blank, rate), (settings.window - ROUNDING) * rate
-    )
+    recorded = _recorded(signal, blank, rate, settings)
     usable = gaps.resampled_mask(recorded, settings.resample / rate)
     starts = window_starts(usable, settings)
     _require_duration(usable, len(starts), settings)
@@ -68,7 +74,12 @@ def analyse(
     transform = Transform.plan(signal.shape[1], rate, settings.resample, settings.passband[0])
     bins = transform.forward(signal, recorded)
     test = NoiseTest(signal, recorded, bins, transform, mains, spare_disease=channel_set == "all")
-    bins, names = _drop(bins, names, test.noisy(settings.noise_thresholds), dropped)
+    noisy = test.noisy(settings.noise_thresholds[: 1 + thorough])
+    bins, names = _drop(bins, names, noisy, dropped)
+    if thorough:
+        samples = np.delete(signal, list(noisy), axis=0).compress(recorded, axis=1)
+        faults = faulty_channels(samples, bins, transform.frequencies, mains)
+        bins, names = _drop(bins, names, faults, dropped)
 
     bins *= squared_gain(transform, settings.passband, mains)
     referenced, names = rereference(bins, names, montage)
@@ -79,6 +90,16 @@ def analyse(
     table = pd.DataFrame(features(clean, usable, psd, settings), names, feature_names(settings))
     duration = float(usable.sum() / settings.resample)
     return Analysis(names, dropped, clean, usable, bin_frequencies(settings), psd, table, duration)
+
+
+def _recorded(signal: np.ndarray, blank: np.ndarray, rate: float, settings: Settings) -> np.ndarray:
+    """The samples outside gaps. A moment of saturation is a gap where that can be afforded."""
+    shared, shortest = gaps.shared_gaps(blank, rate), (settings.window - ROUNDING) * rate
+    recorded = gaps.without_short(~shared, shortest)
+    saturated = gaps.brief_saturation(signal, blank, rate)
+    unsaturated = gaps.without_short(~shared & ~saturated, shortest)
+    least = max(settings.least_duration * rate, 0.9 * np.count_nonzero(recorded))
+    return unsaturated if np.count_nonzero(unsaturated) >= least else recorded
 
 
 def _require_input(signal: np.ndarray, rate: float, settings: Settings) -> None:

@@ -7,13 +7,14 @@ and ``resample_poly`` pass over every sample at the full rate several times.
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
 from scipy import fft
 from scipy.signal import butter, sosfreqz
 
+from bids_normmap.spectra.decimation import Decimator
 from bids_normmap.spectra.gaps import stretches
 
 MAINS = (50.0, 60.0)
@@ -27,36 +28,54 @@ LEAST_PADDING = 2.0  # s in which the notch rings out
 class Transform:
     """The way from a segment at its own rate to Fourier bins, and back at the new rate."""
 
-    rate: float
-    new_rate: int
+    decimator: Decimator
     samples: int
-    padded: int
+    padded: int  # after decimation
 
     @classmethod
+    @lru_cache(maxsize=16)
     def plan(cls, samples: int, rate: float, new_rate: int, highpass: float) -> Self:
         """Pad until the filters have rung out, to a fast length that both rates divide."""
-        least = samples + min(samples, rate * max(LEAST_PADDING, 1 / highpass))
+        decimator = Decimator(rate, new_rate)
+        padding = min(samples, rate * max(LEAST_PADDING, 1 / highpass))
+        least = max((samples + padding) / decimator.factor, decimator.length(samples))
         is_whole = math.isclose(rate, round(rate))
-        unit = round(rate) // math.gcd(round(rate), new_rate) if is_whole else 1
-        padded = unit * fft.next_fast_len(math.ceil(least / unit - 1e-6), real=True)
-        return cls(rate, new_rate, samples, padded)
+        unit = round(rate) // math.gcd(round(rate), new_rate * decimator.factor) if is_whole else 1
+        return cls(
+            decimator, samples, unit * fft.next_fast_len(math.ceil(least / unit - 1e-6), True)
+        )
+
+    @property
+    def rate(self) -> float:
+        return self.decimator.rate
+
+    @property
+    def new_rate(self) -> int:
+        return self.decimator.new_rate
 
     @property
     def new_padded(self) -> int:
         """Rounding this stretches time by under half a sample over the whole segment."""
-        return round(self.padded * self.new_rate / self.rate)
+        return round(self.padded * self.decimator.factor * self.new_rate / self.rate)
 
-    @property
+    @cached_property
     def frequencies(self) -> np.ndarray:
         """Of the bins below both Nyquist frequencies, Hz."""
-        return np.arange((min(self.padded, self.new_padded) + 1) // 2) * self.rate / self.padded
+        step = self.rate / (self.padded * self.decimator.factor)
+        return np.arange((min(self.padded, self.new_padded) + 1) // 2) * step
+
+    @cached_property
+    def _correction(self) -> np.ndarray:
+        return (1 / (self.padded * self.decimator.response(self.frequencies))).astype(np.complex64)
 
     def forward(self, signal: np.ndarray, usable: np.ndarray) -> np.ndarray:
         """Complex64 bins (channels, frequencies) of a signal whose gaps count as zero."""
-        padded = np.zeros((len(signal), self.padded), dtype=np.float32)
-        for start, stop in stretches(usable):
-            _level(signal[:, start:stop], round(LEVEL_SPAN * self.rate), padded[:, start:stop])
-        return fft.rfft(padded, norm="forward")[:, : len(self.frequencies)].copy()
+        signal = signal if usable.all() else np.where(usable, signal, 0)
+        short = self.decimator(signal, self.padded)
+        levels, shapes = _lines(signal, usable, round(LEVEL_SPAN * self.rate))
+        short -= levels @ self.decimator(shapes, self.padded)
+        bins = fft.rfft(short.astype(np.float32, copy=False))
+        return bins[:, : len(self.frequencies)] * self._correction
 
     def inverse(self, bins: np.ndarray) -> np.ndarray:
         """The float32 signal (channels, samples) at the new rate."""
@@ -64,20 +83,22 @@ class Transform:
         return fft.irfft(bins, self.new_padded, norm="forward")[:, :samples]
 
 
-def _level(stretch: np.ndarray, span: int, out: np.ndarray) -> None:
-    """Take off the line between the levels at both ends, which the high-pass would remove anyway.
+def _lines(signal: np.ndarray, usable: np.ndarray, span: int) -> tuple[np.ndarray, np.ndarray]:
+    """The line between the levels at both ends of each stretch, as ``levels @ shapes``.
 
-    Offsets and drift then leave no step at a gap, or where the transform wraps around.
+    The high-pass would remove it anyway. Without it, offsets and drift leave no step at a gap, or
+    where the transform wraps around.
     """
-    first, last = (
-        end.mean(axis=1, keepdims=True) for end in (stretch[:, :span], stretch[:, -span:])
-    )
-    np.subtract(stretch, first, out=out)  # before rounding to float32, which an offset would spoil
-    ramp = (np.arange(out.shape[1], dtype=np.float32) - (span - 1) / 2) / max(
-        out.shape[1] - span, 1
-    )
-    for row, rise in zip(out, (last - first).astype(np.float32), strict=True):
-        row -= rise * ramp
+    pieces = stretches(usable)
+    levels = np.empty((len(signal), len(pieces), 2), signal.dtype)
+    shapes = np.zeros((len(pieces), 2, len(usable)), signal.dtype)
+    for index, (start, stop) in enumerate(pieces):
+        stretch = signal[:, start:stop]
+        first, last = (end.mean(1, dtype=float) for end in (stretch[:, :span], stretch[:, -span:]))
+        levels[:, index] = np.column_stack([first, last - first])
+        ramp = (np.arange(stop - start) - (span - 1) / 2) / max(stop - start - span, 1)
+        shapes[index, 0, start:stop], shapes[index, 1, start:stop] = 1, ramp
+    return levels.reshape(len(signal), -1), shapes.reshape(-1, len(usable))
 
 
 def notched(mains: float | None) -> tuple[float, ...]:

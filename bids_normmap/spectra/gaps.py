@@ -5,6 +5,7 @@ from scipy.ndimage import maximum_filter1d
 
 SHORTEST_FLAT = 0.05  # s; a finely quantised channel never holds one value for so long
 CERTAINLY_FLAT = 1.5  # s; nor does a coarsely quantised one
+BRIEF = 0.5  # s in all
 RAGGED_EDGE = 0.25  # s by which channels may differ in where a gap starts and ends
 
 
@@ -24,21 +25,23 @@ def without_short(mask: np.ndarray, least: float) -> np.ndarray:
 
 def blank_samples(signal: np.ndarray, rate: float) -> np.ndarray:
     """Where each channel is flat or not finite, shape (channels, samples)."""
-    blank = ~np.isfinite(signal)
-    repeats = signal[:, 1:] == signal[:, :-1]
-    for row in np.flatnonzero(_may_be_flat(repeats, rate)):
-        flat = without_short(repeats[row], _least_flat(repeats[row], rate))
+    blank = np.zeros(signal.shape, bool)
+    for row in np.flatnonzero(_may_be_blank(signal, rate)):
+        repeats = signal[row, 1:] == signal[row, :-1]
+        flat = without_short(repeats, _least_flat(repeats, rate))
+        blank[row] = ~np.isfinite(signal[row])
         blank[row, 1:] |= flat
         blank[row, :-1] |= flat
     return blank
 
 
-def _may_be_flat(repeats: np.ndarray, rate: float) -> np.ndarray:
-    """A quick screen: any flat stretch covers a whole block of half the shortest length."""
-    block = max(1, int(SHORTEST_FLAT * rate / 2))
-    count = repeats.shape[1] // block
-    blocks = repeats[:, : count * block].reshape(len(repeats), count, block)
-    return np.count_nonzero(blocks.all(axis=2), axis=1) > 0
+def _may_be_blank(signal: np.ndarray, rate: float) -> np.ndarray:
+    """A quick screen: a flat stretch has four equal samples, a quarter of the shortest apart."""
+    sparse = signal[:, :: max(1, int(SHORTEST_FLAT * rate / 4))].copy()
+    repeats = sparse[:, 1:] == sparse[:, :-1]
+    flat = (repeats[:, 2:] & repeats[:, 1:-1] & repeats[:, :-2]).any(axis=1)
+    with np.errstate(all="ignore"):
+        return flat | ~np.isfinite(np.vecdot(signal, signal))
 
 
 def _least_flat(repeats: np.ndarray, rate: float) -> float:
@@ -59,9 +62,18 @@ def shared_gaps(blank: np.ndarray, rate: float) -> np.ndarray:
     return near_gap & (votes > 0)
 
 
-def usable_samples(signal: np.ndarray, rate: float) -> np.ndarray:
-    """Which samples of (channels, samples) lie outside the gaps that most channels share."""
-    return ~shared_gaps(blank_samples(signal, rate), rate)
+def brief_saturation(signal: np.ndarray, blank: np.ndarray, rate: float) -> np.ndarray:
+    """Where a channel rests for a moment at its extreme, shape (samples,).
+
+    Large spikes do this, so it is a gap for all and no reason to lose the channel.
+    """
+    found = np.zeros(signal.shape[1], bool)
+    for row in np.flatnonzero(blank.any(axis=1)):
+        held = signal[row, blank[row]]
+        at_rail = (held == signal[row].max()) | (held == signal[row].min())
+        if at_rail.all() and len(held) <= BRIEF * rate:
+            found |= blank[row]
+    return found
 
 
 def dead_channels(blank: np.ndarray, usable: np.ndarray, rate: float) -> dict[int, str]:

@@ -1,11 +1,15 @@
 """Welch's spectrum, written by hand because SciPy's cannot leave out windows that touch a gap."""
 
+from functools import cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.signal import get_window
 
 from bids_normmap.settings import Settings
+
+ROWS_IN_CACHE = 8
 
 
 def window_length(settings: Settings) -> int:
@@ -30,13 +34,26 @@ def window_starts(usable: np.ndarray, settings: Settings) -> np.ndarray:
 def welch(signal: np.ndarray, starts: np.ndarray, settings: Settings) -> np.ndarray:
     """The one-sided density (channels, frequencies) in µV²/Hz, over demeaned Hamming windows."""
     length = window_length(settings)
-    taper = get_window("hamming", length).astype(np.float32)
-    windows = sliding_window_view(signal, length, axis=1)[:, starts]
-    windows -= windows.mean(axis=2, keepdims=True)
-    windows *= taper
-    density = np.square(np.abs(fft.rfft(windows))).mean(axis=1, dtype=float)
+    taper, leak = _taper(length)
+    windows, step = sliding_window_view(signal, length, axis=1), np.unique(np.diff(starts))
+    chosen = slice(starts[0], starts[-1] + 1, step[0]) if len(step) == 1 else starts
+    density = np.empty((len(signal), length // 2 + 1))
+    for first in range(0, len(signal), ROWS_IN_CACHE):
+        rows = slice(first, first + ROWS_IN_CACHE)
+        block = windows[rows, chosen]
+        bins = fft.rfft(block * taper)
+        bins[..., :2] -= np.einsum("cwt->cw", block)[..., None] * leak
+        parts = np.einsum("cwf,cwf->cf", bins.view(np.float32), bins.view(np.float32))
+        density[rows] = (parts[:, ::2] + parts[:, 1::2]) / len(starts)
     density[:, 1 : (length + 1) // 2] *= 2
     return density / (settings.resample * float(taper @ taper))
+
+
+@cache
+def _taper(length: int) -> tuple[np.ndarray, np.ndarray]:
+    """The Hamming window, and what a window's sum leaks through it into the first two bins."""
+    taper = get_window("hamming", length).astype(np.float32)
+    return taper, fft.rfft(taper)[:2] / length
 
 
 def between(frequencies: np.ndarray, low: float, high: float) -> np.ndarray:

@@ -11,11 +11,13 @@ from typing import Any
 from bids_normmap import notes
 from bids_normmap.dataset.fingerprint import fingerprints
 from bids_normmap.dataset.index import ExamFiles, ExamId
+from bids_normmap.dataset.segment_table import listed_segments
 from bids_normmap.derivatives.folders import locked, remove_drafts
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record, damaged_outputs, read_record, write_record
 from bids_normmap.errors import BadInput, CannotWrite, Excluded, NormmapError
 from bids_normmap.settings import Settings
+from bids_normmap.workflows.monitor import Monitoring
 
 OUT_OF_MEMORY = "It probably ran out of memory. Lower --nprocs, or ask for more memory."
 
@@ -25,6 +27,7 @@ class Attempt:
     record: Record
     skipped: bool = False
     trace: str = ""  # for the log alone
+    monitoring: Monitoring | None = None  # what is still to be computed
 
     def log(self, exam: ExamId) -> None:
         for kind, text in self.record.notes:
@@ -41,6 +44,7 @@ class ExamRunner:
     output: Path
     settings: Settings
     process: Callable[[ExamFiles, ExamFolder, Settings], bool]
+    plan_monitoring: Callable[[ExamFiles, Settings], Monitoring]
 
     def __call__(self, files: ExamFiles) -> Attempt:
         folder = self._folder(files)
@@ -48,11 +52,37 @@ class ExamRunner:
             remove_drafts(folder.path)
             plan = self._plan(files)
             if not self.settings.force and (done := _finished(folder, plan)):
-                return Attempt(done, skipped=True)
+                return self._with_monitoring(files, Attempt(done, skipped=True))
             with folder.replacing() as draft:
                 attempt = self._attempt(files, draft, plan)
                 write_record(draft, attempt.record)
+            return self._with_monitoring(files, attempt)
+
+    def finish_monitoring(self, files: ExamFiles, attempt: Attempt, problem: str | None) -> Record:
+        """Join an exam's chunks, unless some failed or another run has replaced its results."""
+        folder, record = self._folder(files), attempt.record
+        assert attempt.monitoring
+        with locked(self.output, f"{files.id}_{self.settings.datatype}"):
+            if problem or not _is_plan_of(read_record(folder), record):
+                notes.warn(f"{files.id} is not monitored: {problem or 'another run replaced it.'}")
+                return replace(record, unreadable=True)
+            if folder.file("monitoring").exists():
+                attempt.monitoring.discard_chunks()
+            elif remark := attempt.monitoring.assemble(folder.file("monitoring")):
+                notes.info(f"{files.id}: {remark}")
+        return record
+
+    def _with_monitoring(self, files: ExamFiles, attempt: Attempt) -> Attempt:
+        folder, record = self._folder(files), attempt.record
+        is_due = self.settings.continuous and not folder.file("monitoring").exists()
+        if not is_due or record.status != "ok":
             return attempt
+        with notes.collecting():  # the exam's record has these notes already
+            try:
+                plan = self.plan_monitoring(files, self.settings)
+            except Excluded:
+                return attempt
+        return replace(attempt, monitoring=plan.stored_in(folder, record))
 
     def record_death(self, files: ExamFiles) -> Attempt:
         record = _failed(self._plan(files), f"Its worker process died, twice. {OUT_OF_MEMORY}")
@@ -66,9 +96,14 @@ class ExamRunner:
 
     def _plan(self, files: ExamFiles) -> Record:
         """All that decides the results."""
+        settings = recorded_settings(self.settings)
+        if self.settings.segment_table:
+            with suppress(BadInput):  # reported when the exam is processed
+                settings["listed_segments"] = list(map(list, listed_segments(files, self.settings)))
         return Record(
             "ok",
-            settings=recorded_settings(self.settings),
+            settings=settings,
+            continuous=self.settings.continuous,
             sources=[run.source for run in files.runs if run.selected],
             inputs=fingerprints(self.bids_dir, files.id, self.settings.datatype),
         )
@@ -104,8 +139,16 @@ def _finished(folder: ExamFolder, plan: Record) -> Record | None:
     """The earlier record, if it stands for this very plan. A failure is always tried again."""
     with suppress(BadInput):
         old = read_record(folder)
-        fields = ("settings", "sources", "inputs", "version")
-        same = all(getattr(old, name) == getattr(plan, name) for name in fields)
-        if same and not old.unreadable and not damaged_outputs(folder, old):
+        covers = old.continuous or not plan.continuous
+        if (
+            _is_plan_of(old, plan)
+            and covers
+            and not (old.unreadable or damaged_outputs(folder, old))
+        ):
             return old
     return None
+
+
+def _is_plan_of(record: Record, plan: Record) -> bool:
+    fields = ("settings", "sources", "inputs", "version")
+    return all(getattr(record, name) == getattr(plan, name) for name in fields)

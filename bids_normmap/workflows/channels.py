@@ -15,6 +15,7 @@ from bids_normmap.dataset.marks import MARKS
 from bids_normmap.dataset.placement import midpoints
 from bids_normmap.dataset.recording import Recording
 from bids_normmap.errors import Excluded
+from bids_normmap.segments.candidates import Segment
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.montage import LEAST_FOR_AVERAGE, neighbours
 
@@ -23,7 +24,7 @@ COLUMNS = [
     *XYZ,
     *("type", "hemisphere", "region", "region_id", "distance"),
     *MARKS,
-    *("status", "status_description", "anode", "cathode"),
+    *("status", "status_description", "anode", "cathode", "spike_rate", "spiking_origin"),
 ]
 
 
@@ -42,6 +43,7 @@ def channel_table(exam: Exam, settings: Settings) -> pd.DataFrame:
     channels[found.columns] = found
     channels["status"] = np.where(channels["bad"], "bad", "good")
     channels["status_description"] = channels["why_bad"].fillna(unplaced)
+    channels["spiking_origin"] = channels["spiking"].fillna(False).map({True: "clinical"})
     return channels.reindex(columns=COLUMNS).rename_axis("name")
 
 
@@ -62,9 +64,9 @@ def require_regions(channels: pd.DataFrame) -> None:
         raise Excluded(f"no channel has a region: {next(iter(causes), 'all are marked bad')}")
 
 
-def require_enough(channels: pd.DataFrame, recordings: list[Recording], settings: Settings) -> None:
-    """Raise unless some recording has the channels that its reference needs."""
-    for recording in recordings:
+def require_enough(channels: pd.DataFrame, segments: list[Segment], settings: Settings) -> None:
+    """Raise unless some segment has the channels that its reference needs."""
+    for recording in dict.fromkeys(segment.recording for segment in segments):
         least = LEAST_FOR_AVERAGE if reference_of(recording, settings) == "average" else 1
         if (count := len(channel_set(channels, recording, "all", settings))) >= least:
             return

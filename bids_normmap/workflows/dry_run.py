@@ -13,7 +13,6 @@ from bids_normmap.dataset.index import ExamFiles, find_exams
 from bids_normmap.dataset.marks import MARKS
 from bids_normmap.dataset.participants import read_participants
 from bids_normmap.errors import NormmapError
-from bids_normmap.segments.choose import choose_segments
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
 from bids_normmap.terminal import track
@@ -23,10 +22,12 @@ from bids_normmap.workflows.channels import (
     require_enough,
     require_regions,
 )
+from bids_normmap.workflows.measure import possible_segments
 
 
 def dry_run(bids_dir: Path, settings: Settings) -> pd.DataFrame:
     """A row per exam. Reads headers where the signals are present, and writes nothing."""
+    settings = settings.changed(dry_run=True)
     exams = find_exams(bids_dir, settings)
     people = read_participants(bids_dir, settings)
     rows = pd.DataFrame([_account(exam, settings) for exam in track(exams, len(exams), "Exams")])
@@ -45,9 +46,9 @@ def _account(files: ExamFiles, settings: Settings) -> dict[str, Any]:
         with _noting_stop(stops):
             require_regions(channels)
         with _noting_stop(stops):
-            segments = choose_segments(Timeline(exam.recordings, assume_readable=True), settings)
+            segments = possible_segments(files, Timeline.of(exam, files, settings), settings)
             if not stops:
-                require_enough(channels, [segment.recording for segment in segments], settings)
+                require_enough(channels, segments, settings)
     damaged = [run.problem for run in exam.recordings if run.problem and run.files.signal.exists()]
     noted += [notes.Note("warning", problem) for problem in damaged]
     return row | _found(exam, channels) | {"stops": stops, "notes": noted}

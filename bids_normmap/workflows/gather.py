@@ -14,6 +14,7 @@ from bids_normmap.derivatives.layout import ExamFolder, exam_folders
 from bids_normmap.derivatives.records import Record, damaged_outputs, read_record
 from bids_normmap.errors import BadInput, NoMatch, NoUsableInput, UsageError
 from bids_normmap.settings import Settings, differences
+from bids_normmap.spectra.metrics import feature_names
 
 TABLES = ("channels", "segments", "channel_power", "region_power")
 EXAM = ["participant_id", "session"]
@@ -30,6 +31,8 @@ class Cohort:
     unreadable: bool
 
     def rows(self, kind: str, channel_set: str) -> pd.DataFrame:
+        if not self.tables:  # monitored exams alone
+            return pd.DataFrame(columns=[*SEGMENT, "region", *feature_names(self.settings)])
         table = self.tables[kind]
         return table[table["set"] == channel_set].drop(columns="set").reset_index(drop=True)
 
@@ -39,13 +42,14 @@ def gather(bids_dir: Path, output: Path, settings: Settings) -> Cohort:
     for folder in _folders(bids_dir, output, settings):
         try:
             records[folder.exam] = record = _current_record(bids_dir, folder, settings)
-            if record.status == "ok":
+            if record.status == "ok" and folder.file("segments").name in record.outputs:
                 tables[folder.exam] = {kind: read_table(folder.file(kind)) for kind in TABLES}
         except BadInput as error:
             records[folder.exam], unreadable = Record("failed", str(error)), True
+    if usable := {exam: record for exam, record in records.items() if record.status == "ok"}:
+        settings = _shared_settings(usable, settings)
     if not tables:
         return Cohort(settings, records, {}, unreadable)
-    settings = _shared_settings({exam: records[exam] for exam in tables}, settings)
     settings = settings.changed(reference=_usual_reference(tables, settings))
     for exam in list(tables):
         tables[exam] = _with_reference(tables[exam], settings.reference)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.dataset.participants import read_participants
-from bids_normmap.derivatives.files import remove_table, write_table
+from bids_normmap.derivatives.files import remove_table, write_json, write_table
 from bids_normmap.derivatives.folders import locked, replacing
 from bids_normmap.derivatives.layout import ExamFolder, check_output, group_folder
 from bids_normmap.derivatives.maps import write_map
@@ -20,6 +20,7 @@ from bids_normmap.workflows.gather import EXAM, Cohort, gather
 from bids_normmap.workflows.map_choice import choose_map, describe_map
 from bids_normmap.workflows.scoring import score_cohort, summarise_segments
 from bids_normmap.workflows.summary import Summary, statuses
+from bids_normmap.workflows.timecourses import follow_cohort, monitoring_statistics
 
 
 def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:
@@ -31,7 +32,7 @@ def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:
 def _run(bids_dir: Path, output: Path, settings: Settings) -> Summary:
     """The protocol's pipelines D and E."""
     cohort = gather(bids_dir, output, settings)
-    if not cohort.tables:
+    if not any(record.status == "ok" for record in cohort.records.values()):
         with replacing(group_folder(output, settings.datatype)) as draft:
             write_table(draft / "subjects.tsv", statuses(cohort.records), {})
         return Summary(statuses(cohort.records))
@@ -42,14 +43,18 @@ def _run(bids_dir: Path, output: Path, settings: Settings) -> Summary:
     against = choose_map(fit, settings)
     scores = score_cohort(cohort, against)
     segments = summarise_segments(scores["region_scores"], features)
-    subjects = _subjects(cohort, segments, people)
 
     about = _about(cohort) | {"NormativeMap": describe_map(against)}
     _write_scores(output, cohort, scores, about)
+    followed = follow_cohort(output, cohort, against, about)
+    subjects = _subjects(cohort, segments, followed, people)
+
     about["Sources"] = ["sub-*/**/*_bandpower.tsv"]
     tables = {"normative_table": fit.table, "drs": segments, "subjects": subjects}
     with replacing(folder := group_folder(output, settings.datatype)) as draft:
         write_map(draft / "normmap.tsv", fit.map, sources=["normative_table.tsv"])
+        if len(followed):
+            write_json(draft / "monitoring.json", monitoring_statistics(subjects))
         for name, table in tables.items():
             write_table(draft / f"{name}.tsv", table.replace({"session": {"": None}}), about)
     outputs = {
@@ -70,18 +75,24 @@ def _normative_rows(cohort: Cohort, people: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(normative=rows["normative"].astype("boolean").fillna(True))
 
 
-def _subjects(cohort: Cohort, segments: pd.DataFrame, people: pd.DataFrame) -> pd.DataFrame:
+def _subjects(
+    cohort: Cohort, segments: pd.DataFrame, followed: pd.DataFrame, people: pd.DataFrame
+) -> pd.DataFrame:
     """A row per subject, from the first segment of their first usable exam."""
     exams = statuses(cohort.records).merge(segments.drop_duplicates(EXAM), how="left", on=EXAM)
+    exams = exams.merge(followed, how="left", on=EXAM)
     exams = exams.sort_values("status", key=lambda status: status != "ok", kind="stable")
     subjects = exams.drop_duplicates("participant_id").sort_values("participant_id")
     subjects.loc[subjects["n_regions"] == 0, "reason"] = "the map covers none of their regions"
+    subjects.loc[subjects["n_regions"].isna() & (subjects["status"] == "ok"), "reason"] = (
+        "no segment"
+    )
     return subjects.join(people[["outcome", "ilae", "engel"]], on="participant_id")
 
 
 def _dead_end(segments: pd.DataFrame, fit: Fit) -> str | None:
     """Why the run has no result. A map without scores is a result, with a warning."""
-    if segments["n_regions"].any():
+    if segments["n_regions"].any() or segments.empty:
         return None
     problem = (
         "Nobody could be scored: no region has enough other subjects in the map (--min-subjects). "

@@ -7,7 +7,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
@@ -19,7 +19,7 @@ def run_tasks(
     work: Callable[[Task], Result], tasks: Sequence[Task], nprocs: int
 ) -> Iterator[tuple[Task, Result | None]]:
     """Each task with its result, as they finish; None for one that kills its worker even alone."""
-    if nprocs == 1 or len(tasks) == 1:
+    if nprocs == 1 or len(tasks) < 2:
         with threadpool_limits(1):
             yield from ((task, work(task)) for task in tasks)
         return
@@ -35,8 +35,7 @@ def _until_a_death(
 ) -> Generator[tuple[Task, Result], None, list[Task]]:
     """Work through ``waiting``; if a worker dies, return the tasks that were under way."""
     running: dict[Future[Result], Task] = {}
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(nprocs, context, _start_worker) as pool:
+    with ProcessPoolExecutor(nprocs, _context(), _start_worker) as pool:
         try:
             while waiting or running:
                 while waiting and len(running) < nprocs:
@@ -48,6 +47,23 @@ def _until_a_death(
         except BrokenExecutor:
             return list(running.values())
     return []
+
+
+def _context() -> Any:
+    """Workers are forked from a server that has imported the science once, where that can be."""
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        return multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["bids_normmap.workflows.participant"])
+    return context
+
+
+def warm_up() -> None:
+    """Let that server do its importing while this process does its own."""
+    if _context().get_start_method() == "forkserver":
+        from multiprocessing import forkserver
+
+        forkserver.ensure_running()
 
 
 def _start_worker() -> None:

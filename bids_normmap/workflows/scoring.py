@@ -12,9 +12,16 @@ from bids_normmap.norms.map import Fit, NormativeMap
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.workflows.gather import EXAM, SEGMENT, Cohort
 
+RESULTS = (
+    *("drs", "offset", "offset_band", "n_regions", "n_resected", "n_spared"),
+    *("most_abnormal", "abnormality"),
+)
+
 
 def score_cohort(cohort: Cohort, against: NormativeMap | Fit) -> dict[str, pd.DataFrame]:
     """The scored tables of the set ``all``, by their kind in the output's layout."""
+    if not cohort.tables:
+        return dict.fromkeys(("region_scores", "channel_scores"), pd.DataFrame(columns=SEGMENT))
     marks = cohort.tables["channels"][[*EXAM, "name", "resected"]].astype({"resected": "boolean"})
     channels = cohort.rows("channel_power", "all").merge(marks, how="left", on=[*EXAM, "name"])
     resected = pd.concat(
@@ -39,7 +46,7 @@ def summarise_segments(regions: pd.DataFrame, features: list[str]) -> pd.DataFra
             session = f" ses-{row['session']}" if row["session"] else ""
             warning = offset_warning(row["offset"], row["offset_band"])
             notes.warn(f"{row['participant_id']}{session}, segment {row['segment']}: {warning}")
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows, columns=[*SEGMENT, *RESULTS])
 
 
 def _summary(regions: pd.DataFrame, features: list[str]) -> dict[str, Any]:

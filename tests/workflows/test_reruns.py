@@ -107,7 +107,7 @@ def test_a_killed_run_is_completed_by_the_next(undisturbed, tmp_path, nprocs):
     expected = contents(undisturbed / "out")
     with start(undisturbed / "in", tmp_path, "--nprocs", nprocs) as process:
         wait_for(lambda: list(tmp_path.glob("sub-03/.draft-*/*.tsv")))
-        workers = psutil.Process(process.pid).children()
+        workers = psutil.Process(process.pid).children(recursive=True)
         process.kill()
     wait_for(lambda: not any(w.is_running() and w.status() != "zombie" for w in workers))
     whole = {

@@ -1,0 +1,43 @@
+"""D_RS over days of monitoring (Wang et al. 2023)."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import rankdata, wilcoxon
+
+
+def drs_over_time(abnormality: np.ndarray, resected: np.ndarray) -> np.ndarray:
+    """D_RS per window, from (windows, regions) scores and marks (1, 0, or NaN when unknown)."""
+    scores = np.where(np.isnan(resected), np.nan, abnormality)
+    spared = (resected == 0) & ~np.isnan(scores)
+    n_spared = spared.sum(axis=1)
+    pairs = n_spared * (np.isfinite(scores).sum(axis=1) - n_spared)
+    ranks = rankdata(np.nan_to_num(scores, nan=np.inf), axis=1)
+    wins = (ranks * spared).sum(axis=1) - n_spared * (n_spared + 1) / 2
+    return wins / np.where(pairs > 0, pairs, np.nan)
+
+
+def summarise_timecourse(drs: np.ndarray, periods: np.ndarray) -> dict[str, float]:
+    """Median D_RS overall and by period, and the percentage of windows at or below 0.5."""
+    known = pd.Series(drs, periods).dropna()
+    by_period = known.groupby(level=0).median()
+    return {
+        "windows": len(known),
+        "median_drs": known.median(),
+        "localizing_percent": 100 * (known <= 0.5).mean(),
+        "median_drs_interictal": by_period.get("interictal", math.nan),
+        "median_drs_periictal": by_period.get("peri-ictal", math.nan),
+    }
+
+
+def compare_periods(subjects: pd.DataFrame) -> dict[str, Any]:
+    """Two-sided signed-rank test of interictal against peri-ictal medians, over subjects."""
+    both = subjects[["median_drs_interictal", "median_drs_periictal"]].dropna().astype(float)
+    change = (both["median_drs_periictal"] - both["median_drs_interictal"]).round(9)
+    return {
+        "n": len(change),
+        "median_change": float(change.median()) if len(change) else None,
+        "p": float(wilcoxon(change[change != 0]).pvalue) if change.any() else None,
+    }

@@ -1,0 +1,53 @@
+"""What lies around an exam in time: its implantation, and the runs of neighbouring sessions."""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from bids_normmap import notes
+from bids_normmap.dataset import cells, times
+from bids_normmap.dataset.index import ExamFiles
+from bids_normmap.dataset.recording import Recording, read_recording
+from bids_normmap.dataset.text import read_columns
+from bids_normmap.settings import Settings
+
+NEAR = 2 * 86400.0  # s; farther than any run is long and any seizure matters
+
+
+def implantation_time(files: ExamFiles) -> datetime | None:
+    """From ``implantation_time`` in sessions.tsv. A date alone stands for that day's end."""
+    for path in files.runs[0].sessions:
+        table = read_columns(path, ["session_id"])
+        own = table[table["session_id"].str.removeprefix("ses-") == files.id.session]
+        for name in own.columns.intersection(["implantation_time", "implantation_date"]):
+            given = cells.parsed(own[name], _day_or_time, path.name, times.HOW_TO_WRITE)
+            return next(iter(given), None)
+    return None
+
+
+def _day_or_time(cell: str) -> datetime | None:
+    if time := times.parse_time(cell):
+        return time
+    midnight = cells.word(cell) and times.parse_time(f"{cell}T00:00:00")
+    return midnight + timedelta(days=1) if midnight else None
+
+
+def neighbouring_runs(
+    files: ExamFiles, own: list[Recording], settings: Settings
+) -> list[Recording]:
+    """Other sessions' runs that are close in time, as where each day is a session."""
+    spans = [(run.start, run.duration, set(run.channels.index)) for run in own if run.start]
+    if not spans or not files.other_runs:
+        return []
+    first = min(times.seconds(start) for start, _, _ in spans) - NEAR
+    last = max(times.seconds(start) + duration for start, duration, _ in spans) + NEAR
+    found = []
+    with notes.collecting():  # each session reports on its own files
+        listed = times.read_all_scan_times(run.scans for run in files.other_runs)
+        for other in files.other_runs:
+            if (start := listed.get(other.signal.stem)) and first <= times.seconds(start) <= last:
+                found.append(replace(read_recording(other, settings), start=start))
+    return [
+        run
+        for run in found
+        if not times.overlap([*spans, (run.start, run.duration, set(run.channels.index))])
+    ]

@@ -1,0 +1,54 @@
+"""Band power over time: chunks while it is computed, then one compressed HDF5 file.
+
+Datasets have a row per window: ``source`` (an index into ``sources``), ``onset`` (s), ``elapsed``
+(s since the exam began), ``period`` (an index into ``periods``), ``power`` (regions, features)
+and ``retained`` (channels). The lists that name them are JSON in the attribute ``about``.
+"""
+
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from bids_normmap.derivatives.files import FORMAT_VERSION, atomic, check_version, reading
+
+Arrays = dict[str, np.ndarray]
+
+
+def write_chunk(path: Path, arrays: Mapping[str, Any]) -> None:
+    with atomic(path) as draft:
+        np.savez(draft, **arrays)
+
+
+def read_chunk(path: Path) -> Arrays:
+    with reading(path), np.load(path) as chunk:
+        return dict(chunk)
+
+
+def write_monitoring(path: Path, chunks: Iterable[Arrays], about: Mapping[str, Any]) -> None:
+    """Only one chunk is held at a time."""
+    # Through a Python file, since HDF5's own writer can crash on a full disk.
+    with atomic(path) as draft, draft.open("w+b") as stream, h5py.File(stream, "w") as file:
+        file.attrs["about"] = json.dumps({**about, "FormatVersion": FORMAT_VERSION})
+        for chunk in chunks:
+            for name, rows in chunk.items():
+                if name not in file:
+                    _create(file, name, rows)
+                file[name].resize(len(file[name]) + len(rows), axis=0)
+                file[name][len(file[name]) - len(rows) :] = rows
+
+
+def _create(file: h5py.File, name: str, like: np.ndarray) -> None:
+    each = like.shape[1:]
+    options = {"maxshape": (None, *each), "chunks": (256, *each), "track_times": False}
+    file.create_dataset(name, (0, *each), like.dtype, compression="gzip", shuffle=True, **options)
+
+
+def read_monitoring(path: Path) -> tuple[Arrays, dict[str, Any]]:
+    with reading(path), h5py.File(path, "r", locking=False) as file:
+        about = json.loads(file.attrs["about"])
+        check_version(path, about)
+        return {name: file[name][:] for name in file}, about

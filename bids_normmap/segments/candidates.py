@@ -1,0 +1,103 @@
+"""The places where a segment could lie (A5), from the metadata alone."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bids_normmap.dataset.recording import Recording
+from bids_normmap.errors import Excluded
+from bids_normmap.segments.intervals import Intervals, length, within, without
+from bids_normmap.segments.rules import Admissible, admissible
+from bids_normmap.segments.states import IN_DOUBT, Stage
+from bids_normmap.segments.timeline import HOUR, Timeline, daytime, shift
+from bids_normmap.settings import Settings
+
+EPSILON = 1e-6  # s
+
+
+class Compromise(NamedTuple):
+    """What is less than ideal about a segment, gravest first. The least that exists is used."""
+
+    state_unknown: bool = False
+    incomplete: bool = False
+    at_night: bool = False  # wakefulness by the task's name alone
+    unsettled: bool = False
+
+
+@dataclass(frozen=True)
+class Segment:
+    recording: Recording
+    onset: float  # s into the recording
+    duration: float
+    state: str | None = None
+    state_origin: str = "unknown"
+    unbroken: float = 0.0  # s outside gaps and marked artefacts
+    compromise: Compromise = Compromise()  # noqa: RUF009
+    artefacts: tuple[tuple[float, float], ...] = ()  # detected; s into the segment
+
+
+def candidates(timeline: Timeline, settings: Settings) -> list[Segment]:
+    """Admissible segments end to end, in order of time. Raises when there is none, saying why."""
+    allowed = admissible(timeline, settings)
+    found = [one for part in allowed.stages for one in _in_stage(*part, timeline, settings)]
+    if not found:
+        raise Excluded(why_none(allowed, settings))
+    return in_order(found, timeline)
+
+
+def in_order(segments: list[Segment], timeline: Timeline) -> list[Segment]:
+    places = {run: place for place, run in enumerate(timeline.in_order())}
+    return sorted(segments, key=lambda segment: (places[segment.recording], segment.onset))
+
+
+def _in_stage(
+    run: Recording, stage: Stage, timeline: Timeline, settings: Settings
+) -> list[Segment]:
+    breaks = [event[:2] for event in run.events if event.kind in ("artefact", "gap")]
+    settled = timeline.settled_from(run, settings.settling_time)
+    by_task = stage.origin == "task" and settings.state == "wake" and timeline.is_long
+    day = daytime(run, settings.wake_hours) if by_task and run.start else [(0.0, run.duration)]
+    found = []
+    for start, stop in stage.time:
+        free: Intervals = without([(start, stop)], breaks)
+        for first, last in free:
+            for step in range(max(1, int((last - first + EPSILON) // settings.segment_duration))):
+                onset = first + step * settings.segment_duration
+                duration = min(settings.segment_duration, stop - onset)
+                span = [(onset, onset + duration)]
+                unbroken = duration if onset + duration <= last else length(within(span, free))
+                compromise = Compromise(
+                    state_unknown=stage.state is None and settings.state != "any",
+                    incomplete=unbroken < settings.segment_duration - EPSILON,
+                    at_night=length(without(span, day)) > EPSILON,
+                    unsettled=onset < settled,
+                )
+                if unbroken >= settings.least_duration - EPSILON:
+                    found.append(Segment(run, onset, duration, *stage[:2], unbroken, compromise))
+    return found
+
+
+def apart(one: Segment, other: Segment, settings: Settings) -> bool:
+    """A7. Where times are unknown, a run gives one segment at most."""
+    lag = shift(other.recording, one.recording)
+    if lag is None or not one.recording.start:
+        return one.recording is not other.recording
+    begin = other.onset + lag
+    between = max(begin - one.onset - one.duration, one.onset - begin - other.duration)
+    return between >= settings.segment_gap * HOUR - EPSILON
+
+
+def why_none(allowed: Admissible, settings: Settings, last_rule: str = "") -> str:
+    """How much time each rule removed; ``last_rule`` took whatever the others left."""
+    left = sum(length(stage.time) for _, stage in allowed.stages)
+    short = f"in stretches with under {settings.least_duration:g} s usable (--min-duration)"
+    removed = allowed.removed | {last_rule or short: left}
+    parts = [f"{spelled(lost)} {rule}" for rule, lost in removed.items() if lost > EPSILON]
+    offered = sorted({"sleep" if s == "NREM" else s for s in allowed.other_states} - {*IN_DOUBT})
+    hint = f". Try {' or '.join(f'--state {state}' for state in offered)}" if offered else ""
+    return f"no segment is admissible: {'; '.join(parts)}{hint}"
+
+
+def spelled(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.3g} s"
+    return f"{seconds / 60:.0f} min" if seconds < 2 * HOUR else f"{seconds / HOUR:.1f} h"

@@ -1,0 +1,111 @@
+"""A look at the signal of candidate segments: how clean they are, and whether they are asleep."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from bids_normmap.errors import Excluded
+from bids_normmap.segments.candidates import Segment
+from bids_normmap.segments.timeline import Timeline
+from bids_normmap.settings import Settings
+from bids_normmap.spectra.analysis import Analysis
+from bids_normmap.spectra.artefacts import artefact_blocks
+from bids_normmap.spectra.sleep import sleep_index, sleep_threshold
+
+T = TypeVar("T")
+SLEEP_SAMPLES = 48  # over the whole exam, to learn how its sleep and wakefulness differ
+SLEEP_SAMPLE = 30.0  # s
+LOUD = 3.0  # times the usual amplitude of the exam's candidates
+
+
+class Look(NamedTuple):
+    segment: Segment  # with its detected artefacts, and its state as the signal confirms it
+    lost: float  # share of the full duration that is unusable
+    dropped: int  # channels
+    amplitude: float
+
+
+class Survey:
+    """``analyse`` gives a segment's quick analysis, or raises Excluded."""
+
+    def __init__(
+        self, timeline: Timeline, analyse: Callable[[Segment], Analysis], settings: Settings
+    ) -> None:
+        self.timeline, self.analyse, self.settings = timeline, analyse, settings
+        self.looks: dict[Segment, Look | None] = {}
+        self.rejections: Counter[str] = Counter()
+        self._thresholds: dict[bool, float | None] = {}
+
+    def look(self, segment: Segment) -> None:
+        try:
+            self.looks[segment] = self._look(segment)
+        except Excluded as reason:
+            self.looks[segment] = None
+            self.rejections[str(reason)] += 1
+
+    def ranked(self, segments: Sequence[Segment]) -> list[tuple[bool, Look]]:
+        """(Whether it is clean, the look) for those seen and usable: cleanest, then earliest."""
+        seen = [look for look in self.looks.values() if look]
+        usual = float(np.median([look.amplitude for look in seen])) if seen else 0.0
+
+        def flaws(look: Look) -> tuple[bool, float, int]:
+            is_dirty = bool(look.segment.artefacts) or look.amplitude > LOUD * usual
+            return is_dirty, round(look.lost, 2), look.dropped
+
+        looks = [look for segment in segments if (look := self.looks.get(segment))]
+        return [(not flaws(look)[0], look) for look in sorted(looks, key=flaws)]
+
+    def _look(self, segment: Segment) -> Look:
+        analysis, settings = self.analyse(segment), self.settings
+        artefacts = artefact_blocks(analysis.signal, analysis.usable, settings.resample)
+        usable = analysis.usable_duration - sum(stop - start for start, stop in artefacts)
+        if artefacts and usable < settings.least_duration:
+            raise Excluded("detected artefacts leave too little signal")
+        segment = replace(self._confirmed(segment, analysis), artefacts=tuple(artefacts))
+        lost = 1 - usable / settings.segment_duration
+        return Look(segment, lost, len(analysis.dropped), analysis.amplitude)
+
+    def _confirmed(self, segment: Segment, analysis: Analysis) -> Segment:
+        """In a long exam, a state that no annotation gives must agree with the signal."""
+        wanted = self.settings.state
+        if not self.timeline.is_long or segment.state_origin == "annotation":
+            return segment
+        trusted = wanted == "sleep" and segment.state_origin == "task"
+        if wanted not in ("wake", "sleep") or trusted:
+            return segment
+        if (threshold := self._threshold(segment.recording.bipolar)) is None:
+            return segment
+        if (sleep_index(analysis.psd, analysis.frequencies) > threshold) != (wanted == "sleep"):
+            raise Excluded(f"the signal does not look like {wanted}")
+        origin = f"{segment.state_origin}+signal".removeprefix("unknown+")
+        return replace(segment, state=wanted, state_origin=origin)
+
+    def _threshold(self, bipolar: bool) -> float | None:
+        if bipolar not in self._thresholds:
+            runs = [run for run in self.timeline.runs if run.signal and run.bipolar == bipolar]
+            duration = max(SLEEP_SAMPLE, self.settings.least_duration)
+            places = [
+                Segment(run, step * duration, duration)
+                for run in runs
+                for step in range(int(run.duration // duration))
+            ]
+            indices = []
+            for place in spread(places, SLEEP_SAMPLES):
+                with suppress(Excluded):
+                    analysis = self.analyse(place)
+                    if not artefact_blocks(
+                        analysis.signal, analysis.usable, self.settings.resample
+                    ):
+                        indices.append(sleep_index(analysis.psd, analysis.frequencies))
+            self._thresholds[bipolar] = sleep_threshold(np.array(indices))
+        return self._thresholds[bipolar]
+
+
+def spread(items: Sequence[T], count: int) -> list[T]:
+    """At most ``count`` items, evenly from the first to the last."""
+    places = np.linspace(0, len(items) - 1, min(count, len(items)))
+    return [items[round(place)] for place in places]

@@ -1,0 +1,26 @@
+"""Moments in which many channels leap at once, as in movement or a loose reference."""
+
+import numpy as np
+
+BLOCK = 1.0  # s
+LEAP = 4.0  # times the channel's usual RMS
+LEAST_SHARE, LEAST_CHANNELS = 1 / 3, 4  # a focal discharge reaches fewer
+
+
+def artefact_blocks(
+    signal: np.ndarray, usable: np.ndarray, rate: float
+) -> list[tuple[float, float]]:
+    """(start, stop) in s, in a preprocessed (channels, samples) signal."""
+    size = round(BLOCK * rate)
+    count = signal.shape[1] // size
+    whole = usable[: count * size].reshape(count, size).all(axis=1)
+    if not whole.any():
+        return []
+    blocks = signal[:, : count * size].reshape(len(signal), count, size)
+    leaping = np.zeros(blocks.shape[:2], bool)
+    for version in (blocks, np.diff(blocks)):  # the slope shows muscle under the slow waves
+        power = np.vecdot(version, version)
+        leaping |= power > LEAP**2 * np.percentile(power[:, whole], 40, axis=1, keepdims=True)
+    least = max(LEAST_CHANNELS, LEAST_SHARE * len(signal))
+    found = np.flatnonzero(whole & (leaping.sum(axis=0) >= least)).tolist()
+    return [(block * BLOCK, (block + 1) * BLOCK) for block in found]

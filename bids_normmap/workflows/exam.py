@@ -1,0 +1,98 @@
+"""The protocol for one exam: pipelines B, A and D."""
+
+from typing import Any
+
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.dataset.exam import read_exam
+from bids_normmap.dataset.index import ExamFiles
+from bids_normmap.derivatives.files import write_table
+from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.derivatives.signals import write_analysis
+from bids_normmap.errors import Excluded
+from bids_normmap.segments.rules import check_readable
+from bids_normmap.segments.timeline import Timeline
+from bids_normmap.settings import Settings
+from bids_normmap.spectra.metrics import feature_names, feature_unit
+from bids_normmap.workflows.attempts import recorded_settings
+from bids_normmap.workflows.channels import channel_table, reference_of, require_regions
+from bids_normmap.workflows.measure import (
+    Measured,
+    add_normative,
+    find_segments,
+    measure_all,
+    with_detected_spikes,
+)
+from bids_normmap.workflows.monitor import Monitoring, plan_monitoring
+from bids_normmap.workflows.segment_tables import tabulate
+
+
+def process_exam(files: ExamFiles, folder: ExamFolder, settings: Settings) -> bool:
+    """Write the exam's results. Returns whether a run that mattered was unreadable."""
+    exam = read_exam(files, settings)
+    channels = channel_table(exam, settings)
+    _write_channels(folder, channels, files, settings)
+    require_regions(channels)
+
+    timeline = Timeline.of(exam, files, settings)
+    unreadable = check_readable(timeline, settings)
+    can_be_monitored = settings.continuous and _can_be_monitored(timeline, channels, settings)
+    try:
+        segments = find_segments(files, timeline, channels, settings)
+        measured = measure_all(segments, channels, settings)
+    except Excluded as reason:
+        if not can_be_monitored:
+            raise
+        notes.warn(f"It is monitored, but has no segment: {reason}")
+        return unreadable
+
+    channels = with_detected_spikes(channels, measured, settings)
+    add_normative(measured, channels, settings)
+    _write_channels(folder, channels, files, settings)
+    _write_segments(folder, measured, channels, files, settings)
+    return unreadable
+
+
+def monitoring_of(files: ExamFiles, settings: Settings) -> Monitoring:
+    exam = read_exam(files, settings)
+    timeline = Timeline.of(exam, files, settings)
+    return plan_monitoring(timeline, channel_table(exam, settings), settings)
+
+
+def _can_be_monitored(timeline: Timeline, channels: pd.DataFrame, settings: Settings) -> bool:
+    try:
+        plan_monitoring(timeline, channels, settings)
+    except Excluded as reason:
+        notes.warn(f"It is not monitored: {reason}.")
+        return False
+    return True
+
+
+def _about(files: ExamFiles, settings: Settings) -> dict[str, Any]:
+    return {"Settings": recorded_settings(settings), "Sources": [run.source for run in files.runs]}
+
+
+def _write_channels(
+    folder: ExamFolder, channels: pd.DataFrame, files: ExamFiles, settings: Settings
+) -> None:
+    about = _about(files, settings) | {"Space": "MNI152"}
+    write_table(folder.file("channels"), channels.reset_index(), about)
+
+
+def _write_segments(
+    folder: ExamFolder,
+    measured: list[Measured],
+    channels: pd.DataFrame,
+    files: ExamFiles,
+    settings: Settings,
+) -> None:
+    as_made = settings.changed(reference=reference_of(measured[0].segment.recording, settings))
+    about = _about(files, as_made)
+    about |= {"Features": feature_names(settings), "FeatureUnit": feature_unit(settings)}
+    for kind, table in tabulate(measured, channels, settings).items():
+        write_table(folder.file(kind), table, about)
+    for number, one in enumerate(measured, 1):
+        for which, analysis in one.sets.items():
+            types = channels.loc[analysis.names, "type"].tolist()
+            write_analysis(folder, number, which, analysis, types, settings)

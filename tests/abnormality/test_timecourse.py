@@ -1,0 +1,37 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bids_normmap.abnormality.resection import drs
+from bids_normmap.abnormality.timecourse import drs_over_time, summarise_timecourse
+from bids_normmap.workflows.timecourses import monitoring_statistics
+
+
+@given(st.integers(0, 999))
+def test_each_window_has_the_drs_of_its_own_regions(seed):
+    rng = np.random.default_rng(seed)
+    scores, marks = rng.choice([1, 2, 3, np.nan], (4, 6)), rng.choice([0, 0, 1, np.nan], (4, 6))
+    np.testing.assert_allclose(drs_over_time(scores, marks), list(map(drs, scores, marks)))
+
+
+def test_the_published_monitoring_results(real_data):
+    folder = real_data("monitoring")
+    expected, rows = pd.read_csv(folder / "expected.tsv", sep="\t"), []
+    for path in sorted(folder.glob("*.npz")):
+        with np.load(path) as one:
+            course = drs_over_time(
+                one["abnormality"].T.astype(float), one["resected"].astype(float)
+            )
+            rows.append(summarise_timecourse(course, one["period"]))
+    ours = pd.DataFrame(rows)
+    np.testing.assert_allclose(ours, expected[ours.columns], atol=0.006)
+    assert ours["median_drs"][0].round(2) == 0.29 and ours["localizing_percent"][0].round(1) == 87.2
+    outcome = expected["seizure_free"].map({1: "good", 0: "poor"})
+    found = monitoring_statistics(ours.assign(outcome=outcome))
+    assert (found["n_consistent"], found["n"]) == (28, 39)
+    assert found["auc"]["median_drs"] == pytest.approx(0.693, abs=5e-4)
+    assert found["auc"]["median_drs_periictal"] == pytest.approx(0.710, abs=5e-4)
+    tests = {name: test["p"] for name, test in found["periictal_against_interictal"].items()}
+    assert tests == pytest.approx({"all": 0.17, "good": 0.09, "poor": 0.68}, abs=0.01)

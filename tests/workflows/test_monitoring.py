@@ -64,7 +64,7 @@ def test_it_resumes_and_two_processes_give_the_same(root, tmp_path, monkeypatch,
     app(root, tmp_path / "out", "group")
     assert "unfinished" in capsys.readouterr().err
     assert app(root, tmp_path / "out", "participant", "--continuous") == 0
-    assert done == ["00000.npz", "00001.npz", "00002.npz", "00002.npz"]
+    assert done == ["00000.npz", "00001.npz", "00002.npz", "00002.npz", "00003.npz"]
     np.testing.assert_equal(stored(tmp_path / "out"), stored(tmp_path / "whole"))
     assert not list((tmp_path / "out").rglob(".chunks*"))
 

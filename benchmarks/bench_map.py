@@ -1,14 +1,10 @@
-"""Figures of the reference map, and the time to fit and score it beside plain refitting.
+"""Figures of the reference map, and the time to fit and score it beside plain refitting."""
 
-python benchmarks/bench_map.py ROI1_wholebrain_RBP.csv
-"""
-
-import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from measuring import real_data
 
 from bids_normmap.abnormality.scores import score
 from bids_normmap.dataset.text import read_table
@@ -59,4 +55,4 @@ def main(path):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(real_data("lifespan") / "ROI1_wholebrain_RBP.csv")

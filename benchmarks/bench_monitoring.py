@@ -1,12 +1,13 @@
 """``--continuous`` on 128 channels at 1024 Hz, beside the plain MNE recipe, as whole commands.
 
-Needs 11 GB in the temporary folder. The files are simulated, and are read from the page cache.
+Needs 4 GB in the temporary folder. The files are simulated, and are read from the page cache:
+the long exam is ten links to the short one's file. MNE, whose cost is linear, reads one hour.
 """
 
 import os
-import shutil
 import sys
 import tempfile
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ import sys, mne
 mne.set_log_level("error")
 raw = mne.io.read_raw(sys.argv[1])
 iir = dict(order=2, ftype="butter", output="sos")
-for onset in range(0, int(raw.n_times / raw.info["sfreq"]), 30):
+for onset in range(0, 3600, 30):
     data = raw.get_data(tmin=onset, tmax=onset + 30)
     data -= data.mean(axis=0)
     data = mne.filter.filter_data(data, 1024, 0.5, 80, method="iir", iir_params=iir, copy=False)
@@ -29,26 +30,37 @@ for onset in range(0, int(raw.n_times / raw.info["sfreq"]), 30):
     mne.time_frequency.psd_array_welch(data, 200, n_fft=400, n_overlap=200)
 """
 NAMES = [f"E{number}" for number in range(128)]
-PIECE = 120  # s of signal, repeated
+PIECE = 60  # s of signal, repeated
+HOURS = 4  # in a run
 
 
-def write_exam(root, hours, extension):
+def write_exam(root, runs, extension):
     electrodes = contacts().sample(128, replace=True, random_state=0).assign(name=NAMES)
-    options = {"names": NAMES, "rate": 1024, "seconds": PIECE, "electrodes": electrodes}
-    path = add_run(root, extension=extension, **options)
-    repeats = round(hours * 3600 / PIECE)
-    if extension == ".edf":
-        stored, body = path.read_bytes(), 256 * 129
+    options = {"names": NAMES, "rate": 1024, "electrodes": electrodes, "extension": extension}
+    for run in range(runs):
+        start = datetime(2020, 1, 1, 9) + timedelta(hours=HOURS * run)
+        path = add_run(root, run=run + 1, acq_time=start.isoformat(), seconds=PIECE, **options)
+        data = path.with_suffix(".eeg") if extension == ".vhdr" else path
+        if extension == ".vhdr":
+            path.write_text(path.read_text().replace("IEEE_FLOAT_32", "INT_16"))
+        if not (shared := root.with_name("signal" + data.suffix)).exists():
+            lengthen(data, shared)
+        data.unlink()
+        data.hardlink_to(shared)
+    return path
+
+
+def lengthen(short, long):
+    repeats = HOURS * 3600 // PIECE
+    if short.suffix == ".edf":
+        stored, body = short.read_bytes(), 256 * 129
         header = stored[:236] + b"%-8d" % (repeats * PIECE) + stored[244:body]
-        data, piece = path, stored[body:]
+        piece = stored[body:]
     else:
-        path.write_text(path.read_text().replace("IEEE_FLOAT_32", "INT_16"))
-        data, header = path.with_suffix(".eeg"), b""
-        piece = np.fromfile(data, "<f4").astype("<i2").tobytes()
-    with data.open("wb") as file:
+        header, piece = b"", np.fromfile(short, "<f4").astype("<i2").tobytes()
+    with long.open("wb") as file:
         file.writelines([header, *[piece] * repeats])
         os.fsync(file.fileno())
-    return path
 
 
 def on_cores(count, label, arguments):
@@ -66,15 +78,13 @@ def ours(root, hours, label, cores=1):
     return on_cores(cores, f"{label}, {hours} h, {cores} core(s)", arguments) / hours
 
 
-with tempfile.TemporaryDirectory() as folder:
-    root = Path(folder) / "in"
-    for label, extension in (("EDF", ".edf"), ("BrainVision", ".vhdr")):
-        path = write_exam(root, 1, extension)
+for label, extension in (("EDF", ".edf"), ("BrainVision", ".vhdr")):
+    with tempfile.TemporaryDirectory() as folder:
+        few, many = Path(folder) / "short", Path(folder) / "long"
+        path = write_exam(few, 1, extension)
+        write_exam(many, 10, extension)
         peer = on_cores(1, f"plain MNE, {label}, 1 h", [sys.executable, "-c", PLAIN_MNE, path])
-        short = ours(root, 1, label)
-        write_exam(root, 10, extension)
-        long = ours(root, 10, label)
-        print(f"  times MNE's throughput: {peer / short:.1f} on 1 h, {peer / long:.1f} on 10 h")
+        short, long = ours(few, HOURS, label), ours(many, 10 * HOURS, label)
+        print(f"  times MNE's throughput: {peer / short:.1f} short, {peer / long:.1f} long")
         if extension == ".edf":
-            print(f"  two cores over one: {long / ours(root, 10, label, 2):.2f}")
-        shutil.rmtree(root)
+            print(f"  two cores over one: {long / ours(many, 10 * HOURS, label, 2):.2f}")

@@ -20,15 +20,32 @@ def real_data(name):
     return path
 
 
+# A child inherits its parent's peak memory, so a small process in between starts the command.
+LAUNCHER = """
+import resource, subprocess, sys
+code = subprocess.run(sys.argv[1:], stdout=sys.stderr).returncode
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(code)
+"""
+
+
 def measure(label, arguments):
-    """Print and return wall seconds and the peak resident MB of the largest process."""
+    """Print and return wall seconds and the peak resident MB of the main process."""
     start = time.perf_counter()
-    process = subprocess.Popen(list(map(str, arguments)), stderr=subprocess.PIPE)
-    said = process.stderr.read()
-    _, status, usage = os.wait4(process.pid, 0)
+    launch = [sys.executable, "-S", "-c", LAUNCHER, *map(str, arguments)]
+    done = subprocess.run(launch, capture_output=True, text=True)
     seconds = time.perf_counter() - start
-    if status:
-        sys.exit(f"{label} failed:\n{said.decode()}")
-    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    if done.returncode:
+        sys.exit(f"{label} failed:\n{done.stderr}")
+    megabytes = int(done.stdout) / (1e6 if sys.platform == "darwin" else 1e3)
     print(f"{label:<50} {seconds:7.2f} s {megabytes:6.0f} MB", flush=True)
     return seconds, megabytes
+
+
+def timed(label, work):
+    """Print and return the wall seconds of a call in this process."""
+    start = time.perf_counter()
+    work()
+    seconds = time.perf_counter() - start
+    print(f"{label:<50} {seconds:7.2f} s", flush=True)
+    return seconds

@@ -41,7 +41,7 @@ def _write_patient(root: Path, number: int, seed: int) -> tuple[Patient, pd.Data
     patient = draw_patient(number, person)
     contacts = draw_physiology(patient, plant(patient, implant(patient, surgeon), disease), brain)
     for _, runs in groupby(patient.runs, lambda run: run.session):
-        signals = {run: record(contacts, patient.site, amplifier) for run in runs}
+        signals = {run: record(contacts, patient.site, run.has_seizure, amplifier) for run in runs}
         write_session(root, patient, contacts, signals)
     return patient, contacts
 

@@ -23,8 +23,14 @@ WEST = Site("west", 1024, 60, "EDF", "MNI152NLin2009cAsym", 0.95, -0.04)
 
 # By subject number, so that a small cohort has every kind. Low rates dominate to keep it small.
 _SITES = (NORTH, EAST, WEST, NORTH, NORTH, NORTH, EAST, NORTH, NORTH)
-_LATER_RUNS = {4: [5.5, 11.0], 5: [72.0], 8: [6.0], 13: [5.0, 10.5]}  # hours after the first
+_LATER_RUNS = {
+    4: [2.25, 2.75, 5.5, 11.0],
+    5: [72.0],
+    8: [6.0],
+    13: [5.0, 10.5],
+}  # hours after the first
 _TWO_SESSIONS = 5
+_SEIZURE = 4, 3  # the patient and the run
 _ENGEL_OF_ILAE = {1: "I", 2: "I", 3: "II", 4: "III", 5: "IV"}
 
 
@@ -33,6 +39,7 @@ class Run:
     session: str | None
     number: int
     start: datetime
+    has_seizure: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,7 +66,9 @@ class Patient:
         starts = [first + timedelta(hours=h) for h in (0, *_LATER_RUNS.get(self.number, ()))]
         if self.number == _TWO_SESSIONS:
             return [Run(f"{n:02d}", 1, start) for n, start in enumerate(starts, 1)]
-        return [Run(None, n, start) for n, start in enumerate(starts, 1)]
+        return [
+            Run(None, n, start, (self.number, n) == _SEIZURE) for n, start in enumerate(starts, 1)
+        ]
 
 
 def draw_patient(number: int, rng: np.random.Generator) -> Patient:

@@ -16,7 +16,7 @@ import pybv
 
 from bids_normmap.example.implantation import XYZ
 from bids_normmap.example.patients import Patient, Run, Site
-from bids_normmap.example.signals import DURATION, ECG, FULL_SCALE, RESOLUTION
+from bids_normmap.example.signals import DURATION, ECG, FULL_SCALE, RESOLUTION, SEIZURE
 
 MARKS = {
     "resected": "The contact's tissue was removed; n/a without surgery",
@@ -54,6 +54,11 @@ def write_session(
         write(folder / name, data, [*contacts.index, ECG], patient.site.rate, run)
         write_sidecar(folder / f"{stem}_ieeg.json", _about_run(patient.site, contacts))
         write_tsv(folder / f"{stem}_channels.tsv", _channels(contacts))
+        if run.has_seizure:
+            event = pd.DataFrame(
+                [[*SEIZURE, "seizure"]], columns=["onset", "duration", "trial_type"]
+            )
+            write_tsv(folder / f"{stem}_events.tsv", event.set_index("onset"))
         scans[name] = f"{run.start:%Y-%m-%dT%H:%M:%S}"
     times = pd.DataFrame({"acq_time": scans}).rename_axis("filename")
     write_tsv(folder / f"{prefix}_scans.tsv", times)

@@ -11,9 +11,13 @@ DURATION = 80  # s
 RESOLUTION = 0.1  # µV a step, in 16 bits
 FULL_SCALE = 3200.0  # µV
 ECG = "ECG"
+SEIZURE = 35.0, 20.0  # onset and duration, s
+SPIKES = 9  # in a run
 
 
-def record(contacts: pd.DataFrame, site: Site, rng: np.random.Generator) -> np.ndarray:
+def record(
+    contacts: pd.DataFrame, site: Site, seizure: bool, rng: np.random.Generator
+) -> np.ndarray:
     """One run in µV, (contacts + 1, samples); the last row is the ECG."""
     times = np.arange(DURATION * site.rate) / site.rate
     frequencies = fft.rfftfreq(len(times), 1 / site.rate).astype(np.float32)
@@ -21,6 +25,10 @@ def record(contacts: pd.DataFrame, site: Site, rng: np.random.Generator) -> np.n
     data += _noise(2 * background(frequencies, 2.0), site.rate, rng)  # the shared reference
     mains = np.sin(2 * np.pi * site.mains * times).astype(np.float32)
     data += rng.uniform(4, 7, (len(data), 1)).astype(np.float32) * mains
+    data[contacts["soz"]] += _spikes(times)
+    if seizure:
+        during = (times >= SEIZURE[0]) & (times < sum(SEIZURE))
+        data[contacts["focus"]] += 300 * during * np.sin(2 * np.pi * 7 * times)
     data[contacts["fault"] == "noisy"] *= 20
     data[contacts["fault"] == "flat"] = 0
     data += rng.normal(0, 150, (len(data), 1)).astype(np.float32)
@@ -32,6 +40,14 @@ def _noise(density: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarr
     samples = 2 * (density.shape[-1] - 1)
     white = rng.standard_normal((*density.shape, 2), np.float32).view(np.complex64)[..., 0]
     return fft.irfft(white * np.sqrt(density * (rate * samples / 4)))
+
+
+def _spikes(times: np.ndarray) -> np.ndarray:
+    """A sharp wave and its slow wave, at even intervals."""
+    since = times % (DURATION / SPIKES) - 4
+    return 80 * np.exp(-0.5 * ((since - 0.25) / 0.1) ** 2) - 230 * np.exp(
+        -0.5 * (since / 0.012) ** 2
+    )
 
 
 def _heartbeat(times: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -13,6 +13,7 @@ from bids_normmap.settings import Settings
 from bids_normmap.spectra import gaps
 from bids_normmap.spectra.faults import faulty_channels
 from bids_normmap.spectra.filtering import Transform, power, squared_gain
+from bids_normmap.spectra.levels import Levels, scan
 from bids_normmap.spectra.metrics import feature_names, features
 from bids_normmap.spectra.montage import Montage, rereference
 from bids_normmap.spectra.noisy import NoiseTest
@@ -63,17 +64,22 @@ def analyse(
     the checks for faults are skipped, as in monitoring.
     """
     _require_input(signal, rate, settings)
-    blank = gaps.blank_samples(signal, rate)
-    recorded = _recorded(signal, blank, rate, settings)
+    levels = scan(signal, gaps.SHORTEST_FLAT * rate)
+    recorded, dead = np.ones(signal.shape[1], bool), {}
+    if levels.may_be_blank.any():
+        blank = gaps.blank_samples(signal, rate, levels.may_be_blank)
+        recorded = _recorded(signal, blank, rate, settings)
+        dead = gaps.dead_channels(blank, recorded, rate)
     usable = gaps.resampled_mask(recorded, settings.resample / rate)
     starts = window_starts(usable, settings)
     _require_duration(usable, len(starts), settings)
 
     dropped: dict[str, str] = {}
-    signal, names = _drop(signal, names, gaps.dead_channels(blank, recorded, rate), dropped)
+    signal, names = _drop(signal, names, dead, dropped)
     transform = Transform.plan(signal.shape[1], rate, settings.resample, settings.passband[0])
     bins = transform.forward(signal, recorded)
-    test = NoiseTest(signal, recorded, bins, transform, mains, spare_disease=channel_set == "all")
+    known = Levels(*(np.delete(one, list(dead)) for one in levels)) if recorded.all() else None
+    test = NoiseTest(signal, recorded, bins, transform, mains, channel_set == "all", known)
     noisy = test.noisy(settings.noise_thresholds[: 1 + thorough])
     bins, names = _drop(bins, names, noisy, dropped)
     if thorough:

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import fft
 from scipy.signal import butter, sosfreqz
 
+from bids_normmap.spectra.blocks import row_blocks
 from bids_normmap.spectra.decimation import Decimator
 from bids_normmap.spectra.gaps import stretches
 
@@ -71,11 +72,15 @@ class Transform:
     def forward(self, signal: np.ndarray, usable: np.ndarray) -> np.ndarray:
         """Complex64 bins (channels, frequencies) of a signal whose gaps count as zero."""
         signal = signal if usable.all() else np.where(usable, signal, 0)
-        short = self.decimator(signal, self.padded)
         levels, shapes = _lines(signal, usable, round(LEVEL_SPAN * self.rate))
-        short -= levels @ self.decimator(shapes, self.padded)
-        bins = fft.rfft(short.astype(np.float32, copy=False))
-        return bins[:, : len(self.frequencies)] * self._correction
+        shapes = self.decimator(shapes, self.padded)
+        bins = np.empty((len(signal), len(self.frequencies)), np.complex64)
+        for rows in row_blocks(bins, copies=2):
+            short = self.decimator(signal[rows], self.padded)
+            short -= levels[rows] @ shapes
+            whole = fft.rfft(short.astype(np.float32, copy=False))
+            np.multiply(whole[:, : bins.shape[1]], self._correction, out=bins[rows])
+        return bins
 
     def inverse(self, bins: np.ndarray) -> np.ndarray:
         """The float32 signal (channels, samples) at the new rate."""

@@ -23,25 +23,16 @@ def without_short(mask: np.ndarray, least: float) -> np.ndarray:
     return kept
 
 
-def blank_samples(signal: np.ndarray, rate: float) -> np.ndarray:
-    """Where each channel is flat or not finite, shape (channels, samples)."""
+def blank_samples(signal: np.ndarray, rate: float, suspects: np.ndarray) -> np.ndarray:
+    """Where each of the suspected channels is flat or not finite, shape (channels, samples)."""
     blank = np.zeros(signal.shape, bool)
-    for row in np.flatnonzero(_may_be_blank(signal, rate)):
+    for row in np.flatnonzero(suspects):
         repeats = signal[row, 1:] == signal[row, :-1]
         flat = without_short(repeats, _least_flat(repeats, rate))
         blank[row] = ~np.isfinite(signal[row])
         blank[row, 1:] |= flat
         blank[row, :-1] |= flat
     return blank
-
-
-def _may_be_blank(signal: np.ndarray, rate: float) -> np.ndarray:
-    """A quick screen: a flat stretch has four equal samples, a quarter of the shortest apart."""
-    sparse = signal[:, :: max(1, int(SHORTEST_FLAT * rate / 4))].copy()
-    repeats = sparse[:, 1:] == sparse[:, :-1]
-    flat = (repeats[:, 2:] & repeats[:, 1:-1] & repeats[:, :-2]).any(axis=1)
-    with np.errstate(all="ignore"):
-        return flat | ~np.isfinite(np.vecdot(signal, signal))
 
 
 def _least_flat(repeats: np.ndarray, rate: float) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from bids_normmap.spectra.faults import drowned_in_mains, is_clipped
 from bids_normmap.spectra.filtering import Transform, squared_gain
 from bids_normmap.spectra.gaps import resampled_mask, stretches
+from bids_normmap.spectra.levels import Levels, scan
 
 LEAST_CHANNELS = 8
 MAD_TO_SD = 1.4826
@@ -26,16 +27,10 @@ def deviations(values: np.ndarray) -> np.ndarray:
 
 def variance_and_range(signal: np.ndarray, usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Per channel, within the usable stretches: a new offset after a gap is not noise."""
-    pieces = [signal[:, start:stop] for start, stop in stretches(usable)]
-    squares = sum(np.array([_sum_of_squares(row) for row in piece]) for piece in pieces)
-    ranges = np.max([np.ptp(piece, axis=1) for piece in pieces], axis=0)
-    return squares / usable.sum(), ranges
-
-
-def _sum_of_squares(row: np.ndarray) -> float:
-    """About the mean. A row at a time stays in the cache, and is three times quicker than var."""
-    centred = row - row[0]
-    return max(float(centred @ centred) - float(np.einsum("t->", centred)) ** 2 / len(row), 0.0)
+    pieces = stretches(usable)
+    levels = [scan(signal[:, start:stop]) for start, stop in pieces]
+    variance = np.average([one.variance for one in levels], 0, np.diff(pieces).ravel())
+    return variance, np.max([one.span for one in levels], axis=0)
 
 
 @dataclass(frozen=True)
@@ -51,15 +46,15 @@ class NoiseTest:
     transform: Transform
     mains: float | None
     spare_disease: bool
+    levels: Levels | None = None  # of the whole signal, where it has no gap
 
     def noisy(self, thresholds: Sequence[float]) -> dict[int, str]:
         """The rows to drop, with the reason, after a round for each threshold."""
         rows = np.arange(len(self.signal))
         if len(rows) < LEAST_CHANNELS:
             return {}
-        found = self._judge(
-            rows, *variance_and_range(self.signal, self.usable), thresholds[0], "raw"
-        )
+        raw = self.levels[:2] if self.levels else variance_and_range(self.signal, self.usable)
+        found = self._judge(rows, *raw, thresholds[0], "raw")
         rest = np.setdiff1d(rows, list(found))
         if len(rest) < LEAST_CHANNELS or len(thresholds) == 1:
             return found

@@ -8,8 +8,7 @@ from scipy import fft
 from scipy.signal import get_window
 
 from bids_normmap.settings import Settings
-
-ROWS_IN_CACHE = 8
+from bids_normmap.spectra.blocks import row_blocks
 
 
 def window_length(settings: Settings) -> int:
@@ -34,15 +33,14 @@ def window_starts(usable: np.ndarray, settings: Settings) -> np.ndarray:
 def welch(signal: np.ndarray, starts: np.ndarray, settings: Settings) -> np.ndarray:
     """The one-sided density (channels, frequencies) in µV²/Hz, over demeaned Hamming windows."""
     length = window_length(settings)
-    taper, leak = _taper(length)
+    (taper, leak), ones = _taper(length), np.ones(length, np.float32)
     windows, step = sliding_window_view(signal, length, axis=1), np.unique(np.diff(starts))
     chosen = slice(starts[0], starts[-1] + 1, step[0]) if len(step) == 1 else starts
     density = np.empty((len(signal), length // 2 + 1))
-    for first in range(0, len(signal), ROWS_IN_CACHE):
-        rows = slice(first, first + ROWS_IN_CACHE)
+    for rows in row_blocks(signal, copies=2):
         block = windows[rows, chosen]
         bins = fft.rfft(block * taper)
-        bins[..., :2] -= np.einsum("cwt->cw", block)[..., None] * leak
+        bins[..., :2] -= np.vecdot(block, ones)[..., None] * leak
         parts = np.einsum("cwf,cwf->cf", bins.view(np.float32), bins.view(np.float32))
         density[rows] = (parts[:, ::2] + parts[:, 1::2]) / len(starts)
     density[:, 1 : (length + 1) // 2] *= 2

@@ -1,5 +1,6 @@
 """Tasks side by side, each with one thread. A worker that dies costs only its own task."""
 
+import ctypes
 import multiprocessing
 import os
 import signal
@@ -7,6 +8,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -20,6 +22,7 @@ def run_tasks(
 ) -> Iterator[tuple[Task, Result | None]]:
     """Each task with its result, as they finish; None for one that kills its worker even alone."""
     if nprocs == 1 or len(tasks) < 2:
+        _keep_freed_memory()
         with threadpool_limits(1):
             yield from ((task, work(task)) for task in tasks)
         return
@@ -70,6 +73,7 @@ def _start_worker() -> None:
     import scipy.linalg  # noqa: F401  (only loaded libraries can be limited)
 
     threadpool_limits(1)
+    _keep_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # stop at Ctrl-C without a traceback
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 
@@ -78,3 +82,11 @@ def _exit_with_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)
+
+
+def _keep_freed_memory() -> None:
+    """glibc returns each window's arrays to the system, and paging them in again costs a third."""
+    trim_threshold, mmap_threshold = -1, -3
+    with suppress(AttributeError, OSError, TypeError):  # another C library
+        ctypes.CDLL(None).mallopt(mmap_threshold, 2**25)
+        ctypes.CDLL(None).mallopt(trim_threshold, 2**27)

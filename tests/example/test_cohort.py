@@ -92,7 +92,7 @@ def test_it_says_that_it_is_simulated(root):
 
 def test_later_runs_and_sessions_are_hours_apart(root):
     times = pd.to_datetime(table(root / "sub-04/sub-04_scans.tsv")["acq_time"])
-    assert len(times) == 3 and times.diff().min() >= pd.Timedelta(hours=5)
+    assert list((times - times.min()) / pd.Timedelta(hours=1)) == [0, 2.25, 2.75, 5.5, 11]
     assert sorted(path.name for path in (root / "sub-05").iterdir()) == ["ses-01", "ses-02"]
 
 

@@ -18,7 +18,7 @@ from bids_normmap.dataset.signals.base import Header, Piece, SignalFile
 from bids_normmap.dataset.text import read_text, require_content
 
 _TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
-_TRANSPOSED_AT_ONCE = 512  # samples; so that the block stays in the processor's cache
+_TRANSPOSED_AT_ONCE = 128  # samples; so that the block stays in the processor's cache
 
 
 class BrainVision(SignalFile):
@@ -83,7 +83,8 @@ class BrainVision(SignalFile):
             for row, channel in zip(signal, channels, strict=True):
                 row[:] = self._values(channel * self._length + first, count)
         else:
-            width, picks = len(self._gains), np.asarray(channels)
+            width = len(self._gains)
+            picks = slice(None) if list(channels) == list(range(width)) else np.asarray(channels)
             stored = self._values(first * width, count * width).reshape(count, width)
             for at in range(0, count, _TRANSPOSED_AT_ONCE):
                 block = slice(at, at + _TRANSPOSED_AT_ONCE)

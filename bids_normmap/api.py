@@ -10,7 +10,7 @@ import pandas as pd
 
 from bids_normmap.abnormality.resection import drs
 from bids_normmap.anatomy import localise as localising
-from bids_normmap.anatomy.atlas import template_atlas
+from bids_normmap.anatomy.catalogue import template_atlas
 from bids_normmap.anatomy.spaces import TO_MNI152, to_mni152
 from bids_normmap.dataset import cells
 from bids_normmap.dataset.electrodes import XYZ

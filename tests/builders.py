@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pybv
 
+from bids_normmap.cli import tools
 from bids_normmap.cli.app import main
 
 # Points well inside regions, in MNI152 mm.
@@ -89,6 +90,7 @@ def add_run(
     electrodes=None,
     space="MNI152NLin2009cAsym",
     units="mm",
+    system=None,
     sidecar=None,
     events=None,
     acq_time=None,
@@ -124,8 +126,8 @@ def add_run(
         placed = f"{prefix}_space-{space}" if space else prefix
         electrodes = contacts(names, size=1) if electrodes is None else electrodes
         write_tsv(folder / f"{placed}_electrodes.tsv", electrodes)
-        system = {"iEEGCoordinateSystem": space or "Other", "iEEGCoordinateUnits": units}
-        (folder / f"{placed}_coordsystem.json").write_text(json.dumps(system))
+        declared = {"iEEGCoordinateSystem": space or "Other", "iEEGCoordinateUnits": units}
+        (folder / f"{placed}_coordsystem.json").write_text(json.dumps(declared | (system or {})))
     if acq_time:
         scans = folder.parent / f"{prefix}_scans.tsv"
         lines = scans.read_text() if scans.exists() else "filename\tacq_time\n"
@@ -136,6 +138,15 @@ def add_run(
 def app(*arguments):
     """Run bids-normmap in this process; returns its exit code."""
     return main([str(argument) for argument in (*arguments, "--skip-bids-validation")])
+
+
+def tool(*arguments):
+    """Run normmap in this process; returns its exit code."""
+    return tools.main([str(argument) for argument in arguments])
+
+
+def warnings_of(output, subject="01"):
+    return " ".join(n["text"] for n in record(output, subject)["Notes"] if n["kind"] == "warning")
 
 
 def result(output, ending, subject="01", session=None):

@@ -30,4 +30,6 @@ def score(rows: pd.DataFrame, against: NormativeMap | Fit, settings: Settings) -
         centile=against.centile(rarities(rows, z, norm.n)),
         map_n=norm.n,
     )
+    if isinstance(against, NormativeMap) and against.by_parent:
+        scores["map_region"] = against.regions_for(rows)
     return pd.concat([rows.drop(columns=scores.columns, errors="ignore"), scores], axis=1)

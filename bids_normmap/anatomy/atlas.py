@@ -6,9 +6,11 @@ from pathlib import Path
 
 import nibabel as nib
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 
-from bids_normmap.anatomy.regions import REGION_IDS, hemisphere
+from bids_normmap.anatomy.regions import REGION_NAMES, hemisphere
+from bids_normmap.errors import BadInput
 
 DATA = Path(__file__).resolve().parents[1] / "data"
 
@@ -26,6 +28,10 @@ class Atlas:
         grey = np.isin(labels, list(names))
         return cls(nib.affines.apply_affine(affine, np.argwhere(grey)), labels[grey], names)
 
+    def centres(self) -> pd.DataFrame:
+        """Each region's mean position, by name."""
+        return pd.DataFrame(self.points).groupby(self.numbers).mean().rename(self.names)
+
     def nearest(self, points: np.ndarray, side: str | None) -> tuple[np.ndarray, np.ndarray]:
         """Each point's nearest region number on ``side`` (None: either), and how far in mm."""
         sides = [side] if side else list(self._trees)
@@ -39,7 +45,8 @@ class Atlas:
         distances, _ = tree.query(points)
         # Whole-number coordinates often tie; the vote keeps the tree's order out of the result.
         ties = tree.query_ball_point(points, distances + 1e-6)
-        return np.array([np.bincount(numbers[tied]).argmax() for tied in ties], int), distances
+        votes = (np.unique(numbers[tied], return_counts=True) for tied in ties)
+        return np.array([named[counts.argmax()] for named, counts in votes], int), distances
 
     @cached_property
     def _trees(self) -> dict[str, tuple[KDTree, np.ndarray]]:
@@ -47,14 +54,17 @@ class Atlas:
         for side in "LR":
             own = [number for number, name in self.names.items() if hemisphere(name) == side]
             kept = np.isin(self.numbers, own)
+            if not kept.any():
+                raise BadInput(
+                    f"The atlas has no region on side {side}. Give one of the whole brain."
+                )
             tree = KDTree(self.points[kept], 32, compact_nodes=False, balanced_tree=False)
             trees[side] = tree, self.numbers[kept]
         return trees
 
 
 @cache
-def template_atlas(name: str = "desikan-killiany") -> Atlas:
-    """A bundled atlas, in MNI152."""
-    image = nib.Nifti1Image.from_filename(DATA / f"{name}.nii.gz")
-    names = {number: region for region, number in REGION_IDS.items()}
-    return Atlas.from_volume(np.asarray(image.dataobj), image.affine, names)
+def desikan_killiany() -> Atlas:
+    """In MNI152."""
+    image = nib.Nifti1Image.from_filename(DATA / "desikan-killiany.nii.gz")
+    return Atlas.from_volume(np.asarray(image.dataobj), image.affine, REGION_NAMES)

@@ -2,35 +2,41 @@
 
 import numpy as np
 import pandas as pd
+from nibabel.affines import apply_affine
 
 from bids_normmap import notes
 from bids_normmap.anatomy.atlas import Atlas
 from bids_normmap.anatomy.regions import REGION_IDS, canonical, hemisphere
 
 MIDLINE_MARGIN = 10.0  # mm; a contact this far into the other hemisphere contradicts its side
+LEAST_FIT = 0.8
 
 
-def localise(contacts: pd.DataFrame, atlas: Atlas, max_distance: float) -> pd.DataFrame:
+def localise(
+    contacts: pd.DataFrame, atlas: Atlas, max_distance: float, to_mni152: np.ndarray | None = None
+) -> pd.DataFrame:
     """The nearest grey-matter region in each contact's own hemisphere.
 
     ``contacts`` has x, y, z in the atlas's mm, and optionally ``hemisphere`` (L or R; otherwise by
     position). Returns hemisphere, region, region_id, distance (mm), and ``unplaced``: why a contact
-    with coordinates has no region.
+    with coordinates has no region. A patient's own atlas needs ``to_mni152`` to find its midline.
     """
     points = contacts[["x", "y", "z"]].to_numpy(float)
     known = np.isfinite(points).all(axis=1)
     declared = (
         contacts.reindex(columns=["hemisphere"]).astype(object).fillna("").to_numpy(str)[:, 0]
     )
-    by_position = np.select([points[:, 0] < 0, points[:, 0] > 0], ["L", "R"], "")
-    sides = np.where(declared != "", declared, by_position)
+    x = points[:, 0] if to_mni152 is None else apply_affine(to_mni152, points)[:, 0]
+    by_position = np.select([x < 0, x > 0], ["L", "R"], "")
+    # A real midline is no plane: there, the nearest grey matter of either side decides.
+    sides = np.where(declared != "", declared, by_position if to_mni152 is None else "")
 
     numbers, distances = np.zeros(len(points), int), np.full(len(points), np.nan)
     for side in set(sides[known]):
         here = known & (sides == side)
         numbers[here], distances[here] = atlas.nearest(points[here], side or None)
 
-    conflict = known & (sides != by_position) & (np.abs(points[:, 0]) >= MIDLINE_MARGIN)
+    conflict = known & (declared != "") & (declared != by_position) & (np.abs(x) >= MIDLINE_MARGIN)
     if conflict.any():
         notes.warn(
             f"{conflict.sum()} channel(s) are declared in one hemisphere but lie "
@@ -65,3 +71,16 @@ def from_labels(contacts: pd.DataFrame) -> pd.DataFrame:
     unplaced = "the label '" + unknown.astype(str) + "' names no region with a side"
     unplaced = unplaced.astype(object).reindex(found.index).fillna("no coordinates and no label")
     return found.assign(distance=np.nan, unplaced=unplaced.where(found["region"].isna()))
+
+
+def check_fit(points: np.ndarray, rival: tuple[str, np.ndarray], atlas: Atlas, name: str) -> None:
+    """Warn when few contacts lie near grey matter, or more would in the ``rival`` convention."""
+    known = np.isfinite(points).all(axis=1)
+    share, other = (np.mean(atlas.nearest(one[known], None)[1] <= 5) for one in (points, rival[1]))
+    if share < LEAST_FIT or other > share + 0.05:
+        better = f", and {other:.0%} would with --space {rival[0]}" * bool(other > share + 0.05)
+        notes.warn(
+            f"{name}: the contacts fit the brain badly. {share:.0%} lie within 5 mm of grey "
+            f"matter{better}. Scanner RAS and FreeSurfer's surface RAS are easily confused; check "
+            "the picture before trusting the regions."
+        )

@@ -33,6 +33,18 @@ REGION_IDS: dict[str, int] = {
     if name != "corpuscallosum"
 }
 """The 82 regions of Desikan-Killiany with its deep structures."""
+REGION_NAMES = {number: region for region, number in REGION_IDS.items()}
+NOT_GREY = re.compile(
+    r"(?i)unknown|background|medial.?wall|corpus.?callosum|white.?matter|ventricle|csf|^wm\b|\?\?"
+)
+_LOBES = {  # by a part of the name; the first that fits
+    "insular": "insula",
+    "cingulate": "cingulate",
+    "temporal": "temporal|bankssts|entorhinal|fusiform|hippocamp|amygdala",
+    "parietal": "parietal|postcentral|precuneus|supramarginal",
+    "frontal": "frontal|central|pars",
+    "occipital": "occipital|cuneus|lingual|calcarine",
+}
 
 _SIDE = r"(left|right|lh|rh|lt|rt|l|r)"
 _MIRROR = {"ctx-lh-": "ctx-rh-", "ctx-rh-": "ctx-lh-", "Left-": "Right-", "Right-": "Left-"}
@@ -51,6 +63,28 @@ def homologue(region: str) -> str:
         if region.startswith(side):
             return other + region.removeprefix(side)
     return region
+
+
+def parent(region: str) -> str | None:
+    """The Desikan-Killiany region that a part such as ``ctx-lh-insula_2`` belongs to."""
+    whole = re.sub(r"_\d+$", "", region)
+    return whole if whole in REGION_IDS else None
+
+
+def lobe(region: str) -> str | None:
+    return next((name for name, part in _LOBES.items() if re.search(part, region, re.I)), None)
+
+
+def split_side(label: str) -> tuple[str | None, str]:
+    """``("L", "insula")`` from ``l.insula`` or ``insula_left``; None for a label without a side."""
+    text = re.sub(r"(?i)^ctx[-_. ]", "", label.strip())
+    if match := re.fullmatch(rf"{_SIDE}[-_. ]+(.+)", text, re.I):
+        return match[1][0].upper(), match[2]
+    if match := re.fullmatch(rf"(.+?)[-_. ]+{_SIDE}", text, re.I):
+        return match[2][0].upper(), match[1]
+    if match := re.fullmatch(r"(.+_)([LR])H_(.+)", text):
+        return match[2], match[1] + match[3]
+    return None, text
 
 
 def _stem(name: str) -> str:
@@ -73,12 +107,12 @@ def canonical(label: str, side: str | None = None) -> str | None:
     >>> canonical("l.middletemporal"), canonical("hippocampus", "R"), canonical("17")
     ('ctx-lh-middletemporal', 'Right-Hippocampus', 'Left-Hippocampus')
     """
-    text = label.strip()
-    text = re.sub(r"^ctx[-_. ]", "", _BY_NUMBER.get(text, text).lower())
-    if match := re.fullmatch(rf"{_SIDE}[-_. ]+(.+)", text):
-        own_side, text = match[1][0].upper(), match[2]
-    elif match := re.fullmatch(rf"(.+?)[-_. ]+{_SIDE}", text):
-        own_side, text = match[2][0].upper(), match[1]
-    else:
-        own_side = side
+    own_side, text = split_side(_BY_NUMBER.get(label.strip(), label))
+    own_side = own_side or side
     return _BY_SPELLING.get((own_side, _stem(text))) if side in (None, own_side) else None
+
+
+def canonical_part(label: str) -> str | None:
+    """:func:`canonical`, also for a numbered part of a region, such as ``l.insula_2``."""
+    whole, part = re.fullmatch(r"(.*?)(_\d+)?", label.strip(), re.S).groups("")  # type: ignore[union-attr]
+    return region + part if (region := canonical(whole)) else None

@@ -16,7 +16,12 @@ from bids_normmap.settings.declared import CONFIG_ONLY, SCOPES, Scope, flag
 from bids_normmap.settings.values import as_typed
 from bids_normmap.version import __version__
 
-_ALSO = {"nprocs": ["--n_cpus", "--n-cpus"], "skip_bids_validation": ["--skip_bids_validator"]}
+_ALSO = {
+    "resection_side": ["--side"],
+    "resection_lobe": ["--lobe"],
+    "nprocs": ["--n_cpus", "--n-cpus"],
+    "skip_bids_validation": ["--skip_bids_validator"],
+}
 
 
 class Parser(argparse.ArgumentParser):
@@ -28,6 +33,15 @@ class Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message}. See {self.prog} --help.")
+
+
+def add_command(commands: Any, run: Any, text: str, *paths: str) -> Parser:
+    """A subcommand named after its function, with these paths as its first arguments."""
+    command = commands.add_parser(run.__name__.lstrip("_"), help=text, description=text)
+    command.set_defaults(run=run)
+    for path in paths:
+        command.add_argument(path.partition(".")[0].lower(), type=Path, metavar=path)
+    return command
 
 
 @cache

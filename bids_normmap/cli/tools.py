@@ -2,10 +2,9 @@
 
 import argparse
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
 
-from bids_normmap.cli.options import Parser, add_settings, settings_from
+from bids_normmap.cli.image_commands import add_image_commands
+from bids_normmap.cli.options import Parser, add_command, add_settings, settings_from
 from bids_normmap.cli.running import exit_code_of
 from bids_normmap.notes import log
 from bids_normmap.settings.declared import RECIPE
@@ -18,20 +17,18 @@ def parser() -> Parser:
     top.add_version()
     commands = top.add_subparsers(required=True, metavar="COMMAND", parser_class=Parser)
 
-    example = _command(commands, _example, "write a simulated BIDS cohort with known answers")
-    example.add_argument("folder", type=Path, metavar="DIR")
+    example = add_command(commands, _example, "write a simulated cohort with known answers", "DIR")
     example.add_argument("--subjects", type=int, default=36, metavar="N", help="default: 36")
 
-    fit = _command(commands, _fit, "fit a normative map to a regional table")
-    fit.add_argument("table", type=Path, metavar="TABLE")
-    fit.add_argument("map", type=Path, metavar="MAP.tsv")
+    fit = add_command(commands, _fit, "fit a normative map to a regional table", "TABLE", "MAP.tsv")
     fit.add_argument("--credit", metavar="TEXT", help="the data's source, kept in the map")
     add_settings(fit, (), *_FIT)
 
-    score = _command(commands, _score, "score the rows of a regional table against a map")
-    score.add_argument("table", type=Path, metavar="TABLE")
-    score.add_argument("out", type=Path, metavar="OUT.tsv")
+    score = add_command(
+        commands, _score, "score a regional table against a map", "TABLE", "OUT.tsv"
+    )
     add_settings(score, (), *_FIT, "normative_map")
+    add_image_commands(commands)
     return top
 
 
@@ -44,17 +41,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     return exit_code_of(run)
 
 
-def _command(commands: Any, run: Any, text: str) -> Parser:
-    command = commands.add_parser(run.__name__.lstrip("_"), help=text, description=text)
-    command.set_defaults(run=run)
-    return command
-
-
 def _example(arguments: argparse.Namespace) -> None:
     from bids_normmap.example.cohort import write_example
 
-    write_example(arguments.folder, arguments.subjects)
-    log.info("Wrote %d simulated subjects to %s.", arguments.subjects, arguments.folder)
+    write_example(arguments.dir, arguments.subjects)
+    log.info("Wrote %d simulated subjects to %s.", arguments.subjects, arguments.dir)
 
 
 def _fit(arguments: argparse.Namespace) -> None:

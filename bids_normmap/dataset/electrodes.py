@@ -9,6 +9,7 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.dataset import cells, limits
+from bids_normmap.dataset.images import Images, intended_image
 from bids_normmap.dataset.index import RunFiles, entities
 from bids_normmap.dataset.text import read_columns, read_fields
 from bids_normmap.settings import Settings
@@ -19,14 +20,19 @@ TEMPLATES = {
     "fsaverage": r"fsaverage[3-6]?|mni305",
     "Talairach": r"talairach|tal",
 }
+NATIVE = {
+    "fsnative": r"fsnative|(freesurfer)? ?(surface|tkr|tkreg) ?ras|tkr",
+    "ScanRAS": r"scan(ner)? ?ras|acpc|t1w?|individual|native|orig|anat",
+}
 MILLIMETRES_IN = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 
 
 @dataclass(frozen=True)
 class Space:
     declared: str  # as the dataset names it
-    template: str | None  # a key of TEMPLATES
+    template: str | None  # a key of TEMPLATES or of NATIVE
     units: str  # as found where the coordinates are usable; otherwise as declared
+    image: Path | None = None  # that native coordinates belong to
 
 
 @dataclass(frozen=True)
@@ -40,15 +46,19 @@ class Contacts:
     unusable: str | None  # why the positions cannot be used
 
 
-def read_contacts(run: RunFiles, settings: Settings) -> list[Contacts]:
+def read_contacts(run: RunFiles, images: Images, settings: Settings) -> list[Contacts]:
     """The run's electrode tables, one per space, the one to take coordinates from first."""
     by_space = {entities(path).get("space"): path for path in run.electrodes}
-    tables = [_read(path, run.coordsystems, settings) for path in by_space.values()]
-    order = [settings.space, *TEMPLATES]
+    tables = [
+        read_electrodes(path, run.coordsystems, images, settings) for path in by_space.values()
+    ]
+    native = ["ScanRAS", "fsnative"]
+    order = [settings.space, *native * images.favours_native, *TEMPLATES, *native]
     tables.sort(
         key=lambda contacts: (
             contacts.unusable is not None,
-            order.index(own) if (own := _template(contacts.space.declared)) else len(order),
+            order.index(own) if (own := _named(contacts.space.declared)) else len(order),
+            contacts.space.declared.lower() == "acpc",
         )
     )
     if len(tables) > 1 and not tables[0].unusable:
@@ -57,16 +67,20 @@ def read_contacts(run: RunFiles, settings: Settings) -> list[Contacts]:
     return tables
 
 
-def _read(path: Path, coordsystems: tuple[Path, ...], settings: Settings) -> Contacts:
+def read_electrodes(
+    path: Path, coordsystems: tuple[Path, ...], images: Images, settings: Settings
+) -> Contacts:
     table = read_columns(path, ["name"]).dropna(subset="name")
     limits.check(path.name, "channels", len(table))
     space = _space(path, coordsystems, settings)
     given = table.reindex(columns=XYZ)
     positions = pd.DataFrame({axis: cells.numbers(given[axis], path.name) for axis in XYZ})
     positions[positions.isna().any(axis=1) | (positions == 0).all(axis=1)] = np.nan
-    unusable = _why_unusable(path, positions, space)
+    unusable = _why_unusable(path, positions, space) or _lacks_anatomy(
+        path, space, images, settings
+    )
     if not unusable:
-        if units := _true_units(path, positions.dropna().to_numpy(), space.units):
+        if units := _true_units(path, positions.dropna().to_numpy(), space):
             positions, space = positions * MILLIMETRES_IN[units], replace(space, units=units)
         else:
             unusable = f"the coordinates in {path.name} fit a head in none of mm, cm and m"
@@ -81,19 +95,26 @@ def _space(path: Path, coordsystems: tuple[Path, ...], settings: Settings) -> Sp
             fields |= read_fields(coordsystem)
     system = str(fields.get("ieegcoordinatesystem", ""))
     declared = system if system.lower() not in ("", "other") else label or system or "undeclared"
-    template = _template(declared)
-    if label and _template(label) not in (None, template):
+    image = intended_image(fields.get("intendedfor"), path)
+    template = _named(declared) or ("ScanRAS" if image and system.lower() == "other" else None)
+    described = str(fields.get("ieegcoordinatesystemdescription", "")).lower()
+    if template not in TEMPLATES and re.search(r"(surface|tkr|tkreg\w*)[ -]?ras", described):
+        template = "fsnative"
+    elif not _named(declared) and re.search(r"\bmni|talairach|fsaverage", described):
+        template = None
+    if label and _named(label) not in (None, template) and {_named(label), template} != {*NATIVE}:
         declared, template = f"both {label} and {system}", None
-    elif template and declared != system:
+    elif _named(declared) and declared != system:
         notes.repair(f"{path.name}: no coordsystem.json names the space; {label} is from the name.")
     if settings.space and settings.space != template:
         notes.info(f"{path.name}: space {declared} is taken as {settings.space}, as --space says.")
     units = str(fields.get("ieegcoordinateunits", "undeclared")).lower()
-    return Space(declared, settings.space or template, units)
+    return Space(declared, settings.space or template, units, image)
 
 
-def _template(name: str) -> str | None:
-    return next((key for key, rule in TEMPLATES.items() if re.fullmatch(rule, name.lower())), None)
+def _named(name: str) -> str | None:
+    rules = (TEMPLATES | NATIVE).items()
+    return next((key for key, rule in rules if re.fullmatch(rule, name.lower())), None)
 
 
 def _why_unusable(path: Path, positions: pd.DataFrame, space: Space) -> str | None:
@@ -104,17 +125,50 @@ def _why_unusable(path: Path, positions: pd.DataFrame, space: Space) -> str | No
     if space.template is None:
         return (
             f"the space of {path.name} is {space.declared}, not a template's; if it is in fact "
-            "MNI152, fsaverage or Talairach, say which with --space"
+            "MNI152, fsaverage, Talairach or the T1's own (ScanRAS), say which with --space"
         )
     return None
 
 
-def _true_units(path: Path, points: np.ndarray, declared: str) -> str | None:
-    """Judged by the size of a head: implants reach some 15 to 150 mm from a template's origin."""
-    reach = np.percentile(np.linalg.norm(points, axis=1), 90)
-    fitting = [unit for unit, scale in MILLIMETRES_IN.items() if 15 <= reach * scale < 150]
-    if not fitting:
+def _lacks_anatomy(path: Path, space: Space, images: Images, settings: Settings) -> str | None:
+    if space.template not in NATIVE:
         return None
-    if fitting[0] != declared:
-        notes.repair(f"{path.name}: units are {declared}, but only {fitting[0]} fits a head.")
-    return fitting[0]
+    what = f"the space of {path.name} is {space.declared}, not a template's"
+    has_image = space.image is not None and space.image.is_absolute()  # that is, it was found
+    if space.template == "fsnative" and not images.freesurfer_dir:
+        return f"{what}, and FreeSurfer's surface RAS needs the subject in --freesurfer-dir"
+    if not (images.has_anatomy or has_image):
+        return f"{what}, and there is no T1; add it, or give --freesurfer-dir or --space"
+    is_certain = settings.space or space.template == "fsnative" or "scan" in space.declared.lower()
+    if space.image and not has_image and not is_certain:
+        return (
+            f"{what}, and its image {space.image.name} is absent; add it, or say --space ScanRAS "
+            "if the subject's T1 is in the same place"
+        )
+    return None
+
+
+def _true_units(path: Path, points: np.ndarray, space: Space) -> str | None:
+    """Judged by the size of a head: implants reach some 15 to 150 mm from a template's origin.
+
+    A scanner's origin can lie anywhere, so there the contacts' spread and spacing decide.
+    """
+    if space.template in NATIVE:
+        apart = np.sort(np.linalg.norm(points[:, None] - points, axis=2))
+        spread, spacing = apart.max(), np.median(apart[:, min(1, len(points) - 1)])
+        scales = MILLIMETRES_IN.items()
+        fitting = [u for u, s in scales if 22 <= spread * s < 220 and spacing * s < 20]
+        fitting += [u for u, s in scales if u == space.units and spread * s < 220]
+    else:
+        reach = np.percentile(np.linalg.norm(points, axis=1), 90)
+        fitting = [unit for unit, scale in MILLIMETRES_IN.items() if 15 <= reach * scale < 150]
+    if fitting and fitting[0] != space.units:
+        notes.repair(f"{path.name}: units are {space.units}, but only {fitting[0]} fits a head.")
+    return next(iter(fitting), None)
+
+
+def read_points(path: Path) -> pd.DataFrame:
+    """A plain table of name, x, y, z in mm."""
+    table = read_columns(path, ["name", *XYZ])
+    points = {axis: cells.numbers(table[axis], path.name) for axis in XYZ}
+    return table.assign(**points).dropna(subset=["name", *XYZ])

@@ -7,6 +7,7 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.dataset import limits, names, times
 from bids_normmap.dataset.electrodes import XYZ, Contacts, read_contacts
+from bids_normmap.dataset.images import Images, find_images
 from bids_normmap.dataset.index import ExamFiles, ExamId
 from bids_normmap.dataset.marks import MARKS, union
 from bids_normmap.dataset.placement import place
@@ -22,20 +23,33 @@ class Exam:
     id: ExamId
     recordings: list[Recording]
     channels: pd.DataFrame
-    contacts: list[Contacts]  # the tables that the coordinates come from
+    sources: list[list[Contacts]]  # each distinct set of electrode tables that a run has
+    images: Images
+
+    @property
+    def contacts(self) -> list[Contacts]:
+        """The tables that the coordinates come from."""
+        return [tables[0] for tables in self.sources if tables]
+
+    def placed_by(self, sources: list[list[Contacts]], settings: Settings) -> "Exam":
+        return replace(
+            self, sources=sources, channels=_channels(self.recordings, sources, settings)
+        )
 
 
-def read_exam(files: ExamFiles, settings: Settings) -> Exam:
+def read_exam(files: ExamFiles, settings: Settings, images: Images | None = None) -> Exam:
+    images = images or find_images(files.root, files.id, settings)
     recordings = _with_shared_names([read_recording(run, settings) for run in files.runs])
     distinct = {run.electrodes: run for run in files.runs}.values()
-    sources = [read_contacts(run, settings) for run in distinct]
+    sources = [read_contacts(run, images, settings) for run in distinct]
     channels = _channels(recordings, sources, settings)
     _check_mapped_marks(channels, settings)
     return Exam(
         id=files.id,
         recordings=_with_times(recordings, files.conversion_times),
         channels=channels,
-        contacts=[tables[0] for tables in sources if tables],
+        sources=sources,
+        images=images,
     )
 
 

@@ -3,12 +3,15 @@
 import hashlib
 from pathlib import Path
 
+from bids_normmap.dataset.images import find_images
 from bids_normmap.dataset.index import SIGNAL_EXTENSIONS, ExamId
+from bids_normmap.settings import Settings
 
 Fingerprints = dict[str, str]  # by path within the dataset: digest, then a large file's mtime
 WHOLE_UP_TO = 2**22  # bytes; a larger file is sampled
 _SAMPLES, _SAMPLE_BYTES = 32, 2**14
-_SIGNALS = (*SIGNAL_EXTENSIONS, ".eeg", ".fdt", ".vmrk")
+_SIGNALS = (*SIGNAL_EXTENSIONS, ".eeg", ".fdt", ".vmrk", ".nii", ".nii.gz", ".mgz")
+_DEFAULTS = Settings()
 
 
 def fingerprints(root: Path, exam: ExamId, datatype: str) -> Fingerprints:
@@ -18,12 +21,13 @@ def fingerprints(root: Path, exam: ExamId, datatype: str) -> Fingerprints:
     paths = [path for path in root.glob("*.*") if path.name.endswith(endings)]
     for folder in (subject, *subject.glob("ses-*")):
         paths += [*folder.glob("*.*"), *(folder / datatype).rglob("*")]
+    paths += find_images(root, exam, _DEFAULTS).paths()
     files = sorted(path for path in paths if path.is_file() and not path.name.startswith("."))
-    return {path.relative_to(root).as_posix(): _fingerprint(path) for path in files}
+    return {path.relative_to(root).as_posix(): fingerprint(path) for path in files}
 
 
 def changed(then: Fingerprints, now: Fingerprints) -> list[str]:
-    """Files whose content differs. Signals may be dropped once they have been processed."""
+    """Files whose content differs. Signals and scans may be dropped once processed."""
     return sorted(
         name
         for name in then.keys() | now.keys()
@@ -37,7 +41,7 @@ def touched(then: Fingerprints, now: Fingerprints) -> list[str]:
     return sorted(name for name in then.keys() & now.keys() if then[name] != now[name])
 
 
-def _fingerprint(path: Path) -> str:
+def fingerprint(path: Path) -> str:
     try:
         status = path.stat()
         digest = hashlib.sha256(str(status.st_size).encode())

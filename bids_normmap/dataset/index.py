@@ -58,6 +58,7 @@ class ExamFiles:
     runs: tuple[RunFiles, ...]
     conversion_times: Spans = ()  # the dataset's
     other_runs: tuple[RunFiles, ...] = ()  # of the subject's other sessions
+    root: Path = Path()
 
 
 def entities(path: Path) -> dict[str, str]:
@@ -102,7 +103,7 @@ def find_exams(root: Path, settings: Settings) -> list[ExamFiles]:
         own = {exam: tuple(runs[exam]) for exam in ids}
         for exam, files in own.items():
             others = tuple(run for other in own if other != exam for run in own[other])
-            exams.append(ExamFiles(exam, files, converted, others))
+            exams.append(ExamFiles(exam, files, converted, others, root))
     exams = [exam for exam in exams if any(run.selected for run in exam.runs)]
     if not exams:
         raise NoMatch(f"No recording in {root} matches the filters. {_on_offer(recordings)}")

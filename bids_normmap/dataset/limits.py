@@ -6,6 +6,7 @@ LIMITS = {
     "bytes in a text file": 500_000_000,
     "columns in a table": 5_000,
     "cells in a table": 50_000_000,
+    "voxels": 1_000_000_000,
     "channels": 4_096,
     "samples per second": 200_000,
     "days in one recording": 120,

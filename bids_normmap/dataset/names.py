@@ -73,3 +73,21 @@ def bipolar_pairs(names: Iterable[str]) -> dict[str, tuple[str, str]]:
     uses = Counter(second for _, second in pairs.values())
     is_common = {name for name, count in uses.items() if count > 4 or count == len(pairs) > 1}
     return {name: pair for name, pair in pairs.items() if pair[1] not in is_common}
+
+
+def split_contact(name: str) -> tuple[str, int | None]:
+    """The electrode and the contact's number: ``("LA", 2)`` from ``EEG LA 02-Ref``."""
+    parts = re.fullmatch(r"(.*?)[\s_.-]*(\d+)", bare(name))
+    return (parts[1], int(parts[2])) if parts else (name, None)
+
+
+def contacts_of(channels: Iterable[str]) -> dict[str, dict[int, str]]:
+    """By electrode in lower case, each number's contact; a bipolar channel has two."""
+    channels = list(channels)
+    pairs = bipolar_pairs(channels)
+    found: dict[str, dict[int, str]] = defaultdict(dict)
+    for name in (contact for channel in channels for contact in pairs.get(channel, [channel])):
+        electrode, number = split_contact(name)
+        if number is not None:
+            found[electrode.casefold()][number] = name
+    return dict(found)

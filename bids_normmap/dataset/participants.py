@@ -16,7 +16,10 @@ from bids_normmap.settings import Settings
 from bids_normmap.settings.mapping import Column, Mapping
 
 FILE = "participants.tsv"
-_COLUMNS: tuple[Column, ...] = ("age", "sex", "site", "ilae", "engel", "outcome", "normative")
+_COLUMNS: tuple[Column, ...] = (
+    *("age", "sex", "site", "ilae", "engel", "outcome", "normative"),
+    *("surgery_side", "surgery_lobe", "epilepsy_side"),
+)
 _VERDICTS = {"s": "good", "good": "good", "success": "good"} | {
     "f": "poor",
     "poor": "poor",
@@ -25,12 +28,14 @@ _VERDICTS = {"s": "good", "good": "good", "success": "good"} | {
 
 
 def read_participants(root: Path, settings: Settings) -> pd.DataFrame:
-    """By participant_id: age, sex, site, ilae, engel, outcome (good or poor) and normative."""
+    """By participant_id: our columns, understood; the outcome is good or poor."""
     table, about = _read(root, settings.mapping)
     people = pd.DataFrame(index=table.index)
     people["age"] = _ages(table["age"], about["age"])
     people["sex"] = _understood(_by_levels(table["sex"], about["sex"]), cells.sex)
-    people["site"] = table["site"]
+    people[["site", "surgery_lobe"]] = table[["site", "surgery_lobe"]]
+    for side in ("surgery_side", "epilepsy_side"):
+        people[side] = table[side].map(cells.side).astype(object)
     for scale, highest in (("ilae", 6), ("engel", 4)):
         grades = _understood(table[scale], partial(cells.outcome_class, highest=highest))
         people[scale] = grades.astype(float)

@@ -22,6 +22,9 @@ SPELLINGS: dict[Column, tuple[str, ...]] = {
     "engel": ("engel", "engel_score", "engel_class"),
     "outcome": ("outcome",),
     "normative": ("normative",),
+    "surgery_side": ("surgery_side", "surgery_hemisphere", "resection_side"),
+    "surgery_lobe": ("surgery_lobe", "resection_lobe"),
+    "epilepsy_side": ("epilepsy_side", "side", "hemisphere", "lateralisation", "lateralization"),
     "trial_type": ("trial_type", "event_type", "label", "value"),
 }
 

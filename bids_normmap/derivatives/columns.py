@@ -10,10 +10,14 @@ _MEANINGS = {
     "x": "Position, left to right, in the sidecar's Space",
     "y": "Position, back to front",
     "z": "Position, bottom to top",
+    **{f"mni_{axis}": f"{axis} in MNI152; for native contacts, only approximate" for axis in "xyz"},
+    "resection_distance": "From the channel to the nearest voxel centre of the resection mask",
+    "lesion_distance": "The same for the lesion mask",
+    "map_region": "The region of the map that the row was scored against: its parent",
     "type": "Channel type",
     "hemisphere": "L or R: as declared, else by position",
     "region": "Brain region, by FreeSurfer's name",
-    "region_id": "FreeSurfer's number for the region",
+    "region_id": "The region's number: FreeSurfer's, for Desikan-Killiany",
     "distance": "From the channel to the nearest grey-matter voxel centre",
     "resected": "1 when removed or ablated at surgery; n/a when unknown",
     "spiking": "1 when it shows interictal spikes; n/a when unknown",
@@ -74,7 +78,8 @@ _MEANINGS = {
     "offset_band": "The feature with that offset",
 }
 _UNITS = (
-    dict.fromkeys(("x", "y", "z", "distance"), "mm")
+    dict.fromkeys(("x", "y", "z", "distance", "resection_distance", "lesion_distance"), "mm")
+    | dict.fromkeys(("mni_x", "mni_y", "mni_z"), "mm")
     | dict.fromkeys(("onset", "duration", "usable_duration", "elapsed"), "s")
     | {"sampling_frequency": "Hz", "age": "year", "spike_rate": "1/min"}
 )

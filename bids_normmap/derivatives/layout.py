@@ -1,5 +1,6 @@
 """Where each output file lies."""
 
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -8,12 +9,14 @@ from pathlib import Path
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.dataset.text import read_json
 from bids_normmap.derivatives import folders
-from bids_normmap.derivatives.files import write_json, write_text
+from bids_normmap.derivatives.files import write_json, write_text, writing
 from bids_normmap.errors import UsageError
 
 EXAM_FILES = {
     "record": "record.json",
     "channels": "channeltable.tsv",
+    "electrodes": "space-ScanRAS_electrodes.tsv",
+    "coordsystem": "space-ScanRAS_coordsystem.json",
     "segments": "segments.tsv",
     "dropped": "desc-dropped_channeltable.tsv",
     "channel_power": "desc-channels_bandpower.tsv",
@@ -32,6 +35,9 @@ _NOT_BIDS = (
     "abnormality",
     "spectrum",
     "timecourse",
+    "figure",
+    "xfm",
+    "mask",
 )
 
 
@@ -46,6 +52,10 @@ class ExamFolder:
     def of(cls, output: Path, exam: ExamId, datatype: str) -> "ExamFolder":
         return cls(exam, output.joinpath(*str(exam).split("_", 1), datatype))
 
+    @property
+    def root(self) -> Path:
+        return self.path.parents[2 if self.exam.session else 1]
+
     def file(self, kind: str) -> Path:
         return self.named(EXAM_FILES[kind])
 
@@ -54,7 +64,11 @@ class ExamFolder:
 
     @contextmanager
     def replacing(self) -> Iterator["ExamFolder"]:
+        """The table of contacts is carried over, since it may hold the user's corrections."""
         with folders.replacing(self.path) as draft:
+            for path in filter(Path.exists, map(self.file, ("electrodes", "coordsystem"))):
+                with writing(path):
+                    shutil.copy(path, draft)
             yield replace(self, path=draft)
 
 
@@ -92,5 +106,11 @@ def check_output(bids_dir: Path, output: Path) -> None:
 def start_output(output: Path) -> None:
     description = {"Name": "bids-normmap", "BIDSVersion": "1.10.0", "DatasetType": "derivative"}
     write_json(output / "dataset_description.json", description)
-    ignored = ["group", "logs", "*_ieeg.fif", *(f"*_{suffix}.*" for suffix in _NOT_BIDS)]
+    ignored = [
+        "group",
+        "logs",
+        "freesurfer",
+        "*_ieeg.fif",
+        *(f"*_{suffix}.*" for suffix in _NOT_BIDS),
+    ]
     write_text(output / ".bidsignore", "\n".join(ignored) + "\n")

@@ -6,7 +6,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 
-from bids_normmap.anatomy.atlas import template_atlas
+from bids_normmap.anatomy.catalogue import template_atlas
 from bids_normmap.anatomy.localise import localise
 from bids_normmap.anatomy.spaces import TO_MNI152
 from bids_normmap.example.patients import Patient

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bids_normmap.anatomy.regions import homologue
+from bids_normmap.anatomy.regions import homologue, parent
 from bids_normmap.norms import centiles
 from bids_normmap.norms.moments import Norm, left_out
 from bids_normmap.norms.samples import PLACE, digest, is_normative, mark_samples, places
@@ -32,12 +32,17 @@ class NormativeMap:
     pools: tuple[centiles.Pool, ...] = ()
     credit: str | None = None
     command: str | None = None
+    by_parent: bool = False  # whether it scores parts of its regions
+
+    def regions_for(self, rows: pd.DataFrame) -> pd.Series:
+        regions = rows["region"].astype(object)
+        return regions.map(parent, na_action="ignore") if self.by_parent else regions
 
     def norm(self, rows: pd.DataFrame) -> Norm:
         """The figures for each row's region."""
         n, mean, sd = (
             self.table.pivot(index="region", columns="band", values=figure)
-            .reindex(index=rows["region"].to_numpy(object), columns=self.features)
+            .reindex(index=self.regions_for(rows).to_numpy(object), columns=self.features)
             .to_numpy(float, copy=True)
             for figure in ("n", "mean", "sd")
         )

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.anatomy.regions import REGION_IDS, canonical
+from bids_normmap.anatomy.regions import REGION_IDS, canonical_part
 from bids_normmap.dataset import cells
 from bids_normmap.dataset.text import key
 from bids_normmap.errors import BadInput
 from bids_normmap.norms.samples import MARKS, labels
+from bids_normmap.settings.atlases import DESIKAN_KILLIANY
 from bids_normmap.settings.declared import RESERVED_COLUMNS, Settings
 from bids_normmap.spectra.metrics import feature_names
 
@@ -37,6 +38,14 @@ def tidy(table: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, list[st
     known = {name: read(table[name]) for name, read in _READERS.items() if name in table}
     clean = pd.DataFrame(known | {name: _numbers(table[name]) for name in features})
     _check_rows(clean)
+    if (
+        settings.atlas == DESIKAN_KILLIANY
+        and clean["region"].astype(str).str.contains(r"_\d+$").any()
+    ):
+        notes.warn(
+            "The table has parts of regions. Name their atlas with --atlas, since Lausanne 2008 "
+            "and 2018 use the same names for different tissue."
+        )
     return clean, features
 
 
@@ -127,7 +136,7 @@ def _sets(column: pd.Series) -> pd.Series:
 
 def _regions(column: pd.Series) -> pd.Series:
     given = _text(column)
-    names = {label: canonical(label) for label in given.dropna().unique()}
+    names = {label: canonical_part(label) for label in given.dropna().unique()}
     numbers = [label for label in names if label.isdigit()]
     if 2 * sum(names[number] is None for number in numbers) > len(numbers):
         names |= dict.fromkeys(numbers)  # another numbering, which meets FreeSurfer's by chance

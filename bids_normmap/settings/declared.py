@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from bids_normmap.settings.atlases import DESIKAN_KILLIANY, identity
 from bids_normmap.settings.mapping import Mapping
 from bids_normmap.settings.presets import BANDS, PRESETS
 from bids_normmap.settings.values import (
@@ -13,6 +14,7 @@ from bids_normmap.settings.values import (
     Count,
     Hour,
     Hours,
+    Lobes,
     Positive,
     Range,
     Seconds,
@@ -47,7 +49,7 @@ RECIPE = (
 )
 
 CONFIG_ONLY = ("mapping", "seizure_gaps")
-PATHS = ("bids_filter_file", "normative_map", "segment_table")
+PATHS = ("bids_filter_file", "normative_map", "segment_table", "freesurfer_dir", "imaging_dir")
 
 # Features become columns beside these.
 RESERVED_COLUMNS = frozenset(
@@ -84,8 +86,27 @@ class Settings(BaseModel):
         "run", "woodhouse2025", "start from a paper's settings"
     )
 
-    space: Literal["MNI152", "fsaverage", "Talairach"] | None = _setting(
+    space: Literal["MNI152", "fsaverage", "Talairach", "ScanRAS", "fsnative"] | None = _setting(
         "input", None, "the space that the coordinates are in, whatever the dataset declares"
+    )
+    freesurfer_dir: str | None = _setting(
+        "input", None, "FreeSurfer's subjects folder; otherwise BIDS_DIR/derivatives/freesurfer"
+    )
+    recon_all: bool = _setting("input", False, "run FreeSurfer for subjects who lack its output")
+    imaging_dir: str | None = _setting(
+        "input", None, "a folder of scans, masks and rough points, used before the dataset's"
+    )
+    template: str | None = _setting(
+        "input", None, "a TemplateFlow template to register T1s to, in place of the bundled one"
+    )
+    metal_threshold: Positive = _setting("input", 900.0, "least brightness of a contact in CT, HU")
+    resection_side: Literal["L", "R"] | None = _setting(
+        "input", None, "where to look for the cavity; otherwise surgery_side in participants.tsv"
+    )
+    resection_lobe: Lobes = _setting(
+        "input",
+        (),
+        "likewise surgery_lobe: frontal, temporal, parietal, occipital, insular, cingulate",
     )
     line_frequency: Positive | None = _setting(
         "input", None, "mains frequency in Hz; otherwise the sidecar's, or both 50 and 60"
@@ -125,9 +146,16 @@ class Settings(BaseModel):
     )
     segments: Count = _setting("signal", 3, "A6: segments per exam, at most")
     segment_gap: Hours = _setting("signal", 4.0, "A7: hours between segments")
-    atlas: Literal["desikan-killiany"] = _setting("signal", "desikan-killiany", "the regions")
+    atlas: str = _setting(
+        "signal",
+        DESIKAN_KILLIANY,
+        "the regions: desikan-killiany, lausanne2018-scale1 to 4, a file, or a TemplateFlow name",
+    )
     max_distance: Annotated[float, Field(ge=0)] = _setting(
         "signal", 5.0, "B1: farthest that a contact may lie from grey matter, mm"
+    )
+    resection_distance: Annotated[float, Field(ge=0)] = _setting(
+        "signal", 5.0, "B2: a contact this near a resection or lesion mask counts as in it, mm"
     )
     electrode_types: Words = _setting(
         "signal", (), "D1: use only these channel types (SEEG, ECOG, DBS)"
@@ -230,10 +258,15 @@ class Settings(BaseModel):
     def values(self, *scopes: Scope) -> dict[str, Any]:
         """The settings of these scopes as JSON holds them, with files by their names alone."""
         values = self.model_dump(mode="json", include=set(self.names(*scopes)))
+        values |= {"atlas": identity(self.atlas)} if "atlas" in values else {}
         return values | {name: PurePath(values[name]).name for name in PATHS if values.get(name)}
 
     def recipe(self) -> Recipe:
-        return self.model_dump(mode="json", include=set(RECIPE))
+        return {name: value for name, value in self.values("signal").items() if name in RECIPE}
+
+    def given(self) -> dict[str, Any]:
+        """As :meth:`values`, for the signal settings that are not left at their defaults."""
+        return {k: v for k, v in self.values("signal").items() if k in self.model_fields_set}
 
     def changed(self, **changes: Any) -> "Settings":
         """A validated copy with other values."""

@@ -9,6 +9,7 @@ from bids_normmap.settings.values import Words
 Column = Literal[
     "resected", "spiking", "lesion", "soz", "bad", "region", "hemisphere",
     "age", "sex", "site", "ilae", "engel", "outcome", "normative",
+    "surgery_side", "surgery_lobe", "epilepsy_side",
     "trial_type",
 ]  # fmt: skip
 EventKind = Literal[

@@ -12,6 +12,15 @@ BANDS = {
 
 PRESETS: dict[str, dict[str, Any]] = {
     "woodhouse2025": {},
-    "taylor2022": {"bands": BANDS | {"gamma": ((30.0, 47.5), (52.5, 57.5), (62.5, 80.0))}},
-    "wang2023": {"segment_duration": 30, "overlap": 0, "integration": "simpson", "good_ilae": 1},
+    "taylor2022": {
+        "atlas": "lausanne2018-scale2",
+        "bands": BANDS | {"gamma": ((30.0, 47.5), (52.5, 57.5), (62.5, 80.0))},
+    },
+    "wang2023": {
+        "atlas": "lausanne2018-scale2",
+        "segment_duration": 30,
+        "overlap": 0,
+        "integration": "simpson",
+        "good_ilae": 1,
+    },
 }

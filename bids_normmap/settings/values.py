@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field
 
 SECONDS_IN = {"s": 1, "min": 60, "h": 3600, "d": 86400}
+LOBES = ("frontal", "temporal", "parietal", "occipital", "insular", "cingulate")
 
 
 def _time_in(unit: str) -> BeforeValidator:
@@ -45,6 +46,15 @@ def _as_pieces(pieces: Any) -> Any:
     return [pieces] if is_one_piece else pieces
 
 
+def lobes_in(text: str) -> tuple[str, ...]:
+    """The lobes that ``T``, ``temporal`` or ``fronto-parietal`` names."""
+    words = re.findall(r"[a-z]+", text.lower())
+    found = [lobe for lobe in LOBES if any(w == lobe[0] or lobe[:5] in w for w in words)]
+    if words and not found:
+        raise ValueError(f"is none of the lobes {', '.join(LOBES)}")
+    return tuple(found)
+
+
 def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
     if not 0 < pair[0] < pair[1]:
         raise ValueError("a frequency range is LOW then HIGH, both above 0")
@@ -71,6 +81,7 @@ Hours = Annotated[float, _time_in("h"), Field(ge=0)]
 Hour = Annotated[float, Field(ge=0, le=24)]
 Seconds = Annotated[float, _time_in("s"), Field(ge=0)]
 Words = Annotated[tuple[str, ...], BeforeValidator(_as_words)]
+Lobes = Annotated[Words, AfterValidator(lambda words: lobes_in(" ".join(words)))]
 Subjects = Annotated[Words, _without("sub-")]
 Sessions = Annotated[Words, _without("ses-")]
 Tasks = Annotated[Words, _without("task-")]

@@ -1,13 +1,12 @@
 """References: the common average, and bipolar pairs of neighbouring contacts."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
-from bids_normmap.dataset.names import bare
+from bids_normmap.dataset.names import split_contact
 from bids_normmap.errors import Excluded
 
 Montage = Literal["average", "recorded"] | Sequence[tuple[str, str]]
@@ -63,8 +62,9 @@ def _electrodes(names: Sequence[str]) -> list[dict[int, int]]:
     """Per electrode, each contact number's row. A number that two names claim is left out."""
     found: dict[str, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
     for row, name in enumerate(names):
-        if parts := re.fullmatch(r"(.*?)[\s_.-]*(\d+)", bare(name)):
-            found[parts[1].casefold()][int(parts[2])].append(row)
+        electrode, number = split_contact(name)
+        if number is not None:
+            found[electrode.casefold()][number].append(row)
     return [
         {number: rows[0] for number, rows in contacts.items() if len(rows) == 1}
         for contacts in found.values()

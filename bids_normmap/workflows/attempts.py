@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from bids_normmap import notes
-from bids_normmap.dataset.fingerprint import fingerprints
+from bids_normmap.dataset.fingerprint import fingerprint, fingerprints
+from bids_normmap.dataset.images import find_images
 from bids_normmap.dataset.index import ExamFiles, ExamId
 from bids_normmap.dataset.segment_table import listed_segments
 from bids_normmap.derivatives.folders import locked, remove_drafts
+from bids_normmap.derivatives.imaging import correction
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record, damaged_outputs, read_record, write_record
 from bids_normmap.errors import BadInput, CannotWrite, Excluded, NormmapError
@@ -44,7 +46,7 @@ class ExamRunner:
     output: Path
     settings: Settings
     process: Callable[[ExamFiles, ExamFolder, Settings], bool]
-    plan_monitoring: Callable[[ExamFiles, Settings], Monitoring]
+    plan_monitoring: Callable[[ExamFiles, ExamFolder, Settings], Monitoring]
 
     def __call__(self, files: ExamFiles) -> Attempt:
         folder = self._folder(files)
@@ -79,7 +81,7 @@ class ExamRunner:
             return attempt
         with notes.collecting():  # the exam's record has these notes already
             try:
-                plan = self.plan_monitoring(files, self.settings)
+                plan = self.plan_monitoring(files, folder, self.settings)
             except Excluded:
                 return attempt
         return replace(attempt, monitoring=plan.stored_in(folder, record))
@@ -100,6 +102,11 @@ class ExamRunner:
         if self.settings.segment_table:
             with suppress(BadInput):  # reported when the exam is processed
                 settings["listed_segments"] = list(map(list, listed_segments(files, self.settings)))
+        images = find_images(self.bids_dir, files.id, self.settings).paths()
+        if others := [path for path in images if not path.is_relative_to(self.bids_dir)]:
+            settings["other_images"] = {path.name: fingerprint(path) for path in others}
+        if corrected := correction(self._folder(files).file("electrodes")):
+            settings["correction"] = corrected
         return Record(
             "ok",
             settings=settings,

@@ -1,15 +1,20 @@
 """Pipeline B: the channel table, and the channels of each set."""
 
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+from nibabel.affines import apply_affine
 
-from bids_normmap.anatomy.atlas import template_atlas
+from bids_normmap.anatomy.catalogue import template_atlas
+from bids_normmap.anatomy.head import Head
 from bids_normmap.anatomy.localise import from_labels, localise
+from bids_normmap.anatomy.masks import DISTANCES, with_mask
 from bids_normmap.anatomy.regions import canonical
 from bids_normmap.anatomy.spaces import to_mni152
-from bids_normmap.dataset.electrodes import XYZ
+from bids_normmap.anatomy.volume import Volume
+from bids_normmap.dataset.electrodes import NATIVE, XYZ
 from bids_normmap.dataset.exam import Exam
 from bids_normmap.dataset.marks import MARKS
 from bids_normmap.dataset.placement import midpoints
@@ -17,34 +22,60 @@ from bids_normmap.dataset.recording import Recording
 from bids_normmap.errors import Excluded
 from bids_normmap.segments.candidates import Segment
 from bids_normmap.settings import Settings
+from bids_normmap.settings.atlases import DESIKAN_KILLIANY
 from bids_normmap.spectra.montage import LEAST_FOR_AVERAGE, neighbours
 
 ChannelSet = Literal["normative", "all"]
+MNI = ["mni_x", "mni_y", "mni_z"]
 COLUMNS = [
     *XYZ,
     *("type", "hemisphere", "region", "region_id", "distance"),
     *MARKS,
     *("status", "status_description", "anode", "cathode", "spike_rate", "spiking_origin"),
+    *DISTANCES.values(),
+    *MNI,
 ]
 
 
-def channel_table(exam: Exam, settings: Settings) -> pd.DataFrame:
-    """By name, each channel's place in MNI152, region and marks; then any pairs derived here."""
-    channels = exam.channels.copy()
-    for space, rows in channels.groupby("space"):
-        channels.loc[rows.index, XYZ] = to_mni152(rows[XYZ].to_numpy(float), str(space))
+@dataclass(frozen=True)
+class Anatomy:
+    """With a ``head``, the contacts and the masks are in its space; otherwise in a template's."""
+
+    head: Head | None = None
+    masks: dict[str, Volume] = field(default_factory=dict)
+
+
+def channel_table(exam: Exam, settings: Settings, anatomy: Anatomy | None = None) -> pd.DataFrame:
+    """By name, each channel's place, region and marks; then any pairs derived here."""
+    channels, anatomy = exam.channels.copy(), anatomy or Anatomy()
+    for space, rows in channels.groupby("space") if not anatomy.head else ():
+        points = rows[XYZ].to_numpy(float)
+        channels.loc[rows.index, XYZ] = np.nan if space in NATIVE else to_mni152(points, str(space))
+    for mark, mask in anatomy.masks.items():
+        channels = with_mask(channels, mark, mask, settings.resection_distance)
     if settings.reference == "bipolar":
         channels = pd.concat([channels, _pairs(channels, exam.recordings)])
-    if by_labels(exam.channels):
-        found = from_labels(channels)
-    else:
-        found = localise(channels, template_atlas(settings.atlas), settings.max_distance)
+    found = _regions(channels, by_labels(exam.channels), anatomy.head, settings)
+    to_template = anatomy.head.to_mni152 if anatomy.head else np.eye(4)
+    channels[MNI] = apply_affine(to_template, channels[XYZ].to_numpy(float))
     unplaced = found.pop("unplaced").fillna(channels["unplaced"])
     channels[found.columns] = found
     channels["status"] = np.where(channels["bad"], "bad", "good")
     channels["status_description"] = channels["why_bad"].fillna(unplaced)
     channels["spiking_origin"] = channels["spiking"].fillna(False).map({True: "clinical"})
     return channels.reindex(columns=COLUMNS).rename_axis("name")
+
+
+def _regions(
+    channels: pd.DataFrame, labelled: bool, head: Head | None, settings: Settings
+) -> pd.DataFrame:
+    if head:
+        return localise(channels, head.atlas(settings.atlas), settings.max_distance, head.to_mni152)
+    if not labelled:
+        return localise(channels, template_atlas(settings.atlas), settings.max_distance)
+    if settings.atlas != DESIKAN_KILLIANY:
+        raise Excluded(f"it has labels and no coordinates, so it needs --atlas {DESIKAN_KILLIANY}")
+    return from_labels(channels)
 
 
 def by_labels(channels: pd.DataFrame) -> bool:
@@ -98,4 +129,9 @@ def _pairs(channels: pd.DataFrame, recordings: list[Recording]) -> pd.DataFrame:
     found = neighbours(list(contacts.index), contacts[XYZ].to_numpy(float))
     pairs = {f"{a}-{b}": (a, b) for a, b in found if f"{a}-{b}" not in channels.index}
     anodes, cathodes = ([pair[end] for pair in pairs.values()] for end in (0, 1))
-    return midpoints(contacts, pairs).assign(anode=anodes, cathode=cathodes)
+    table = midpoints(contacts, pairs).assign(anode=anodes, cathode=cathodes)
+    for name in table.columns.intersection(list(DISTANCES.values())):
+        table[name] = np.fmin(
+            contacts[name][anodes].to_numpy(), contacts[name][cathodes].to_numpy()
+        )
+    return table

@@ -22,6 +22,7 @@ from bids_normmap.workflows.channels import (
     require_enough,
     require_regions,
 )
+from bids_normmap.workflows.imaging import needs_scans
 from bids_normmap.workflows.measure import possible_segments
 
 
@@ -43,11 +44,14 @@ def _account(files: ExamFiles, settings: Settings) -> dict[str, Any]:
             channels = channel_table(exam, settings)
         except NormmapError as error:
             return row | {"runs": len(files.runs), "stops": [str(error)], "notes": noted}
-        with _noting_stop(stops):
-            require_regions(channels)
+        if needs_scans(exam):
+            notes.info("The regions will come from the scans, which a dry run does not open.")
+        else:
+            with _noting_stop(stops):
+                require_regions(channels)
         with _noting_stop(stops):
             segments = possible_segments(files, Timeline.of(exam, files, settings), settings)
-            if not stops:
+            if not (stops or needs_scans(exam)):
                 require_enough(channels, segments, settings)
     damaged = [run.problem for run in exam.recordings if run.problem and run.files.signal.exists()]
     noted += [notes.Note("warning", problem) for problem in damaged]
@@ -76,5 +80,5 @@ def _found(exam: Exam, channels: pd.DataFrame) -> dict[str, Any]:
         "space": "labels" if by_labels(exam.channels) else "; ".join(sorted(spaces)) or "none",
         "channels": len(channels),
         "bad": int((channels["status"] == "bad").sum()),
-        "localised": int(channels["region"].notna().sum()),
+        "localised": None if needs_scans(exam) else int(channels["region"].notna().sum()),
     } | {mark: channels[mark].sum(min_count=1) for mark in MARKS}

@@ -7,7 +7,7 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.dataset.exam import read_exam
 from bids_normmap.dataset.index import ExamFiles
-from bids_normmap.derivatives.files import write_table
+from bids_normmap.derivatives.files import read_table, write_table
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.signals import write_analysis
 from bids_normmap.errors import Excluded
@@ -17,6 +17,7 @@ from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names, feature_unit
 from bids_normmap.workflows.attempts import recorded_settings
 from bids_normmap.workflows.channels import channel_table, reference_of, require_regions
+from bids_normmap.workflows.imaging import read_with_anatomy
 from bids_normmap.workflows.measure import (
     Measured,
     add_normative,
@@ -30,9 +31,10 @@ from bids_normmap.workflows.segment_tables import tabulate
 
 def process_exam(files: ExamFiles, folder: ExamFolder, settings: Settings) -> bool:
     """Write the exam's results. Returns whether a run that mattered was unreadable."""
-    exam = read_exam(files, settings)
-    channels = channel_table(exam, settings)
-    _write_channels(folder, channels, files, settings)
+    exam, anatomy = read_with_anatomy(files, folder, settings)
+    channels = channel_table(exam, settings, anatomy)
+    about = _about(files, settings) | {"Space": "ScanRAS" if anatomy.head else "MNI152"}
+    write_table(folder.file("channels"), channels.reset_index(), about)
     require_regions(channels)
 
     timeline = Timeline.of(exam, files, settings)
@@ -49,15 +51,15 @@ def process_exam(files: ExamFiles, folder: ExamFolder, settings: Settings) -> bo
 
     channels = with_detected_spikes(channels, measured, settings)
     add_normative(measured, channels, settings)
-    _write_channels(folder, channels, files, settings)
+    write_table(folder.file("channels"), channels.reset_index(), about)
     _write_segments(folder, measured, channels, files, settings)
     return unreadable
 
 
-def monitoring_of(files: ExamFiles, settings: Settings) -> Monitoring:
-    exam = read_exam(files, settings)
-    timeline = Timeline.of(exam, files, settings)
-    return plan_monitoring(timeline, channel_table(exam, settings), settings)
+def monitoring_of(files: ExamFiles, folder: ExamFolder, settings: Settings) -> Monitoring:
+    timeline = Timeline.of(read_exam(files, settings), files, settings)
+    channels = read_table(folder.file("channels")).set_index("name")
+    return plan_monitoring(timeline, channels, settings)
 
 
 def _can_be_monitored(timeline: Timeline, channels: pd.DataFrame, settings: Settings) -> bool:
@@ -71,13 +73,6 @@ def _can_be_monitored(timeline: Timeline, channels: pd.DataFrame, settings: Sett
 
 def _about(files: ExamFiles, settings: Settings) -> dict[str, Any]:
     return {"Settings": recorded_settings(settings), "Sources": [run.source for run in files.runs]}
-
-
-def _write_channels(
-    folder: ExamFolder, channels: pd.DataFrame, files: ExamFiles, settings: Settings
-) -> None:
-    about = _about(files, settings) | {"Space": "MNI152"}
-    write_table(folder.file("channels"), channels.reset_index(), about)
 
 
 def _write_segments(

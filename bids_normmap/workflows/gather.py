@@ -10,6 +10,7 @@ from bids_normmap import notes
 from bids_normmap.dataset.fingerprint import changed, fingerprints, touched
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.derivatives.files import read_table
+from bids_normmap.derivatives.imaging import correction
 from bids_normmap.derivatives.layout import ExamFolder, exam_folders
 from bids_normmap.derivatives.records import Record, damaged_outputs, read_record
 from bids_normmap.errors import BadInput, NoMatch, NoUsableInput, UsageError
@@ -91,6 +92,8 @@ def _current_record(bids_dir: Path, folder: ExamFolder, settings: Settings) -> R
         return record
     if names := [Path(name).name for name in changed(record.inputs, now)]:
         return Record("excluded", f"its input has changed ({notes.listed(names, 3)}). {again}")
+    if correction(folder.file("electrodes")) != record.settings.get("correction"):
+        return Record("excluded", f"its contacts have been corrected. {again}")
     if names := [name for name in damaged_outputs(folder, record) if name.endswith(".tsv")]:
         raise BadInput(f"{notes.listed(names, 3)}: changed or gone since it was written. {again}")
     if names := [Path(name).name for name in touched(record.inputs, now)]:
@@ -119,7 +122,7 @@ def _shared_settings(records: dict[ExamId, Record], settings: Settings) -> Setti
             "Run the participant level again with one set of options."
         )
     given = settings.model_dump(mode="json", exclude_unset=True)
-    if asked := differences({name: given[name] for name in given if name in usual}, usual):
+    if asked := differences(settings.given(), usual):
         raise UsageError(
             f"These options differ from those that made the band power: {'; '.join(asked)}. "
             "Leave them out, or run the participant level again with them."

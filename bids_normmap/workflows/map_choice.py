@@ -1,14 +1,17 @@
 """Which map a run is scored against."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from bids_normmap import notes
+from bids_normmap.anatomy.regions import REGION_IDS, parent
 from bids_normmap.derivatives.maps import bundled_map, read_map
 from bids_normmap.errors import UsageError
 from bids_normmap.norms.map import GOOD_COVERAGE, Fit, NormativeMap, fit_map
 from bids_normmap.norms.samples import digest, is_normative
 from bids_normmap.settings import Settings, differences
+from bids_normmap.settings.atlases import BUNDLED, DESIKAN_KILLIANY
 
 
 def choose_map(fit: Fit, settings: Settings) -> NormativeMap | Fit:
@@ -34,6 +37,12 @@ def ready_map(ready: NormativeMap, name: str, fit: Fit, settings: Settings) -> N
         notes.warn(f"--mirror does not change {name}, which keeps the two sides apart.")
     if own := _refitted(ready, fit, settings):
         return _cohort(own, f"since {name} was made from these very data")
+    if _is_coarser(ready, fit, settings):
+        notes.warn(
+            f"Each region is scored by its parent region in {name}. Parts vary more than wholes, "
+            "so scores can run high."
+        )
+        ready = replace(ready, by_parent=True)
     notes.info(
         f"Scoring against {name}, of {ready.n_subjects} subjects, "
         "who are taken to be other people than those scored."
@@ -49,6 +58,7 @@ def describe_map(chosen: NormativeMap | Fit) -> dict[str, Any]:
         "kind": "cohort" if isinstance(chosen, Fit) else kind,
         "n_subjects": used.n_subjects,
         "subjects_left_out": isinstance(chosen, Fit),
+        "scored_by_parent_region": used.by_parent,
         "digest": used.digest,
         "credit": used.credit,
         **used.fit_settings,
@@ -73,10 +83,20 @@ def _cohort(fit: Fit, reason: str) -> Fit:
 
 
 def _mismatches(ready: NormativeMap, fit: Fit, settings: Settings) -> list[str]:
-    found = differences(settings.recipe(), ready.recipe)
+    as_if = {"atlas": DESIKAN_KILLIANY} if _is_coarser(ready, fit, settings) else {}
+    found = differences(settings.recipe() | as_if, ready.recipe)
     if not found and set(fit.features) != set(ready.features):
         return [f"features: {notes.listed(fit.features)} against {notes.listed(ready.features)}"]
     return found
+
+
+def _is_coarser(ready: NormativeMap, fit: Fit, settings: Settings) -> bool:
+    """Whether the map has Desikan-Killiany's regions, and the data a subdivision of them."""
+    ours, theirs = (set(table["region"].dropna()) for table in (fit.table, ready.table))
+    is_divided = settings.atlas in BUNDLED[1:] or (
+        all(map(parent, ours)) and not ours <= {*REGION_IDS}
+    )
+    return is_divided and ready.recipe["atlas"] == DESIKAN_KILLIANY and theirs <= {*REGION_IDS}
 
 
 def _refitted(ready: NormativeMap, fit: Fit, settings: Settings) -> Fit | None:

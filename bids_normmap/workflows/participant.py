@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from bids_normmap import notes
+from bids_normmap.anatomy.catalogue import open_atlas
 from bids_normmap.dataset.index import ExamFiles, find_exams
 from bids_normmap.derivatives.layout import check_output, start_output
 from bids_normmap.errors import BadInput
@@ -19,6 +20,7 @@ from bids_normmap.workflows.summary import Summary, statuses
 def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary:
     check_output(bids_dir, output)
     feature_names(settings)  # refuses a metric that the bands cannot give
+    open_atlas(settings.atlas)  # a wrong one stops the run, not each subject
     exams = find_exams(bids_dir, settings)
     start_output(output)
     run = ExamRunner(bids_dir.absolute(), output.absolute(), settings, process_exam, monitoring_of)

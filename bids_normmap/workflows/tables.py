@@ -122,7 +122,7 @@ def _table_settings(path: Path, settings: Settings) -> Settings:
             f"{sidecar(path).name} has invalid Settings: {notes.listed(problem['loc'][:1])} "
             f"{problem['msg']}. Correct them."
         ) from error
-    asked = settings.model_dump(mode="json", include=settings.model_fields_set & set(RECIPE))
+    asked = {name: value for name, value in settings.given().items() if name in RECIPE}
     if found := differences(asked, merged.recipe()):
         raise UsageError(
             f"These options differ from {sidecar(path).name}, which says how the table was made: "

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bids_normmap import notes
-from bids_normmap.anatomy.atlas import template_atlas
+from bids_normmap.anatomy.catalogue import template_atlas
 from bids_normmap.anatomy.localise import localise
 from bids_normmap.anatomy.regions import REGION_IDS, canonical, hemisphere, homologue
 from bids_normmap.anatomy.spaces import to_mni152

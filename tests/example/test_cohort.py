@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import signal
 
-from bids_normmap.anatomy.atlas import template_atlas
+from bids_normmap.anatomy.catalogue import template_atlas
 from bids_normmap.anatomy.regions import canonical, hemisphere
 from bids_normmap.anatomy.spaces import to_mni152
 from bids_normmap.errors import CannotWrite, UsageError

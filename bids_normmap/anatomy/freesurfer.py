@@ -1,0 +1,71 @@
+"""A subject's FreeSurfer folder."""
+
+import shutil
+import subprocess
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+from nibabel.affines import apply_affine
+from scipy.spatial import KDTree
+
+from bids_normmap.anatomy.atlas import Atlas
+from bids_normmap.anatomy.parcellation import Parcellation
+from bids_normmap.anatomy.templates import SIDES, fsaverage_sphere
+from bids_normmap.anatomy.volume import Volume, read_volume
+from bids_normmap.dataset.images import SEGMENTATION
+from bids_normmap.dataset.text import require_content
+from bids_normmap.errors import BadInput, UsageError
+
+
+def read_segmentation(folder: Path) -> Volume:
+    labels = read_volume(folder / SEGMENTATION)
+    return labels.holding(labels.data.astype(np.int32))
+
+
+def surface_to_scanner(folder: Path) -> np.ndarray:
+    """FreeSurfer's surface RAS has its origin at the volume's centre, not the scanner's."""
+    image: Any = nib.load(folder / SEGMENTATION)
+    return image.affine @ np.linalg.inv(image.header.get_vox2ras_tkr())
+
+
+def carry_parcellation(parcellation: Parcellation, coarse: Atlas, folder: Path) -> Atlas:
+    """An atlas of fsaverage on the subject's own cortex, through ``sphere.reg``."""
+    vertices, numbers = {}, {}
+    for side, short in SIDES.items():
+        white, sphere = (
+            _vertices(folder / "surf" / f"{short}.{s}") for s in ("white", "sphere.reg")
+        )
+        labels = parcellation.numbers[side]
+        directions = sphere / np.linalg.norm(sphere, axis=1, keepdims=True)
+        numbers[side] = labels[KDTree(fsaverage_sphere()[: len(labels)]).query(directions)[1]]
+        vertices[side] = apply_affine(surface_to_scanner(folder), white)
+    return parcellation.divide(coarse, vertices, numbers)
+
+
+def _vertices(path: Path) -> np.ndarray:
+    require_content(path)
+    try:
+        return nib.freesurfer.read_geometry(path)[0]
+    except (OSError, ValueError) as error:
+        raise BadInput(f"{path.name} is no whole surface. Run recon-all again.") from error
+
+
+def recon_all(t1: Path, folder: Path) -> None:
+    """Make ``folder`` from the T1. It takes hours, and resumes from what an earlier run left."""
+    if not (program := shutil.which("recon-all")):
+        raise UsageError(
+            "--recon-all needs FreeSurfer, and recon-all is not on the PATH. Set it up."
+        )
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    start = ["-no-isrunning"] if folder.exists() else ["-i", str(t1)]
+    command = [program, "-sd", str(folder.parent), "-s", folder.name, *start, "-all"]
+    failed = subprocess.run(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ).returncode
+    if failed or not (folder / SEGMENTATION).exists():
+        raise BadInput(
+            f"recon-all failed on {t1.name}. See freesurfer/{folder.name}/scripts/recon-all.log "
+            "in the output folder."
+        )

@@ -1,0 +1,72 @@
+"""Template brains: those that nilearn and MNE ship, and TemplateFlow's by name."""
+
+import re
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+
+from bids_normmap.anatomy.volume import Volume, read_volume
+from bids_normmap.errors import BadInput, UsageError
+from bids_normmap.extras import import_extra
+
+SIDES = {"L": "lh", "R": "rh"}
+
+
+def template_brain(name: str | None) -> Volume:
+    """A T1 in MNI152 without its skull."""
+    if name is None:
+        from nilearn.datasets import load_mni152_template
+
+        image = load_mni152_template(resolution=1)
+        return Volume(image.get_fdata(dtype=np.float32), image.affine)
+    stem = "tpl-" + name.removeprefix("tpl-")
+    t1 = read_volume(from_templateflow(stem, suffix="T1w", desc=None))
+    mask = read_volume(from_templateflow(stem, suffix="mask", desc="brain"))
+    return t1.holding(t1.data * mask.on(t1, order=0).data)
+
+
+@cache
+def fsaverage5(surface: str, side: str) -> tuple[np.ndarray, np.ndarray]:
+    """Vertices in MNI305 mm and triangles. Read directly, since importing nilearn takes seconds."""
+    name = f"{surface}_{'left' if side == 'L' else 'right'}.gii.gz"
+    image: Any = nib.load(str(files("nilearn") / "datasets" / "data" / "fsaverage5" / name))
+    return image.darrays[0].data.astype(float), image.darrays[1].data
+
+
+@cache
+def fsaverage_sphere() -> np.ndarray:
+    """The unit vectors of fsaverage's 163,842 vertices; its coarser versions are the first ones."""
+    import mne
+
+    spheres = Path(mne.__file__).parent / "data" / "icos.fif.gz"
+    return mne.read_bem_surfaces(spheres, s_id=9007, verbose="error")["rr"]
+
+
+def from_templateflow(name: str, **query: Any) -> Path:
+    """The one file that a name such as ``tpl-MNI152NLin6Asym_atlas-HOCPAL_desc-th25`` means."""
+    entities = dict(re.findall(r"([a-z]+)-([^_]+)", name))
+    template = entities.pop("tpl")
+    if not template.startswith("MNI152"):
+        raise UsageError(f"{name} is not in MNI152. Name one of TemplateFlow's MNI152 templates.")
+    resolution = int(entities.pop("res", 1))
+    query = {"extension": ".nii.gz", "resolution": resolution} | query | entities
+    if query["extension"] == ".tsv":
+        del query["resolution"]
+    try:
+        client = import_extra("templateflow", "imaging", "TemplateFlow").TemplateFlowClient()
+        found = client.ls(template, **query)
+        if len(found) == 1:
+            return Path(client.get(template, **query))
+    except (OSError, RuntimeError) as error:
+        raise BadInput(
+            f"{name} is not in the TemplateFlow cache, and cannot be downloaded. Fetch it on a "
+            "machine with a network, and point TEMPLATEFLOW_HOME at that cache."
+        ) from error
+    raise UsageError(
+        f"TemplateFlow has {len(found)} {query['suffix']} files for {name}. "
+        "Give the tpl-, atlas- and desc- parts of one file's name."
+    )

@@ -1,0 +1,109 @@
+"""An image addressed by position, so that its axes' order, direction and spacing never matter."""
+
+import zlib
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any, cast
+
+import nibabel as nib
+import numpy as np
+from nibabel.affines import apply_affine, from_matvec, voxel_sizes
+from scipy import ndimage
+
+from bids_normmap.dataset import limits
+from bids_normmap.dataset.text import require_content
+from bids_normmap.errors import BadInput
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """``affine`` takes voxel indices to mm: x to the right, y to the front, z up."""
+
+    data: np.ndarray
+    affine: np.ndarray
+
+    @classmethod
+    def around(cls, points: np.ndarray, spacing: float, margin: float = 0.0) -> "Volume":
+        """An empty, upright grid that holds these (n, 3) points."""
+        low = np.floor((points.min(axis=0) - margin) / spacing + 1e-3)
+        high = np.ceil((points.max(axis=0) + margin) / spacing - 1e-3)
+        shape = tuple((high - low + 1).astype(int))
+        return cls(np.zeros(shape, bool), from_matvec(spacing * np.eye(3), low * spacing))
+
+    @property
+    def spacing(self) -> np.ndarray:
+        return voxel_sizes(self.affine)
+
+    def holding(self, data: np.ndarray) -> "Volume":
+        return Volume(data, self.affine)
+
+    def moved(self, transform: np.ndarray) -> "Volume":
+        return Volume(self.data, transform @ self.affine)
+
+    def points(self) -> np.ndarray:
+        """The centres (n, 3) of the voxels that are not zero."""
+        return apply_affine(self.affine, np.argwhere(self.data))
+
+    def at(self, points: np.ndarray, order: int = 1, outside: float = 0.0) -> np.ndarray:
+        """The values at (..., 3) points."""
+        indices = np.moveaxis(apply_affine(np.linalg.inv(self.affine), points), -1, 0)
+        return ndimage.map_coordinates(self.data, indices, np.float32, order, cval=outside)
+
+    def smoothed(self, sigma: float | np.ndarray) -> "Volume":
+        """By a Gaussian of this SD in mm."""
+        return self.holding(
+            ndimage.gaussian_filter(self.data, sigma / self.spacing, output=np.float32)
+        )
+
+    def on(self, grid: "Volume", order: int = 1, outside: float = 0.0) -> "Volume":
+        """Resampled to another grid; interpolated values are smoothed first where it is coarser."""
+        blur = 0.4 * np.sqrt(np.maximum(grid.spacing.min() ** 2 - self.spacing**2, 0))
+        source = self.smoothed(blur) if order and blur.max() > 0.1 else self
+        matrix = np.linalg.inv(self.affine) @ grid.affine
+        options = {"output_shape": grid.data.shape, "output": np.float32, "cval": outside}
+        return grid.holding(ndimage.affine_transform(source.data, matrix, order=order, **options))
+
+    def upright(self, spacing: float, outside: float = 0.0) -> "Volume":
+        ends = list(product(*((0, size - 1) for size in self.data.shape)))
+        return self.on(Volume.around(apply_affine(self.affine, ends), spacing), outside=outside)
+
+
+def read_volume(path: Path) -> Volume:
+    """A NIfTI or MGH image, refused unless its header says which side is left."""
+    require_content(path)
+    try:
+        image: Any = nib.squeeze_image(nib.load(path))
+        limits.check(path.name, "voxels", np.prod(image.shape, dtype=float))
+        problem = _header_problem(image)
+        data = None if problem else np.nan_to_num(image.get_fdata(dtype=np.float32), copy=False)
+    except (OSError, EOFError, ValueError, zlib.error, nib.filebasedimages.ImageFileError) as error:
+        raise BadInput(f"{path.name} is no whole NIfTI or MGH image. Convert it again.") from error
+    if data is None or data.min() == data.max():
+        raise BadInput(f"{path.name} {problem or 'is blank'}. Convert or draw it again.")
+    return Volume(data, np.array(image.affine, float))
+
+
+def _header_problem(image: Any) -> str | None:
+    if len(image.shape) != 3:
+        return f"has {len(image.shape)} dimensions, not 3"
+    if isinstance(image, nib.Nifti1Pair):
+        forms = [image.get_qform(coded=True), image.get_sform(coded=True)]
+        handedness = {np.sign(np.linalg.det(matrix)) for matrix, code in forms if code}
+        if len(handedness) != 1:
+            return "does not tell left from right: its qform and sform are unset, or mirror images"
+    elif not isinstance(image, nib.MGHImage):
+        return "is in a format that does not tell left from right"
+    reach = voxel_sizes(image.affine) * image.shape
+    if not (np.isfinite(image.affine).all() and reach.min() > 2 and reach.max() < 1000):
+        return "does not have the size of a head, in mm"
+    return None
+
+
+def share_a_grid(one: Path, other: Path) -> bool:
+    """By their headers, as a mask does with the scan that it was drawn on."""
+    try:
+        a, b = (cast(Any, nib.load(path)) for path in (one, other))
+    except (OSError, nib.filebasedimages.ImageFileError):
+        return False
+    return a.shape[:3] == b.shape[:3] and np.allclose(a.affine, b.affine, atol=1e-3)

@@ -1,0 +1,124 @@
+"""A subject's scans and masks: which file is which. No image is opened here."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from bids_normmap.dataset.index import ExamId, entities
+from bids_normmap.errors import BadInput
+from bids_normmap.settings import Settings
+
+SEGMENTATION = Path("mri", "aparc+aseg.mgz")
+_IMAGE = r"\.(nii(\.gz)?|mg[hz])$"
+_AFTER_SURGERY = r"post(op|surg|resec|abla)|after(op|surg|resec)"
+_MASKS = {"resected": "resect|cavity|ablat", "lesion": "lesion"}
+
+
+@dataclass(frozen=True)
+class Images:
+    """Each list holds every candidate; :func:`the_one` settles it when the file is needed."""
+
+    session: str = ""
+    freesurfer_dir: Path | None = None
+    t1: list[Path] = field(default_factory=list)  # before surgery
+    ct: list[Path] = field(default_factory=list)
+    after_surgery: list[Path] = field(default_factory=list)
+    masks: dict[str, list[Path]] = field(default_factory=dict)  # by mark
+    rough_points: list[Path] = field(default_factory=list)
+
+    @property
+    def has_anatomy(self) -> bool:
+        return bool(self.freesurfer_dir or self.t1)
+
+    @property
+    def favours_native(self) -> bool:
+        """Whether native coordinates would give more than a template's."""
+        masks = [path for paths in self.masks.values() for path in paths]
+        is_native = [not entities(path).get("space", "").startswith("MNI152") for path in masks]
+        return bool(self.freesurfer_dir or self.after_surgery or any(is_native))
+
+    def paths(self) -> list[Path]:
+        own = [self.freesurfer_dir / SEGMENTATION] if self.freesurfer_dir else []
+        lists = self.t1, self.ct, self.after_surgery, self.rough_points, *self.masks.values()
+        return own + [path for paths in lists for path in paths]
+
+    def the_one(self, candidates: list[Path], what: str) -> Path:
+        """The exam's own session's, or else the only one."""
+        own = [path for path in candidates if entities(path).get("ses") == self.session]
+        if len(own or candidates) > 1:
+            raise BadInput(
+                f"{' and '.join(path.name for path in candidates[:3])} could each be {what}. Put "
+                "the right one in --imaging-dir; label scans acq-preop, postimplant or postop."
+            )
+        return (own or candidates)[0]
+
+
+def find_images(root: Path, exam: ExamId, settings: Settings) -> Images:
+    """For each kind of file, --imaging-dir comes before the dataset and its derivatives."""
+    subject = exam.participant_id
+    raw = [path for kind in ("anat", "ct") for path in (root / subject).glob(f"**/{kind}/sub-*")]
+    derived = [
+        path
+        for folder in root.glob(f"derivatives/*/{subject}")
+        if not any(folder.glob("**/*_record.json"))  # our own output
+        for path in folder.rglob("sub-*")
+    ]
+    given = list(Path(settings.imaging_dir).rglob(f"{subject}_*")) if settings.imaging_dir else []
+
+    def matching(pattern: str, others: list[Path]) -> list[Path]:
+        found = (
+            [p for p in place if re.search(pattern, p.name, re.I)] for place in (given, others)
+        )
+        return sorted(next(filter(None, found), []))
+
+    t1 = rf"_T1w{_IMAGE}"
+    return Images(
+        session=exam.session,
+        freesurfer_dir=_freesurfer_dir(root, exam, settings),
+        t1=_preferring(matching(rf"^(?!.*({_AFTER_SURGERY})).*{t1}", raw), "-pre", "^(?!.*-post)"),
+        ct=_preferring(matching(rf"_ct{_IMAGE}", raw), "-post", "^(?!.*-pre)"),
+        after_surgery=matching(rf"({_AFTER_SURGERY}).*{t1}", raw),
+        masks={
+            mark: paths
+            for mark, words in _MASKS.items()
+            if (paths := matching(rf"(?=.*_.*({words})).*(mask|roi){_IMAGE}", raw + derived))
+        },
+        rough_points=matching(r"_roughpoints\.[tc]sv$", derived),
+    )
+
+
+def _preferring(paths: list[Path], *patterns: str) -> list[Path]:
+    for pattern in patterns:
+        if kept := [
+            path for path in paths if re.search(pattern, path.name.partition("_")[2], re.I)
+        ]:
+            return kept
+    return paths
+
+
+def _freesurfer_dir(root: Path, exam: ExamId, settings: Settings) -> Path | None:
+    default = sorted(root.glob("derivatives/freesurfer*"))
+    for top in [Path(settings.freesurfer_dir)] if settings.freesurfer_dir else default:
+        names = [str(exam), exam.participant_id, exam.subject]
+        sessions = _preferring(sorted(top.glob(f"{exam.participant_id}_ses-*")), "-pre")
+        for folder in [*(top / name for name in names), *(sessions if len(sessions) == 1 else [])]:
+            if (folder / SEGMENTATION).exists() or (folder / SEGMENTATION).is_symlink():
+                return folder
+    return None
+
+
+def freesurfer_t1(folder: Path) -> Path | None:
+    return next(
+        filter(Path.exists, (folder / "mri" / f"{n}.mgz" for n in ("orig", "T1", "brain"))), None
+    )
+
+
+def intended_image(reference: object, coordsystem: Path) -> Path | None:
+    """The file that IntendedFor names, from the dataset's top or the subject's folder."""
+    text = str(reference[0] if isinstance(reference, list) and reference else reference)
+    relative = re.sub(r"^bids:[^:]*:", "", text.replace("\\", "/")).lstrip("/")
+    if not re.search(_IMAGE, relative):
+        return None
+    names = relative, relative + ".gz", relative.removesuffix(".gz")
+    places = [folder / name for folder in coordsystem.parents[:4] for name in names]
+    return next((path for path in places if path.exists() or path.is_symlink()), Path(relative))

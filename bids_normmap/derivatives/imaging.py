@@ -1,0 +1,64 @@
+"""Images, pictures, and the table of contacts that the user may correct."""
+
+import hashlib
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import pandas as pd
+
+from bids_normmap.anatomy.volume import Volume
+from bids_normmap.derivatives.files import atomic, read_json, write_json, write_text
+from bids_normmap.errors import BadInput
+
+
+def write_volume(path: Path, volume: Volume, about: dict[str, Any]) -> None:
+    data = volume.data.astype("uint8" if volume.data.dtype == bool else "float32")
+    image = nib.Nifti1Image(data, volume.affine)
+    image.set_sform(volume.affine, "scanner")
+    image.header.set_xyzt_units("mm")
+    write_json(path.with_name(path.name.removesuffix(".nii.gz") + ".json"), about)
+    with atomic(path) as draft:
+        image.to_filename(draft)
+
+
+def write_figure(path: Path, figure: Any) -> None:
+    with atomic(path) as draft:
+        figure.savefig(draft)
+
+
+def write_electrodes(path: Path, contacts: pd.DataFrame, image: str) -> None:
+    """BIDS electrodes.tsv and coordsystem.json, with a checksum that will show any correction."""
+    text = contacts.to_csv(sep="\t", index=False, na_rep="n/a", lineterminator="\n")
+    about = {
+        "iEEGCoordinateSystem": "ScanRAS",
+        "iEEGCoordinateUnits": "mm",
+        "iEEGCoordinateSystemDescription": f"The scanner RAS of {image}",
+        "iEEGCoordinateProcessingDescription": "Found in the CT automatically. Review before use.",
+        "Checksum": _checksum(text.encode()),
+    }
+    write_text(path, text)
+    write_json(coordsystem_of(path), about)
+
+
+def correction(path: Path) -> str | None:
+    """The checksum of a table that the user has changed or put there; otherwise None."""
+    if not path.exists():
+        return None
+    try:
+        now = _checksum(path.read_bytes())
+    except OSError:
+        return "unreadable"
+    with suppress(BadInput):
+        if read_json(coordsystem_of(path)).get("Checksum") == now:
+            return None
+    return now
+
+
+def coordsystem_of(path: Path) -> Path:
+    return path.with_name(path.name.replace("electrodes.tsv", "coordsystem.json"))
+
+
+def _checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:24]

@@ -1,0 +1,131 @@
+"""Pipeline B from the dataset's scans: the contacts in the T1's space, the anatomy, the masks."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from nibabel.affines import apply_affine
+
+from bids_normmap import notes
+from bids_normmap.anatomy.freesurfer import recon_all, surface_to_scanner
+from bids_normmap.anatomy.localise import check_fit
+from bids_normmap.dataset.electrodes import NATIVE, XYZ, Contacts, Space, read_points
+from bids_normmap.dataset.exam import Exam, read_exam
+from bids_normmap.dataset.images import SEGMENTATION, Images, find_images, freesurfer_t1
+from bids_normmap.dataset.index import ExamFiles
+from bids_normmap.derivatives.folders import locked
+from bids_normmap.derivatives.imaging import correction, write_electrodes
+from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.errors import Excluded
+from bids_normmap.settings import Settings
+from bids_normmap.workflows.channels import Anatomy, by_labels
+from bids_normmap.workflows.masking import find_masks
+from bids_normmap.workflows.scans import Scans
+
+
+def read_with_anatomy(
+    files: ExamFiles, folder: ExamFolder, settings: Settings
+) -> tuple[Exam, Anatomy]:
+    images = _with_freesurfer(find_images(files.root, files.id, settings), folder, settings)
+    exam = read_exam(files, settings, images)
+    is_corrected = correction(folder.file("electrodes")) is not None
+    if not (is_corrected or needs_scans(exam)):
+        return exam, Anatomy(masks=find_masks(exam, None, files.root, settings))
+
+    scans = Scans(_t1_of(exam), images.freesurfer_dir, folder.root, folder.named, settings)
+    if is_corrected or _needs_ct(exam):
+        found = _from_ct(exam, scans, folder.file("electrodes"))
+        sources = [[found, *tables] for tables in exam.sources]
+    else:
+        sources = [[_in_t1(tables[0], scans), *tables[1:]] for tables in exam.sources if tables]
+    exam = exam.placed_by(sources, settings)
+    placed = exam.channels.reset_index(names="name").dropna(subset="x")
+    if scans.t1_path and len(placed):
+        scans.draw("contacts", "contacts", scans.t1, placed, "The contacts, seen through the T1")
+    if placed.empty:
+        raise Excluded(
+            f"no contact has a channel's name. Give rough points for the electrodes, or correct "
+            f"{folder.file('electrodes').name} in the output; then run again"
+        )
+    return exam, Anatomy(scans.head, find_masks(exam, scans, files.root, settings))
+
+
+def needs_scans(exam: Exam) -> bool:
+    usable = [one for one in exam.contacts if not one.unusable]
+    return any(one.space.template in NATIVE for one in usable) or _needs_ct(exam)
+
+
+def _needs_ct(exam: Exam) -> bool:
+    images = exam.images
+    lacks_places = exam.channels["x"].isna().all() and (
+        images.rough_points or not by_labels(exam.channels)
+    )
+    return bool(images.ct and images.has_anatomy and lacks_places)
+
+
+def _with_freesurfer(images: Images, folder: ExamFolder, settings: Settings) -> Images:
+    if images.freesurfer_dir or not (settings.recon_all and images.t1):
+        if settings.freesurfer_dir and not images.freesurfer_dir:
+            notes.warn(f"--freesurfer-dir has no {folder.exam.participant_id}/{SEGMENTATION}.")
+        return images
+    own = folder.root / "freesurfer" / folder.exam.participant_id
+    with locked(folder.root, f"{own.name}_freesurfer"):
+        if not (own / SEGMENTATION).exists():
+            recon_all(images.the_one(images.t1, "the T1"), own)
+    return replace(images, freesurfer_dir=own)
+
+
+def _t1_of(exam: Exam) -> Path | None:
+    """The scan whose space everything is brought into."""
+    images = exam.images
+    if images.freesurfer_dir and (own := freesurfer_t1(images.freesurfer_dir)):
+        return own
+    intended = [
+        one.space.image
+        for one in exam.contacts
+        if one.space.image and one.space.image.is_absolute()
+    ]
+    if images.t1:
+        return images.the_one(
+            [path for path in images.t1 if path in intended] or images.t1, "the T1"
+        )
+    return None if images.freesurfer_dir else next(iter(intended), None)
+
+
+def _from_ct(exam: Exam, scans: Scans, table: Path) -> Contacts:
+    images = exam.images
+    if correction(table):
+        notes.info(f"The contacts come from your corrections in {table.name}.")
+    else:
+        ct = images.the_one(images.ct, "the CT")
+        rough = (
+            images.the_one(images.rough_points, "the rough points") if images.rough_points else None
+        )
+        contacts = scans.contacts(ct, rough, list(exam.channels.index))
+        write_electrodes(table, contacts, scans.t1_path.name if scans.t1_path else ct.name)
+        scans.draw("contacts", "metal", scans.t1, contacts, "Everything found in the CT")
+        notes.warn(f"The contacts were found automatically. Review {table.name} and its pictures.")
+    rows = read_points(table)
+    return Contacts(table, rows.astype(object), rows[XYZ], Space("ScanRAS", "ScanRAS", "mm"), None)
+
+
+def _in_t1(contacts: Contacts, scans: Scans) -> Contacts:
+    space, folder = contacts.space, scans.freesurfer_dir
+    if space.template not in NATIVE or contacts.unusable:
+        return replace(contacts, unusable=contacts.unusable or "other runs have native coordinates")
+    surface = surface_to_scanner(folder) if folder else None
+    given = contacts.positions.to_numpy(float)
+    if space.template == "fsnative":
+        matrix, rival = surface, ("ScanRAS", given)
+    else:
+        matrix, rival = (
+            np.eye(4),
+            ("fsnative", given if surface is None else apply_affine(surface, given)),
+        )
+        if space.image and space.image.is_absolute() and scans.t1_path:
+            matrix = scans.to_t1(space.image, "electrodes")
+    points = apply_affine(matrix, given)
+    check_fit(points, rival, scans.head.regions, contacts.path.name)
+    positions = pd.DataFrame(points, contacts.positions.index, XYZ)
+    return replace(contacts, positions=positions, space=replace(space, template="ScanRAS"))

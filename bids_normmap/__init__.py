@@ -6,7 +6,19 @@ from typing import Any
 from bids_normmap.version import __version__
 
 _HOMES = {"Settings": "settings", "NormmapError": "errors"} | dict.fromkeys(
-    "band_power drs fit_map localise read_map regional run score write_map".split(),  # noqa: SIM905
+    [
+        "band_power",
+        "drs",
+        "fit_map",
+        "lifespan",
+        "localise",
+        "outcome",
+        "read_map",
+        "regional",
+        "run",
+        "score",
+        "write_map",
+    ],
     "api",
 )
 __all__ = ["__version__", *_HOMES]

@@ -8,6 +8,7 @@ import mne
 import numpy as np
 import pandas as pd
 
+from bids_normmap.abnormality.outcome import outcome_statistics
 from bids_normmap.abnormality.resection import drs
 from bids_normmap.anatomy import localise as localising
 from bids_normmap.anatomy.catalogue import template_atlas
@@ -17,7 +18,9 @@ from bids_normmap.dataset.electrodes import XYZ
 from bids_normmap.derivatives import maps
 from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.norms import map as mapping
+from bids_normmap.norms.lifespan import lifespan_tables
 from bids_normmap.norms.map import NormativeMap
+from bids_normmap.norms.reference import portable
 from bids_normmap.norms.regional import average_regions
 from bids_normmap.norms.table import tidy
 from bids_normmap.settings import Settings
@@ -26,14 +29,16 @@ from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.spectra.montage import neighbours
 from bids_normmap.workflows import group, participant
 from bids_normmap.workflows.channels import ChannelSet
-from bids_normmap.workflows.map_choice import choose_map, ready_map
+from bids_normmap.workflows.map_choice import choose_map
 from bids_normmap.workflows.tables import score_rows
 
 __all__ = [
     "band_power",
     "drs",
     "fit_map",
+    "lifespan",
     "localise",
+    "outcome",
     "read_map",
     "regional",
     "run",
@@ -109,7 +114,7 @@ def regional(
 
 def fit_map(table: pd.DataFrame, settings: Settings = DEFAULTS) -> NormativeMap:
     """The normative map of a regional table."""
-    return mapping.fit_map(*tidy(table, settings), settings).map
+    return portable(mapping.fit_map(*tidy(table, settings), settings), settings)
 
 
 def score(
@@ -117,11 +122,19 @@ def score(
 ) -> pd.DataFrame:
     """A regional table with its scores. Without a map, ``settings.normative_map`` decides."""
     fit = mapping.fit_map(*tidy(table, settings), settings)
-    if normative_map is None:
-        against = choose_map(fit, settings)
-    else:
-        against = ready_map(normative_map, "the map", fit, settings)
+    against = choose_map(fit, settings, normative_map)
     return score_rows(fit, against, settings).drop(columns=["outlier", "used"])
+
+
+def lifespan(table: pd.DataFrame, settings: Settings = DEFAULTS) -> dict[str, pd.DataFrame]:
+    """The mixed models of a regional table: models, tests, effects, sites and regions."""
+    fit = mapping.fit_map(*tidy(table, settings), settings.changed(model="static"))
+    return lifespan_tables(fit.first, fit.features)
+
+
+def outcome(values: pd.Series, outcomes: pd.Series) -> dict[str, Any]:
+    """How well D_RS separates the outcomes ``good`` and ``poor``: AUC, interval and tests."""
+    return outcome_statistics(values, outcomes)
 
 
 def read_map(path: str | Path = "bundled") -> NormativeMap:

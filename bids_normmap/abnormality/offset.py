@@ -3,20 +3,22 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
-
-OFFSET_LIMIT = 3
 
 
 def whole_recording_offset(
     scores: pd.DataFrame, features: Sequence[str]
 ) -> tuple[float, str | None]:
     """The largest |median z| over one segment's regions, and its feature; NaN if none is scored."""
-    z = scores[[f"z_{name}" for name in features]].astype(float).dropna(axis=1, how="all")
-    if z.empty:
-        return math.nan, None
-    medians = z.median().abs()
-    return float(medians.max()), medians.idxmax().removeprefix("z_")
+    z = np.column_stack([scores[f"z_{name}"].to_numpy(float, na_value=np.nan) for name in features])
+    medians = {
+        n: abs(np.median(known))
+        for n, one in zip(features, z.T, strict=True)
+        if len(known := one[~np.isnan(one)])
+    }
+    band = max(medians, key=medians.__getitem__, default=None)
+    return (float(medians[band]), band) if band else (math.nan, None)
 
 
 def offset_warning(value: float, band: str | None) -> str:

@@ -1,21 +1,27 @@
 """Which regions were resected (E2), and whether those are the abnormal ones (E3)."""
 
 import math
+from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.stats import rankdata
 
 from bids_normmap.settings import Settings
 
 
-def resected_regions(channels: pd.DataFrame, settings: Settings) -> pd.Series:
-    """By region, whether more than the set share of its channels is resected.
+def resected_regions(
+    channels: pd.DataFrame, settings: Settings, within: Sequence[str] = ()
+) -> pd.Series:
+    """By ``within`` and region, whether more than the set share of its channels is resected.
 
     NA where the channels whose mark is unknown could decide it either way.
     """
     marks = channels["resected"].astype("boolean")
     surely, possibly = (
-        marks.fillna(unknown).groupby(channels["region"]).mean() > settings.resected_share
+        marks.fillna(unknown).groupby([channels[key] for key in (*within, "region")]).mean()
+        > settings.resected_share
         for unknown in (False, True)
     )
     return surely.where(surely == possibly).astype("boolean")
@@ -29,10 +35,47 @@ def drs(abnormality: ArrayLike, resected: ArrayLike) -> float:
     >>> drs([5.0, 1.0, 2.0], [1, 0, 0])
     0.0
     """
-    regions = pd.DataFrame({"abnormality": abnormality, "resected": resected}).dropna()
-    spared = ~regions["resected"].astype("boolean")
-    n_spared, n_resected = spared.sum(), (~spared).sum()
-    if not n_spared or not n_resected:
-        return math.nan
-    wins = regions["abnormality"].astype(float).rank()[spared].sum() - n_spared * (n_spared + 1) / 2
-    return float(wins / (n_spared * n_resected))
+    return float(drs_of_rows(*(_numbers(one)[None] for one in _aligned(abnormality, resected)))[0])
+
+
+def drs_of_rows(abnormality: np.ndarray, resected: np.ndarray) -> np.ndarray:
+    """D_RS of each row of (rows, regions) scores and marks (1, 0, or NaN when unknown)."""
+    known = ~np.isnan(abnormality + resected)
+    spared = known & (resected == 0)
+    n_spared = spared.sum(axis=1)
+    pairs = n_spared * (known.sum(axis=1) - n_spared)
+    ranks = rankdata(np.where(known, abnormality, np.inf), axis=1)
+    wins = (ranks * spared).sum(axis=1) - n_spared * (n_spared + 1) / 2
+    return wins / np.where(pairs > 0, pairs, np.nan)
+
+
+def drs_interval(value: float, n_resected: int, n_spared: int) -> tuple[float, float]:
+    """A 95% score interval (Newcombe 2006, method 5), taking the regions as independent.
+
+    A bootstrap would give no width at all to a D_RS of 0 that rests on two regions.
+    """
+    if math.isnan(value):
+        return math.nan, math.nan
+    true = np.union1d(np.linspace(0, 1, 1001), [value])
+    others = ((n_resected + n_spared) / 2 - 1) * ((1 - true) / (2 - true) + true / (1 + true))
+    variance = true * (1 - true) * (1 + others) / (n_resected * n_spared)
+    plausible = true[(value - true) ** 2 <= 1.96**2 * variance]
+    return float(plausible[0]), float(plausible[-1])
+
+
+def dice(spiking: ArrayLike, resected: ArrayLike) -> float:
+    """The overlap of two sets of regions; NaN when either is unknown or empty."""
+    marks = np.array([_numbers(spiking), _numbers(resected)])
+    marks = marks[:, ~np.isnan(marks).any(axis=0)]
+    return (
+        float(2 * marks.prod(axis=0).sum() / marks.sum()) if marks.any(axis=1).all() else math.nan
+    )
+
+
+def _aligned(one: ArrayLike, other: ArrayLike) -> tuple[ArrayLike, ArrayLike]:
+    are_indexed = isinstance(one, pd.Series) and isinstance(other, pd.Series)
+    return one.align(other) if are_indexed else (one, other)  # type: ignore[union-attr]
+
+
+def _numbers(values: ArrayLike) -> np.ndarray:
+    return pd.Series(values).to_numpy(float, na_value=np.nan)

@@ -5,14 +5,14 @@ import pandas as pd
 
 from bids_normmap.errors import BadInput
 from bids_normmap.norms.centiles import rarities
-from bids_normmap.norms.map import Fit, NormativeMap
+from bids_normmap.norms.reference import Reference
 from bids_normmap.settings import Settings
 
 
-def score(rows: pd.DataFrame, against: NormativeMap | Fit, settings: Settings) -> pd.DataFrame:
+def score(rows: pd.DataFrame, against: Reference, settings: Settings) -> pd.DataFrame:
     """Rows of regions or channels, plus z_<feature>, abnormality, peak_band, centile and map_n.
 
-    Against a :class:`Fit`, each subject is left out of the map. A row has an abnormality only
+    Against a cohort, each subject is left out of the map. A row has an abnormality only
     when it has every z, since the largest of fewer would be too small.
     """
     features = against.features
@@ -30,6 +30,6 @@ def score(rows: pd.DataFrame, against: NormativeMap | Fit, settings: Settings) -
         centile=against.centile(rarities(rows, z, norm.n)),
         map_n=norm.n,
     )
-    if isinstance(against, NormativeMap) and against.by_parent:
-        scores["map_region"] = against.regions_for(rows)
+    if against.map.by_parent:
+        scores["map_region"] = against.map.regions_for(rows)
     return pd.concat([rows.drop(columns=scores.columns, errors="ignore"), scores], axis=1)

@@ -5,18 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import rankdata, wilcoxon
-
-
-def drs_over_time(abnormality: np.ndarray, resected: np.ndarray) -> np.ndarray:
-    """D_RS per window, from (windows, regions) scores and marks (1, 0, or NaN when unknown)."""
-    scores = np.where(np.isnan(resected), np.nan, abnormality)
-    spared = (resected == 0) & ~np.isnan(scores)
-    n_spared = spared.sum(axis=1)
-    pairs = n_spared * (np.isfinite(scores).sum(axis=1) - n_spared)
-    ranks = rankdata(np.nan_to_num(scores, nan=np.inf), axis=1)
-    wins = (ranks * spared).sum(axis=1) - n_spared * (n_spared + 1) / 2
-    return wins / np.where(pairs > 0, pairs, np.nan)
+from scipy.stats import wilcoxon
 
 
 def summarise_timecourse(drs: np.ndarray, periods: np.ndarray) -> dict[str, float]:

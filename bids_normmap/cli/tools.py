@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Sequence
 
+from bids_normmap.cli.cohort_commands import add_cohort_commands
 from bids_normmap.cli.image_commands import add_image_commands
 from bids_normmap.cli.options import Parser, add_command, add_settings, settings_from
 from bids_normmap.cli.running import exit_code_of
@@ -28,6 +29,7 @@ def parser() -> Parser:
         commands, _score, "score a regional table against a map", "TABLE", "OUT.tsv"
     )
     add_settings(score, (), *_FIT, "normative_map")
+    add_cohort_commands(commands)
     add_image_commands(commands)
     return top
 

@@ -94,6 +94,10 @@ def _channels(
     channels = runs[["type", "why_bad", "hemisphere", "label"]].first().astype(object)
     placed = place(channels.index, sources, settings.mapping)
     channels[[*XYZ, "space", "unplaced"]] = placed[[*XYZ, "space", "unplaced"]]
+    kinds = placed["electrode_type"].astype(object)
+    channels["electrode_type"] = kinds.mask(
+        kinds.isna() & channels["type"].isin(["SEEG", "DBS"]), "depth"
+    )
     for fact in ("hemisphere", "label"):
         channels[fact] = placed[fact].astype(object).where(placed[fact].notna(), channels[fact])
     for mark in MARKS:

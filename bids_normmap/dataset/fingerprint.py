@@ -1,6 +1,7 @@
 """Whether an exam's input files are still what they were."""
 
 import hashlib
+from functools import lru_cache
 from pathlib import Path
 
 from bids_normmap.dataset.images import find_images
@@ -18,12 +19,20 @@ def fingerprints(root: Path, exam: ExamId, datatype: str) -> Fingerprints:
     """Of every file that can bear on the exam: the subject's, and sidecars that all inherit."""
     subject = root / exam.participant_id
     endings = (f"{datatype}.json", "channels.tsv", "events.tsv", "electrodes.tsv", "system.json")
-    paths = [path for path in root.glob("*.*") if path.name.endswith(endings)]
+    paths = [
+        path for path in _top_files(root, root.stat().st_mtime_ns) if path.name.endswith(endings)
+    ]
     for folder in (subject, *subject.glob("ses-*")):
         paths += [*folder.glob("*.*"), *(folder / datatype).rglob("*")]
     paths += find_images(root, exam, _DEFAULTS).paths()
     files = sorted(path for path in paths if path.is_file() and not path.name.startswith("."))
     return {path.relative_to(root).as_posix(): fingerprint(path) for path in files}
+
+
+@lru_cache(maxsize=4)
+def _top_files(root: Path, _modified: int) -> list[Path]:
+    """Listed once, since the folder also holds every subject."""
+    return list(root.glob("*.*"))
 
 
 def changed(then: Fingerprints, now: Fingerprints) -> list[str]:

@@ -42,6 +42,14 @@ class Images:
         lists = self.t1, self.ct, self.after_surgery, self.rough_points, *self.masks.values()
         return own + [path for paths in lists for path in paths]
 
+    def within(self, root: Path) -> dict[str, list[str]]:
+        """The scans that lie in the dataset, by kind."""
+        kinds = {"t1": self.t1, "ct": self.ct, "after_surgery": self.after_surgery}
+        return {
+            kind: [path.relative_to(root).as_posix() for path in paths if path.is_relative_to(root)]
+            for kind, paths in kinds.items()
+        }
+
     def the_one(self, candidates: list[Path], what: str) -> Path:
         """The exam's own session's, or else the only one."""
         own = [path for path in candidates if entities(path).get("ses") == self.session]

@@ -13,13 +13,18 @@ from bids_normmap.dataset import cells, vocabulary
 from bids_normmap.dataset.text import key, read_columns, read_fields
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
-from bids_normmap.settings.mapping import Column, Mapping
+from bids_normmap.settings.mapping import Column
 
 FILE = "participants.tsv"
 _COLUMNS: tuple[Column, ...] = (
-    *("age", "sex", "site", "ilae", "engel", "outcome", "normative"),
-    *("surgery_side", "surgery_lobe", "epilepsy_side"),
+    *("age", "sex", "site", "ilae", "engel", "outcome", "normative", "group", "handedness"),
+    *("age_onset", "epilepsy_side", "surgery_side", "surgery_lobe"),
 )
+_GROUPS = dict.fromkeys(("control", "controls", "healthy", "hc", "healthy control"), "control")
+_HANDS = {"a": "A", "ambidextrous": "A", "both": "A", "r/l": "A", "l/r": "A"}
+_IS_GOOD = ("engel_class1", "seizure_free")
+SCALES = {"ilae": 6, "engel": 4}  # the highest class
+VERDICT = {True: "good", False: "poor"}
 _VERDICTS = {"s": "good", "good": "good", "success": "good"} | {
     "f": "poor",
     "poor": "poor",
@@ -29,51 +34,84 @@ _VERDICTS = {"s": "good", "good": "good", "success": "good"} | {
 
 def read_participants(root: Path, settings: Settings) -> pd.DataFrame:
     """By participant_id: our columns, understood; the outcome is good or poor."""
-    table, about = _read(root, settings.mapping)
-    people = pd.DataFrame(index=table.index)
-    people["age"] = _ages(table["age"], about["age"])
-    people["sex"] = _understood(_by_levels(table["sex"], about["sex"]), cells.sex)
-    people[["site", "surgery_lobe"]] = table[["site", "surgery_lobe"]]
-    for side in ("surgery_side", "epilepsy_side"):
-        people[side] = table[side].map(cells.side).astype(object)
-    for scale, highest in (("ilae", 6), ("engel", 4)):
-        grades = _understood(table[scale], partial(cells.outcome_class, highest=highest))
-        people[scale] = grades.astype(float)
-    people["outcome"] = _outcomes(people, table, settings)
-    allowed = cells.parsed(table["normative"], cells.flag, FILE, "Write 1, 0 or n/a there.")
-    people["normative"] = pd.Series([flag is not False for flag in allowed], table.index, bool)
-    return _one_row_each(people)
-
-
-def _read(root: Path, mapping: Mapping) -> tuple[pd.DataFrame, dict[str, dict[str, Any]]]:
-    """The table and its sidecar, both under our names for the columns."""
-    path, sidecar = root / FILE, root / "participants.json"
-    table = pd.DataFrame(columns=["participant_id"], dtype=object)
-    if path.exists() or path.is_symlink():
-        table = read_columns(path, ["participant_id"]).dropna(subset="participant_id")
-    fields = read_fields(sidecar) if sidecar.exists() else {}
-    found = {ours: vocabulary.column(table, ours, mapping) for ours in _COLUMNS}
-    for ours, theirs in mapping.columns.items():
-        if ours in found and key(theirs) not in table:
+    sidecar, table = root / "participants.json", participants_text(root)
+    for ours, theirs in settings.mapping.columns.items():
+        if ours in _COLUMNS and key(theirs) not in table:
             raise BadInput(f"{FILE} has no column '{theirs}'. Correct [mapping.columns] {ours}.")
-    entries = {ours: fields.get(str(column.name)) for ours, column in found.items()}
+    if absent := [name for name in table["participant_id"] if not (root / name).is_dir()]:
+        notes.info(f"{FILE} lists {len(absent)} subject(s) with no data: {notes.listed(absent)}.")
+    return people_in(table, FILE, settings, read_fields(sidecar) if sidecar.exists() else {})
+
+
+def participants_text(root: Path) -> pd.DataFrame:
+    if (root / FILE).exists() or (root / FILE).is_symlink():
+        return subject_table(root / FILE)
+    return pd.DataFrame(columns=["participant_id"], dtype=object)
+
+
+def subject_table(path: Path) -> pd.DataFrame:
+    """A table of text with a participant_id that starts with ``sub-``."""
+    table = read_columns(path, ["participant_id"]).dropna(subset="participant_id")
+    ids = "sub-" + table["participant_id"].str.replace(r"(?i)^sub-", "", regex=True)
+    return table.assign(participant_id=ids.astype(object))
+
+
+def people_in(
+    given: pd.DataFrame, name: str, settings: Settings, fields: dict[str, Any] | None = None
+) -> pd.DataFrame:
+    """The same, from any table of text with participant_id; ``fields`` is its sidecar."""
+    found = {ours: vocabulary.column(given, ours, settings.mapping) for ours in _COLUMNS}
+    entries = {ours: (fields or {}).get(str(found[ours].name)) for ours in ("age", "sex")}
     about = {
-        str(ours): {key(k): v for k, v in entry.items()} if isinstance(entry, dict) else {}
+        ours: {key(k): v for k, v in entry.items()} if isinstance(entry, dict) else {}
         for ours, entry in entries.items()
     }
-    ids = "sub-" + table["participant_id"].str.replace(r"(?i)^sub-", "", regex=True)
-    table = pd.DataFrame(found).join(table.reindex(columns=["engel_class1"]))
-    table = table.astype(object).set_axis(pd.Index(ids, name="participant_id"))
-    if absent := [name for name in table.index if not (root / name).is_dir()]:
-        notes.info(f"{FILE} lists {len(absent)} subject(s) with no data: {notes.listed(absent)}.")
-    return table, about
+    table = pd.DataFrame(found).join(given.reindex(columns=["participant_id", *_IS_GOOD]))
+    table = table.astype(object).drop_duplicates().set_index("participant_id")
+    understood = partial(_understood, file_name=name)
+
+    people = table[["site", "surgery_lobe"]].copy()
+    people["age"] = _ages(table["age"], about["age"], name)
+    people["age_onset"] = table["age_onset"].map(cells.age).astype(float)
+    people["sex"] = understood(_by_levels(table["sex"], about["sex"]), cells.sex)
+    for side in ("surgery_side", "epilepsy_side"):
+        people[side] = table[side].map(cells.side).astype(object)
+    people["handedness"] = table["handedness"].map(
+        lambda c: cells.side(c) or _HANDS.get(cells.word(c))
+    )
+    people["group"] = table["group"].map(lambda c: _GROUPS.get(cells.word(c), "patient"), "ignore")
+    for scale, highest in SCALES.items():
+        people[scale] = understood(
+            table[scale], partial(cells.outcome_class, highest=highest)
+        ).astype(float)
+    verdicts = [understood(table[column], cells.flag).map(VERDICT) for column in _IS_GOOD]
+    people["verdict"] = _first_known([*verdicts, understood(table["outcome"], _verdict)])
+    allowed = cells.parsed(table["normative"], cells.flag, name, "Write 1, 0 or n/a there.")
+    people["normative"] = pd.Series([flag is not False for flag in allowed], table.index, bool)
+    return with_outcome(_one_row_each(people, name), settings)
 
 
-def _ages(column: pd.Series, about: dict[str, Any]) -> pd.Series:
+def with_outcome(people: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """ILAE before Engel before the rest."""
+    limits = {"ilae": settings.good_ilae, "engel": settings.good_engel}
+    graded = [
+        (people[s] <= most).map(VERDICT).where(people[s].notna()) for s, most in limits.items()
+    ]
+    return people.assign(outcome=_first_known([*graded, people["verdict"]]))
+
+
+def _first_known(sources: list[pd.Series]) -> pd.Series:
+    known = sources[0].astype(object)
+    for source in sources[1:]:
+        known = known.where(known.notna(), source.to_numpy())
+    return known
+
+
+def _ages(column: pd.Series, about: dict[str, Any], file_name: str) -> pd.Series:
     unit = str(about.get("units") or "years")
-    ages = _understood(column, partial(cells.age, unit=unit), warn=True).astype(float)
+    ages = _understood(column, partial(cells.age, unit=unit), file_name, warn=True).astype(float)
     if ages.notna().any() and not ages.dropna().any():
-        notes.repair(f"{FILE}: every age is 0, which is taken as unknown.")
+        notes.repair(f"{file_name}: every age is 0, which is taken as unknown.")
         return ages * math.nan
     return ages
 
@@ -89,7 +127,9 @@ def _by_levels(column: pd.Series, about: dict[str, Any]) -> pd.Series:
     return meant.where(meant.map(cells.sex).notna(), column).rename(column.name)
 
 
-def _understood(column: pd.Series, parse: Callable[[Any], Any], warn: bool = False) -> pd.Series:
+def _understood(
+    column: pd.Series, parse: Callable[[Any], Any], file_name: str, warn: bool = False
+) -> pd.Series:
     """Parsed cells. One that makes no sense is missing, with a warning, and stops nobody else."""
     values, odd = [], set()
     for cell in column:
@@ -102,25 +142,10 @@ def _understood(column: pd.Series, parse: Callable[[Any], Any], warn: bool = Fal
             odd.add(cell)
     if odd:
         notes.warn(
-            f"{FILE}: {column.name} {notes.listed(sorted(odd))} is taken as unknown. To translate "
-            f"it, use [mapping.values] in --config."
+            f"{file_name}: {column.name} {notes.listed(sorted(odd))} is taken as unknown. "
+            "To translate it, use [mapping.values] in --config."
         )
     return pd.Series(values, column.index, object)
-
-
-def _outcomes(people: pd.DataFrame, table: pd.DataFrame, settings: Settings) -> pd.Series:
-    """ILAE before Engel before the rest."""
-    verdict = {True: "good", False: "poor"}
-    sources = [
-        (people["ilae"] <= settings.good_ilae).map(verdict).where(people["ilae"].notna()),
-        (people["engel"] <= settings.good_engel).map(verdict).where(people["engel"].notna()),
-        _understood(table["engel_class1"], cells.flag).map(verdict),
-        _understood(table["outcome"], _verdict),
-    ]
-    outcome = sources[0].astype(object)
-    for source in sources[1:]:
-        outcome = outcome.where(outcome.notna(), source.to_numpy())
-    return outcome
 
 
 def _verdict(cell: object) -> str | float | None:
@@ -128,14 +153,14 @@ def _verdict(cell: object) -> str | float | None:
     return math.nan if cells.word(cell) in cells.NO_SURGERY else _VERDICTS.get(cells.word(cell))
 
 
-def _one_row_each(people: pd.DataFrame) -> pd.DataFrame:
+def _one_row_each(people: pd.DataFrame, file_name: str) -> pd.DataFrame:
     if not people.index.has_duplicates:
         return people
     rows = people.groupby(level=0, sort=False)
     disputed = rows.nunique().drop(columns="age").gt(1).any(axis=1)
     if disputed.any():
         raise BadInput(
-            f"{FILE} has rows that disagree for {notes.listed(disputed.index[disputed])}. "
-            "Keep one row for each subject."
+            f"{file_name} has rows that disagree for {notes.listed(disputed.index[disputed])}. "
+            "Give each subject one outcome, sex and site."
         )
     return rows.first()

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset import names
+from bids_normmap.dataset import cells, names
 from bids_normmap.dataset.electrodes import XYZ, Contacts
 from bids_normmap.dataset.marks import MARKS, read_facts
 from bids_normmap.settings.mapping import Mapping
@@ -20,7 +20,9 @@ def place(channels: pd.Index, sources: list[list[Contacts]], mapping: Mapping) -
     """
     nowhere = read_facts(pd.DataFrame(index=channels), "", mapping)
     nowhere[XYZ] = np.nan
-    opinions = [nowhere.assign(space=None, unplaced="there is no electrodes.tsv")]
+    opinions = [
+        nowhere.assign(space=None, electrode_type=None, unplaced="there is no electrodes.tsv")
+    ]
     for best, *others in filter(None, sources):
         opinions += [_from_table(channels, other, mapping)[[*MARKS, "bad"]] for other in others]
         opinions.append(_from_table(channels, best, mapping))
@@ -42,6 +44,8 @@ def place(channels: pd.Index, sources: list[list[Contacts]], mapping: Mapping) -
 def _from_table(channels: pd.Index, contacts: Contacts, mapping: Mapping) -> pd.DataFrame:
     file_name = contacts.path.name
     facts = read_facts(contacts.table, file_name, mapping)
+    kinds = contacts.table.reindex(columns=["type"])["type"].map(cells.word).astype(object)
+    facts["electrode_type"] = kinds.where(kinds.isin(["grid", "strip", "depth"]))
     facts[XYZ] = np.nan if contacts.unusable else contacts.positions
     facts = facts.assign(name=contacts.table["name"]).drop_duplicates().set_index("name")
 

@@ -25,6 +25,9 @@ SPELLINGS: dict[Column, tuple[str, ...]] = {
     "surgery_side": ("surgery_side", "surgery_hemisphere", "resection_side"),
     "surgery_lobe": ("surgery_lobe", "resection_lobe"),
     "epilepsy_side": ("epilepsy_side", "side", "hemisphere", "lateralisation", "lateralization"),
+    "group": ("group",),
+    "handedness": ("handedness", "hand"),
+    "age_onset": ("age_onset", "age_of_onset", "onset_age"),
     "trial_type": ("trial_type", "event_type", "label", "value"),
 }
 

@@ -18,7 +18,7 @@ FORMAT_VERSION = 1
 TEXT_COLUMNS = (
     *("participant_id", "session", "name", "region", "site", "sex", "source", "acq_time"),
     *("band", "reason", "status_description", "hemisphere", "peak_band", "outcome"),
-    *("anode", "cathode"),
+    *("anode", "cathode", "label", "state", "electrode_type"),
 )
 
 
@@ -67,12 +67,16 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
 
 def write_table(path: Path, table: pd.DataFrame, about: Mapping[str, Any]) -> None:
     """Write a TSV, and a sidecar of its columns and ``about`` (Settings, Sources, ...)."""
-    flags = table.select_dtypes(["bool", "boolean"]).columns
-    text = table.astype(dict.fromkeys(flags, "Int8")).to_csv(
-        sep="\t", index=False, na_rep="n/a", float_format="%.10g", lineterminator="\n"
-    )
+    text = as_tsv(table)
     write_json(sidecar(path), {**describe(list(table.columns), about), **about})
     write_text(path, text)
+
+
+def as_tsv(table: pd.DataFrame) -> str:
+    flags = [name for name, kind in table.dtypes.items() if pd.api.types.is_bool_dtype(kind)]
+    return (table.astype(dict.fromkeys(flags, "Int8")) if flags else table).to_csv(
+        sep="\t", index=False, na_rep="n/a", float_format="%.10g", lineterminator="\n"
+    )
 
 
 def remove_table(path: Path) -> None:

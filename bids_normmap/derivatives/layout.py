@@ -17,6 +17,7 @@ EXAM_FILES = {
     "channels": "channeltable.tsv",
     "electrodes": "space-ScanRAS_electrodes.tsv",
     "coordsystem": "space-ScanRAS_coordsystem.json",
+    "timeline": "timeline.tsv",
     "segments": "segments.tsv",
     "dropped": "desc-dropped_channeltable.tsv",
     "channel_power": "desc-channels_bandpower.tsv",
@@ -35,6 +36,8 @@ _NOT_BIDS = (
     "abnormality",
     "spectrum",
     "timecourse",
+    "timeline",
+    "clinical",
     "figure",
     "xfm",
     "mask",
@@ -85,6 +88,16 @@ def group_folder(output: Path, datatype: str) -> Path:
     return output / "group" / datatype
 
 
+def database_file(output: Path) -> Path:
+    return output / "group" / "cohort.sqlite"
+
+
+def is_our_output(folder: Path) -> bool:
+    description = folder / "dataset_description.json"
+    content = read_json(description) if description.exists() else {}
+    return "bids-normmap" in str(content.get("GeneratedBy")) and "FormatVersion" in content
+
+
 def check_output(bids_dir: Path, output: Path) -> None:
     """Refuse an output folder where writing would change the input or someone else's data."""
     source, target = bids_dir.resolve(), output.resolve()
@@ -93,13 +106,10 @@ def check_output(bids_dir: Path, output: Path) -> None:
             f"{output} lies inside the dataset. Choose a folder outside it, or one such as "
             f"{bids_dir / 'derivatives' / 'normmap'}."
         )
-    description = output / "dataset_description.json"
-    if description.exists():
-        is_ours = "bids-normmap" in str(read_json(description).get("GeneratedBy"))
-        is_foreign = not is_ours or "FormatVersion" not in read_json(description)
-    else:
-        is_foreign = any(output.glob("sub-*/**/*eeg.json"))
-    if is_foreign:
+    is_dataset = (output / "dataset_description.json").exists() or any(
+        output.glob("sub-*/**/*eeg.json")
+    )
+    if is_dataset and not is_our_output(output):
         raise UsageError(f"{output} holds another dataset. Choose a new or empty output folder.")
 
 
@@ -110,6 +120,7 @@ def start_output(output: Path) -> None:
         "group",
         "logs",
         "freesurfer",
+        "pooled",
         "*_ieeg.fif",
         *(f"*_{suffix}.*" for suffix in _NOT_BIDS),
     ]

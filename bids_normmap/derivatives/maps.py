@@ -1,7 +1,7 @@
 """A normative map on disk: a TSV of figures, and a JSON sidecar of how they were made."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,8 @@ import pandas as pd
 from bids_normmap.derivatives.files import read_json, read_table, sidecar, write_table
 from bids_normmap.errors import BadInput
 from bids_normmap.norms.centiles import Pool
-from bids_normmap.norms.map import COLUMNS, FIT_SETTINGS, GOOD_COVERAGE, NormativeMap
+from bids_normmap.norms.map import ADJUSTED, COLUMNS, FIT_SETTINGS, GOOD_COVERAGE, NormativeMap
+from bids_normmap.norms.trend import Trend
 from bids_normmap.settings.declared import RECIPE
 
 BUNDLED = Path(__file__).parents[1] / "data" / "reference_map.tsv"
@@ -33,6 +34,7 @@ def write_map(path: Path, normative_map: NormativeMap, sources: Sequence[str] = 
         "Digest": normative_map.digest,
         "Centiles": [asdict(pool) for pool in normative_map.pools],
     }
+    about |= {"Lifespan": asdict(normative_map.trend)} if normative_map.trend else {}
     write_table(path, normative_map.table, _MARKS | about)
 
 
@@ -60,8 +62,11 @@ def bundled_map() -> NormativeMap:
 
 def _assembled(table: pd.DataFrame, about: dict[str, Any]) -> NormativeMap:
     types = {"n": int, "mean": float, "sd": float} | dict.fromkeys(_MARKS, bool)
+    trend = _trend(about["Lifespan"], len(about["Features"])) if "Lifespan" in about else None
+    types |= dict.fromkeys(ADJUSTED if trend else (), float)
     normative_map = NormativeMap(
-        table=table[COLUMNS].astype(types),
+        table=table[COLUMNS + ADJUSTED * bool(trend)].astype(types),
+        trend=trend,
         features=list(about["Features"]),
         recipe={name: about["Settings"][name] for name in RECIPE},
         fit_settings={name: about["Settings"][name] for name in FIT_SETTINGS},
@@ -73,6 +78,13 @@ def _assembled(table: pd.DataFrame, about: dict[str, Any]) -> NormativeMap:
     )
     _check_figures(normative_map.table, normative_map.features, about["Rows"])
     return normative_map
+
+
+def _trend(stored: dict[str, Any], features: int) -> Trend:
+    trend = replace(Trend(**stored), pools=tuple(_checked(Pool(**p)) for p in stored["pools"]))
+    if np.array([trend.per_year, trend.per_male, trend.site_sd], float).shape != (3, features):
+        raise ValueError("its lifespan effects do not fit its features")
+    return trend
 
 
 def _checked(pool: Pool) -> Pool:

@@ -23,6 +23,7 @@ class Record:
     inputs: dict[str, str] = field(default_factory=dict)  # fingerprints, by path in the dataset
     outputs: dict[str, int] = field(default_factory=dict)  # sizes, by file name
     continuous: bool = False
+    images: dict[str, list[str]] = field(default_factory=dict)  # paths in the dataset, by kind
     version: str = __version__
 
 
@@ -35,6 +36,7 @@ def write_record(folder: ExamFolder, record: Record) -> None:
         "Sources": record.sources,
         "Unreadable": record.unreadable,
         "Continuous": record.continuous,
+        "Images": record.images,
         "Inputs": record.inputs,
         "Outputs": {path.name: path.stat().st_size for path in sorted(folder.path.iterdir())},
     }
@@ -53,6 +55,7 @@ def read_record(folder: ExamFolder) -> Record:
             notes=[Note(**note) for note in content["Notes"]],
             unreadable=content["Unreadable"],
             continuous=content["Continuous"],
+            images=dict(content["Images"]),
             inputs=dict(content["Inputs"]),
             outputs=dict(content["Outputs"]),
             version=content["GeneratedBy"][0]["Version"],

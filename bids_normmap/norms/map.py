@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bids_normmap import notes
 from bids_normmap.anatomy.regions import homologue, parent
 from bids_normmap.norms import centiles
 from bids_normmap.norms.moments import Norm, left_out
-from bids_normmap.norms.samples import PLACE, digest, is_normative, mark_samples, places
+from bids_normmap.norms.samples import PLACE, digest, is_normative, mark_samples, people_of, places
+from bids_normmap.norms.trend import Trend, TrendFit, fit_trend
 from bids_normmap.settings.declared import Recipe, Settings
 
 FIT_SETTINGS = ("outlier_threshold", "mirror", "model")
 COLUMNS = ["region", "band", "n", "mean", "sd", "low_coverage", "non_normal"]
+ADJUSTED = ["adjusted_mean", "adjusted_sd"]
 GOOD_COVERAGE = 30
 LEAST_DISCLOSED = 3  # the mean and SD of two values give both away
 
@@ -32,19 +35,24 @@ class NormativeMap:
     pools: tuple[centiles.Pool, ...] = ()
     credit: str | None = None
     command: str | None = None
+    trend: Trend | None = None  # with it, ``table`` also has ADJUSTED
     by_parent: bool = False  # whether it scores parts of its regions
+
+    @property
+    def map(self) -> "NormativeMap":
+        return self
 
     def regions_for(self, rows: pd.DataFrame) -> pd.Series:
         regions = rows["region"].astype(object)
         return regions.map(parent, na_action="ignore") if self.by_parent else regions
 
-    def norm(self, rows: pd.DataFrame) -> Norm:
+    def norm(self, rows: pd.DataFrame, figures: Sequence[str] = ("n", "mean", "sd")) -> Norm:
         """The figures for each row's region."""
         n, mean, sd = (
             self.table.pivot(index="region", columns="band", values=figure)
             .reindex(index=self.regions_for(rows).to_numpy(object), columns=self.features)
             .to_numpy(float, copy=True)
-            for figure in ("n", "mean", "sd")
+            for figure in figures
         )
         return Norm(np.nan_to_num(n[:, 0]).astype(int), mean, sd)
 
@@ -60,6 +68,9 @@ class Fit:
     table: pd.DataFrame  # the input, with the flags outlier and used
     members: pd.MultiIndex  # the region and subject of each value in the map
     without: Norm  # the figures without each of those
+    first: pd.DataFrame  # each member's first sample of each region, outlier or not
+    people: pd.DataFrame  # by subject: age, sex and site of all who may be scored
+    trend_fit: TrendFit | None = None
     normal: pd.DataFrame | None = None  # left-out scores: participant_id, n, rarity
 
     @property
@@ -77,9 +88,26 @@ class Fit:
     def centile(self, scores: pd.DataFrame) -> np.ndarray:
         return centiles.among_others(scores, self.normal, self.map.pools)
 
+    def peers(self) -> pd.DataFrame:
+        """The rows that tell of a site: unmarked ones, also of subjects held out of the map."""
+        rows = self.table.reset_index(drop=True).drop(columns="normative", errors="ignore")
+        if self.map.recipe["datatype"] == "eeg" and "group" in rows:
+            rows = rows[rows["group"] != "patient"]
+        with notes.collecting():
+            rows = rows[is_normative(rows, self.features, Settings())]
+        return rows[~places(rows, mirror=False).duplicated()]
 
-def fit_map(table: pd.DataFrame, features: Sequence[str], settings: Settings) -> Fit:
-    """Fit a table of participant_id, [session], [segment], region and features (D6, D7)."""
+
+def fit_map(
+    table: pd.DataFrame,
+    features: Sequence[str],
+    settings: Settings,
+    people: pd.DataFrame | None = None,
+) -> Fit:
+    """Fit a table of participant_id, [session], [segment], region and features (D6, D7).
+
+    ``people`` is by subject, as :func:`people_of` gives it; by default the table's own.
+    """
     features, given, table = list(features), table, table.reset_index(drop=True)
     table = table.astype(dict.fromkeys(features, float))
     rows = table[is_normative(table, features, settings)]
@@ -100,9 +128,23 @@ def fit_map(table: pd.DataFrame, features: Sequence[str], settings: Settings) ->
         digest=digest(rows, features),
     )
     flags = {flag: table.index.isin(marks.index[marks[flag]]) for flag in ("outlier", "used")}
-    fit = Fit(fitted, given.assign(**flags), values.index, _without_each(values))
-    # Outliers count here, since none is removed from a scored subject either.
-    return _with_centiles(fit, rows[marks["first"]])
+    people = people_of(table) if people is None else people
+    # Outliers count toward centiles, since none is removed from a scored subject either.
+    first = rows[marks["first"]]
+    fit = Fit(fitted, given.assign(**flags), values.index, _without_each(values), first, people)
+    return _with_centiles(_with_trend(fit, values) if settings.model == "lifespan" else fit)
+
+
+def _with_trend(fit: Fit, values: pd.DataFrame) -> Fit:
+    trend_fit, table = fit_trend(values, fit.people), fit.map.table
+    _, mean, sd, _ = trend_fit.without(None)
+    own = places(table.assign(participant_id=""), fit.map.fit_settings["mirror"])["region"]
+    at = trend_fit.regions.get_indexer(own), pd.Index(fit.features).get_indexer(table["band"])
+    adjusted = pd.DataFrame(dict(zip(ADJUSTED, (mean[at], sd[at]), strict=True)))
+    table = table.join(adjusted.where(table["mean"].notna()))
+    return replace(
+        fit, map=replace(fit.map, table=table, trend=trend_fit.trend), trend_fit=trend_fit
+    )
 
 
 def _figures(values: pd.DataFrame, mirror: bool) -> pd.DataFrame:
@@ -136,7 +178,8 @@ def _without_each(values: pd.DataFrame) -> Norm:
     return without
 
 
-def _with_centiles(fit: Fit, rows: pd.DataFrame) -> Fit:
+def _with_centiles(fit: Fit) -> Fit:
+    rows = fit.first
     norm = fit.norm(rows)
     normal = centiles.rarities(rows, norm.z(rows[fit.features].to_numpy(float)), norm.n).dropna()
     return replace(fit, map=replace(fit.map, pools=centiles.make_pools(normal)), normal=normal)

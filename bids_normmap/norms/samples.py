@@ -12,12 +12,18 @@ from bids_normmap.norms.outliers import find_outliers
 from bids_normmap.settings import Settings
 
 MARKS = ("resected", "spiking", "lesion", "soz")
+OFFSET_LIMIT = 3  # of a recording's median z, beyond which it is not taken as normal
 PLACE = ["region", "participant_id"]
 
 
 def labels(rows: pd.DataFrame) -> pd.Series:
     """Each row's subject, without ``sub-``."""
     return rows["participant_id"].astype(str).str.removeprefix("sub-")
+
+
+def people_of(rows: pd.DataFrame) -> pd.DataFrame:
+    """By subject, without ``sub-``: age, sex and site."""
+    return rows.reindex(columns=["age", "sex", "site"]).groupby(labels(rows)).first()
 
 
 def places(rows: pd.DataFrame, mirror: bool) -> pd.DataFrame:

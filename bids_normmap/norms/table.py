@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.anatomy.regions import REGION_IDS, canonical_part
 from bids_normmap.dataset import cells
-from bids_normmap.dataset.text import key
+from bids_normmap.dataset.text import key, read_table
 from bids_normmap.errors import BadInput
 from bids_normmap.norms.samples import MARKS, labels
 from bids_normmap.settings.atlases import DESIKAN_KILLIANY
@@ -18,7 +19,14 @@ from bids_normmap.settings.declared import RESERVED_COLUMNS, Settings
 from bids_normmap.spectra.metrics import feature_names
 
 SPELLINGS = {
-    "participant_id": ("participant_id", "pat_id", "participant", "subject_id", "subject"),
+    "participant_id": (
+        "participant_id",
+        "pat_id",
+        "participant",
+        "subject_id",
+        "subject",
+        "patient",
+    ),
     "region": ("region", "roi_names", "roi_name", "region_name", "roi", "region_id"),
     "site": ("site", "hospital"),
 }
@@ -47,6 +55,41 @@ def tidy(table: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, list[st
             "and 2018 use the same names for different tissue."
         )
     return clean, features
+
+
+def read_scores(path: Path, settings: Settings) -> tuple[pd.DataFrame, list[str]]:
+    """A table of scores, with ``abnormality`` where it has z; and the features that it still has.
+
+    Columns that we do not know stay text, under their keys.
+    """
+    table, expected = read_table(path), feature_names(settings)
+    try:
+        if not set(map(key, table)) & set(SPELLINGS["region"]):
+            table["region"] = None
+        table = _renamed(with_subject(table, path), expected, settings)
+        z = [name for name in table if name.startswith("z_")]
+        features = [name for name in expected if name in table]
+        readers = dict.fromkeys([*z, *features, "abnormality"], _numbers) | {
+            name: _READERS[name] for name in (*SEGMENT, "set", "resected", "spiking")
+        }
+        table = table.assign(**{k: read(table[k]) for k, read in readers.items() if k in table})
+        _check_rows(table)
+    except BadInput as error:
+        raise BadInput(f"{path.name}: {error}") from error
+    if z and "abnormality" not in table:
+        table["abnormality"] = table[z].abs().max(axis=1, skipna=False)
+    is_scored_set = table["set"] == "all" if "set" in table else None
+    return (
+        table[is_scored_set] if is_scored_set is not None and is_scored_set.any() else table
+    ), features
+
+
+def with_subject(table: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """One subject's own table names them in its file name alone."""
+    subject = re.match(r"sub-[^_.]+", path.name)
+    if subject and not set(map(key, table)) & set(SPELLINGS["participant_id"]):
+        return table.assign(participant_id=subject[0])
+    return table
 
 
 def _renamed(table: pd.DataFrame, expected: list[str], settings: Settings) -> pd.DataFrame:
@@ -165,6 +208,7 @@ _READERS: dict[str, Callable[[pd.Series], pd.Series]] = {
     "set": _sets,
     "region": _regions,
     "age": lambda column: _each(column, cells.age).astype(float),
+    "age_onset": lambda column: _each(column, cells.age).astype(float),
     "sex": lambda column: _each(column, cells.sex),
     "site": _text,
     **dict.fromkeys((*MARKS, "normative"), _flags),

@@ -12,6 +12,7 @@ from bids_normmap.settings.presets import BANDS, PRESETS
 from bids_normmap.settings.values import (
     Bands,
     Count,
+    Filters,
     Hour,
     Hours,
     Lobes,
@@ -195,7 +196,12 @@ class Settings(BaseModel):
     normative_map: str = _setting(
         "group", "auto", "the map to score against: auto, cohort, bundled, or a map's path"
     )
-    model: Literal["static"] = _setting("group", "static", "the kind of map")
+    model: Literal["static", "lifespan"] = _setting(
+        "group", "static", "lifespan also allows for age, sex and site"
+    )
+    map_filter: Filters = _setting("group", (), "who makes the map, such as site=A,B age=18-65")
+    score_filter: Filters = _setting("group", (), "who is scored, such as electrode_type=depth")
+    pool: Words = _setting("group", (), "other hospitals' output folders to add, as [NAME=]FOLDER")
     resected_share: Annotated[float, Field(ge=0, lt=1)] = _setting(
         "group", 0.25, "E2: a region is resected when more than this share of its channels is"
     )
@@ -258,6 +264,7 @@ class Settings(BaseModel):
     def values(self, *scopes: Scope) -> dict[str, Any]:
         """The settings of these scopes as JSON holds them, with files by their names alone."""
         values = self.model_dump(mode="json", include=set(self.names(*scopes)))
+        values |= {"pool": [PurePath(one).name for one in self.pool]} if "pool" in values else {}
         values |= {"atlas": identity(self.atlas)} if "atlas" in values else {}
         return values | {name: PurePath(values[name]).name for name in PATHS if values.get(name)}
 

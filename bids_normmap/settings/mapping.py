@@ -9,7 +9,7 @@ from bids_normmap.settings.values import Words
 Column = Literal[
     "resected", "spiking", "lesion", "soz", "bad", "region", "hemisphere",
     "age", "sex", "site", "ilae", "engel", "outcome", "normative",
-    "surgery_side", "surgery_lobe", "epilepsy_side",
+    "surgery_side", "surgery_lobe", "epilepsy_side", "group", "handedness", "age_onset",
     "trial_type",
 ]  # fmt: skip
 EventKind = Literal[

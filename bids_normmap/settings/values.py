@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from bids_normmap.settings.filters import checked_filters
+
 SECONDS_IN = {"s": 1, "min": 60, "h": 3600, "d": 86400}
 LOBES = ("frontal", "temporal", "parietal", "occipital", "insular", "cingulate")
 
@@ -82,6 +84,7 @@ Hour = Annotated[float, Field(ge=0, le=24)]
 Seconds = Annotated[float, _time_in("s"), Field(ge=0)]
 Words = Annotated[tuple[str, ...], BeforeValidator(_as_words)]
 Lobes = Annotated[Words, AfterValidator(lambda words: lobes_in(" ".join(words)))]
+Filters = Annotated[Words, AfterValidator(checked_filters)]
 Subjects = Annotated[Words, _without("sub-")]
 Sessions = Annotated[Words, _without("ses-")]
 Tasks = Annotated[Words, _without("task-")]

@@ -102,14 +102,15 @@ class ExamRunner:
         if self.settings.segment_table:
             with suppress(BadInput):  # reported when the exam is processed
                 settings["listed_segments"] = list(map(list, listed_segments(files, self.settings)))
-        images = find_images(self.bids_dir, files.id, self.settings).paths()
-        if others := [path for path in images if not path.is_relative_to(self.bids_dir)]:
+        images = find_images(self.bids_dir, files.id, self.settings)
+        if others := [path for path in images.paths() if not path.is_relative_to(self.bids_dir)]:
             settings["other_images"] = {path.name: fingerprint(path) for path in others}
         if corrected := correction(self._folder(files).file("electrodes")):
             settings["correction"] = corrected
         return Record(
             "ok",
             settings=settings,
+            images=images.within(self.bids_dir),
             continuous=self.settings.continuous,
             sources=[run.source for run in files.runs if run.selected],
             inputs=fingerprints(self.bids_dir, files.id, self.settings.datatype),

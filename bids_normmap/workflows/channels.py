@@ -34,6 +34,7 @@ COLUMNS = [
     *("status", "status_description", "anode", "cathode", "spike_rate", "spiking_origin"),
     *DISTANCES.values(),
     *MNI,
+    "electrode_type",
 ]
 
 

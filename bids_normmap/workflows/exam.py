@@ -27,6 +27,7 @@ from bids_normmap.workflows.measure import (
 )
 from bids_normmap.workflows.monitor import Monitoring, plan_monitoring
 from bids_normmap.workflows.segment_tables import tabulate
+from bids_normmap.workflows.timeline_table import timeline_table
 
 
 def process_exam(files: ExamFiles, folder: ExamFolder, settings: Settings) -> bool:
@@ -38,6 +39,7 @@ def process_exam(files: ExamFiles, folder: ExamFolder, settings: Settings) -> bo
     require_regions(channels)
 
     timeline = Timeline.of(exam, files, settings)
+    write_table(folder.file("timeline"), timeline_table(timeline), _about(files, settings))
     unreadable = check_readable(timeline, settings)
     can_be_monitored = settings.continuous and _can_be_monitored(timeline, channels, settings)
     try:

@@ -2,24 +2,31 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
 
 from bids_normmap import notes
+from bids_normmap.cohort.rows import EXAM
+from bids_normmap.dataset.clinical import Clinical, read_clinical
 from bids_normmap.dataset.fingerprint import changed, fingerprints, touched
 from bids_normmap.dataset.index import ExamId
+from bids_normmap.dataset.participants import with_outcome
+from bids_normmap.derivatives.clinical import write_clinical
 from bids_normmap.derivatives.files import read_table
 from bids_normmap.derivatives.imaging import correction
-from bids_normmap.derivatives.layout import ExamFolder, exam_folders
+from bids_normmap.derivatives.layout import ExamFolder, exam_folders, is_our_output
 from bids_normmap.derivatives.records import Record, damaged_outputs, read_record
 from bids_normmap.errors import BadInput, NoMatch, NoUsableInput, UsageError
 from bids_normmap.settings import Settings, differences
 from bids_normmap.spectra.metrics import feature_names
+from bids_normmap.terminal import track
+from bids_normmap.workflows.pooling import Pool, find_pools, joined, require_distinct, with_pooled
 
-TABLES = ("channels", "segments", "channel_power", "region_power")
-EXAM = ["participant_id", "session"]
+TABLES = ("channels", "timeline", "segments", "channel_power", "region_power")
 SEGMENT = [*EXAM, "segment"]
+AGAIN = "Run the participant level again."
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,17 @@ class Cohort:
     records: dict[ExamId, Record]
     tables: dict[str, pd.DataFrame]
     unreadable: bool
+    sources: dict[ExamId, ExamFolder]  # where each exam's results lie
+    clinical: Clinical
+
+    @cached_property
+    def people(self) -> pd.DataFrame:
+        return self.clinical.people.set_index("participant_id")
+
+    def target(self, output: Path, exam: ExamId) -> ExamFolder:
+        """Where the exam's scores go; another hospital's folder is never written to."""
+        is_own = self.sources[exam].root == output
+        return ExamFolder.of(output if is_own else output / "pooled", exam, self.settings.datatype)
 
     def rows(self, kind: str, channel_set: str) -> pd.DataFrame:
         if not self.tables:  # monitored exams alone
@@ -39,18 +57,25 @@ class Cohort:
 
 
 def gather(bids_dir: Path, output: Path, settings: Settings) -> Cohort:
+    pools = find_pools(bids_dir, settings)
+    folders = _folders(bids_dir, output, pools, settings)
     records, tables, unreadable = {}, {}, False
-    for folder in _folders(bids_dir, output, settings):
+    for exam, folder in track(folders.items(), len(folders), "Reading"):
         try:
-            records[folder.exam] = record = _current_record(bids_dir, folder, settings)
+            is_own = folder.root == output
+            records[exam] = record = (
+                _current_record(bids_dir, folder, settings) if is_own else _whole_record(folder)
+            )
             if record.status == "ok" and folder.file("segments").name in record.outputs:
-                tables[folder.exam] = {kind: read_table(folder.file(kind)) for kind in TABLES}
+                tables[exam] = {kind: read_table(folder.file(kind)) for kind in TABLES}
         except BadInput as error:
-            records[folder.exam], unreadable = Record("failed", str(error)), True
+            records[exam], unreadable = Record("failed", str(error)), True
+    require_distinct(records, folders)
     if usable := {exam: record for exam, record in records.items() if record.status == "ok"}:
         settings = _shared_settings(usable, settings)
+    clinical = _clinical(bids_dir, output, folders, pools, settings)
     if not tables:
-        return Cohort(settings, records, {}, unreadable)
+        return Cohort(settings, records, {}, unreadable, folders, clinical)
     settings = settings.changed(reference=_usual_reference(tables, settings))
     for exam in list(tables):
         tables[exam] = _with_reference(tables[exam], settings.reference)
@@ -58,26 +83,62 @@ def gather(bids_dir: Path, output: Path, settings: Settings) -> Cohort:
             del tables[exam]
             reason = f"its recordings cannot have the {settings.reference} reference of the others"
             records[exam] = Record("excluded", reason)
-    return Cohort(settings, records, {kind: _stack(tables, kind) for kind in TABLES}, unreadable)
+    stacked = {kind: _stack(tables, kind) for kind in TABLES}
+    return Cohort(settings, records, stacked, unreadable, folders, clinical)
 
 
-def _folders(bids_dir: Path, output: Path, settings: Settings) -> list[ExamFolder]:
-    """The output folders of the exams in the dataset or in the output, that the filters select."""
+def _folders(
+    bids_dir: Path, output: Path, pools: list[Pool], settings: Settings
+) -> dict[ExamId, ExamFolder]:
+    """The exams in the dataset, the output or the pools, that the filters select."""
     done = exam_folders(output, settings.datatype)
-    if not done:
+    if not done and not any(pool.folders(settings.datatype) for pool in pools):
         raise NoUsableInput(
             f"{output} holds no {settings.datatype} results. Run the participant level first."
         )
-    exams = {folder.exam for folder in [*done, *exam_folders(bids_dir, settings.datatype)]}
-    chosen = [
-        exam
+    raw = [] if is_our_output(bids_dir) else exam_folders(bids_dir, settings.datatype)
+    own = {one.exam: ExamFolder.of(output, one.exam, settings.datatype) for one in [*done, *raw]}
+    exams = with_pooled(own, pools, settings.datatype)
+    chosen = {
+        exam: exams[exam]
         for exam in sorted(exams)
         if exam.subject in (settings.participant_label or [exam.subject])
         and exam.session in (settings.session_label or [exam.session])
-    ]
+    }
     if not chosen:
         raise NoMatch(f"No exam matches the filters. There are {notes.listed(sorted(exams))}.")
-    return [ExamFolder.of(output, exam, settings.datatype) for exam in chosen]
+    return chosen
+
+
+def _clinical(
+    bids_dir: Path,
+    output: Path,
+    folders: dict[ExamId, ExamFolder],
+    pools: list[Pool],
+    settings: Settings,
+) -> Clinical:
+    own = read_clinical(
+        bids_dir, {e.participant_id for e, f in folders.items() if f.root == output}, settings
+    )
+    write_clinical(output, own)
+    if not pools:
+        return own
+    own.people["site"] = own.people["site"].astype(object).fillna("local")
+    subjects = {exam.participant_id for exam in folders}
+    pooled = joined([own, *(pool.clinical(settings.datatype, own) for pool in pools)])
+    people, *rest = (table[table["participant_id"].isin(subjects)] for table in pooled)
+    people = people.astype(
+        dict.fromkeys(("age", "age_onset", "ilae", "engel"), float) | {"normative": bool}
+    )
+    return Clinical(with_outcome(people, settings), *rest)
+
+
+def _whole_record(folder: ExamFolder) -> Record:
+    record = read_record(folder)
+    names = [name for name in damaged_outputs(folder, record) if name.endswith(".tsv")]
+    if names and record.status == "ok":
+        raise BadInput(f"{notes.listed(names, 3)}: changed or gone since it was written. {AGAIN}")
+    return record
 
 
 def _current_record(bids_dir: Path, folder: ExamFolder, settings: Settings) -> Record:
@@ -87,18 +148,15 @@ def _current_record(bids_dir: Path, folder: ExamFolder, settings: Settings) -> R
     if not ExamFolder.of(bids_dir, folder.exam, settings.datatype).path.exists():
         return Record("excluded", "it is no longer in the dataset")
     record, now = read_record(folder), fingerprints(bids_dir, folder.exam, settings.datatype)
-    again = "Run the participant level again."
     if record.status != "ok":
         return record
     if names := [Path(name).name for name in changed(record.inputs, now)]:
-        return Record("excluded", f"its input has changed ({notes.listed(names, 3)}). {again}")
+        return Record("excluded", f"its input has changed ({notes.listed(names, 3)}). {AGAIN}")
     if correction(folder.file("electrodes")) != record.settings.get("correction"):
-        return Record("excluded", f"its contacts have been corrected. {again}")
-    if names := [name for name in damaged_outputs(folder, record) if name.endswith(".tsv")]:
-        raise BadInput(f"{notes.listed(names, 3)}: changed or gone since it was written. {again}")
+        return Record("excluded", f"its contacts have been corrected. {AGAIN}")
     if names := [Path(name).name for name in touched(record.inputs, now)]:
-        notes.warn(f"{notes.listed(names, 2)}: modified or copied since. If modified: {again}")
-    return record
+        notes.warn(f"{notes.listed(names, 2)}: modified or copied since. If modified: {AGAIN}")
+    return _whole_record(folder)
 
 
 def _shared_settings(records: dict[ExamId, Record], settings: Settings) -> Settings:

@@ -1,24 +1,31 @@
 """The group level: from everyone's band power to the map, the scores and D_RS."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset.participants import read_participants
-from bids_normmap.derivatives.files import remove_table, write_json, write_table
+from bids_normmap.abnormality.summary import first_and_spread
+from bids_normmap.derivatives.files import remove_table, write_table
 from bids_normmap.derivatives.folders import locked, replacing
-from bids_normmap.derivatives.layout import ExamFolder, check_output, group_folder
+from bids_normmap.derivatives.layout import check_output, group_folder, start_output
 from bids_normmap.derivatives.maps import write_map
-from bids_normmap.errors import UsageError
+from bids_normmap.derivatives.statistics import write_lifespan, write_statistics
+from bids_normmap.errors import NoUsableInput
+from bids_normmap.norms.lifespan import LEAST_SUBJECTS, lifespan_tables
 from bids_normmap.norms.map import Fit, fit_map
+from bids_normmap.norms.reference import portable
+from bids_normmap.norms.samples import people_of
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names, feature_unit
 from bids_normmap.terminal import track
 from bids_normmap.workflows.gather import EXAM, Cohort, gather
 from bids_normmap.workflows.map_choice import choose_map, describe_map
+from bids_normmap.workflows.outcomes import cohort_outcome, headline
 from bids_normmap.workflows.scoring import score_cohort, summarise_segments
+from bids_normmap.workflows.selecting import select_cohort
 from bids_normmap.workflows.summary import Summary, statuses
 from bids_normmap.workflows.timecourses import follow_cohort, monitoring_statistics
 
@@ -26,20 +33,27 @@ from bids_normmap.workflows.timecourses import follow_cohort, monitoring_statist
 def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:
     check_output(bids_dir, output)
     with locked(output, f"group_{settings.datatype}"):
-        return _run(bids_dir, output, settings)
+        cohort = gather(bids_dir, output, settings)
+        start_output(output)
+        with replacing(folder := group_folder(output, settings.datatype)) as draft:
+            if not any(record.status == "ok" for record in cohort.records.values()):
+                write_table(draft / "subjects.tsv", statuses(cohort.records), {})
+                return Summary(statuses(cohort.records))
+            subjects, dead_end = _run(cohort, output, draft)
+    outputs = {
+        "D_RS for each subject": folder / "subjects.tsv",
+        "The cohort's map": folder / "normmap.tsv",
+        "Abnormality maps": output / "sub-*" / "**" / "*_abnormality.tsv",
+    }
+    return Summary(subjects, outputs, cohort.unreadable, dead_end)
 
 
-def _run(bids_dir: Path, output: Path, settings: Settings) -> Summary:
-    """The protocol's pipelines D and E."""
-    cohort = gather(bids_dir, output, settings)
-    if not any(record.status == "ok" for record in cohort.records.values()):
-        with replacing(group_folder(output, settings.datatype)) as draft:
-            write_table(draft / "subjects.tsv", statuses(cohort.records), {})
-        return Summary(statuses(cohort.records))
+def _run(cohort: Cohort, output: Path, draft: Path) -> tuple[pd.DataFrame, str | None]:
+    """The protocol's pipelines C, D and E."""
     settings, features = cohort.settings, feature_names(cohort.settings)
-    people = read_participants(bids_dir, settings)
+    normative, cohort = select_cohort(output, cohort)
 
-    fit = fit_map(_normative_rows(cohort, people), features, settings)
+    fit = fit_map(normative, features, settings, people_of(cohort.clinical.people))
     against = choose_map(fit, settings)
     scores = score_cohort(cohort, against)
     segments = summarise_segments(scores["region_scores"], features)
@@ -47,47 +61,57 @@ def _run(bids_dir: Path, output: Path, settings: Settings) -> Summary:
     about = _about(cohort) | {"NormativeMap": describe_map(against)}
     _write_scores(output, cohort, scores, about)
     followed = follow_cohort(output, cohort, against, about)
-    subjects = _subjects(cohort, segments, followed, people)
+    subjects = _subjects(cohort, segments, followed)
 
     about["Sources"] = ["sub-*/**/*_bandpower.tsv"]
-    tables = {"normative_table": fit.table, "drs": segments, "subjects": subjects}
-    with replacing(folder := group_folder(output, settings.datatype)) as draft:
-        write_map(draft / "normmap.tsv", fit.map, sources=["normative_table.tsv"])
-        if len(followed):
-            write_json(draft / "monitoring.json", monitoring_statistics(subjects))
-        for name, table in tables.items():
-            write_table(draft / f"{name}.tsv", table.replace({"session": {"": None}}), about)
-    outputs = {
-        "D_RS for each subject": folder / "subjects.tsv",
-        "The cohort's map": folder / "normmap.tsv",
-        "Abnormality maps": output / "sub-*" / "**" / "*_abnormality.tsv",
-    }
-    return Summary(subjects, outputs, cohort.unreadable, _dead_end(segments, fit))
+    write_map(draft / "normmap.tsv", portable(fit, settings), sources=["normative_table.tsv"])
+    for name, table in {
+        "normative_table": fit.table,
+        "drs": segments,
+        "subjects": subjects,
+    }.items():
+        write_table(draft / f"{name}.tsv", table.replace({"session": {"": None}}), about)
+    if subjects[["drs", "outcome"]].notna().all(axis=1).any():
+        write_statistics(
+            draft / "outcome.json",
+            found := cohort_outcome(subjects, segments, cohort.people, settings),
+        )
+        notes.info(headline(found))
+    if len(followed):
+        write_statistics(draft / "monitoring.json", monitoring_statistics(subjects))
+    _write_lifespan(draft, fit, about)
+    return subjects, _dead_end(segments, fit)
 
 
-def _normative_rows(cohort: Cohort, people: pd.DataFrame) -> pd.DataFrame:
-    known = {exam.subject for exam in cohort.records} | {label[4:] for label in people.index}
-    unknown = set(cohort.settings.hold_out) - known
-    if unknown and not cohort.settings.participant_label:
-        raise UsageError(f"--hold-out names no subject here: {notes.listed(sorted(unknown))}.")
-    rows = cohort.rows("region_power", "normative")
-    rows = rows.join(people[["age", "sex", "site", "normative"]], on="participant_id")
-    return rows.assign(normative=rows["normative"].astype("boolean").fillna(True))
-
-
-def _subjects(
-    cohort: Cohort, segments: pd.DataFrame, followed: pd.DataFrame, people: pd.DataFrame
-) -> pd.DataFrame:
-    """A row per subject, from the first segment of their first usable exam."""
-    exams = statuses(cohort.records).merge(segments.drop_duplicates(EXAM), how="left", on=EXAM)
-    exams = exams.merge(followed, how="left", on=EXAM)
-    exams = exams.sort_values("status", key=lambda status: status != "ok", kind="stable")
-    subjects = exams.drop_duplicates("participant_id").sort_values("participant_id")
-    subjects.loc[subjects["n_regions"] == 0, "reason"] = "the map covers none of their regions"
-    subjects.loc[subjects["n_regions"].isna() & (subjects["status"] == "ok"), "reason"] = (
-        "no segment"
+def _subjects(cohort: Cohort, segments: pd.DataFrame, followed: pd.DataFrame) -> pd.DataFrame:
+    """A row per subject, from the first segment of their first scored exam."""
+    plain = [f"drs_{name}" for name in feature_names(cohort.settings)]
+    first = first_and_spread(segments.drop(columns=plain, errors="ignore"), EXAM)
+    exams = (
+        statuses(cohort.records)
+        .merge(first, how="left", on=EXAM)
+        .merge(followed, how="left", on=EXAM)
     )
-    return subjects.join(people[["outcome", "ilae", "engel"]], on="participant_id")
+    lacking = (exams["status"] != "ok").astype(int) + exams["n_regions"].isna()
+    subjects = (
+        exams.loc[lacking.sort_values(kind="stable").index]
+        .drop_duplicates("participant_id")
+        .sort_index()
+    )
+    subjects.loc[subjects["n_regions"] == 0, "reason"] = "the map covers none of their regions"
+    is_unscored = subjects["n_regions"].isna() & (subjects["status"] == "ok")
+    subjects.loc[is_unscored, "reason"] = "no segment" + " passes --score-filter" * bool(
+        cohort.settings.score_filter
+    )
+    return subjects.join(cohort.people[["outcome", "ilae", "engel"]], on="participant_id")
+
+
+def _write_lifespan(folder: Path, fit: Fit, about: dict[str, Any]) -> None:
+    """Where the cohort allows: it takes enough subjects, and age, sex or site to vary."""
+    rows = fit.table[fit.table["used"]]
+    if fit.map.n_subjects >= LEAST_SUBJECTS and rows[["age", "sex", "site"]].nunique().max() > 1:
+        with suppress(NoUsableInput):
+            write_lifespan(folder, lifespan_tables(rows, fit.features), about)
 
 
 def _dead_end(segments: pd.DataFrame, fit: Fit) -> str | None:
@@ -117,7 +141,7 @@ def _write_scores(
 ) -> None:
     by_exam = {kind: dict(iter(table.groupby(EXAM))) for kind, table in scores.items()}
     for exam in track(cohort.records, len(cohort.records), "Writing scores"):
-        folder = ExamFolder.of(output, exam, cohort.settings.datatype)
+        folder = cohort.target(output, exam)
         for kind, tables in by_exam.items():
             rows = tables.get((exam.participant_id, exam.session))
             source = folder.file(kind.replace("scores", "power")).name
@@ -125,5 +149,7 @@ def _write_scores(
                 remove_table(folder.file(kind))
             else:
                 write_table(
-                    folder.file(kind), rows.drop(columns=EXAM), about | {"Sources": [source]}
+                    folder.file(kind),
+                    rows.drop(columns=[*EXAM, *about["Features"]]),
+                    about | {"Sources": [source]},
                 )

@@ -8,14 +8,26 @@ from bids_normmap import notes
 from bids_normmap.anatomy.regions import REGION_IDS, parent
 from bids_normmap.derivatives.maps import bundled_map, read_map
 from bids_normmap.errors import UsageError
+from bids_normmap.norms.adaptation import Adapted, warn_of_ages
 from bids_normmap.norms.map import GOOD_COVERAGE, Fit, NormativeMap, fit_map
+from bids_normmap.norms.reference import Reference, by_model, cohort_of
 from bids_normmap.norms.samples import digest, is_normative
 from bids_normmap.settings import Settings, differences
 from bids_normmap.settings.atlases import BUNDLED, DESIKAN_KILLIANY
 
 
-def choose_map(fit: Fit, settings: Settings) -> NormativeMap | Fit:
-    """The map that ``--normative-map`` asks for; ``fit`` is that of the data being scored."""
+def choose_map(fit: Fit, settings: Settings, given: NormativeMap | None = None) -> Reference:
+    """What ``--normative-map`` and ``--model`` ask for; ``fit`` is that of the scored data."""
+    base = ready_map(given, "the map", fit, settings) if given else _named(fit, settings)
+    if base.map.trend and settings.model == "static" and base.map.digest != bundled_map().digest:
+        notes.warn("The map has age and sex effects, which only --model lifespan uses.")
+    reference = by_model(base, fit, settings)
+    if isinstance(reference, Adapted):
+        warn_of_ages(reference)
+    return reference
+
+
+def _named(fit: Fit, settings: Settings) -> NormativeMap | Fit:
     choice = settings.normative_map
     if choice == "cohort":
         return _cohort(fit, "as asked")
@@ -50,18 +62,19 @@ def ready_map(ready: NormativeMap, name: str, fit: Fit, settings: Settings) -> N
     return ready
 
 
-def describe_map(chosen: NormativeMap | Fit) -> dict[str, Any]:
+def describe_map(chosen: Reference) -> dict[str, Any]:
     """What a sidecar says of the map; its digest identifies it wherever the file may move."""
-    used = chosen.map if isinstance(chosen, Fit) else chosen
+    used, is_cohort = chosen.map, cohort_of(chosen) is not None
     kind = "bundled" if used.digest == bundled_map().digest else "file"
     return {
-        "kind": "cohort" if isinstance(chosen, Fit) else kind,
+        "kind": "cohort" if is_cohort else kind,
         "n_subjects": used.n_subjects,
-        "subjects_left_out": isinstance(chosen, Fit),
+        "subjects_left_out": is_cohort,
         "scored_by_parent_region": used.by_parent,
         "digest": used.digest,
         "credit": used.credit,
         **used.fit_settings,
+        "model": "lifespan" if isinstance(chosen, Adapted) else "static",
     }
 
 
@@ -102,8 +115,10 @@ def _is_coarser(ready: NormativeMap, fit: Fit, settings: Settings) -> bool:
 def _refitted(ready: NormativeMap, fit: Fit, settings: Settings) -> Fit | None:
     """The fit behind ``ready``, if these data made it, with or without those now held out."""
     for hold_out in dict.fromkeys([settings.hold_out, ()]):
-        then = settings.model_copy(update=ready.fit_settings | {"hold_out": hold_out})
+        then = settings.model_copy(
+            update=ready.fit_settings | {"hold_out": hold_out, "model": settings.model}
+        )
         rows = fit.table[is_normative(fit.table, ready.features, then)]
         if len(rows) and digest(rows, ready.features) == ready.digest:
-            return fit_map(fit.table, ready.features, then)
+            return fit_map(fit.table, ready.features, then, fit.people)
     return None

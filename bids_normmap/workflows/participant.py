@@ -1,10 +1,13 @@
 """The participant level: every exam, and then every monitoring window, side by side."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from bids_normmap import notes
 from bids_normmap.anatomy.catalogue import open_atlas
+from bids_normmap.dataset.clinical import read_clinical
 from bids_normmap.dataset.index import ExamFiles, find_exams
+from bids_normmap.derivatives.clinical import write_clinical
 from bids_normmap.derivatives.layout import check_output, start_output
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
@@ -39,6 +42,9 @@ def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary
         problem = next((problems[chunk] for chunk in plan.chunks if chunk in problems), None)
         records[exam.id] = run.finish_monitoring(exam, attempts[exam], problem)
 
+    with notes.collecting(), suppress(BadInput):  # the group level reports on these tables
+        subjects = {exam.id.participant_id for exam in exams}
+        write_clinical(output, read_clinical(bids_dir, subjects, settings))
     unreadable = any(record.unreadable for record in records.values())
     return Summary(statuses(records), {"Channel tables, band power": output / "sub-*"}, unreadable)
 

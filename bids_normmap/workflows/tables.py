@@ -1,6 +1,5 @@
-"""``normmap fit`` and ``normmap score``: the map and the scores, from a plain regional table."""
+"""``normmap fit``, ``score`` and ``lifespan``, on a plain regional table."""
 
-import re
 import shlex
 from dataclasses import replace
 from pathlib import Path
@@ -9,16 +8,19 @@ import pandas as pd
 from pydantic import ValidationError
 
 from bids_normmap import notes
-from bids_normmap.abnormality.offset import OFFSET_LIMIT, offset_warning, whole_recording_offset
+from bids_normmap.abnormality.offset import offset_warning, whole_recording_offset
 from bids_normmap.abnormality.resection import drs
 from bids_normmap.abnormality.scores import score
 from bids_normmap.dataset.text import key, read_json, read_table
 from bids_normmap.derivatives.files import sidecar, write_table
 from bids_normmap.derivatives.maps import write_map
+from bids_normmap.derivatives.statistics import write_lifespan
 from bids_normmap.errors import BadInput, NoUsableInput, UsageError
+from bids_normmap.norms.lifespan import lifespan_tables
 from bids_normmap.norms.map import LEAST_DISCLOSED, Fit, NormativeMap, fit_map
-from bids_normmap.norms.samples import labels
-from bids_normmap.norms.table import SEGMENT, SPELLINGS, tidy
+from bids_normmap.norms.reference import Reference, cohort_of, portable
+from bids_normmap.norms.samples import OFFSET_LIMIT, labels
+from bids_normmap.norms.table import SEGMENT, tidy, with_subject
 from bids_normmap.settings.declared import RECIPE, Settings, differences, flag
 from bids_normmap.settings.values import as_typed
 from bids_normmap.workflows.map_choice import choose_map, describe_map
@@ -38,7 +40,11 @@ def fit_table(
             f"{table_path.name} has no region with {LEAST_DISCLOSED} normative subjects. "
             "Add subjects whose rows are complete, unresected and not held out."
         )
-    write_map(map_path, replace(fit.map, credit=credit, command=command), [table_path.name])
+    write_map(
+        map_path,
+        replace(portable(fit, settings), credit=credit, command=command),
+        [table_path.name],
+    )
     notes.info(
         f"Wrote {map_path.name}: {fit.map.table['region'].nunique()} regions from "
         f"{fit.map.n_subjects} subjects, without {fit.table['outlier'].sum()} outlying row(s)."
@@ -63,10 +69,20 @@ def score_table(table_path: Path, out_path: Path, settings: Settings) -> None:
     notes.info(f"Wrote {out_path.name}: {ours['abnormality'].count()} of {len(ours)} rows scored.")
 
 
-def score_rows(fit: Fit, against: NormativeMap | Fit, settings: Settings) -> pd.DataFrame:
+def lifespan_table(table_path: Path, folder: Path, settings: Settings) -> None:
+    """Write the mixed models of a table's normative rows. As in the paper, outliers stay in."""
+    _, fit, settings = _read(table_path, settings)
+    tables = lifespan_tables(fit.first, fit.features)
+    write_lifespan(folder, tables, {"Settings": settings.recipe(), "Sources": [table_path.name]})
+    preferred = tables["models"].query("preferred")
+    chosen = notes.listed(preferred["band"] + ": " + preferred["model"])
+    notes.info(f"Wrote {folder / 'lifespan_models.tsv'}. The preferred models are {chosen}.")
+
+
+def score_rows(fit: Fit, against: Reference, settings: Settings) -> pd.DataFrame:
     """The scored rows of a fitted table; notes give each segment's D_RS and any offset."""
-    if isinstance(against, NormativeMap):
-        _check_same_scale(fit, against)
+    if not cohort_of(against):
+        _check_same_scale(fit, against.map)
     scores = score(fit.table, against, settings)
     unscored = scores["abnormality"].isna()
     needs = f"a row needs every feature, and {settings.min_subjects} other subjects in its region"
@@ -84,7 +100,7 @@ def _read(path: Path, settings: Settings) -> tuple[pd.DataFrame, Fit, Settings]:
     given = read_table(path)
     settings = _table_settings(path, settings)
     try:
-        table, features = tidy(_with_subject(given, path), settings)
+        table, features = tidy(with_subject(given, path), settings)
     except BadInput as error:
         raise BadInput(f"{path.name}: {error}") from error
     if unknown := set(settings.hold_out) - set(labels(table)):
@@ -95,14 +111,6 @@ def _read(path: Path, settings: Settings) -> tuple[pd.DataFrame, Fit, Settings]:
             "If they hold something else, say so with --metric."
         )
     return given, fit_map(table, features, settings), settings
-
-
-def _with_subject(table: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """One subject's own table names them in its file name alone."""
-    subject = re.match(r"sub-[^_.]+", path.name)
-    if subject and not set(map(key, table)) & set(SPELLINGS["participant_id"]):
-        return table.assign(participant_id=subject[0])
-    return table
 
 
 def _table_settings(path: Path, settings: Settings) -> Settings:
@@ -182,7 +190,7 @@ def _command(table_path: Path, map_path: Path, settings: Settings, credit: str |
     words = ["normmap", "fit", table_path.name, map_path.name]
     usual = Settings(preset=settings.preset)
     words += ["--preset", settings.preset] if usual != Settings() else []
-    for name in (*RECIPE, "outlier_threshold", "mirror"):
+    for name in (*RECIPE, "outlier_threshold", "mirror", "model"):
         if (value := getattr(settings, name)) != getattr(usual, name):
             words += [flag(name), *as_typed(value)]
     return shlex.join(words + (["--credit", credit] if credit else []))

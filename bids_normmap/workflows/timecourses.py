@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.abnormality.resection import drs, resected_regions
-from bids_normmap.abnormality.timecourse import compare_periods, drs_over_time, summarise_timecourse
+from bids_normmap.abnormality.resection import drs, drs_of_rows, resected_regions
+from bids_normmap.abnormality.timecourse import compare_periods, summarise_timecourse
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.derivatives.files import read_table, remove_table, write_table
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.monitoring import Arrays, read_monitoring
 from bids_normmap.errors import BadInput
-from bids_normmap.norms.map import Fit, NormativeMap
+from bids_normmap.norms.reference import Reference
 from bids_normmap.settings import Settings
 from bids_normmap.workflows.gather import EXAM, Cohort
 
@@ -22,18 +22,21 @@ KINDS = ("timecourse", "region_timecourse")
 
 
 def follow_cohort(
-    output: Path, cohort: Cohort, against: NormativeMap | Fit, about: dict[str, Any]
+    output: Path, cohort: Cohort, against: Reference, about: dict[str, Any]
 ) -> pd.DataFrame:
     """Write each monitored exam's time course; returns a row of statistics for each."""
-    rows = []
+    rows, scored = [], set(cohort.rows("region_power", "all")[EXAM].itertuples(False, None))
     for exam, record in cohort.records.items():
-        folder = ExamFolder.of(output, exam, cohort.settings.datatype)
+        folder = cohort.target(output, exam)
         for kind in KINDS:
             remove_table(folder.file(kind))
-        if record.status != "ok" or not record.continuous:
+        is_filtered = (
+            cohort.settings.score_filter and (exam.participant_id, exam.session) not in scored
+        )
+        if record.status != "ok" or not record.continuous or is_filtered:
             continue
         try:
-            course = _follow(folder, against, cohort.settings, about)
+            course = _follow(cohort.sources[exam], folder, against, cohort.settings, about)
         except BadInput as error:
             notes.warn(f"{exam} has no time course: {error}")
             continue
@@ -50,7 +53,7 @@ def monitoring_statistics(subjects: pd.DataFrame) -> dict[str, Any]:
     return {
         "n": len(share),
         "n_consistent": int(((share <= 20) | (share >= 80)).sum()),
-        "auc": {name: None if np.isnan(auc) else auc for name, auc in aucs.items()},
+        "auc": aucs,
         "periictal_against_interictal": {
             "all": compare_periods(subjects),
             **{str(name): compare_periods(rows) for name, rows in subjects.groupby("outcome")},
@@ -59,16 +62,20 @@ def monitoring_statistics(subjects: pd.DataFrame) -> dict[str, Any]:
 
 
 def _follow(
-    folder: ExamFolder, against: NormativeMap | Fit, settings: Settings, about: dict[str, Any]
+    source: ExamFolder,
+    folder: ExamFolder,
+    against: Reference,
+    settings: Settings,
+    about: dict[str, Any],
 ) -> pd.DataFrame:
-    path = folder.file("monitoring")
+    path = source.file("monitoring")
     if not path.exists():
         raise BadInput("its monitoring is unfinished. Run the participant level with --continuous.")
     windows, names = read_monitoring(path)
     if names["reference"] != settings.reference:
         raise BadInput(f"it has the {names['reference']} reference, unlike the map.")
     abnormality = _abnormality(folder.exam, windows, names, against, settings)
-    channels = read_table(folder.file("channels")).set_index("name").loc[names["channels"]]
+    channels = read_table(source.file("channels")).set_index("name").loc[names["channels"]]
     resected = _resected(channels, windows["retained"], names["regions"], settings)
     when = {
         "source": np.take(names["sources"], windows["source"]),
@@ -76,7 +83,7 @@ def _follow(
         "elapsed": windows["elapsed"],
         "period": np.take(names["periods"], windows["period"]),
     }
-    course = pd.DataFrame(when | {"drs": drs_over_time(abnormality, resected)})
+    course = pd.DataFrame(when | {"drs": drs_of_rows(abnormality, resected)})
     regions = pd.DataFrame(when | dict(zip(names["regions"], abnormality.T.round(3), strict=True)))
     about = about | {"Sources": [path.name]}
     write_table(folder.file("timecourse"), course, about)
@@ -89,7 +96,7 @@ def _abnormality(
     exam: ExamId,
     windows: Arrays,
     names: dict[str, Any],
-    against: NormativeMap | Fit,
+    against: Reference,
     settings: Settings,
 ) -> np.ndarray:
     norm = against.norm(

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import wilcoxon
 
-from bids_normmap.abnormality.resection import drs
-from bids_normmap.abnormality.timecourse import drs_over_time, summarise_timecourse
+from bids_normmap.abnormality.resection import drs, drs_of_rows
+from bids_normmap.abnormality.timecourse import summarise_timecourse
 from bids_normmap.workflows.timecourses import monitoring_statistics
 
 
@@ -14,7 +14,7 @@ from bids_normmap.workflows.timecourses import monitoring_statistics
 def test_each_window_has_the_drs_of_its_own_regions(seed):
     rng = np.random.default_rng(seed)
     scores, marks = rng.choice([1, 2, 3, np.nan], (4, 6)), rng.choice([0, 0, 1, np.nan], (4, 6))
-    np.testing.assert_allclose(drs_over_time(scores, marks), list(map(drs, scores, marks)))
+    np.testing.assert_allclose(drs_of_rows(scores, marks), list(map(drs, scores, marks)))
 
 
 def test_the_published_monitoring_results(real_data):
@@ -22,9 +22,7 @@ def test_the_published_monitoring_results(real_data):
     expected, rows = pd.read_csv(folder / "expected.tsv", sep="\t"), []
     for path in sorted(folder.glob("*.npz")):
         with np.load(path) as one:
-            course = drs_over_time(
-                one["abnormality"].T.astype(float), one["resected"].astype(float)
-            )
+            course = drs_of_rows(one["abnormality"].T.astype(float), one["resected"].astype(float))
             rows.append(summarise_timecourse(course, one["period"]))
     ours = pd.DataFrame(rows)
     np.testing.assert_allclose(ours, expected[ours.columns], atol=0.006)

@@ -1,0 +1,78 @@
+"""Whether D_RS separates surgical outcomes (Taylor et al. 2022, Wang et al. 2023)."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+RESAMPLES = 2000
+CHANCE = 0.5
+
+
+def outcome_statistics(values: pd.Series, outcome: pd.Series) -> dict[str, Any]:
+    """One-tailed tests that good outcomes lie below 0.5, poor ones above, and good below poor."""
+    good, poor = _groups(values, outcome)
+    tests = {
+        "good_below_chance": _against_chance(good, "less"),
+        "poor_above_chance": _against_chance(poor, "greater"),
+        "good_below_poor": _between(good, poor),
+    }
+    return separation(values, outcome) | {"tests": tests}
+
+
+def separation(values: pd.Series, outcome: pd.Series) -> dict[str, Any]:
+    """The AUC for poor outcomes being higher, and its 95% interval by a stratified bootstrap."""
+    good, poor = _groups(values, outcome)
+    found = {"n_good": len(good), "n_poor": len(poor), "auc": math.nan, "auc_interval": None}
+    if not (len(good) and len(poor)):
+        return found
+    wins = (poor[:, None] > good) + 0.5 * (poor[:, None] == good)
+    rng = np.random.default_rng(0)
+    a, b = (rng.multinomial(n, np.full(n, 1 / n), RESAMPLES) / n for n in wins.shape)
+    interval = np.percentile(np.vecdot(a @ wins, b), [2.5, 97.5]).tolist()
+    return found | {"auc": wins.mean(), "auc_interval": interval if min(wins.shape) > 2 else None}
+
+
+def _groups(values: pd.Series, outcome: pd.Series) -> list[np.ndarray]:
+    known = pd.DataFrame({"value": values, "outcome": outcome}).dropna()
+    rounded = known["value"].astype(float).round(9)  # equal fractions must tie
+    return [np.sort(rounded[known["outcome"] == name].to_numpy()) for name in ("good", "poor")]
+
+
+def _against_chance(values: np.ndarray, side: str) -> dict[str, float]:
+    if len(values) < 2 or not np.ptp(values):
+        return dict.fromkeys(("t", "t_p", "signed_rank_p"), math.nan)
+    t, differences = stats.ttest_1samp(values, CHANCE, alternative=side), (values - CHANCE).round(9)
+    differences = differences[differences != 0]
+    method = "asymptotic" if len(values) > 15 else "auto"  # gives the published p-values
+    ranks = stats.wilcoxon(differences, alternative=side, method=method)
+    return {"t": t.statistic, "t_p": t.pvalue, "signed_rank_p": ranks.pvalue}
+
+
+def _between(good: np.ndarray, poor: np.ndarray) -> dict[str, float]:
+    if min(len(good), len(poor)) < 2 or not (np.ptp(good) or np.ptp(poor)):
+        return dict.fromkeys(("t", "t_p", "rank_sum_p"), math.nan)
+    moments = [figure for one in (good, poor) for figure in (one.mean(), one.std(ddof=1), len(one))]
+    t = stats.ttest_ind_from_stats(*moments, alternative="less")
+    ranks = stats.mannwhitneyu(good, poor, False, "less", method="asymptotic")
+    return {"t": t.statistic, "t_p": t.pvalue, "rank_sum_p": ranks.pvalue}
+
+
+def demographics(people: pd.DataFrame) -> dict[str, Any]:
+    """The outcome groups side by side, with two-sided tests of their difference."""
+    people, found = people[people["outcome"].notna()], {}
+    for name in people.columns.intersection(["age", "age_onset"]):
+        good, poor = _groups(people[name], people["outcome"])
+        if len(good) and len(poor):
+            summary = (
+                people[name].astype(float).groupby(people["outcome"]).agg(["count", "mean", "std"])
+            )
+            found[name] = summary.to_dict("index") | {"p": stats.mannwhitneyu(good, poor).pvalue}
+    for name in people.columns.intersection(["sex", "epilepsy_side", "site"]):
+        counts = pd.crosstab(people["outcome"].to_numpy(), people[name].to_numpy())
+        if len(counts) == 2:
+            test = stats.fisher_exact if counts.shape[1] == 2 else stats.chi2_contingency
+            found[name] = counts.to_dict("index") | {"p": test(counts.to_numpy()).pvalue}
+    return found

@@ -1,0 +1,91 @@
+"""The commands of ``normmap`` that answer questions about a cohort."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from bids_normmap.cli.options import add_command, add_settings, settings_from
+from bids_normmap.settings.declared import RECIPE
+
+
+def add_cohort_commands(commands: Any) -> None:
+    lifespan = add_command(commands, _lifespan, "model age, sex and site", "TABLE", "OUT_DIR")
+    add_settings(lifespan, (), "preset", *RECIPE, "mirror", "hold_out")
+
+    outcome = add_command(
+        commands, _outcome, "test D_RS against surgical outcome", "SCORES", "OUT_DIR"
+    )
+    add_settings(outcome, (), "preset", "bands", "good_ilae", "good_engel")
+
+    plan = add_command(commands, _plan, "compare candidate resections of one patient", "SCORES")
+    plan.add_argument(
+        "plans",
+        type=Path,
+        nargs="+",
+        metavar="PLAN",
+        help="a mask, or a table of plan and name or region",
+    )
+    add_settings(plan, (), "resected_share", "resection_distance")
+
+    query = add_command(commands, _query, "run read-only SQL on the database")
+    query.add_argument(
+        "database", type=Path, metavar="DATABASE", help="cohort.sqlite, or the output folder"
+    )
+    query.add_argument("sql", metavar="SQL")
+
+    compare = add_command(commands, _compare, "compare several runs' D_RS and AUC, or their maps")
+    compare.add_argument("paths", type=Path, nargs="+", metavar="OUTPUT_OR_MAP")
+    compare.add_argument("--out", type=Path, metavar="DIR", help="also write the tables here")
+    for command in (plan, query, compare):
+        command.add_argument("--tsv", action="store_true", help="print TSV, not a table")
+
+
+def _lifespan(arguments: Namespace) -> None:
+    from bids_normmap.workflows.tables import lifespan_table
+
+    lifespan_table(arguments.table, arguments.out_dir, settings_from(arguments))
+
+
+def _outcome(arguments: Namespace) -> None:
+    from bids_normmap.workflows.outcomes import outcome_table
+
+    outcome_table(arguments.scores, arguments.out_dir, settings_from(arguments))
+
+
+def _plan(arguments: Namespace) -> None:
+    from bids_normmap.workflows.planning import compare_plans
+
+    _show(compare_plans(arguments.scores, arguments.plans, settings_from(arguments)), arguments)
+
+
+def _query(arguments: Namespace) -> None:
+    from bids_normmap.cohort.database import query, reading_database
+    from bids_normmap.derivatives.layout import database_file
+
+    path = database_file(arguments.database) if arguments.database.is_dir() else arguments.database
+    with reading_database(path) as database:
+        _show(query(database, arguments.sql), arguments)
+
+
+def _compare(arguments: Namespace) -> None:
+    from bids_normmap.derivatives.files import write_table
+    from bids_normmap.workflows.comparing import compare
+
+    for name, table in compare(arguments.paths).items():
+        if arguments.out:
+            write_table(arguments.out / f"compare_{name}.tsv", table, {})
+        if name != "drs":
+            _show(table, arguments)
+
+
+def _show(table: Any, arguments: Namespace) -> None:
+    from bids_normmap.derivatives.files import as_tsv
+
+    if arguments.tsv or table.empty:
+        sys.stdout.write(as_tsv(table))
+    else:
+        shown = table.astype(object).map(
+            lambda cell: f"{cell:.4g}" if isinstance(cell, float) else cell
+        )
+        print(shown.mask(table.isna().to_numpy(), "n/a").to_string(index=False), end="\n\n")

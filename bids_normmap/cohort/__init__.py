@@ -1,0 +1,1 @@
+"""The protocol's database (pipeline C), and the choice of a cohort through it."""

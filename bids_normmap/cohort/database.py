@@ -1,0 +1,133 @@
+"""Writing the database whole or not at all, and reading it without ever changing it."""
+
+import sqlite3
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bids_normmap.errors import BadInput, UsageError
+
+VERSION = 1
+TABLES = (
+    "subject",
+    "epilepsy_status",
+    "exam",
+    "treatment",
+    "treatment_outcome",
+    "channel",
+    "segment",
+    "seizure",
+)
+_READING = {
+    sqlite3.SQLITE_SELECT,
+    sqlite3.SQLITE_READ,
+    sqlite3.SQLITE_FUNCTION,
+    sqlite3.SQLITE_RECURSIVE,
+}
+_HARMLESS_PRAGMAS = ("table_info", "table_list", "foreign_key_list", "index_list")
+
+
+def write_database(draft: Path, tables: Mapping[str, pd.DataFrame]) -> None:
+    """A new file, in one transaction. A row that breaks a rule is named in the error."""
+    try:
+        with closing(sqlite3.connect(draft)) as database, database:
+            schema = Path(__file__).with_name("schema.sql").read_text(encoding="utf-8")
+            database.execute("PRAGMA foreign_keys = ON")
+            database.executescript(f"BEGIN; {schema} PRAGMA user_version = {VERSION};")
+            for name in TABLES:
+                if name in tables:
+                    _insert(database, name, tables[name])
+    except sqlite3.OperationalError as error:
+        raise OSError(str(error)) from error
+
+
+def _insert(database: sqlite3.Connection, name: str, table: pd.DataFrame) -> None:
+    known = [column for _, column, *_ in database.execute(f"PRAGMA table_info({name})")]
+    table = table[table.columns.intersection(known)].astype(object)
+    columns = ", ".join(f'"{column}"' for column in table)
+    statement = f"INSERT INTO {name} ({columns}) VALUES ({', '.join('?' * table.shape[1])})"
+    before, rows = database.total_changes, table.where(table.notna(), None).to_numpy().tolist()
+    try:
+        database.executemany(statement, rows) if rows else None
+    except sqlite3.IntegrityError as error:
+        row = (
+            table.iloc[database.total_changes - before]
+            .dropna()
+            .drop("date_of_birth", errors="ignore")
+        )
+        shown = ", ".join(f"{column} {value}" for column, value in row.head(6).items())
+        raise BadInput(
+            f"The database refuses the {name} with {shown}: {error}. Correct it in "
+            "participants.tsv, sessions.tsv or phenotype/. The database is left as it was."
+        ) from error
+
+
+@contextmanager
+def reading_database(path: Path) -> Iterator[sqlite3.Connection]:
+    if not path.is_file():
+        raise BadInput(f"There is no database at {path}. Run the group level first.")
+    with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
+        version = 0
+        with suppress(sqlite3.DatabaseError):
+            (version,) = database.execute("PRAGMA user_version").fetchone()
+        if version > VERSION:
+            raise NewerDatabase(
+                f"{path.name} has version {version}, and this release reads up to {VERSION}. "
+                "Upgrade bids-normmap."
+            )
+        if not version:
+            raise BadInput(
+                f"{path.name} is no database of bids-normmap. Run the group level again."
+            )
+        database.set_authorizer(_only_reading)
+        yield database
+
+
+class NewerDatabase(BadInput):
+    """It must not be read, nor replaced."""
+
+
+def _only_reading(action: int, name: str | None, value: str | None, *_: Any) -> int:
+    """A read-only file still lets ATTACH and VACUUM INTO create others."""
+    is_harmless = action == sqlite3.SQLITE_PRAGMA and (
+        name in _HARMLESS_PRAGMAS or (name, value) == ("user_version", None)
+    )
+    return sqlite3.SQLITE_OK if action in _READING or is_harmless else sqlite3.SQLITE_DENY
+
+
+def query(database: sqlite3.Connection, sql: str, parameters: Sequence[Any] = ()) -> pd.DataFrame:
+    try:
+        cursor = database.execute(sql, parameters)
+        return pd.DataFrame(
+            cursor.fetchall(), columns=[c[0] for c in cursor.description or ()], dtype=object
+        )
+    except sqlite3.Error as error:
+        raise UsageError(
+            f"The query failed: {error}. It must be one statement that only reads. The tables are "
+            f"{', '.join(TABLES)}."
+        ) from error
+
+
+def other_exams(path: Path, own_type: str) -> dict[str, pd.DataFrame]:
+    """The rows of the other kind of EEG in an earlier database, which a rebuild keeps."""
+    exams = "SELECT {} FROM exam WHERE type IN ('icEEG', 'EEG') AND type != ?"
+    keys = {"subject": "participant_id"} | dict.fromkeys(
+        ("exam", "channel", "segment", "seizure"), "exam_id"
+    )
+    try:
+        with reading_database(path) as database:
+            return {
+                name: query(
+                    database,
+                    f"SELECT * FROM {name} WHERE {key} IN ({exams.format(key)})",
+                    [own_type],
+                )
+                for name, key in keys.items()
+            }
+    except NewerDatabase:
+        raise
+    except (BadInput, UsageError):
+        return {}

@@ -1,0 +1,50 @@
+"""Each subject's clinical rows, kept beside their results so that those can be pooled elsewhere."""
+
+import json
+from collections import defaultdict
+from collections.abc import Collection
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.dataset.clinical import COLUMNS, Clinical
+from bids_normmap.derivatives.files import read_json, reading, write_json
+from bids_normmap.errors import BadInput
+
+
+def _path(output: Path, subject: str) -> Path:
+    return output / subject / f"{subject}_clinical.json"
+
+
+def write_clinical(output: Path, clinical: Clinical) -> None:
+    """Without the date of birth, since these files are meant to travel."""
+    own: dict[str, dict[str, list[Any]]] = defaultdict(
+        lambda: {kind: [] for kind in Clinical._fields}
+    )
+    for kind, table in clinical._asdict().items():
+        table = table.drop(columns=["date_of_birth", "outcome"], errors="ignore")
+        for row in json.loads(table.to_json(orient="records")):
+            own[row.pop("participant_id")][kind].append(row)
+    for subject, content in own.items():
+        with suppress(BadInput):
+            if content.items() <= read_json(_path(output, subject)).items():
+                continue
+        if (output / subject).is_dir():
+            write_json(_path(output, subject), content)
+
+
+def read_stored_clinical(output: Path, subjects: Collection[str], like: Clinical) -> Clinical:
+    rows: dict[str, list[Any]] = {kind: [] for kind in Clinical._fields}
+    for subject in sorted(subjects):
+        content: dict[str, Any] = dict.fromkeys(COLUMNS, ()) | {"people": [{"normative": True}]}
+        if (path := _path(output, subject)).exists():
+            content = read_json(path)
+        else:
+            notes.warn(f"{path.name} is absent from {output.name}, so age and outcome are unknown.")
+        with reading(path):
+            for kind, found in rows.items():
+                found += [row | {"participant_id": subject} for row in content[kind]]
+    return Clinical(*(pd.DataFrame(rows[k], columns=t.columns) for k, t in like._asdict().items()))

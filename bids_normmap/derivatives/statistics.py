@@ -1,0 +1,37 @@
+"""Files of cohort statistics."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bids_normmap.derivatives.files import remove_table, write_json, write_table
+
+LIFESPAN = ("models", "tests", "effects", "sites", "regions")
+
+
+def write_lifespan(
+    folder: Path, tables: Mapping[str, pd.DataFrame], about: Mapping[str, Any]
+) -> None:
+    for name in LIFESPAN:
+        if name in tables:
+            write_table(folder / f"lifespan_{name}.tsv", tables[name], about)
+        else:
+            remove_table(folder / f"lifespan_{name}.tsv")
+
+
+def write_statistics(path: Path, content: Mapping[str, Any]) -> None:
+    """As JSON, in which a figure that cannot be computed is null."""
+    write_json(path, _plain(content))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(name): _plain(part) for name, part in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(part) for part in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

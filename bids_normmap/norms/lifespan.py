@@ -1,0 +1,162 @@
+"""How age, sex and hospital bear on each feature (Woodhouse et al. 2025)."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+from scipy.stats import spearmanr
+
+from bids_normmap import notes
+from bids_normmap.errors import NoUsableInput
+from bids_normmap.norms.mixed import Mixed, Sample, fit_mixed, profile_interval
+from bids_normmap.norms.samples import PLACE, places
+
+MODELS = {
+    "null": (),
+    "age": ("age",),
+    "sex": ("male",),
+    "full": ("age", "male"),
+    "interaction": ("age", "male", "age:male"),
+}
+LEAST_SUBJECTS = 10
+LEAST_KNOWN = 0.5  # of the subjects, for a term to be fitted
+Row = dict[str, Any]
+
+
+def lifespan_tables(rows: pd.DataFrame, features: Sequence[str]) -> dict[str, pd.DataFrame]:
+    """From one row per subject and region: models, tests, effects, sites and regions."""
+    rows, terms = _complete(rows)
+    models = {name: own for name, own in MODELS.items() if set(own) <= terms}
+    tables: dict[str, list[Row]] = {"models": [], "tests": [], "effects": [], "sites": []}
+    sites, site_names = pd.factorize(rows["site"], sort=True)
+    for band in features:
+        samples = {m: Sample.of(_design(rows, own), rows[band], sites) for m, own in models.items()}
+        fits = {name: fit_mixed(sample) for name, sample in samples.items()}
+        main = "age" if "age" in models else "null"
+        final = fit_mixed(samples[main], reml=True)
+        found = {
+            "models": _compared(fits, len(rows)),
+            "tests": _likelihood_ratios(fits),
+            "effects": [
+                *(row for m in fits for row in _effects(m, "ML", fits[m], samples[m])),
+                *_effects(main, "REML", final, samples[main]),
+            ],
+            "sites": [
+                {"site": site, "site_offset": offset}
+                for site, offset in zip(site_names, final.site_offsets, strict=True)
+                if len(site_names) > 1
+            ],
+        }
+        for name, own in found.items():
+            tables[name] += [{"band": band} | row for row in own]
+    if "age" in models:
+        tables["regions"] = list(regional_fits(mirrored(rows, features), features))
+    return {name: pd.DataFrame(own) for name, own in tables.items() if own}
+
+
+def _complete(rows: pd.DataFrame) -> tuple[pd.DataFrame, set[str]]:
+    """The rows that every model can use, so that they compare; and the terms that can be fitted."""
+    rows = rows.reindex(columns=rows.columns.union(["age", "sex", "site", "age_onset"]))
+    rows["male"] = rows["sex"].astype(object).map({"M": 1.0, "F": 0.0})
+    rows["site"] = rows["site"].astype(object).fillna("unknown")
+    terms, everyone = set[str](), rows["participant_id"].nunique()
+    for term, name in (("age", "age"), ("male", "sex")):
+        people = rows.drop_duplicates("participant_id")[term]
+        if people.count() >= max(LEAST_SUBJECTS, LEAST_KNOWN * everyone) and people.nunique() > 1:
+            rows, terms = rows.dropna(subset=term), terms | {term}
+        else:
+            notes.warn(
+                f"The lifespan models leave out {name}: too few subjects' is known, or varies."
+            )
+    people = rows.drop_duplicates("participant_id")
+    if len(people) < LEAST_SUBJECTS:
+        raise NoUsableInput(
+            f"The lifespan models need {LEAST_SUBJECTS} subjects, not {len(people)}."
+        )
+    if len(people) < everyone:
+        notes.warn(f"The lifespan models leave out {everyone - len(people)} without age or sex.")
+    if people["site"].nunique() == 1:
+        notes.info("There is one site, so the lifespan models have no site effect.")
+    if len(terms) == 2 and np.linalg.matrix_rank(_design(people, MODELS["interaction"])) == 4:
+        terms.add("age:male")
+    elif len(terms) == 2 and np.linalg.matrix_rank(_design(people, MODELS["full"])) < 3:
+        terms.remove("male")
+    return rows, terms
+
+
+def _design(rows: pd.DataFrame, terms: Sequence[str]) -> np.ndarray:
+    columns = (rows[term.split(":")].to_numpy(float).prod(axis=1) for term in terms)
+    return np.column_stack([np.ones(len(rows)), *columns])
+
+
+def _variances(fit: Mixed) -> Row:
+    names = "r2_marginal", "icc", "site_variance", "residual_variance", "singular"
+    return {name: getattr(fit, name) for name in names}
+
+
+def _compared(fits: dict[str, Mixed], count: int) -> list[Row]:
+    """The preferred model has the lowest BIC among those without an interaction."""
+    bic = {m: fit.parameters * np.log(count) - 2 * fit.log_likelihood for m, fit in fits.items()}
+    preferred = min((name for name in fits if name != "interaction"), key=bic.__getitem__)
+    return [
+        {"model": name, "n_rows": count, "log_likelihood": fit.log_likelihood}
+        | {"aic": 2 * fit.parameters - 2 * fit.log_likelihood, "bic": bic[name]}
+        | _variances(fit)
+        | {"preferred": name == preferred}
+        for name, fit in fits.items()
+    ]
+
+
+def _likelihood_ratios(fits: dict[str, Mixed]) -> Iterator[Row]:
+    for simpler, richer in combinations(fits, 2):
+        if set(MODELS[simpler]) < set(MODELS[richer]):
+            chi2 = max(0, 2 * (fits[richer].log_likelihood - fits[simpler].log_likelihood))
+            df = fits[richer].parameters - fits[simpler].parameters
+            yield {
+                "model": richer,
+                "against": simpler,
+                "chi2": chi2,
+                "df": df,
+                "p": chdtrc(df, chi2),
+            }
+
+
+def _effects(model: str, method: str, fit: Mixed, sample: Sample) -> Iterator[Row]:
+    for index, term in enumerate(("intercept", *MODELS[model])):
+        low, high = profile_interval(sample, index) if index else (np.nan, np.nan)
+        row = {"model": model, "method": method, "term": term, "estimate": fit.coefficients[index]}
+        yield row | {"se": fit.errors[index], "profile_low": low, "profile_high": high}
+
+
+def mirrored(rows: pd.DataFrame, features: Sequence[str]) -> pd.DataFrame:
+    """A subject's two sides as their mean, under the left one's name."""
+    grouped = rows.assign(**places(rows, mirror=True)).groupby(PLACE)
+    return (
+        grouped[list(features)]
+        .mean()
+        .join(grouped[["age", "site", "age_onset"]].first())
+        .reset_index()
+    )
+
+
+def regional_fits(rows: pd.DataFrame, features: Sequence[str], onset: bool = True) -> Iterator[Row]:
+    """The age model by REML per region, and its residuals' rank correlation with age of onset."""
+    for region, own in rows.groupby("region"):
+        if len(own) < LEAST_SUBJECTS or own["age"].nunique() < 2:
+            continue
+        sites, design = pd.factorize(own["site"])[0], _design(own, ["age"])
+        if sites.max() + 1 == len(own):  # with one subject a site, the two variances are one
+            sites = np.zeros_like(sites)
+        onsets = own["age_onset"].to_numpy(float)
+        known = np.isfinite(onsets)
+        for band, values in zip(features, own[list(features)].to_numpy(float).T, strict=True):
+            fit = fit_mixed(Sample.of(design, values, sites), reml=True)
+            residuals = values - design @ fit.coefficients - fit.site_offsets[sites]
+            can_test = onset and known.sum() >= LEAST_SUBJECTS and np.ptp(onsets[known]) > 0
+            rho, p = spearmanr(residuals[known], onsets[known]) if can_test else (np.nan, np.nan)
+            row = {"band": band, "region": region, "n": len(own), "intercept": fit.coefficients[0]}
+            row |= {"b_age": fit.coefficients[1], "se_age": fit.errors[1]} | _variances(fit)
+            yield row | {"onset_rho": rho, "onset_p": p}

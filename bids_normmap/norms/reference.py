@@ -1,0 +1,28 @@
+"""What rows are scored against: a stored map, a cohort less their subject, or either adapted."""
+
+from bids_normmap.errors import UsageError
+from bids_normmap.norms.adaptation import Adapted, adapt, with_centiles
+from bids_normmap.norms.map import Fit, NormativeMap
+from bids_normmap.settings import Settings
+
+Reference = NormativeMap | Fit | Adapted
+
+
+def by_model(base: NormativeMap | Fit, scored: Fit, settings: Settings) -> Reference:
+    """``base`` as ``--model`` asks for it, for the subjects of ``scored``."""
+    if settings.model == "static":
+        return base
+    if base.map.trend is None:
+        raise UsageError("This map has no age and sex effects. Fit it with --model lifespan.")
+    adapted = adapt(base, scored.people, scored.peers(), settings.min_subjects)
+    return with_centiles(adapted, base.first) if isinstance(base, Fit) else adapted
+
+
+def portable(fit: Fit, settings: Settings) -> NormativeMap:
+    """The cohort's map, complete for use elsewhere."""
+    return by_model(fit, fit, settings).map if len(fit.members) else fit.map
+
+
+def cohort_of(reference: Reference) -> Fit | None:
+    base = reference.base if isinstance(reference, Adapted) else reference
+    return base if isinstance(base, Fit) else None

@@ -1,0 +1,84 @@
+"""Pipeline C: build the database, and take from it who makes the map and who is scored."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.cohort.database import other_exams, reading_database, write_database
+from bids_normmap.cohort.rows import EXAM_TYPES, database_rows
+from bids_normmap.cohort.selection import Selection, select
+from bids_normmap.derivatives.files import atomic
+from bids_normmap.derivatives.folders import locked
+from bids_normmap.derivatives.layout import database_file
+from bids_normmap.errors import NoMatch, UsageError
+from bids_normmap.norms.regional import average_regions
+from bids_normmap.spectra.metrics import feature_names
+from bids_normmap.workflows.gather import SEGMENT, Cohort
+from bids_normmap.workflows.summary import statuses
+
+
+def select_cohort(output: Path, cohort: Cohort) -> tuple[pd.DataFrame, Cohort]:
+    """The normative rows, flagged for the map; and the cohort as it is to be scored."""
+    settings = cohort.settings
+    with locked(output, "database"):
+        _write(database_file(output), cohort)
+        with reading_database(database_file(output)) as database:
+            for_map = select(database, settings.datatype, settings.map_filter)
+            for_scores = select(database, settings.datatype, settings.score_filter)
+    for name, chosen in (("--map-filter", for_map), ("--score-filter", for_scores)):
+        if cohort.tables and chosen.rows.empty:
+            raise NoMatch(
+                f"Nothing passes {name}. See what there is with: normmap query {output} SQL"
+            )
+    return _normative_rows(cohort, for_map), _narrowed(cohort, for_scores)
+
+
+def _write(path: Path, cohort: Cohort) -> None:
+    datatype, records = cohort.settings.datatype, cohort.records
+    exams = statuses(records).assign(
+        images=[record.images for record in records.values()],
+        location=[
+            one.path.relative_to(one.root).as_posix()
+            for one in map(cohort.sources.get, records)
+            if one
+        ],
+    )
+    rows = database_rows(cohort.clinical, exams, cohort.tables, datatype)
+    for name, kept in other_exams(path, EXAM_TYPES[datatype]).items():
+        rows[name] = pd.concat([rows.get(name), kept], ignore_index=True)
+    rows["subject"] = rows["subject"].drop_duplicates("participant_id")
+    with atomic(path) as draft:
+        write_database(draft, rows)
+
+
+def _narrowed(cohort: Cohort, chosen: Selection) -> Cohort:
+    """Without some channels, regions are averaged again; the common average stays as it was."""
+    if not cohort.tables:
+        return cohort
+    power = {kind: cohort.tables[kind] for kind in ("channel_power", "region_power")}
+    power = {kind: table[chosen.holds(table)] for kind, table in power.items()}
+    if "name" in chosen.rows:
+        features = feature_names(cohort.settings)
+        power["region_power"] = average_regions(
+            power["channel_power"], features, cohort.settings, [*SEGMENT, "set"]
+        )
+    return replace(cohort, tables=cohort.tables | power)
+
+
+def _normative_rows(cohort: Cohort, chosen: Selection) -> pd.DataFrame:
+    """Subjects whom the filter leaves out stay, unflagged, since they still tell of their site."""
+    settings = cohort.settings
+    unknown = set(settings.hold_out) - {exam.subject for exam in cohort.records}
+    if unknown and not (settings.participant_label or settings.session_label):
+        raise UsageError(f"--hold-out names no subject here: {notes.listed(sorted(unknown))}.")
+    every = cohort.rows("region_power", "normative")
+    inside = _narrowed(cohort, chosen).rows("region_power", "normative").assign(chosen=True)
+    rows = pd.concat([inside, every[~chosen.holds(every)].assign(chosen=False)], ignore_index=True)
+    rows = rows.join(
+        cohort.people[["age", "sex", "site", "age_onset", "normative"]], on="participant_id"
+    )
+    return rows.assign(normative=rows["normative"].astype(bool) & rows["chosen"]).drop(
+        columns="chosen"
+    )

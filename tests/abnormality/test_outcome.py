@@ -1,0 +1,64 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from bids_normmap.abnormality.resection import dice, drs, drs_interval
+from tests.builders import read_tsv, tool, write_tsv
+
+
+def test_the_monitoring_papers_figures(real_data, tmp_path):
+    assert tool("outcome", real_data("monitoring") / "expected.tsv", tmp_path) == 0
+    found = json.loads((tmp_path / "outcome.json").read_text())
+    tests = found["tests"]
+    assert (
+        round(found["auc"], 2) == 0.69 and round(tests["good_below_poor"]["rank_sum_p"], 3) == 0.021
+    )
+    assert round(tests["poor_above_chance"]["signed_rank_p"], 3) == 0.006
+    assert round(tests["good_below_chance"]["signed_rank_p"], 3) == 0.455
+
+
+def test_a_table_of_z_scores_against_scipy(tmp_path):
+    rng, rows, truth = np.random.default_rng(0), [], []
+    for number in range(24):
+        z, resected = rng.normal(size=(15, 2)), np.arange(15) < 4
+        z[resected] *= 3 if number % 2 else 1
+        score = np.abs(z).max(axis=1)
+        truth.append(stats.mannwhitneyu(score[4:], score[:4]).statistic / 44)
+        own = {
+            "participant_id": f"p{number:02}",
+            "region": [f"r{i}" for i in range(15)],
+            "resected": resected,
+        }
+        rows.append(
+            pd.DataFrame(
+                own | {"z_a": z[:, 0], "z_b": z[:, 1], "Engel": "IA" if number % 2 else "3"}
+            )
+        )
+    write_tsv(tmp_path / "scores.tsv", pd.concat(rows))
+    assert tool("outcome", tmp_path / "scores.tsv", tmp_path / "out") == 0
+    assert read_tsv(tmp_path / "out/subjects.tsv")["drs"].tolist() == pytest.approx(truth)
+    found, good, poor = (
+        json.loads((tmp_path / "out/outcome.json").read_text()),
+        truth[1::2],
+        truth[::2],
+    )
+    assert found["auc"] == pytest.approx(stats.mannwhitneyu(poor, good).statistic / 144)
+    assert found["auc_interval"][0] < found["auc"] <= found["auc_interval"][1]
+    expected = stats.ttest_ind(good, poor, alternative="less").pvalue
+    assert found["tests"]["good_below_poor"]["t_p"] == pytest.approx(expected)
+
+
+def test_the_interval_covers_the_truth_with_three_resected_regions():
+    rng, true = np.random.default_rng(0), stats.norm.cdf(-1 / 2**0.5)
+    marks = np.arange(20) < 3
+    intervals = [drs_interval(drs(rng.normal(size=20) + marks, marks), 3, 17) for _ in range(500)]
+    assert 0.93 <= np.mean([low <= true <= high for low, high in intervals]) < 1
+    assert drs_interval(0.0, 2, 10)[1] > 0.3
+
+
+def test_dice():
+    assert dice([1, 1, 0, None], [1, 0, 0, 1]) == pytest.approx(2 / 3)
+    assert np.isnan(dice([None, None], [1, 0]))

@@ -76,6 +76,7 @@ def _largest_loss(
         )
     if np.sort(sizes)[-2] > sizes.max() / 3:
         notes.warn("There is a second possible cavity; the larger is used. Check the picture.")
+    core |= _grown(_shrunk(lost, 1) & _grown(core, 8), 1.5) & lost  # thin gyri beyond a sulcus
     whole = _shrunk(_grown(core, 4), 4) | _grown(core, 1) & fluid  # with the sulci inside it
     return ndimage.binary_fill_holes(core | whole & brain.data)
 

@@ -19,7 +19,7 @@ def _path(output: Path, subject: str) -> Path:
     return output / subject / f"{subject}_clinical.json"
 
 
-def write_clinical(output: Path, clinical: Clinical) -> None:
+def write_clinical(output: Path, clinical: Clinical, subjects: Collection[str]) -> None:
     """Without the date of birth, since these files are meant to travel."""
     own: dict[str, dict[str, list[Any]]] = defaultdict(
         lambda: {kind: [] for kind in Clinical._fields}
@@ -28,12 +28,12 @@ def write_clinical(output: Path, clinical: Clinical) -> None:
         table = table.drop(columns=["date_of_birth", "outcome"], errors="ignore")
         for row in json.loads(table.to_json(orient="records")):
             own[row.pop("participant_id")][kind].append(row)
-    for subject, content in own.items():
+    for subject in subjects:
+        content = own[subject]
         with suppress(BadInput):
             if content.items() <= read_json(_path(output, subject)).items():
                 continue
-        if (output / subject).is_dir():
-            write_json(_path(output, subject), content)
+        write_json(_path(output, subject), content)
 
 
 def read_stored_clinical(output: Path, subjects: Collection[str], like: Clinical) -> Clinical:

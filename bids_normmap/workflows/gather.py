@@ -120,7 +120,7 @@ def _clinical(
     own = read_clinical(
         bids_dir, {e.participant_id for e, f in folders.items() if f.root == output}, settings
     )
-    write_clinical(output, own)
+    write_clinical(output, own, [s for s in own.people["participant_id"] if (output / s).is_dir()])
     if not pools:
         return own
     own.people["site"] = own.people["site"].astype(object).fillna("local")

@@ -26,6 +26,9 @@ def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary
     open_atlas(settings.atlas)  # a wrong one stops the run, not each subject
     exams = find_exams(bids_dir, settings)
     start_output(output)
+    with notes.collecting(), suppress(BadInput):  # the group level reports on these tables
+        subjects = {exam.id.participant_id for exam in exams}
+        write_clinical(output, read_clinical(bids_dir, subjects, settings), subjects)
     run = ExamRunner(bids_dir.absolute(), output.absolute(), settings, process_exam, monitoring_of)
 
     attempts: dict[ExamFiles, Attempt] = {}
@@ -42,9 +45,6 @@ def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary
         problem = next((problems[chunk] for chunk in plan.chunks if chunk in problems), None)
         records[exam.id] = run.finish_monitoring(exam, attempts[exam], problem)
 
-    with notes.collecting(), suppress(BadInput):  # the group level reports on these tables
-        subjects = {exam.id.participant_id for exam in exams}
-        write_clinical(output, read_clinical(bids_dir, subjects, settings))
     unreadable = any(record.unreadable for record in records.values())
     return Summary(statuses(records), {"Channel tables, band power": output / "sub-*"}, unreadable)
 

@@ -40,7 +40,7 @@ def add_signals(root, subjects, pattern):
         ("ds003848", 6, 0, "--space"),
         ("ds003876", 39, 0, "no electrodes.tsv"),
         ("ds004100", 57, 56, "of a seizure"),
-        ("ds004473", 8, 0, "is ACPC"),
+        ("ds004473", 8, 0, "there is no T1"),
         ("ds004696", 8, 0, "--space"),
         ("ds004752", 68, 0, "--space"),
         ("ds005398", 185, 0, "Try --state sleep"),

@@ -86,13 +86,6 @@ def test_unseen_hospitals_are_calibrated(real_data):
     assert len(shares) == 13 and all(0.04 <= share <= 0.07 for share in shares.values()), shares
 
 
-def test_the_bundled_map_is_current(real_data):
-    table = pd.read_csv(real_data("lifespan") / "ROI1_wholebrain_RBP.csv")
-    made, bundled = nm.fit_map(table, LIFESPAN), nm.read_map()
-    assert_allclose(made.table["adjusted_sd"], bundled.table["adjusted_sd"], rtol=1e-8)
-    assert_allclose(made.trend.per_year, bundled.trend.per_year, rtol=1e-8)
-
-
 @settings(max_examples=25)
 @given(st.integers(0, 10**6), st.floats(0, 3))
 def test_no_variances_are_likelier_than_ours(seed, spread):

@@ -49,7 +49,7 @@ def test_the_expected_files_are_written(output):
     for which in ("all", "normative"):
         expected |= {f"seg-1_desc-{which}_ieeg.fif", f"seg-1_desc-{which}_spectrum.h5"}
     names = {path.name.removeprefix("sub-01_") for path in (output / "sub-01" / "ieeg").iterdir()}
-    assert names == expected | {"record.json"}
+    assert names == expected | {"record.json", "timeline.tsv", "timeline.json"}
 
 
 def test_every_column_is_described_and_no_path_is_absolute(output):
@@ -142,7 +142,7 @@ def test_sessions_runs_and_filters(tmp_path):
     assert (
         app(root, out, "participant", "--participant_label", "sub-01", "--session-label", "a") == 0
     )
-    assert [path.name for path in out.glob("sub-*/*")] == ["ses-a"]
+    assert [path.name for path in out.glob("sub-*/*/")] == ["ses-a"]
     segments = result(out, "segments", session="a")
     assert len(segments) == 2
     assert np.diff(pd.to_datetime(segments["acq_time"]))[0] > pd.Timedelta(hours=4)

@@ -29,6 +29,7 @@ from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.spectra.montage import neighbours
 from bids_normmap.workflows import group, participant
 from bids_normmap.workflows.channels import ChannelSet
+from bids_normmap.workflows.datatypes import datatypes
 from bids_normmap.workflows.map_choice import choose_map
 from bids_normmap.workflows.tables import score_rows
 
@@ -55,7 +56,14 @@ def run(
     levels = {"participant": participant.run_participant, "group": group.run_group}
     if level not in levels:
         raise UsageError(f"The level is participant or group, not '{level}'.")
-    return levels[level](Path(bids_dir), Path(output_dir), settings).subjects
+    folders, given = (Path(bids_dir), Path(output_dir)), settings.model_dump(exclude_unset=True)
+    tables = [
+        levels[level](
+            *folders, Settings.model_validate(given | {"datatype": kind})
+        ).subjects.assign(datatype=kind)
+        for kind in datatypes(*folders, level, given)
+    ]
+    return pd.concat(tables, ignore_index=True)
 
 
 def localise(

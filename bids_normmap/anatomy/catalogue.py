@@ -41,6 +41,15 @@ def template_atlas(name: str = DESIKAN_KILLIANY) -> Atlas:
     return atlas if isinstance(atlas, Atlas) else atlas.in_template(desikan_killiany())
 
 
+def surface_atlas(name: str) -> Parcellation:
+    atlas = open_atlas(BUNDLED[1] if name == DESIKAN_KILLIANY else name)  # the same regions
+    if isinstance(atlas, Atlas):
+        raise UsageError(
+            "Scalp EEG needs an atlas of the surface: a bundled one, or lh.NAME.annot."
+        )
+    return atlas
+
+
 def _table_of(volume: Path) -> Path:
     if table := label_table(volume):
         return table

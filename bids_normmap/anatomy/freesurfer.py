@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from bids_normmap.anatomy.atlas import Atlas
 from bids_normmap.anatomy.parcellation import Parcellation
-from bids_normmap.anatomy.templates import SIDES, fsaverage_sphere
+from bids_normmap.anatomy.templates import SIDES, icosphere
 from bids_normmap.anatomy.volume import Volume, read_volume
 from bids_normmap.dataset.images import SEGMENTATION
 from bids_normmap.dataset.text import require_content
@@ -35,16 +35,16 @@ def carry_parcellation(parcellation: Parcellation, coarse: Atlas, folder: Path) 
     vertices, numbers = {}, {}
     for side, short in SIDES.items():
         white, sphere = (
-            _vertices(folder / "surf" / f"{short}.{s}") for s in ("white", "sphere.reg")
+            read_vertices(folder / "surf" / f"{short}.{s}") for s in ("white", "sphere.reg")
         )
         labels = parcellation.numbers[side]
         directions = sphere / np.linalg.norm(sphere, axis=1, keepdims=True)
-        numbers[side] = labels[KDTree(fsaverage_sphere()[: len(labels)]).query(directions)[1]]
+        numbers[side] = labels[KDTree(icosphere(7)[0][: len(labels)]).query(directions)[1]]
         vertices[side] = apply_affine(surface_to_scanner(folder), white)
     return parcellation.divide(coarse, vertices, numbers)
 
 
-def _vertices(path: Path) -> np.ndarray:
+def read_vertices(path: Path) -> np.ndarray:
     require_content(path)
     try:
         return nib.freesurfer.read_geometry(path)[0]

@@ -14,6 +14,7 @@ from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.extras import import_extra
 
 SIDES = {"L": "lh", "R": "rh"}
+MNE_DATA = Path(str(files("mne"))) / "data"
 
 
 def template_brain(name: str | None) -> Volume:
@@ -38,12 +39,12 @@ def fsaverage5(surface: str, side: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 @cache
-def fsaverage_sphere() -> np.ndarray:
-    """The unit vectors of fsaverage's 163,842 vertices; its coarser versions are the first ones."""
-    import mne
+def icosphere(level: int) -> tuple[np.ndarray, np.ndarray]:
+    """Unit vectors and triangles. Level 7 is fsaverage's sphere; coarser ones are its start."""
+    from mne import read_bem_surfaces
 
-    spheres = Path(mne.__file__).parent / "data" / "icos.fif.gz"
-    return mne.read_bem_surfaces(spheres, s_id=9007, verbose="error")["rr"]
+    sphere = read_bem_surfaces(MNE_DATA / "icos.fif.gz", s_id=9000 + level, verbose="error")
+    return sphere["rr"], sphere["tris"]
 
 
 def from_templateflow(name: str, **query: Any) -> Path:

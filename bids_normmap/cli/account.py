@@ -14,7 +14,7 @@ _TITLES = (
 )
 
 
-def show_account(exams: pd.DataFrame) -> None:
+def show_account(exams: pd.DataFrame) -> int:
     """The table goes to standard output, so that it can be kept in a file."""
     console = Console(markup=False, highlight=False, emoji=False, width=250)
     exams = exams.reindex(columns=[*{*exams.columns, *_COUNTS, "rates", "space", "bipolar"}])
@@ -38,6 +38,7 @@ def show_account(exams: pd.DataFrame) -> None:
     console.print(f"\n{len(ready)} of {len(exams)} exams can be processed, by their metadata.")
     if lacking := int((ready["readable"] < ready["runs"]).sum()):
         console.print(f"{lacking} of those lack signal files: download them (`datalad get`) first.")
+    return 0
 
 
 def _cells(exam: dict) -> list[str]:

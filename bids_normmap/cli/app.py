@@ -4,11 +4,12 @@ The science is imported only after the arguments are read, so that --help answer
 """
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from bids_normmap.cli.options import Parser, add_settings, settings_from
+from bids_normmap.cli.options import Parser, add_settings, given_options, settings_from
 from bids_normmap.cli.running import exit_code_of, logging_to
+from bids_normmap.errors import NoMatch, NormmapError
 from bids_normmap.notes import log
 from bids_normmap.settings import Settings
 from bids_normmap.settings.declared import SCOPES
@@ -40,32 +41,57 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    settings = settings_from(arguments)
     bids_dir, output, level = arguments.bids_dir, arguments.output_dir, arguments.analysis_level
-    if settings.nprocs > 1:
+    given = given_options(arguments)
+    if str(given.get("nprocs", 1)) != "1":
         warm_up()
 
     from bids_normmap.cli.account import show_account
-    from bids_normmap.cli.closing import show_summary
     from bids_normmap.dataset.index import subject_labels
     from bids_normmap.derivatives.layout import check_output
+    from bids_normmap.workflows.datatypes import datatypes
     from bids_normmap.workflows.dry_run import dry_run
+
+    each = [
+        settings_from(arguments, datatype=kind)
+        for kind in datatypes(bids_dir, output, level, given)
+    ]
+    subject_labels(bids_dir)
+    check_output(bids_dir, output)
+    if each[0].dry_run:
+        _validate(bids_dir, each[0])
+        return _each(each, lambda settings: show_account(dry_run(bids_dir, settings)))
+    with logging_to(output, level) as log_path:
+        if level == "participant":
+            _validate(bids_dir, each[0])
+        return _each(each, lambda settings: _run_level(arguments, settings, log_path))
+
+
+def _each(each: list[Settings], run: Callable[[Settings], int]) -> int:
+    """One kind of recording never stops the other, and filters need match only one."""
+    if len(each) == 1:
+        return run(each[0])
+    codes = []
+    for settings in each:
+        log.info("\n%s:", "Scalp EEG" if settings.datatype == "eeg" else "Intracranial EEG")
+        try:
+            codes.append(run(settings))
+        except NormmapError as error:
+            log.error("%s", error)
+            codes.append(error.exit_code)
+    return max([code for code in codes if code != NoMatch.exit_code] or codes)
+
+
+def _run_level(arguments: argparse.Namespace, settings: Settings, log_path: Path) -> int:
+    from bids_normmap.cli.closing import show_summary
     from bids_normmap.workflows.group import run_group
     from bids_normmap.workflows.participant import run_participant
 
-    subject_labels(bids_dir)
-    check_output(bids_dir, output)
-    if settings.dry_run:
-        _validate(bids_dir, settings)
-        show_account(dry_run(bids_dir, settings))
-        return 0
-    with logging_to(output, level) as log_path:
-        log.debug("bids-normmap %s, %s level, %s", __version__, level, settings.model_dump_json())
-        if level == "participant":
-            _validate(bids_dir, settings)
-        run = run_participant if level == "participant" else run_group
-        summary = run(bids_dir, output, settings)
-        show_summary(summary, arguments, log_path)
+    level = arguments.analysis_level
+    log.debug("bids-normmap %s, %s level, %s", __version__, level, settings.model_dump_json())
+    run = run_participant if level == "participant" else run_group
+    summary = run(arguments.bids_dir, arguments.output_dir, settings)
+    show_summary(summary, arguments, log_path)
     return summary.exit_code
 
 

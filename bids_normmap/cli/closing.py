@@ -45,11 +45,14 @@ def show_summary(summary: Summary, arguments: argparse.Namespace, log_path: Path
 
 
 def _show_scores(scored: pd.DataFrame) -> None:
-    table = Table("Subject", "Most abnormal region", "max |z|", "D_RS", "Outcome", box=None)
-    for row in scored.head(MOST_ROWS).itertuples():
-        drs = "n/a" if pd.isna(row.drs) else f"{row.drs:.2f}"
-        outcome = "n/a" if pd.isna(row.outcome) else row.outcome
-        table.add_row(row.who, row.most_abnormal, f"{row.abnormality:.1f}", drs, outcome)
+    shown = {"who": "Subject", "most_abnormal": "Most abnormal region", "abnormality": "max |z|"}
+    shown |= {"drs": "D_RS", "outcome": "Outcome"}
+    rows = scored.reindex(columns=list(shown)).dropna(axis=1, how="all").head(MOST_ROWS)
+    table = Table(*(shown[name] for name in rows), box=None)
+    for row in rows.itertuples(index=False):
+        table.add_row(
+            *("n/a" if pd.isna(c) else f"{c:.2f}" if isinstance(c, float) else c for c in row)
+        )
     console.print(table)
     if len(scored) > MOST_ROWS:
         console.print(f" and {len(scored) - MOST_ROWS} more")

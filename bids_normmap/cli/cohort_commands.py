@@ -75,7 +75,13 @@ def _compare(arguments: Namespace) -> None:
     for name, table in compare(arguments.paths).items():
         if arguments.out:
             write_table(arguments.out / f"compare_{name}.tsv", table, {})
-        if name != "drs":
+        if name == "maps" and not arguments.tsv:
+            for (first, second), rows in table.groupby(["first", "second"], sort=False):
+                print(f"{first} against {second}")
+                for remark, text in rows[["made_alike", "still_differ"]].iloc[0].dropna().items():
+                    print(f"  {remark.replace('_', ' ')}: {text}")
+                _show(rows[["band", "n_regions", "rho"]], arguments)
+        elif name != "drs":
             _show(table, arguments)
 
 

@@ -62,7 +62,7 @@ def choices(name: str) -> list[str]:
 def default_text(name: str) -> str:
     """A setting's default as it would be typed; empty when there is none."""
     value = Settings.model_fields[name].default
-    return "" if name in CONFIG_ONLY else " ".join(as_typed(value))
+    return "" if name in (*CONFIG_ONLY, "datatype") else " ".join(as_typed(value))
 
 
 def add_settings(parser: argparse.ArgumentParser, scopes: Iterable[Scope], *more: str) -> None:
@@ -91,17 +91,21 @@ def _add_flag(group: Any, name: str) -> None:
         group.add_argument(*others, help=argparse.SUPPRESS, **shape)
 
 
-def settings_from(arguments: argparse.Namespace) -> Settings:
-    """Flags over the config file over the preset over the defaults."""
+def given_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Flags over the config file."""
     flags = {name: v for name, v in vars(arguments).items() if name in Settings.model_fields}
-    stored = read_config(arguments.config) if arguments.config else {}
+    return (read_config(arguments.config) if arguments.config else {}) | flags
+
+
+def settings_from(arguments: argparse.Namespace, **more: Any) -> Settings:
+    """What was given, over the preset, over the defaults."""
     try:
-        return Settings(**stored | flags)
+        return Settings(**given_options(arguments) | more)
     except ValidationError as error:
         problems = []
         for problem in error.errors():
             name, *within = problem["loc"] or [""]
-            where = flag(str(name)) if name in flags else f"{arguments.config}: {name}"
+            where = flag(str(name)) if name in vars(arguments) else f"{arguments.config}: {name}"
             where = ".".join(map(str, [where, *within])) + f" ({problem['input']!r}): "
             problems.append(where * bool(name) + problem["msg"].removeprefix("Value error, "))
         raise UsageError("; ".join(problems) + ".") from error

@@ -41,7 +41,9 @@ def read_exam(files: ExamFiles, settings: Settings, images: Images | None = None
     images = images or find_images(files.root, files.id, settings)
     recordings = _with_shared_names([read_recording(run, settings) for run in files.runs])
     distinct = {run.electrodes: run for run in files.runs}.values()
-    sources = [read_contacts(run, images, settings) for run in distinct]
+    sources = [
+        read_contacts(run, images, settings) for run in distinct if settings.datatype == "ieeg"
+    ]
     channels = _channels(recordings, sources, settings)
     _check_mapped_marks(channels, settings)
     return Exam(

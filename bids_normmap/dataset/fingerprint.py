@@ -12,19 +12,21 @@ Fingerprints = dict[str, str]  # by path within the dataset: digest, then a larg
 WHOLE_UP_TO = 2**22  # bytes; a larger file is sampled
 _SAMPLES, _SAMPLE_BYTES = 32, 2**14
 _SIGNALS = (*SIGNAL_EXTENSIONS, ".eeg", ".fdt", ".vmrk", ".nii", ".nii.gz", ".mgz")
-_DEFAULTS = Settings()
+_DEFAULTS = {"ieeg": Settings(), "eeg": Settings(datatype="eeg")}
 
 
 def fingerprints(root: Path, exam: ExamId, datatype: str) -> Fingerprints:
     """Of every file that can bear on the exam: the subject's, and sidecars that all inherit."""
     subject = root / exam.participant_id
-    endings = (f"{datatype}.json", "channels.tsv", "events.tsv", "electrodes.tsv", "system.json")
+    endings = (f"_{datatype}.json", "channels.tsv", "events.tsv", "electrodes.tsv", "system.json")
     paths = [
-        path for path in _top_files(root, root.stat().st_mtime_ns) if path.name.endswith(endings)
+        path
+        for path in _top_files(root, root.stat().st_mtime_ns)
+        if f"_{path.name}".endswith(endings)
     ]
     for folder in (subject, *subject.glob("ses-*")):
         paths += [*folder.glob("*.*"), *(folder / datatype).rglob("*")]
-    paths += find_images(root, exam, _DEFAULTS).paths()
+    paths += find_images(root, exam, _DEFAULTS[datatype]).paths()
     files = sorted(path for path in paths if path.is_file() and not path.name.startswith("."))
     return {path.relative_to(root).as_posix(): fingerprint(path) for path in files}
 

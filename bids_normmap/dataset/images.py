@@ -9,6 +9,7 @@ from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 
 SEGMENTATION = Path("mri", "aparc+aseg.mgz")
+BEM_LAYERS = ("inner_skull.surf", "outer_skull.surf", "outer_skin.surf")
 _IMAGE = r"\.(nii(\.gz)?|mg[hz])$"
 _AFTER_SURGERY = r"post(op|surg|resec|abla)|after(op|surg|resec)"
 _MASKS = {"resected": "resect|cavity|ablat", "lesion": "lesion"}
@@ -25,6 +26,7 @@ class Images:
     after_surgery: list[Path] = field(default_factory=list)
     masks: dict[str, list[Path]] = field(default_factory=dict)  # by mark
     rough_points: list[Path] = field(default_factory=list)
+    head_model: Path | None = None  # for scalp EEG: a FreeSurfer folder with BEM surfaces
 
     @property
     def has_anatomy(self) -> bool:
@@ -40,7 +42,7 @@ class Images:
     def paths(self) -> list[Path]:
         own = [self.freesurfer_dir / SEGMENTATION] if self.freesurfer_dir else []
         lists = self.t1, self.ct, self.after_surgery, self.rough_points, *self.masks.values()
-        return own + [path for paths in lists for path in paths]
+        return own + head_model_files(self.head_model) + [path for paths in lists for path in paths]
 
     def within(self, root: Path) -> dict[str, list[str]]:
         """The scans that lie in the dataset, by kind."""
@@ -63,6 +65,9 @@ class Images:
 
 def find_images(root: Path, exam: ExamId, settings: Settings) -> Images:
     """For each kind of file, --imaging-dir comes before the dataset and its derivatives."""
+    if settings.datatype == "eeg":
+        own = _freesurfer_dir(root, exam, settings, Path("bem", BEM_LAYERS[1]), "fsaverage")
+        return Images(head_model=own)
     subject = exam.participant_id
     raw = [path for kind in ("anat", "ct") for path in (root / subject).glob(f"**/{kind}/sub-*")]
     derived = [
@@ -82,7 +87,7 @@ def find_images(root: Path, exam: ExamId, settings: Settings) -> Images:
     t1 = rf"_T1w{_IMAGE}"
     return Images(
         session=exam.session,
-        freesurfer_dir=_freesurfer_dir(root, exam, settings),
+        freesurfer_dir=_freesurfer_dir(root, exam, settings, SEGMENTATION),
         t1=_preferring(matching(rf"^(?!.*({_AFTER_SURGERY})).*{t1}", raw), "-pre", "^(?!.*-post)"),
         ct=_preferring(matching(rf"_ct{_IMAGE}", raw), "-post", "^(?!.*-pre)"),
         after_surgery=matching(rf"({_AFTER_SURGERY}).*{t1}", raw),
@@ -104,15 +109,25 @@ def _preferring(paths: list[Path], *patterns: str) -> list[Path]:
     return paths
 
 
-def _freesurfer_dir(root: Path, exam: ExamId, settings: Settings) -> Path | None:
+def _freesurfer_dir(
+    root: Path, exam: ExamId, settings: Settings, needed: Path, *others: str
+) -> Path | None:
     default = sorted(root.glob("derivatives/freesurfer*"))
     for top in [Path(settings.freesurfer_dir)] if settings.freesurfer_dir else default:
         names = [str(exam), exam.participant_id, exam.subject]
         sessions = _preferring(sorted(top.glob(f"{exam.participant_id}_ses-*")), "-pre")
-        for folder in [*(top / name for name in names), *(sessions if len(sessions) == 1 else [])]:
-            if (folder / SEGMENTATION).exists() or (folder / SEGMENTATION).is_symlink():
+        for folder in [
+            *(top / name for name in names),
+            *(sessions if len(sessions) == 1 else []),
+            *(top / name for name in others),
+        ]:
+            if (folder / needed).exists() or (folder / needed).is_symlink():
                 return folder
     return None
+
+
+def head_model_files(folder: Path | None) -> list[Path]:
+    return [folder / "bem" / name for name in BEM_LAYERS] if folder else []
 
 
 def freesurfer_t1(folder: Path) -> Path | None:

@@ -1,4 +1,4 @@
-"""A run's intracranial channels: channels.tsv joined to the signal file by name."""
+"""A run's channels: channels.tsv joined to the signal file by name."""
 
 import re
 
@@ -16,6 +16,7 @@ from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 
 INTRACRANIAL = ("SEEG", "ECOG", "DBS")
+_WANTED = {"ieeg": INTRACRANIAL, "eeg": ("EEG", "ECG")}
 RATE_TOLERANCE = 1e-3  # relative; a nominal 200 Hz may be recorded as 199.88
 _KINDS = {"DEPTH": "SEEG", "GRID": "ECOG", "STRIP": "ECOG"}
 _OTHER_TYPES = """ADC AUDIO DAC ECG EEG EKG EMG EOG EYEGAZE GSR HEOG MISC OTHER PD PPG PUPIL REF
@@ -29,7 +30,7 @@ def read_run_channels(files: RunFiles, header: Header | None, settings: Settings
     With a header also ``position`` in the signal file, ``rate`` and ``scale`` to µV.
     """
     path = files.channels[-1] if files.channels else files.signal
-    table = _read_table(files, header)
+    table = _read_table(files, header, settings)
     limits.check(path.name, "channels", len(table))
     channels = read_facts(table, path.name, settings.mapping)
     channels = channels.join(table.reindex(columns=["name", "units"]))
@@ -39,7 +40,12 @@ def read_run_channels(files: RunFiles, header: Header | None, settings: Settings
     channels["why_bad"] = described.reindex(table.index).astype(object).fillna("marked bad")
     if header:
         channels["position"] = _positions(channels["name"], header, path.name)
-    channels = channels[channels["type"].isin(INTRACRANIAL)].copy()
+    if settings.datatype == "eeg":  # an ECG is kept, as a bad channel, for its heartbeats
+        is_heart = channels["type"].isin(["ECG", "EKG"]) | channels["name"].str.contains(
+            "(?i)e[ck]g"
+        )
+        channels.loc[is_heart, ["type", "bad"]] = "ECG", True
+    channels = channels[channels["type"].isin(_WANTED[settings.datatype])].copy()
 
     _exclude(channels, channels["name"].duplicated(keep=False), "named twice", path.name)
     channels = channels.drop_duplicates("name").set_index("name")
@@ -52,11 +58,12 @@ def read_run_channels(files: RunFiles, header: Header | None, settings: Settings
     return channels.drop(columns="units")
 
 
-def _read_table(files: RunFiles, header: Header | None) -> pd.DataFrame:
+def _read_table(files: RunFiles, header: Header | None, settings: Settings) -> pd.DataFrame:
     if files.channels:
         return read_columns(files.channels[-1], ["name", "type"]).dropna(subset="name")
-    notes.warn(f"{files.signal.name} has no channels.tsv; its channels are taken as SEEG.")
-    return pd.DataFrame({"name": header.names if header else [], "type": "SEEG"}, dtype=object)
+    kind = _WANTED[settings.datatype][0]
+    notes.warn(f"{files.signal.name} has no channels.tsv; its channels are taken as {kind}.")
+    return pd.DataFrame({"name": header.names if header else [], "type": kind}, dtype=object)
 
 
 def _types(column: pd.Series, file_name: str) -> pd.Series:

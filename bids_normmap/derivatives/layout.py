@@ -22,6 +22,7 @@ EXAM_FILES = {
     "dropped": "desc-dropped_channeltable.tsv",
     "channel_power": "desc-channels_bandpower.tsv",
     "region_power": "desc-regions_bandpower.tsv",
+    "halves": "desc-halves_bandpower.tsv",
     "monitoring": "desc-continuous_bandpower.h5",
     "timecourse": "timecourse.tsv",
     "region_timecourse": "desc-regions_timecourse.tsv",
@@ -121,7 +122,7 @@ def start_output(output: Path) -> None:
         "logs",
         "freesurfer",
         "pooled",
-        "*_ieeg.fif",
+        "*eeg.fif",
         *(f"*_{suffix}.*" for suffix in _NOT_BIDS),
     ]
     write_text(output / ".bidsignore", "\n".join(ignored) + "\n")

@@ -1,9 +1,14 @@
 """Preprocessed segments and their spectra, in MNE's formats and units (V, V²/Hz)."""
 
+from pathlib import Path
+
+import h5io
+import h5py
 import mne
 import numpy as np
+import pandas as pd
 
-from bids_normmap.derivatives.files import atomic
+from bids_normmap.derivatives.files import atomic, reading
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.analysis import Analysis
@@ -29,7 +34,30 @@ def write_analysis(
         raw.set_annotations(mne.Annotations(starts, stops - starts, "BAD_gap"))
         with atomic(folder.named(f"{stem}_{settings.datatype}.fif")) as draft:
             raw.save(draft)
+    write_spectrum(folder, segment, channel_set, analysis, types, settings)
+
+
+def write_spectrum(
+    folder: ExamFolder,
+    segment: int,
+    label: str,
+    analysis: Analysis,
+    types: list[str],
+    settings: Settings,
+) -> None:
+    with mne.use_log_level("error"), atomic(spectrum_file(folder, segment, label)) as draft:
+        info = mne.create_info(analysis.names, settings.resample, [t.lower() for t in types])
         power = analysis.psd.astype(float) * VOLTS**2
-        spectrum = mne.time_frequency.SpectrumArray(power, info, analysis.frequencies)
-        with atomic(folder.named(f"{stem}_spectrum.h5")) as draft:
-            spectrum.save(draft)
+        mne.time_frequency.SpectrumArray(power, info, analysis.frequencies).save(draft)
+
+
+def read_spectrum(path: Path) -> pd.DataFrame:
+    """(channels, frequencies) in µV²/Hz. Read directly, since MNE's reader is slow."""
+    with reading(path), h5py.File(path, "r", locking=False) as file:
+        stored = file["mnepython"]
+        names = h5io.read_hdf5(file, "mnepython/key_info/key_ch_names")
+        return pd.DataFrame(stored["key_data"][:] / VOLTS**2, names, stored["key_freqs"][:])
+
+
+def spectrum_file(folder: ExamFolder, segment: int, label: str) -> Path:
+    return folder.named(f"seg-{segment}_desc-{label}_spectrum.h5")

@@ -42,6 +42,11 @@ class NormativeMap:
     def map(self) -> "NormativeMap":
         return self
 
+    def means(self) -> pd.DataFrame:
+        """(regions, features)."""
+        means = self.table.pivot(index="region", columns="band", values="mean")
+        return means.reindex(columns=self.features).astype(float)
+
     def regions_for(self, rows: pd.DataFrame) -> pd.Series:
         regions = rows["region"].astype(object)
         return regions.map(parent, na_action="ignore") if self.by_parent else regions

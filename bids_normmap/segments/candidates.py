@@ -58,6 +58,7 @@ def _in_stage(
     day = daytime(run, settings.wake_hours) if by_task and run.start else [(0.0, run.duration)]
     found = []
     for start, stop in stage.time:
+        start = max(start, min(settings.skip_start, stop - settings.segment_duration))
         free: Intervals = without([(start, stop)], breaks)
         for first, last in free:
             for step in range(max(1, int((last - first + EPSILON) // settings.segment_duration))):

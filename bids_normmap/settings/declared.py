@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from bids_normmap.settings.atlases import DESIKAN_KILLIANY, identity
 from bids_normmap.settings.mapping import Mapping
-from bids_normmap.settings.presets import BANDS, PRESETS
+from bids_normmap.settings.presets import BANDS, PRESETS, SCALP
 from bids_normmap.settings.values import (
     Bands,
     Count,
@@ -83,7 +83,7 @@ class Settings(BaseModel):
     continuous: bool = _setting("run", False, "also follow every window of the whole exam")
     force: bool = _setting("run", False, "redo exams that are already up to date")
     nprocs: Count = _setting("run", 1, "processes that work side by side")
-    preset: Literal["woodhouse2025", "taylor2022", "wang2023"] = _setting(
+    preset: Literal["woodhouse2025", "taylor2022", "wang2023", "janiukstyte2023"] = _setting(
         "run", "woodhouse2025", "start from a paper's settings"
     )
 
@@ -125,7 +125,9 @@ class Settings(BaseModel):
         "input", Mapping(), "your own columns, values and event labels, in our terms"
     )
 
-    datatype: Literal["ieeg"] = _setting("signal", "ieeg", "kind of recording")
+    datatype: Literal["ieeg", "eeg"] = _setting(
+        "signal", "ieeg", "only this kind of recording; otherwise each that there is"
+    )
     state: Literal["wake", "N1", "N2", "N3", "REM", "sleep", "any"] = _setting(
         "signal", "wake", "A1: state of consciousness"
     )
@@ -145,6 +147,7 @@ class Settings(BaseModel):
     min_duration: Seconds = _setting(
         "signal", 30.0, "A5: least usable signal in a segment where the data allow no more, s"
     )
+    skip_start: Seconds = _setting("signal", 0.0, "start of a run to avoid, as far as it can be, s")
     segments: Count = _setting("signal", 3, "A6: segments per exam, at most")
     segment_gap: Hours = _setting("signal", 4.0, "A7: hours between segments")
     atlas: str = _setting(
@@ -217,7 +220,8 @@ class Settings(BaseModel):
     def _start_from_preset(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        return PRESETS.get(str(given.get("preset")), {}) | given
+        given = PRESETS.get(str(given.get("preset")), {}) | given
+        return SCALP | given if given.get("datatype") == "eeg" else given
 
     @model_validator(mode="after")
     def _check_consistent(self) -> Self:
@@ -241,6 +245,9 @@ class Settings(BaseModel):
             ),
             "--bands must not take the name of another column": (
                 not RESERVED_COLUMNS & set(self.bands)
+            ),
+            "--reference and --electrode-types are for --datatype ieeg": (
+                self.datatype == "ieeg" or (self.reference == "average" and not types)
             ),
             "--electrode-types are SEEG, ECOG and DBS": types <= {"SEEG", "ECOG", "DBS"},
         }

@@ -1,7 +1,7 @@
 """From one segment of one channel set to its features: the steps in order."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -71,8 +71,7 @@ def analyse(
         recorded = _recorded(signal, blank, rate, settings)
         dead = gaps.dead_channels(blank, recorded, rate)
     usable = gaps.resampled_mask(recorded, settings.resample / rate)
-    starts = window_starts(usable, settings)
-    _require_duration(usable, len(starts), settings)
+    _require_duration(usable, len(window_starts(usable, settings)), settings)
 
     dropped: dict[str, str] = {}
     signal, names = _drop(signal, names, dead, dropped)
@@ -92,10 +91,24 @@ def analyse(
     referenced, names = _drop(referenced, names, _cancelled(referenced, bins), dropped)
     clean = transform.inverse(referenced)
 
-    psd = welch(clean, starts, settings)
-    table = pd.DataFrame(features(clean, usable, psd, settings), names, feature_names(settings))
+    psd, table = _measure(clean, usable, names, settings)
     duration = float(usable.sum() / settings.resample)
     return Analysis(names, dropped, clean, usable, bin_frequencies(settings), psd, table, duration)
+
+
+def measured_again(analysis: Analysis, settings: Settings) -> Analysis:
+    """With the spectrum and features of its signal, after that or its usable part has changed."""
+    psd, table = _measure(analysis.signal, analysis.usable, analysis.names, settings)
+    return replace(analysis, psd=psd, features=table)
+
+
+def _measure(
+    signal: np.ndarray, usable: np.ndarray, names: list[str], settings: Settings
+) -> tuple[np.ndarray, pd.DataFrame]:
+    psd = welch(signal, window_starts(usable, settings), settings)
+    return psd, pd.DataFrame(
+        features(signal, usable, psd, settings), names, feature_names(settings)
+    )
 
 
 def _recorded(signal: np.ndarray, blank: np.ndarray, rate: float, settings: Settings) -> np.ndarray:

@@ -38,6 +38,10 @@ def features(
     """The metric's values (channels, features) for a preprocessed signal and its spectrum."""
     if settings.metric == "pac":
         return coupling(signal, usable, settings)
+    return spectral_features(psd, settings)
+
+
+def spectral_features(psd: np.ndarray, settings: Settings) -> np.ndarray:
     if settings.metric == "psd":
         return np.log10(psd[:, _mapped_bins(settings)])
     power = band_power(psd, settings)

@@ -118,7 +118,7 @@ def channel_set(
         rows = channels[channels["anode"].isin(working) & channels["cathode"].isin(working)]
     else:
         rows = channels[channels.index.isin(working)]
-    rows = rows[(rows["status"] == "good") & rows["region"].notna()]
+    rows = rows[(rows["status"] == "good") & (rows["region"].notna() | (rows["type"] == "EEG"))]
     if settings.electrode_types:
         rows = rows[rows["type"].isin([name.upper() for name in settings.electrode_types])]
     return rows[~rows[list(MARKS)].any(axis=1)] if which == "normative" else rows

@@ -5,21 +5,41 @@ from pathlib import Path
 
 import pandas as pd
 
+from bids_normmap import notes
 from bids_normmap.derivatives.layout import group_folder
 from bids_normmap.errors import NoUsableInput, UsageError
+from bids_normmap.workflows.map_comparison import compare_maps, read_side
 from bids_normmap.workflows.robustness import compare_runs
 
 
 def compare(paths: Sequence[Path]) -> dict[str, pd.DataFrame]:
-    if len(paths) < 2:
-        raise UsageError("Give two or more output folders to compare.")
-    if not (
-        tables := compare_runs(
-            {name: group_folder(p, "ieeg") for name, p in zip(_names(paths), paths, strict=True)}
-        )
-    ):
-        raise NoUsableInput("Nobody has a D_RS in these folders.")
-    return tables
+    """Output folders give their maps, and their D_RS where they have any."""
+    sides, runs = [], {}
+    for name, path in zip(_names(paths), paths, strict=True):
+        if not path.is_dir():
+            sides.append(read_side(name, path))
+            continue
+        found = [
+            one
+            for kind in ("ieeg", "eeg")
+            if (one := group_folder(path, kind) / "normmap.tsv").exists()
+        ]
+        if not found:
+            raise NoUsableInput(f"{path} holds no map. Run the group level first.")
+        sides += [read_side(name + f" {one.parent.name}" * (len(found) > 1), one) for one in found]
+        if found[0].parent.name == "ieeg":
+            runs[name] = found[0].parent
+    if len(sides) < 2:
+        raise UsageError("Give two or more output folders or maps to compare.")
+    tables, maps = compare_runs(runs) if len(runs) > 1 else {}, []
+    for other in sides[1:]:
+        try:
+            maps.append(compare_maps(sides[0], other))
+        except NoUsableInput as problem:
+            notes.warn(str(problem))
+    if not (tables or maps):
+        raise NoUsableInput("There is nothing to compare.")
+    return tables | ({"maps": pd.concat(maps, ignore_index=True)} if maps else {})
 
 
 def _names(paths: Sequence[Path]) -> list[str]:

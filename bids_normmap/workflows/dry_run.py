@@ -24,6 +24,7 @@ from bids_normmap.workflows.channels import (
 )
 from bids_normmap.workflows.imaging import needs_scans
 from bids_normmap.workflows.measure import possible_segments
+from bids_normmap.workflows.scalp import require_placed, sensor_table
 
 
 def dry_run(bids_dir: Path, settings: Settings) -> pd.DataFrame:
@@ -41,14 +42,15 @@ def _account(files: ExamFiles, settings: Settings) -> dict[str, Any]:
     with notes.collecting() as noted:
         try:
             exam = read_exam(files, settings)
-            channels = channel_table(exam, settings)
+            is_scalp = settings.datatype == "eeg"
+            channels = sensor_table(exam) if is_scalp else channel_table(exam, settings)
         except NormmapError as error:
             return row | {"runs": len(files.runs), "stops": [str(error)], "notes": noted}
         if needs_scans(exam):
             notes.info("The regions will come from the scans, which a dry run does not open.")
         else:
             with _noting_stop(stops):
-                require_regions(channels)
+                (require_placed if is_scalp else require_regions)(channels)
         with _noting_stop(stops):
             segments = possible_segments(files, Timeline.of(exam, files, settings), settings)
             if not (stops or needs_scans(exam)):
@@ -80,5 +82,9 @@ def _found(exam: Exam, channels: pd.DataFrame) -> dict[str, Any]:
         "space": "labels" if by_labels(exam.channels) else "; ".join(sorted(spaces)) or "none",
         "channels": len(channels),
         "bad": int((channels["status"] == "bad").sum()),
-        "localised": None if needs_scans(exam) else int(channels["region"].notna().sum()),
+        "localised": None
+        if needs_scans(exam)
+        else int(
+            (channels["region"].notna() | channels["x"].notna() & (channels["type"] == "EEG")).sum()
+        ),
     } | {mark: channels[mark].sum(min_count=1) for mark in MARKS}

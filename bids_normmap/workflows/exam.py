@@ -1,7 +1,5 @@
 """The protocol for one exam: pipelines B, A and D."""
 
-from typing import Any
-
 import pandas as pd
 
 from bids_normmap import notes
@@ -9,24 +7,20 @@ from bids_normmap.dataset.exam import read_exam
 from bids_normmap.dataset.index import ExamFiles
 from bids_normmap.derivatives.files import read_table, write_table
 from bids_normmap.derivatives.layout import ExamFolder
-from bids_normmap.derivatives.signals import write_analysis
 from bids_normmap.errors import Excluded
 from bids_normmap.segments.rules import check_readable
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
-from bids_normmap.spectra.metrics import feature_names, feature_unit
-from bids_normmap.workflows.attempts import recorded_settings
-from bids_normmap.workflows.channels import channel_table, reference_of, require_regions
+from bids_normmap.workflows.channels import channel_table, require_regions
 from bids_normmap.workflows.imaging import read_with_anatomy
 from bids_normmap.workflows.measure import (
-    Measured,
     add_normative,
     find_segments,
     measure_all,
     with_detected_spikes,
 )
 from bids_normmap.workflows.monitor import Monitoring, plan_monitoring
-from bids_normmap.workflows.segment_tables import tabulate
+from bids_normmap.workflows.segment_tables import about_exam, write_segments
 from bids_normmap.workflows.timeline_table import timeline_table
 
 
@@ -34,12 +28,12 @@ def process_exam(files: ExamFiles, folder: ExamFolder, settings: Settings) -> bo
     """Write the exam's results. Returns whether a run that mattered was unreadable."""
     exam, anatomy = read_with_anatomy(files, folder, settings)
     channels = channel_table(exam, settings, anatomy)
-    about = _about(files, settings) | {"Space": "ScanRAS" if anatomy.head else "MNI152"}
+    about = about_exam(files, settings) | {"Space": "ScanRAS" if anatomy.head else "MNI152"}
     write_table(folder.file("channels"), channels.reset_index(), about)
     require_regions(channels)
 
     timeline = Timeline.of(exam, files, settings)
-    write_table(folder.file("timeline"), timeline_table(timeline), _about(files, settings))
+    write_table(folder.file("timeline"), timeline_table(timeline), about_exam(files, settings))
     unreadable = check_readable(timeline, settings)
     can_be_monitored = settings.continuous and _can_be_monitored(timeline, channels, settings)
     try:
@@ -54,7 +48,7 @@ def process_exam(files: ExamFiles, folder: ExamFolder, settings: Settings) -> bo
     channels = with_detected_spikes(channels, measured, settings)
     add_normative(measured, channels, settings)
     write_table(folder.file("channels"), channels.reset_index(), about)
-    _write_segments(folder, measured, channels, files, settings)
+    write_segments(folder, measured, channels, files, settings)
     return unreadable
 
 
@@ -71,25 +65,3 @@ def _can_be_monitored(timeline: Timeline, channels: pd.DataFrame, settings: Sett
         notes.warn(f"It is not monitored: {reason}.")
         return False
     return True
-
-
-def _about(files: ExamFiles, settings: Settings) -> dict[str, Any]:
-    return {"Settings": recorded_settings(settings), "Sources": [run.source for run in files.runs]}
-
-
-def _write_segments(
-    folder: ExamFolder,
-    measured: list[Measured],
-    channels: pd.DataFrame,
-    files: ExamFiles,
-    settings: Settings,
-) -> None:
-    as_made = settings.changed(reference=reference_of(measured[0].segment.recording, settings))
-    about = _about(files, as_made)
-    about |= {"Features": feature_names(settings), "FeatureUnit": feature_unit(settings)}
-    for kind, table in tabulate(measured, channels, settings).items():
-        write_table(folder.file(kind), table, about)
-    for number, one in enumerate(measured, 1):
-        for which, analysis in one.sets.items():
-            types = channels.loc[analysis.names, "type"].tolist()
-            write_analysis(folder, number, which, analysis, types, settings)

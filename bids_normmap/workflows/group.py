@@ -24,6 +24,7 @@ from bids_normmap.terminal import track
 from bids_normmap.workflows.gather import EXAM, Cohort, gather
 from bids_normmap.workflows.map_choice import choose_map, describe_map
 from bids_normmap.workflows.outcomes import cohort_outcome, headline
+from bids_normmap.workflows.scalp_findings import add_scalp_findings
 from bids_normmap.workflows.scoring import score_cohort, summarise_segments
 from bids_normmap.workflows.selecting import select_cohort
 from bids_normmap.workflows.summary import Summary, statuses
@@ -41,7 +42,7 @@ def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:
                 return Summary(statuses(cohort.records))
             subjects, dead_end = _run(cohort, output, draft)
     outputs = {
-        "D_RS for each subject": folder / "subjects.tsv",
+        "Each subject's results": folder / "subjects.tsv",
         "The cohort's map": folder / "normmap.tsv",
         "Abnormality maps": output / "sub-*" / "**" / "*_abnormality.tsv",
     }
@@ -62,6 +63,8 @@ def _run(cohort: Cohort, output: Path, draft: Path) -> tuple[pd.DataFrame, str |
     _write_scores(output, cohort, scores, about)
     followed = follow_cohort(output, cohort, against, about)
     subjects = _subjects(cohort, segments, followed)
+    if settings.datatype == "eeg":
+        subjects = add_scalp_findings(draft, subjects, scores["region_scores"], cohort, fit, about)
 
     about["Sources"] = ["sub-*/**/*_bandpower.tsv"]
     write_map(draft / "normmap.tsv", portable(fit, settings), sources=["normative_table.tsv"])

@@ -81,6 +81,8 @@ def describe_map(chosen: Reference) -> dict[str, Any]:
 def _automatic(fit: Fit, settings: Settings) -> NormativeMap | Fit:
     if fit.map.n_subjects >= GOOD_COVERAGE:
         return _cohort(fit, f"since {GOOD_COVERAGE} or more contribute")
+    if settings.datatype == "eeg":
+        return _cohort(fit, "since the bundled map is intracranial")
     bundled = bundled_map()
     if found := _mismatches(bundled, fit, settings):
         return _cohort(fit, f"since the data differ from the bundled map in {'; '.join(found)}")

@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from bids_normmap import notes
-from bids_normmap.anatomy.catalogue import open_atlas
+from bids_normmap.anatomy.catalogue import open_atlas, surface_atlas
 from bids_normmap.dataset.clinical import read_clinical
 from bids_normmap.dataset.index import ExamFiles, find_exams
 from bids_normmap.derivatives.clinical import write_clinical
@@ -17,19 +17,25 @@ from bids_normmap.workflows.attempts import OUT_OF_MEMORY, Attempt, ExamRunner
 from bids_normmap.workflows.exam import monitoring_of, process_exam
 from bids_normmap.workflows.monitor import Chunk
 from bids_normmap.workflows.parallel import run_tasks
+from bids_normmap.workflows.scalp import process_scalp
 from bids_normmap.workflows.summary import Summary, statuses
 
 
 def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary:
     check_output(bids_dir, output)
     feature_names(settings)  # refuses a metric that the bands cannot give
-    open_atlas(settings.atlas)  # a wrong one stops the run, not each subject
+    is_scalp = settings.datatype == "eeg"
+    (surface_atlas if is_scalp else open_atlas)(settings.atlas)  # a wrong one stops the whole run
+    if is_scalp and settings.continuous:
+        notes.warn("--continuous follows intracranial EEG only.")
+        settings = settings.changed(continuous=False)
     exams = find_exams(bids_dir, settings)
     start_output(output)
     with notes.collecting(), suppress(BadInput):  # the group level reports on these tables
         subjects = {exam.id.participant_id for exam in exams}
         write_clinical(output, read_clinical(bids_dir, subjects, settings), subjects)
-    run = ExamRunner(bids_dir.absolute(), output.absolute(), settings, process_exam, monitoring_of)
+    process = process_scalp if is_scalp else process_exam
+    run = ExamRunner(bids_dir.absolute(), output.absolute(), settings, process, monitoring_of)
 
     attempts: dict[ExamFiles, Attempt] = {}
     for exam, attempt in track(run_tasks(run, exams, settings.nprocs), len(exams), "Exams"):

@@ -19,6 +19,9 @@ def score_cohort(cohort: Cohort, against: Reference) -> dict[str, pd.DataFrame]:
     """The scored tables of the set ``all``, by their kind in the output's layout."""
     if not cohort.tables:
         return dict.fromkeys(("region_scores", "channel_scores"), pd.DataFrame(columns=SEGMENT))
+    if cohort.settings.datatype == "eeg":  # sensors have no region, and no marks
+        regions = cohort.rows("region_power", "all").assign(resected=pd.Series(dtype="boolean"))
+        return {"region_scores": score(regions, against, cohort.settings)}
     marks = cohort.tables["channels"][[*EXAM, "name", "resected", "spiking"]]
     marks = marks.astype(dict.fromkeys(("resected", "spiking"), "boolean"))
     channels = cohort.rows("channel_power", "all").merge(marks, how="left", on=[*EXAM, "name"])

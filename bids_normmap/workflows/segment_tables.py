@@ -1,18 +1,46 @@
-"""An exam's measured segments as tables."""
+"""An exam's measured segments, written as tables and signals."""
 
 from datetime import timedelta
 from typing import Any
 
 import pandas as pd
 
+from bids_normmap.dataset.index import ExamFiles
+from bids_normmap.derivatives.files import write_table
+from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.derivatives.signals import write_analysis
 from bids_normmap.norms.regional import average_regions
 from bids_normmap.settings import Settings
-from bids_normmap.spectra.metrics import feature_names
+from bids_normmap.spectra.metrics import feature_names, feature_unit
+from bids_normmap.workflows.attempts import recorded_settings
 from bids_normmap.workflows.channels import reference_of
 from bids_normmap.workflows.measure import Measured
 
 
-def tabulate(
+def about_exam(files: ExamFiles, settings: Settings) -> dict[str, Any]:
+    return {"Settings": recorded_settings(settings), "Sources": [run.source for run in files.runs]}
+
+
+def write_segments(
+    folder: ExamFolder,
+    measured: list[Measured],
+    channels: pd.DataFrame,
+    files: ExamFiles,
+    settings: Settings,
+    more: dict[str, pd.DataFrame] | None = None,
+) -> None:
+    as_made = settings.changed(reference=reference_of(measured[0].segment.recording, settings))
+    about = about_exam(files, as_made)
+    about |= {"Features": feature_names(settings), "FeatureUnit": feature_unit(settings)}
+    for kind, table in (_tabulate(measured, channels, settings) | (more or {})).items():
+        write_table(folder.file(kind), table, about)
+    for number, one in enumerate(measured, 1):
+        for which, analysis in one.sets.items():
+            types = channels.loc[analysis.names, "type"].tolist()
+            write_analysis(folder, number, which, analysis, types, settings)
+
+
+def _tabulate(
     measured: list[Measured], channels: pd.DataFrame, settings: Settings
 ) -> dict[str, pd.DataFrame]:
     """The exam's tables, by their kind in the output's layout."""

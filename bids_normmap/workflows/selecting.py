@@ -79,6 +79,11 @@ def _normative_rows(cohort: Cohort, chosen: Selection) -> pd.DataFrame:
     rows = rows.join(
         cohort.people[["age", "sex", "site", "age_onset", "normative"]], on="participant_id"
     )
+    if settings.datatype == "eeg" and cohort.people["group"].notna().any():
+        rows = rows.join(cohort.people["group"], on="participant_id")
+        rows["chosen"] &= rows["group"] == "control"
+    elif settings.datatype == "eeg":
+        notes.info("participants.tsv has no column 'group', so everyone counts as a control.")
     return rows.assign(normative=rows["normative"].astype(bool) & rows["chosen"]).drop(
         columns="chosen"
     )

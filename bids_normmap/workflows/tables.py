@@ -146,8 +146,7 @@ def _sum_to_one(values: pd.DataFrame) -> bool | None:
 
 
 def _check_same_scale(fit: Fit, ready: NormativeMap) -> None:
-    means = ready.table.pivot(index="region", columns="band", values="mean")
-    are_shares = ready.recipe["metric"] in SHARES and _sum_to_one(means)
+    are_shares = ready.recipe["metric"] in SHARES and _sum_to_one(ready.means())
     if are_shares and _sum_to_one(fit.table[fit.features]) is False:
         raise UsageError(
             f"The map holds {ready.recipe['metric']} band power, which sums to 1 in each row, and "

@@ -1,0 +1,45 @@
+"""Which temporal lobe is the more abnormal (Janiukstyte et al. 2023)."""
+
+import numpy as np
+import pandas as pd
+from scipy.stats import t as student
+
+from bids_normmap.anatomy.regions import hemisphere, homologue, lobe
+
+
+def left_minus_right(scores: pd.DataFrame, column: str = "abnormality") -> pd.DataFrame:
+    """(subjects, left temporal regions): each one's score less its homologue's."""
+    wide = scores.pivot(index="participant_id", columns="region", values=column).astype(float)
+    left = [
+        r for r in wide if hemisphere(r) == "L" and lobe(r) == "temporal" and homologue(r) in wide
+    ]
+    return wide[left] - wide[list(map(homologue, left))].to_numpy()
+
+
+def lateralise(scores: pd.DataFrame) -> pd.DataFrame:
+    """Each subject's mean differences, and their side. Everyone has one; only its size tells.
+
+    The side is the slower one (ours), since |z| also grows with muscle, and shrinks where slowing
+    brings a low delta back to the mean.
+    """
+    found = pd.DataFrame({"laterality": left_minus_right(scores).mean(axis=1)})
+    if "z_delta" in scores:
+        found["delta_laterality"] = left_minus_right(scores, "z_delta").mean(axis=1)
+    return found.assign(lateralised_to=np.sign(found.iloc[:, -1]).map({1: "L", -1: "R"}))
+
+
+def ipsilateral_tests(differences: pd.DataFrame, sides: pd.Series) -> pd.DataFrame:
+    """Per region, a one-tailed paired t-test over patients: their own side against the other."""
+    own = differences.mul(sides.reindex(differences.index).map({"L": 1.0, "R": -1.0}), axis=0)
+    t = own.mean() / own.sem()
+    tests = {
+        "n": own.count(),
+        "ipsilateral_excess": own.mean(),
+        "t": t,
+        "p": student.sf(t, own.count() - 1),
+    }
+    return (
+        pd.DataFrame(tests)
+        .rename(lambda name: name.removeprefix("ctx-lh-"))
+        .reset_index(names="region")
+    )

@@ -1,0 +1,95 @@
+"""Where scalp channels lie on the template head: by their names, or as digitised."""
+
+import re
+from collections.abc import Sequence
+from functools import cache
+
+import mne
+import numpy as np
+import pandas as pd
+from scipy.spatial.transform import Rotation
+
+from bids_normmap import notes
+from bids_normmap.dataset.digitised import LANDMARKS, Digitised
+from bids_normmap.dataset.electrodes import XYZ
+from bids_normmap.errors import Excluded
+
+OLDER_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+LEAST_CHANNELS = 16
+WORST_FIT = 20.0  # mm between digitised and standard places, at the median
+_REFERENCE = r"ref\d?|le|ar|av[ge]?|car|org|[am][12]|a12|cz|cpz|g2"
+_NAME = rf"(?:eeg[ _-]*)?([a-z]+ ?\d*h?)\.*(?:\s*[-_: ]\s*({_REFERENCE}))?"
+
+
+@cache
+def standard_places() -> pd.DataFrame:
+    """The 10-05 system and the three landmarks on fsaverage, in mm, by name in lower case."""
+    given = mne.channels.make_standard_montage("fsaverage_1005").get_positions()
+    places = given["ch_pos"] | {name: given[name] for name in LANDMARKS}
+    return 1000 * pd.DataFrame(places, XYZ).T.rename(str.lower)
+
+
+def standard_name(channel: str) -> tuple[str | None, str]:
+    """The 10-05 place and the reference that a name such as ``EEG T3-REF`` or ``Fc5.`` spells."""
+    found = re.fullmatch(_NAME, channel.strip().lower())
+    name = found[1].replace(" ", "") if found else ""
+    name = OLDER_NAMES.get(name, name)
+    return (name, found[2] or "") if found and name in standard_places().index else (None, "")
+
+
+def place_sensors(channels: Sequence[str], digitised: Digitised | None) -> pd.DataFrame:
+    """By channel: x, y, z (NaN when unknown), and ``standard``: the place's name, if it is used."""
+    spelled = pd.DataFrame(
+        [standard_name(name) for name in channels], channels, ["name", "reference"]
+    )
+    if len(references := set(spelled["reference"]) - {""}) > 1:
+        raise Excluded(
+            f"its channels name different references ({notes.listed(sorted(references))}), and "
+            "source estimates need a common one. Export it again against one reference"
+        )
+    names = spelled["name"].mask(spelled["name"].duplicated(keep=False))
+    standard = standard_places().reindex(names).set_axis(names.index)
+    if digitised and (fitted := _on_template(digitised, standard)) is not None:
+        notes.info(f"The sensors lie as digitised in {digitised.file_name}.")
+        return fitted.fillna(standard).assign(standard=None)
+    return standard.assign(standard=names)
+
+
+def _on_template(digitised: Digitised, standard: pd.DataFrame) -> pd.DataFrame | None:
+    """Turned, moved and scaled, never mirrored: by the landmarks, else by the standard names."""
+    own, landmarks = digitised.channels.reindex(standard.index), digitised.landmarks
+    named = own.dropna().index.intersection(standard.dropna().index)
+    if len(landmarks) == len(LANDMARKS):
+        fitted = _carried(own, landmarks, standard_places().loc[landmarks.index])
+    elif len(named) >= 8:
+        fitted = _carried(own, own.loc[named], standard.loc[named])
+    else:
+        notes.warn(
+            f"{digitised.file_name} is not used: its coordsystem.json needs NAS, LPA and RPA."
+        )
+        return None
+    if (
+        len(named)
+        and not np.median(np.linalg.norm((fitted - standard).loc[named], axis=1)) < WORST_FIT
+    ):
+        notes.warn(f"{digitised.file_name} is not used: its places do not fit the channels' names.")
+        return None
+    return fitted
+
+
+def _carried(points: pd.DataFrame, source: pd.DataFrame, target: pd.DataFrame) -> pd.DataFrame:
+    before, after = ((one - one.mean()).to_numpy(float, copy=True) for one in (source, target))
+    if np.linalg.matrix_rank(before) < 2:
+        return points * np.nan
+    turn = Rotation.align_vectors(after, before)[0].as_matrix()
+    scale = np.linalg.norm(after) / np.linalg.norm(before)
+    return (scale * (points - source.mean()) @ turn.T).set_axis(XYZ, axis=1) + target.mean()
+
+
+def require_sensors(count: int, unplaced: Sequence[str] = ()) -> None:
+    if count < LEAST_CHANNELS:
+        unknown = f"; {notes.listed(unplaced, 4)} name no 10-05 place against a common reference"
+        raise Excluded(
+            f"{count} scalp channels are good and have a place, and source estimates need "
+            f"{LEAST_CHANNELS}{unknown * bool(len(unplaced))}"
+        )

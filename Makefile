@@ -15,8 +15,8 @@ $(INSTALLED): pyproject.toml
 demo: install
 	rm -rf demo
 	$(BIN)/normmap example demo/bids
-	$(BIN)/bids-normmap demo/bids demo/out participant --nprocs 2
-	$(BIN)/bids-normmap demo/bids demo/out group
+	$(BIN)/bids-normmap demo/bids demo/out participant --continuous --nprocs 2
+	$(BIN)/bids-normmap demo/bids demo/out group --nprocs 2
 
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile

@@ -18,5 +18,13 @@ measure("plain MNE, spectra only", [sys.executable, "-c", PLAIN_MNE, root])
 for nprocs in (1, 2):
     with tempfile.TemporaryDirectory() as out:
         for level in ("participant", "group"):
-            arguments = [command("bids-normmap"), root, out, level, "--nprocs", nprocs]
+            arguments = [
+                command("bids-normmap"),
+                root,
+                out,
+                level,
+                "--nprocs",
+                nprocs,
+                "--skip-reports",
+            ]
             measure(f"{level}, --nprocs {nprocs}", arguments)

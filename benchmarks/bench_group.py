@@ -6,14 +6,16 @@ The subjects are jittered copies of the example's results, given as an output fo
 import json
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import command, measure
+from measuring import command, measure, timed
 
 import bids_normmap as nm
 from bids_normmap.example.cohort import write_example
+from bids_normmap.report.group import write_group_report
 
 PLAIN_PANDAS = """
 import sys, pathlib, pandas
@@ -45,7 +47,7 @@ def copy_subject(source, target, rng):
 with tempfile.TemporaryDirectory() as name:
     root, rng = Path(name), np.random.default_rng(0)
     write_example(root / "bids", 12)
-    nm.run(root / "bids", root / "few", "participant")
+    nm.run(root / "bids", root / "few", "participant", nm.Settings(skip_reports=True))
     for count in (500, 5000):
         many = root / f"n{count}"
         for number in range(count):
@@ -56,4 +58,6 @@ with tempfile.TemporaryDirectory() as name:
         measure(f"plain pandas reading, {count}", [sys.executable, "-c", PLAIN_PANDAS, many])
         for model in ("static", "lifespan"):
             group = [command("bids-normmap"), many, root / f"{model}{count}", "group"]
-            measure(f"group level, {model}, {count}", [*group, "--model", model])
+            measure(f"group level, {model}, {count}", [*group, "--model", model, "--skip-reports"])
+        report = partial(write_group_report, root / f"lifespan{count}/group.html", set())
+        timed(f"group report, {count}", report)

@@ -74,7 +74,7 @@ def on_cores(count, label, arguments):
 
 def ours(root, hours, label, cores=1):
     arguments = [command("bids-normmap"), root, root.with_name("out"), "participant", "--force"]
-    arguments += ["--continuous", "--nprocs", cores]
+    arguments += ["--continuous", "--skip-reports", "--nprocs", cores]
     return on_cores(cores, f"{label}, {hours} h, {cores} core(s)", arguments) / hours
 
 

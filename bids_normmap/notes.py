@@ -22,14 +22,16 @@ _collected: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
 
 
 @contextmanager
-def collecting() -> Iterator[list[Note]]:
-    """Gather the notes made inside the block, each once, instead of logging them."""
+def collecting(also_log: bool = False) -> Iterator[list[Note]]:
+    """Gather the notes made inside the block, each once, instead of logging them there."""
     notes: list[Note] = []
     token = _collected.set(notes)
     try:
         yield notes
     finally:
         _collected.reset(token)
+        for note in notes if also_log else ():
+            add(note)
 
 
 def add(note: Note) -> None:

@@ -135,9 +135,10 @@ def add_run(
     return path
 
 
-def app(*arguments):
+def app(*arguments, reports=False):
     """Run bids-normmap in this process; returns its exit code."""
-    return main([str(argument) for argument in (*arguments, "--skip-bids-validation")])
+    skipped = ["--skip-bids-validation", *["--skip-reports"] * (not reports)]
+    return main([str(argument) for argument in (*arguments, *skipped)])
 
 
 def tool(*arguments):

@@ -17,6 +17,7 @@ from bids_normmap.settings.values import as_typed
 from bids_normmap.version import __version__
 
 _ALSO = {
+    "skip_reports": ["--no-reports", "--no_reports"],
     "resection_side": ["--side"],
     "resection_lobe": ["--lobe"],
     "nprocs": ["--n_cpus", "--n-cpus"],

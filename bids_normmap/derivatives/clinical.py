@@ -15,7 +15,7 @@ from bids_normmap.derivatives.files import read_json, reading, write_json
 from bids_normmap.errors import BadInput
 
 
-def _path(output: Path, subject: str) -> Path:
+def clinical_file(output: Path, subject: str) -> Path:
     return output / subject / f"{subject}_clinical.json"
 
 
@@ -31,16 +31,16 @@ def write_clinical(output: Path, clinical: Clinical, subjects: Collection[str]) 
     for subject in subjects:
         content = own[subject]
         with suppress(BadInput):
-            if content.items() <= read_json(_path(output, subject)).items():
+            if content.items() <= read_json(clinical_file(output, subject)).items():
                 continue
-        write_json(_path(output, subject), content)
+        write_json(clinical_file(output, subject), content)
 
 
 def read_stored_clinical(output: Path, subjects: Collection[str], like: Clinical) -> Clinical:
     rows: dict[str, list[Any]] = {kind: [] for kind in Clinical._fields}
     for subject in sorted(subjects):
         content: dict[str, Any] = dict.fromkeys(COLUMNS, ()) | {"people": [{"normative": True}]}
-        if (path := _path(output, subject)).exists():
+        if (path := clinical_file(output, subject)).exists():
             content = read_json(path)
         else:
             notes.warn(f"{path.name} is absent from {output.name}, so age and outcome are unknown.")

@@ -25,7 +25,7 @@ def write_volume(path: Path, volume: Volume, about: dict[str, Any]) -> None:
 
 def write_figure(path: Path, figure: Any) -> None:
     with atomic(path) as draft:
-        figure.savefig(draft)
+        figure.savefig(draft, pil_kwargs={"compress_level": 2})
 
 
 def write_electrodes(path: Path, contacts: pd.DataFrame, image: str) -> None:

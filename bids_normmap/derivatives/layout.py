@@ -51,10 +51,11 @@ class ExamFolder:
 
     exam: ExamId
     path: Path
+    datatype: str
 
     @classmethod
     def of(cls, output: Path, exam: ExamId, datatype: str) -> "ExamFolder":
-        return cls(exam, output.joinpath(*str(exam).split("_", 1), datatype))
+        return cls(exam, output.joinpath(*str(exam).split("_", 1), datatype), datatype)
 
     @property
     def root(self) -> Path:
@@ -76,17 +77,21 @@ class ExamFolder:
             yield replace(self, path=draft)
 
 
-def exam_folders(root: Path, datatype: str) -> list[ExamFolder]:
+def exam_folders(root: Path, datatype: str, subject: str = "sub-*") -> list[ExamFolder]:
     """The ``sub-*/[ses-*/]<datatype>`` folders under ``root``."""
     found = []
-    for path in [*root.glob(f"sub-*/{datatype}"), *root.glob(f"sub-*/ses-*/{datatype}")]:
+    for path in [*root.glob(f"{subject}/{datatype}"), *root.glob(f"{subject}/ses-*/{datatype}")]:
         labels = (part[4:] for part in path.relative_to(root).parts[:-1])
-        found.append(ExamFolder(ExamId(*labels), path))
+        found.append(ExamFolder(ExamId(*labels), path, datatype))
     return sorted(found, key=lambda folder: folder.exam)
 
 
 def group_folder(output: Path, datatype: str) -> Path:
     return output / "group" / datatype
+
+
+def report_file(output: Path, name: str) -> Path:
+    return output / f"{name}.html"
 
 
 def database_file(output: Path) -> Path:
@@ -122,6 +127,8 @@ def start_output(output: Path) -> None:
         "logs",
         "freesurfer",
         "pooled",
+        "figures",
+        "*.html",
         "*eeg.fif",
         *(f"*_{suffix}.*" for suffix in _NOT_BIDS),
     ]

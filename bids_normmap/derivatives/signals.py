@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import h5io
-import h5py
 import mne
 import numpy as np
 import pandas as pd
@@ -25,16 +24,32 @@ def write_analysis(
     settings: Settings,
 ) -> None:
     """Open them with ``mne.io.read_raw_fif`` and ``mne.time_frequency.read_spectrum``."""
-    stem = f"seg-{segment}_desc-{channel_set}"
     with mne.use_log_level("error"):
         info = mne.create_info(analysis.names, settings.resample, [t.lower() for t in types])
         raw = mne.io.RawArray(analysis.signal * VOLTS, info)
         edges = np.flatnonzero(np.diff(~analysis.usable, prepend=False, append=False))
         starts, stops = edges.reshape(-1, 2).T / settings.resample
         raw.set_annotations(mne.Annotations(starts, stops - starts, "BAD_gap"))
-        with atomic(folder.named(f"{stem}_{settings.datatype}.fif")) as draft:
+        with atomic(signal_file(folder, segment, channel_set)) as draft:
             raw.save(draft)
     write_spectrum(folder, segment, channel_set, analysis, types, settings)
+
+
+def write_dropped(
+    folder: ExamFolder, segment: int, names: list[str], signal: np.ndarray, rate: float
+) -> None:
+    """The channels that the signal tests dropped, as they were recorded."""
+    with mne.use_log_level("error"), atomic(signal_file(folder, segment, "dropped")) as draft:
+        info = mne.create_info(names, rate, "eeg")
+        mne.io.RawArray(np.nan_to_num(signal, posinf=0, neginf=0) * VOLTS, info).save(draft)
+
+
+def read_signal(path: Path, seconds: float = np.inf) -> tuple[dict[str, np.ndarray], float]:
+    """Each channel's start in µV, and the rate."""
+    with reading(path):
+        raw = mne.io.read_raw_fif(path, verbose="error")
+        values = raw.get_data(stop=round(min(raw.n_times, seconds * raw.info["sfreq"]))) / VOLTS
+    return dict(zip(raw.ch_names, values, strict=True)), raw.info["sfreq"]
 
 
 def write_spectrum(
@@ -48,16 +63,23 @@ def write_spectrum(
     with mne.use_log_level("error"), atomic(spectrum_file(folder, segment, label)) as draft:
         info = mne.create_info(analysis.names, settings.resample, [t.lower() for t in types])
         power = analysis.psd.astype(float) * VOLTS**2
-        mne.time_frequency.SpectrumArray(power, info, analysis.frequencies).save(draft)
+        state = mne.time_frequency.SpectrumArray(power, info, analysis.frequencies).__getstate__()
+        # As its save() does, but with the Info as one text: that is many times quicker.
+        h5io.write_hdf5(
+            draft, state | {"info": info.to_json_dict()}, title="mnepython", use_json=True
+        )
 
 
 def read_spectrum(path: Path) -> pd.DataFrame:
-    """(channels, frequencies) in µV²/Hz. Read directly, since MNE's reader is slow."""
-    with reading(path), h5py.File(path, "r", locking=False) as file:
-        stored = file["mnepython"]
-        names = h5io.read_hdf5(file, "mnepython/key_info/key_ch_names")
-        return pd.DataFrame(stored["key_data"][:] / VOLTS**2, names, stored["key_freqs"][:])
+    """(channels, frequencies) in µV²/Hz."""
+    with reading(path):
+        spectrum = mne.time_frequency.read_spectrum(path)
+    return pd.DataFrame(spectrum.data / VOLTS**2, spectrum.ch_names, spectrum.freqs)
 
 
 def spectrum_file(folder: ExamFolder, segment: int, label: str) -> Path:
     return folder.named(f"seg-{segment}_desc-{label}_spectrum.h5")
+
+
+def signal_file(folder: ExamFolder, segment: int, label: str) -> Path:
+    return folder.named(f"seg-{segment}_desc-{label}_{folder.datatype}.fif")

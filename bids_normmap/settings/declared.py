@@ -79,6 +79,7 @@ class Settings(BaseModel):
         "run", None, "JSON file of BIDS entities that the recordings must match"
     )
     skip_bids_validation: bool = _setting("run", False, "do not check the dataset against BIDS")
+    skip_reports: bool = _setting("run", False, "write no HTML report")
     dry_run: bool = _setting("run", False, "say what would be found and done, and write nothing")
     continuous: bool = _setting("run", False, "also follow every window of the whole exam")
     force: bool = _setting("run", False, "redo exams that are already up to date")

@@ -1,5 +1,6 @@
 """The group level: from everyone's band power to the map, the scores and D_RS."""
 
+from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from bids_normmap import notes
 from bids_normmap.abnormality.summary import first_and_spread
 from bids_normmap.derivatives.files import remove_table, write_table
 from bids_normmap.derivatives.folders import locked, replacing
-from bids_normmap.derivatives.layout import check_output, group_folder, start_output
+from bids_normmap.derivatives.layout import check_output, group_folder, report_file, start_output
 from bids_normmap.derivatives.maps import write_map
 from bids_normmap.derivatives.statistics import write_lifespan, write_statistics
 from bids_normmap.errors import NoUsableInput
@@ -24,8 +25,9 @@ from bids_normmap.terminal import track
 from bids_normmap.workflows.gather import EXAM, Cohort, gather
 from bids_normmap.workflows.map_choice import choose_map, describe_map
 from bids_normmap.workflows.outcomes import cohort_outcome, headline
+from bids_normmap.workflows.reports import Exams, own_exams, write_reports
 from bids_normmap.workflows.scalp_findings import add_scalp_findings
-from bids_normmap.workflows.scoring import score_cohort, summarise_segments
+from bids_normmap.workflows.scoring import SCORES, score_cohort, summarise_segments
 from bids_normmap.workflows.selecting import select_cohort
 from bids_normmap.workflows.summary import Summary, statuses
 from bids_normmap.workflows.timecourses import follow_cohort, monitoring_statistics
@@ -37,19 +39,36 @@ def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:
         cohort = gather(bids_dir, output, settings)
         start_output(output)
         with replacing(folder := group_folder(output, settings.datatype)) as draft:
-            if not any(record.status == "ok" for record in cohort.records.values()):
-                write_table(draft / "subjects.tsv", statuses(cohort.records), {})
-                return Summary(statuses(cohort.records))
-            subjects, dead_end = _run(cohort, output, draft)
+            if any(record.status == "ok" for record in cohort.records.values()):
+                with notes.collecting(also_log=True) as noted:
+                    subjects, dead_end = _run(cohort, output, draft, noted)
+            else:
+                subjects, dead_end = statuses(cohort.records), None
+                write_table(draft / "subjects.tsv", subjects, {})
+                _write_scores(output, cohort, dict.fromkeys(SCORES, pd.DataFrame(columns=EXAM)), {})
+        write_reports(output, _reported(output, cohort), settings, group=True)
     outputs = {
         "Each subject's results": folder / "subjects.tsv",
         "The cohort's map": folder / "normmap.tsv",
-        "Abnormality maps": output / "sub-*" / "**" / "*_abnormality.tsv",
+        "Start with the report": report_file(output, "group"),
     }
-    return Summary(subjects, outputs, cohort.unreadable, dead_end)
+    return Summary(
+        subjects, {k: v for k, v in outputs.items() if v.exists()}, cohort.unreadable, dead_end
+    )
 
 
-def _run(cohort: Cohort, output: Path, draft: Path) -> tuple[pd.DataFrame, str | None]:
+def _reported(output: Path, cohort: Cohort) -> dict[str, Exams]:
+    pooled = defaultdict(list)
+    for exam, source in cohort.sources.items():
+        if source.root != output and source.file("record").exists():
+            pooled[exam.participant_id].append((source, cohort.target(output, exam)))
+    subjects = dict.fromkeys(exam.participant_id for exam in cohort.sources)
+    return {subject: pooled.get(subject) or own_exams(output, subject) for subject in subjects}
+
+
+def _run(
+    cohort: Cohort, output: Path, draft: Path, noted: list[notes.Note]
+) -> tuple[pd.DataFrame, str | None]:
     """The protocol's pipelines C, D and E."""
     settings, features = cohort.settings, feature_names(cohort.settings)
     normative, cohort = select_cohort(output, cohort)
@@ -67,6 +86,7 @@ def _run(cohort: Cohort, output: Path, draft: Path) -> tuple[pd.DataFrame, str |
         subjects = add_scalp_findings(draft, subjects, scores["region_scores"], cohort, fit, about)
 
     about["Sources"] = ["sub-*/**/*_bandpower.tsv"]
+    about["Warnings"] = [note.text for note in noted if note.kind == "warning"]
     write_map(draft / "normmap.tsv", portable(fit, settings), sources=["normative_table.tsv"])
     for name, table in {
         "normative_table": fit.table,

@@ -71,6 +71,7 @@ def describe_map(chosen: Reference) -> dict[str, Any]:
         "n_subjects": used.n_subjects,
         "subjects_left_out": is_cohort,
         "scored_by_parent_region": used.by_parent,
+        "ages": chosen.trend.ages if isinstance(chosen, Adapted) else None,
         "digest": used.digest,
         "credit": used.credit,
         **used.fit_settings,

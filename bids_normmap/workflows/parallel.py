@@ -13,14 +13,17 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from bids_normmap.settings import Settings
+
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 
 def run_tasks(
-    work: Callable[[Task], Result], tasks: Sequence[Task], nprocs: int
+    work: Callable[[Task], Result], tasks: Sequence[Task], settings: Settings
 ) -> Iterator[tuple[Task, Result | None]]:
     """Each task with its result, as they finish; None for one that kills its worker even alone."""
+    nprocs = settings.nprocs
     if nprocs == 1 or len(tasks) < 2:
         _keep_freed_memory()
         with threadpool_limits(1):

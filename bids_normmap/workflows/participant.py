@@ -8,7 +8,7 @@ from bids_normmap.anatomy.catalogue import open_atlas, surface_atlas
 from bids_normmap.dataset.clinical import read_clinical
 from bids_normmap.dataset.index import ExamFiles, find_exams
 from bids_normmap.derivatives.clinical import write_clinical
-from bids_normmap.derivatives.layout import check_output, start_output
+from bids_normmap.derivatives.layout import check_output, report_file, start_output
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names
@@ -17,6 +17,7 @@ from bids_normmap.workflows.attempts import OUT_OF_MEMORY, Attempt, ExamRunner
 from bids_normmap.workflows.exam import monitoring_of, process_exam
 from bids_normmap.workflows.monitor import Chunk
 from bids_normmap.workflows.parallel import run_tasks
+from bids_normmap.workflows.reports import own_exams, write_reports
 from bids_normmap.workflows.scalp import process_scalp
 from bids_normmap.workflows.summary import Summary, statuses
 
@@ -38,7 +39,7 @@ def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary
     run = ExamRunner(bids_dir.absolute(), output.absolute(), settings, process, monitoring_of)
 
     attempts: dict[ExamFiles, Attempt] = {}
-    for exam, attempt in track(run_tasks(run, exams, settings.nprocs), len(exams), "Exams"):
+    for exam, attempt in track(run_tasks(run, exams, settings), len(exams), "Exams"):
         attempts[exam] = attempt or run.record_death(exam)
         attempts[exam].log(exam.id)
     if skipped := sum(one.skipped and not one.monitoring for one in attempts.values()):
@@ -51,8 +52,21 @@ def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary
         problem = next((problems[chunk] for chunk in plan.chunks if chunk in problems), None)
         records[exam.id] = run.finish_monitoring(exam, attempts[exam], problem)
 
-    unreadable = any(record.unreadable for record in records.values())
-    return Summary(statuses(records), {"Channel tables, band power": output / "sub-*"}, unreadable)
+    due = {
+        exam.id.participant_id
+        for exam, one in attempts.items()
+        if not (one.skipped and report_file(output, exam.id.participant_id).exists())
+    }
+    write_reports(
+        output,
+        {subject: own_exams(output.absolute(), subject) for subject in sorted(due)},
+        settings,
+    )
+    outputs = {"Channel tables, band power": output / "sub-*"}
+    outputs |= {} if settings.skip_reports else {"Quality checks": report_file(output, "sub-*")}
+    return Summary(
+        statuses(records), outputs, any(record.unreadable for record in records.values())
+    )
 
 
 def _compute(chunks: list[Chunk], settings: Settings) -> dict[Chunk, str]:
@@ -60,7 +74,7 @@ def _compute(chunks: list[Chunk], settings: Settings) -> dict[Chunk, str]:
     due = [chunk for chunk in chunks if not chunk.path.exists()]
     if len(due) < len(chunks):
         notes.info(f"Monitoring resumes with {len(chunks) - len(due)} of {len(chunks)} parts done.")
-    results = track(run_tasks(_try_chunk, due, settings.nprocs), len(due), "Monitoring")
+    results = track(run_tasks(_try_chunk, due, settings), len(due), "Monitoring")
     died = f"Its worker process died. {OUT_OF_MEMORY}"
     return {chunk: problem or died for chunk, problem in results if problem != ""}
 

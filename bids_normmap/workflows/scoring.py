@@ -12,13 +12,14 @@ from bids_normmap.norms.reference import Reference
 from bids_normmap.norms.samples import OFFSET_LIMIT
 from bids_normmap.workflows.gather import EXAM, SEGMENT, Cohort
 
+SCORES = ("region_scores", "channel_scores")
 MOST_BASELINES = 12  # features; a spectrum's bins are too many to list
 
 
 def score_cohort(cohort: Cohort, against: Reference) -> dict[str, pd.DataFrame]:
     """The scored tables of the set ``all``, by their kind in the output's layout."""
     if not cohort.tables:
-        return dict.fromkeys(("region_scores", "channel_scores"), pd.DataFrame(columns=SEGMENT))
+        return dict.fromkeys(SCORES, pd.DataFrame(columns=SEGMENT))
     if cohort.settings.datatype == "eeg":  # sensors have no region, and no marks
         regions = cohort.rows("region_power", "all").assign(resected=pd.Series(dtype="boolean"))
         return {"region_scores": score(regions, against, cohort.settings)}

@@ -8,7 +8,7 @@ import pandas as pd
 from bids_normmap.dataset.index import ExamFiles
 from bids_normmap.derivatives.files import write_table
 from bids_normmap.derivatives.layout import ExamFolder
-from bids_normmap.derivatives.signals import write_analysis
+from bids_normmap.derivatives.signals import write_analysis, write_dropped
 from bids_normmap.norms.regional import average_regions
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names, feature_unit
@@ -38,6 +38,11 @@ def write_segments(
         for which, analysis in one.sets.items():
             types = channels.loc[analysis.names, "type"].tolist()
             write_analysis(folder, number, which, analysis, types, settings)
+        segment, run = one.segment, one.segment.recording
+        if names := [name for name in one.sets["all"].dropped if name in run.channels.index]:
+            write_dropped(
+                folder, number, names, run.read(names, segment.onset, segment.duration), run.rate
+            )
 
 
 def _tabulate(

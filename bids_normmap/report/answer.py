@@ -1,0 +1,115 @@
+"""What the group level found for one exam, as its report shows it."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from bids_normmap.abnormality.lateralisation import lateralise
+from bids_normmap.abnormality.offset import offset_warning, whole_recording_offset
+from bids_normmap.abnormality.summary import summarise_regions
+from bids_normmap.abnormality.timecourse import summarise_timecourse
+from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.norms.map import GOOD_COVERAGE
+from bids_normmap.norms.samples import OFFSET_LIMIT
+from bids_normmap.report.brain import SIDE_NAMES, can_draw, hemisphere_figure
+from bids_normmap.report.evidence import table_of
+from bids_normmap.report.score_charts import monitoring_figure, z_figure
+from bids_normmap.report.style import ABNORMALITY, Gallery, short
+
+MOST_ROWS = 30
+_WHEN = ["source", "onset", "elapsed", "period"]
+
+
+def answer(
+    scores: pd.DataFrame, about: dict[str, Any], age: float | None, gallery: Gallery
+) -> dict[str, Any]:
+    """From the regions' scores and their sidecar. The first segment leads."""
+    settings, features = about["Settings"], about["Features"]
+    segments = [{"segment": n} | summarise_regions(rows) for n, rows in scores.groupby("segment")]
+    first = scores[scores["segment"] == segments[0]["segment"]]
+    scored = first.dropna(subset="abnormality").sort_values("abnormality", ascending=False)
+    scored["z"] = [row[f"z_{row['peak_band']}"] for row in scored.to_dict("records")]
+    found = {
+        "segments": segments,
+        "regions": scored.to_dict("records"),
+        "unscored": list(first["region"][first["abnormality"].isna()]),
+        "has_marks": scored["resected"].notna().any(),
+        "warnings": _warnings(scored, about, age),
+        "brains": [],
+    }
+    if scored.empty:
+        return found
+    is_scalp = settings["datatype"] == "eeg"
+    if is_scalp:
+        found |= lateralise(scored.assign(participant_id="")).iloc[0].to_dict()
+    values, resected = (
+        scored.set_index("region")["abnormality"],
+        list(first["region"][first["resected"] == 1]),
+    )
+    missing = "no score" if is_scalp else "no electrodes or no score"
+    for side, name in SIDE_NAMES.items() if can_draw(values.index, settings["atlas"]) else ():
+        own = [
+            short(region, 99)[2:] for region in values.index if short(region).startswith(f"{side} ")
+        ]
+        text = f"{name} hemisphere: " + (
+            f"most abnormal in {own[0]}." if own else "no region is scored."
+        )
+        draw = partial(
+            hemisphere_figure,
+            values,
+            settings["atlas"],
+            side,
+            ABNORMALITY,
+            missing,
+            resected,
+            not is_scalp,
+        )
+        found["brains"].append(gallery.add(f"abnormality-{side}", text, draw))
+    text = "Each region against the normative distribution; the shades hold 68% and 95% of it."
+    text += f" The {MOST_ROWS} most abnormal are shown." * (
+        len(scored) > MOST_ROWS
+    ) + " Resected ones are framed." * bool(resected)
+    return found | {
+        "z_picture": gallery.add("regions", text, lambda: z_figure(scored[:MOST_ROWS], features))
+    }
+
+
+def _warnings(scored: pd.DataFrame, about: dict[str, Any], age: float | None) -> list[str]:
+    used, found = about["NormativeMap"], []
+    offset, band = whole_recording_offset(scored, about["Features"])
+    if offset > OFFSET_LIMIT:
+        found.append("T" + offset_warning(offset, band)[1:])
+    if thin := int((scored["map_n"] < GOOD_COVERAGE).sum()):
+        found.append(
+            f"{thin} of {len(scored)} regions are compared with under {GOOD_COVERAGE} subjects, "
+            "so a large |z| is common there by chance. The centile allows for that."
+        )
+    if used["scored_by_parent_region"]:
+        found.append(
+            "Each region is scored against its larger parent region, so scores can run high."
+        )
+    if (ages := used["ages"]) and not (age is not None and ages[0] <= age <= ages[1]):
+        found.append(f"The age is unknown, or outside the map's {ages[0]:g} to {ages[1]:g} years.")
+    return found
+
+
+def monitoring(source: ExamFolder, target: ExamFolder, gallery: Gallery) -> dict[str, Any] | None:
+    course, regions = table_of(target, "timecourse"), table_of(target, "region_timecourse")
+    if course.empty or regions.drop(columns=_WHEN).isna().all().all():
+        return None
+    scores = table_of(target, "region_scores")
+    resected = list(scores["region"][scores["resected"] == 1]) if len(scores) else []
+    text = (
+        "Abnormality over time; grey is unrecorded time. Triangles mark seizures, and frames "
+        "resected regions."
+    )
+    draw = partial(
+        monitoring_figure,
+        regions.drop(columns=_WHEN),
+        course,
+        table_of(source, "timeline"),
+        resected,
+    )
+    found = summarise_timecourse(course["drs"].to_numpy(float), course["period"].to_numpy())
+    return found | {"picture": gallery.add("monitoring", text, draw)}

@@ -1,0 +1,164 @@
+"""Values by region on the brain, and contacts through it."""
+
+from collections.abc import Collection
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from scipy import ndimage
+
+from bids_normmap.anatomy.regions import parent
+from bids_normmap.anatomy.templates import fsaverage5
+from bids_normmap.report.style import (
+    ABNORMALITY,
+    BLUE,
+    RED,
+    RESECTED,
+    UNSAMPLED,
+    WIDTH,
+    Scale,
+    chart,
+    short,
+)
+from bids_normmap.report.views import BACKGROUND, DEEP, VIEW, hemisphere_view
+from bids_normmap.settings.atlases import BUNDLED, DESIKAN_KILLIANY
+
+SIDE_NAMES = {"L": "Left", "R": "Right"}
+
+
+def can_draw(regions: Collection[str], atlas: str) -> bool:
+    return atlas in BUNDLED or all(map(parent, regions))
+
+
+def hemisphere_figure(
+    values: pd.Series,
+    atlas: str,
+    side: str,
+    scale: Scale,
+    missing: str,
+    resected: Collection[str] = (),
+    with_deep: bool = True,
+) -> Figure:
+    """An atlas that is not bundled is drawn by parent regions: a score by its highest part."""
+    if atlas not in BUNDLED:
+        values = values.groupby(parent).agg("max" if scale is ABNORMALITY else "mean")
+        atlas, resected = DESIKAN_KILLIANY, [parent(name) or name for name in resected]
+    regions, light, names = hemisphere_view(atlas, side, with_deep)
+    colours = scale.of(values.reindex(names))
+    image = colours[regions, :3] * light[..., None]
+    image[regions != ndimage.maximum_filter(regions, 2)] *= 0.75
+    image[regions == BACKGROUND] = 1
+    removed = np.isin(names, list(resected))[regions] & (regions != BACKGROUND)
+    image[
+        ndimage.binary_dilation(removed, iterations=2)
+        & ~ndimage.binary_erosion(removed, iterations=2)
+    ] = to_rgb(RESECTED)
+
+    below, height = 105, len(image) + 150
+    figure = Figure((WIDTH, height / 140), dpi=140)
+    figure.figimage(image, 8, below)
+    figure.text(
+        0.5, 1 - 24 / height, f"{SIDE_NAMES[side]} hemisphere", ha="center", weight="bold", size=11
+    )
+    for x, name, align in ((0.02, "lateral", "left"), (0.98, "medial", "right")):
+        figure.text(x, 1 - 50 / height, name, ha=align, color="0.35")
+    for name, x in DEEP.items() if with_deep else ():
+        figure.text((8 + x * 2 * VIEW[1]) / 728, (below - 8) / height, name, ha="center", size=8)
+    scale.bar(figure, (0.06, 58 / height, 0.52, 14 / height))
+    keys = [Patch(color=UNSAMPLED, label=missing)] * bool(missing)
+    keys += [Patch(fill=False, edgecolor=RESECTED, linewidth=2, label="resected")] * bool(
+        len(resected)
+    )
+    if keys:
+        figure.legend(handles=keys, loc="lower right")
+    return figure
+
+
+def contacts_figure(channels: pd.DataFrame) -> Figure:
+    """Through a template brain; ``channels`` may have an ``abnormality``."""
+    figure, placed = Figure((WIDTH, 4.3), dpi=140), channels.dropna(subset="mni_x")
+    placed = (
+        placed.sort_values("abnormality", na_position="first")
+        if "abnormality" in placed
+        else placed
+    )
+    axes, is_left = figure.add_axes((0, 0.15, 1, 0.85), aspect="equal"), placed["mni_x"] < 0
+    panels = (  # all in one pair of axes, which is three times quicker
+        ("xy", (-90, 18), placed, ("L", "R"), "From above"),
+        ("yz", (115, 62), placed[is_left], ("back", "front"), "Left"),
+        ("yz", (115, -92), placed[~is_left], ("back", "front"), "Right"),
+    )
+    shown = []
+    for view, shift, rows, ends, title in panels:
+        outline = _outline(view) + shift
+        axes.fill(*outline.T, color="#eef0f3", zorder=0)
+        (left, _), (right, top) = outline.min(axis=0), outline.max(axis=0)
+        axes.text((left + right) / 2, top + 4, title, ha="center", weight="bold")
+        axes.text(left, top - 12, ends[0], color="0.35")
+        axes.text(right, top - 12, ends[1], ha="right", color="0.35")
+        shown.append(
+            rows.assign(x=rows[f"mni_{view[0]}"] + shift[0], y=rows[f"mni_{view[1]}"] + shift[1])
+        )
+    dots = pd.concat(shown)
+    used, unused, removed = (
+        dots[dots["is_used"]],
+        dots[~dots["is_used"]],
+        dots[dots["resected"] == 1],
+    )
+    colours = ABNORMALITY.of(used["abnormality"]) if "abnormality" in used else BLUE
+    axes.scatter(removed["x"], removed["y"], 60, "none", edgecolors=RESECTED, linewidths=1.2)
+    axes.scatter(unused["x"], unused["y"], 12, "0.3", marker="x", linewidths=0.8)
+    axes.scatter(used["x"], used["y"], 18, color=colours, edgecolors="0.25", linewidths=0.4)
+    axes.set(xlim=(-175, 200), ylim=(-148, 160))
+    axes.set_axis_off()
+    keys = [Line2D([], [], marker="x", color="0.3", linestyle="", label="not used")]
+    ring = Line2D(
+        [],
+        [],
+        marker="o",
+        color=RESECTED,
+        fillstyle="none",
+        markersize=8,
+        linestyle="",
+        label="resected",
+    )
+    figure.legend(handles=keys + [ring] * bool((placed["resected"] == 1).any()), loc="lower right")
+    if "abnormality" in placed:
+        ABNORMALITY.bar(figure, (0.06, 0.1, 0.52, 0.025))
+    return figure
+
+
+def sensors_figure(channels: pd.DataFrame) -> Figure:
+    figure, axes = chart(4.3, 0.15, bottom=0.15)
+    placed = channels.dropna(subset="x")
+    points = placed[["x", "y", "z"]].to_numpy(float) - [0, -18, 0]
+    across = np.hypot(points[:, 0], points[:, 1])
+    flat = points[:, :2] * (np.arctan2(across, points[:, 2]) / np.maximum(across, 1e-6))[:, None]
+    turn = np.linspace(0, 2 * np.pi, 100)
+    axes.plot(
+        1.7 * np.sin(turn), 1.7 * np.cos(turn), [-0.15, 0, 0.15], [1.7, 1.9, 1.7], color="0.75"
+    )
+    for used, colour, marker in ((True, BLUE, "o"), (False, RED, "x")):
+        axes.scatter(*flat[placed["is_used"] == used].T, 18, colour, marker)
+    for name, (x, y) in zip(placed["name"], flat, strict=True) if len(placed) <= 70 else ():
+        axes.text(x, y + 0.07, short(name.removeprefix("EEG "), 8), ha="center", size=8)
+    for x, end in ((0.08, "L"), (0.92, "R")):
+        axes.text(x, 0.9, end, weight="bold", transform=axes.transAxes)
+    axes.set_aspect("equal")
+    axes.set_axis_off()
+    return figure
+
+
+@cache
+def _outline(view: str) -> np.ndarray:
+    """The cortex's farthest point in each direction, seen along an axis."""
+    points = np.vstack([fsaverage5("pial", side)[0] for side in "LR"])[
+        :, ["xyz".index(a) for a in view]
+    ]
+    offsets = (points - points.mean(axis=0)) @ [1, 1j]
+    farthest = pd.Series(abs(offsets)).groupby(np.angle(offsets, deg=True) // 4).idxmax()
+    return points[farthest]

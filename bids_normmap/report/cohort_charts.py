@@ -1,0 +1,146 @@
+"""The group's figures, other than brains."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bids_normmap.anatomy.regions import hemisphere, homologue
+from bids_normmap.report.style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    MARKERS,
+    OUTCOMES,
+    chart,
+    legend_above,
+    short,
+)
+
+
+def outcome_figure(subjects: pd.DataFrame) -> Figure:
+    figure, axes = chart(3.4)
+    rng, names = np.random.default_rng(0), []
+    axes.axhline(0.5, color="0.7", linewidth=0.8)
+    for place, (outcome, colour) in enumerate(OUTCOMES.items()):
+        values = subjects["drs"][subjects["outcome"] == outcome].dropna()
+        axes.plot(
+            place + rng.uniform(-0.2, 0.2, len(values)),
+            values,
+            "o",
+            color=colour,
+            alpha=0.7,
+            markersize=5,
+        )
+        axes.plot([place - 0.3, place + 0.3], [values.median()] * 2, color="black")
+        names.append(f"{outcome} (n = {len(values)})")
+    axes.set(
+        xticks=[0, 1],
+        xticklabels=names,
+        xlim=(-0.6, 1.6),
+        ylim=(-0.05, 1.05),
+        xlabel="Surgical outcome",
+        ylabel="D_RS",
+    )
+    return figure
+
+
+def roc_figure(subjects: pd.DataFrame) -> Figure:
+    figure, axes = chart(3.4)
+    good, poor = (
+        subjects["drs"][subjects["outcome"] == name].dropna().to_numpy() for name in OUTCOMES
+    )
+    cuts = np.append(np.union1d(good, poor), np.inf)[:, None]
+    axes.plot([0, 1], [0, 1], "--", color="0.7", linewidth=0.8)
+    axes.plot((good >= cuts).mean(axis=1), (poor >= cuts).mean(axis=1), color=BLUE, linewidth=2)
+    axes.set(
+        aspect="equal",
+        xlabel="Share of good outcomes called poor",
+        ylabel="Share of poor outcomes found",
+    )
+    return figure
+
+
+def age_figure(rows: pd.DataFrame, band: str, label: str, line: Sequence[float]) -> Figure:
+    """Each subject's mean over regions, with the age model's intercept and slope."""
+    figure, axes = chart(2.7, left=0.98, top=0.35)
+    people = rows.groupby("participant_id").agg({band: "mean", "age": "first", "sex": "first"})
+    for (sex, own), colour, marker in zip(
+        people.groupby(people["sex"].fillna("unknown")), COLOURS, MARKERS, strict=False
+    ):
+        axes.plot(
+            own["age"], own[band], marker, color=colour, markersize=3.5, alpha=0.65, label=sex
+        )
+    ages = np.array([people["age"].min(), people["age"].max()])
+    axes.plot(ages, line[0] + line[1] * ages, color="black", label="age model")
+    axes.set(xlabel="Age (years)", ylabel=label)
+    legend_above(axes)
+    return figure
+
+
+def sites_figure(sites: pd.DataFrame, metric: str) -> Figure:
+    wide = sites.pivot(index="site", columns="band", values="site_offset")[sites["band"].unique()]
+    figure, axes = chart(1.1 + 0.24 * len(wide), left=1.3, top=0.35)
+    axes.axvline(0, color="0.7", linewidth=0.8)
+    for band, colour, marker in zip(wide, COLOURS, MARKERS, strict=False):
+        axes.plot(wide[band], range(len(wide)), marker, color=colour, markersize=5, label=band)
+    axes.set(
+        yticks=range(len(wide)),
+        yticklabels=[short(s, 16) for s in wide.index],
+        ylim=(len(wide) - 0.5, -0.5),
+    )
+    axes.set_xlabel(f"Difference from the average site ({metric})")
+    axes.locator_params("x", nbins=5)
+    legend_above(axes, 6)
+    return figure
+
+
+def localizing_figure(subjects: pd.DataFrame) -> Figure:
+    figure, axes = chart(3.0)
+    axes.hist(
+        subjects["localizing_percent"].dropna(),
+        np.arange(0, 101, 10),
+        color=BLUE,
+        edgecolor="white",
+    )
+    axes.set(xlabel="Windows with D_RS at or below 0.5 (%)", ylabel="Subjects")
+    axes.locator_params("y", integer=True)
+    return figure
+
+
+def periods_figure(subjects: pd.DataFrame) -> Figure:
+    figure, axes = chart(3.0)
+    axes.plot([0, 1], [0, 1], "--", color="0.7", linewidth=0.8)
+    axes.plot(
+        subjects["median_drs_interictal"],
+        subjects["median_drs_periictal"],
+        "o",
+        color=BLUE,
+        alpha=0.7,
+    )
+    axes.set(aspect="equal", xlabel="Median D_RS, interictal", ylabel="Median D_RS, peri-ictal")
+    return figure
+
+
+def symmetry_figure(means: pd.DataFrame, metric: str) -> Figure:
+    figure, axes = chart(3.6, top=0.35)
+    left = means[means.index.map(hemisphere) == "L"]
+    right = means.rename(homologue).reindex(left.index)
+    axes.axline((left.min().min(),) * 2, slope=1, color="0.7", linewidth=0.8)
+    for band, colour, marker in zip(means, COLOURS, MARKERS, strict=False):
+        axes.plot(
+            left[band], right[band], marker, color=colour, markersize=3.5, alpha=0.7, label=band
+        )
+    axes.set(xlabel=f"Left region's mean ({metric})", ylabel=f"Right region's mean ({metric})")
+    legend_above(axes, 6)
+    return figure
+
+
+def lateralisation_figure(tests: pd.DataFrame) -> Figure:
+    figure, axes = chart(0.8 + 0.22 * min(len(tests), 30), left=1.6)
+    tests = tests.nlargest(30, "t")[::-1]
+    axes.barh([short(name, 22) for name in tests["region"]], tests["t"], color=BLUE)
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.set_xlabel("Paired t, epilepsy's side against the other")
+    return figure

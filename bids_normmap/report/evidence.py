@@ -1,0 +1,174 @@
+"""The quality checks of one exam, from the participant level's files."""
+
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.signal import welch
+
+from bids_normmap.derivatives.files import read_table
+from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.derivatives.signals import read_signal, read_spectrum, signal_file, spectrum_file
+from bids_normmap.report.signal_charts import (
+    KINDS,
+    Trace,
+    spectra_figure,
+    timeline_figure,
+    traces_figure,
+)
+from bids_normmap.report.style import Gallery, Picture
+
+TRACES_A_FIGURE, MOST_TRACES, SHOWN = 32, 192, 8.0  # the last in s
+_SCANS = {
+    "CT": "The CT's bone should follow the T1's skull.",
+    "atlas": "The template's grey matter should follow the patient's.",
+    "metal": "Every contact found in the CT; a ring marks each electrode's first.",
+    "contacts": "The contacts on the patient's own T1.",
+    "resected": "The resection's mask.",
+    "lesion": "The lesion's mask.",
+}
+NORMAL, MARKED, DROPPED = KINDS
+
+
+def table_of(folder: ExamFolder, kind: str) -> pd.DataFrame:
+    return read_table(folder.file(kind)) if folder.file(kind).exists() else pd.DataFrame()
+
+
+def left_out(folder: ExamFolder) -> list[dict[str, str]]:
+    """Channels by the reason for which they were not scored, or did not enter the map."""
+    channels, dropped = table_of(folder, "channels"), table_of(folder, "dropped")
+    if channels.empty:
+        return []
+    unused = (channels["status"] == "bad") | (
+        channels["region"].isna() & (channels["type"] != "EEG")
+    )
+    rows = [
+        ("everything", why, name)
+        for name, why in channels[unused][["name", "status_description"]]
+        .fillna("marked bad")
+        .to_numpy()
+    ]
+    seen = set()
+    for row in dropped.sort_values("set").itertuples() if len(dropped) else ():
+        if (row.segment, row.name) not in seen:
+            rows.append(
+                (
+                    f"segment {row.segment}" + " in the map" * (row.set != "all"),
+                    row.reason,
+                    row.name,
+                )
+            )
+        seen.add((row.segment, row.name))
+    marks = {
+        "resected": "resected",
+        "soz": "seizure onset zone",
+        "lesion": "in a lesion",
+        "spiking": "spiking",
+    }
+    rows += [
+        ("the map", why, name)
+        for mark, why in marks.items()
+        for name in channels["name"][channels[mark] == 1]
+    ]
+    table = pd.DataFrame(rows, columns=["scope", "reason", "names"], dtype=object)
+    return (
+        table.groupby(["scope", "reason"], sort=False)["names"]
+        .agg(", ".join)
+        .reset_index()
+        .to_dict("records")
+    )
+
+
+def scan_pictures(folder: ExamFolder) -> list[Picture]:
+    found = {
+        path.name.rpartition("desc-")[2].removesuffix("_figure.png"): path
+        for path in sorted(folder.path.glob("sub-*_figure.png"))
+    }
+    return [
+        Picture.read(path, _SCANS.get(label, "The scan's edges should follow the T1's."))
+        for label, path in found.items()
+    ]
+
+
+def timeline_picture(folder: ExamFolder, gallery: Gallery) -> Picture | None:
+    if (timeline := table_of(folder, "timeline")).empty:
+        return None
+    text = "The exam's recordings, with any marked states and seizures, and the chosen segments."
+    return gallery.add(
+        "timeline", text, lambda: timeline_figure(timeline, table_of(folder, "segments")), keep=True
+    )
+
+
+def signal_pictures(
+    folder: ExamFolder, gallery: Gallery, settings: dict[str, Any]
+) -> list[Picture]:
+    """Of the first segment."""
+    if not (signal_file(folder, 1, "all").exists() and spectrum_file(folder, 1, "all").exists()):
+        return []
+    power, dropped = (
+        table_of(folder, "channel_power").query("segment == 1"),
+        table_of(folder, "dropped"),
+    )
+    in_set = {name: set(rows["name"]) for name, rows in power.groupby("set")}
+    marked = in_set["all"] - in_set.get("normative", in_set["all"])
+    count = (
+        len(in_set["all"])
+        + len(dropped.query("segment == 1 and set == 'all'"))
+        * signal_file(folder, 1, "dropped").exists()
+    )
+    content = cache(lambda: _content(folder, marked))
+
+    def traces(first: int) -> Any:
+        shown = content()[0]
+        spacing = 6 * np.median([one.y.std() for one in shown if one.kind != DROPPED])
+        return traces_figure(shown[first : first + TRACES_A_FIGURE] or shown[-1:], spacing)
+
+    text = (
+        "Spectra of the first segment. Marked or noisy channels are scored, but kept out of the "
+        "map."
+    )
+    pictures = [
+        gallery.add(
+            "spectra", text, lambda: spectra_figure(content()[1], settings["passband"]), keep=True
+        )
+    ]
+    for first in range(0, min(count, MOST_TRACES), TRACES_A_FIGURE):
+        text = (
+            f"The first {SHOWN:g} s of channels {first + 1} to "
+            f"{min(first + TRACES_A_FIGURE, count)} of {count}, coloured as the spectra."
+        )
+        pictures.append(
+            gallery.add(
+                f"traces-{first // TRACES_A_FIGURE + 1}", text, partial(traces, first), keep=True
+            )
+        )
+    return pictures
+
+
+def _content(folder: ExamFolder, marked: set[str]) -> tuple[list[Trace], list[Trace]]:
+    """Traces and spectra; dropped channels come first."""
+    traces, spectra = [], []
+    if (path := signal_file(folder, 1, "dropped")).exists():
+        signals, rate = read_signal(path)
+        for name, values in signals.items():
+            traces.append(Trace(name, DROPPED, *_start(values, rate)))
+            spectra.append(
+                Trace(
+                    name, DROPPED, *welch(values, rate, nperseg=min(len(values), round(2 * rate)))
+                )
+            )
+    (signals, rate), psd = (
+        read_signal(signal_file(folder, 1, "all"), SHOWN),
+        read_spectrum(spectrum_file(folder, 1, "all")),
+    )
+    for (name, values), density in zip(signals.items(), psd.to_numpy(), strict=True):
+        kind = MARKED if name in marked else NORMAL
+        traces.append(Trace(name, kind, *_start(values, rate)))
+        spectra.append(Trace(name, kind, psd.columns.to_numpy(), density))
+    return traces, spectra
+
+
+def _start(values: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
+    shown = values[: round(SHOWN * rate)]
+    return np.arange(len(shown)) / rate, shown

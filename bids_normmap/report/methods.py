@@ -1,0 +1,176 @@
+"""A paragraph for a paper, from the settings that were used."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bids_normmap.version import __version__
+
+REFERENCES = {
+    "Woodhouse et al., protocol": (
+        "Woodhouse H et al. From Bedside to Desktop: A Data Protocol for Normative Intracranial "
+        "EEG and Abnormality Mapping."
+    ),
+    "Taylor et al. 2022": (
+        "Taylor PN et al. (2022). Normative brain mapping of interictal intracranial EEG to "
+        "localize epileptogenic tissue. Brain. doi:10.1093/brain/awab380"
+    ),
+    "Wang et al. 2023": (
+        "Wang Y et al. (2023). Temporal stability of intracranial electroencephalographic "
+        "abnormality maps for localizing epileptogenic tissue. Epilepsia 64:2070-2080. "
+        "doi:10.1111/epi.17663"
+    ),
+    "Woodhouse et al. 2025": (
+        "Woodhouse H et al. (2025). Multi-centre normative brain mapping of intracranial EEG "
+        "lifespan patterns in the human brain. doi:10.1007/s00429-025-02988-4"
+    ),
+    "Janiukstyte et al. 2023": (
+        "Janiukstyte V et al. (2023). Normative brain mapping using scalp EEG and potential "
+        "clinical application. Sci Rep 13:13442. doi:10.1038/s41598-023-39700-7"
+    ),
+    "Cammoun et al. 2012": (
+        "Cammoun L et al. (2012). Mapping the human connectome at multiple scales with diffusion "
+        "spectrum MRI. J Neurosci Methods 203:386-397."
+    ),
+}
+_METRICS = {
+    "log-relative": "log10(1 + band power in µV²), as a share of its sum over bands",
+    "relative": "band power as a share of its sum over bands",
+    "absolute": "log10 of band power",
+    "psd": "log10 of the spectral density in each frequency bin",
+    "pac": "the modulation index of phase-amplitude coupling",
+}
+Values = Mapping[str, Any]
+
+
+def methods(settings: Values, used_map: Values | None, monitored: bool) -> tuple[str, list[str]]:
+    """The paragraph, and the references that it cites."""
+    is_scalp = settings["datatype"] == "eeg"
+    kind, source = (
+        ("Scalp", "Janiukstyte et al. 2023")
+        if is_scalp
+        else ("Intracranial", "Woodhouse et al., protocol")
+    )
+    parts = [
+        f"{kind} EEG was analysed with bids-normmap {__version__}, following a published method "
+        f"({source})."
+    ]
+    parts += [
+        _segments(settings),
+        _signals(settings),
+        _sources(settings) if is_scalp else _contacts(settings),
+    ]
+    parts += [_features(settings), *([_scores(settings, used_map)] if used_map else [])]
+    if monitored:
+        parts.append(
+            f"The same was done in consecutive {settings['monitor_window']:g} s windows (Wang et "
+            f"al. 2023), those within {settings['periictal']:g} h of a seizure being peri-ictal."
+        )
+    text = " ".join(parts)
+    return text, [reference for cited, reference in REFERENCES.items() if cited in text]
+
+
+def _segments(s: Values) -> str:
+    if s.get("segment_table"):
+        return "Segments were chosen by the investigators."
+    state = {"wake": "wakefulness", "any": "any state", "sleep": "sleep"}.get(
+        s["state"], f"stage {s['state']}"
+    )
+    count = (
+        f"Up to {s['segments']} segments, {s['segment_gap']:g} h or more apart,"
+        if s["segments"] > 1
+        else "One segment"
+    )
+    typed = "".join(
+        f" ({hours:g} h for {kind} seizures)" for kind, hours in s["seizure_gaps"].items()
+    )
+    return (
+        f"{count} of {s['segment_duration']:g} s (at least "
+        f"{min(s['min_duration'], s['segment_duration']):g} s usable) "
+        f"{'were' if s['segments'] > 1 else 'was'} chosen automatically from {state}, at least "
+        f"{s['seizure_gap']:g} h from any marked seizure{typed}."
+    )
+
+
+def _signals(s: Values) -> str:
+    reference = "the common average" if s["reference"] == "average" else "a bipolar montage"
+    return (
+        f"After faulty channels were removed, signals were referenced to {reference}, band-pass "
+        f"filtered from {s['passband'][0]:g} to {s['passband'][1]:g} Hz and notch filtered at the "
+        "mains frequency (second-order Butterworth, forward and backward), and resampled to "
+        f"{s['resample']} Hz."
+    )
+
+
+def _atlas(s: Values) -> str:
+    if s["atlas"].startswith("lausanne2018"):
+        return f"the Lausanne 2018 atlas at scale {s['atlas'][-1]} (Cammoun et al. 2012)"
+    return (
+        "the Desikan-Killiany atlas"
+        if s["atlas"] == "desikan-killiany"
+        else f"the atlas {s['atlas']}"
+    )
+
+
+def _contacts(s: Values) -> str:
+    kinds = " and ".join(s["electrode_types"]) + " contacts" if s["electrode_types"] else "Contacts"
+    detected = (
+        ""
+        if s["skip_spike_detection"]
+        else f" (marked, or with {s['spike_rate']:g} or more detected spikes a minute)"
+    )
+    return (
+        f"{kinds} were assigned to the nearest region of {_atlas(s)} within {s['max_distance']:g} "
+        f"mm, and each region took the {s['region_average']} of its channels. Normative data "
+        "excluded channels that were resected, lesional, in the seizure onset zone or "
+        f"spiking{detected}."
+    )
+
+
+def _sources(s: Values) -> str:
+    return (
+        "The heartbeat was projected out where it showed. Sources were estimated by sLORETA on a "
+        f"three-layer head model, and averaged with sign flips within the regions of {_atlas(s)}."
+    )
+
+
+def _features(s: Values) -> str:
+    bands = "; ".join(
+        f"{name} " + ", ".join(f"{a:g}–{b:g}" for a, b in pieces)
+        for name, pieces in s["bands"].items()
+    )
+    rule = "Simpson's rule" if s["integration"] == "simpson" else "summation"
+    return (
+        f"Spectra were estimated by Welch's method ({s['window']:g} s Hamming windows, "
+        f"{s['overlap']:g} s overlap), and bands ({bands} Hz) integrated by {rule}. The measure "
+        f"was {_METRICS[s['metric']]}."
+    )
+
+
+def _scores(s: Values, used: Values) -> str:
+    origin = {
+        "cohort": "this cohort, each left out when scored",
+        "bundled": "a published cohort (Woodhouse et al. 2025)",
+    }.get(used["kind"], used["credit"] or "another cohort")
+    text = (
+        f"The normative map came from {used['n_subjects']} subjects of {origin}, without samples "
+        f"beyond |z| = {used['outlier_threshold']:g}"
+    )
+    text += " and with homologous regions pooled." if used["mirror"] else "."
+    text += " It allowed for age and sex, and was adapted to each site." * (
+        used["model"] == "lifespan"
+    )
+    text += (
+        " Each region was scored against its Desikan-Killiany parent."
+        * used["scored_by_parent_region"]
+    )
+    text += (
+        " A region's abnormality was its largest |z| over features, where the map held "
+        f"{s['min_subjects']} or more subjects."
+    )
+    if s["datatype"] == "eeg":
+        return text + " Each temporal region was compared with its homologue."
+    return text + (
+        f" Where resections were known, a region was resected when over {s['resected_share']:.0%} "
+        "of its channels were, and D_RS was the area under the ROC curve for spared against "
+        "resected regions (Taylor et al. 2022)."
+    )

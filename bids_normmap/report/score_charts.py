@@ -1,0 +1,123 @@
+"""One subject's scores: each region against the map, and over time."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bids_normmap.report.signal_charts import starts_of, time_unit
+from bids_normmap.report.style import (
+    ABNORMALITY,
+    BLUE,
+    COLOURS,
+    MARKERS,
+    RED,
+    RESECTED,
+    chart,
+    legend_above,
+    short,
+)
+
+FARTHEST = 8.0  # z
+MOST_COLUMNS = 400
+
+
+def z_figure(regions: pd.DataFrame, features: Sequence[str]) -> Figure:
+    """A row per region. Of many features, only the largest is drawn."""
+    figure, axes = chart(0.95 + 0.2 * len(regions), left=1.95, top=0.35)
+    z = regions[[f"z_{name}" for name in features]].set_axis(list(features), axis=1)
+    if len(features) > len(MARKERS):
+        z = pd.DataFrame(
+            {"largest": z.to_numpy()[range(len(z)), z.abs().to_numpy().argmax(axis=1)]}
+        )
+    for reach, shade in ((1.96, "#e8ebef"), (1, "#d3d8de")):
+        axes.axvspan(-reach, reach, color=shade, linewidth=0)
+    rows = np.arange(len(regions))
+    axes.hlines(rows, -FARTHEST, FARTHEST, "0.88", linewidth=0.5, zorder=1)
+    for name, colour, marker in zip(z, COLOURS, MARKERS, strict=False):
+        axes.plot(
+            z[name].clip(-FARTHEST, FARTHEST),
+            rows,
+            marker,
+            color=colour,
+            markersize=4.5,
+            label=name,
+        )
+    _name_rows(axes, regions["region"], regions["resected"] == 1)
+    axes.set(
+        xlim=(-FARTHEST - 0.4, FARTHEST + 0.4),
+        ylim=(len(rows) - 0.4, -0.6),
+        xlabel="z (SDs from the normative mean)",
+    )
+    axes.set_xticks([-8, -4, 0, 4, 8], ["≤ −8", "−4", "0", "4", "≥ 8"])
+    legend_above(axes, 3 if max(map(len, z)) > 8 else 6)
+    return figure
+
+
+def monitoring_figure(
+    regions: pd.DataFrame, course: pd.DataFrame, timeline: pd.DataFrame, resected: Sequence[str]
+) -> Figure:
+    """The heat map of (windows, regions), above D_RS where there is one."""
+    regions, starts = regions.dropna(axis=1, how="all"), starts_of(timeline)
+    seconds = (course["source"].map(starts) + course["onset"]).to_numpy()
+    window = np.diff(np.unique(seconds)).min(initial=30.0)
+    seizures = timeline[timeline["kind"] == "seizure"]
+    onsets, what = seizures["source"].map(starts) + seizures["onset"], "Time from the start"
+    if len(seconds) * window < seconds.max() / 4:  # brief recordings would be too thin to see
+        onsets = window * (np.searchsorted(seconds, onsets, "right") - 0.5)
+        seconds, what = window * np.arange(len(seconds)), "Recorded time, gaps closed"
+    end = seconds.max() + window
+    unit, name = time_unit(end)
+    count = min(MOST_COLUMNS, round(end / window))
+    binned = (
+        regions.groupby((seconds / end * count + 1e-6).astype(int)).median().reindex(range(count))
+    )
+
+    has_drs, rows = bool(course["drs"].notna().any()), min(0.15 * regions.shape[1], 9)
+    height = rows + 1.35 + 1.2 * has_drs
+    figure, heat = chart(height, left=1.95, top=0.8, bottom=0.55 + 1.2 * has_drs)
+    extent = 0, end / unit, regions.shape[1] - 0.5, -0.5
+    heat.imshow(
+        binned.T,
+        ABNORMALITY.colours,
+        ABNORMALITY.norm,
+        aspect="auto",
+        extent=extent,
+        interpolation="nearest",
+    )
+    _name_rows(heat, regions.columns, regions.columns.isin(resected))
+    ABNORMALITY.bar(figure, (0.45, 1 - 0.2 / height, 0.45, 0.1 / height))
+    onsets = onsets / unit
+    heat.plot(
+        onsets,
+        np.full(len(onsets), 1 + 0.07 / rows),
+        "v",
+        color=RED,
+        clip_on=False,
+        transform=heat.get_xaxis_transform(),
+    )
+    lowest, box = heat, heat.get_position()
+    if has_drs:
+        lowest = figure.add_axes((box.x0, 0.55 / height, box.width, 1.0 / height), sharex=heat)
+        lowest.axhline(0.5, color="0.6", linewidth=0.8)
+        lowest.plot(
+            (seconds + window / 2) / unit,
+            course["drs"],
+            ".",
+            color=BLUE,
+            markersize=np.clip(300 / len(course), 1, 6),
+        )
+        lowest.set(ylim=(-0.08, 1.08), yticks=[0, 0.5, 1], ylabel="D_RS")
+        heat.tick_params(labelbottom=False)
+    lowest.set(xlabel=f"{what} ({name})", xlim=extent[:2])
+    return figure
+
+
+def _name_rows(axes: Any, names: Sequence[str], resected: Sequence[bool]) -> None:
+    axes.set_yticks([])
+    for row, (name, removed) in enumerate(zip(names, resected, strict=True)):
+        where = {"transform": axes.get_yaxis_transform(), "ha": "right", "va": "center"}
+        frame = {"fill": False, "edgecolor": RESECTED, "pad": 1} if removed else None
+        axes.text(-0.02, row, short(name), size=8, bbox=frame, **where)

@@ -1,0 +1,125 @@
+"""What all figures share. Each is about five inches wide, so that it reads on a phone."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
+from PIL import Image
+
+from bids_normmap.derivatives.imaging import write_figure
+
+WIDTH = 5.2  # inches
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, PINK, SKY, RED = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#cc79a7",
+    "#56b4e9",
+    "#d55e00",
+)
+COLOURS, MARKERS = (BLUE, ORANGE, GREEN, PINK, RED, SKY), "osD^vP"
+GREY, UNSAMPLED, RESECTED = "#666666", "#dcdfe3", "#00a5e0"
+OUTCOMES = {"good": BLUE, "poor": ORANGE}
+
+
+class Scale(NamedTuple):
+    colours: Any
+    norm: Normalize
+    label: str
+    extend: str = "neither"
+
+    def of(self, values: Any) -> np.ndarray:
+        return self.colours(self.norm(np.ma.masked_invalid(np.asarray(values, float))))
+
+    def bar(self, figure: Figure, box: tuple[float, float, float, float]) -> None:
+        shown = mpl.cm.ScalarMappable(self.norm, self.colours)
+        bar = figure.colorbar(
+            shown, figure.add_axes(box), orientation="horizontal", extend=self.extend
+        )
+        bar.set_label(self.label, labelpad=1)
+        bar.ax.locator_params(nbins=5)
+        bar.outline.set_visible(False)
+
+
+ABNORMALITY = Scale(
+    ListedColormap(mpl.colormaps["magma"](np.linspace(1, 0.2, 256))).with_extremes(bad=UNSAMPLED),
+    Normalize(0, 6),
+    "Abnormality (largest |z|)",
+    "max",
+)
+_STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.handletextpad": 0.3,
+    "legend.columnspacing": 1.0,
+    "text.parse_math": False,  # users' names stay text
+}
+
+
+def even_scale(low: float, high: float, label: str) -> Scale:
+    return Scale(mpl.colormaps["viridis"].with_extremes(bad=UNSAMPLED), Normalize(low, high), label)
+
+
+def chart(
+    height: float, left: float = 0.75, top: float = 0.15, bottom: float = 0.5
+) -> tuple[Figure, Any]:
+    """Margins are in inches, and fixed: finding them would double the time."""
+    figure = Figure((WIDTH, height), dpi=140)
+    box = left / WIDTH, bottom / height, 1 - (left + 0.15) / WIDTH, 1 - (top + bottom) / height
+    return figure, figure.add_axes(box)
+
+
+def legend_above(axes: Any, columns: int = 5) -> None:
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, borderaxespad=0.1)
+
+
+def short(name: object, most: int = 28) -> str:
+    text = str(name)
+    for long, brief in (("ctx-lh-", "L "), ("ctx-rh-", "R "), ("Left-", "L "), ("Right-", "R ")):
+        text = brief + text.removeprefix(long) if text.startswith(long) else text
+    return text if len(text) <= most else text[: most - 4] + "…" + text[-3:]
+
+
+class Picture(NamedTuple):
+    source: str  # a data URI
+    text: str  # its caption, and its alternative
+
+    @classmethod
+    def read(cls, path: Path, text: str) -> "Picture":
+        """As WebP, which is a quarter of the size."""
+        with Image.open(path) as image:
+            image.convert("RGB").save(content := io.BytesIO(), "webp", quality=88, method=1)
+        return cls("data:image/webp;base64," + base64.b64encode(content.getvalue()).decode(), text)
+
+
+class Gallery(NamedTuple):
+    """Figures are saved in this folder, and embedded from there."""
+
+    folder: Path
+
+    def add(self, name: str, text: str, draw: Callable[[], Figure], keep: bool = False) -> Picture:
+        """With ``keep``, a file that is already there is used."""
+        path = self.folder / f"{name}.png"
+        if not (keep and path.exists()):
+            with _styled():
+                write_figure(path, draw())
+        return Picture.read(path, text)
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield

@@ -1,0 +1,93 @@
+"""``sub-X.html``: the answer, and then the evidence, for each of a subject's exams."""
+
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bids_normmap.derivatives.clinical import clinical_file
+from bids_normmap.derivatives.files import read_json, sidecar
+from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.derivatives.records import read_record
+from bids_normmap.report import evidence
+from bids_normmap.report.answer import answer, monitoring
+from bids_normmap.report.brain import contacts_figure, sensors_figure
+from bids_normmap.report.evidence import table_of
+from bids_normmap.report.methods import methods
+from bids_normmap.report.pages import write_page
+from bids_normmap.report.style import Gallery, Picture
+
+
+def write_subject_report(path: Path, exams: Sequence[tuple[ExamFolder, ExamFolder]]) -> None:
+    """Each exam is the folder of its band power and that of its scores; pooling parts them."""
+    has_group = path.with_name("group.html").exists()
+    shown = [_exam(source, target) for source, target in exams]
+    write_page(path, "subject.html", title=path.stem, exams=shown, has_group=has_group)
+
+
+def _exam(source: ExamFolder, target: ExamFolder) -> dict[str, Any]:
+    record, gallery = read_record(source), Gallery(target.path / "figures")
+    if source != target:  # the other hospital may have run its subject again
+        shutil.rmtree(gallery.folder, ignore_errors=True)
+    scores, segments = table_of(target, "region_scores"), table_of(source, "segments")
+    described = [folder.file(k) for folder, k in ((source, "segments"), (target, "region_scores"))]
+    sidecars = [read_json(sidecar(path)) for path in described if path.exists()]
+    about = sidecars[-1] if len(scores) else {}
+    settings = record.settings | {k: v for one in sidecars for k, v in one["Settings"].items()}
+    found = answer(scores, about, _age(source), gallery) if len(scores) else None
+    followed = monitoring(source, target, gallery)
+    notes = {
+        kind: [n.text for n in record.notes if n.kind == kind]
+        for kind in ("warning", "repair", "info")
+    }
+    return {
+        "id": f"{source.exam.session}-{settings['datatype']}",
+        "session": source.exam.session,
+        "is_scalp": settings["datatype"] == "eeg",
+        "record": record,
+        "answer": found,
+        "map": about.get("NormativeMap"),
+        "notes": notes | {"warning": (found["warnings"] if found else []) + notes["warning"]},
+        "monitoring": followed,
+        "contacts": _contacts(source, target, gallery),
+        "timeline": evidence.timeline_picture(source, gallery),
+        "segments": segments.to_dict("records"),
+        "signals": evidence.signal_pictures(source, gallery, settings),
+        "left_out": evidence.left_out(source),
+        "scans": evidence.scan_pictures(source),
+        "methods": methods(settings, about.get("NormativeMap"), bool(followed))
+        if len(segments)
+        else None,
+    }
+
+
+def _age(folder: ExamFolder) -> float | None:
+    path = clinical_file(folder.root, folder.exam.participant_id)
+    return read_json(path)["people"][0]["age"] if path.exists() else None
+
+
+def _contacts(source: ExamFolder, target: ExamFolder, gallery: Gallery) -> Picture | None:
+    channels, power = table_of(source, "channels"), table_of(source, "channel_power")
+    if channels.empty or channels["x"].isna().all():
+        return None
+    if channels["anode"].notna().any():
+        channels = channels[channels["anode"].notna()]
+    channels = channels.assign(
+        is_used=channels["name"].isin(power["name"]) if len(power) else False
+    )
+    if (channels["type"] == "EEG").all():
+        return gallery.add(
+            "sensors",
+            "The sensors from above; a cross is not used.",
+            lambda: sensors_figure(channels),
+        )
+    if len(scores := table_of(target, "channel_scores")):
+        first: pd.DataFrame = scores[scores["segment"] == scores["segment"].min()]
+        channels = channels.merge(first[["name", "abnormality"]], how="left")
+    return gallery.add(
+        "contacts",
+        "The channels, seen through a template brain.",
+        lambda: contacts_figure(channels),
+    )

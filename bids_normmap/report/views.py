@@ -1,0 +1,101 @@
+"""The brain as pictures of region numbers, made once and then only coloured.
+
+nilearn takes seconds for each view of a surface, and draws no deep structures beside it.
+"""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from bids_normmap.anatomy.atlas import desikan_killiany
+from bids_normmap.anatomy.catalogue import surface_atlas
+from bids_normmap.anatomy.regions import REGION_IDS
+from bids_normmap.anatomy.templates import fsaverage5
+
+VIEW = 250, 356  # pixels of one view of the cortex
+DEEP_HEIGHT = 110
+DEEP = {
+    "Hippocampus": 0.11,
+    "Amygdala": 0.285,
+    "Thalamus": 0.44,
+    "Caudate": 0.61,
+    "Putamen": 0.78,
+    "Pallidum": 0.925,
+}
+BACKGROUND = -1
+
+
+class View(NamedTuple):
+    regions: np.ndarray  # indices into ``names``; BACKGROUND outside the brain
+    light: np.ndarray  # 0 to 1
+    names: list[str]  # the first is for tissue of no region
+
+
+@cache
+def hemisphere_view(atlas: str, side: str, with_deep: bool) -> View:
+    """The lateral and the medial cortex side by side, and the deep structures set out below."""
+    parcellation = surface_atlas(atlas)
+    names = ["", *parcellation.names.values()]
+    lookup = np.zeros(max(parcellation.names) + 1, int)
+    lookup[list(parcellation.names)] = np.arange(1, len(names))
+    vertices, light = (
+        np.hstack(parts)
+        for parts in zip(*(_cortex(side, lateral) for lateral in (True, False)), strict=True)
+    )
+    regions = np.where(vertices >= 0, lookup[parcellation.numbers[side][vertices]], BACKGROUND)
+    if with_deep:
+        deep = _deep(side)
+        regions = np.vstack(
+            [regions, np.where(deep.regions >= 0, deep.regions + len(names), BACKGROUND)]
+        )
+        light, names = np.vstack([light, deep.light]), names + deep.names
+    return View(regions, light, names)
+
+
+@cache
+def _cortex(side: str, lateral: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The nearest vertex at each pixel, and its light. Half inflated, so that the insula shows."""
+    (pial, faces), inflated = fsaverage5("pial", side), fsaverage5("infl", side)[0]
+    points: Any = sum(
+        (p - p.mean(axis=0)) / np.ptp(p[:, 1]) * w for p, w in ((pial, 0.35), (inflated, 0.65))
+    )
+    toward = 1 if (side == "R") == lateral else -1  # the viewer's side
+    points = points * [toward, toward, -1] * (VIEW[1] - 22)
+    points -= (points.max(axis=0) + points.min(axis=0)) / 2 - [0, VIEW[1] / 2, VIEW[0] / 2]
+    steps = np.array([(a, b, 7 - a - b) for a in range(8) for b in range(8 - a)]) / 7
+    corners = points[faces].astype(np.float32)
+    is_facing = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])[:, 0] < 0
+    faces, dots = faces[is_facing], (steps.astype(np.float32) @ corners[is_facing]).reshape(-1, 3)
+    order = dots[:, 0].argsort()
+    pixels = tuple(np.clip(dots[order][:, :0:-1].round().astype(int), 0, np.subtract(VIEW, 1)).T)
+    vertex, depth = np.full(VIEW, BACKGROUND), np.full(VIEW, dots[:, 0].min())
+    vertex[pixels], depth[pixels] = faces[:, steps.argmax(axis=1)].ravel()[order], dots[order, 0]
+    return vertex, _lit(depth, vertex >= 0)
+
+
+@cache
+def _deep(side: str) -> View:
+    atlas, shape = desikan_killiany(), (DEEP_HEIGHT, 2 * VIEW[1])
+    names = [f"{'Left' if side == 'L' else 'Right'}-{name}" for name in DEEP]
+    regions, depth, toward = np.full(shape, BACKGROUND), np.zeros(shape), 1 if side == "R" else -1
+    for index, (name, place) in enumerate(zip(names, DEEP.values(), strict=True)):
+        points = atlas.points[atlas.numbers == REGION_IDS[name]] * [toward, toward, -1] * 2
+        points -= (points.max(axis=0) + points.min(axis=0)) / 2 - [
+            40,
+            place * shape[1],
+            shape[0] / 2,
+        ]
+        x, y, z = points[points[:, 0].argsort()].astype(int).T
+        for down, across in np.ndindex(2, 2):
+            regions[z + down, y + across], depth[z + down, y + across] = index, x
+    regions = ndimage.median_filter(regions, 5)
+    return View(regions, _lit(depth, regions >= 0), names)
+
+
+def _lit(depth: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    smooth = ndimage.gaussian_filter(depth * inside, 2) / np.maximum(
+        ndimage.gaussian_filter(1.0 * inside, 2), 1e-6
+    )
+    return 0.7 + 0.3 / np.sqrt(1 + np.hypot(*np.gradient(smooth)) ** 2)

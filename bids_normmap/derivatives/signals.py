@@ -65,8 +65,9 @@ def write_spectrum(
         power = analysis.psd.astype(float) * VOLTS**2
         state = mne.time_frequency.SpectrumArray(power, info, analysis.frequencies).__getstate__()
         # As its save() does, but with the Info as one text: that is many times quicker.
+        h5io.write_hdf5(draft, state | {"info": None}, title="mnepython")
         h5io.write_hdf5(
-            draft, state | {"info": info.to_json_dict()}, title="mnepython", use_json=True
+            draft, info.to_json_dict(), "update", title="mnepython/key_info", use_json=True
         )
 
 

@@ -65,9 +65,10 @@ def write_spectrum(
         power = analysis.psd.astype(float) * VOLTS**2
         state = mne.time_frequency.SpectrumArray(power, info, analysis.frequencies).__getstate__()
         # As its save() does, but with the Info as one text: that is many times quicker.
+        plain = {**info, "chs": [ch | {"loc": ch["loc"].tolist()} for ch in info["chs"]]}
         h5io.write_hdf5(draft, state | {"info": None}, title="mnepython")
         h5io.write_hdf5(
-            draft, info.to_json_dict(), "update", title="mnepython/key_info", use_json=True
+            draft, plain, "update", title="mnepython/key_info", use_json=True
         )
 
 

@@ -86,6 +86,7 @@ def test_saved_segment_spectrum_and_table_agree_when_opened_with_mne(output):
     stem = output / "sub-01" / "ieeg" / "sub-01_seg-1_desc-all"
     raw = mne.io.read_raw_fif(f"{stem}_ieeg.fif", verbose="error")
     spectrum = mne.time_frequency.read_spectrum(f"{stem}_spectrum.h5")
+    assert spectrum.copy().pick(["A2"]).info["chs"][0]["loc"].shape == (12,)
     assert (raw.info["sfreq"], raw.n_times) == (200, 14000)
     frequencies, psd = welch(raw.get_data(), 200, "hamming", 400)
     alpha = (frequencies >= 8) & (frequencies <= 13)

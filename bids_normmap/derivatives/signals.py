@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import h5io
+import h5py
 import mne
 import numpy as np
 import pandas as pd
@@ -63,20 +64,15 @@ def write_spectrum(
     with mne.use_log_level("error"), atomic(spectrum_file(folder, segment, label)) as draft:
         info = mne.create_info(analysis.names, settings.resample, [t.lower() for t in types])
         power = analysis.psd.astype(float) * VOLTS**2
-        state = mne.time_frequency.SpectrumArray(power, info, analysis.frequencies).__getstate__()
-        # As its save() does, but with the Info as one text: that is many times quicker.
-        plain = {**info, "chs": [ch | {"loc": ch["loc"].tolist()} for ch in info["chs"]]}
-        h5io.write_hdf5(draft, state | {"info": None}, title="mnepython")
-        h5io.write_hdf5(
-            draft, plain, "update", title="mnepython/key_info", use_json=True
-        )
+        mne.time_frequency.SpectrumArray(power, info, analysis.frequencies).save(draft)
 
 
 def read_spectrum(path: Path) -> pd.DataFrame:
-    """(channels, frequencies) in µV²/Hz."""
-    with reading(path):
-        spectrum = mne.time_frequency.read_spectrum(path)
-    return pd.DataFrame(spectrum.data / VOLTS**2, spectrum.ch_names, spectrum.freqs)
+    """(channels, frequencies) in µV²/Hz. Read directly, since MNE's reader is slow."""
+    with reading(path), h5py.File(path, "r", locking=False) as file:
+        stored = file["mnepython"]
+        names = h5io.read_hdf5(file, "mnepython/key_info/key_ch_names")
+        return pd.DataFrame(stored["key_data"][:] / VOLTS**2, names, stored["key_freqs"][:])
 
 
 def spectrum_file(folder: ExamFolder, segment: int, label: str) -> Path:

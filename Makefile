@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint benchmark
+.PHONY: install demo test lint benchmark generated constraints container-test package-test
 
 install: $(INSTALLED)
 
@@ -15,7 +15,7 @@ $(INSTALLED): pyproject.toml
 demo: install
 	rm -rf demo
 	$(BIN)/normmap example demo/bids
-	$(BIN)/bids-normmap demo/bids demo/out participant --continuous --nprocs 2
+	$(BIN)/bids-normmap demo/bids demo/out participant --nprocs 2
 	$(BIN)/bids-normmap demo/bids demo/out group --nprocs 2
 
 test: install
@@ -28,3 +28,18 @@ lint: install
 
 benchmark: install
 	for name in benchmarks/bench_*.py; do $(BIN)/python $$name || exit 1; done
+
+generated: install
+	$(BIN)/python scripts/write_settings_page.py
+	$(BIN)/python scripts/write_descriptor.py
+
+# The image's versions: the newest that suit pyproject.toml.
+constraints: install
+	$(BIN)/python -m pip install --quiet --dry-run --ignore-installed --report - ".[all]" \
+		| $(BIN)/python scripts/pin_versions.py > constraints.txt
+
+container-test:
+	bash scripts/test_container.sh
+
+package-test: install
+	bash scripts/test_package.sh

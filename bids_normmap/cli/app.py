@@ -6,7 +6,9 @@ The science is imported only after the arguments are read, so that --help answer
 import argparse
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
+from bids_normmap.cli.descriptor import DESCRIPTION, descriptor
 from bids_normmap.cli.options import Parser, add_settings, given_options, settings_from
 from bids_normmap.cli.running import exit_code_of, logging_to
 from bids_normmap.errors import NoMatch, NormmapError
@@ -17,12 +19,17 @@ from bids_normmap.version import __version__
 from bids_normmap.workflows.parallel import warm_up
 
 
+class _PrintDescriptor(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any) -> None:
+        print(descriptor(), end="")
+        parser.exit()
+
+
 def parser() -> Parser:
     top = Parser(
         prog="bids-normmap",
         usage="%(prog)s BIDS_DIR OUTPUT_DIR {participant,group} [options]",
-        description="Map normal band power per brain region, and score each patient against it. "
-        "For research only, not for clinical decisions.",
+        description=DESCRIPTION,
     )
     top.add_argument("bids_dir", type=Path, metavar="BIDS_DIR", help="the dataset; only read")
     top.add_argument("output_dir", type=Path, metavar="OUTPUT_DIR", help="where results go")
@@ -32,6 +39,9 @@ def parser() -> Parser:
         help="participant: regions and band power. Then group: the map, scores and D_RS",
     )
     top.add_version()
+    top.add_argument(
+        "--bids-exec-spec", action=_PrintDescriptor, nargs=0, help="print the Boutiques descriptor"
+    )
     add_settings(top, SCOPES)
     return top
 

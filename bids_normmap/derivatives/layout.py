@@ -61,6 +61,9 @@ class ExamFolder:
     def root(self) -> Path:
         return self.path.parents[2 if self.exam.session else 1]
 
+    def absolute(self) -> "ExamFolder":
+        return replace(self, path=self.path.absolute())
+
     def file(self, kind: str) -> Path:
         return self.named(EXAM_FILES[kind])
 

@@ -1,12 +1,12 @@
 """Every setting, declared once. Flags, TOML keys and the manual's table come from here."""
 
 import json
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from bids_normmap.settings.atlases import DESIKAN_KILLIANY, identity
+from bids_normmap.settings.atlases import BUNDLED, DESIKAN_KILLIANY, identity
 from bids_normmap.settings.mapping import Mapping
 from bids_normmap.settings.presets import BANDS, PRESETS, SCALP
 from bids_normmap.settings.values import (
@@ -84,6 +84,9 @@ class Settings(BaseModel):
     continuous: bool = _setting("run", False, "also follow every window of the whole exam")
     force: bool = _setting("run", False, "redo exams that are already up to date")
     nprocs: Count = _setting("run", 1, "processes that work side by side")
+    scheduler: str | None = _setting(
+        "run", None, "run on this Dask scheduler: an address or its file"
+    )
     preset: Literal["woodhouse2025", "taylor2022", "wang2023", "janiukstyte2023"] = _setting(
         "run", "woodhouse2025", "start from a paper's settings"
     )
@@ -282,6 +285,17 @@ class Settings(BaseModel):
     def given(self) -> dict[str, Any]:
         """As :meth:`values`, for the signal settings that are not left at their defaults."""
         return {k: v for k, v in self.values("signal").items() if k in self.model_fields_set}
+
+    def anywhere(self) -> "Settings":
+        """With absolute paths, for a process that has another working directory."""
+        given = {
+            name: getattr(self, name)
+            for name in ("atlas", "segment_table", "freesurfer_dir", "imaging_dir")
+        }
+        paths = {name: Path(path) for name, path in given.items() if path and path not in BUNDLED}
+        return self.model_copy(
+            update={k: str(v.absolute()) for k, v in paths.items() if v.exists()}
+        )
 
     def changed(self, **changes: Any) -> "Settings":
         """A validated copy with other values."""

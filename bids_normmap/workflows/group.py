@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from bids_normmap import notes
 from bids_normmap.abnormality.summary import first_and_spread
@@ -35,7 +36,7 @@ from bids_normmap.workflows.timecourses import follow_cohort, monitoring_statist
 
 def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:
     check_output(bids_dir, output)
-    with locked(output, f"group_{settings.datatype}"):
+    with locked(output, f"group_{settings.datatype}"), threadpool_limits(1):
         cohort = gather(bids_dir, output, settings)
         start_output(output)
         with replacing(folder := group_folder(output, settings.datatype)) as draft:

@@ -1,6 +1,5 @@
 """Tasks side by side, each with one thread. A worker that dies costs only its own task."""
 
-import ctypes
 import multiprocessing
 import os
 import signal
@@ -8,12 +7,13 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
-from contextlib import suppress
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from bids_normmap.settings import Settings
+from bids_normmap.workflows.cluster import run_on_cluster
+from bids_normmap.workflows.machine import keep_freed_memory, usable_cpus
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -23,9 +23,12 @@ def run_tasks(
     work: Callable[[Task], Result], tasks: Sequence[Task], settings: Settings
 ) -> Iterator[tuple[Task, Result | None]]:
     """Each task with its result, as they finish; None for one that kills its worker even alone."""
-    nprocs = settings.nprocs
-    if nprocs == 1 or len(tasks) < 2:
-        _keep_freed_memory()
+    if settings.scheduler and tasks:
+        yield from run_on_cluster(work, tasks, settings.scheduler)
+        return
+    nprocs = min(settings.nprocs, usable_cpus())
+    if settings.nprocs == 1 or len(tasks) < 2:
+        keep_freed_memory()
         with threadpool_limits(1):
             yield from ((task, work(task)) for task in tasks)
         return
@@ -76,7 +79,7 @@ def _start_worker() -> None:
     import scipy.linalg  # noqa: F401  (only loaded libraries can be limited)
 
     threadpool_limits(1)
-    _keep_freed_memory()
+    keep_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # stop at Ctrl-C without a traceback
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 
@@ -85,11 +88,3 @@ def _exit_with_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)
-
-
-def _keep_freed_memory() -> None:
-    """glibc returns each window's arrays to the system, and paging them in again costs a third."""
-    trim_threshold, mmap_threshold = -1, -3
-    with suppress(AttributeError, OSError, TypeError):  # another C library
-        ctypes.CDLL(None).mallopt(mmap_threshold, 2**25)
-        ctypes.CDLL(None).mallopt(trim_threshold, 2**27)

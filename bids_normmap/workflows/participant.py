@@ -9,8 +9,9 @@ from bids_normmap.dataset.clinical import read_clinical
 from bids_normmap.dataset.index import ExamFiles, find_exams
 from bids_normmap.derivatives.clinical import write_clinical
 from bids_normmap.derivatives.layout import check_output, report_file, start_output
-from bids_normmap.errors import BadInput
+from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.settings import Settings
+from bids_normmap.settings.declared import flag
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.terminal import track
 from bids_normmap.workflows.attempts import OUT_OF_MEMORY, Attempt, ExamRunner
@@ -24,18 +25,13 @@ from bids_normmap.workflows.summary import Summary, statuses
 
 def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary:
     check_output(bids_dir, output)
-    feature_names(settings)  # refuses a metric that the bands cannot give
-    is_scalp = settings.datatype == "eeg"
-    (surface_atlas if is_scalp else open_atlas)(settings.atlas)  # a wrong one stops the whole run
-    if is_scalp and settings.continuous:
-        notes.warn("--continuous follows intracranial EEG only.")
-        settings = settings.changed(continuous=False)
+    settings = _checked(settings).anywhere()
     exams = find_exams(bids_dir, settings)
     start_output(output)
     with notes.collecting(), suppress(BadInput):  # the group level reports on these tables
         subjects = {exam.id.participant_id for exam in exams}
         write_clinical(output, read_clinical(bids_dir, subjects, settings), subjects)
-    process = process_scalp if is_scalp else process_exam
+    process = process_scalp if settings.datatype == "eeg" else process_exam
     run = ExamRunner(bids_dir.absolute(), output.absolute(), settings, process, monitoring_of)
 
     attempts: dict[ExamFiles, Attempt] = {}
@@ -59,7 +55,7 @@ def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary
     }
     write_reports(
         output,
-        {subject: own_exams(output.absolute(), subject) for subject in sorted(due)},
+        {subject: own_exams(output, subject) for subject in sorted(due)},
         settings,
     )
     outputs = {"Channel tables, band power": output / "sub-*"}
@@ -67,6 +63,21 @@ def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary
     return Summary(
         statuses(records), outputs, any(record.unreadable for record in records.values())
     )
+
+
+def _checked(settings: Settings) -> Settings:
+    """What would fail for every subject stops the run at once."""
+    feature_names(settings)
+    for name in ("freesurfer_dir", "imaging_dir"):
+        if (folder := getattr(settings, name)) and not Path(folder).is_dir():
+            raise UsageError(f"{flag(name)}: {folder} is not a folder. Check its path.")
+    if settings.datatype == "ieeg":
+        open_atlas(settings.atlas)
+        return settings
+    surface_atlas(settings.atlas)
+    if settings.continuous:
+        notes.warn("--continuous follows intracranial EEG only.")
+    return settings.changed(continuous=False)
 
 
 def _compute(chunks: list[Chunk], settings: Settings) -> dict[Chunk, str]:

@@ -1,6 +1,5 @@
 """Writing the reports after a level. A report that fails costs no result."""
 
-import logging
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -27,14 +26,15 @@ def write_reports(
     output: Path, subjects: Mapping[str, Exams], settings: Settings, group: bool = False
 ) -> None:
     """Without reports, those that the run has outdated are removed."""
-    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it minds a read-only home
     with writing(output):
         for name in [*subjects, *["group"] * group]:
             report_file(output, name).unlink(missing_ok=True)
     if settings.skip_reports:
         return
     tasks = [
-        (report_file(output.absolute(), name), exams) for name, exams in subjects.items() if exams
+        (report_file(output, name).absolute(), [(a.absolute(), b.absolute()) for a, b in exams])
+        for name, exams in subjects.items()
+        if exams
     ]
     if group:
         reported = {

@@ -1,0 +1,95 @@
+"""The Boutiques descriptor, made from the declared settings."""
+
+import json
+from typing import Any
+
+from bids_normmap.cli.options import choices, default_text, schema
+from bids_normmap.settings import Settings
+from bids_normmap.settings.declared import CONFIG_ONLY, SCOPES, flag
+from bids_normmap.version import __version__
+
+DESCRIPTION = (
+    "Map normal band power per brain region, and score each patient against it. "
+    "For research only, not for clinical decisions."
+)
+_FILES = ("bids_filter_file", "segment_table", "freesurfer_dir", "imaging_dir")
+_RESERVED = {
+    "participant_label": "SubjectLabel",
+    "task": "TaskLabel",
+}  # by the BIDS execution draft
+_EXIT_CODES = {
+    16: "Not a BIDS dataset",
+    18: "The filters match nothing",
+    64: "Wrong usage",
+    65: "Some input was unreadable; the rest was finished",
+    66: "No usable input",
+    73: "Cannot write",
+}
+
+
+def descriptor() -> str:
+    names = {scope: [n for n in Settings.names(scope) if n not in CONFIG_ONLY] for scope in SCOPES}
+    inputs = [
+        _input("InputDataset", "File", "The BIDS dataset; only read"),
+        _input("OutputLocation", "String", "The folder for the results"),
+        _input("AnalysisLevel", "String", "participant, and then group")
+        | {"value-choices": ["participant", "group"]},
+        _input("Config", "File", "A TOML file of settings", "--config"),
+        _input("Help", "Flag", "Show the options", "--help"),
+        _input("ToolVersion", "Flag", "Show the version", "--version"),
+        *(_setting(name) for own in names.values() for name in own),
+    ]
+    content = {
+        "name": "bids-normmap",
+        "description": DESCRIPTION,
+        "tool-version": __version__,
+        "schema-version": "0.5",
+        "command-line": " ".join(["bids-normmap", *(one["value-key"] for one in inputs)]),
+        "container-image": {"type": "docker", "image": f"bids-normmap:{__version__}"},
+        "inputs": inputs,
+        "groups": [
+            {"id": scope, "name": SCOPES[scope], "members": list(map(_id, own))}
+            for scope, own in names.items()
+        ],
+        "output-files": [
+            {
+                "id": "Results",
+                "name": "Results",
+                "path-template": "[OutputLocation]",
+                "optional": True,
+            }
+        ],
+        "error-codes": [{"code": code, "description": text} for code, text in _EXIT_CODES.items()],
+        "tags": {"domain": ["neuroinformatics", "ieeg", "eeg"], "application-type": "bids"},
+        "custom": {"BIDSAppSpecVersion": "0.0.1"},
+    }
+    return json.dumps(content, indent=2) + "\n"
+
+
+def _id(name: str) -> str:
+    return _RESERVED.get(name, name.title().replace("_", ""))
+
+
+def _input(name: str, kind: str, text: str, option: str | None = None) -> dict[str, Any]:
+    given = {"id": name, "name": name, "type": kind, "description": text, "value-key": f"[{name}]"}
+    return given | {"optional": bool(option)} | ({"command-line-flag": option} if option else {})
+
+
+def _setting(name: str) -> dict[str, Any]:
+    """Without a default-value: Boutiques would pass it, overriding presets and stored settings."""
+    own, default = schema(name), default_text(name)
+    kinds = {"boolean": "Flag", "integer": "Number", "number": "Number"}
+    kind = (
+        "File"
+        if name in _FILES
+        else "Number"
+        if "prefixItems" in own
+        else kinds.get(own["type"], "String")
+    )
+    found = _input(
+        _id(name), kind, own["description"] + f" (default: {default})" * bool(default), flag(name)
+    )
+    found |= {"list": True} if own["type"] in ("array", "object") else {}
+    found |= {f"{end}-list-entries": own["maxItems"] for end in ("min", "max") if "maxItems" in own}
+    found |= {"integer": True} if own["type"] == "integer" else {}
+    return found | ({"value-choices": choices(name)} if choices(name) else {})

@@ -1,0 +1,64 @@
+"""``--scheduler``: the same tasks on a Dask cluster that shares the file system.
+
+A task is paths, settings and small tables. Signals are read and results written on the worker.
+Dask hands a dead worker's tasks to another, and every task is safe to repeat.
+"""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from bids_normmap.errors import UsageError
+from bids_normmap.extras import import_extra
+from bids_normmap.version import __version__
+from bids_normmap.workflows.machine import keep_freed_memory
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+_ONE_AT_A_TIME = threading.Lock()  # matplotlib's and MNE's settings belong to the whole process
+
+
+def run_on_cluster(
+    work: Callable[[Task], Result], tasks: Sequence[Task], address: str
+) -> Iterator[tuple[Task, Result | None]]:
+    distributed = import_extra("distributed", "cluster", "--scheduler")
+    with _connect(distributed, address) as client:
+        # In a closure, Dask leaves a task whole; it would take a dataclass or a tuple apart.
+        running = {client.submit(_job(work, task), pure=False): task for task in tasks}
+        for future in distributed.as_completed(running, loop=client.loop):
+            try:
+                yield running[future], future.result()
+            except distributed.KilledWorker:
+                yield running[future], None
+
+
+def _connect(distributed: Any, address: str) -> Any:
+    where = {"scheduler_file" if address.endswith(".json") else "address": address}
+    try:
+        if "scheduler_file" in where:
+            Path(address).stat()  # Dask would wait for it for ever
+        return distributed.Client(**where, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UsageError(
+            f"No Dask scheduler answers at {address}. Start it, and give its address "
+            "(tcp://HOST:8786) or its scheduler file."
+        ) from error
+
+
+def _job(
+    work: Callable[[Task], Result], task: Task, version: str = __version__
+) -> Callable[[], Result]:
+    return lambda: _on_worker(work, task, version)
+
+
+def _on_worker(work: Callable[[Task], Result], task: Task, version: str) -> Result:
+    if version != __version__:
+        raise UsageError(
+            f"A worker has bids-normmap {__version__}, not {version}. Install the same on all."
+        )
+    keep_freed_memory()
+    with _ONE_AT_A_TIME, threadpool_limits(1):
+        return work(task)

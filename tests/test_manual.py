@@ -1,0 +1,75 @@
+"""The manual's commands. Those that need scans or other software are only parsed."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from bids_normmap.cli import app, tools
+from bids_normmap.example.cohort import write_example
+from tests import builders
+
+TOP = Path(__file__).parents[1]
+PAGES = [TOP / "README.md", TOP / "CONTRIBUTING.md", *sorted(TOP.glob("docs/*.md"))]
+RUN = [
+    "quickstart",
+    "datasets",
+    "maps-and-scores",
+    "lifespan",
+    "outcome",
+    "scalp",
+    "monitoring",
+    "cohorts",
+]
+PROGRAMS = {"bids-normmap": app, "normmap": tools}
+
+
+def commands(page):
+    lines = re.findall(r"^ *((?:bids-)?normmap [^\[\n]*)$", page.read_text(encoding="utf-8"), re.M)
+    return [shlex.split(line, comments=True) for line in lines]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_commands_parse_and_links_lead_somewhere(page):
+    for program, *arguments in commands(page):
+        PROGRAMS[program].parser().parse_args(arguments)
+    links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_commands_run_in_order(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_example(Path("leeds"), 2, seed=1)
+    assert builders.app("leeds", "from-leeds", "participant") == 0
+    builders.write_tsv(
+        Path("plans.tsv"), {"plan": "mesial", "region": ["l.hippocampus", "r.hippocampus"]}
+    )
+    for name in RUN:
+        found = commands(TOP / "docs" / f"{name}.md")
+        assert found
+        for program, *arguments in found:
+            if "ROI1_wholebrain_RBP.csv" in arguments:  # test_maps.py runs this on the real table
+                continue
+            is_repeat = program == "bids-normmap" and name != "quickstart"
+            more = ["--skip-reports", "--skip-bids-validation"] * is_repeat
+            assert PROGRAMS[program].main([*arguments, *more]) == 0, arguments
+        if name == "quickstart":
+            assert Path("out/group.html").exists()
+            write_regional_table()
+
+
+def write_regional_table():
+    """The user's own table that the pages suppose."""
+    parts = []
+    for path in Path("out").glob("sub-*/ieeg/*desc-regions_bandpower.tsv"):
+        marks = builders.read_tsv(str(path).replace("bandpower", "abnormality"))
+        rows = builders.read_tsv(path).query("set == 'all' and segment == 1").drop(columns="set")
+        parts.append(
+            rows.merge(marks[["segment", "region", "resected"]]).assign(
+                participant_id=path.name[:6]
+            )
+        )
+    people = builders.read_tsv("bids/participants.tsv")
+    builders.write_tsv(Path("regions.tsv"), pd.concat(parts).merge(people))

@@ -1,0 +1,67 @@
+"""Boutiques, brainlife, the BIDS validator, and the files that ship."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from bids_normmap import __version__
+from bids_normmap.dataset.validation import validator_errors
+from bids_normmap.example.cohort import write_example
+from tests.builders import record
+
+TOP = Path(__file__).parents[1]
+DESCRIPTOR = TOP / "boutiques/bids-normmap.json"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    write_example((folder := tmp_path_factory.mktemp("platform")) / "example", 2)
+    return folder
+
+
+def run(folder, *command):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path, "HOME": str(folder)}
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def test_the_descriptor_is_current_valid_and_launches(folder):
+    assert run(folder, "bids-normmap", "--bids-exec-spec") == DESCRIPTOR.read_text(), (
+        "make generated"
+    )
+    assert "OK" in run(folder, "bosh", "validate", DESCRIPTOR)
+    options = "--no-container", "--skip-data-collection"
+    run(folder, "bosh", "exec", "launch", *options, DESCRIPTOR, TOP / "boutiques/invocation.json")
+    assert record(folder / "example-output")["Status"] == "ok"
+    assert not (folder / "example-output/sub-02").exists()
+
+
+def test_main_runs_the_sample_and_both_datasets_are_valid_bids(folder):
+    sample = json.loads((TOP / "config.json.sample").read_text())
+    (folder / "config.json").write_text(json.dumps(sample | {"_inputs": [{}], "continuous": True}))
+    run(folder, TOP / "main")
+    assert (folder / "output/group.html").exists()
+    assert validator_errors(folder / "example") == validator_errors(folder / "output") == {}
+
+
+def test_every_dependency_is_pinned_by_version_alone():
+    pins = (TOP / "constraints.txt").read_text().splitlines()
+    assert all(re.fullmatch(r"[\w.-]+==[\w.]+", pin) for pin in pins)
+    project = tomllib.loads((TOP / "pyproject.toml").read_text())["project"]
+    extras = [
+        one
+        for name, own in project["optional-dependencies"].items()
+        if name not in ("all", "dev")
+        for one in own
+    ]
+    needed = {re.match(r"[\w-]+", one)[0].lower() for one in project["dependencies"] + extras}
+    assert needed <= {pin.partition("==")[0].replace("_", "-") for pin in pins}
+    assert f"version: {__version__}\n" in (TOP / "CITATION.cff").read_text()

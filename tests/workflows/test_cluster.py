@@ -1,0 +1,95 @@
+"""A Dask scheduler and two worker processes, on loopback."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from distributed import Client
+
+from bids_normmap.workflows import machine
+from tests.builders import add_run, app
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    file, local = (
+        tmp_path / "scheduler.json",
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+
+    def start(*arguments):
+        command = [
+            Path(sys.executable).with_name("dask"),
+            *arguments,
+            "--scheduler-file",
+            file,
+            *local,
+        ]
+        return subprocess.Popen(command, cwd="/", stderr=subprocess.DEVNULL)
+
+    processes = [
+        start("scheduler", "--port", "0"),
+        *(start("worker", "--nthreads", "2", "--no-nanny") for _ in range(2)),
+    ]
+    try:
+        with Client(scheduler_file=str(file), set_as_default=False) as client:
+            client.wait_for_workers(2, 60)
+            yield client
+    finally:
+        for process in processes:
+            process.kill(), process.wait()
+
+
+def tables(output):
+    paths = [
+        path
+        for path in output.rglob("*")
+        if path.suffix in (".tsv", ".json") or "continuous" in path.name
+    ]
+    return {path.relative_to(output): path.read_bytes() for path in paths}
+
+
+def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(tmp_path, cluster, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for number in range(8):
+        add_run("in", f"0{number}", seed=number)
+    assert app("in", "local", "participant", "--continuous") == app("in", "local", "group") == 0
+
+    options, pids = ("--scheduler", cluster.scheduler.address), cluster.run(os.getpid)
+    with ThreadPoolExecutor() as pool:
+        run = pool.submit(app, "in", "far", "participant", "--continuous", *options)
+        while not (run.done() or list(Path("far").glob("sub-*/ieeg/*_record.json"))):
+            time.sleep(0.02)
+        busy = next(worker for worker, tasks in cluster.processing().items() if tasks)
+        os.kill(pids[busy], signal.SIGKILL)
+    assert run.result() == 0 and len(cluster.nthreads()) == 1
+    assert app("in", "far", "group", *options, reports=True) == 0
+    assert (
+        tables(Path("far")) == tables(Path("local")) and len(list(Path("far").glob("*.html"))) == 9
+    )
+
+
+def test_a_missing_scheduler_is_a_clear_error(tmp_path, capsys):
+    add_run(tmp_path / "in")
+    assert (
+        app(tmp_path / "in", tmp_path / "out", "participant", "--scheduler", tmp_path / "no.json")
+        == 64
+    )
+    assert "No Dask scheduler answers" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("quota", "slurm", "expected"),
+    [("max 100000", "x", 8), ("250000 100000", "6", 3), ("max 1", "2", 2)],
+)
+def test_the_jobs_cpus_are_respected(tmp_path, monkeypatch, quota, slurm, expected):
+    (tmp_path / "cpu.max").write_text(quota)
+    monkeypatch.setattr(machine, "CPU_QUOTA", tmp_path / "cpu.max")
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8))
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", slurm)
+    assert machine.usable_cpus() == expected

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap.abnormality.outcome import outcome_statistics
-from bids_normmap.abnormality.resection import drs
+from bids_normmap.abnormality.resection import drs as drs
 from bids_normmap.anatomy import localise as localising
 from bids_normmap.anatomy.catalogue import template_atlas
 from bids_normmap.anatomy.spaces import TO_MNI152, to_mni152
@@ -28,24 +28,11 @@ from bids_normmap.spectra.analysis import analyse
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.spectra.montage import neighbours
 from bids_normmap.workflows import group, participant
-from bids_normmap.workflows.channels import ChannelSet
-from bids_normmap.workflows.datatypes import datatypes
-from bids_normmap.workflows.map_choice import choose_map
-from bids_normmap.workflows.tables import score_rows
+from bids_normmap.workflows.per_cohort.map_choice import choose_map
+from bids_normmap.workflows.per_exam.channels import ChannelSet
+from bids_normmap.workflows.running.datatypes import datatypes
+from bids_normmap.workflows.tools.tables import score_rows
 
-__all__ = [
-    "band_power",
-    "drs",
-    "fit_map",
-    "lifespan",
-    "localise",
-    "outcome",
-    "read_map",
-    "regional",
-    "run",
-    "score",
-    "write_map",
-]
 DEFAULTS = Settings()
 
 

@@ -27,7 +27,10 @@ run() {
 }
 input=rw run normmap example /in --subjects 4
 input=ro
-run python -c "import distributed, picsl_greedy, pymef, pynwb, SimpleITK"
+run python -c "
+from bids_normmap.extras import import_extra
+for name in 'distributed', 'picsl_greedy', 'pymef', 'pynwb', 'SimpleITK', 'templateflow':
+    import_extra(name, 'all', name)"
 run bids-normmap /in /out participant --continuous --nprocs 2
 run bids-normmap /in /out group
 test -s "$work/out/group.html" -a -s "$work/out/sub-04.html"

@@ -16,7 +16,7 @@ from bids_normmap.notes import log
 from bids_normmap.settings import Settings
 from bids_normmap.settings.declared import SCOPES
 from bids_normmap.version import __version__
-from bids_normmap.workflows.parallel import warm_up
+from bids_normmap.workflows.running.parallel import warm_up
 
 
 class _PrintDescriptor(argparse.Action):
@@ -59,8 +59,8 @@ def _run(arguments: argparse.Namespace) -> int:
     from bids_normmap.cli.account import show_account
     from bids_normmap.dataset.index import subject_labels
     from bids_normmap.derivatives.layout import check_output
-    from bids_normmap.workflows.datatypes import datatypes
     from bids_normmap.workflows.dry_run import dry_run
+    from bids_normmap.workflows.running.datatypes import datatypes
 
     each = [
         settings_from(arguments, datatype=kind)

@@ -9,7 +9,7 @@ from rich.table import Table
 
 from bids_normmap.notes import grouped, listed, log
 from bids_normmap.terminal import console
-from bids_normmap.workflows.summary import Summary
+from bids_normmap.workflows.running.summary import Summary
 
 MOST_ROWS = 12
 

@@ -42,19 +42,19 @@ def add_cohort_commands(commands: Any) -> None:
 
 
 def _lifespan(arguments: Namespace) -> None:
-    from bids_normmap.workflows.tables import lifespan_table
+    from bids_normmap.workflows.tools.tables import lifespan_table
 
     lifespan_table(arguments.table, arguments.out_dir, settings_from(arguments))
 
 
 def _outcome(arguments: Namespace) -> None:
-    from bids_normmap.workflows.outcomes import outcome_table
+    from bids_normmap.workflows.per_cohort.outcomes import outcome_table
 
     outcome_table(arguments.scores, arguments.out_dir, settings_from(arguments))
 
 
 def _plan(arguments: Namespace) -> None:
-    from bids_normmap.workflows.planning import compare_plans
+    from bids_normmap.workflows.tools.planning import compare_plans
 
     _show(compare_plans(arguments.scores, arguments.plans, settings_from(arguments)), arguments)
 
@@ -70,7 +70,7 @@ def _query(arguments: Namespace) -> None:
 
 def _compare(arguments: Namespace) -> None:
     from bids_normmap.derivatives.files import write_table
-    from bids_normmap.workflows.comparing import compare
+    from bids_normmap.workflows.tools.comparing import compare
 
     for name, table in compare(arguments.paths).items():
         if arguments.out:

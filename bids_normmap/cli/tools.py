@@ -51,12 +51,12 @@ def _example(arguments: argparse.Namespace) -> None:
 
 
 def _fit(arguments: argparse.Namespace) -> None:
-    from bids_normmap.workflows.tables import fit_table
+    from bids_normmap.workflows.tools.tables import fit_table
 
     fit_table(arguments.table, arguments.map, settings_from(arguments), arguments.credit)
 
 
 def _score(arguments: argparse.Namespace) -> None:
-    from bids_normmap.workflows.tables import score_table
+    from bids_normmap.workflows.tools.tables import score_table
 
     score_table(arguments.table, arguments.out, settings_from(arguments))

@@ -16,14 +16,14 @@ from bids_normmap.errors import NormmapError
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
 from bids_normmap.terminal import track
-from bids_normmap.workflows.channels import (
+from bids_normmap.workflows.per_exam.channels import (
     by_labels,
     channel_table,
     require_enough,
     require_regions,
 )
-from bids_normmap.workflows.imaging import needs_scans
-from bids_normmap.workflows.measure import possible_segments
+from bids_normmap.workflows.per_exam.imaging import needs_scans
+from bids_normmap.workflows.per_exam.measure import possible_segments
 from bids_normmap.workflows.scalp import require_placed, sensor_table
 
 

@@ -11,17 +11,17 @@ from bids_normmap.errors import Excluded
 from bids_normmap.segments.rules import check_readable
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
-from bids_normmap.workflows.channels import channel_table, require_regions
-from bids_normmap.workflows.imaging import read_with_anatomy
-from bids_normmap.workflows.measure import (
+from bids_normmap.workflows.per_exam.channels import channel_table, require_regions
+from bids_normmap.workflows.per_exam.imaging import read_with_anatomy
+from bids_normmap.workflows.per_exam.measure import (
     add_normative,
     find_segments,
     measure_all,
     with_detected_spikes,
 )
-from bids_normmap.workflows.monitor import Monitoring, plan_monitoring
-from bids_normmap.workflows.segment_tables import about_exam, write_segments
-from bids_normmap.workflows.timeline_table import timeline_table
+from bids_normmap.workflows.per_exam.monitor import Monitoring, plan_monitoring
+from bids_normmap.workflows.per_exam.segment_tables import about_exam, write_segments
+from bids_normmap.workflows.per_exam.timeline_table import timeline_table
 
 
 def process_exam(files: ExamFiles, folder: ExamFolder, settings: Settings) -> bool:

@@ -23,15 +23,15 @@ from bids_normmap.norms.samples import people_of
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names, feature_unit
 from bids_normmap.terminal import track
-from bids_normmap.workflows.gather import EXAM, Cohort, gather
-from bids_normmap.workflows.map_choice import choose_map, describe_map
-from bids_normmap.workflows.outcomes import cohort_outcome, headline
+from bids_normmap.workflows.per_cohort.gather import EXAM, Cohort, gather
+from bids_normmap.workflows.per_cohort.map_choice import choose_map, describe_map
+from bids_normmap.workflows.per_cohort.outcomes import cohort_outcome, headline
+from bids_normmap.workflows.per_cohort.scalp_findings import add_scalp_findings
+from bids_normmap.workflows.per_cohort.scoring import SCORES, score_cohort, summarise_segments
+from bids_normmap.workflows.per_cohort.selecting import select_cohort
+from bids_normmap.workflows.per_cohort.timecourses import follow_cohort, monitoring_statistics
 from bids_normmap.workflows.reports import Exams, own_exams, write_reports
-from bids_normmap.workflows.scalp_findings import add_scalp_findings
-from bids_normmap.workflows.scoring import SCORES, score_cohort, summarise_segments
-from bids_normmap.workflows.selecting import select_cohort
-from bids_normmap.workflows.summary import Summary, statuses
-from bids_normmap.workflows.timecourses import follow_cohort, monitoring_statistics
+from bids_normmap.workflows.running.summary import Summary, statuses
 
 
 def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:

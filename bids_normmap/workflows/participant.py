@@ -14,13 +14,13 @@ from bids_normmap.settings import Settings
 from bids_normmap.settings.declared import flag
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.terminal import track
-from bids_normmap.workflows.attempts import OUT_OF_MEMORY, Attempt, ExamRunner
 from bids_normmap.workflows.exam import monitoring_of, process_exam
-from bids_normmap.workflows.monitor import Chunk
-from bids_normmap.workflows.parallel import run_tasks
+from bids_normmap.workflows.per_exam.monitor import Chunk
 from bids_normmap.workflows.reports import own_exams, write_reports
+from bids_normmap.workflows.running.attempts import OUT_OF_MEMORY, Attempt, ExamRunner
+from bids_normmap.workflows.running.parallel import run_tasks
+from bids_normmap.workflows.running.summary import Summary, statuses
 from bids_normmap.workflows.scalp import process_scalp
-from bids_normmap.workflows.summary import Summary, statuses
 
 
 def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary:

@@ -12,7 +12,7 @@ from bids_normmap.derivatives.layout import ExamFolder, exam_folders, report_fil
 from bids_normmap.errors import CannotWrite
 from bids_normmap.settings import Settings
 from bids_normmap.terminal import track
-from bids_normmap.workflows.parallel import run_tasks
+from bids_normmap.workflows.running.parallel import run_tasks
 
 Exams = Sequence[tuple[ExamFolder, ExamFolder]]  # where each one's band power lies, and its scores
 

@@ -27,10 +27,10 @@ from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.analysis import Analysis, measured_again
 from bids_normmap.spectra.spectrum import window_starts
-from bids_normmap.workflows.channels import COLUMNS
-from bids_normmap.workflows.measure import Measured, find_segments, measure_all
-from bids_normmap.workflows.segment_tables import about_exam, write_segments
-from bids_normmap.workflows.timeline_table import timeline_table
+from bids_normmap.workflows.per_exam.channels import COLUMNS
+from bids_normmap.workflows.per_exam.measure import Measured, find_segments, measure_all
+from bids_normmap.workflows.per_exam.segment_tables import about_exam, write_segments
+from bids_normmap.workflows.per_exam.timeline_table import timeline_table
 
 
 def process_scalp(files: ExamFiles, folder: ExamFolder, settings: Settings) -> bool:

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from distributed import Client
 
-from bids_normmap.workflows import machine
+from bids_normmap.workflows.running import machine
 from tests.builders import add_run, app
 
 

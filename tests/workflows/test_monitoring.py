@@ -2,7 +2,7 @@ import h5py
 import numpy as np
 import pytest
 
-from bids_normmap.workflows import monitor
+from bids_normmap.workflows.per_exam import monitor
 from tests.builders import BANDS, add_run, app, brain_noise, read_tsv, result
 from tests.spectra.signals import scipy_features
 

@@ -19,7 +19,7 @@ from bids_normmap.derivatives.files import write_table
 from bids_normmap.derivatives.imaging import correction, write_electrodes, write_volume
 from bids_normmap.errors import UsageError
 from bids_normmap.settings import Settings
-from bids_normmap.workflows.scans import Scans
+from bids_normmap.workflows.per_exam.scans import Scans
 
 
 def open_scans(anatomy: Path | None, output: Path, settings: Settings) -> Scans:

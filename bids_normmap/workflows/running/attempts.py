@@ -19,7 +19,7 @@ from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record, damaged_outputs, read_record, write_record
 from bids_normmap.errors import BadInput, CannotWrite, Excluded, NormmapError
 from bids_normmap.settings import Settings
-from bids_normmap.workflows.monitor import Monitoring
+from bids_normmap.workflows.per_exam.monitor import Monitoring
 
 OUT_OF_MEMORY = "It probably ran out of memory. Lower --nprocs, or ask for more memory."
 

@@ -10,7 +10,7 @@ from bids_normmap.abnormality.summary import RESULTS, baselines, summarise_regio
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.norms.reference import Reference
 from bids_normmap.norms.samples import OFFSET_LIMIT
-from bids_normmap.workflows.gather import EXAM, SEGMENT, Cohort
+from bids_normmap.workflows.per_cohort.gather import EXAM, SEGMENT, Cohort
 
 SCORES = ("region_scores", "channel_scores")
 MOST_BASELINES = 12  # features; a spectrum's bins are too many to list

@@ -19,9 +19,9 @@ from bids_normmap.derivatives.imaging import correction, write_electrodes
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.errors import Excluded
 from bids_normmap.settings import Settings
-from bids_normmap.workflows.channels import Anatomy, by_labels
-from bids_normmap.workflows.masking import find_masks
-from bids_normmap.workflows.scans import Scans
+from bids_normmap.workflows.per_exam.channels import Anatomy, by_labels
+from bids_normmap.workflows.per_exam.masking import find_masks
+from bids_normmap.workflows.per_exam.scans import Scans
 
 
 def read_with_anatomy(

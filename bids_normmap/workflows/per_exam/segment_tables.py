@@ -12,9 +12,9 @@ from bids_normmap.derivatives.signals import write_analysis, write_dropped
 from bids_normmap.norms.regional import average_regions
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names, feature_unit
-from bids_normmap.workflows.attempts import recorded_settings
-from bids_normmap.workflows.channels import reference_of
-from bids_normmap.workflows.measure import Measured
+from bids_normmap.workflows.per_exam.channels import reference_of
+from bids_normmap.workflows.per_exam.measure import Measured
+from bids_normmap.workflows.running.attempts import recorded_settings
 
 
 def about_exam(files: ExamFiles, settings: Settings) -> dict[str, Any]:

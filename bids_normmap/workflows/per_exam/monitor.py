@@ -23,8 +23,8 @@ from bids_normmap.segments.timeline import Timeline
 from bids_normmap.segments.windows import PERIODS, periods, window_onsets
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names
-from bids_normmap.workflows.channels import reference_of
-from bids_normmap.workflows.sets import SetAnalyser, WrongGain
+from bids_normmap.workflows.per_exam.channels import reference_of
+from bids_normmap.workflows.per_exam.sets import SetAnalyser, WrongGain
 
 WINDOWS_PER_CHUNK = 40
 

@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 from bids_normmap.settings import Settings
-from bids_normmap.workflows.cluster import run_on_cluster
-from bids_normmap.workflows.machine import keep_freed_memory, usable_cpus
+from bids_normmap.workflows.running.cluster import run_on_cluster
+from bids_normmap.workflows.running.machine import keep_freed_memory, usable_cpus
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

@@ -14,7 +14,7 @@ from bids_normmap.errors import BadInput, Excluded
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.analysis import Analysis, analyse
 from bids_normmap.spectra.montage import Montage
-from bids_normmap.workflows.channels import ChannelSet, channel_set
+from bids_normmap.workflows.per_exam.channels import ChannelSet, channel_set
 
 GAIN_FREE = ("relative", "pac")
 

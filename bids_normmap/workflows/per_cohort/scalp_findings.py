@@ -10,7 +10,7 @@ from bids_normmap.derivatives.files import read_table, write_table
 from bids_normmap.derivatives.statistics import write_statistics
 from bids_normmap.norms.comparison import reproducibility, symmetry
 from bids_normmap.norms.map import Fit
-from bids_normmap.workflows.gather import SEGMENT, Cohort
+from bids_normmap.workflows.per_cohort.gather import SEGMENT, Cohort
 
 
 def add_scalp_findings(

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from bids_normmap.errors import UsageError
 from bids_normmap.extras import import_extra
 from bids_normmap.version import __version__
-from bids_normmap.workflows.machine import keep_freed_memory
+from bids_normmap.workflows.running.machine import keep_freed_memory
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

@@ -16,7 +16,7 @@ from bids_normmap.derivatives.monitoring import Arrays, read_monitoring
 from bids_normmap.errors import BadInput
 from bids_normmap.norms.reference import Reference
 from bids_normmap.settings import Settings
-from bids_normmap.workflows.gather import EXAM, Cohort
+from bids_normmap.workflows.per_cohort.gather import EXAM, Cohort
 
 KINDS = ("timecourse", "region_timecourse")
 

@@ -17,8 +17,8 @@ from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.analysis import Analysis
 from bids_normmap.spectra.spikes import LEAST_SPIKES, find_spikes
-from bids_normmap.workflows.channels import ChannelSet, require_enough
-from bids_normmap.workflows.sets import SetAnalyser
+from bids_normmap.workflows.per_exam.channels import ChannelSet, require_enough
+from bids_normmap.workflows.per_exam.sets import SetAnalyser
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from bids_normmap.dataset.participants import read_participants
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 from bids_normmap.settings.values import lobes_in
-from bids_normmap.workflows.scans import Scans
+from bids_normmap.workflows.per_exam.scans import Scans
 
 
 def find_masks(

@@ -8,8 +8,8 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.derivatives.layout import group_folder
 from bids_normmap.errors import NoUsableInput, UsageError
-from bids_normmap.workflows.map_comparison import compare_maps, read_side
-from bids_normmap.workflows.robustness import compare_runs
+from bids_normmap.workflows.tools.map_comparison import compare_maps, read_side
+from bids_normmap.workflows.tools.robustness import compare_runs
 
 
 def compare(paths: Sequence[Path]) -> dict[str, pd.DataFrame]:

@@ -22,7 +22,13 @@ from bids_normmap.errors import BadInput, NoMatch, NoUsableInput, UsageError
 from bids_normmap.settings import Settings, differences
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.terminal import track
-from bids_normmap.workflows.pooling import Pool, find_pools, joined, require_distinct, with_pooled
+from bids_normmap.workflows.per_cohort.pooling import (
+    Pool,
+    find_pools,
+    joined,
+    require_distinct,
+    with_pooled,
+)
 
 TABLES = ("channels", "timeline", "segments", "channel_power", "region_power")
 SEGMENT = [*EXAM, "segment"]

@@ -23,7 +23,7 @@ from bids_normmap.norms.samples import OFFSET_LIMIT, labels
 from bids_normmap.norms.table import SEGMENT, tidy, with_subject
 from bids_normmap.settings.declared import RECIPE, Settings, differences, flag
 from bids_normmap.settings.values import as_typed
-from bids_normmap.workflows.map_choice import choose_map, describe_map
+from bids_normmap.workflows.per_cohort.map_choice import choose_map, describe_map
 
 SHARES = ("log-relative", "relative")  # the metrics whose features sum to 1
 

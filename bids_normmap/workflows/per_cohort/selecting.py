@@ -15,8 +15,8 @@ from bids_normmap.derivatives.layout import database_file
 from bids_normmap.errors import NoMatch, UsageError
 from bids_normmap.norms.regional import average_regions
 from bids_normmap.spectra.metrics import feature_names
-from bids_normmap.workflows.gather import SEGMENT, Cohort
-from bids_normmap.workflows.summary import statuses
+from bids_normmap.workflows.per_cohort.gather import SEGMENT, Cohort
+from bids_normmap.workflows.running.summary import statuses
 
 
 def select_cohort(output: Path, cohort: Cohort) -> tuple[pd.DataFrame, Cohort]:

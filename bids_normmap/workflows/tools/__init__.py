@@ -1,0 +1,1 @@
+"""The commands of ``normmap``: the same steps on plain files."""

@@ -49,7 +49,8 @@ def _read_names(path: Path) -> dict[int, str]:
     """From a table with a header, or lines of number and name as in FreeSurfer's lookup table."""
     lines = [line.split() for line in read_text(path).splitlines() if re.match(r"\s*[^#\s]", line)]
     if lines and all(len(words) > 1 and words[0].isdigit() for words in lines):
-        return {int(w[0]): " ".join(w[1:-4] if w[-1].isdigit() and w[5:] else w[1:]) for w in lines}
+        # After a name of one word may come a colour, or a second number.
+        return {int(w[0]): w[1] if all(map(str.isdigit, w[2:])) else " ".join(w[1:]) for w in lines}
     table = read_table(path).rename(columns=key)
     number = next((c for c in ("index", "id", "number", "region_id") if c in table), None)
     name = next((c for c in ("name", "label", "region") if c in table), None)

@@ -9,9 +9,11 @@ from bids_normmap.anatomy.atlas import Atlas
 from bids_normmap.anatomy.volume import Volume
 from bids_normmap.dataset.electrodes import XYZ
 from bids_normmap.dataset.marks import union
+from bids_normmap.dataset.placement import HALF
 from bids_normmap.errors import BadInput
 
 DISTANCES = {"resected": "resection_distance", "lesion": "lesion_distance"}
+LARGEST = 800_000  # mm³
 NEAR_BRAIN = 15.0  # mm from grey matter
 
 
@@ -25,6 +27,10 @@ def as_mask(image: Volume) -> Volume:
 
 def require_on_brain(mask: Volume, atlas: Atlas, name: str) -> None:
     points = mask.points()
+    if len(points) * mask.spacing.prod() > LARGEST:
+        raise BadInput(
+            f"{name} is larger than a hemisphere. If it is another kind of mask, rename it."
+        )
     sample = points[:: max(1, len(points) // 500)]
     if not len(points) or np.mean(atlas.nearest(sample, None)[1] <= NEAR_BRAIN) < 0.7:
         raise BadInput(
@@ -36,7 +42,9 @@ def require_on_brain(mask: Volume, atlas: Atlas, name: str) -> None:
 def with_mask(channels: pd.DataFrame, mark: str, mask: Volume, reach: float) -> pd.DataFrame:
     """The mark, for channels that a table marks or that lie within ``reach`` mm of the mask."""
     placed = channels[XYZ].dropna()
-    distance = pd.Series(KDTree(mask.points()).query(placed.to_numpy(float))[0], placed.index)
+    half = channels.reindex(placed.index, columns=HALF).astype(float).fillna(0).to_numpy()
+    ends = placed.to_numpy(float) + np.array([half, -half])  # a pair is as near as either contact
+    distance = pd.Series(KDTree(mask.points()).query(ends)[0].min(axis=0), placed.index)
     near = (distance <= reach).astype("boolean")
     if len(disputed := near.index[(near != channels[mark][near.index]).fillna(False)]):
         notes.warn(

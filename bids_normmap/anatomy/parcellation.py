@@ -69,7 +69,7 @@ class Parcellation:
                 continue
             side, voxels = str(hemisphere(region)), coarse.numbers == number
             parts = [n for n, name in self.names.items() if not is_nested or parent(name) == region]
-            own = np.isin(numbers[side], parts)
+            own = np.isin(numbers[side], parts) | (not is_nested)  # what is unlabelled stays so
             if own.any():
                 nearest = KDTree(vertices[side][own]).query(coarse.points[voxels])[1]
             divided[voxels] = numbers[side][own][nearest] if own.any() else 0

@@ -111,23 +111,41 @@ def query(database: sqlite3.Connection, sql: str, parameters: Sequence[Any] = ()
         ) from error
 
 
-def other_exams(path: Path, own_type: str) -> dict[str, pd.DataFrame]:
-    """The rows of the other kind of EEG in an earlier database, which a rebuild keeps."""
-    exams = "SELECT {} FROM exam WHERE type IN ('icEEG', 'EEG') AND type != ?"
-    keys = {"subject": "participant_id"} | dict.fromkeys(
-        ("exam", "channel", "segment", "seizure"), "exam_id"
+def with_other_exams(
+    rows: Mapping[str, pd.DataFrame], path: Path, own_type: str
+) -> dict[str, pd.DataFrame]:
+    """Plus what an earlier database holds of the other kind of EEG, and of its subjects."""
+    exams = (
+        "SELECT {} FROM exam WHERE type != 'EEG'"
+        if own_type == "EEG"
+        else "SELECT {} FROM exam WHERE type = 'EEG'"
     )
+    theirs = f"participant_id IN ({exams.format('participant_id')})"
+    conditions = dict.fromkeys(TABLES, f"exam_id IN ({exams.format('exam_id')})")
+    conditions |= dict.fromkeys(("subject", "epilepsy_status", "treatment"), theirs)
+    conditions["treatment_outcome"] = "1"
     try:
         with reading_database(path) as database:
-            return {
-                name: query(
-                    database,
-                    f"SELECT * FROM {name} WHERE {key} IN ({exams.format(key)})",
-                    [own_type],
-                )
-                for name, key in keys.items()
+            kept = {
+                n: query(database, f"SELECT * FROM {n} WHERE {rule}")
+                for n, rule in conditions.items()
             }
     except NewerDatabase:
         raise
     except (BadInput, UsageError):
-        return {}
+        return dict(rows)
+    for name in ("subject", "epilepsy_status", "treatment"):
+        kept[name] = kept[name][
+            ~kept[name]["participant_id"].isin(rows["subject"]["participant_id"])
+        ]
+    ids = {
+        old: len(rows["treatment"]) + new
+        for new, old in enumerate(kept["treatment"]["treatment_id"], 1)
+    }
+    for name in ("treatment", "treatment_outcome"):
+        kept[name] = (
+            kept[name]
+            .assign(treatment_id=kept[name]["treatment_id"].map(ids))
+            .dropna(subset="treatment_id")
+        )
+    return {name: pd.concat([rows.get(name), kept[name]], ignore_index=True) for name in TABLES}

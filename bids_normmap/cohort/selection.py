@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bids_normmap import notes
 from bids_normmap.cohort.database import query
 from bids_normmap.cohort.rows import EXAM_TYPES
-from bids_normmap.settings.filters import parse_filter
+from bids_normmap.errors import UsageError
+from bids_normmap.settings.filters import WORDS, parse_filter
 
 _FIELDS = {
     "participant_id": "subject.participant_id",
@@ -48,7 +50,13 @@ def select(database: sqlite3.Connection, datatype: str, filters: Sequence[str]) 
         }
         conditions.append(forms.get(operator, f"{column} {operator} ?"))
         values += wanted
+        if name in WORDS:
+            _check_values(database, name, wanted)
     by_channel = any("channel." in condition for condition in conditions)
+    if by_channel and datatype == "eeg":
+        raise UsageError(
+            "Scalp EEG cannot be filtered by channel. Use --datatype ieeg, or other fields."
+        )
     sql = f"""
         SELECT subject.participant_id, coalesce(exam.session, '') AS session, segment.segment
             {", channel.name" * by_channel}
@@ -57,3 +65,19 @@ def select(database: sqlite3.Connection, datatype: str, filters: Sequence[str]) 
         WHERE {" AND ".join(conditions)}
     """
     return Selection(query(database, sql, values))
+
+
+def _check_values(database: sqlite3.Connection, name: str, wanted: Sequence[str]) -> None:
+    column = _FIELDS[name]
+    known = (
+        query(database, f"SELECT DISTINCT {column} FROM {column.partition('.')[0]}")
+        .iloc[:, 0]
+        .dropna()
+    )
+    if absent := [
+        one for one in wanted if one.lower() not in {str(value).lower() for value in known}
+    ]:
+        notes.warn(
+            f"Nobody has {name} {notes.listed(absent)}; there is "
+            f"{notes.listed(sorted(known)) or 'none'}."
+        )

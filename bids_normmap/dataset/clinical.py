@@ -106,14 +106,10 @@ def read_clinical(root: Path, subjects: Collection[str], settings: Settings) -> 
     parts = {"sessions": sessions, "statuses": statuses, "treatments": treatments}
     found = {name: _stacked(tables, name, subjects) for name, tables in parts.items()}
 
-    # participants.tsv gives the one treatment of those whom no phenotype table mentions.
-    single = own.join(people[[*SCALES]], how="inner").drop(
-        found["treatments"]["participant_id"], errors="ignore"
+    own = own.join(people[[*SCALES]], how="inner").dropna(
+        how="all", subset=["surgery_date", "surgery_type", *SCALES]
     )
-    single = single.dropna(how="all", subset=["surgery_date", "surgery_type", *SCALES])
-    found["treatments"] = _stacked(
-        [found["treatments"], single.reset_index(names="participant_id")], "treatments", subjects
-    )
+    found["treatments"] = _one_history(found["treatments"], own.reset_index(names="participant_id"))
     people = with_outcome(_graded(people, found["treatments"]), settings)
     return Clinical(people.reset_index(names="participant_id"), **found)
 
@@ -144,15 +140,40 @@ def _stacked(tables: list[pd.DataFrame], kind: str, subjects: Collection[str]) -
     return stacked[stacked["participant_id"].isin(subjects)]
 
 
-def _graded(people: pd.DataFrame, treatments: pd.DataFrame) -> pd.DataFrame:
-    """Where participants.tsv has no class: the first surgery's outcome nearest to a year."""
-    rows = treatments.dropna(how="all", subset=[*SCALES])
-    began, seen = (pd.to_datetime(rows[name]) for name in ("surgery_date", "outcome_date"))
-    months = rows["months"].astype(float).fillna((seen - began).dt.days / 30.44)
-    rows = rows.assign(off=(months - USUAL_FOLLOW_UP).abs())
-    chosen = rows.sort_values(["surgery_date", "off", "outcome_date"]).drop_duplicates(
-        "participant_id"
+def _one_history(phenotype: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
+    """With participants.tsv's rows. Where a subject has one surgery date, undated rows share it."""
+    is_followed = own["participant_id"].isin(
+        phenotype.dropna(how="all", subset=[*SCALES])["participant_id"]
     )
+    own = own.astype(object)
+    own.loc[is_followed, [*SCALES, *_FOLLOW_UP]] = None  # it would repeat one of the follow-ups
+    rows = _stacked(
+        [phenotype, own], "treatments", {*phenotype["participant_id"], *own["participant_id"]}
+    )
+    dates = rows.groupby("participant_id")["surgery_date"]
+    only = dates.transform("first").where(dates.transform("nunique") == 1)
+    return rows.assign(surgery_date=rows["surgery_date"].where(rows["surgery_date"].notna(), only))
+
+
+def _graded(people: pd.DataFrame, treatments: pd.DataFrame) -> pd.DataFrame:
+    """Where participants.tsv has no outcome: the first surgery's that is nearest to a year."""
+    is_given = people[[*SCALES, "verdict"]].notna().any(axis=1)
+    began, seen = (pd.to_datetime(treatments[name]) for name in ("surgery_date", "outcome_date"))
+    first = began.groupby(treatments["participant_id"]).transform("min")
+    months = treatments["months"].astype(float).fillna((seen - began).dt.days / 30.44)
+    rows = treatments.assign(off=(months - USUAL_FOLLOW_UP).abs())[(began == first) | first.isna()]
+    rows = rows[~rows["participant_id"].isin(people.index[is_given])].dropna(
+        how="all", subset=[*SCALES]
+    )
+    chosen = rows.sort_values(["off", "outcome_date"]).drop_duplicates("participant_id")
+    is_guess = chosen["off"].isna() & chosen["participant_id"].isin(
+        rows["participant_id"][rows.duplicated("participant_id")]
+    )
+    if is_guess.any():
+        notes.warn(
+            f"The follow-ups of {notes.listed(chosen['participant_id'][is_guess])} cannot be "
+            "timed, so the first is their outcome. Add surgery_date and outcome_date, or "
+            "months_follow_up."
+        )
     grades = chosen.set_index("participant_id")[[*SCALES]].astype(float).reindex(people.index)
-    is_graded = people[[*SCALES]].notna().any(axis=1)
-    return people.assign(**people[[*SCALES]].where(is_graded, grades, axis=0))
+    return people.assign(**people[[*SCALES]].where(is_given, grades, axis=0))

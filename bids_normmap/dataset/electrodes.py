@@ -11,19 +11,11 @@ from bids_normmap import notes
 from bids_normmap.dataset import cells, limits
 from bids_normmap.dataset.images import Images, intended_image
 from bids_normmap.dataset.index import RunFiles, entities
+from bids_normmap.dataset.spaces import NATIVE, TEMPLATES, space_named
 from bids_normmap.dataset.text import read_columns, read_fields
 from bids_normmap.settings import Settings
 
 XYZ = ["x", "y", "z"]
-TEMPLATES = {
-    "MNI152": r"mni(152.*|icbm152.*|colin27)?|icbm152.*|ixi549space",
-    "fsaverage": r"fsaverage[3-6]?|mni305",
-    "Talairach": r"talairach|tal",
-}
-NATIVE = {
-    "fsnative": r"fsnative|(freesurfer)? ?(surface|tkr|tkreg) ?ras|tkr",
-    "ScanRAS": r"scan(ner)? ?ras|acpc|t1w?|individual|native|orig|anat",
-}
 MILLIMETRES_IN = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 
 
@@ -57,7 +49,7 @@ def read_contacts(run: RunFiles, images: Images, settings: Settings) -> list[Con
     tables.sort(
         key=lambda contacts: (
             contacts.unusable is not None,
-            order.index(own) if (own := _named(contacts.space.declared)) else len(order),
+            order.index(own) if (own := space_named(contacts.space.declared)) else len(order),
             contacts.space.declared.lower() == "acpc",
         )
     )
@@ -96,25 +88,26 @@ def _space(path: Path, coordsystems: tuple[Path, ...], settings: Settings) -> Sp
     system = str(fields.get("ieegcoordinatesystem", ""))
     declared = system if system.lower() not in ("", "other") else label or system or "undeclared"
     image = intended_image(fields.get("intendedfor"), path)
-    template = _named(declared) or ("ScanRAS" if image and system.lower() == "other" else None)
+    template = space_named(declared) or ("ScanRAS" if image and system.lower() == "other" else None)
     described = str(fields.get("ieegcoordinatesystemdescription", "")).lower()
-    if template not in TEMPLATES and re.search(r"(surface|tkr|tkreg\w*)[ -]?ras", described):
+    is_open = template not in TEMPLATES and "scan" not in f"{declared} {described}".lower()
+    if is_open and re.search(r"(surface|tkr|tkreg\w*)[ -]?ras", described):
         template = "fsnative"
-    elif not _named(declared) and re.search(r"\bmni|talairach|fsaverage", described):
+        notes.info(f"{path.name} is in FreeSurfer's surface RAS, by its description.")
+    elif not space_named(declared) and re.search(r"\bmni|talairach|fsaverage", described):
         template = None
-    if label and _named(label) not in (None, template) and {_named(label), template} != {*NATIVE}:
+    if (
+        label
+        and space_named(label) not in (None, template)
+        and {space_named(label), template} != {*NATIVE}
+    ):
         declared, template = f"both {label} and {system}", None
-    elif _named(declared) and declared != system:
+    elif space_named(declared) and declared != system:
         notes.repair(f"{path.name}: no coordsystem.json names the space; {label} is from the name.")
     if settings.space and settings.space != template:
         notes.info(f"{path.name}: space {declared} is taken as {settings.space}, as --space says.")
     units = str(fields.get("ieegcoordinateunits", "undeclared")).lower()
     return Space(declared, settings.space or template, units, image)
-
-
-def _named(name: str) -> str | None:
-    rules = (TEMPLATES | NATIVE).items()
-    return next((key for key, rule in rules if re.fullmatch(rule, name.lower())), None)
 
 
 def _why_unusable(path: Path, positions: pd.DataFrame, space: Space) -> str | None:

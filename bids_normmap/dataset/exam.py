@@ -1,6 +1,7 @@
 """An exam: its recordings, and one table of its channels over all of them."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import pandas as pd
 
@@ -8,9 +9,9 @@ from bids_normmap import notes
 from bids_normmap.dataset import limits, names, times
 from bids_normmap.dataset.electrodes import XYZ, Contacts, read_contacts
 from bids_normmap.dataset.images import Images, find_images
-from bids_normmap.dataset.index import ExamFiles, ExamId
+from bids_normmap.dataset.index import ExamFiles, ExamId, RunFiles, entities
 from bids_normmap.dataset.marks import MARKS, union
-from bids_normmap.dataset.placement import place
+from bids_normmap.dataset.placement import HALF, place
 from bids_normmap.dataset.recording import Recording, read_recording
 from bids_normmap.settings import Settings
 
@@ -40,7 +41,9 @@ class Exam:
 def read_exam(files: ExamFiles, settings: Settings, images: Images | None = None) -> Exam:
     images = images or find_images(files.root, files.id, settings)
     recordings = _with_shared_names([read_recording(run, settings) for run in files.runs])
-    distinct = {run.electrodes: run for run in files.runs}.values()
+    distinct = {
+        part.electrodes: part for run in files.runs for part in _by_acquisition(run)
+    }.values()
     sources = [
         read_contacts(run, images, settings) for run in distinct if settings.datatype == "ieeg"
     ]
@@ -53,6 +56,21 @@ def read_exam(files: ExamFiles, settings: Settings, images: Images | None = None
         sources=sources,
         images=images,
     )
+
+
+def _by_acquisition(run: RunFiles) -> list[RunFiles]:
+    """The run once for each set of electrode tables that is told apart by acq-."""
+    if "acq" in entities(run.signal):
+        return [run]
+
+    def own(paths: tuple[Path, ...], label: str | None) -> tuple[Path, ...]:
+        return tuple(path for path in paths if entities(path).get("acq") in (None, label))
+
+    labels = dict.fromkeys(entities(path).get("acq") for path in run.electrodes) or [None]
+    return [
+        replace(run, electrodes=own(run.electrodes, one), coordsystems=own(run.coordsystems, one))
+        for one in labels
+    ]
 
 
 def _with_shared_names(recordings: list[Recording]) -> list[Recording]:
@@ -95,7 +113,8 @@ def _channels(
     runs = pd.concat([run.channels for run in recordings]).groupby(level=0, sort=False)
     channels = runs[["type", "why_bad", "hemisphere", "label"]].first().astype(object)
     placed = place(channels.index, sources, settings.mapping)
-    channels[[*XYZ, "space", "unplaced"]] = placed[[*XYZ, "space", "unplaced"]]
+    where = [*XYZ, *HALF, "space", "unplaced"]
+    channels[where] = placed[where]
     kinds = placed["electrode_type"].astype(object)
     channels["electrode_type"] = kinds.mask(
         kinds.isna() & channels["type"].isin(["SEEG", "DBS"]), "depth"

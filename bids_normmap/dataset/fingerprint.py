@@ -1,11 +1,17 @@
 """Whether an exam's input files are still what they were."""
 
 import hashlib
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
-from bids_normmap.dataset.images import find_images
-from bids_normmap.dataset.index import SIGNAL_EXTENSIONS, ExamId
+from bids_normmap import notes
+from bids_normmap.dataset.images import Images, find_images, intended_image
+from bids_normmap.dataset.index import SIGNAL_EXTENSIONS, ExamFiles, ExamId
+from bids_normmap.dataset.participants import surgery_of
+from bids_normmap.dataset.text import read_fields
+from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 
 Fingerprints = dict[str, str]  # by path within the dataset: digest, then a large file's mtime
@@ -29,6 +35,20 @@ def fingerprints(root: Path, exam: ExamId, datatype: str) -> Fingerprints:
     paths += find_images(root, exam, _DEFAULTS[datatype]).paths()
     files = sorted(path for path in paths if path.is_file() and not path.name.startswith("."))
     return {path.relative_to(root).as_posix(): fingerprint(path) for path in files}
+
+
+def imaging_inputs(files: ExamFiles, images: Images, settings: Settings) -> dict[str, Any]:
+    """What else the imaging steps depend on: images elsewhere, and where the surgery was."""
+    paths, found = [path for path in images.paths() if not path.is_relative_to(files.root)], {}
+    with notes.collecting(), suppress(BadInput):  # reported when the exam is processed
+        for system in sorted({path for run in files.runs for path in run.coordsystems}):
+            image = intended_image(read_fields(system).get("intendedfor"), system)
+            paths += [image] if image and image.is_absolute() else []
+        if images.after_surgery:
+            found["surgery"] = surgery_of(files.root, files.id.participant_id, settings)
+    return found | (
+        {"other_images": {path.name: fingerprint(path) for path in paths}} if paths else {}
+    )
 
 
 @lru_cache(maxsize=4)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from bids_normmap.dataset.index import ExamId, entities
+from bids_normmap.dataset.spaces import template_of_image
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 
@@ -13,6 +14,8 @@ BEM_LAYERS = ("inner_skull.surf", "outer_skull.surf", "outer_skin.surf")
 _IMAGE = r"\.(nii(\.gz)?|mg[hz])$"
 _AFTER_SURGERY = r"post(op|surg|resec|abla)|after(op|surg|resec)"
 _MASKS = {"resected": "resect|cavity|ablat", "lesion": "lesion"}
+# The word must say what is masked, not when: ses-preresection_desc-brain_mask is no resection.
+_MASK = r"^(?!.*(deface|brain))(?=.*_(?!ses-|[a-z]+-(pre|post))[^_]*({})).*(mask|roi)" + _IMAGE
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Images:
     session: str = ""
     freesurfer_dir: Path | None = None
     t1: list[Path] = field(default_factory=list)  # before surgery
+    other_t1: list[Path] = field(default_factory=list)  # which a mask may have been drawn on
     ct: list[Path] = field(default_factory=list)
     after_surgery: list[Path] = field(default_factory=list)
     masks: dict[str, list[Path]] = field(default_factory=dict)  # by mark
@@ -36,7 +40,7 @@ class Images:
     def favours_native(self) -> bool:
         """Whether native coordinates would give more than a template's."""
         masks = [path for paths in self.masks.values() for path in paths]
-        is_native = [not entities(path).get("space", "").startswith("MNI152") for path in masks]
+        is_native = [not template_of_image(path.name) for path in masks]
         return bool(self.freesurfer_dir or self.after_surgery or any(is_native))
 
     def paths(self) -> list[Path]:
@@ -84,19 +88,29 @@ def find_images(root: Path, exam: ExamId, settings: Settings) -> Images:
         )
         return sorted(next(filter(None, found), []))
 
+    def of_this_implantation(paths: list[Path]) -> list[Path]:
+        """Never those of another session that has recordings of its own."""
+        sessions = {path: entities(path).get("ses", "") for path in paths}
+        own = [path for path in paths if exam.session and sessions[path] == exam.session]
+        return own or [
+            p for p in paths if not (root / subject / f"ses-{sessions[p]}" / "ieeg").exists()
+        ]
+
     t1 = rf"_T1w{_IMAGE}"
+    every_t1 = matching(rf"^(?!.*({_AFTER_SURGERY})).*{t1}", raw)
+    before = _preferring(every_t1, "-pre", "^(?!.*-post)")
+    masks = {mark: matching(_MASK.format(words), raw + derived) for mark, words in _MASKS.items()}
     return Images(
         session=exam.session,
         freesurfer_dir=_freesurfer_dir(root, exam, settings, SEGMENTATION),
-        t1=_preferring(matching(rf"^(?!.*({_AFTER_SURGERY})).*{t1}", raw), "-pre", "^(?!.*-post)"),
-        ct=_preferring(matching(rf"_ct{_IMAGE}", raw), "-post", "^(?!.*-pre)"),
+        t1=before,
+        other_t1=[path for path in every_t1 if path not in before],
+        ct=_preferring(
+            of_this_implantation(matching(rf"_ct{_IMAGE}", raw)), "-post", "^(?!.*-pre)"
+        ),
         after_surgery=matching(rf"({_AFTER_SURGERY}).*{t1}", raw),
-        masks={
-            mark: paths
-            for mark, words in _MASKS.items()
-            if (paths := matching(rf"(?=.*_.*({words})).*(mask|roi){_IMAGE}", raw + derived))
-        },
-        rough_points=matching(r"_roughpoints\.[tc]sv$", derived),
+        masks={mark: paths for mark, paths in masks.items() if paths},
+        rough_points=of_this_implantation(matching(r"_roughpoints\.[tc]sv$", derived)),
     )
 
 

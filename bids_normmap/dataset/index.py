@@ -201,6 +201,9 @@ def _run_files(
             and {(k, v) for k, v in entities(path).items() if k not in free} <= own
         )
 
+    # Some keep grids and depth electrodes in tables of their own, for one recording of both.
+    is_split = not inherited("electrodes.tsv", ["space"]) and "acq" not in entities(signal)
+    free = ["space", "acq"] if is_split else ["space"]
     return RunFiles(
         signal=signal,
         source=signal.relative_to(root).as_posix(),
@@ -208,8 +211,8 @@ def _run_files(
         sidecars=inherited(f"{signal.parent.name}.json"),
         channels=inherited("channels.tsv"),
         events=inherited("events.tsv"),
-        electrodes=inherited("electrodes.tsv", free=["space"]),
-        coordsystems=inherited("coordsystem.json", free=["space"]),
+        electrodes=inherited("electrodes.tsv", free),
+        coordsystems=inherited("coordsystem.json", free),
         scans=inherited("scans.tsv"),
         sessions=inherited("sessions.tsv"),
     )

@@ -20,7 +20,10 @@ _COLUMNS: tuple[Column, ...] = (
     *("age", "sex", "site", "ilae", "engel", "outcome", "normative", "group", "handedness"),
     *("age_onset", "epilepsy_side", "surgery_side", "surgery_lobe"),
 )
-_GROUPS = dict.fromkeys(("control", "controls", "healthy", "hc", "healthy control"), "control")
+_GROUPS = dict.fromkeys(
+    ("control", "controls", "healthy", "hc", "healthy control", "ctrl", "ctl", "healthy volunteer"),
+    "control",
+)
 _HANDS = {"a": "A", "ambidextrous": "A", "both": "A", "r/l": "A", "l/r": "A"}
 _IS_GOOD = ("engel_class1", "seizure_free")
 SCALES = {"ilae": 6, "engel": 4}  # the highest class
@@ -41,6 +44,13 @@ def read_participants(root: Path, settings: Settings) -> pd.DataFrame:
     if absent := [name for name in table["participant_id"] if not (root / name).is_dir()]:
         notes.info(f"{FILE} lists {len(absent)} subject(s) with no data: {notes.listed(absent)}.")
     return people_in(table, FILE, settings, read_fields(sidecar) if sidecar.exists() else {})
+
+
+def surgery_of(root: Path, subject: str, settings: Settings) -> list[str | None]:
+    """Its side and lobe."""
+    with notes.collecting():  # the group level reports on this file
+        person = read_participants(root, settings).reindex([subject]).iloc[0].dropna()
+    return [person.get("surgery_side"), person.get("surgery_lobe")]
 
 
 def participants_text(root: Path) -> pd.DataFrame:
@@ -157,10 +167,10 @@ def _one_row_each(people: pd.DataFrame, file_name: str) -> pd.DataFrame:
     if not people.index.has_duplicates:
         return people
     rows = people.groupby(level=0, sort=False)
-    disputed = rows.nunique().drop(columns="age").gt(1).any(axis=1)
-    if disputed.any():
+    differs = rows.nunique().drop(columns="age").gt(1)
+    if (disputed := differs.any(axis=1)).any():
         raise BadInput(
-            f"{file_name} has rows that disagree for {notes.listed(disputed.index[disputed])}. "
-            "Give each subject one outcome, sex and site."
+            f"{file_name} has rows that disagree for {notes.listed(disputed.index[disputed])}, in "
+            f"{notes.listed(differs.columns[differs.any()])}. Give each subject one value."
         )
     return rows.first()

@@ -9,6 +9,7 @@ from bids_normmap.dataset.electrodes import XYZ, Contacts
 from bids_normmap.dataset.marks import MARKS, read_facts
 from bids_normmap.settings.mapping import Mapping
 
+HALF = ["half_x", "half_y", "half_z"]  # from a pair's midpoint to one of its contacts
 SAME_PLACE = 1.0  # mm
 
 
@@ -19,7 +20,7 @@ def place(channels: pd.Index, sources: list[list[Contacts]], mapping: Mapping) -
     coordinates first. Marks count from every table.
     """
     nowhere = read_facts(pd.DataFrame(index=channels), "", mapping)
-    nowhere[XYZ] = np.nan
+    nowhere[[*XYZ, *HALF]] = np.nan
     opinions = [
         nowhere.assign(space=None, electrode_type=None, unplaced="there is no electrodes.tsv")
     ]
@@ -73,6 +74,7 @@ def midpoints(contacts: pd.DataFrame, pairs: dict[str, tuple[str, str]]) -> pd.D
     )
     table = first.where(first.notna(), second)
     table[XYZ] = (first[XYZ] + second[XYZ]) / 2
+    table[HALF] = (first[XYZ] - second[XYZ]).to_numpy(float) / 2
     for mark in (*MARKS, "bad"):
         table[mark] = first[mark] | second[mark]
     for fact in ("hemisphere", "label"):

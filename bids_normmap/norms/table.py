@@ -10,7 +10,7 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.anatomy.regions import REGION_IDS, canonical_part
-from bids_normmap.dataset import cells
+from bids_normmap.dataset import cells, vocabulary
 from bids_normmap.dataset.text import key, read_table
 from bids_normmap.errors import BadInput
 from bids_normmap.norms.samples import MARKS, labels
@@ -28,7 +28,7 @@ SPELLINGS = {
         "patient",
     ),
     "region": ("region", "roi_names", "roi_name", "region_name", "roi", "region_id"),
-    "site": ("site", "hospital"),
+    **{name: vocabulary.SPELLINGS[name] for name in ("site", "sex", "age_onset")},
 }
 SEGMENT = ["participant_id", "session", "segment"]
 _OTHER_COLUMNS = re.compile(
@@ -46,6 +46,8 @@ def tidy(table: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, list[st
     known = {name: read(table[name]) for name, read in _READERS.items() if name in table}
     clean = pd.DataFrame(known | {name: _numbers(table[name]) for name in features})
     _check_rows(clean)
+    for name in clean.columns.intersection(["age", "sex", "site", "age_onset"]):  # merged cells
+        clean[name] = clean[name].fillna(clean[name].groupby(labels(clean)).transform("first"))
     if (
         settings.atlas == DESIKAN_KILLIANY
         and clean["region"].astype(str).str.contains(r"_\d+$").any()
@@ -67,7 +69,9 @@ def read_scores(path: Path, settings: Settings) -> tuple[pd.DataFrame, list[str]
         if not set(map(key, table)) & set(SPELLINGS["region"]):
             table["region"] = None
         table = _renamed(with_subject(table, path), expected, settings)
-        z = [name for name in table if name.startswith("z_")]
+        z = [f"z_{name}" for name in expected]
+        if not set(z) <= set(table):
+            z = [name for name in table if name.startswith("z_")]
         features = [name for name in expected if name in table]
         readers = dict.fromkeys([*z, *features, "abnormality"], _numbers) | {
             name: _READERS[name] for name in (*SEGMENT, "set", "resected", "spiking")
@@ -77,6 +81,7 @@ def read_scores(path: Path, settings: Settings) -> tuple[pd.DataFrame, list[str]
     except BadInput as error:
         raise BadInput(f"{path.name}: {error}") from error
     if z and "abnormality" not in table:
+        notes.info(f"The abnormality is the largest |z| of {notes.listed(z, 12)}.")
         table["abnormality"] = table[z].abs().max(axis=1, skipna=False)
     is_scored_set = table["set"] == "all" if "set" in table else None
     return (

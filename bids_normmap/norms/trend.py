@@ -75,7 +75,8 @@ def fit_trend(values: pd.DataFrame, people: pd.DataFrame) -> TrendFit:
     for name, is_known in zip(("age", "sex"), known, strict=True):
         if not is_known:
             notes.warn(
-                f"The lifespan map leaves out {name}: under {LEAST_KNOWN} subjects have one."
+                f"The cohort's own lifespan map leaves out {name}: under {LEAST_KNOWN} subjects "
+                "have one."
             )
     ages = members["age"].dropna().astype(float)
     trend = Trend(

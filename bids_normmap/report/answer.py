@@ -28,7 +28,7 @@ def answer(
     settings, features = about["Settings"], about["Features"]
     segments = [{"segment": n} | summarise_regions(rows) for n, rows in scores.groupby("segment")]
     first = scores[scores["segment"] == segments[0]["segment"]]
-    scored = first.dropna(subset="abnormality").sort_values("abnormality", ascending=False)
+    scored = first.dropna(subset="abnormality").sort_values("abnormality", ascending=False).copy()
     scored["z"] = [row[f"z_{row['peak_band']}"] for row in scored.to_dict("records")]
     found = {
         "segments": segments,

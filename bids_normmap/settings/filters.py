@@ -30,6 +30,8 @@ def parse_filter(text: str) -> tuple[str, str, list[Any]]:
     if operator not in ("=", "!=") and (name in WORDS or len(values) > 1):
         raise ValueError(f"{operator} compares a number with one value")
     if name in WORDS:
+        if name in ("sex", "handedness", "epilepsy_side", "hemisphere"):  # female, left
+            return name, operator, [one[:1] for one in values]
         prefix = "sub-" * (name == "participant_id")
         return name, operator, [prefix + one.removeprefix(prefix) for one in values]
     if operator == "=" and (span := re.fullmatch(r"([\d.]+)\s*-\s*([\d.]+)", found[3].strip())):

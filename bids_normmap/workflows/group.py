@@ -74,7 +74,7 @@ def _run(
     settings, features = cohort.settings, feature_names(cohort.settings)
     normative, cohort = select_cohort(output, cohort)
 
-    fit = fit_map(normative, features, settings, people_of(cohort.clinical.people))
+    fit = fit_map(normative, features, settings, people_of(cohort.people.reset_index()))
     against = choose_map(fit, settings)
     scores = score_cohort(cohort, against)
     segments = summarise_segments(scores["region_scores"], features)

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from bids_normmap.abnormality.resection import dice, drs, drs_interval
-from tests.builders import read_tsv, tool, write_tsv
+from tests.builders import BANDS, read_tsv, tool, write_tsv
 
 
 def test_the_monitoring_papers_figures(real_data, tmp_path):
@@ -62,3 +62,20 @@ def test_the_interval_covers_the_truth_with_three_resected_regions():
 def test_dice():
     assert dice([1, 1, 0, None], [1, 0, 0, 1]) == pytest.approx(2 / 3)
     assert np.isnan(dice([None, None], [1, 0]))
+
+
+def test_stray_columns_and_later_sessions_do_not_count(tmp_path):
+    rows = pd.DataFrame(
+        {"participant_id": "a", "region": ["x", "y"], "resected": [1, 0], "ilae": 1}
+    )
+    rows = rows.assign(
+        **{f"z_{band}": [3, 1] for band in BANDS}, z_mni=[5, 50], hemisphere=["L", "R"]
+    )
+    write_tsv(
+        tmp_path / "s.tsv",
+        pd.concat([rows.assign(session="pre"), rows.assign(session="post", resected=[0, 1])]),
+    )
+    assert tool("outcome", tmp_path / "s.tsv", tmp_path / "out") == 0
+    assert read_tsv(tmp_path / "out/subjects.tsv")[["session", "drs"]].values.tolist() == [
+        ["pre", 0]
+    ]

@@ -14,7 +14,7 @@ from bids_normmap.anatomy.atlas import DATA
 from bids_normmap.anatomy.catalogue import template_atlas
 from bids_normmap.anatomy.implants import find_electrodes
 from bids_normmap.anatomy.naming import name_contacts
-from bids_normmap.anatomy.templates import from_templateflow
+from bids_normmap.anatomy.templates import from_templateflow, fsaverage5
 from bids_normmap.anatomy.volume import Volume, read_volume
 from bids_normmap.errors import BadInput
 from tests.anatomy.simulated import XYZ, motion, reoriented, with_metal
@@ -209,3 +209,41 @@ def test_depth_contacts_are_numbered_from_the_deepest_on_any_grid(seed, spacing,
     channels = [f"EEG A {number:02}-Ref" for number in range(1, 9)]
     found = name_contacts(find_electrodes(ct, 900), rough, channels).set_index("name")
     assert np.linalg.norm(found.loc[channels, XYZ] - truth, axis=1).max() < 0.5
+
+
+def test_a_recorded_pair_is_as_near_a_mask_as_either_contact(tmp_path):
+    table = contacts(["A1", "A2"]).assign(y=[-14, -9])
+    add_run(tmp_path / "in", names=["A1-A2"], electrodes=table)
+    ball(
+        tmp_path / "in/sub-01/anat/sub-01_space-MNI_desc-resection_mask.nii",
+        (-27, -22, -14),
+        np.eye(4),
+    )
+    assert table_after(tmp_path).loc["A1-A2", ["resected", "resection_distance"]].tolist() == [1, 4]
+
+
+def test_a_description_never_overrules_scanner_ras(tmp_path):
+    native(
+        tmp_path / "in", system={"iEEGCoordinateSystemDescription": "Converted from surface RAS"}
+    )
+    assert table_after(tmp_path)["region"].to_dict() == REGIONS
+
+
+def test_tables_split_by_acquisition_are_joined(tmp_path):
+    folder = add_run(tmp_path / "in", electrodes=False).parent
+    for kind, rows in (("depth", contacts()[:12]), ("grid", contacts()[12:])):
+        write_tsv(folder / f"sub-01_acq-{kind}_space-MNI152Lin_electrodes.tsv", rows)
+    assert table_after(tmp_path)["region"].to_dict() == REGIONS
+
+
+def test_a_partial_annotation_leaves_the_rest_unlabelled(tmp_path):
+    for side, short in (("L", "lh"), ("R", "rh")):
+        labels = (fsaverage5("white", side)[0][:, 1] > 20).astype(int)
+        nib.freesurfer.write_annot(
+            tmp_path / f"{short}.part.annot",
+            labels,
+            np.array([[9, 9, 9, 0], [1, 2, 3, 0]]),
+            ["unknown", "front"],
+        )
+    atlas = template_atlas(str(tmp_path / "lh.part.annot"))
+    assert atlas.points[atlas.numbers > 1000, 1].min() > 10

@@ -83,8 +83,21 @@ def test_acpc_coordinates_follow_their_image(tmp_path, patient):
         reoriented(nib.Nifti1Image(patient.data, move @ patient.t1.affine)), tmp_path / "in" / name
     )
     dataset(tmp_path / "in", patient, move, space="ACPC", system={"IntendedFor": f"bids::{name}"})
+    drawn = np.zeros(patient.data.shape, np.uint8)
+    drawn[
+        tuple(
+            apply_affine(np.linalg.inv(patient.t1.affine), patient.table[XYZ][:1])[0]
+            .round()
+            .astype(int)
+        )
+    ] = 1
+    save(
+        reoriented(nib.Nifti1Image(drawn, move @ patient.t1.affine)),
+        tmp_path / "in/sub-ecog/anat/sub-ecog_desc-lesion_mask.nii",
+    )
     assert run(tmp_path, patient) == 0
     found = result(tmp_path / "out", "channeltable", "ecog")
+    assert found["lesion_distance"][0] < 1  # a mask drawn on that image moves with it
     assert np.abs(found[XYZ] - patient.table[XYZ]).max().max() < 0.2
     assert agreement(tmp_path, patient) > 0.98  # registration is not exact
 

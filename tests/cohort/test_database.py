@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from bids_normmap.cohort.database import write_database
+from bids_normmap.cohort.database import with_other_exams, write_database
 from bids_normmap.derivatives.files import atomic
 from bids_normmap.errors import BadInput
 from tests.builders import tool
@@ -146,3 +146,21 @@ def test_queries_only_read(tmp_path, capsys):
     ):
         assert tool("query", path, sql) == 64
     assert path.read_bytes() == before and not other.exists()
+
+
+def test_a_scalp_run_keeps_the_intracranial_subjects_whole(tmp_path):
+    build(path := tmp_path / "cohort.sqlite")
+    other = {
+        "participant_id": "sub-7",
+        "site": "A",
+        "normative": 1,
+        "treatment_id": 1,
+        "type": "surgery",
+    }
+    rows = with_other_exams(
+        dict.fromkeys(("subject", "treatment"), pd.DataFrame([other])), path, "EEG"
+    )
+    write_database(tmp_path / "new.sqlite", rows)
+    counts = {name: len(own) for name, own in SOUND.items()} | {"treatment": 2}
+    assert {name: len(table) for name, table in rows.items()} == counts
+    assert rows["treatment_outcome"]["treatment_id"].tolist() == [2]

@@ -156,3 +156,10 @@ def test_leaving_out_equals_fitting_without():
     assert_allclose(
         left_out, nm.score(table[:12], nm.fit_map(table[12:], options), options)[Z], atol=1e-6
     )
+
+
+def test_other_spellings_and_merged_cells_change_nothing():
+    table = cohort(30)
+    untidy = table.rename(columns={"sex": "Gender", "site": "Centre"})
+    untidy.loc[untidy.duplicated("participant_id"), ["age", "Gender", "Centre"]] = None
+    pd.testing.assert_frame_equal(nm.lifespan(untidy)["models"], nm.lifespan(table)["models"])

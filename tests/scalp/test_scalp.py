@@ -232,13 +232,14 @@ def test_simulated_temporal_slowing_is_lateralised(real, real_data, output, tmp_
     assert len(results) == 48 and ours >= 0.9 * 48
 
 
-def test_maps_are_recomputed_alike_from_their_spectra(tmp_path):
+@pytest.mark.parametrize("mirror", [[], ["--mirror"]])
+def test_maps_are_recomputed_alike_from_their_spectra(tmp_path, mirror):
     for number in range(6):
         add_run(tmp_path / "in", f"0{number}", seed=number, seconds=32)
     bands = ["delta=1-4", "theta=4-8", "alpha=8-13", "beta=13-30", "gamma=30-45"]
     for name, options in (("a", []), ("b", ["--metric", "relative", "--bands", *bands])):
         assert app(tmp_path / "in", tmp_path / name, "participant", *options) == 0
-        assert app(tmp_path / "in", tmp_path / name, "group") == 0
+        assert app(tmp_path / "in", tmp_path / name, "group", *mirror) == 0
     shutil.copy(tmp_path / "b/group/ieeg/normmap.tsv", tmp_path / "meg.tsv")
     assert (
         tool("compare", tmp_path / "a", tmp_path / "b", tmp_path / "meg.tsv", "--out", tmp_path)

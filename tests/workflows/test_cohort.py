@@ -234,3 +234,18 @@ def test_plans_by_channel_region_and_mask_agree(root, capsys):
     assert table["share_spared"][0] == pytest.approx(others.sum() / (others.sum() + focus))
     write_tsv(root / "regions.tsv", {"region": ["hipocampus"]})
     assert tool("plan", scores, root / "regions.tsv") == 65
+
+
+def test_a_sessions_age_is_used_and_misspelt_filters_are_noticed(tmp_path, capsys):
+    add_run(tmp_path / "in", session="a")
+    write_tsv(tmp_path / "in/participants.tsv", {"participant_id": ["01"], "age": 49, "sex": "F"})
+    write_tsv(tmp_path / "in/sub-01/sub-01_sessions.tsv", {"session_id": ["ses-a"], "age": 6})
+    assert app(tmp_path / "in", tmp_path / "out", "participant") == 0
+    assert (
+        app(
+            tmp_path / "in", tmp_path / "out", "group", "--score-filter", "sex=female", "site!=nrth"
+        )
+        == 0
+    )
+    assert set(read_tsv(tmp_path / "out/group/ieeg/normative_table.tsv")["age"]) == {6}
+    assert "Nobody has site nrth" in capsys.readouterr().err

@@ -48,7 +48,24 @@ class Cohort:
 
     @cached_property
     def people(self) -> pd.DataFrame:
-        return self.clinical.people.set_index("participant_id")
+        """The age is that at the first usable exam, where sessions.tsv gives one."""
+        people = self.clinical.people.set_index("participant_id")
+        ages = (
+            self.clinical.sessions.drop_duplicates(EXAM).set_index(EXAM)["age"].dropna().to_dict()
+        )
+        usable = [
+            (e.participant_id, e.session) for e, r in self.records.items() if r.status == "ok"
+        ]
+        at_exams = pd.Series(
+            [ages.get(exam) for exam in usable], [s for s, _ in usable], float
+        ).groupby(level=0)
+        spread = at_exams.max() - at_exams.min()
+        if self.settings.model == "lifespan" and (spread > 1).any():
+            notes.warn(
+                f"Every exam of {notes.listed(spread.index[spread > 1])} is scored at the first "
+                "one's age."
+            )
+        return people.assign(age=at_exams.first().reindex(people.index).fillna(people["age"]))
 
     def target(self, output: Path, exam: ExamId) -> ExamFolder:
         """Where the exam's scores go; another hospital's folder is never written to."""

@@ -45,12 +45,17 @@ def outcome_table(path: Path, folder: Path, settings: Settings) -> None:
     if path.resolve() == (folder / "subjects.tsv").resolve() or (folder / "normmap.tsv").exists():
         raise UsageError(f"{folder} holds results that this would replace. Choose another folder.")
     rows, features = read_scores(path, settings)
-    people = people_in(rows, path.name, settings)
+    people = people_in(
+        rows.drop(columns=["hemisphere", "side"], errors="ignore"), path.name, settings
+    )
     if people["outcome"].isna().all():
         raise BadInput(f"{path.name} gives no outcome. Add a column ilae or engel.")
     segments = _segments(rows, features, path.name)
     exam = list(segments.columns.intersection(["participant_id", "session"]))
-    subjects = first_and_spread(segments, exam).drop_duplicates("participant_id")
+    firsts = first_and_spread(segments, exam)
+    subjects = firsts.drop_duplicates("participant_id")
+    if len(subjects) < len(firsts):
+        notes.warn("Of a subject's sessions, the one that comes first in the table is used.")
     subjects = subjects.join(people[["outcome", "ilae", "engel"]], on="participant_id")
     if subjects["drs"].isna().all():
         raise NoUsableInput(
@@ -76,10 +81,14 @@ def headline(found: dict[str, Any]) -> str:
 
 def _segments(rows: pd.DataFrame, features: list[str], name: str) -> pd.DataFrame:
     keys = [key for key in SEGMENT if key in rows]
+    exam = rows.groupby(
+        [key for key in keys if key != "segment"], dropna=False, sort=False
+    ).ngroup()
+    rows = rows.assign(_exam=exam).sort_values(["_exam", *keys], kind="stable")
     if "abnormality" in rows and "resected" in rows:
         found = [
             dict(zip(keys, key, strict=True)) | summarise_regions(own) | baselines(own, features)
-            for key, own in rows.groupby(keys, dropna=False)
+            for key, own in rows.groupby(keys, dropna=False, sort=False)
         ]
         return pd.DataFrame(found)
     if given := next((column for column in ("drs", "median_drs") if column in rows), None):

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.cohort.database import other_exams, reading_database, write_database
+from bids_normmap.cohort.database import reading_database, with_other_exams, write_database
 from bids_normmap.cohort.rows import EXAM_TYPES, database_rows
 from bids_normmap.cohort.selection import Selection, select
 from bids_normmap.derivatives.files import atomic
@@ -46,9 +46,7 @@ def _write(path: Path, cohort: Cohort) -> None:
         ],
     )
     rows = database_rows(cohort.clinical, exams, cohort.tables, datatype)
-    for name, kept in other_exams(path, EXAM_TYPES[datatype]).items():
-        rows[name] = pd.concat([rows.get(name), kept], ignore_index=True)
-    rows["subject"] = rows["subject"].drop_duplicates("participant_id")
+    rows = with_other_exams(rows, path, EXAM_TYPES[datatype])
     with atomic(path) as draft:
         write_database(draft, rows)
 
@@ -82,6 +80,11 @@ def _normative_rows(cohort: Cohort, chosen: Selection) -> pd.DataFrame:
     if settings.datatype == "eeg" and cohort.people["group"].notna().any():
         rows = rows.join(cohort.people["group"], on="participant_id")
         rows["chosen"] &= rows["group"] == "control"
+        controls = cohort.people.index[cohort.people["group"] == "control"]
+        notes.info(
+            f"{len(controls)} of {len(cohort.people)} subjects have the group 'control', and make "
+            "the map."
+        )
     elif settings.datatype == "eeg":
         notes.info("participants.tsv has no column 'group', so everyone counts as a control.")
     return rows.assign(normative=rows["normative"].astype(bool) & rows["chosen"]).drop(

@@ -14,11 +14,12 @@ from bids_normmap.anatomy.masks import DISTANCES, with_mask
 from bids_normmap.anatomy.regions import canonical
 from bids_normmap.anatomy.spaces import to_mni152
 from bids_normmap.anatomy.volume import Volume
-from bids_normmap.dataset.electrodes import NATIVE, XYZ
+from bids_normmap.dataset.electrodes import XYZ
 from bids_normmap.dataset.exam import Exam
 from bids_normmap.dataset.marks import MARKS
 from bids_normmap.dataset.placement import midpoints
 from bids_normmap.dataset.recording import Recording
+from bids_normmap.dataset.spaces import NATIVE
 from bids_normmap.errors import Excluded
 from bids_normmap.segments.candidates import Segment
 from bids_normmap.settings import Settings
@@ -52,10 +53,10 @@ def channel_table(exam: Exam, settings: Settings, anatomy: Anatomy | None = None
     for space, rows in channels.groupby("space") if not anatomy.head else ():
         points = rows[XYZ].to_numpy(float)
         channels.loc[rows.index, XYZ] = np.nan if space in NATIVE else to_mni152(points, str(space))
-    for mark, mask in anatomy.masks.items():
-        channels = with_mask(channels, mark, mask, settings.resection_distance)
     if settings.reference == "bipolar":
         channels = pd.concat([channels, _pairs(channels, exam.recordings)])
+    for mark, mask in anatomy.masks.items():
+        channels = with_mask(channels, mark, mask, settings.resection_distance)
     found = _regions(channels, by_labels(exam.channels), anatomy.head, settings)
     to_template = anatomy.head.to_mni152 if anatomy.head else np.eye(4)
     channels[MNI] = apply_affine(to_template, channels[XYZ].to_numpy(float))
@@ -130,9 +131,4 @@ def _pairs(channels: pd.DataFrame, recordings: list[Recording]) -> pd.DataFrame:
     found = neighbours(list(contacts.index), contacts[XYZ].to_numpy(float))
     pairs = {f"{a}-{b}": (a, b) for a, b in found if f"{a}-{b}" not in channels.index}
     anodes, cathodes = ([pair[end] for pair in pairs.values()] for end in (0, 1))
-    table = midpoints(contacts, pairs).assign(anode=anodes, cathode=cathodes)
-    for name in table.columns.intersection(list(DISTANCES.values())):
-        table[name] = np.fmin(
-            contacts[name][anodes].to_numpy(), contacts[name][cathodes].to_numpy()
-        )
-    return table
+    return midpoints(contacts, pairs).assign(anode=anodes, cathode=cathodes)

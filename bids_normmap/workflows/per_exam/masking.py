@@ -6,11 +6,12 @@ from pathlib import Path
 from bids_normmap import notes
 from bids_normmap.anatomy.atlas import desikan_killiany
 from bids_normmap.anatomy.masks import as_mask, require_on_brain
+from bids_normmap.anatomy.spaces import TO_MNI152
 from bids_normmap.anatomy.volume import Volume, read_volume, share_a_grid
 from bids_normmap.dataset.exam import Exam
-from bids_normmap.dataset.images import Images
 from bids_normmap.dataset.index import entities
-from bids_normmap.dataset.participants import read_participants
+from bids_normmap.dataset.participants import surgery_of
+from bids_normmap.dataset.spaces import template_of_image
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 from bids_normmap.settings.values import lobes_in
@@ -23,18 +24,15 @@ def find_masks(
     """By mark, in the contacts' space: that of ``scans``, or else MNI152."""
     images, masks = exam.images, {}
     for mark, paths in images.masks.items():
-        alike = [
-            p for p in paths if entities(p).get("space", "").startswith("MNI152") != bool(scans)
-        ]
+        wanted = (None,) if scans else TO_MNI152
+        alike = [path for path in paths if template_of_image(path.name) in wanted]
         if not alike:
             notes.warn(
-                f"{paths[0].name} is not used: of it and the coordinates, only one is in a "
-                "template's space. Give both in the same space."
+                f"{paths[0].name} is not used: it is in another space than the coordinates. "
+                "Give both in the T1's space, or both in MNI152."
             )
         else:
-            masks[mark] = _supplied(
-                images.the_one(alike, f"the mask '{mark}'"), mark, images, scans
-            )
+            masks[mark] = _supplied(images.the_one(alike, f"the mask '{mark}'"), mark, exam, scans)
     if images.after_surgery and "resected" not in images.masks:
         try:
             if not scans:
@@ -46,16 +44,16 @@ def find_masks(
     return masks
 
 
-def _supplied(path: Path, mark: str, images: Images, scans: Scans | None) -> Volume:
-    mask = as_mask(read_volume(path))
-    if scans and scans.t1_path:
-        drawn_on = [scans.t1_path, *images.t1, *images.after_surgery]
-        if entities(path).get("ses") in {entities(p).get("ses", "") for p in images.after_surgery}:
-            drawn_on.reverse()
-        if scan := next((scan for scan in drawn_on if share_a_grid(path, scan)), None):
-            mask = mask.moved(
-                scans.to_t1(scan, "postop" if scan in images.after_surgery else "raw")
-            )
+def _supplied(path: Path, mark: str, exam: Exam, scans: Scans | None) -> Volume:
+    images, mask = exam.images, as_mask(read_volume(path))
+    if not scans:
+        mask = mask.moved(TO_MNI152[str(template_of_image(path.name))])
+    elif scans.t1_path:
+        scan = _drawn_on(path, exam, scans.t1_path)
+        mask = mask.moved(scans.to_t1(scan, "postop" if scan in images.after_surgery else "raw"))
+    session = entities(path).get("ses", exam.id.session)
+    if session != exam.id.session and (path.parents[1] / "ieeg").exists():
+        notes.warn(f"{path.name} belongs to another implantation's session, and is used here too.")
     require_on_brain(mask, scans.head.regions if scans else desikan_killiany(), path.name)
     if scans and scans.t1_path:
         shown = [scans.t1]
@@ -67,15 +65,28 @@ def _supplied(path: Path, mark: str, images: Images, scans: Scans | None) -> Vol
     return mask
 
 
+def _drawn_on(mask: Path, exam: Exam, t1: Path) -> Path:
+    """The scan whose space a mask is in: one with the same voxels, or else the T1."""
+    images = exam.images
+    intended = [one.space.image for one in exam.contacts if one.space.image]
+    scans = [t1, *intended, *images.t1, *images.other_t1, *images.after_surgery]
+    session = entities(mask).get("ses")
+    scans.sort(key=lambda scan: not session or entities(scan).get("ses") != session)
+    if same := next((scan for scan in scans if share_a_grid(mask, scan)), None):
+        return same
+    notes.warn(
+        f"{mask.name} has the voxels of no scan here, and is taken to lie on {t1.name}. Check its "
+        "picture."
+    )
+    return t1
+
+
 def _operated(exam: Exam, root: Path, settings: Settings) -> tuple[str | None, tuple[str, ...]]:
-    with notes.collecting():  # the group level reports on this file
-        people = read_participants(root, settings)
-    person = people.reindex([exam.id.participant_id]).iloc[0].dropna()
+    side, lobe = surgery_of(root, exam.id.participant_id, settings)
     try:
-        lobes = settings.resection_lobe or lobes_in(person.get("surgery_lobe", ""))
+        lobes = settings.resection_lobe or lobes_in(lobe or "")
     except ValueError as error:
         raise BadInput(f"participants.tsv: surgery_lobe {error}. Correct it.") from error
-    side = settings.resection_side or person.get("surgery_side")
-    if not (side and lobes):
+    if not ((side := settings.resection_side or side) and lobes):
         notes.warn("The side or lobe of surgery is not given, so the largest cavity is taken.")
     return side, lobes

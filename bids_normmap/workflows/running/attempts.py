@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bids_normmap import notes
-from bids_normmap.dataset.fingerprint import fingerprint, fingerprints
+from bids_normmap.dataset.fingerprint import fingerprints, imaging_inputs
 from bids_normmap.dataset.images import find_images
 from bids_normmap.dataset.index import ExamFiles, ExamId
 from bids_normmap.dataset.segment_table import listed_segments
@@ -103,8 +103,7 @@ class ExamRunner:
             with suppress(BadInput):  # reported when the exam is processed
                 settings["listed_segments"] = list(map(list, listed_segments(files, self.settings)))
         images = find_images(self.bids_dir, files.id, self.settings)
-        if others := [path for path in images.paths() if not path.is_relative_to(self.bids_dir)]:
-            settings["other_images"] = {path.name: fingerprint(path) for path in others}
+        settings |= imaging_inputs(files, images, self.settings)
         if corrected := correction(self._folder(files).file("electrodes")):
             settings["correction"] = corrected
         return Record(

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bids_normmap.anatomy.regions import canonical_part
+from bids_normmap.anatomy.regions import canonical_part, homologue
 from bids_normmap.dataset import cells
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.dataset.text import key, read_columns, read_json
@@ -17,6 +17,7 @@ from bids_normmap.derivatives.signals import read_spectrum, spectrum_file
 from bids_normmap.errors import BadInput, NoUsableInput
 from bids_normmap.norms.comparison import LEAST_REGIONS, by_parent, rho
 from bids_normmap.norms.regional import average_regions
+from bids_normmap.norms.samples import PLACE, places
 from bids_normmap.norms.table import SPELLINGS
 from bids_normmap.settings import Recipe, Settings, differences
 from bids_normmap.spectra.metrics import spectral_features
@@ -167,6 +168,19 @@ def _recomputed(side: Side, target: dict[str, Any]) -> Side | None:
             else read_table(folder.file("channels")).set_index("name")["region"]
         )
         regions = average_regions(values, list(settings.bands), settings)
-        parts.append(regions[regions["region"].isin(used["region"])])
-    means = pd.concat(parts).groupby("region")[list(settings.bands)].mean() if parts else side.means
+        regions = regions.set_index("region").reindex(used["region"]).reset_index()
+        if settings.datatype == "ieeg" and list(regions["n_channels"]) != list(used["n_channels"]):
+            return None  # a filter chose among its channels
+        parts.append(regions.assign(participant_id=subject))
+    if not parts:
+        return None
+    values, mirror = pd.concat(parts), read_json(side.folder / "normmap.json")["Settings"]["mirror"]
+    means = (
+        values.assign(**places(values, mirror))
+        .groupby(PLACE)[list(settings.bands)]
+        .mean()
+        .groupby("region")
+        .mean()
+    )
+    means = means.combine_first(means.rename(homologue)) if mirror else means
     return replace(side, means=means.reindex(side.means.index), recipe=side.recipe | target)

@@ -11,8 +11,8 @@ from bids_normmap.abnormality.summary import summarise_regions
 from bids_normmap.anatomy.masks import as_mask, with_mask
 from bids_normmap.anatomy.regions import canonical_part, parent
 from bids_normmap.anatomy.volume import read_volume
-from bids_normmap.dataset import names
-from bids_normmap.dataset.index import entities
+from bids_normmap.dataset import cells, names
+from bids_normmap.dataset.spaces import template_of_image
 from bids_normmap.dataset.text import read_columns
 from bids_normmap.derivatives.files import read_json, read_table, sidecar
 from bids_normmap.derivatives.layout import EXAM_FILES
@@ -63,14 +63,21 @@ def _plans(path: Path, scores: Path, settings: Settings) -> Iterator[tuple[str, 
         raise BadInput(
             f"{path.name} needs a column name (a channel's) or region, and may have plan."
         )
+    if "resected" in table:
+        marks = cells.parsed(table["resected"], cells.flag, path.name, "Write 1 or 0 there.")
+        table[kind] = table[kind].where(list(map(bool, marks)))
     given = table[kind].dropna()
     if kind == "name":
         known = names.match(given.unique(), read_table(_beside(scores, "channels"))["name"])
     else:
         own = set(read_scores(scores, settings)[0]["region"])
         known = {one: name for one in given if (name := one if one in own else canonical_part(one))}
+        if all(parent(region) == region for region in own):  # whole regions cannot be split
+            known = {one: name for one, name in known.items() if parent(name) == name}
+        if unseen := sorted(set(known.values()) - own - set(map(parent, own))):
+            notes.warn(f"{path.name}: no electrode lies in {notes.listed(unseen)}.")
     if unknown := sorted(set(given) - set(known)):
-        raise BadInput(f"{path.name}: there is no {notes.listed(unknown)}. Correct the spelling.")
+        raise BadInput(f"{path.name}: there is no {notes.listed(unknown)}. Correct the name.")
     plans = (
         table["plan"].ffill().fillna(path.stem)
         if "plan" in table
@@ -82,8 +89,8 @@ def _plans(path: Path, scores: Path, settings: Settings) -> Iterator[tuple[str, 
 
 def _near_mask(path: Path, scores: Path, settings: Settings) -> list[str]:
     table = _beside(scores, "channels")
-    space, declared = read_json(sidecar(table))["Space"], entities(path).get("space", "")
-    if declared.startswith("MNI152") != (space == "MNI152"):
+    space, template = read_json(sidecar(table))["Space"], template_of_image(path.name)
+    if template != ("MNI152" if space == "MNI152" else None):
         raise BadInput(
             f"The contacts are in {space}, and {path.name} is not. A mask in a template's space "
             "says so in its name: plan_space-MNI152_mask.nii.gz."

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from nibabel.affines import apply_affine
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from tests.anatomy import simulated
@@ -120,8 +121,14 @@ def test_without_freesurfer(tmp_path, patient):
 
 
 def test_finer_atlases_divide_the_patients_own_regions(tmp_path, patient):
+    """With the contacts mirrored too: Lausanne 2008 and 2018 hardly differ on the right."""
+    mirror = np.linalg.inv(patient.surface) @ np.diag([-1, 1, 1, 1]) @ patient.surface
+    right = patient.table[["name", *XYZ]]
+    left = right.assign(name="L" + right["name"] + "m")
+    left[XYZ] = apply_affine(mirror, right[XYZ])
+    write_tsv(table := tmp_path / "contacts.tsv", pd.concat([right, left]))
+
     def regions(atlas):
-        table = patient.folder / "sub-ecog_contacts.tsv"
         assert tool("localise", table, patient.own, tmp_path, "--atlas", atlas) == 0
         return read_tsv(tmp_path / "channeltable.tsv")["region"].fillna("")
 
@@ -144,7 +151,8 @@ def test_the_sphere_carries_regions_to_the_right_place(patient):
     free = Parcellation(scale.numbers, {n: f"{name}!" for n, name in scale.names.items()})
     carried = carry_parcellation(free, own, patient.own)
     cortex = own.numbers > 1000
-    assert (carried.numbers == own.numbers)[cortex].mean() > 0.75
+    distance, nearest = KDTree(carried.points).query(own.points[cortex])
+    assert ((carried.numbers[nearest] == own.numbers[cortex]) & (distance == 0)).mean() > 0.75
 
 
 def test_from_a_ct_to_the_channel_table_and_back_with_a_correction(tmp_path, patient):

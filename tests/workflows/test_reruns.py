@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 from bids_normmap.cli.app import main
+from bids_normmap.settings import Settings
 from bids_normmap.workflows.running.parallel import run_tasks
 from tests.builders import NAMES, add_run, app, read_tsv
 
@@ -61,7 +62,7 @@ def redone(root, out, *options):
 
 def start(root, out, *options, **popen):
     code = "import sys; from bids_normmap.cli.app import main; sys.exit(main())"
-    arguments = [root, out, "participant", "--skip-bids-validation", *options]
+    arguments = [root, out, "participant", "--skip-bids-validation", "--skip-reports", *options]
     return subprocess.Popen(
         [sys.executable, "-c", code, *arguments], stderr=subprocess.PIPE, text=True, **popen
     )
@@ -146,7 +147,8 @@ def square_or_die(number):
 
 
 def test_a_dead_worker_costs_only_its_own_task():
-    assert dict(run_tasks(square_or_die, range(6), 2)) == {0: 0, 1: 1, 2: 4, 3: None, 4: 16, 5: 25}
+    results = run_tasks(square_or_die, range(6), Settings(nprocs=2))
+    assert dict(results) == {0: 0, 1: 1, 2: 4, 3: None, 4: 16, 5: 25}
 
 
 def test_the_validator_warns_and_the_input_is_untouched(done, capsys, monkeypatch):

@@ -20,6 +20,9 @@ def parser() -> Parser:
 
     example = add_command(commands, _example, "write a simulated cohort with known answers", "DIR")
     example.add_argument("--subjects", type=int, default=36, metavar="N", help="default: 36")
+    example.add_argument(
+        "--datatype", choices=["ieeg", "eeg"], default="ieeg", help="default: ieeg"
+    )
 
     fit = add_command(commands, _fit, "fit a normative map to a regional table", "TABLE", "MAP.tsv")
     fit.add_argument("--credit", metavar="TEXT", help="the data's source, kept in the map")
@@ -46,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _example(arguments: argparse.Namespace) -> None:
     from bids_normmap.example.cohort import write_example
 
-    write_example(arguments.dir, arguments.subjects)
+    write_example(arguments.dir, arguments.subjects, datatype=arguments.datatype)
     log.info("Wrote %d simulated subjects to %s.", arguments.subjects, arguments.dir)
 
 

@@ -15,6 +15,7 @@ STATES = ("wake", "N1", "N2", "N3", "REM", "NREM", "sleep", "transition")
 LONGEST_PAIRED_SEIZURE = 3 * 3600.0  # s; a later end mark belongs to another seizure
 AFTER_STIMULATION = 10.0  # s that count as artefact
 
+_CHANNEL_COLUMNS = ["onset_channels", "electrodes_involved_onset", "channel", "channels"]
 _SEIZURE = r"(\bsz\d*\b|seizure|(?<!inter)(?<!inter )(?<!pre)(?<!pre )(?<!non )ictal|\bueo\b)"
 _KIND = r"((z|eeg|clinical|electrographic|definite|unequivocal|earliest) )*"
 # The first pattern found in a label decides what it is.
@@ -45,6 +46,7 @@ class Label(NamedTuple):
     duration: float
     text: str
     sub_type: str = ""
+    channels: str = ""
 
 
 class Event(NamedTuple):
@@ -54,6 +56,7 @@ class Event(NamedTuple):
     stop: float
     kind: str
     label: str
+    channels: str = ""  # where a seizure began, as written
 
 
 def read_labels(path: Path, mapping: Mapping) -> list[Label]:
@@ -61,10 +64,12 @@ def read_labels(path: Path, mapping: Mapping) -> list[Label]:
         return []
     table = read_columns(path, ["onset"])
     texts = vocabulary.column(table, "trial_type", mapping).fillna("")
+    channels = table.reindex(columns=_CHANNEL_COLUMNS).astype(object).bfill(axis=1).iloc[:, 0]
     table = table.reindex(columns=["onset", "duration", "sub_type"]).astype(object)
     cells.require_plain_commas(table[["onset", "duration"]], path.name)
     onsets, durations = (cells.numbers(table[name], path.name) for name in ("onset", "duration"))
-    return list(map(Label, onsets, durations.fillna(0), texts, table["sub_type"].fillna("")))
+    details = table["sub_type"].fillna(""), channels.fillna("")
+    return list(map(Label, onsets, durations.fillna(0), texts, *details))
 
 
 def interpret(
@@ -72,8 +77,8 @@ def interpret(
 ) -> list[Event]:
     """The events that matter to the choice of segments, in a recording of ``duration`` s."""
     distinct = set(labels)
-    kinds = {words: _kind(*words, mapping) for words in {label[2:] for label in distinct}}
-    found = [(label, kinds[label[2:]]) for label in distinct if kinds[label[2:]] != "ignore"]
+    kinds = {words: _kind(*words, mapping) for words in {label[2:4] for label in distinct}}
+    found = [(label, kinds[label[2:4]]) for label in distinct if kinds[label[2:4]] != "ignore"]
     undated = [(label, kind) for label, kind in found if math.isnan(label.onset)]
     dated = sorted((label, kind) for label, kind in found if not math.isnan(label.onset))
     seizures = _seizures(dated)
@@ -129,7 +134,7 @@ def _seizures(dated: list[tuple[Label, str]]) -> list[Event]:
     for label, kind in dated:
         stop = label.onset + max(label.duration, 0)
         if kind == "seizure":
-            seizures.append(Event(label.onset, stop, "seizure", _name(label)))
+            seizures.append(Event(label.onset, stop, "seizure", _name(label), label.channels))
         elif kind == "seizure_end":
             if seizures and label.onset - seizures[-1].start < LONGEST_PAIRED_SEIZURE:
                 seizures[-1] = seizures[-1]._replace(stop=max(stop, seizures[-1].stop))

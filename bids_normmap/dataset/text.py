@@ -56,7 +56,7 @@ def read_text(path: Path) -> str:
     require_content(path)
     content = read_bytes(path)
     encoding = _encoding(content)
-    text = content.decode(encoding, errors="replace").lstrip("\ufeff")
+    text = decode(content).lstrip("\ufeff")
     if "\0" in text or content.startswith(b"PK\3\4"):
         raise BadInput(f"{path.name} is not a text file. Save it as plain text in UTF-8.")
     if encoding != "utf-8":
@@ -65,8 +65,14 @@ def read_text(path: Path) -> str:
 
 
 def decode(content: bytes) -> str:
-    """Text from a few bytes of unknown encoding, such as a field of a header."""
-    return content.decode(_encoding(content), errors="replace")
+    """Text from bytes of unknown encoding. A file edited in two programs can mix two."""
+    if (encoding := _encoding(content)) != "cp1252":
+        return content.decode(encoding, errors="replace")
+    return re.sub(
+        "[\udc80-\udcff]+",
+        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", "replace"),
+        content.decode(errors="surrogateescape"),
+    )
 
 
 def _encoding(content: bytes) -> str:

@@ -85,6 +85,7 @@ _MEANINGS = {
     "electrode_type": "depth, strip or grid",
     "kind": "run, seizure, gap, or a state",
     "label": "The event as it was written; for a run, its task's state",
+    "onset_channels": "Where the seizure began, as it was written",
     "model": "Fixed effects: null, age, sex, full (both) or interaction",
     "n_rows": "Rows of the regional table in the fit",
     "log_likelihood": "By maximum likelihood",

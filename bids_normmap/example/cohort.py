@@ -12,26 +12,35 @@ import pandas as pd
 
 from bids_normmap.derivatives.files import writing
 from bids_normmap.errors import UsageError
-from bids_normmap.example.description import write_description, write_participants, write_truth
+from bids_normmap.example.description import (
+    describe_marks,
+    participants,
+    write_description,
+    write_truth,
+)
 from bids_normmap.example.findings import plant
 from bids_normmap.example.implantation import implant
 from bids_normmap.example.patients import Patient, draw_patient
 from bids_normmap.example.physiology import draw_physiology
 from bids_normmap.example.recordings import write_session
+from bids_normmap.example.scalp import write_scalp_cohort
 from bids_normmap.example.signals import record
 
 
-def write_example(root: Path, subjects: int = 36, seed: int = 0) -> None:
-    """Write a simulated BIDS iEEG cohort into ``root``, a new or empty folder.
+def write_example(root: Path, subjects: int = 36, seed: int = 0, datatype: str = "ieeg") -> None:
+    """Write a simulated BIDS cohort into ``root``, a new or empty folder.
 
     A subject depends only on ``seed`` and their number, not on the size of the cohort.
     """
     if subjects < 1:
         raise UsageError(f"The example needs at least one subject, not {subjects}.")
     with writing(root), _whole_or_nothing(root) as draft:
+        if datatype == "eeg":
+            write_description(draft, "scalp", seed, write_scalp_cohort(draft, subjects, seed))
+            return
         cohort = dict(_write_patient(draft, number, seed) for number in range(1, subjects + 1))
-        write_description(draft, seed)
-        write_participants(draft, cohort)
+        write_description(draft, "intracranial", seed, participants(cohort))
+        describe_marks(draft)
         write_truth(draft, cohort)
 
 

@@ -10,17 +10,23 @@ from bids_normmap.example.recordings import MARKS, write_sidecar, write_tsv
 from bids_normmap.version import __version__
 
 _README = """\
-Simulated intracranial EEG cohort
+Simulated {kind} EEG cohort
 
 Everything here is simulated by bids-normmap (`normmap example`); no person was recorded. It
 serves to try and test the software, and is no evidence about epilepsy or about any method.
 
-Each patient has resting wakefulness with a planted focus of slowing. The known answers are in
-sourcedata/truth.tsv (by patient) and sourcedata/truth_channels.tsv (by contact).
+{planted}
 """
+_PLANTED = {
+    "intracranial": """\
+Each patient has resting wakefulness with a planted focus of slowing. The known answers are in
+sourcedata/truth.tsv (by patient) and sourcedata/truth_channels.tsv (by contact).""",
+    "scalp": "Each patient has slowing over the temporal lobe of their epilepsy_side.",
+}
 _PARTICIPANT_COLUMNS = {
     "age": {"Description": "Age at the recording", "Units": "year"},
     "sex": {"Description": "Sex", "Levels": {"F": "female", "M": "male"}},
+    "group": {"Description": "control or patient"},
     "site": {"Description": "The simulated hospital"},
     "age_onset": {"Description": "Age at the onset of epilepsy", "Units": "year"},
     "epilepsy_side": {"Description": "Side of the focus", "Levels": {"L": "left", "R": "right"}},
@@ -29,28 +35,33 @@ _PARTICIPANT_COLUMNS = {
 }
 
 
-def write_description(root: Path, seed: int) -> None:
-    (root / "README").write_text(_README, encoding="utf-8", newline="\n")
+def write_description(root: Path, kind: str, seed: int, people: pd.DataFrame) -> None:
+    readme = _README.format(kind=kind, planted=_PLANTED[kind])
+    (root / "README").write_text(readme, encoding="utf-8", newline="\n")
     maker = {"Name": "bids-normmap", "Version": __version__, "Description": f"Seed {seed}"}
     dataset = {
-        "Name": "Simulated iEEG cohort (no real patients)",
+        "Name": f"Simulated {kind} EEG cohort (no real patients)",
         "BIDSVersion": "1.10.0",
         "DatasetType": "raw",
         "License": "CC0",
         "GeneratedBy": [maker],
     }
     write_sidecar(root / "dataset_description.json", dataset)
-    marks = {mark: {"Description": meaning} for mark, meaning in MARKS.items()}
-    write_sidecar(root / "task-rest_channels.json", marks)
+    write_tsv(root / "participants.tsv", people.rename_axis("participant_id"))
+    write_sidecar(root / "participants.json", {name: _PARTICIPANT_COLUMNS[name] for name in people})
 
 
-def write_participants(root: Path, patients: Iterable[Patient]) -> None:
+def participants(patients: Iterable[Patient]) -> pd.DataFrame:
     rows = {
         p.id: (p.age, p.sex, p.site.name, p.age_onset, p.side, p.ilae, p.engel) for p in patients
     }
-    table = pd.DataFrame(rows.values(), list(rows), list(_PARTICIPANT_COLUMNS), object)
-    write_tsv(root / "participants.tsv", table.rename_axis("participant_id"))
-    write_sidecar(root / "participants.json", _PARTICIPANT_COLUMNS)
+    columns = [name for name in _PARTICIPANT_COLUMNS if name != "group"]
+    return pd.DataFrame(rows.values(), list(rows), columns, object)
+
+
+def describe_marks(root: Path) -> None:
+    marks = {mark: {"Description": meaning} for mark, meaning in MARKS.items()}
+    write_sidecar(root / "task-rest_channels.json", marks)
 
 
 def write_truth(root: Path, cohort: Mapping[Patient, pd.DataFrame]) -> None:

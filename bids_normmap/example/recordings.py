@@ -6,6 +6,7 @@ time of writing.
 
 import json
 from collections.abc import Mapping
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -50,8 +51,8 @@ def write_session(
     for run, data in runs.items():
         stem = f"ieeg/{prefix}_task-rest_run-{run.number:02d}"
         name = f"{stem}_ieeg.{_EXTENSIONS[patient.site.format]}"
-        write = _write_edf if patient.site.format == "EDF" else _write_brainvision
-        write(folder / name, data, [*contacts.index, ECG], patient.site.rate, run)
+        write = write_edf if patient.site.format == "EDF" else _write_brainvision
+        write(folder / name, data, [*contacts.index, ECG], patient.site.rate, run.start)
         write_sidecar(folder / f"{stem}_ieeg.json", _about_run(patient.site, contacts))
         write_tsv(folder / f"{stem}_channels.tsv", _channels(contacts))
         if run.has_seizure:
@@ -96,7 +97,13 @@ def _about_run(site: Site, contacts: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _write_edf(path: Path, data: np.ndarray, names: list[str], rate: int, run: Run) -> None:
+def write_edf(
+    path: Path,
+    data: np.ndarray,
+    names: list[str],
+    rate: int,
+    start: datetime = datetime(2020, 1, 6, 9),
+) -> None:
     steps = round(FULL_SCALE / RESOLUTION)
     signals = [
         edfio.EdfSignal(
@@ -109,11 +116,13 @@ def _write_edf(path: Path, data: np.ndarray, names: list[str], rate: int, run: R
         )
         for name, row in zip(names, data, strict=True)
     ]
-    recording = edfio.Recording(startdate=run.start.date(), equipment_code="simulated")
-    edfio.Edf(signals, recording=recording, starttime=run.start.time()).write(path)
+    recording = edfio.Recording(startdate=start.date(), equipment_code="simulated")
+    edfio.Edf(signals, recording=recording, starttime=start.time()).write(path)
 
 
-def _write_brainvision(path: Path, data: np.ndarray, names: list[str], rate: int, run: Run) -> None:
+def _write_brainvision(
+    path: Path, data: np.ndarray, names: list[str], rate: int, start: datetime
+) -> None:
     pybv.write_brainvision(
         data=data * 1e-6,
         sfreq=rate,
@@ -122,5 +131,5 @@ def _write_brainvision(path: Path, data: np.ndarray, names: list[str], rate: int
         folder_out=path.parent,
         resolution=RESOLUTION,
         fmt="binary_int16",
-        meas_date=run.start,
+        meas_date=start,
     )

@@ -21,8 +21,8 @@ def record(
     """One run in µV, (contacts + 1, samples); the last row is the ECG."""
     times = np.arange(DURATION * site.rate) / site.rate
     frequencies = fft.rfftfreq(len(times), 1 / site.rate).astype(np.float32)
-    data = _noise(power_density(contacts, frequencies), site.rate, rng)
-    data += _noise(2 * background(frequencies, 2.0), site.rate, rng)  # the shared reference
+    data = noise(power_density(contacts, frequencies), site.rate, rng)
+    data += noise(2 * background(frequencies, 2.0), site.rate, rng)  # the shared reference
     mains = np.sin(2 * np.pi * site.mains * times).astype(np.float32)
     data += rng.uniform(4, 7, (len(data), 1)).astype(np.float32) * mains
     data[contacts["soz"]] += _spikes(times)
@@ -32,10 +32,10 @@ def record(
     data[contacts["fault"] == "noisy"] *= 20
     data[contacts["fault"] == "flat"] = 0
     data += rng.normal(0, 150, (len(data), 1)).astype(np.float32)
-    return np.vstack([data, _heartbeat(times, rng)]).clip(-FULL_SCALE, FULL_SCALE)
+    return np.vstack([data, heartbeat(times, rng)]).clip(-FULL_SCALE, FULL_SCALE)
 
 
-def _noise(density: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarray:
+def noise(density: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarray:
     """Gaussian noise (..., samples) with the one-sided ``density`` (..., frequencies) in µV²/Hz."""
     samples = 2 * (density.shape[-1] - 1)
     white = rng.standard_normal((*density.shape, 2), np.float32).view(np.complex64)[..., 0]
@@ -50,7 +50,7 @@ def _spikes(times: np.ndarray) -> np.ndarray:
     )
 
 
-def _heartbeat(times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def heartbeat(times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     phase = times % rng.uniform(0.7, 1.0)
     waves = ((100, 0.1, 0.025), (900, 0.25, 0.012), (-200, 0.28, 0.01), (250, 0.5, 0.045))  # PRST
     beat = sum(size * np.exp(-0.5 * ((phase - at) / width) ** 2) for size, at, width in waves)

@@ -76,7 +76,12 @@ def _outliers(samples: pd.DataFrame, values: np.ndarray, threshold: float) -> np
 
 
 def digest(rows: pd.DataFrame, features: Sequence[str]) -> str:
-    """One checksum of all the values, whatever their order, to the digits that a TSV keeps."""
+    """One checksum of all the values, whatever their order."""
+    return hashlib.sha256("\n".join(sorted(spelled_out(rows, features))).encode()).hexdigest()
+
+
+def spelled_out(rows: pd.DataFrame, features: Sequence[str]) -> list[str]:
+    """Each row's region and values as text, to the digits that a TSV keeps."""
     layout = "%s" + " %.10g" * len(features)
     cells = rows[["region", *sorted(features)]].itertuples(index=False, name=None)
-    return hashlib.sha256("\n".join(sorted(layout % row for row in cells)).encode()).hexdigest()
+    return [layout % row for row in cells]

@@ -42,7 +42,9 @@ _METRICS = {
 Values = Mapping[str, Any]
 
 
-def methods(settings: Values, used_map: Values | None, monitored: bool) -> tuple[str, list[str]]:
+def methods(
+    settings: Values, used_map: Values | None, monitored: bool, segmented: bool = True
+) -> tuple[str, list[str]]:
     """The paragraph, and the references that it cites."""
     is_scalp = settings["datatype"] == "eeg"
     kind, source = (
@@ -55,15 +57,16 @@ def methods(settings: Values, used_map: Values | None, monitored: bool) -> tuple
         f"({source})."
     ]
     parts += [
-        _segments(settings),
+        *([_segments(settings)] if segmented else []),
         _signals(settings),
         _sources(settings) if is_scalp else _contacts(settings),
     ]
     parts += [_features(settings), *([_scores(settings, used_map)] if used_map else [])]
     if monitored:
         parts.append(
-            f"The same was done in consecutive {settings['monitor_window']:g} s windows (Wang et "
-            f"al. 2023), those within {settings['periictal']:g} h of a seizure being peri-ictal."
+            f"This was {'also ' * segmented}done in consecutive {settings['monitor_window']:g} s "
+            "windows (Wang et al. 2023), "
+            f"those within {settings['periictal']:g} h of a seizure being peri-ictal."
         )
     text = " ".join(parts)
     return text, [reference for cited, reference in REFERENCES.items() if cited in text]

@@ -32,9 +32,10 @@ def _exam(source: ExamFolder, target: ExamFolder) -> dict[str, Any]:
     if source != target:  # the other hospital may have run its subject again
         shutil.rmtree(gallery.folder, ignore_errors=True)
     scores, segments = table_of(target, "region_scores"), table_of(source, "segments")
-    described = [folder.file(k) for folder, k in ((source, "segments"), (target, "region_scores"))]
+    kinds = (source, "segments"), (target, "timecourse"), (target, "region_scores")
+    described = [folder.file(kind) for folder, kind in kinds]
     sidecars = [read_json(sidecar(path)) for path in described if path.exists()]
-    about = sidecars[-1] if len(scores) else {}
+    about = sidecars[-1] if sidecars else {}
     settings = record.settings | {k: v for one in sidecars for k, v in one["Settings"].items()}
     found = answer(scores, about, _age(source), gallery) if len(scores) else None
     followed = monitoring(source, target, gallery)
@@ -57,8 +58,8 @@ def _exam(source: ExamFolder, target: ExamFolder) -> dict[str, Any]:
         "signals": evidence.signal_pictures(source, gallery, settings),
         "left_out": evidence.left_out(source),
         "scans": evidence.scan_pictures(source),
-        "methods": methods(settings, about.get("NormativeMap"), bool(followed))
-        if len(segments)
+        "methods": methods(settings, about.get("NormativeMap"), bool(followed), len(segments) > 0)
+        if len(segments) or followed
         else None,
     }
 

@@ -215,3 +215,9 @@ def test_absent_participants_are_listed_and_the_table_may_be_absent(tmp_path):
     with notes.collecting() as noted:
         people(tmp_path, age=[3, 4])
     assert "no data: sub-1." in noted[0].text
+
+
+def test_a_row_saved_in_another_encoding_spoils_no_other(tmp_path):
+    path = tmp_path / "channels.tsv"
+    path.write_bytes("name\tunits\nÉ1\tµV\n".encode() + "É2\tµV\n".encode("cp1252"))
+    assert read_table(path).to_numpy().tolist() == [["É1", "µV"], ["É2", "µV"]]

@@ -17,6 +17,7 @@ from bids_normmap.anatomy.catalogue import surface_atlas
 from bids_normmap.anatomy.templates import fsaverage5, icosphere
 from bids_normmap.cohort.database import reading_database
 from bids_normmap.dataset.digitised import Digitised
+from bids_normmap.dataset.validation import validator_errors
 from bids_normmap.norms.map import fit_map
 from bids_normmap.scalp.head import LeadField, forward_model
 from bids_normmap.scalp.heartbeat import find_beats, heartbeat_pattern
@@ -251,3 +252,13 @@ def test_maps_are_recomputed_alike_from_their_spectra(tmp_path, mirror):
         unknown["rho"].min() < 0.99
         and "how meg.tsv was made is unknown" in unknown["still_differ"].iloc[0]
     )
+
+
+def test_the_scalp_example_is_valid_and_its_sides_are_found(tmp_path, output):
+    assert tool("example", tmp_path, "--subjects", 12, "--datatype", "eeg") == 0
+    assert not validator_errors(tmp_path)
+    out = output()
+    for level in ("participant", "group"):
+        assert app(tmp_path, out, level) == 0
+    patients = read_tsv(out / "group/eeg/subjects.tsv").query("group == 'patient'")
+    assert list(patients["lateralised_to"]) == list(patients["epilepsy_side"]) == ["L", "R", "L"]

@@ -249,3 +249,13 @@ def test_a_sessions_age_is_used_and_misspelt_filters_are_noticed(tmp_path, capsy
     )
     assert set(read_tsv(tmp_path / "out/group/ieeg/normative_table.tsv")["age"]) == {6}
     assert "Nobody has site nrth" in capsys.readouterr().err
+
+
+def test_a_seizures_onset_channels_reach_the_database(tmp_path):
+    path = add_run(tmp_path / "in")
+    events = {"onset": [70, 71], "trial_type": "seizure", "channel": ["A1,A2", None]}
+    write_tsv(path.with_name("sub-01_task-rest_events.tsv"), events)
+    for level in ("participant", "group"):
+        assert app(tmp_path / "in", tmp_path / "out", level, *QUICK) == 0
+    found = rows(tmp_path / "out", "select onset_channels from seizure order by onset")
+    assert found == [("A1,A2",), (None,)]

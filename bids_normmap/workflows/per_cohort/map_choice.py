@@ -14,6 +14,7 @@ from bids_normmap.norms.reference import Reference, by_model, cohort_of
 from bids_normmap.norms.samples import digest, is_normative
 from bids_normmap.settings import Settings, differences
 from bids_normmap.settings.atlases import BUNDLED, DESIKAN_KILLIANY
+from bids_normmap.workflows.per_cohort.membership import members_of
 
 
 def choose_map(fit: Fit, settings: Settings, given: NormativeMap | None = None) -> Reference:
@@ -35,7 +36,15 @@ def _named(fit: Fit, settings: Settings) -> NormativeMap | Fit:
         return _automatic(fit, settings)
     if choice == "bundled":
         return ready_map(bundled_map(), "the bundled map", fit, settings)
-    return ready_map(read_map(Path(choice)), f"the map {Path(choice).name}", fit, settings)
+    path = Path(choice)
+    ready = ready_map(read_map(path), f"the map {path.name}", fit, settings)
+    if isinstance(ready, NormativeMap) and (members := members_of(path, fit, settings)):
+        notes.warn(
+            f"{path.name} was made from a table that holds the data of {notes.listed(members)}. "
+            "Unless they were held out, they are scored against themselves and look too normal. "
+            "Use --normative-map cohort, or make the map with --hold-out."
+        )
+    return ready
 
 
 def ready_map(ready: NormativeMap, name: str, fit: Fit, settings: Settings) -> NormativeMap | Fit:

@@ -19,6 +19,7 @@ def timeline_table(timeline: Timeline) -> pd.DataFrame:
             "duration": event.stop - event.start,
             "elapsed": timeline.elapsed(run) + event.start,
             "acq_time": run.start and (run.start + timedelta(seconds=event.start)).isoformat(),
+            "onset_channels": event.channels or None,
         }
         for run in timeline.in_order()
         for event in (Event(0.0, run.duration, "run", run.state or "n/a"), *run.events)

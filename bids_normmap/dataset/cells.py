@@ -79,7 +79,7 @@ def side(cell: Any) -> str | None:
 
 def outcome_class(cell: Any, highest: int) -> float:
     """An ILAE or Engel class from ``1A``, ``IA``, ``1.0`` or ``Engel Ib``; NaN for no surgery."""
-    text = re.sub(r"^((ilae|engel|class)\s*)+", "", word(cell))
+    text = re.sub(r"^(ilae|engel|class)([\s_:-]*class)?[\s_:-]*", "", word(cell))
     if not text or text in NO_SURGERY or re.fullmatch(r"-1([.,]0*)?", text):
         return math.nan
     match = re.fullmatch(r"(?:(\d)(?:[.,]0*)?|(iv|vi|v|i{1,3}))[\s-]?[a-d]?", text)

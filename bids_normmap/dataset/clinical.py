@@ -89,7 +89,7 @@ def read_clinical(root: Path, subjects: Collection[str], settings: Settings) -> 
 
     statuses, treatments = [], []
     for path in sorted(root.glob("phenotype/*.tsv")):
-        table = subject_table(path)
+        table = subject_table(path, root)
         if _names(table, _STATUS):
             statuses.append(_typed(table, _STATUS_DATE | _STATUS, path.name))
         if _names(table, SURGERY | _GRADES):

@@ -16,6 +16,7 @@ from bids_normmap.dataset.text import read_columns, read_fields
 from bids_normmap.settings import Settings
 
 XYZ = ["x", "y", "z"]
+CLOSEST_CONTACTS = 1.4  # mm between neighbours
 MILLIMETRES_IN = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 
 
@@ -107,14 +108,15 @@ def _space(path: Path, coordsystems: tuple[Path, ...], settings: Settings) -> Sp
     if settings.space and settings.space != template:
         notes.info(f"{path.name}: space {declared} is taken as {settings.space}, as --space says.")
     units = str(fields.get("ieegcoordinateunits", "undeclared")).lower()
+    units = re.sub(r"^(?:(m)illi|(c)enti)?met(?:er|re)s?$", r"\1\2m", units)
     return Space(declared, settings.space or template, units, image)
 
 
 def _why_unusable(path: Path, positions: pd.DataFrame, space: Space) -> str | None:
     if positions["x"].isna().all():
         return f"{path.name} has no coordinates (all are n/a or zero)"
-    if "pixel" in space.units or "pixel" in space.declared.lower():
-        return f"the coordinates in {path.name} are pixels of a picture"
+    if found := re.search("pixel|voxel", f"{space.units} {space.declared.lower()}"):
+        return f"the coordinates in {path.name} are {found[0]}s of a picture"
     if space.template is None:
         return (
             f"the space of {path.name} is {space.declared}, not a template's; if it is in fact "
@@ -146,18 +148,26 @@ def _true_units(path: Path, points: np.ndarray, space: Space) -> str | None:
 
     A scanner's origin can lie anywhere, so there the contacts' spread and spacing decide.
     """
+    apart = np.sort(np.linalg.norm(points[:, None] - points, axis=2))
+    spread, spacing = apart.max(), np.median(apart[:, min(1, len(points) - 1)])
+    scales = MILLIMETRES_IN.items()
     if space.template in NATIVE:
-        apart = np.sort(np.linalg.norm(points[:, None] - points, axis=2))
-        spread, spacing = apart.max(), np.median(apart[:, min(1, len(points) - 1)])
-        scales = MILLIMETRES_IN.items()
         fitting = [u for u, s in scales if 22 <= spread * s < 220 and spacing * s < 20]
         fitting += [u for u, s in scales if u == space.units and spread * s < 220]
     else:
         reach = np.percentile(np.linalg.norm(points, axis=1), 90)
-        fitting = [unit for unit, scale in MILLIMETRES_IN.items() if 15 <= reach * scale < 150]
-    if fitting and fitting[0] != space.units:
+        fitting = [unit for unit, scale in scales if 15 <= reach * scale < 150]
+    if not fitting or fitting[0] == space.units:
+        return next(iter(fitting), None)
+    if (space.units, fitting[0]) != ("mm", "cm"):
         notes.repair(f"{path.name}: units are {space.units}, but only {fitting[0]} fits a head.")
-    return next(iter(fitting), None)
+        return fitting[0]
+    unit = "mm" if spacing >= CLOSEST_CONTACTS else "cm"  # thalamic electrodes lie near the origin
+    notes.warn(
+        f"{path.name}: the units are mm, yet the contacts span little of a head. By their spacing "
+        f"they are read as {unit}. Check their regions."
+    )
+    return unit
 
 
 def read_points(path: Path) -> pd.DataFrame:

@@ -13,7 +13,9 @@ from bids_normmap.dataset.index import ExamFiles, ExamId, RunFiles, entities
 from bids_normmap.dataset.marks import MARKS, union
 from bids_normmap.dataset.placement import HALF, place
 from bids_normmap.dataset.recording import Recording, read_recording
+from bids_normmap.dataset.text import key, read_columns
 from bids_normmap.settings import Settings
+from bids_normmap.settings.mapping import CHANNEL_COLUMNS
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ def read_exam(files: ExamFiles, settings: Settings, images: Images | None = None
         read_contacts(run, images, settings) for run in distinct if settings.datatype == "ieeg"
     ]
     channels = _channels(recordings, sources, settings)
-    _check_mapped_marks(channels, settings)
+    _check_mapped_columns(files, sources, settings)
     return Exam(
         id=files.id,
         recordings=_with_times(recordings, files.conversion_times),
@@ -88,11 +90,8 @@ def _with_shared_names(recordings: list[Recording]) -> list[Recording]:
 def _with_times(recordings: list[Recording], conversions: times.Spans) -> list[Recording]:
     """Start times from scans.tsv, else from the headers; none where they cannot be true."""
     listed = times.read_all_scan_times(run.files.scans for run in recordings)
-    headers = [
-        times.from_header(run.signal.header.start) if run.signal else None for run in recordings
-    ]
-    scans = [listed.get(run.files.signal.stem) for run in recordings]
-    # Anonymisation shifts the two by different amounts, so they are never mixed.
+    headers = [run.header_start for run in recordings]
+    scans = times.completed([listed.get(run.files.signal.stem) for run in recordings], headers)
     for source, starts in (("acq_time in scans.tsv", scans), ("the start in the headers", headers)):
         if not any(starts):
             continue
@@ -129,7 +128,14 @@ def _channels(
     return channels
 
 
-def _check_mapped_marks(channels: pd.DataFrame, settings: Settings) -> None:
-    for mark, theirs in settings.mapping.columns.items():
-        if mark in MARKS and channels[mark].isna().all():
-            notes.warn(f"The column '{theirs}', mapped to {mark}, is absent or empty.")
+def _check_mapped_columns(
+    files: ExamFiles, sources: list[list[Contacts]], settings: Settings
+) -> None:
+    mapped = {k: name for k, name in settings.mapping.columns.items() if k in CHANNEL_COLUMNS}
+    paths = {run.channels[-1] for run in files.runs if run.channels and mapped}
+    tables = [read_columns(path, ["name"]) for path in paths]
+    tables += [contacts.table for own in sources for contacts in own]
+    filled = {name for table in tables for name in table.dropna(axis=1, how="all")}
+    for ours, theirs in mapped.items():
+        if key(theirs) not in filled:
+            notes.warn(f"The column '{theirs}', mapped to {ours}, is absent or empty.")

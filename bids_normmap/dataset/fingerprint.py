@@ -63,7 +63,7 @@ def changed(then: Fingerprints, now: Fingerprints) -> list[str]:
         name
         for name in then.keys() | now.keys()
         if then.get(name, "").partition(" ")[0] != now.get(name, "").partition(" ")[0]
-        and (name in now or not (name.endswith(_SIGNALS) or ".mefd/" in name))
+        and (name in now or not (name.lower().endswith(_SIGNALS) or ".mefd/" in name))
     )
 
 

@@ -97,6 +97,7 @@ def find_exams(root: Path, settings: Settings) -> list[ExamFiles]:
     runs: dict[ExamId, list[RunFiles]] = defaultdict(list)
     for signal in recordings:
         runs[_exam_of(signal)].append(_run_files(root, signal, folders, signal in selected))
+    _note_unused_events([run for own in runs.values() for run in own], folders)
     converted = conversion_times(root, settings.datatype)
     exams = []
     for _, ids in groupby(sorted(runs), key=lambda exam: exam.subject):
@@ -110,6 +111,16 @@ def find_exams(root: Path, settings: Settings) -> list[ExamFiles]:
     if idle := sorted(set(subjects) - {exam.id.subject for exam in exams}):
         notes.warn(f"No matching {settings.datatype} recording for sub-{notes.listed(idle)}.")
     return exams
+
+
+def _note_unused_events(runs: list[RunFiles], folders: dict[Path, list[Path]]) -> None:
+    beside = {path for folder in {run.signal.parent for run in runs} for path in folders[folder]}
+    used = {path for run in runs for path in run.events}
+    if unused := sorted(path.name for path in beside - used if path.name.endswith("_events.tsv")):
+        notes.warn(
+            f"No recording goes with {notes.listed(unused, 3)}, so any seizure there is missed. "
+            "Name each like its recording."
+        )
 
 
 def _chosen_subjects(root: Path, settings: Settings) -> list[str]:
@@ -168,7 +179,8 @@ def _recordings(layout: Any, datatype: str, filters: dict[str, Any]) -> list[Pat
 
 
 def _signal_of(stem: Path) -> Path:
-    candidates = [stem.with_name(stem.name + extension) for extension in SIGNAL_EXTENSIONS]
+    endings = (*SIGNAL_EXTENSIONS, *map(str.upper, SIGNAL_EXTENSIONS))
+    candidates = [stem.with_name(stem.name + ending) for ending in endings]
     present = [path for path in candidates if path.exists()]
     return next(iter(present or [path for path in candidates if path.is_symlink()]), stem)
 
@@ -190,7 +202,7 @@ def _run_files(
     root: Path, signal: Path, folders: dict[Path, list[Path]], selected: bool
 ) -> RunFiles:
     above = [folder for folder in reversed(signal.parents) if folder.is_relative_to(root)]
-    own = entities(signal).items()
+    own = _tags(signal)
 
     def inherited(ending: str, free: Iterable[str] = ()) -> tuple[Path, ...]:
         return tuple(
@@ -198,7 +210,7 @@ def _run_files(
             for folder in above
             for path in sorted(folders[folder], key=lambda path: (len(entities(path)), path))
             if f"_{path.name}".endswith(f"_{ending}")
-            and {(k, v) for k, v in entities(path).items() if k not in free} <= own
+            and {(k, v) for k, v in _tags(path) if k not in free} <= own
         )
 
     # Some keep grids and depth electrodes in tables of their own, for one recording of both.
@@ -216,6 +228,11 @@ def _run_files(
         scans=inherited("scans.tsv"),
         sessions=inherited("sessions.tsv"),
     )
+
+
+def _tags(path: Path) -> set[tuple[str, str]]:
+    """Its entities, with ``run-1`` the same as ``run-01``."""
+    return {(k, v.lstrip("0") if k == "run" else v) for k, v in entities(path).items()}
 
 
 def _on_offer(recordings: list[Path]) -> str:

@@ -31,11 +31,13 @@ _LOOSER: Sequence[Callable[[str], Hashable]] = (
 )
 
 
-def match(names: Iterable[str], candidates: Iterable[str]) -> dict[str, str]:
+def match(
+    names: Iterable[str], candidates: Iterable[str], may_be_cut: bool = True
+) -> dict[str, str]:
     """Pair names with candidates by ever looser spelling, only where a pairing is the sole one."""
     matched: dict[str, str] = {}
     left, right = list(names), list(candidates)
-    for spelling in _LOOSER:
+    for spelling in _LOOSER if may_be_cut else _LOOSER[:-1]:
         groups: dict[Hashable, tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
         for side, members in enumerate((left, right)):
             for name in members:
@@ -57,12 +59,13 @@ def note_respelled(matched: dict[str, str], ours: str, theirs: str) -> None:
 
 
 def bipolar_pairs(names: Iterable[str]) -> dict[str, tuple[str, str]]:
-    """The names that spell a pair (``LCA5-LCA6``, ``LCA5-6``), with their two contacts.
+    """The names that spell a pair (``LCA5-LCA6``, ``LCA5-6``, ``LCA5_LCA6``), with their two contacts.
 
     ``A1-G2, A2-G2, ...`` name a common reference, and ``A1-1, A1-2, ...`` contacts of electrode A1.
     """
     pattern = r"(.*\D)(\d+)\s*[-–]\s*([^\d\s].*?|\d+\D+|)(\d+)"
-    spelled = {name: found for name in names if (found := re.fullmatch(pattern, bare(name)))}
+    dashed = {name: re.sub(r"^(\D+)(\d+)_(\1\d+)$", r"\1\2-\3", bare(name)) for name in names}
+    spelled = {name: found for name in dashed if (found := re.fullmatch(pattern, dashed[name]))}
     shorthand = [found for found in spelled.values() if not found[3]]
     adjacent = sum(abs(int(found[4]) - int(found[2])) == 1 for found in shorthand)
     pairs = {

@@ -1,6 +1,7 @@
 """Who the subjects are: age, sex, site and outcome, from participants.tsv."""
 
 import math
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset import cells, vocabulary
+from bids_normmap.dataset import cells, names, vocabulary
 from bids_normmap.dataset.text import key, read_columns, read_fields
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
@@ -20,9 +21,8 @@ _COLUMNS: tuple[Column, ...] = (
     *("age", "sex", "site", "ilae", "engel", "outcome", "normative", "group", "handedness"),
     *("age_onset", "epilepsy_side", "surgery_side", "surgery_lobe"),
 )
-_GROUPS = dict.fromkeys(
-    ("control", "controls", "healthy", "hc", "healthy control", "ctrl", "ctl", "healthy volunteer"),
-    "control",
+_CONTROL = (
+    r"(healthy|normal)?[ _-]*(controls?|volunteers?|subjects?)|healthy|normal|hc|nc|ctr?l|con"
 )
 _HANDS = {"a": "A", "ambidextrous": "A", "both": "A", "r/l": "A", "l/r": "A"}
 _IS_GOOD = ("engel_class1", "seizure_free")
@@ -43,6 +43,8 @@ def read_participants(root: Path, settings: Settings) -> pd.DataFrame:
             raise BadInput(f"{FILE} has no column '{theirs}'. Correct [mapping.columns] {ours}.")
     if absent := [name for name in table["participant_id"] if not (root / name).is_dir()]:
         notes.info(f"{FILE} lists {len(absent)} subject(s) with no data: {notes.listed(absent)}.")
+    if len(table) and (unlisted := sorted(_folders(root) - set(table["participant_id"]))):
+        notes.warn(f"{FILE} has no row for {notes.listed(unlisted)}; nothing is known of them.")
     return people_in(table, FILE, settings, read_fields(sidecar) if sidecar.exists() else {})
 
 
@@ -55,15 +57,23 @@ def surgery_of(root: Path, subject: str, settings: Settings) -> list[str | None]
 
 def participants_text(root: Path) -> pd.DataFrame:
     if (root / FILE).exists() or (root / FILE).is_symlink():
-        return subject_table(root / FILE)
+        return subject_table(root / FILE, root)
     return pd.DataFrame(columns=["participant_id"], dtype=object)
 
 
-def subject_table(path: Path) -> pd.DataFrame:
-    """A table of text with a participant_id that starts with ``sub-``."""
+def subject_table(path: Path, root: Path) -> pd.DataFrame:
+    """A table of text with a participant_id that is spelled as the subject's folder is."""
     table = read_columns(path, ["participant_id"]).dropna(subset="participant_id")
-    ids = "sub-" + table["participant_id"].str.replace(r"(?i)^sub-", "", regex=True)
-    return table.assign(participant_id=ids.astype(object))
+    ids = ("sub-" + table["participant_id"].str.replace(r"(?i)^sub-", "", regex=True)).astype(
+        object
+    )
+    matched = names.match(ids.unique(), sorted(_folders(root)), may_be_cut=False)
+    names.note_respelled(matched, path.name, "the dataset")
+    return table.assign(participant_id=ids.map(lambda one: matched.get(one, one)).astype(object))
+
+
+def _folders(root: Path) -> set[str]:
+    return {path.name for path in root.glob("sub-*") if not path.suffix}
 
 
 def people_in(
@@ -71,7 +81,9 @@ def people_in(
 ) -> pd.DataFrame:
     """The same, from any table of text with participant_id; ``fields`` is its sidecar."""
     found = {ours: vocabulary.column(given, ours, settings.mapping) for ours in _COLUMNS}
-    entries = {ours: (fields or {}).get(str(found[ours].name)) for ours in ("age", "sex")}
+    entries = {
+        ours: (fields or {}).get(str(found[ours].name)) for ours in ("age", "age_onset", "sex")
+    }
     about = {
         ours: {key(k): v for k, v in entry.items()} if isinstance(entry, dict) else {}
         for ours, entry in entries.items()
@@ -82,14 +94,16 @@ def people_in(
 
     people = table[["site", "surgery_lobe"]].copy()
     people["age"] = _ages(table["age"], about["age"], name)
-    people["age_onset"] = table["age_onset"].map(cells.age).astype(float)
+    people["age_onset"] = (
+        table["age_onset"].map(partial(cells.age, unit=_unit(about["age_onset"]))).astype(float)
+    )
     people["sex"] = understood(_by_levels(table["sex"], about["sex"]), cells.sex)
     for side in ("surgery_side", "epilepsy_side"):
         people[side] = table[side].map(cells.side).astype(object)
     people["handedness"] = table["handedness"].map(
         lambda c: cells.side(c) or _HANDS.get(cells.word(c))
     )
-    people["group"] = table["group"].map(lambda c: _GROUPS.get(cells.word(c), "patient"), "ignore")
+    people["group"] = table["group"].map(_group).astype(object)
     for scale, highest in SCALES.items():
         people[scale] = understood(
             table[scale], partial(cells.outcome_class, highest=highest)
@@ -117,8 +131,22 @@ def _first_known(sources: list[pd.Series]) -> pd.Series:
     return known
 
 
+def _group(cell: object) -> str | None:
+    if not (word := cells.word(cell)):
+        return None
+    if re.fullmatch(_CONTROL, word):
+        return "control"
+    if word != "patient":
+        notes.info(f"The group '{cell}' counts as patients.")
+    return "patient"
+
+
+def _unit(about: dict[str, Any]) -> str:
+    return str(about.get("units") or "years")
+
+
 def _ages(column: pd.Series, about: dict[str, Any], file_name: str) -> pd.Series:
-    unit = str(about.get("units") or "years")
+    unit = _unit(about)
     ages = _understood(column, partial(cells.age, unit=unit), file_name, warn=True).astype(float)
     if ages.notna().any() and not ages.dropna().any():
         notes.repair(f"{file_name}: every age is 0, which is taken as unknown.")

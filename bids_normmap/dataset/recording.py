@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset import cells, events, names
+from bids_normmap.dataset import cells, events, names, times
 from bids_normmap.dataset.events import Event
 from bids_normmap.dataset.index import RunFiles, entities
 from bids_normmap.dataset.reader import ChannelReader
@@ -41,6 +41,10 @@ class Recording:
     @property
     def name(self) -> str:
         return self.files.signal.name
+
+    @property
+    def header_start(self) -> datetime | None:
+        return times.from_header(self.signal.header.start) if self.signal else None
 
     def read(self, channel_names: list[str], onset: float, duration: float) -> np.ndarray:
         return self.reader(channel_names)(onset, duration)
@@ -72,6 +76,8 @@ def read_recording(files: RunFiles, settings: Settings) -> Recording:
     named = entities(files.signal)
     task = named.get("task", named.get("ses", ""))
     found = events.interpret(labels, duration, task, files.signal.name, settings.mapping)
+    if settings.dry_run and (unread := events.unread(labels, settings.mapping)):
+        notes.info(f"Events that mark nothing here: {notes.listed(dict.fromkeys(unread), 12)}.")
     return Recording(
         files=files,
         signal=signal,
@@ -131,16 +137,28 @@ def _mains(sidecar: dict[str, Any], files: RunFiles) -> float | None:
 
 def _settle_montage(sidecar: dict[str, Any], channels: pd.DataFrame, files: RunFiles) -> bool:
     """Whether the run is bipolar. Where names show both kinds, the minority is marked bad."""
-    if re.match(r"\W*bipolar", str(sidecar.get("ieegreference", "")), re.I):
+    described, good = str(sidecar.get("ieegreference", "")), channels.index[~channels["bad"]]
+    if re.match(r"\W*bipolar", described, re.I) or _have_own_references(channels.loc[good]):
         return True
-    good = channels.index[~channels["bad"]]
     is_pair = good.isin(list(names.bipolar_pairs(channels.index)))
     bipolar = bool(2 * is_pair.sum() > len(good))
     if len(odd := good[is_pair != bipolar]):
         why = f"{'referential' if bipolar else 'bipolar'}, unlike the other channels"
         notes.warn(f"{files.signal.name}: left out as {why}: {notes.listed(odd)}.")
         channels.loc[odd, ["bad", "why_bad"]] = True, why
+    if not bipolar and "bipolar" in described.lower():
+        notes.warn(
+            f"{files.signal.name} is taken as referential, though its iEEGReference speaks of a "
+            'bipolar montage. If it is stored so, begin that text with "bipolar".'
+        )
     return bipolar
+
+
+def _have_own_references(channels: pd.DataFrame) -> bool:
+    """Whether most channels have a reference of their own, or call theirs bipolar."""
+    named = [word for word in map(cells.word, channels["reference"]) if word]
+    distinct = len(set(named)) if len(named) > 2 else 0
+    return 2 * max(named.count("bipolar"), distinct) > len(channels)
 
 
 def _labels(files: RunFiles, header: Header | None, settings: Settings) -> list[events.Label]:

@@ -18,6 +18,7 @@ from bids_normmap.settings import Settings
 INTRACRANIAL = ("SEEG", "ECOG", "DBS")
 _WANTED = {"ieeg": INTRACRANIAL, "eeg": ("EEG", "ECG")}
 RATE_TOLERANCE = 1e-3  # relative; a nominal 200 Hz may be recorded as 199.88
+HIGHEST_HIGH_PASS = 10.0  # Hz
 _KINDS = {"DEPTH": "SEEG", "GRID": "ECOG", "STRIP": "ECOG"}
 _OTHER_TYPES = """ADC AUDIO DAC ECG EEG EKG EMG EOG EYEGAZE GSR HEOG MISC OTHER PD PPG PUPIL REF
     RESP SYSCLOCK TEMP TRIG VEOG"""
@@ -25,7 +26,7 @@ _NOT_BRAIN = r"(ecg|ekg|emg|eog|dc|trig(ger)?|event|mkr|spo2|osat|pleth|pulse)[ 
 
 
 def read_run_channels(files: RunFiles, header: Header | None, settings: Settings) -> pd.DataFrame:
-    """By name: type, the facts of ``read_facts``, and ``why_bad``.
+    """By name: type, reference, the facts of ``read_facts``, and ``why_bad``.
 
     With a header also ``position`` in the signal file, ``rate`` and ``scale`` to µV.
     """
@@ -33,7 +34,7 @@ def read_run_channels(files: RunFiles, header: Header | None, settings: Settings
     table = _read_table(files, header, settings)
     limits.check(path.name, "channels", len(table))
     channels = read_facts(table, path.name, settings.mapping)
-    channels = channels.join(table.reindex(columns=["name", "units"]))
+    channels = channels.join(table.reindex(columns=["name", "units", "reference"]).astype(object))
     channels["type"] = _types(table["type"], path.name)
     channels["bad"] = channels["bad"].fillna(False)
     described = table.get("status_description", pd.Series(dtype=object))
@@ -53,6 +54,7 @@ def read_run_channels(files: RunFiles, header: Header | None, settings: Settings
     if files.channels:
         is_other &= channels.index.str.match("(?i)e[ck]g")
     _exclude(channels, pd.Series(is_other, channels.index), "named as no brain signal", path.name)
+    _check_low_pass(table, path.name, settings)
     if header:
         _add_header(channels, header, files.signal.name, settings)
     return channels.drop(columns="units")
@@ -64,6 +66,18 @@ def _read_table(files: RunFiles, header: Header | None, settings: Settings) -> p
     kind = _WANTED[settings.datatype][0]
     notes.warn(f"{files.signal.name} has no channels.tsv; its channels are taken as {kind}.")
     return pd.DataFrame({"name": header.names if header else [], "type": kind}, dtype=object)
+
+
+def _check_low_pass(table: pd.DataFrame, file_name: str, settings: Settings) -> None:
+    """Datasets swap the two cutoffs, so the higher is taken as the low-pass filter's."""
+    cutoffs = table.reindex(columns=["low_cutoff", "high_cutoff"])
+    highest = cutoffs.apply(pd.to_numeric, errors="coerce").max(axis=1).median()
+    needed = max(high for pieces in settings.bands.values() for _, high in pieces)
+    if HIGHEST_HIGH_PASS < highest < needed:
+        notes.warn(
+            f"{file_name} declares a low-pass filter at {highest:g} Hz, and the bands reach "
+            f"{needed:g} Hz. Fast power will read too low against recordings without it."
+        )
 
 
 def _types(column: pd.Series, file_name: str) -> pd.Series:
@@ -94,6 +108,10 @@ def _positions(listed: pd.Series, header: Header, file_name: str) -> pd.Series:
 def _add_header(channels: pd.DataFrame, header: Header, file_name: str, settings: Settings) -> None:
     absent = channels["position"].isna()
     _exclude(channels, absent, "not found exactly once in the recording", file_name)
+    named = channels["position"].map(
+        {at: name for at, name in enumerate(header.references) if name}
+    )
+    channels["reference"] = channels["reference"].where(channels["reference"].notna(), named)
     channels["rate"] = channels["position"].map(dict(enumerate(header.rates))).astype(float)
     slow = channels["rate"] < settings.min_rate * (1 - RATE_TOLERANCE)
     if not slow[~channels["bad"]].all():  # otherwise the whole run is too slow

@@ -8,6 +8,7 @@ from bids_normmap.dataset import cells, times
 from bids_normmap.dataset.index import ExamFiles
 from bids_normmap.dataset.recording import Recording, read_recording
 from bids_normmap.dataset.text import read_columns
+from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 
 NEAR = 2 * 86400.0  # s; farther than any run is long and any seizure matters
@@ -40,14 +41,28 @@ def neighbouring_runs(
         return []
     first = min(times.seconds(start) for start, _, _ in spans) - NEAR
     last = max(times.seconds(start) + duration for start, duration, _ in spans) + NEAR
-    found = []
-    with notes.collecting():  # each session reports on its own files
-        listed = times.read_all_scan_times(run.scans for run in files.other_runs)
-        for other in files.other_runs:
-            if (start := listed.get(other.signal.stem)) and first <= times.seconds(start) <= last:
-                found.append(replace(read_recording(other, settings), start=start))
+    by_headers = all(run.start == run.header_start for run in own)
+    found, problems = [], []
+    for other in files.other_runs:
+        try:
+            with notes.collecting():  # each session reports on its own files
+                start = times.read_all_scan_times([other.scans]).get(other.signal.stem)
+                if start and first <= times.seconds(start) <= last:
+                    found.append(replace(read_recording(other, settings), start=start))
+                elif by_headers and not start:
+                    found += _by_its_header(read_recording(other, settings), own)
+        except BadInput as error:
+            problems.append(error)
+    if problems:
+        notes.warn(f"Seizures in another session may be missed. {problems[0]}")
     return [
         run
         for run in found
         if not times.overlap([*spans, (run.start, run.duration, set(run.channels.index))])
     ]
+
+
+def _by_its_header(run: Recording, own: list[Recording]) -> list[Recording]:
+    """Only with the same channels: another implantation may have been given the same false date."""
+    is_same_implant = any(set(run.channels.index) == set(one.channels.index) for one in own)
+    return [replace(run, start=run.header_start)] if run.header_start and is_same_implant else []

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
 
@@ -21,11 +21,16 @@ _PLACEHOLDERS = {datetime(year, 1, 1) for year in (1970, 1985)}
 
 
 def read_scan_times(path: Path) -> dict[str, datetime]:
-    """``acq_time`` by file name without its extension."""
+    """The recordings' ``acq_time``, by :func:`stem`."""
     table = read_columns(path, ["filename"]).reindex(columns=["filename", "acq_time"]).dropna()
-    stems = [re.split(r"[/\\]", name)[-1].partition(".")[0] for name in table["filename"]]
+    table = table.loc[[stem(name).endswith("eeg") for name in table["filename"]]]
     times = cells.parsed(table["acq_time"], parse_time, path.name, HOW_TO_WRITE)
-    return {stem: time for stem, time in zip(stems, times, strict=True) if time}
+    return {stem(name): time for name, time in zip(table["filename"], times, strict=True) if time}
+
+
+def stem(path: str) -> str:
+    """A file's name as a table gives it, without folders and extension."""
+    return re.split(r"[/\\]", path)[-1].partition(".")[0]
 
 
 def read_all_scan_times(tables: Iterable[Iterable[Path]]) -> dict[str, datetime]:
@@ -45,6 +50,24 @@ def parse_time(cell: str) -> datetime | None:
 
 def from_header(time: datetime | None) -> datetime | None:
     return None if time is None or time.replace(tzinfo=None) in _PLACEHOLDERS else time
+
+
+def completed(
+    listed: Sequence[datetime | None], headers: Sequence[datetime | None]
+) -> list[datetime | None]:
+    """Listed times, with those missing taken from the headers where the two clocks agree.
+
+    Anonymisation shifts the two by different amounts; one run alone cannot show by how much.
+    """
+    both = [(own, header) for own, header in zip(listed, headers, strict=True) if own and header]
+    lags = [seconds(own) - seconds(header) for own, header in both] + [0.0] * (len(both) == 1)
+    if not both or max(lags) - min(lags) > OVERLAP_TOLERANCE:
+        return list(listed)
+    anchor, its_header = both[0]
+    return [
+        own or (header and anchor + timedelta(seconds=seconds(header) - seconds(its_header)))
+        for own, header in zip(listed, headers, strict=True)
+    ]
 
 
 def seconds(time: datetime) -> float:

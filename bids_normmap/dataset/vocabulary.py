@@ -4,6 +4,8 @@ import re
 
 import pandas as pd
 
+from bids_normmap import notes
+from bids_normmap.dataset import cells
 from bids_normmap.dataset.text import key
 from bids_normmap.settings.mapping import Column, Mapping
 
@@ -28,8 +30,9 @@ SPELLINGS: dict[Column, tuple[str, ...]] = {
     "group": ("group",),
     "handedness": ("handedness", "hand"),
     "age_onset": ("age_onset", "age_of_onset", "onset_age"),
-    "trial_type": ("trial_type", "event_type", "label", "value"),
+    "trial_type": ("trial_type", "event_type", "label", "value", "description", "annotation"),
 }
+_OUTCOMES = ("ilae", "engel", "outcome")
 
 
 def columns(table: pd.DataFrame, ours: Column, mapping: Mapping) -> list[pd.Series]:
@@ -41,7 +44,12 @@ def columns(table: pd.DataFrame, ours: Column, mapping: Mapping) -> list[pd.Seri
     meant = {_plain(theirs): str(value) for theirs, value in mapping.values.get(ours, {}).items()}
 
     def translated(cell: object) -> object:
-        return meant.get(_plain(cell), cell if pd.isna(cell) else meant.get("*", cell))
+        word = cells.word(cell)
+        is_absent = not word or (ours in _OUTCOMES and word in cells.NO_SURGERY)
+        if _plain(cell) in meant or is_absent or "*" not in meant:
+            return meant.get(_plain(cell), cell)
+        notes.info(f"For {ours}, '*' in [mapping.values] takes '{cell}' as {meant['*']}.")
+        return meant["*"]
 
     return [
         table[name].map(translated) if meant else table[name] for name in names if name in table
@@ -54,10 +62,11 @@ def column(table: pd.DataFrame, ours: Column, mapping: Mapping) -> pd.Series:
     return next(iter(columns(table, ours, mapping)), absent).astype(object)
 
 
-def event_kind(label: str, mapping: Mapping) -> str | None:
+def event_kind(label: str, mapping: Mapping, *, in_part: bool = False) -> str | None:
+    match = re.search if in_part else re.fullmatch
     for kind, patterns in mapping.events.items():
         for pattern in patterns:
-            if re.fullmatch(re.escape(pattern).replace(r"\*", ".*"), label.strip(), re.I):
+            if match(re.escape(pattern).replace(r"\*", ".*"), label.strip(), re.I):
                 return kind
     return None
 

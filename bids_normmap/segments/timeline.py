@@ -52,6 +52,10 @@ class Timeline:
             if (lag := shift(other, run)) is not None:
                 yield event._replace(start=event.start + lag, stop=event.stop + lag)
 
+    def undated_seizures(self, run: Recording) -> list[str]:
+        """The other runs that hold a seizure whose time relative to ``run`` is unknown."""
+        return sorted({other.name for other, _ in self._seizures if shift(other, run) is None})
+
     def in_order(self) -> list[Recording]:
         """By time; then, by name, the runs without one."""
         return sorted(self.runs, key=lambda run: self.elapsed(run) if run.start else math.inf)

@@ -1,6 +1,6 @@
 """A lab's own columns, values and event labels, in our terms: the config file's [mapping]."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
@@ -16,6 +16,7 @@ EventKind = Literal[
     "ignore", "seizure", "seizure_end", "artefact", "stimulation",
     "wake", "N1", "N2", "N3", "REM", "NREM", "sleep", "transition",
 ]  # fmt: skip
+CHANNEL_COLUMNS = ("resected", "spiking", "lesion", "soz", "bad", "region", "hemisphere")
 
 
 class Mapping(BaseModel):
@@ -24,3 +25,13 @@ class Mapping(BaseModel):
     columns: dict[Column, str] = {}  # ours = theirs
     values: dict[Column, dict[str, str | int | float | bool]] = {}  # per column, theirs = ours
     events: dict[EventKind, Words] = {}  # ours = their labels or task names; * is a wildcard
+
+    def of_exams(self) -> dict[str, Any]:
+        """The entries that the participant level applies, by their place in the config file."""
+        applied = (*CHANNEL_COLUMNS, "trial_type")
+        return {
+            f"mapping.{section}.{ours}": theirs
+            for section, entries in self.model_dump(mode="json").items()
+            for ours, theirs in entries.items()
+            if section == "events" or ours in applied
+        }

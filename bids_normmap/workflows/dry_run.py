@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from bids_normmap import notes
+from bids_normmap.dataset.clinical import read_clinical
 from bids_normmap.dataset.exam import Exam, read_exam
 from bids_normmap.dataset.index import ExamFiles, find_exams
 from bids_normmap.dataset.marks import MARKS
-from bids_normmap.dataset.participants import read_participants
 from bids_normmap.errors import NormmapError
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
@@ -31,7 +31,8 @@ def dry_run(bids_dir: Path, settings: Settings) -> pd.DataFrame:
     """A row per exam. Reads headers where the signals are present, and writes nothing."""
     settings = settings.changed(dry_run=True)
     exams = find_exams(bids_dir, settings)
-    people = read_participants(bids_dir, settings)
+    subjects = {exam.id.participant_id for exam in exams}
+    people = read_clinical(bids_dir, subjects, settings).people.set_index("participant_id")
     rows = pd.DataFrame([_account(exam, settings) for exam in track(exams, len(exams), "Exams")])
     return rows.join(people[["age", "sex", "ilae", "engel", "outcome"]], on="participant_id")
 

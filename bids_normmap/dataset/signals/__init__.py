@@ -29,4 +29,5 @@ def open_signal(path: Path, settings: Settings) -> SignalFile:
             f"{path.name} has no signal file (.edf, .vhdr, .set, .nwb or .mefd). Download it."
         )
     require_content(path)
-    return Nwb(path, settings.nwb_series) if path.suffix == ".nwb" else _READERS[path.suffix](path)
+    suffix = path.suffix.lower()
+    return Nwb(path, settings.nwb_series) if suffix == ".nwb" else _READERS[suffix](path)

@@ -31,6 +31,7 @@ class Header:
     pieces: list[Piece]
     start: datetime | None = None
     annotations: list[Label] = field(default_factory=list)  # in true time
+    references: list[str] = field(default_factory=list)  # where the format names them
     events_skip_gaps: bool = False  # whether events.tsv counts stored time
 
     @property

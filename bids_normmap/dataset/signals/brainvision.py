@@ -45,6 +45,7 @@ class BrainVision(SignalFile):
         header = Header(
             names=[channel[0].replace(r"\1", ",").strip() for channel in channels],
             units=[channel[3].strip() or "µV" for channel in channels],  # the format's default
+            references=[channel[1].strip() for channel in channels],
             rates=[rate] * count,
             pieces=[Piece(0.0, 0.0, self._length / rate)],
             events_skip_gaps=True,
@@ -130,6 +131,7 @@ def _with_markers(header: Header, entries: dict[str, str], rate: float) -> Heade
                 dated[onset] = _date(date)
             text = "boundary" if onset else ""
         text = kind if kind == "Bad Interval" else text.replace(r"\1", ",")
+        text = text or kind * (kind != "New Segment")
         labels.append(Label(onset, duration if duration > 1 / rate else 0.0, text))
     header = replace(header, start=dated.get(0.0), pieces=_pieces(dated, header.duration))
     labels = [label._replace(onset=header.true_time(label.onset)) for label in labels if label.text]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.dataset.index import ExamFiles
+from bids_normmap.dataset.marks import union
 from bids_normmap.dataset.recording import Recording
 from bids_normmap.dataset.segment_table import listed_segments
 from bids_normmap.errors import Excluded
@@ -49,7 +50,14 @@ def find_segments(
 
     if settings.segment_table:
         return possible
-    return choose_segments(possible, timeline, glance, settings)
+    chosen = choose_segments(possible, timeline, glance, settings)
+    undated = {name for one in chosen for name in timeline.undated_seizures(one.recording)}
+    if undated and (settings.seizure_gap or settings.seizure_gaps):
+        notes.warn(
+            f"The segments' distance from the seizures in {notes.listed(sorted(undated), 2)} is "
+            "unknown, so --seizure-gap is not assured. Give true times as acq_time in scans.tsv."
+        )
+    return chosen
 
 
 def measure_all(
@@ -88,7 +96,7 @@ def with_detected_spikes(
         notes.info(f"Spikes were detected in {notes.listed(channels.index[detected], 20)}.")
     origin = channels["spiking_origin"].astype(object)
     return channels.assign(
-        spiking=channels["spiking"].mask(detected, True),
+        spiking=union([channels["spiking"], detected[rate.notna()]], channels.index),
         spike_rate=rate,
         spiking_origin=origin.mask(detected, origin.notna().map({True: "both", False: "detected"})),
     )

@@ -3,16 +3,17 @@
 import logging
 import traceback
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from bids_normmap import notes
-from bids_normmap.dataset.fingerprint import fingerprints, imaging_inputs
+from bids_normmap.dataset.fingerprint import changed, fingerprints, imaging_inputs, touched
 from bids_normmap.dataset.images import find_images
 from bids_normmap.dataset.index import ExamFiles, ExamId
 from bids_normmap.dataset.segment_table import listed_segments
+from bids_normmap.dataset.times import stem
 from bids_normmap.derivatives.folders import locked, remove_drafts
 from bids_normmap.derivatives.imaging import correction
 from bids_normmap.derivatives.layout import ExamFolder
@@ -50,7 +51,7 @@ class ExamRunner:
 
     def __call__(self, files: ExamFiles) -> Attempt:
         folder = self._folder(files)
-        with locked(self.output, f"{files.id}_{self.settings.datatype}"):
+        with self._lock(files):
             remove_drafts(folder.path)
             plan = self._plan(files)
             if not self.settings.force and (done := _finished(folder, plan)):
@@ -64,7 +65,7 @@ class ExamRunner:
         """Join an exam's chunks, unless some failed or another run has replaced its results."""
         folder, record = self._folder(files), attempt.record
         assert attempt.monitoring
-        with locked(self.output, f"{files.id}_{self.settings.datatype}"):
+        with self._lock(files):
             if problem or not _is_plan_of(read_record(folder), record):
                 notes.warn(f"{files.id} is not monitored: {problem or 'another run replaced it.'}")
                 return replace(record, unreadable=True)
@@ -88,10 +89,12 @@ class ExamRunner:
 
     def record_death(self, files: ExamFiles) -> Attempt:
         record = _failed(self._plan(files), f"Its worker process died, twice. {OUT_OF_MEMORY}")
-        lock = locked(self.output, f"{files.id}_{self.settings.datatype}")
-        with lock, self._folder(files).replacing() as draft:
+        with self._lock(files), self._folder(files).replacing() as draft:
             write_record(draft, record)
         return Attempt(record)
+
+    def _lock(self, files: ExamFiles) -> AbstractContextManager:
+        return locked(self.output, f"{files.id}_{self.settings.datatype}")
 
     def _folder(self, files: ExamFiles) -> ExamFolder:
         return ExamFolder.of(self.output, files.id, self.settings.datatype)
@@ -157,5 +160,6 @@ def _finished(folder: ExamFolder, plan: Record) -> Record | None:
 
 
 def _is_plan_of(record: Record, plan: Record) -> bool:
-    fields = ("settings", "sources", "inputs", "version")
-    return all(getattr(record, name) == getattr(plan, name) for name in fields)
+    """Signals that have been dropped since change nothing."""
+    then, now = ((one.settings, one.version, [*map(stem, one.sources)]) for one in (record, plan))
+    return then == now and not any(new(record.inputs, plan.inputs) for new in (changed, touched))

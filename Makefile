@@ -6,9 +6,9 @@ INSTALLED := .venv/.installed
 
 install: $(INSTALLED)
 
-$(INSTALLED): pyproject.toml
+$(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --compile --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --compile --constraint constraints.txt --editable ".[dev]"
 	$(BIN)/python -m compileall -q bids_normmap
 	touch $@
 
@@ -33,7 +33,7 @@ generated: install
 	$(BIN)/python scripts/write_settings_page.py
 	$(BIN)/python scripts/write_descriptor.py
 
-# The image's versions: the newest that suit pyproject.toml.
+# The versions of the image and of .venv: the newest that suit pyproject.toml.
 constraints: install
 	$(BIN)/python -m pip install --quiet --dry-run --ignore-installed --report - ".[all]" \
 		| $(BIN)/python scripts/pin_versions.py > constraints.txt

@@ -15,6 +15,9 @@ from bids_normmap.anatomy.catalogue import template_atlas
 from bids_normmap.anatomy.spaces import TO_MNI152, to_mni152
 from bids_normmap.dataset import cells
 from bids_normmap.dataset.electrodes import XYZ
+from bids_normmap.dataset.run_channels import INTRACRANIAL
+from bids_normmap.dataset.text import key
+from bids_normmap.dataset.validation import validate
 from bids_normmap.derivatives import maps
 from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.norms import map as mapping
@@ -23,13 +26,15 @@ from bids_normmap.norms.map import NormativeMap
 from bids_normmap.norms.reference import portable
 from bids_normmap.norms.regional import average_regions
 from bids_normmap.norms.table import tidy
-from bids_normmap.settings import Settings
+from bids_normmap.settings import Settings, differences
 from bids_normmap.spectra.analysis import analyse
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.spectra.montage import neighbours
 from bids_normmap.workflows import group, participant
+from bids_normmap.workflows.dry_run import dry_run
 from bids_normmap.workflows.per_cohort.map_choice import choose_map
 from bids_normmap.workflows.per_exam.channels import ChannelSet
+from bids_normmap.workflows.per_exam.sets import check_amplitude
 from bids_normmap.workflows.running.datatypes import datatypes
 from bids_normmap.workflows.tools.tables import score_rows
 
@@ -39,24 +44,31 @@ DEFAULTS = Settings()
 def run(
     bids_dir: str | Path, output_dir: str | Path, level: str, settings: Settings = DEFAULTS
 ) -> pd.DataFrame:
-    """Run the ``participant`` or ``group`` level; returns each subject's status and results."""
+    """Run the ``participant`` or ``group`` level; returns each subject's status and results.
+
+    With ``settings.dry_run``, returns what a dry run finds.
+    """
     levels = {"participant": participant.run_participant, "group": group.run_group}
     if level not in levels:
         raise UsageError(f"The level is participant or group, not '{level}'.")
     folders, given = (Path(bids_dir), Path(output_dir)), settings.model_dump(exclude_unset=True)
-    tables = [
-        levels[level](
-            *folders, Settings.model_validate(given | {"datatype": kind})
-        ).subjects.assign(datatype=kind)
-        for kind in datatypes(*folders, level, given)
-    ]
+    if level == "participant":
+        validate(folders[0], settings)
+    tables = []
+    for kind in datatypes(*folders, level, given):
+        own = Settings.model_validate(given | {"datatype": kind})
+        table = dry_run(folders[0], own) if own.dry_run else levels[level](*folders, own).subjects
+        tables.append(table.assign(datatype=kind))
     return pd.concat(tables, ignore_index=True)
 
 
 def localise(
-    contacts: pd.DataFrame, space: str = "MNI152", settings: Settings = DEFAULTS
+    contacts: pd.DataFrame, space: str | None = None, settings: Settings = DEFAULTS
 ) -> pd.DataFrame:
     """``contacts`` (x, y, z in mm; optionally hemisphere) with region, region_id and distance."""
+    space = space or settings.space or "MNI152"
+    if absent := [axis for axis in XYZ if axis not in contacts]:
+        raise BadInput(f"The contacts have no column {', '.join(absent)}. Add x, y and z in mm.")
     if space not in TO_MNI152:
         raise UsageError(f"The space is one of {', '.join(TO_MNI152)}, not '{space}'.")
     points = pd.DataFrame(to_mni152(contacts[XYZ].to_numpy(float), space), contacts.index, XYZ)
@@ -79,16 +91,19 @@ def band_power(
 
     Channels in ``raw.info["bads"]`` and stretches annotated ``BAD`` are left out.
     """
-    picks = mne.pick_types(raw.info, seeg=True, ecog=True, dbs=True)
+    kinds = [kind.lower() for kind in settings.electrode_types or INTRACRANIAL]
+    picks = mne.pick_types(raw.info, **dict.fromkeys(kinds, True))
     if not len(picks):
-        raise BadInput("No good channel is seeg, ecog or dbs. Use raw.set_channel_types first.")
+        raise BadInput(f"No good channel is {' or '.join(kinds)}. Use raw.set_channel_types first.")
     names = [raw.ch_names[pick] for pick in picks]
     montage: Any = "recorded" if already_bipolar else settings.reference
     if montage == "bipolar":
         metres = np.array([raw.info["chs"][pick]["loc"][:3] for pick in picks])
         montage = neighbours(names, 1000 * metres)
     analysis = analyse(
-        1e6 * raw.get_data(picks, reject_by_annotation="NaN", verbose="error"),
+        1e6
+        * settings.scale_factor
+        * raw.get_data(picks, reject_by_annotation="NaN", verbose="error"),
         raw.info["sfreq"],
         names,
         settings,
@@ -96,7 +111,10 @@ def band_power(
         channel_set=channel_set,
         montage=montage,
     )
-    return analysis.features.rename_axis("name")
+    check_amplitude(analysis, "The recording", settings)
+    power = analysis.features.rename_axis("name")
+    power.attrs["made"] = settings.recipe() | ({"reference": "bipolar"} if already_bipolar else {})
+    return power
 
 
 def regional(
@@ -104,21 +122,45 @@ def regional(
 ) -> pd.DataFrame:
     """Channels' features combined per region; ``regions`` gives each channel's, by name."""
     channels = power.assign(region=regions).dropna(subset="region")
-    return average_regions(channels, feature_names(settings), settings)
+    if channels.empty:
+        raise BadInput(
+            f"No channel has a region. Index the regions by names like {power.index[0]}."
+        )
+    table = average_regions(channels, feature_names(settings), settings)
+    table.attrs = _made(power) and {
+        "made": _made(power) | {"region_average": settings.region_average}
+    }
+    return table
 
 
 def fit_map(table: pd.DataFrame, settings: Settings = DEFAULTS) -> NormativeMap:
     """The normative map of a regional table."""
-    return portable(mapping.fit_map(*tidy(table, settings), settings), settings)
+    return portable(_fit(table, settings), settings)
 
 
 def score(
     table: pd.DataFrame, normative_map: NormativeMap | None = None, settings: Settings = DEFAULTS
 ) -> pd.DataFrame:
     """A regional table with its scores. Without a map, ``settings.normative_map`` decides."""
-    fit = mapping.fit_map(*tidy(table, settings), settings)
+    fit = _fit(table, settings)
     against = choose_map(fit, settings, normative_map)
-    return score_rows(fit, against, settings).drop(columns=["outlier", "used"])
+    scores = score_rows(fit, against, settings).drop(columns=["outlier", "used"])
+    others = {name: table[name].array for name in table if key(str(name)) not in scores}
+    return pd.concat([scores, pd.DataFrame(others, scores.index)], axis=1).set_axis(table.index)
+
+
+def _fit(table: pd.DataFrame, settings: Settings) -> mapping.Fit:
+    if found := differences(_made(table), settings.recipe()):
+        raise UsageError(
+            f"The table was made otherwise than these settings say: {'; '.join(found)}. "
+            "Pass the settings that it was made with."
+        )
+    return mapping.fit_map(*tidy(table, settings), settings)
+
+
+def _made(table: pd.DataFrame) -> dict[Any, Any]:
+    """The recipe that :func:`band_power` left on a table, as far as pandas has kept it."""
+    return table.attrs.get("made", {})
 
 
 def lifespan(table: pd.DataFrame, settings: Settings = DEFAULTS) -> dict[str, pd.DataFrame]:
@@ -129,6 +171,8 @@ def lifespan(table: pd.DataFrame, settings: Settings = DEFAULTS) -> dict[str, pd
 
 def outcome(values: pd.Series, outcomes: pd.Series) -> dict[str, Any]:
     """How well D_RS separates the outcomes ``good`` and ``poor``: AUC, interval and tests."""
+    if odd := sorted(set(map(str, pd.Series(outcomes).dropna())) - {"good", "poor"}):
+        raise BadInput(f"An outcome is 'good', 'poor' or missing, not '{odd[0]}'. Translate it.")
     return outcome_statistics(values, outcomes)
 
 

@@ -7,31 +7,31 @@ A message names the file, the cause and the remedy.
 class NormmapError(Exception):
     """A problem that the user can mend; shown without a traceback."""
 
-    exit_code = 1
+    exit_code, meaning = 1, "A problem"
 
 
 class NotBids(NormmapError):
-    exit_code = 16
+    exit_code, meaning = 16, "Not a BIDS dataset"
 
 
 class NoMatch(NormmapError):
-    exit_code = 18
+    exit_code, meaning = 18, "The filters match nothing"
 
 
 class UsageError(NormmapError):
-    exit_code = 64
+    exit_code, meaning = 64, "Wrong usage"
 
 
 class BadInput(NormmapError):
-    exit_code = 65
+    exit_code, meaning = 65, "Some input was unreadable; the rest was finished"
 
 
 class NoUsableInput(NormmapError):
-    exit_code = 66
+    exit_code, meaning = 66, "No usable input"
 
 
 class CannotWrite(NormmapError):
-    exit_code = 73
+    exit_code, meaning = 73, "Cannot write"
 
 
 class Excluded(NoUsableInput):

@@ -2,22 +2,33 @@
 
 import atexit
 import os
+import re
+import shlex
 import shutil
 import tempfile
-from importlib import import_module
+from importlib import import_module, metadata
 from types import ModuleType
 
-from bids_normmap.errors import BadInput
+from bids_normmap.errors import BadInput, NormmapError
 
 
-def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+def import_extra(
+    module: str, extra: str, purpose: str, failure: type[NormmapError] = BadInput
+) -> ModuleType:
+    """``failure`` is BadInput where one subject's files need it, and UsageError for an option."""
     try:
         return _imported(module)
     except ImportError as error:
-        raise BadInput(
-            f"{purpose} needs the extra '{extra}'. In the folder of bids-normmap, run "
-            f'pip install ".[{extra}]"'
-        ) from error
+        raise failure(f"{purpose} {how_to_get(extra)}") from error
+
+
+def how_to_get(extra: str) -> str:
+    listed = (one.partition(";") for one in metadata.requires("bids-normmap") or ())
+    packages = [name.strip() for name, _, when in listed if extra in re.findall(r"\w+", when)]
+    return (
+        f"needs the extra '{extra}'. Run pip install \".[{extra}]\" in the folder of "
+        f"bids-normmap, or anywhere: pip install {shlex.join(packages)}"
+    )
 
 
 def _imported(module: str) -> ModuleType:

@@ -21,6 +21,7 @@ def page() -> str:
             default = f"`{default_text(name)}`" if default_text(name) else ""
             values = ", ".join(f"`{choice}`" for choice in choices(name))
             meaning = schema(name)["description"] + (f". One of {values}" if values else "")
+            meaning = meaning.replace("|", r"\|")
             spelled = f"[{name}]" if name in CONFIG_ONLY else flag(name)
             lines.append(f"| `{spelled}` | {default} | {meaning} |")
         lines.append("")

@@ -61,3 +61,33 @@ def test_the_manuals_example_runs():
     exec(re.search(r"```python\n(.*?)```", page, re.S)[1], names)
     assert names["scores"]["abnormality"].notna().sum() == 12
     assert 0 <= names["d_rs"] <= 1
+
+
+def test_scores_keep_the_callers_rows_and_columns(table):
+    given = table.reset_index(drop=True).sort_values("alpha").assign(removed=True)
+    scores = nm.score(given, settings=nm.Settings(normative_map="cohort"))
+    pd.testing.assert_frame_equal(scores[["alpha", "removed"]], given[["alpha", "removed"]])
+
+
+def test_no_setting_is_ignored(tmp_path):
+    tenth = make_raw().apply_function(lambda x: x / 10)
+    np.testing.assert_allclose(
+        nm.band_power(tenth, nm.Settings(scale_factor=10)), nm.band_power(make_raw()), atol=1e-5
+    )
+    add_run(tmp_path / "in")
+    found = nm.run(tmp_path / "in", tmp_path / "out", "participant", nm.Settings(dry_run=True))
+    assert found["localised"].tolist() == [24] and not (tmp_path / "out").exists()
+
+
+def test_what_would_give_a_wrong_number_is_refused():
+    bipolar = nm.regional(nm.band_power(make_raw(), already_bipolar=True), pd.Series(REGIONS))
+    calls = {
+        "units are wrong": lambda: nm.band_power(make_raw().apply_function(lambda x: x * 1e6)),
+        "is ecog": lambda: nm.band_power(make_raw(), nm.Settings(electrode_types=["ECOG"])),
+        "bipolar against average": lambda: nm.score(bipolar.assign(participant_id="P")),
+        "No channel has a region": lambda: nm.regional(nm.band_power(make_raw()), pd.Series()),
+        "not '1'": lambda: nm.outcome(pd.Series([0.1, 0.9]), pd.Series([1, "poor"])),
+    }
+    for message, call in calls.items():
+        with pytest.raises(nm.NormmapError, match=message):
+            call()

@@ -13,7 +13,7 @@ import pytest
 from bids_normmap import __version__
 from bids_normmap.dataset.validation import validator_errors
 from bids_normmap.example.cohort import write_example
-from tests.builders import record
+from tests.builders import add_run, app, record
 
 TOP = Path(__file__).parents[1]
 DESCRIPTOR = TOP / "boutiques/bids-normmap.json"
@@ -46,8 +46,11 @@ def test_the_descriptor_is_current_valid_and_launches(folder):
 
 def test_main_runs_the_sample_and_both_datasets_are_valid_bids(folder):
     sample = json.loads((TOP / "config.json.sample").read_text())
-    (folder / "config.json").write_text(json.dumps(sample | {"_inputs": [{}], "continuous": True}))
+    typed = {"wake_hours": "7 21", "mapping": {"events": {"seizure": ["é*"]}}, "continuous": True}
+    (folder / "config.json").write_text(json.dumps(sample | {"_inputs": [{}]} | typed))
     run(folder, TOP / "main")
+    used = record(folder / "output")["Settings"]
+    assert used["wake_hours"] == [7, 21] and used["mapping"]["events"] == {"seizure": ["é*"]}
     assert (folder / "output/group.html").exists()
     assert validator_errors(folder / "example") == validator_errors(folder / "output") == {}
 
@@ -65,3 +68,11 @@ def test_every_dependency_is_pinned_by_version_alone():
     needed = {re.match(r"[\w-]+", one)[0].lower() for one in project["dependencies"] + extras}
     assert needed <= {pin.partition("==")[0].replace("_", "-") for pin in pins}
     assert f"version: {__version__}\n" in (TOP / "CITATION.cff").read_text()
+
+
+def test_a_missing_extra_says_how_to_install_it(tmp_path, monkeypatch, capsys):
+    add_run(tmp_path / "in")
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert app(tmp_path / "in", tmp_path / "out", "participant", "--scheduler", "a.json") == 64
+    said = " ".join(capsys.readouterr().err.split())
+    assert 'pip install ".[cluster]"' in said and "pip install 'dask[distributed]>=" in said

@@ -12,6 +12,7 @@ RESULTS = (
     *("drs", "drs_low", "drs_high", "n_regions", "n_resected", "n_spared"),
     *("most_abnormal", "abnormality", "most_abnormal_spared", "abnormality_spared"),
 )
+PLAIN = "plain_drs_"  # before a feature's name: its D_RS without the map
 
 
 def summarise_regions(regions: pd.DataFrame) -> dict[str, Any]:
@@ -36,7 +37,7 @@ def summarise_regions(regions: pd.DataFrame) -> dict[str, Any]:
 
 def baselines(regions: pd.DataFrame, features: Sequence[str]) -> dict[str, float]:
     """What can be had without a map: spikes' overlap with the resection, and D_RS of band power."""
-    found = {f"drs_{name}": drs(regions[name], regions["resected"]) for name in features}
+    found = {PLAIN + name: drs(regions[name], regions["resected"]) for name in features}
     return found | (
         {"dice": dice(regions["spiking"], regions["resected"])} if "spiking" in regions else {}
     )

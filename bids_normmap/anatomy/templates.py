@@ -58,7 +58,9 @@ def from_templateflow(name: str, **query: Any) -> Path:
     if query["extension"] == ".tsv":
         del query["resolution"]
     try:
-        client = import_extra("templateflow", "imaging", "TemplateFlow").TemplateFlowClient()
+        client = import_extra(
+            "templateflow", "imaging", "TemplateFlow", UsageError
+        ).TemplateFlowClient()
         found = client.ls(template, **query)
         if len(found) == 1:
             return Path(client.get(template, **query))

@@ -35,6 +35,11 @@ class Volume:
     def spacing(self) -> np.ndarray:
         return voxel_sizes(self.affine)
 
+    @property
+    def is_ct(self) -> bool:
+        """Air is -1000 HU, and no MRI is so negative."""
+        return bool(self.data.min() < -500)
+
     def holding(self, data: np.ndarray) -> "Volume":
         return Volume(data, self.affine)
 

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from bids_normmap.cli.descriptor import DESCRIPTION, descriptor
-from bids_normmap.cli.options import Parser, add_settings, given_options, settings_from
+from bids_normmap.cli.options import Parser, add_settings, given_options, group_flags, settings_from
 from bids_normmap.cli.running import exit_code_of, logging_to
 from bids_normmap.errors import NoMatch, NormmapError
 from bids_normmap.notes import log
 from bids_normmap.settings import Settings
-from bids_normmap.settings.declared import SCOPES
+from bids_normmap.settings.declared import SCOPES, flag
 from bids_normmap.version import __version__
 from bids_normmap.workflows.running.parallel import warm_up
 
@@ -58,6 +58,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
     from bids_normmap.cli.account import show_account
     from bids_normmap.dataset.index import subject_labels
+    from bids_normmap.dataset.validation import validate
     from bids_normmap.derivatives.layout import check_output
     from bids_normmap.workflows.dry_run import dry_run
     from bids_normmap.workflows.running.datatypes import datatypes
@@ -69,11 +70,15 @@ def _run(arguments: argparse.Namespace) -> int:
     subject_labels(bids_dir)
     check_output(bids_dir, output)
     if each[0].dry_run:
-        _validate(bids_dir, each[0])
+        if level == "group":
+            log.warning("A dry run tells of the participant level, and checks no group option.")
+        validate(bids_dir, each[0])
         return _each(each, lambda settings: show_account(dry_run(bids_dir, settings)))
     with logging_to(output, level) as log_path:
         if level == "participant":
-            _validate(bids_dir, each[0])
+            if early := ", ".join(map(flag, group_flags(arguments))):
+                log.warning("%s: for the group level, which must be given it too.", early)
+            validate(bids_dir, each[0])
         return _each(each, lambda settings: _run_level(arguments, settings, log_path))
 
 
@@ -103,10 +108,3 @@ def _run_level(arguments: argparse.Namespace, settings: Settings, log_path: Path
     summary = run(arguments.bids_dir, arguments.output_dir, settings)
     show_summary(summary, arguments, log_path)
     return summary.exit_code
-
-
-def _validate(bids_dir: Path, settings: Settings) -> None:
-    from bids_normmap.dataset.validation import validate
-
-    if not settings.skip_bids_validation:
-        validate(bids_dir)

@@ -7,7 +7,9 @@ from pathlib import Path
 import pandas as pd
 from rich.table import Table
 
+from bids_normmap.cli.options import group_flags
 from bids_normmap.notes import grouped, listed, log
+from bids_normmap.settings.declared import flag
 from bids_normmap.terminal import console
 from bids_normmap.workflows.running.summary import Summary
 
@@ -41,7 +43,17 @@ def show_summary(summary: Summary, arguments: argparse.Namespace, log_path: Path
     log.info("Log: %s", log_path)
     if arguments.analysis_level == "participant" and len(done):
         folders = str(arguments.bids_dir), str(arguments.output_dir)
-        log.info("Next: %s", shlex.join(["bids-normmap", *folders, "group"]))
+        log.info(
+            "Next: %s", shlex.join(["bids-normmap", *folders, "group", *_for_the_group(arguments)])
+        )
+
+
+def _for_the_group(arguments: argparse.Namespace) -> list[str]:
+    words = ["--config", str(arguments.config)] if arguments.config else []
+    for name, value in group_flags(arguments).items():
+        values = value if isinstance(value, list) else [] if value is True else [value]
+        words += [flag(name), *values]
+    return words
 
 
 def _show_scores(scored: pd.DataFrame) -> None:

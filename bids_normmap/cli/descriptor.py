@@ -4,27 +4,20 @@ import json
 from typing import Any
 
 from bids_normmap.cli.options import choices, default_text, schema
+from bids_normmap.errors import BadInput, CannotWrite, NoMatch, NotBids, NoUsableInput, UsageError
 from bids_normmap.settings import Settings
-from bids_normmap.settings.declared import CONFIG_ONLY, SCOPES, flag
+from bids_normmap.settings.declared import CONFIG_ONLY, FILES, SCOPES, flag
 from bids_normmap.version import __version__
 
 DESCRIPTION = (
     "Map normal band power per brain region, and score each patient against it. "
     "For research only, not for clinical decisions."
 )
-_FILES = ("bids_filter_file", "segment_table", "freesurfer_dir", "imaging_dir")
 _RESERVED = {
     "participant_label": "SubjectLabel",
     "task": "TaskLabel",
 }  # by the BIDS execution draft
-_EXIT_CODES = {
-    16: "Not a BIDS dataset",
-    18: "The filters match nothing",
-    64: "Wrong usage",
-    65: "Some input was unreadable; the rest was finished",
-    66: "No usable input",
-    73: "Cannot write",
-}
+_FAILURES = (NotBids, NoMatch, UsageError, BadInput, NoUsableInput, CannotWrite)
 
 
 def descriptor() -> str:
@@ -59,7 +52,7 @@ def descriptor() -> str:
                 "optional": True,
             }
         ],
-        "error-codes": [{"code": code, "description": text} for code, text in _EXIT_CODES.items()],
+        "error-codes": [{"code": one.exit_code, "description": one.meaning} for one in _FAILURES],
         "tags": {"domain": ["neuroinformatics", "ieeg", "eeg"], "application-type": "bids"},
         "custom": {"BIDSAppSpecVersion": "0.0.1"},
     }
@@ -81,7 +74,7 @@ def _setting(name: str) -> dict[str, Any]:
     kinds = {"boolean": "Flag", "integer": "Number", "number": "Number"}
     kind = (
         "File"
-        if name in _FILES
+        if name in FILES
         else "Number"
         if "prefixItems" in own
         else kinds.get(own["type"], "String")

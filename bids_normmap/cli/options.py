@@ -98,6 +98,11 @@ def given_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return (read_config(arguments.config) if arguments.config else {}) | flags
 
 
+def group_flags(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The group level's settings that were typed, as they were."""
+    return {name: v for name, v in vars(arguments).items() if name in Settings.names("group")}
+
+
 def settings_from(arguments: argparse.Namespace, **more: Any) -> Settings:
     """What was given, over the preset, over the defaults."""
     try:

@@ -10,7 +10,17 @@ from bids_normmap.cli.running import exit_code_of
 from bids_normmap.notes import log
 from bids_normmap.settings.declared import RECIPE
 
-_FIT = ("preset", *RECIPE, "outlier_threshold", "min_subjects", "mirror", "hold_out", "model")
+_FIT = (
+    "preset",
+    *RECIPE,
+    "overlap",
+    "min_rate",
+    "outlier_threshold",
+    "min_subjects",
+    "mirror",
+    "hold_out",
+    "model",
+)
 
 
 def parser() -> Parser:

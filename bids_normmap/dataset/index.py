@@ -66,6 +66,13 @@ def entities(path: Path) -> dict[str, str]:
     return dict(re.findall(r"([a-z]+)-([^_]+)_", path.name))
 
 
+def session_order(label: str) -> tuple[int, str]:
+    """For sessions without times: ``pre`` before ``post``, and 2 before 10."""
+    label = str(label).lower()
+    stage = label.startswith("post") - label.startswith("pre")
+    return stage, re.sub(r"\d+", lambda number: number[0].zfill(20), label)
+
+
 def subject_labels(root: Path) -> list[str]:
     """The subjects that have a folder; raises when ``root`` is no BIDS dataset."""
     if not root.is_dir():

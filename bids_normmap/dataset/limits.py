@@ -17,5 +17,5 @@ def check(file_name: str, what: str, amount: float) -> None:
     if not amount <= LIMITS[what]:
         raise BadInput(
             f"{file_name} has {amount:,.0f} {what}, and the limit is {LIMITS[what]:,}. "
-            "Check that it is undamaged; if it is, split it."
+            "If the file is sound, split it."
         )

@@ -59,7 +59,7 @@ def note_respelled(matched: dict[str, str], ours: str, theirs: str) -> None:
 
 
 def bipolar_pairs(names: Iterable[str]) -> dict[str, tuple[str, str]]:
-    """The names that spell a pair (``LCA5-LCA6``, ``LCA5-6``, ``LCA5_LCA6``), with their two contacts.
+    """The names that spell a pair (``A5-A6``, ``A5-6``, ``A5_A6``), with their two contacts.
 
     ``A1-G2, A2-G2, ...`` name a common reference, and ``A1-1, A1-2, ...`` contacts of electrode A1.
     """

@@ -1,6 +1,5 @@
 """The user's own table of segments."""
 
-import re
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +7,7 @@ import pandas as pd
 from bids_normmap.dataset import cells
 from bids_normmap.dataset.index import ExamFiles
 from bids_normmap.dataset.text import read_columns
+from bids_normmap.dataset.times import stem
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 
@@ -18,7 +18,7 @@ def listed_segments(files: ExamFiles, settings: Settings) -> list[tuple[str, flo
     table = read_columns(path, ["source", "onset"]).reindex(columns=["source", "onset", "duration"])
     cells.require_plain_commas(table[["onset", "duration"]], path.name)
     onsets, durations = (cells.numbers(table[name], path.name) for name in ("onset", "duration"))
-    stems = table["source"].map(lambda cell: re.split(r"[/\\]", str(cell))[-1].partition(".")[0])
+    stems = table["source"].map(lambda cell: stem(str(cell)))
     if (odd := pd.isna(onsets) | ~stems.str.startswith("sub-")).any():
         raise BadInput(
             f"{path.name}: the row for '{table['source'][odd].iloc[0]}' needs a recording's BIDS "

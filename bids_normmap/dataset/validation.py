@@ -9,13 +9,17 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from bids_normmap import notes
+from bids_normmap.extras import how_to_get
+from bids_normmap.settings import Settings
 
 PATIENCE = 120  # s
 
 
-def validate(root: Path) -> None:
+def validate(root: Path, settings: Settings) -> None:
+    if settings.skip_bids_validation:
+        return
     if not find_spec("bids_validator_deno"):
-        notes.info('BIDS validation needs the extra: pip install ".[validator]". Going on without.')
+        notes.info(f"Going on without BIDS validation, which {how_to_get('validator')}")
         return
     try:
         errors = validator_errors(root)

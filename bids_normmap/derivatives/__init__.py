@@ -1,1 +1,1 @@
-"""The only code that names, writes and reads back output files."""
+"""Where outputs lie, and how they are written and read back."""

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from bids_normmap.abnormality.summary import PLAIN
+
 _MEANINGS = {
     "participant_id": "The subject",
     "session": "The session, without ses-",
@@ -44,7 +46,9 @@ _MEANINGS = {
     "usable_duration": "Signal that entered the spectrum of the set 'all'",
     "acq_time": "Date and time of the start",
     "state": "State of consciousness",
-    "state_origin": "What told the state: annotation, task, clock, signal, user or unknown",
+    "state_origin": (
+        "What told the state: annotation, task, clock, signal (also joined by +), user or unknown"
+    ),
     "sampling_frequency": "Sampling rate of the source",
     "reference": "average or bipolar",
     "set": "normative: without marked channels. all: with them; the set that is scored",
@@ -86,6 +90,7 @@ _MEANINGS = {
     "kind": "run, seizure, gap, or a state",
     "label": "The event as it was written; for a run, its task's state",
     "onset_channels": "Where the seizure began, as it was written",
+    "session_rank": "The exam's place in time among the subject's, from 1",
     "model": "Fixed effects: null, age, sex, full (both) or interaction",
     "n_rows": "Rows of the regional table in the fit",
     "log_likelihood": "By maximum likelihood",
@@ -162,8 +167,8 @@ def describe(columns: list[str], about: Mapping[str, Any]) -> dict[str, dict[str
         elif column in _MEANINGS:
             entries[column] = {"Description": _MEANINGS[column]}
             entries[column] |= {"Units": _UNITS[column]} if column in _UNITS else {}
-        elif column.removeprefix("drs_") in features:
-            entries[column] = {"Description": f"D_RS of {column[4:]} itself, without the map"}
+        elif (feature := column.removeprefix(PLAIN)) in features:
+            entries[column] = {"Description": f"D_RS of {feature} itself, without the map"}
         elif column.startswith("z_"):
             entries[column] = {"Description": f"(value - mean) / SD of the map, for {column[2:]}"}
     return entries

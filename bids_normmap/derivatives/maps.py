@@ -32,6 +32,7 @@ def write_map(path: Path, normative_map: NormativeMap, sources: Sequence[str] = 
         "Subjects": normative_map.n_subjects,
         "Rows": len(normative_map.table),
         "Digest": normative_map.digest,
+        "Members": " ".join(normative_map.members),
         "Centiles": [asdict(pool) for pool in normative_map.pools],
     }
     about |= {"Lifespan": asdict(normative_map.trend)} if normative_map.trend else {}
@@ -72,6 +73,7 @@ def _assembled(table: pd.DataFrame, about: dict[str, Any]) -> NormativeMap:
         fit_settings={name: about["Settings"][name] for name in FIT_SETTINGS},
         n_subjects=int(about["Subjects"]),
         digest=about["Digest"],
+        members=tuple(str(about.get("Members", "")).split()),
         pools=tuple(_checked(Pool(**pool)) for pool in about["Centiles"]),
         credit=about.get("Credit"),
         command=about.get("Command"),

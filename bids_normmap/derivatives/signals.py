@@ -12,6 +12,7 @@ from bids_normmap.derivatives.files import atomic, reading
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.analysis import Analysis
+from bids_normmap.spectra.gaps import stretches
 
 VOLTS = 1e-6  # in a µV
 
@@ -28,8 +29,7 @@ def write_analysis(
     with mne.use_log_level("error"):
         info = mne.create_info(analysis.names, settings.resample, [t.lower() for t in types])
         raw = mne.io.RawArray(analysis.signal * VOLTS, info)
-        edges = np.flatnonzero(np.diff(~analysis.usable, prepend=False, append=False))
-        starts, stops = edges.reshape(-1, 2).T / settings.resample
+        starts, stops = stretches(~analysis.usable).T / settings.resample
         raw.set_annotations(mne.Annotations(starts, stops - starts, "BAD_gap"))
         with atomic(signal_file(folder, segment, channel_set)) as draft:
             raw.save(draft)

@@ -16,10 +16,15 @@ def rho(one: pd.Series | pd.DataFrame, other: pd.Series | pd.DataFrame) -> float
     return float(both.rank().corr().iloc[0, 1]) if len(both) >= LEAST_REGIONS else math.nan
 
 
+def two_sides(means: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The left regions' rows, and their homologues' under the same names."""
+    left = means[means.index.map(hemisphere) == "L"]
+    return left, means.rename(homologue).reindex(left.index)
+
+
 def symmetry(means: pd.DataFrame) -> dict[str, float]:
     """Of (regions, bands). Over all bands together, their different levels raise it."""
-    left = means[means.index.map(hemisphere) == "L"]
-    right = means.rename(homologue).reindex(left.index)
+    left, right = two_sides(means)
     return {"all": rho(left, right)} | {band: rho(left[band], right[band]) for band in means}
 
 

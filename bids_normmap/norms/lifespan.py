@@ -12,7 +12,7 @@ from scipy.stats import spearmanr
 from bids_normmap import notes
 from bids_normmap.errors import NoUsableInput
 from bids_normmap.norms.mixed import Mixed, Sample, fit_mixed, profile_interval
-from bids_normmap.norms.samples import PLACE, places
+from bids_normmap.norms.samples import PLACE, is_male, places
 
 MODELS = {
     "null": (),
@@ -60,7 +60,7 @@ def lifespan_tables(rows: pd.DataFrame, features: Sequence[str]) -> dict[str, pd
 def _complete(rows: pd.DataFrame) -> tuple[pd.DataFrame, set[str]]:
     """The rows that every model can use, so that they compare; and the terms that can be fitted."""
     rows = rows.reindex(columns=rows.columns.union(["age", "sex", "site", "age_onset"]))
-    rows["male"] = rows["sex"].astype(object).map({"M": 1.0, "F": 0.0})
+    rows["male"] = is_male(rows)
     rows["site"] = rows["site"].astype(object).fillna("unknown")
     terms, everyone = set[str](), rows["participant_id"].nunique()
     for term, name in (("age", "age"), ("male", "sex")):

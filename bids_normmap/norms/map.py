@@ -11,7 +11,15 @@ from bids_normmap import notes
 from bids_normmap.anatomy.regions import homologue, parent
 from bids_normmap.norms import centiles
 from bids_normmap.norms.moments import Norm, left_out
-from bids_normmap.norms.samples import PLACE, digest, is_normative, mark_samples, people_of, places
+from bids_normmap.norms.samples import (
+    PLACE,
+    digest,
+    is_normative,
+    mark_samples,
+    people_of,
+    places,
+    subject_digests,
+)
 from bids_normmap.norms.trend import Trend, TrendFit, fit_trend
 from bids_normmap.settings.declared import Recipe, Settings
 
@@ -24,7 +32,7 @@ LEAST_DISCLOSED = 3  # the mean and SD of two values give both away
 
 @dataclass(frozen=True, eq=False)
 class NormativeMap:
-    """Aggregate figures only. ``table`` has :data:`COLUMNS`, a row per region and feature."""
+    """No subject's name or values. ``table`` has :data:`COLUMNS`, a row per region and feature."""
 
     table: pd.DataFrame
     features: list[str]
@@ -36,7 +44,9 @@ class NormativeMap:
     credit: str | None = None
     command: str | None = None
     trend: Trend | None = None  # with it, ``table`` also has ADJUSTED
+    members: tuple[str, ...] = ()  # a checksum of each subject's rows
     by_parent: bool = False  # whether it scores parts of its regions
+    scored_members: tuple[str, ...] = ()  # those of the scored subjects whom it holds
 
     @property
     def map(self) -> "NormativeMap":
@@ -131,6 +141,7 @@ def fit_map(
         ),
         n_subjects=values.index.get_level_values("participant_id").nunique(),
         digest=digest(rows, features),
+        members=tuple(sorted(subject_digests(rows, features).values())),
     )
     flags = {flag: table.index.isin(marks.index[marks[flag]]) for flag in ("outlier", "used")}
     people = people_of(table) if people is None else people

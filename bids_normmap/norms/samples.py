@@ -1,6 +1,7 @@
 """Which rows of a regional table are normative, and the samples that they give."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,10 +9,11 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.anatomy.regions import homologue
+from bids_normmap.dataset.index import session_order
+from bids_normmap.dataset.marks import MARKS
 from bids_normmap.norms.outliers import find_outliers
 from bids_normmap.settings import Settings
 
-MARKS = ("resected", "spiking", "lesion", "soz")
 OFFSET_LIMIT = 3  # of a recording's median z, beyond which it is not taken as normal
 PLACE = ["region", "participant_id"]
 
@@ -24,6 +26,11 @@ def labels(rows: pd.DataFrame) -> pd.Series:
 def people_of(rows: pd.DataFrame) -> pd.DataFrame:
     """By subject, without ``sub-``: age, sex and site."""
     return rows.reindex(columns=["age", "sex", "site"]).groupby(labels(rows)).first()
+
+
+def is_male(rows: pd.DataFrame) -> pd.Series:
+    """1, 0, or NaN where the sex is unknown."""
+    return rows["sex"].astype(object).map({"M": 1.0, "F": 0.0}).astype(float)
 
 
 def places(rows: pd.DataFrame, mirror: bool) -> pd.DataFrame:
@@ -56,7 +63,10 @@ def mark_samples(rows: pd.DataFrame, features: Sequence[str], settings: Settings
     A sample is one subject's segment in one region, both sides together when mirrored. It is
     the subject's ``first`` there, an ``outlier``, or the one ``used``: the first that survives.
     """
-    order = rows[rows.columns.intersection(["session", "segment"]).sort_values(ascending=False)]
+    order = rows[rows.columns.intersection(["segment"])]
+    if "session" in rows:
+        ranks = rows.get("session_rank", rows["session"].map(_ranks(rows["session"])))
+        order = pd.concat([ranks.rename("rank"), rows["session"], order], axis=1)
     keys = pd.concat([places(rows, settings.mirror), order], axis=1)
     number = keys.groupby(list(keys), dropna=False).ngroup().rename("sample")
     samples = keys[PLACE].groupby(number).first()
@@ -65,6 +75,11 @@ def mark_samples(rows: pd.DataFrame, features: Sequence[str], settings: Settings
     used = ~samples[~outlier].duplicated().reindex(samples.index, fill_value=True)
     flagged = samples.assign(first=~samples.duplicated(), outlier=outlier, used=used)
     return number.to_frame().join(flagged, on="sample")
+
+
+def _ranks(sessions: pd.Series) -> dict[str, int]:
+    ordered = sorted(sessions.dropna().unique(), key=session_order)
+    return {label: rank for rank, label in enumerate(ordered)}
 
 
 def _outliers(samples: pd.DataFrame, values: np.ndarray, threshold: float) -> np.ndarray:
@@ -76,12 +91,23 @@ def _outliers(samples: pd.DataFrame, values: np.ndarray, threshold: float) -> np
 
 
 def digest(rows: pd.DataFrame, features: Sequence[str]) -> str:
-    """One checksum of all the values, whatever their order."""
-    return hashlib.sha256("\n".join(sorted(spelled_out(rows, features))).encode()).hexdigest()
+    """One checksum of all the values, whatever their order, to the digits that a TSV keeps."""
+    return _checksum(_spelled_out(rows, features))
 
 
-def spelled_out(rows: pd.DataFrame, features: Sequence[str]) -> list[str]:
-    """Each row's region and values as text, to the digits that a TSV keeps."""
+def subject_digests(rows: pd.DataFrame, features: Sequence[str]) -> dict[str, str]:
+    """The same for each subject alone. It can recognise their values, and cannot give them away."""
+    lines = defaultdict(list)
+    for subject, line in zip(rows["participant_id"], _spelled_out(rows, features), strict=True):
+        lines[subject].append(line)
+    return {subject: _checksum(own)[:12] for subject, own in lines.items()}
+
+
+def _spelled_out(rows: pd.DataFrame, features: Sequence[str]) -> list[str]:
     layout = "%s" + " %.10g" * len(features)
     cells = rows[["region", *sorted(features)]].itertuples(index=False, name=None)
     return [layout % row for row in cells]
+
+
+def _checksum(lines: list[str]) -> str:
+    return hashlib.sha256("\n".join(sorted(lines)).encode()).hexdigest()

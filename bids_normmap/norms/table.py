@@ -1,8 +1,7 @@
 """A user's regional table, under our column and region names, with its cells checked."""
 
 import re
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,13 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.anatomy.regions import REGION_IDS, canonical_part
 from bids_normmap.dataset import cells, vocabulary
-from bids_normmap.dataset.text import key, read_table
+from bids_normmap.dataset.marks import MARKS
+from bids_normmap.dataset.text import key
 from bids_normmap.errors import BadInput
-from bids_normmap.norms.samples import MARKS, labels
+from bids_normmap.norms.samples import labels
 from bids_normmap.settings.atlases import DESIKAN_KILLIANY
 from bids_normmap.settings.declared import RESERVED_COLUMNS, Settings
+from bids_normmap.settings.mapping import Column
 from bids_normmap.spectra.metrics import feature_names
 
 SPELLINGS = {
@@ -28,12 +29,12 @@ SPELLINGS = {
         "patient",
     ),
     "region": ("region", "roi_names", "roi_name", "region_name", "roi", "region_id"),
-    **{name: vocabulary.SPELLINGS[name] for name in ("site", "sex", "age_onset")},
 }
+_FACTS: tuple[Column, ...] = (*MARKS, "normative", "age", "age_onset", "sex", "site")
 SEGMENT = ["participant_id", "session", "segment"]
 _OTHER_COLUMNS = re.compile(
     r"[xyz]|z_.*|unnamed.*|index|id|.*_(id|index|num)|roi_.*|age_.*|(ilae|engel).*|outcome|group"
-    r"|used|map_n|drs|offset|distance|onset|duration|run|spiking|lesion|soz|hemisphere"
+    r"|used|session_rank|map_n|drs|offset|distance|onset|duration|run|spiking|lesion|soz|hemisphere"
 )
 _PUBLISHED_ORDER = {str(number): region for number, region in enumerate(REGION_IDS, 1)}
 
@@ -41,7 +42,7 @@ _PUBLISHED_ORDER = {str(number): region for number, region in enumerate(REGION_I
 def tidy(table: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, list[str]]:
     """The same rows in the same order, with the columns that we use; and the features' names."""
     expected = feature_names(settings)
-    table = _renamed(table.reset_index(drop=True), expected, settings)
+    table = _renamed(table.reset_index(drop=True), expected, settings, _FACTS)
     features = _features(table, expected)
     known = {name: read(table[name]) for name, read in _READERS.items() if name in table}
     clean = pd.DataFrame(known | {name: _numbers(table[name]) for name in features})
@@ -59,27 +60,24 @@ def tidy(table: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, list[st
     return clean, features
 
 
-def read_scores(path: Path, settings: Settings) -> tuple[pd.DataFrame, list[str]]:
+def tidy_scores(table: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, list[str]]:
     """A table of scores, with ``abnormality`` where it has z; and the features that it still has.
 
     Columns that we do not know stay text, under their keys.
     """
-    table, expected = read_table(path), feature_names(settings)
-    try:
-        if not set(map(key, table)) & set(SPELLINGS["region"]):
-            table["region"] = None
-        table = _renamed(with_subject(table, path), expected, settings)
-        z = [f"z_{name}" for name in expected]
-        if not set(z) <= set(table):
-            z = [name for name in table if name.startswith("z_")]
-        features = [name for name in expected if name in table]
-        readers = dict.fromkeys([*z, *features, "abnormality"], _numbers) | {
-            name: _READERS[name] for name in (*SEGMENT, "set", "resected", "spiking")
-        }
-        table = table.assign(**{k: read(table[k]) for k, read in readers.items() if k in table})
-        _check_rows(table)
-    except BadInput as error:
-        raise BadInput(f"{path.name}: {error}") from error
+    expected = feature_names(settings)
+    if not set(map(key, table)) & set(SPELLINGS["region"]):
+        table = table.assign(region=None)
+    table = _renamed(table, expected, settings, MARKS)
+    z = [f"z_{name}" for name in expected]
+    if not set(z) <= set(table):
+        z = [name for name in table if name.startswith("z_")]
+    features = [name for name in expected if name in table]
+    readers = dict.fromkeys([*z, *features, "abnormality"], _numbers) | {
+        name: _READERS[name] for name in (*SEGMENT, "set", "resected", "spiking")
+    }
+    table = table.assign(**{k: read(table[k]) for k, read in readers.items() if k in table})
+    _check_rows(table)
     if z and "abnormality" not in table:
         notes.info(f"The abnormality is the largest |z| of {notes.listed(z, 12)}.")
         table["abnormality"] = table[z].abs().max(axis=1, skipna=False)
@@ -89,19 +87,18 @@ def read_scores(path: Path, settings: Settings) -> tuple[pd.DataFrame, list[str]
     ), features
 
 
-def with_subject(table: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """One subject's own table names them in its file name alone."""
-    subject = re.match(r"sub-[^_.]+", path.name)
-    if subject and not set(map(key, table)) & set(SPELLINGS["participant_id"]):
-        return table.assign(participant_id=subject[0])
-    return table
-
-
-def _renamed(table: pd.DataFrame, expected: list[str], settings: Settings) -> pd.DataFrame:
+def _renamed(
+    table: pd.DataFrame, expected: list[str], settings: Settings, facts: Sequence[Column]
+) -> pd.DataFrame:
     ours = {key(name) + end: name for name in expected for end in ("bp", "_bp", "")}
     table = table.rename(columns=lambda name: ours.get(key(str(name)), key(str(name))))
     if twice := list(table.columns[table.columns.duplicated()]):
         raise BadInput(f"The table has two columns for {notes.listed(twice)}. Remove one.")
+    for fact in facts:
+        if columns := vocabulary.columns(table, fact, settings.mapping):
+            table = table.drop(columns=columns[0].name).assign(**{fact: columns[0]})
+        elif fact in settings.mapping.columns:
+            notes.warn(f"The table has no column '{settings.mapping.columns[fact]}' for {fact}.")
     for name, spellings in SPELLINGS.items():
         if found := [spelling for spelling in spellings if spelling in table]:
             table = table.rename(columns={found[0]: name})
@@ -126,9 +123,13 @@ def _published_regions(column: pd.Series, settings: Settings) -> pd.Series:
 
 def _features(table: pd.DataFrame, expected: list[str]) -> list[str]:
     """The settings' features when all are there; otherwise every column of measurements."""
-    if set(expected) <= set(table):
-        return expected
     found = [name for name in table if name in expected or _is_measurement(table[name])]
+    if set(expected) <= set(table):
+        if unused := [name for name in found if name not in expected]:
+            notes.warn(
+                f"Not used: {notes.listed(unused)}. If they are bands, name them in --bands."
+            )
+        return expected
     if not found:
         raise BadInput(f"The table has no feature. Add columns such as {notes.listed(expected)}.")
     notes.warn(
@@ -209,6 +210,7 @@ def _check_rows(table: pd.DataFrame) -> None:
 _READERS: dict[str, Callable[[pd.Series], pd.Series]] = {
     "participant_id": _text,
     "session": _text,
+    "session_rank": _numbers,
     "segment": _numbers,
     "set": _sets,
     "region": _regions,

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.norms.centiles import Pool
+from bids_normmap.norms.samples import is_male
 
 LEAST_KNOWN = 20  # subjects, for age or sex to be modelled
 SITE_PENALTY = 10.0  # rows; it also centres the sites' effects on zero
@@ -32,7 +33,7 @@ class Trend:
 
     def covariates(self, people: pd.DataFrame) -> np.ndarray:
         """(people, 2). An unknown age or sex counts as the map's average."""
-        male = people["sex"].astype(object).map({"M": 1.0, "F": 0.0}).astype(float)
+        male = is_male(people)
         return np.nan_to_num(
             np.column_stack([people["age"].astype(float) - self.age, male - self.male])
         )
@@ -75,8 +76,8 @@ def fit_trend(values: pd.DataFrame, people: pd.DataFrame) -> TrendFit:
     for name, is_known in zip(("age", "sex"), known, strict=True):
         if not is_known:
             notes.warn(
-                f"The cohort's own lifespan map leaves out {name}: under {LEAST_KNOWN} subjects "
-                "have one."
+                f"The lifespan map made from these subjects leaves out {name}: under {LEAST_KNOWN} "
+                "have one. Scores against another map are not affected."
             )
     ages = members["age"].dropna().astype(float)
     trend = Trend(

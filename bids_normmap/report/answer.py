@@ -22,7 +22,7 @@ _WHEN = ["source", "onset", "elapsed", "period"]
 
 
 def answer(
-    scores: pd.DataFrame, about: dict[str, Any], age: float | None, gallery: Gallery
+    scores: pd.DataFrame, about: dict[str, Any], subject: str, gallery: Gallery
 ) -> dict[str, Any]:
     """From the regions' scores and their sidecar. The first segment leads."""
     settings, features = about["Settings"], about["Features"]
@@ -35,7 +35,7 @@ def answer(
         "regions": scored.to_dict("records"),
         "unscored": list(first["region"][first["abnormality"].isna()]),
         "has_marks": scored["resected"].notna().any(),
-        "warnings": _warnings(scored, about, age),
+        "warnings": _warnings(scored, about, subject),
         "brains": [],
     }
     if scored.empty:
@@ -48,7 +48,8 @@ def answer(
         list(first["region"][first["resected"] == 1]),
     )
     missing = "no score" if is_scalp else "no electrodes or no score"
-    for side, name in SIDE_NAMES.items() if can_draw(values.index, settings["atlas"]) else ():
+    sides = SIDE_NAMES if can_draw(values.index, settings["atlas"]) else {}
+    for side, name in sides.items():
         own = [
             short(region, 99)[2:] for region in values.index if short(region).startswith(f"{side} ")
         ]
@@ -75,11 +76,14 @@ def answer(
     }
 
 
-def _warnings(scored: pd.DataFrame, about: dict[str, Any], age: float | None) -> list[str]:
-    used, found = about["NormativeMap"], []
+def _warnings(scored: pd.DataFrame, about: dict[str, Any], subject: str) -> list[str]:
+    used, age, found = about["NormativeMap"], about.get("Age"), []
+    if subject in used["scored_members"]:
+        found.append("The map holds this subject's own data, so the scores and D_RS are biased.")
     offset, band = whole_recording_offset(scored, about["Features"])
     if offset > OFFSET_LIMIT:
-        found.append("T" + offset_warning(offset, band)[1:])
+        text = offset_warning(offset, band)
+        found.append(text[0].upper() + text[1:])
     if thin := int((scored["map_n"] < GOOD_COVERAGE).sum()):
         found.append(
             f"{thin} of {len(scored)} regions are compared with under {GOOD_COVERAGE} subjects, "

@@ -66,8 +66,11 @@ def hemisphere_figure(
     )
     for x, name, align in ((0.02, "lateral", "left"), (0.98, "medial", "right")):
         figure.text(x, 1 - 50 / height, name, ha=align, color="0.35")
-    for name, x in DEEP.items() if with_deep else ():
-        figure.text((8 + x * 2 * VIEW[1]) / 728, (below - 8) / height, name, ha="center", size=8)
+    if with_deep:
+        for name, x in DEEP.items():
+            figure.text(
+                (8 + x * 2 * VIEW[1]) / 728, (below - 8) / height, name, ha="center", size=8
+            )
     scale.bar(figure, (0.06, 58 / height, 0.52, 14 / height))
     keys = [Patch(color=UNSAMPLED, label=missing)] * bool(missing)
     keys += [Patch(fill=False, edgecolor=RESECTED, linewidth=2, label="resected")] * bool(
@@ -144,8 +147,9 @@ def sensors_figure(channels: pd.DataFrame) -> Figure:
     )
     for used, colour, marker in ((True, BLUE, "o"), (False, RED, "x")):
         axes.scatter(*flat[placed["is_used"] == used].T, 18, colour, marker)
-    for name, (x, y) in zip(placed["name"], flat, strict=True) if len(placed) <= 70 else ():
-        axes.text(x, y + 0.07, short(name.removeprefix("EEG "), 8), ha="center", size=8)
+    if len(placed) <= 70:
+        for name, (x, y) in zip(placed["name"], flat, strict=True):
+            axes.text(x, y + 0.07, short(name.removeprefix("EEG "), 8), ha="center", size=8)
     for x, end in ((0.08, "L"), (0.92, "R")):
         axes.text(x, 0.9, end, weight="bold", transform=axes.transAxes)
     axes.set_aspect("equal")

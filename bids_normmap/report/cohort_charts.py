@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bids_normmap.anatomy.regions import hemisphere, homologue
+from bids_normmap.norms.comparison import two_sides
 from bids_normmap.report.style import (
     BLUE,
     COLOURS,
@@ -125,8 +125,7 @@ def periods_figure(subjects: pd.DataFrame) -> Figure:
 
 def symmetry_figure(means: pd.DataFrame, metric: str) -> Figure:
     figure, axes = chart(3.6, top=0.35)
-    left = means[means.index.map(hemisphere) == "L"]
-    right = means.rename(homologue).reindex(left.index)
+    left, right = two_sides(means)
     axes.axline((left.min().min(),) * 2, slope=1, color="0.7", linewidth=0.8)
     for band, colour, marker in zip(means, COLOURS, MARKERS, strict=False):
         axes.plot(

@@ -22,8 +22,7 @@ _AXIS = np.arange(-HALF, HALF + 1)
 
 def registration_figure(fixed: Volume, moved: Volume, title: str) -> Figure:
     """The moved scan's edges, which for a CT are bone's, on the fixed one."""
-    is_ct = moved.data.min() < -500
-    level = BONE if is_ct else float(moved.data[moved.data > moved.data.mean()].mean())
+    level = BONE if moved.is_ct else float(moved.data[moved.data > moved.data.mean()].mean())
     return _outlined([fixed], moved, level, title)
 
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from bids_normmap.derivatives.clinical import clinical_file
 from bids_normmap.derivatives.files import read_json, sidecar
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import read_record
@@ -37,7 +36,7 @@ def _exam(source: ExamFolder, target: ExamFolder) -> dict[str, Any]:
     sidecars = [read_json(sidecar(path)) for path in described if path.exists()]
     about = sidecars[-1] if sidecars else {}
     settings = record.settings | {k: v for one in sidecars for k, v in one["Settings"].items()}
-    found = answer(scores, about, _age(source), gallery) if len(scores) else None
+    found = answer(scores, about, source.exam.participant_id, gallery) if len(scores) else None
     followed = monitoring(source, target, gallery)
     notes = {
         kind: [n.text for n in record.notes if n.kind == kind]
@@ -62,11 +61,6 @@ def _exam(source: ExamFolder, target: ExamFolder) -> dict[str, Any]:
         if len(segments) or followed
         else None,
     }
-
-
-def _age(folder: ExamFolder) -> float | None:
-    path = clinical_file(folder.root, folder.exam.participant_id)
-    return read_json(path)["people"][0]["age"] if path.exists() else None
 
 
 def _contacts(source: ExamFolder, target: ExamFolder, gallery: Gallery) -> Picture | None:

@@ -50,7 +50,7 @@ RECIPE = (
 )
 
 CONFIG_ONLY = ("mapping", "seizure_gaps")
-PATHS = ("bids_filter_file", "normative_map", "segment_table", "freesurfer_dir", "imaging_dir")
+FILES = ("bids_filter_file", "segment_table", "freesurfer_dir", "imaging_dir")  # always paths
 
 # Features become columns beside these.
 RESERVED_COLUMNS = frozenset(
@@ -247,6 +247,9 @@ class Settings(BaseModel):
             "--passband must end below half of --resample and of --min-rate": (
                 self.passband[1] < min(self.resample, self.min_rate) / 2
             ),
+            "a relative --metric needs two --bands or more": (
+                len(self.bands) > 1 or "relative" not in self.metric
+            ),
             "--bands must not take the name of another column": (
                 not RESERVED_COLUMNS & set(self.bands)
             ),
@@ -277,7 +280,8 @@ class Settings(BaseModel):
         values = self.model_dump(mode="json", include=set(self.names(*scopes)))
         values |= {"pool": [PurePath(one).name for one in self.pool]} if "pool" in values else {}
         values |= {"atlas": identity(self.atlas)} if "atlas" in values else {}
-        return values | {name: PurePath(values[name]).name for name in PATHS if values.get(name)}
+        paths = [name for name in (*FILES, "normative_map") if values.get(name)]
+        return values | {name: PurePath(values[name]).name for name in paths}
 
     def recipe(self) -> Recipe:
         return {name: value for name, value in self.values("signal").items() if name in RECIPE}
@@ -288,10 +292,7 @@ class Settings(BaseModel):
 
     def anywhere(self) -> "Settings":
         """With absolute paths, for a process that has another working directory."""
-        given = {
-            name: getattr(self, name)
-            for name in ("atlas", "segment_table", "freesurfer_dir", "imaging_dir")
-        }
+        given = {name: getattr(self, name) for name in ("atlas", *FILES)}
         paths = {name: Path(path) for name, path in given.items() if path and path not in BUNDLED}
         return self.model_copy(
             update={k: str(v.absolute()) for k, v in paths.items() if v.exists()}
@@ -313,7 +314,7 @@ def differences(ours: dict[str, Any], theirs: dict[str, Any]) -> list[str]:
         mine, other = ours[name], theirs.get(name, ours[name])
         if mine == other:
             continue
-        if isinstance(mine, dict) and isinstance(other, dict):
+        if isinstance(mine, dict) and isinstance(other, dict) and mine.keys() == other.keys():
             same = {key for key in mine if mine[key] == other.get(key)}
             mine, other = ({k: v for k, v in d.items() if k not in same} for d in (mine, other))
         found.append(f"{flag(name)}: {_shown(mine)} against {_shown(other)}")

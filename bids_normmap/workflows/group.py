@@ -9,25 +9,29 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from bids_normmap import notes
-from bids_normmap.abnormality.summary import first_and_spread
-from bids_normmap.derivatives.files import remove_table, write_table
+from bids_normmap.abnormality.summary import PLAIN, first_and_spread
+from bids_normmap.derivatives.files import write_table
 from bids_normmap.derivatives.folders import locked, replacing
 from bids_normmap.derivatives.layout import check_output, group_folder, report_file, start_output
 from bids_normmap.derivatives.maps import write_map
 from bids_normmap.derivatives.statistics import write_lifespan, write_statistics
-from bids_normmap.errors import NoUsableInput
+from bids_normmap.errors import NoUsableInput, UsageError
 from bids_normmap.norms.lifespan import LEAST_SUBJECTS, lifespan_tables
 from bids_normmap.norms.map import Fit, fit_map
-from bids_normmap.norms.reference import portable
-from bids_normmap.norms.samples import people_of
+from bids_normmap.norms.reference import Reference, cohort_of, portable
+from bids_normmap.norms.samples import labels, people_of
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names, feature_unit
-from bids_normmap.terminal import track
 from bids_normmap.workflows.per_cohort.gather import EXAM, Cohort, gather
 from bids_normmap.workflows.per_cohort.map_choice import choose_map, describe_map
 from bids_normmap.workflows.per_cohort.outcomes import cohort_outcome, headline
 from bids_normmap.workflows.per_cohort.scalp_findings import add_scalp_findings
-from bids_normmap.workflows.per_cohort.scoring import SCORES, score_cohort, summarise_segments
+from bids_normmap.workflows.per_cohort.scoring import (
+    SCORES,
+    score_cohort,
+    summarise_segments,
+    write_scores,
+)
 from bids_normmap.workflows.per_cohort.selecting import select_cohort
 from bids_normmap.workflows.per_cohort.timecourses import follow_cohort, monitoring_statistics
 from bids_normmap.workflows.reports import Exams, own_exams, write_reports
@@ -46,7 +50,7 @@ def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:
             else:
                 subjects, dead_end = statuses(cohort.records), None
                 write_table(draft / "subjects.tsv", subjects, {})
-                _write_scores(output, cohort, dict.fromkeys(SCORES, pd.DataFrame(columns=EXAM)), {})
+                write_scores(output, cohort, dict.fromkeys(SCORES, pd.DataFrame(columns=EXAM)), {})
         write_reports(output, _reported(output, cohort), settings, group=True)
     outputs = {
         "Each subject's results": folder / "subjects.tsv",
@@ -76,21 +80,26 @@ def _run(
 
     fit = fit_map(normative, features, settings, people_of(cohort.people.reset_index()))
     against = choose_map(fit, settings)
+    _check_replaced(group_folder(output, settings.datatype), cohort, against)
     scores = score_cohort(cohort, against)
     segments = summarise_segments(scores["region_scores"], features)
 
     about = _about(cohort) | {"NormativeMap": describe_map(against)}
-    _write_scores(output, cohort, scores, about)
+    write_scores(output, cohort, scores, about)
     followed = follow_cohort(output, cohort, against, about)
     subjects = _subjects(cohort, segments, followed)
     if settings.datatype == "eeg":
         subjects = add_scalp_findings(draft, subjects, scores["region_scores"], cohort, fit, about)
 
     about["Sources"] = ["sub-*/**/*_bandpower.tsv"]
-    about["Warnings"] = [note.text for note in noted if note.kind == "warning"]
+    _write_lifespan(draft, fit, about)
+    dead_end = _dead_end(segments, fit)
+    warnings = [note.text for note in noted if note.kind == "warning"]
+    about["Warnings"] = [*warnings, dead_end] if dead_end else warnings
+    is_in_map = fit.table["normative"] & ~labels(fit.table).isin(settings.hold_out)
     write_map(draft / "normmap.tsv", portable(fit, settings), sources=["normative_table.tsv"])
     for name, table in {
-        "normative_table": fit.table,
+        "normative_table": fit.table.assign(normative=is_in_map),
         "drs": segments,
         "subjects": subjects,
     }.items():
@@ -103,20 +112,33 @@ def _run(
         notes.info(headline(found))
     if len(followed):
         write_statistics(draft / "monitoring.json", monitoring_statistics(subjects))
-    _write_lifespan(draft, fit, about)
-    return subjects, _dead_end(segments, fit)
+    return subjects, dead_end
+
+
+def _check_replaced(folder: Path, cohort: Cohort, against: Reference) -> None:
+    """The run is about to replace the earlier one's results in ``folder``."""
+    settings = cohort.settings
+    if Path(settings.normative_map).resolve().parent == folder.resolve() and not cohort_of(against):
+        raise UsageError(
+            f"This run would replace the map that it scores against, in {folder}. Copy "
+            "normmap.tsv and normmap.json elsewhere, and give the copy in --normative-map."
+        )
+    if (settings.participant_label or settings.session_label) and (
+        folder / "subjects.tsv"
+    ).exists():
+        notes.warn("The group's earlier tables and map are replaced by those of this selection.")
 
 
 def _subjects(cohort: Cohort, segments: pd.DataFrame, followed: pd.DataFrame) -> pd.DataFrame:
-    """A row per subject, from the first segment of their first scored exam."""
-    plain = [f"drs_{name}" for name in feature_names(cohort.settings)]
+    """A row per subject: the first segment of their first exam with a D_RS, or else a score."""
+    plain = [PLAIN + name for name in feature_names(cohort.settings)]
     first = first_and_spread(segments.drop(columns=plain, errors="ignore"), EXAM)
     exams = (
         statuses(cohort.records)
         .merge(first, how="left", on=EXAM)
         .merge(followed, how="left", on=EXAM)
     )
-    lacking = (exams["status"] != "ok").astype(int) + exams["n_regions"].isna()
+    lacking = (exams["status"] != "ok").astype(int) + exams[["n_regions", "drs"]].isna().sum(axis=1)
     subjects = (
         exams.loc[lacking.sort_values(kind="stable").index]
         .drop_duplicates("participant_id")
@@ -158,22 +180,3 @@ def _about(cohort: Cohort) -> dict[str, Any]:
         "Features": feature_names(cohort.settings),
         "FeatureUnit": feature_unit(cohort.settings),
     }
-
-
-def _write_scores(
-    output: Path, cohort: Cohort, scores: dict[str, pd.DataFrame], about: dict[str, Any]
-) -> None:
-    by_exam = {kind: dict(iter(table.groupby(EXAM))) for kind, table in scores.items()}
-    for exam in track(cohort.records, len(cohort.records), "Writing scores"):
-        folder = cohort.target(output, exam)
-        for kind, tables in by_exam.items():
-            rows = tables.get((exam.participant_id, exam.session))
-            source = folder.file(kind.replace("scores", "power")).name
-            if rows is None:
-                remove_table(folder.file(kind))
-            else:
-                write_table(
-                    folder.file(kind),
-                    rows.drop(columns=[*EXAM, *about["Features"]]),
-                    about | {"Sources": [source]},
-                )

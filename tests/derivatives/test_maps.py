@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
@@ -58,4 +60,4 @@ def test_the_bundled_map_suits_the_defaults():
 def test_the_bundled_map_is_current(real_data, tmp_path):
     table, path = real_data("lifespan") / "ROI1_wholebrain_RBP.csv", tmp_path / "reference_map.tsv"
     fit_table(table, path, Settings(model="lifespan"), bundled_map().credit)
-    assert_same(read_map(path), bundled_map())
+    assert_same(replace(read_map(path), members=()), bundled_map())

@@ -8,7 +8,9 @@ from bids_normmap.settings import Settings
 from scripts.write_settings_page import PAGE, page
 
 PACKAGE = Path(bids_normmap.__file__).parent
-CODE = "\n".join(path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py"))
+CODE = "\n".join(
+    path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py") if path.name != "declared.py"
+)
 
 
 def test_the_manual_lists_the_current_settings():
@@ -17,4 +19,5 @@ def test_the_manual_lists_the_current_settings():
 
 @pytest.mark.parametrize("name", Settings.model_fields)
 def test_every_setting_is_used(name):
-    assert re.search(rf"(settings|self)\.{name}\b", CODE)
+    name = name.replace("min_duration", "least_duration")  # the property that applies it
+    assert re.search(rf"settings\.{name}\b", CODE)

@@ -38,8 +38,12 @@ def test_psd_leaves_out_both_mains_frequencies(overlap):
 def test_simpson_integrates_a_parabola_exactly_and_the_sum_counts_both_edges():
     psd, bands = (np.arange(201) / 2)[None] ** 2, ["a=1-4", "b=4-7.5+9-10"]
     exact = [(4**3 - 1) / 3, (7.5**3 - 4**3 + 10**3 - 9**3) / 3]
-    assert_allclose(band_power(psd, Settings(bands=bands, integration="simpson"))[0], exact)
-    assert band_power(psd, Settings(bands=["a=1-2"])).item() == 0.5 * (1 + 2.25 + 4)
+    assert_allclose(
+        band_power(psd, Settings(metric="absolute", bands=bands, integration="simpson"))[0], exact
+    )
+    assert band_power(psd, Settings(metric="absolute", bands=["a=1-2"])).item() == 0.5 * (
+        1 + 2.25 + 4
+    )
 
 
 @pytest.mark.parametrize("depth", [0, 0.4, 0.9])

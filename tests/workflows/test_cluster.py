@@ -11,7 +11,10 @@ from pathlib import Path
 import pytest
 from distributed import Client
 
+from bids_normmap.errors import UsageError
+from bids_normmap.settings import Settings
 from bids_normmap.workflows.running import machine
+from bids_normmap.workflows.running.parallel import run_tasks
 from tests.builders import add_run, app
 
 
@@ -72,6 +75,14 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(tmp_path, cl
     assert (
         tables(Path("far")) == tables(Path("local")) and len(list(Path("far").glob("*.html"))) == 9
     )
+
+
+def test_a_scheduler_that_goes_away_is_a_clear_error(tmp_path, cluster):
+    tasks = run_tasks(time.sleep, [0, 600], Settings(scheduler=cluster.scheduler.address))
+    assert next(tasks) == (0, None)
+    os.kill(cluster.run_on_scheduler(os.getpid), signal.SIGKILL)
+    with pytest.raises(UsageError, match="went away"):
+        next(tasks)
 
 
 def test_a_missing_scheduler_is_a_clear_error(tmp_path, capsys):

@@ -1,5 +1,6 @@
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -152,3 +153,76 @@ def test_a_wrong_gain_is_warned_of_as_an_offset(cohort, capsys):
     assert app(root, out, "group", "--normative-map", "cohort") == 0
     assert list(subjects(out).query("offset > 3").index) == ["sub-02"]
     assert "Warning: sub-02, segment 1" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("options", "code", "said"),
+    [
+        (["--scale-factor", 10], 64, "--scale-factor: 10.0 against 1.0"),
+        (["--config", "mapping.toml"], 64, "mapping.columns.resected: in_cavity against null"),
+        (["--task", "sleep"], 18, "No exam was measured in --task sleep"),
+        (["--participant-label", "01", "07", "--hold-out", "7"], 64, "no subject here: 7"),
+        (["--participant-label", "01", "99", "--task", "rest"], 0, "no subject here: 99"),
+    ],
+)
+def test_no_option_is_ignored(cohort, capsys, monkeypatch, options, code, said):
+    monkeypatch.chdir(cohort[0].parent)
+    Path("mapping.toml").write_text('mapping.columns.resected = "in_cavity"')
+    assert app(*cohort, "group", *options) == code
+    assert said in " ".join(capsys.readouterr().err.split())
+
+
+def test_group_options_given_early_are_passed_on(cohort, capsys):
+    assert app(*cohort, "participant", "--hold-out", "01", "--mirror") == 0
+    said = " ".join(capsys.readouterr().err.split())
+    assert "for the group level" in said and said.endswith("group --hold-out 01 --mirror")
+
+
+def test_another_preset_is_refused(tmp_path):
+    add_run(tmp_path / "in")
+    assert app(tmp_path / "in", tmp_path / "out", "participant", "--preset", "wang2023") == 0
+    assert app(tmp_path / "in", tmp_path / "out", "group", "--preset", "woodhouse2025") == 64
+
+
+def test_a_saved_map_knows_its_members_and_is_not_replaced(cohort, tmp_path):
+    root, out = cohort
+    assert app(root, out, "group", "--hold-out", "04") == 0
+    table = group_table(out, "normative_table")
+    assert set(table["participant_id"][table["normative"] == 0]) == {"sub-02", "sub-04"}
+    some = "group", "--participant-label", "03", "04", "--normative-map"
+    assert app(root, out, *some, out / "group/ieeg/normmap.tsv") == 64
+    kept = shutil.copytree(out / "group/ieeg", tmp_path / "kept")
+    assert app(root, out, *some, kept / "normmap.tsv", reports=True) == 0
+    warned = ["own data, so the scores" in (out / f"sub-0{n}.html").read_text() for n in (3, 4)]
+    assert warned == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("first", "later", "years"),
+    [("pre", "post", (None, None)), ("2", "10", (None, None)), ("b", "a", (2020, 2022))],
+)
+def test_the_earlier_session_leads(tmp_path, first, later, years):
+    for session, year in zip((first, later), years, strict=True):
+        add_run(tmp_path / "in", session=session, acq_time=year and f"{year}-01-06T10:00:00")
+    for level in ("participant", "group"):
+        assert app(tmp_path / "in", tmp_path / "out", level) == 0
+    table = group_table(tmp_path / "out", "normative_table")
+    assert set(table["session"][table["used"] == 1].astype(str)) == {first}
+    assert str(subjects(tmp_path / "out")["session"].iloc[0]) == first
+
+
+def test_detected_spikes_alone_give_the_dice_overlap(tmp_path):
+    signal, since = brain_noise(24), np.arange(72 * 256) / 256 % 6 - 3
+    signal[0] -= 500 * np.exp(-0.5 * (since / 0.012) ** 2)
+    add_run(tmp_path / "in", signal=signal, channels={"resected": [1] * 6 + [0] * 18})
+    for level in ("participant", "group"):
+        assert app(tmp_path / "in", tmp_path / "out", level) == 0
+    assert subjects(tmp_path / "out")["dice"].tolist() == [2 * 1 / (1 + 3)]
+
+
+def test_the_report_knows_a_sessions_age(tmp_path):
+    add_run(tmp_path / "in", session="1")
+    write_tsv(tmp_path / "in/sub-01/sub-01_sessions.tsv", {"session_id": ["ses-1"], "age": 30})
+    assert app(tmp_path / "in", tmp_path / "out", "participant") == 0
+    assert app(tmp_path / "in", tmp_path / "out", "group", "--model", "lifespan", reports=True) == 0
+    assert "The age is unknown" not in (tmp_path / "out/sub-01.html").read_text()

@@ -86,6 +86,11 @@ def test_only_what_changed_is_redone(done):
     assert redone(root, out, "--max-distance", 4) == SUBJECTS
 
 
+def test_dropped_signals_cost_no_result(done):
+    next(done[0].glob("sub-01/ieeg/*.edf")).unlink()
+    assert redone(*done) == []
+
+
 def test_nothing_stale_reaches_the_group(done):
     root, out = done
     assert app(root, out, "group") == 0

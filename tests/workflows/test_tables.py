@@ -109,3 +109,18 @@ def test_dead_ends_say_why(tmp_path):
         scored(path, hold_out=["x"])
     with pytest.raises(BadInput, match="no column region"):
         scored(saved(cohort(2).drop(columns="region"), path))
+
+
+@pytest.mark.parametrize(
+    ("name", "mapping"), [("resection", {}), ("cut", {"columns": {"resected": "cut"}})]
+)
+def test_marks_under_other_names_keep_rows_out_of_the_map(tmp_path, name, mapping):
+    table = cohort(8)
+    table[name] = (table["participant_id"] == table["participant_id"][0]).astype(int)
+    fit_table(saved(table, tmp_path / "t.tsv"), tmp_path / "map.tsv", Settings(mapping=mapping))
+    assert read_map(tmp_path / "map.tsv").n_subjects == 7
+
+
+def test_a_further_band_is_not_dropped_without_a_word(tmp_path):
+    path = saved(cohort(8).assign(ripple=0.1), tmp_path / "t.tsv")
+    assert "Not used: ripple." in scored(path, normative_map="cohort")[1]

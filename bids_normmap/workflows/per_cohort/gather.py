@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +12,7 @@ from bids_normmap import notes
 from bids_normmap.cohort.rows import EXAM
 from bids_normmap.dataset.clinical import Clinical, read_clinical
 from bids_normmap.dataset.fingerprint import changed, fingerprints, touched
-from bids_normmap.dataset.index import ExamId
+from bids_normmap.dataset.index import ExamId, entities, session_order
 from bids_normmap.dataset.participants import with_outcome
 from bids_normmap.derivatives.clinical import write_clinical
 from bids_normmap.derivatives.files import read_table
@@ -19,9 +20,11 @@ from bids_normmap.derivatives.imaging import correction
 from bids_normmap.derivatives.layout import ExamFolder, exam_folders, is_our_output
 from bids_normmap.derivatives.records import Record, damaged_outputs, read_record
 from bids_normmap.errors import BadInput, NoMatch, NoUsableInput, UsageError
-from bids_normmap.settings import Settings, differences
+from bids_normmap.norms.table import SEGMENT
+from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.terminal import track
+from bids_normmap.workflows.per_cohort.agreement import check_input_options, shared_settings
 from bids_normmap.workflows.per_cohort.pooling import (
     Pool,
     find_pools,
@@ -31,8 +34,8 @@ from bids_normmap.workflows.per_cohort.pooling import (
 )
 
 TABLES = ("channels", "timeline", "segments", "channel_power", "region_power")
-SEGMENT = [*EXAM, "segment"]
 AGAIN = "Run the participant level again."
+Tables = dict[ExamId, dict[str, pd.DataFrame]]
 
 
 @dataclass(frozen=True)
@@ -94,8 +97,15 @@ def gather(bids_dir: Path, output: Path, settings: Settings) -> Cohort:
         except BadInput as error:
             records[exam], unreadable = Record("failed", str(error)), True
     require_distinct(records, folders)
+    records = _of_the_task(records, tables, settings)
+    records = {exam: records[exam] for exam in _in_time(records, tables)}
+    tables = {
+        exam: tables[exam] for exam in records if records[exam].status == "ok" and exam in tables
+    }
     if usable := {exam: record for exam, record in records.items() if record.status == "ok"}:
-        settings = _shared_settings(usable, settings)
+        own = {exam: record for exam, record in usable.items() if folders[exam].root == output}
+        check_input_options(own, settings)
+        settings = shared_settings(usable, settings)
     clinical = _clinical(bids_dir, output, folders, pools, settings)
     if not tables:
         return Cohort(settings, records, {}, unreadable, folders, clinical)
@@ -130,7 +140,41 @@ def _folders(
     }
     if not chosen:
         raise NoMatch(f"No exam matches the filters. There are {notes.listed(sorted(exams))}.")
+    subjects = {exam.subject for exam in exams}
+    if unknown := sorted(set(settings.hold_out) - subjects):
+        raise UsageError(f"--hold-out names no subject here: {notes.listed(unknown)}.")
+    if unknown := sorted(set(settings.participant_label) - subjects):
+        notes.warn(f"--participant-label names no subject here: {notes.listed(unknown)}.")
+    if settings.bids_filter_file:
+        notes.warn("--bids-filter-file has no effect at the group level.")
     return chosen
+
+
+def _of_the_task(
+    records: dict[ExamId, Record], tables: Tables, settings: Settings
+) -> dict[ExamId, Record]:
+    """With ``--task``, exams that were measured in another task are excluded."""
+    usable, other = [exam for exam, record in records.items() if record.status == "ok"], {}
+    for exam in usable:
+        sources = tables[exam]["segments"]["source"] if exam in tables else records[exam].sources
+        tasks = {entities(Path(source)).get("task", "none") for source in sources}
+        if settings.task and (odd := notes.listed(sorted(tasks - set(settings.task)))):
+            other[exam] = Record("excluded", f"it was measured in the task {odd}. {AGAIN}")
+    if other and len(other) == len(usable):
+        raise NoMatch(f"No exam was measured in --task {notes.listed(settings.task)}. {AGAIN}")
+    return records | other
+
+
+def _in_time(records: dict[ExamId, Record], tables: Tables) -> list[ExamId]:
+    """By subject; then by time, unless one of the subject's exams has none."""
+    ordered = []
+    for _, own in groupby(records, lambda exam: exam.subject):
+        exams = sorted(own, key=lambda exam: session_order(exam.session))
+        times = {e: tables[e]["timeline"]["acq_time"].dropna() for e in exams if e in tables}
+        if all(map(len, times.values())):
+            exams.sort(key=lambda exam: (0, min(times[exam])) if exam in times else (1, ""))
+        ordered += exams
+    return ordered
 
 
 def _clinical(
@@ -182,38 +226,7 @@ def _current_record(bids_dir: Path, folder: ExamFolder, settings: Settings) -> R
     return _whole_record(folder)
 
 
-def _shared_settings(records: dict[ExamId, Record], settings: Settings) -> Settings:
-    """The run's settings with the stored signal settings; stops where those disagree."""
-    defaults = Settings().values("signal")
-    made: dict[str, list[ExamId]] = defaultdict(list)
-    stored = {}
-    for exam, record in records.items():
-        stored[exam] = {name: record.settings.get(name, value) for name, value in defaults.items()}
-        made[repr(stored[exam])].append(exam)
-    most, *others = sorted(made.values(), key=len, reverse=True)
-    usual = stored[most[0]]
-    odd = [
-        f"{notes.listed(exams)} differ from {notes.listed(most, 3)} in {'; '.join(found)}"
-        for exams in others
-        if (found := differences(stored[exams[0]], usual))
-    ]
-    if odd:
-        raise UsageError(
-            f"Subjects made with different settings cannot be pooled: {'. '.join(odd)}. "
-            "Run the participant level again with one set of options."
-        )
-    given = settings.model_dump(mode="json", exclude_unset=True)
-    if asked := differences(settings.given(), usual):
-        raise UsageError(
-            f"These options differ from those that made the band power: {'; '.join(asked)}. "
-            "Leave them out, or run the participant level again with them."
-        )
-    preset = records[most[0]].settings.get("preset", settings.preset)
-    mapping = records[most[0]].settings.get("mapping", {})
-    return Settings(**{"preset": preset, "mapping": mapping} | given | usual)
-
-
-def _usual_reference(tables: dict[ExamId, dict[str, pd.DataFrame]], settings: Settings) -> str:
+def _usual_reference(tables: Tables, settings: Settings) -> str:
     subjects = defaultdict(set)
     for exam, own in tables.items():
         for reference in own["segments"]["reference"]:
@@ -232,7 +245,7 @@ def _with_reference(tables: dict[str, pd.DataFrame], reference: str) -> dict[str
     }
 
 
-def _stack(tables: dict[ExamId, dict[str, pd.DataFrame]], kind: str) -> pd.DataFrame:
+def _stack(tables: Tables, kind: str) -> pd.DataFrame:
     parts = {(exam.participant_id, exam.session): own[kind] for exam, own in tables.items()}
     stacked = pd.concat(parts, names=[*EXAM, None]).copy()  # in one block
     return stacked.reset_index(EXAM).reset_index(drop=True)

@@ -11,10 +11,9 @@ from bids_normmap.errors import UsageError
 from bids_normmap.norms.adaptation import Adapted, warn_of_ages
 from bids_normmap.norms.map import GOOD_COVERAGE, Fit, NormativeMap, fit_map
 from bids_normmap.norms.reference import Reference, by_model, cohort_of
-from bids_normmap.norms.samples import digest, is_normative
+from bids_normmap.norms.samples import digest, is_normative, subject_digests
 from bids_normmap.settings import Settings, differences
 from bids_normmap.settings.atlases import BUNDLED, DESIKAN_KILLIANY
-from bids_normmap.workflows.per_cohort.membership import members_of
 
 
 def choose_map(fit: Fit, settings: Settings, given: NormativeMap | None = None) -> Reference:
@@ -36,15 +35,7 @@ def _named(fit: Fit, settings: Settings) -> NormativeMap | Fit:
         return _automatic(fit, settings)
     if choice == "bundled":
         return ready_map(bundled_map(), "the bundled map", fit, settings)
-    path = Path(choice)
-    ready = ready_map(read_map(path), f"the map {path.name}", fit, settings)
-    if isinstance(ready, NormativeMap) and (members := members_of(path, fit, settings)):
-        notes.warn(
-            f"{path.name} was made from a table that holds the data of {notes.listed(members)}. "
-            "Unless they were held out, they are scored against themselves and look too normal. "
-            "Use --normative-map cohort, or make the map with --hold-out."
-        )
-    return ready
+    return ready_map(read_map(Path(choice)), f"the map {Path(choice).name}", fit, settings)
 
 
 def ready_map(ready: NormativeMap, name: str, fit: Fit, settings: Settings) -> NormativeMap | Fit:
@@ -64,11 +55,21 @@ def ready_map(ready: NormativeMap, name: str, fit: Fit, settings: Settings) -> N
             "so scores can run high."
         )
         ready = replace(ready, by_parent=True)
-    notes.info(
-        f"Scoring against {name}, of {ready.n_subjects} subjects, "
-        "who are taken to be other people than those scored."
-    )
-    return ready
+    notes.info(f"Scoring against {name}, of {ready.n_subjects} subjects.")
+    if members := _members(ready, fit):
+        notes.warn(
+            f"The data of {notes.listed(members)} are in {name}, so their scores and D_RS are "
+            "biased. Use --normative-map cohort, or make the map with --hold-out."
+        )
+    return replace(ready, scored_members=members)
+
+
+def _members(ready: NormativeMap, fit: Fit) -> tuple[str, ...]:
+    """The scored subjects whose data went into a map, whether or not they are held out now."""
+    table, known = fit.table.drop(columns="normative", errors="ignore"), set(ready.members)
+    with notes.collecting():
+        own = subject_digests(table[is_normative(table, fit.features, Settings())], fit.features)
+    return tuple(subject for subject, checksum in own.items() if checksum in known)
 
 
 def describe_map(chosen: Reference) -> dict[str, Any]:
@@ -79,6 +80,7 @@ def describe_map(chosen: Reference) -> dict[str, Any]:
         "kind": "cohort" if is_cohort else kind,
         "n_subjects": used.n_subjects,
         "subjects_left_out": is_cohort,
+        "scored_members": list(used.scored_members),
         "scored_by_parent_region": used.by_parent,
         "ages": chosen.trend.ages if isinstance(chosen, Adapted) else None,
         "digest": used.digest,

@@ -1,15 +1,20 @@
 """Pipeline E for a cohort: region and channel scores, and what they come to per segment."""
 
+from pathlib import Path
+from typing import Any
+
 import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.abnormality.offset import offset_warning, whole_recording_offset
 from bids_normmap.abnormality.resection import resected_regions
 from bids_normmap.abnormality.scores import score
-from bids_normmap.abnormality.summary import RESULTS, baselines, summarise_regions
+from bids_normmap.abnormality.summary import PLAIN, RESULTS, baselines, summarise_regions
 from bids_normmap.dataset.index import ExamId
+from bids_normmap.derivatives.files import remove_table, write_table
 from bids_normmap.norms.reference import Reference
 from bids_normmap.norms.samples import OFFSET_LIMIT
+from bids_normmap.terminal import track
 from bids_normmap.workflows.per_cohort.gather import EXAM, SEGMENT, Cohort
 
 SCORES = ("region_scores", "channel_scores")
@@ -54,6 +59,30 @@ def summarise_segments(regions: pd.DataFrame, features: list[str]) -> pd.DataFra
         "offset",
         "offset_band",
         "dice",
-        *(f"drs_{one}" for one in plain),
+        *(PLAIN + one for one in plain),
     ]
     return pd.DataFrame(rows, columns=columns)
+
+
+def write_scores(
+    output: Path, cohort: Cohort, scores: dict[str, pd.DataFrame], about: dict[str, Any]
+) -> None:
+    by_exam = {kind: dict(iter(table.groupby(EXAM))) for kind, table in scores.items()}
+    for exam in track(cohort.records, len(cohort.records), "Writing scores"):
+        folder = cohort.target(output, exam)
+        for kind, tables in by_exam.items():
+            rows = tables.get((exam.participant_id, exam.session))
+            source = folder.file(kind.replace("scores", "power")).name
+            if rows is None:
+                remove_table(folder.file(kind))
+            else:
+                write_table(
+                    folder.file(kind),
+                    rows.drop(columns=[*EXAM, *about["Features"]]),
+                    about | {"Sources": [source]} | _age(cohort, exam),
+                )
+
+
+def _age(cohort: Cohort, exam: ExamId) -> dict[str, float]:
+    age = cohort.people.at[exam.participant_id, "age"]
+    return {"Age": float(age)} if cohort.settings.model == "lifespan" and pd.notna(age) else {}

@@ -7,12 +7,12 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.cohort.database import reading_database, with_other_exams, write_database
-from bids_normmap.cohort.rows import EXAM_TYPES, database_rows
+from bids_normmap.cohort.rows import EXAM, EXAM_TYPES, database_rows
 from bids_normmap.cohort.selection import Selection, select
 from bids_normmap.derivatives.files import atomic
 from bids_normmap.derivatives.folders import locked
 from bids_normmap.derivatives.layout import database_file
-from bids_normmap.errors import NoMatch, UsageError
+from bids_normmap.errors import NoMatch
 from bids_normmap.norms.regional import average_regions
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.workflows.per_cohort.gather import SEGMENT, Cohort
@@ -68,12 +68,11 @@ def _narrowed(cohort: Cohort, chosen: Selection) -> Cohort:
 def _normative_rows(cohort: Cohort, chosen: Selection) -> pd.DataFrame:
     """Subjects whom the filter leaves out stay, unflagged, since they still tell of their site."""
     settings = cohort.settings
-    unknown = set(settings.hold_out) - {exam.subject for exam in cohort.records}
-    if unknown and not (settings.participant_label or settings.session_label):
-        raise UsageError(f"--hold-out names no subject here: {notes.listed(sorted(unknown))}.")
     every = cohort.rows("region_power", "normative")
     inside = _narrowed(cohort, chosen).rows("region_power", "normative").assign(chosen=True)
     rows = pd.concat([inside, every[~chosen.holds(every)].assign(chosen=False)], ignore_index=True)
+    exams = statuses(cohort.records)[EXAM]  # in order of time
+    rows = rows.merge(exams.assign(session_rank=exams.groupby(EXAM[0]).cumcount() + 1), "left")
     rows = rows.join(
         cohort.people[["age", "sex", "site", "age_onset", "normative"]], on="participant_id"
     )

@@ -50,9 +50,12 @@ class Anatomy:
 def channel_table(exam: Exam, settings: Settings, anatomy: Anatomy | None = None) -> pd.DataFrame:
     """By name, each channel's place, region and marks; then any pairs derived here."""
     channels, anatomy = exam.channels.copy(), anatomy or Anatomy()
-    for space, rows in channels.groupby("space") if not anatomy.head else ():
-        points = rows[XYZ].to_numpy(float)
-        channels.loc[rows.index, XYZ] = np.nan if space in NATIVE else to_mni152(points, str(space))
+    if not anatomy.head:
+        for space, rows in channels.groupby("space"):
+            points = rows[XYZ].to_numpy(float)
+            channels.loc[rows.index, XYZ] = (
+                np.nan if space in NATIVE else to_mni152(points, str(space))
+            )
     if settings.reference == "bipolar":
         channels = pd.concat([channels, _pairs(channels, exam.recordings)])
     for mark, mask in anatomy.masks.items():

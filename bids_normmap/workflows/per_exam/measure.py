@@ -19,7 +19,7 @@ from bids_normmap.settings import Settings
 from bids_normmap.spectra.analysis import Analysis
 from bids_normmap.spectra.spikes import LEAST_SPIKES, find_spikes
 from bids_normmap.workflows.per_exam.channels import ChannelSet, require_enough
-from bids_normmap.workflows.per_exam.sets import SetAnalyser
+from bids_normmap.workflows.per_exam.sets import SetAnalyser, check_amplitude
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ def _analyse(
     analyser = SetAnalyser.of(segment.recording, channels, which, settings)
     analysis = analyser(segment.onset, segment.duration, segment.artefacts)
     if which == "all":
-        analyser.check_amplitude(analysis)
+        check_amplitude(analysis, analyser.file_name, settings)
     return analysis
 
 

@@ -24,7 +24,7 @@ from bids_normmap.segments.windows import PERIODS, periods, window_onsets
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.workflows.per_exam.channels import reference_of
-from bids_normmap.workflows.per_exam.sets import SetAnalyser, WrongGain
+from bids_normmap.workflows.per_exam.sets import SetAnalyser, WrongGain, check_amplitude
 
 WINDOWS_PER_CHUNK = 40
 
@@ -51,7 +51,7 @@ class Chunk:
             for window, onset in zip(values, self.windows["onset"], strict=True):
                 try:
                     analysis = self.analyser(onset, settings.monitor_window, thorough=False)
-                    self.analyser.check_amplitude(analysis)
+                    check_amplitude(analysis, self.analyser.file_name, settings)
                     window[[row_of[name] for name in analysis.names]] = analysis.features
                 except (Excluded, WrongGain) as reason:
                     why_not.append(str(reason))

@@ -69,19 +69,20 @@ class SetAnalyser:
             thorough=thorough,
         )
 
-    def check_amplitude(self, analysis: Analysis) -> None:
-        low, high = PLAUSIBLE_SD
-        if low <= analysis.amplitude <= high:
-            return
-        metric = self.settings.metric
-        problem = (
-            f"{self.file_name}: the median channel's amplitude (SD) reads as "
-            f"{analysis.amplitude:,.3g} µV, and a brain's is {low:g} to {high:g} µV, so the units "
-            f"are wrong. The metric {metric}"
+
+def check_amplitude(analysis: Analysis, file_name: str, settings: Settings) -> None:
+    low, high = PLAUSIBLE_SD
+    if low <= analysis.amplitude <= high:
+        return
+    metric = settings.metric
+    problem = (
+        f"{file_name}: the median channel's amplitude (SD) reads as "
+        f"{analysis.amplitude:,.3g} µV, and a brain's is {low:g} to {high:g} µV, so the units "
+        f"are wrong. The metric {metric}"
+    )
+    if metric not in GAIN_FREE:
+        raise WrongGain(
+            f"{problem} depends on them. Give the true factor in --scale-factor, or use "
+            "--metric relative."
         )
-        if metric not in GAIN_FREE:
-            raise WrongGain(
-                f"{problem} depends on them. Give the true factor in --scale-factor, or use "
-                "--metric relative."
-            )
-        notes.warn(f"{problem} does not depend on them.")
+    notes.warn(f"{problem} does not depend on them.")

@@ -33,7 +33,7 @@ def open_scans(anatomy: Path | None, output: Path, settings: Settings) -> Scans:
 
 def register(moving: Path, scans: Scans) -> None:
     scan = read_volume(moving)
-    label = "CT" if scan.data.min() < -500 else "scan"
+    label = "CT" if scan.is_ct else "scan"
     path, about = scans.named(f"space-T1w_{label}.nii.gz"), {"Sources": [moving.name]}
     write_volume(path, scan.moved(scans.to_t1(moving, label)), about)
     notes.info(f"Wrote {path}: the same voxels, placed on the T1. Check the picture beside it.")

@@ -17,8 +17,8 @@ from bids_normmap.dataset.text import read_columns
 from bids_normmap.derivatives.files import read_json, read_table, sidecar
 from bids_normmap.derivatives.layout import EXAM_FILES
 from bids_normmap.errors import BadInput
-from bids_normmap.norms.table import read_scores
 from bids_normmap.settings import Settings
+from bids_normmap.workflows.tools.reading import read_scores
 
 
 def compare_plans(scores: Path, candidates: Sequence[Path], settings: Settings) -> pd.DataFrame:

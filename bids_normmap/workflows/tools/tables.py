@@ -20,10 +20,11 @@ from bids_normmap.norms.lifespan import lifespan_tables
 from bids_normmap.norms.map import LEAST_DISCLOSED, Fit, NormativeMap, fit_map
 from bids_normmap.norms.reference import Reference, cohort_of, portable
 from bids_normmap.norms.samples import OFFSET_LIMIT, labels
-from bids_normmap.norms.table import SEGMENT, tidy, with_subject
+from bids_normmap.norms.table import SEGMENT, tidy
 from bids_normmap.settings.declared import RECIPE, Settings, differences, flag
 from bids_normmap.settings.values import as_typed
 from bids_normmap.workflows.per_cohort.map_choice import choose_map, describe_map
+from bids_normmap.workflows.tools.reading import tidied
 
 SHARES = ("log-relative", "relative")  # the metrics whose features sum to 1
 
@@ -99,10 +100,7 @@ def _read(path: Path, settings: Settings) -> tuple[pd.DataFrame, Fit, Settings]:
     """The table as it is written, its fit, and the settings that made its features."""
     given = read_table(path)
     settings = _table_settings(path, settings)
-    try:
-        table, features = tidy(with_subject(given, path), settings)
-    except BadInput as error:
-        raise BadInput(f"{path.name}: {error}") from error
+    table, features = tidied(tidy, given, path, settings)
     if unknown := set(settings.hold_out) - set(labels(table)):
         raise UsageError(f"--hold-out names nobody in {path.name}: {notes.listed(unknown)}.")
     if settings.metric in SHARES and _sum_to_one(table[features]) is False:

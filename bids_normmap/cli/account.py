@@ -5,7 +5,7 @@ from rich.console import Console
 from rich.table import Table
 
 from bids_normmap.dataset.marks import MARKS
-from bids_normmap.notes import grouped
+from bids_normmap.notes import grouped, listed
 
 _COUNTS = ("runs", "readable", "seizure_runs", "minutes", "channels", "bad", "localised", *MARKS)
 _TITLES = (
@@ -17,7 +17,9 @@ _TITLES = (
 def show_account(exams: pd.DataFrame) -> int:
     """The table goes to standard output, so that it can be kept in a file."""
     console = Console(markup=False, highlight=False, emoji=False, width=250)
-    exams = exams.reindex(columns=[*{*exams.columns, *_COUNTS, "rates", "space", "bipolar"}])
+    exams = exams.reindex(
+        columns=[*{*exams.columns, *_COUNTS, "rates", "space", "bipolar", "unread_labels"}]
+    )
     titles = "Exam", *_TITLES, "Hz", "Space, units", "Outcome", "Repairs", "Verdict"
     table = Table(*titles, box=None, pad_edge=False, padding=(0, 1, 0, 0))
     for exam in exams.to_dict("records"):
@@ -34,6 +36,9 @@ def show_account(exams: pd.DataFrame) -> int:
         said = zip(exams["exam"], texts, strict=True)
         if lines := grouped((exam, text) for exam, own in said for text in own):
             console.print(f"\n{title}:", *lines, sep="\n  ", soft_wrap=True)
+    if len(unread := exams["unread_labels"].explode().value_counts()):
+        title = "\nEvents that mark nothing, the commonest first:"
+        console.print(title, listed(unread.index, 20), sep="\n  ", soft_wrap=True)
     ready = exams[~exams["stops"].map(bool)]
     console.print(f"\n{len(ready)} of {len(exams)} exams can be processed, by their metadata.")
     if lacking := int((ready["readable"] < ready["runs"]).sum()):

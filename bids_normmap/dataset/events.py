@@ -150,10 +150,10 @@ def _name(label: Label) -> str:
     return f"{label.text} {label.sub_type}".strip()
 
 
-def unread(labels: Iterable[Label], mapping: Mapping) -> list[str]:
-    """The labels that mean nothing to us."""
-    kinds = _kinds({label[2:4] for label in labels}, mapping)
-    return sorted(text for (text, _), kind in kinds.items() if text and kind == "ignore")
+def unread(labels: Iterable[Label], mapping: Mapping) -> frozenset[str]:
+    """The labels with a word in them that mean nothing to us."""
+    kinds = _kinds({label[2:4] for label in labels if re.search(r"[^\W\d]", label.text)}, mapping)
+    return frozenset(text for (text, _), kind in kinds.items() if kind == "ignore")
 
 
 def _kinds(spellings: set[tuple[str, str]], mapping: Mapping) -> dict[tuple[str, str], str]:

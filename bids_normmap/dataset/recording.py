@@ -37,6 +37,7 @@ class Recording:
     state: str | None  # as the task's name implies
     events: list[Event]
     start: datetime | None = None
+    unread_labels: frozenset[str] = frozenset()
 
     @property
     def name(self) -> str:
@@ -76,8 +77,6 @@ def read_recording(files: RunFiles, settings: Settings) -> Recording:
     named = entities(files.signal)
     task = named.get("task", named.get("ses", ""))
     found = events.interpret(labels, duration, task, files.signal.name, settings.mapping)
-    if settings.dry_run and (unread := events.unread(labels, settings.mapping)):
-        notes.info(f"Events that mark nothing here: {notes.listed(dict.fromkeys(unread), 12)}.")
     return Recording(
         files=files,
         signal=signal,
@@ -89,6 +88,7 @@ def read_recording(files: RunFiles, settings: Settings) -> Recording:
         bipolar=_settle_montage(sidecar, channels, files),
         state=events.state_of_task(task, str(sidecar.get("taskdescription")), settings.mapping),
         events=sorted(found + _breaks(header, sidecar, duration, files)),
+        unread_labels=events.unread(labels, settings.mapping),
     )
 
 

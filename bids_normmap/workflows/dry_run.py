@@ -79,6 +79,7 @@ def _found(exam: Exam, channels: pd.DataFrame) -> dict[str, Any]:
         "minutes": sum(run.duration for run in runs) / 60,
         "rates": sorted({round(run.rate) for run in runs if run.rate > 0}),
         "seizure_runs": sum(any(event.kind == "seizure" for event in run.events) for run in runs),
+        "unread_labels": sorted({label for run in runs for label in run.unread_labels}),
         "bipolar": any(run.bipolar for run in runs),
         "space": "labels" if by_labels(exam.channels) else "; ".join(sorted(spaces)) or "none",
         "channels": len(channels),

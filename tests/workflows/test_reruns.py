@@ -173,11 +173,13 @@ def test_a_dry_run_writes_nothing_and_needs_no_signals(done, capsys):
     for path in root.glob("sub-02/ieeg/*MNI*"):
         path.unlink()
     add(root, "03", events=[("soon", 0, "seizure")])
+    add(root, "04", events=[(1, 0, "crise"), (2, 0, "+2.0")])
     assert app(root, out / "new", "participant", "--dry-run") == 0
     said = capsys.readouterr().out
     row = next(line for line in said.splitlines() if line.startswith("sub-01")).split()
     assert row[:9] == ["sub-01", "1", "0", "0", "1", "8", "0", "8", "1"]
     assert "is ACPC" in said
     assert "'soon' in column 'onset'" in said
+    assert "commonest first:\n  crise\n" in said
     assert "4 of 6 exams" in said
     assert not (out / "new").exists()

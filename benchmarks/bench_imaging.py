@@ -15,8 +15,8 @@ from measuring import command, measure, real_data
 from nibabel.affines import apply_affine
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-from tests.anatomy import simulated
-from tests.anatomy.simulated import XYZ, motion
+from tests.imaging import simulated
+from tests.imaging.simulated import XYZ, motion
 
 PLAIN_SITK = """
 import sys, SimpleITK as sitk

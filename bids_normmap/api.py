@@ -13,30 +13,30 @@ from bids_normmap.abnormality.resection import drs as drs
 from bids_normmap.anatomy import localise as localising
 from bids_normmap.anatomy.catalogue import template_atlas
 from bids_normmap.anatomy.spaces import TO_MNI152, to_mni152
-from bids_normmap.dataset import cells
-from bids_normmap.dataset.electrodes import XYZ
-from bids_normmap.dataset.run_channels import INTRACRANIAL
-from bids_normmap.dataset.text import key
+from bids_normmap.dataset.contacts.electrodes import XYZ
+from bids_normmap.dataset.runs.channels import INTRACRANIAL
+from bids_normmap.dataset.tables import cells
+from bids_normmap.dataset.tables.text import key
 from bids_normmap.dataset.validation import validate
 from bids_normmap.derivatives import maps
 from bids_normmap.errors import BadInput, UsageError
+from bids_normmap.measurement.analysis import analyse
 from bids_normmap.norms import map as mapping
+from bids_normmap.norms.choice import choose_map
 from bids_normmap.norms.lifespan import lifespan_tables
 from bids_normmap.norms.map import NormativeMap
 from bids_normmap.norms.reference import portable
 from bids_normmap.norms.regional import average_regions
 from bids_normmap.norms.table import tidy
 from bids_normmap.settings import Settings, differences
-from bids_normmap.spectra.analysis import analyse
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.spectra.montage import neighbours
 from bids_normmap.workflows import group, participant
 from bids_normmap.workflows.dry_run import dry_run
-from bids_normmap.workflows.per_cohort.map_choice import choose_map
 from bids_normmap.workflows.per_exam.channels import ChannelSet
 from bids_normmap.workflows.per_exam.sets import check_amplitude
 from bids_normmap.workflows.running.datatypes import datatypes
-from bids_normmap.workflows.tools.tables import score_rows
+from bids_normmap.workflows.table import score_rows
 
 DEFAULTS = Settings()
 

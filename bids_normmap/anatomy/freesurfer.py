@@ -15,7 +15,7 @@ from bids_normmap.anatomy.parcellation import Parcellation
 from bids_normmap.anatomy.templates import SIDES, icosphere
 from bids_normmap.anatomy.volume import Volume, read_volume
 from bids_normmap.dataset.images import SEGMENTATION
-from bids_normmap.dataset.text import require_content
+from bids_normmap.dataset.tables.text import require_content
 from bids_normmap.errors import BadInput, UsageError
 
 

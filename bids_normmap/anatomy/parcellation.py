@@ -11,7 +11,7 @@ from bids_normmap.anatomy.atlas import DATA, Atlas
 from bids_normmap.anatomy.regions import NOT_GREY, REGION_IDS, hemisphere, parent
 from bids_normmap.anatomy.spaces import to_mni152
 from bids_normmap.anatomy.templates import SIDES, fsaverage5
-from bids_normmap.dataset.text import require_content
+from bids_normmap.dataset.tables.text import require_content
 from bids_normmap.errors import BadInput
 from bids_normmap.settings.atlases import annotation_pair
 

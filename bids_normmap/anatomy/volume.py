@@ -12,7 +12,7 @@ from nibabel.affines import apply_affine, from_matvec, voxel_sizes
 from scipy import ndimage
 
 from bids_normmap.dataset import limits
-from bids_normmap.dataset.text import require_content
+from bids_normmap.dataset.tables.text import require_content
 from bids_normmap.errors import BadInput
 
 

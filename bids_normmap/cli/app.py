@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from bids_normmap.cli.descriptor import DESCRIPTION, descriptor
+from bids_normmap.cli.messages import exit_code_of, logging_to
 from bids_normmap.cli.options import Parser, add_settings, given_options, group_flags, settings_from
-from bids_normmap.cli.running import exit_code_of, logging_to
 from bids_normmap.errors import NoMatch, NormmapError
+from bids_normmap.execution.parallel import warm_up
 from bids_normmap.notes import log
 from bids_normmap.settings import Settings
 from bids_normmap.settings.declared import SCOPES, flag
 from bids_normmap.version import __version__
-from bids_normmap.workflows.running.parallel import warm_up
 
 
 class _PrintDescriptor(argparse.Action):
@@ -56,7 +56,7 @@ def _run(arguments: argparse.Namespace) -> int:
     if str(given.get("nprocs", 1)) != "1":
         warm_up()
 
-    from bids_normmap.cli.account import show_account
+    from bids_normmap.cli.dry_run import show_account
     from bids_normmap.dataset.index import subject_labels
     from bids_normmap.dataset.validation import validate
     from bids_normmap.derivatives.layout import check_output
@@ -98,7 +98,7 @@ def _each(each: list[Settings], run: Callable[[Settings], int]) -> int:
 
 
 def _run_level(arguments: argparse.Namespace, settings: Settings, log_path: Path) -> int:
-    from bids_normmap.cli.closing import show_summary
+    from bids_normmap.cli.summary import show_summary
     from bids_normmap.workflows.group import run_group
     from bids_normmap.workflows.participant import run_participant
 

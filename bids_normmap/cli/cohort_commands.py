@@ -42,7 +42,7 @@ def add_cohort_commands(commands: Any) -> None:
 
 
 def _lifespan(arguments: Namespace) -> None:
-    from bids_normmap.workflows.tools.tables import lifespan_table
+    from bids_normmap.workflows.table import lifespan_table
 
     lifespan_table(arguments.table, arguments.out_dir, settings_from(arguments))
 
@@ -54,7 +54,7 @@ def _outcome(arguments: Namespace) -> None:
 
 
 def _plan(arguments: Namespace) -> None:
-    from bids_normmap.workflows.tools.planning import compare_plans
+    from bids_normmap.workflows.plan import compare_plans
 
     _show(compare_plans(arguments.scores, arguments.plans, settings_from(arguments)), arguments)
 
@@ -70,7 +70,7 @@ def _query(arguments: Namespace) -> None:
 
 def _compare(arguments: Namespace) -> None:
     from bids_normmap.derivatives.files import write_table
-    from bids_normmap.workflows.tools.comparing import compare
+    from bids_normmap.workflows.compare import compare
 
     for name, table in compare(arguments.paths).items():
         if arguments.out:

@@ -118,7 +118,7 @@ def settings_from(arguments: argparse.Namespace, **more: Any) -> Settings:
 
 
 def read_config(path: Path) -> dict[str, Any]:
-    from bids_normmap.dataset.text import key, read_text
+    from bids_normmap.dataset.tables.text import key, read_text
     from bids_normmap.errors import BadInput
 
     try:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from bids_normmap.cli.cohort_commands import add_cohort_commands
 from bids_normmap.cli.image_commands import add_image_commands
+from bids_normmap.cli.messages import exit_code_of
 from bids_normmap.cli.options import Parser, add_command, add_settings, settings_from
-from bids_normmap.cli.running import exit_code_of
 from bids_normmap.notes import log
 from bids_normmap.settings.declared import RECIPE
 
@@ -64,12 +64,12 @@ def _example(arguments: argparse.Namespace) -> None:
 
 
 def _fit(arguments: argparse.Namespace) -> None:
-    from bids_normmap.workflows.tools.tables import fit_table
+    from bids_normmap.workflows.table import fit_table
 
     fit_table(arguments.table, arguments.map, settings_from(arguments), arguments.credit)
 
 
 def _score(arguments: argparse.Namespace) -> None:
-    from bids_normmap.workflows.tools.tables import score_table
+    from bids_normmap.workflows.table import score_table
 
     score_table(arguments.table, arguments.out, settings_from(arguments))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from bids_normmap.dataset.clinical import SURGERY, Clinical
+from bids_normmap.dataset.tables.clinical import SURGERY, Clinical
 
 EXAM = ["participant_id", "session"]
 EXAM_TYPES = {"ieeg": "icEEG", "eeg": "EEG"}

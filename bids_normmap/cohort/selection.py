@@ -1,83 +1,91 @@
-"""Filters such as ``site=A,B`` or ``age>=18``, answered by the database."""
+"""Pipeline C: build the database, and take from it who makes the map and who is scored."""
 
-import sqlite3
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.cohort.database import query
-from bids_normmap.cohort.rows import EXAM_TYPES
-from bids_normmap.errors import UsageError
-from bids_normmap.settings.filters import WORDS, parse_filter
-
-_FIELDS = {
-    "participant_id": "subject.participant_id",
-    "age": "coalesce(exam.age, subject.age)",
-    "session": "exam.session",
-    **{
-        name: f'subject."{name}"'
-        for name in ("site", "sex", "handedness", "age_onset", "group", "outcome", "epilepsy_side")
-    },
-    **{name: f"segment.{name}" for name in ("state", "segment", "duration", "sampling_frequency")},
-    **{name: f"channel.{name}" for name in ("electrode_type", "type", "hemisphere")},
-}
+from bids_normmap.cohort.database import reading_database, with_other_exams, write_database
+from bids_normmap.cohort.filters import Selection, select
+from bids_normmap.cohort.gather import SEGMENT, Cohort
+from bids_normmap.cohort.rows import EXAM, EXAM_TYPES, database_rows
+from bids_normmap.derivatives.files import atomic
+from bids_normmap.derivatives.folders import locked
+from bids_normmap.derivatives.layout import database_file
+from bids_normmap.errors import NoMatch
+from bids_normmap.norms.regional import average_regions
+from bids_normmap.spectra.metrics import feature_names
+from bids_normmap.workflows.summary import statuses
 
 
-class Selection(NamedTuple):
-    """participant_id, session and segment; and ``name`` when channels are filtered too."""
-
-    rows: pd.DataFrame
-
-    def holds(self, table: pd.DataFrame) -> pd.Series:
-        keys = list(self.rows.columns.intersection(table.columns))
-        own, wanted = (
-            pd.MultiIndex.from_frame(one[keys].astype(object)) for one in (table, self.rows)
-        )
-        return pd.Series(own.isin(wanted), table.index)
-
-
-def select(database: sqlite3.Connection, datatype: str, filters: Sequence[str]) -> Selection:
-    """The segments that pass every filter. An unknown value passes none but ``!=``."""
-    conditions, values = ["exam.type = ?"], list[Any]([EXAM_TYPES[datatype]])
-    for name, operator, wanted in map(parse_filter, filters):
-        column, marks = _FIELDS[name], ", ".join("?" * len(wanted))
-        forms = {
-            "=": f"{column} COLLATE NOCASE IN ({marks})",
-            "!=": f"({column} IS NULL OR {column} COLLATE NOCASE NOT IN ({marks}))",
-            "between": f"{column} BETWEEN ? AND ?",
-        }
-        conditions.append(forms.get(operator, f"{column} {operator} ?"))
-        values += wanted
-        if name in WORDS:
-            _check_values(database, name, wanted)
-    by_channel = any("channel." in condition for condition in conditions)
-    if by_channel and datatype == "eeg":
-        raise UsageError(
-            "Scalp EEG cannot be filtered by channel. Use --datatype ieeg, or other fields."
-        )
-    sql = f"""
-        SELECT subject.participant_id, coalesce(exam.session, '') AS session, segment.segment
-            {", channel.name" * by_channel}
-        FROM subject JOIN exam USING (participant_id) JOIN segment USING (exam_id)
-            {"JOIN channel USING (exam_id)" * by_channel}
-        WHERE {" AND ".join(conditions)}
-    """
-    return Selection(query(database, sql, values))
+def select_cohort(output: Path, cohort: Cohort) -> tuple[pd.DataFrame, Cohort]:
+    """The normative rows, flagged for the map; and the cohort as it is to be scored."""
+    settings = cohort.settings
+    with locked(output, "database"):
+        _write(database_file(output), cohort)
+        with reading_database(database_file(output)) as database:
+            for_map = select(database, settings.datatype, settings.map_filter)
+            for_scores = select(database, settings.datatype, settings.score_filter)
+    for name, chosen in (("--map-filter", for_map), ("--score-filter", for_scores)):
+        if cohort.tables and chosen.rows.empty:
+            raise NoMatch(
+                f"Nothing passes {name}. See what there is with: normmap query {output} SQL"
+            )
+    return _normative_rows(cohort, for_map), _narrowed(cohort, for_scores)
 
 
-def _check_values(database: sqlite3.Connection, name: str, wanted: Sequence[str]) -> None:
-    column = _FIELDS[name]
-    known = (
-        query(database, f"SELECT DISTINCT {column} FROM {column.partition('.')[0]}")
-        .iloc[:, 0]
-        .dropna()
+def _write(path: Path, cohort: Cohort) -> None:
+    datatype, records = cohort.settings.datatype, cohort.records
+    exams = statuses(records).assign(
+        images=[record.images for record in records.values()],
+        location=[
+            one.path.relative_to(one.root).as_posix()
+            for one in map(cohort.sources.get, records)
+            if one
+        ],
     )
-    if absent := [
-        one for one in wanted if one.lower() not in {str(value).lower() for value in known}
-    ]:
-        notes.warn(
-            f"Nobody has {name} {notes.listed(absent)}; there is "
-            f"{notes.listed(sorted(known)) or 'none'}."
+    rows = database_rows(cohort.clinical, exams, cohort.tables, datatype)
+    rows = with_other_exams(rows, path, EXAM_TYPES[datatype])
+    with atomic(path) as draft:
+        write_database(draft, rows)
+
+
+def _narrowed(cohort: Cohort, chosen: Selection) -> Cohort:
+    """Without some channels, regions are averaged again; the common average stays as it was."""
+    if not cohort.tables:
+        return cohort
+    power = {kind: cohort.tables[kind] for kind in ("channel_power", "region_power")}
+    power = {kind: table[chosen.holds(table)] for kind, table in power.items()}
+    if "name" in chosen.rows:
+        features = feature_names(cohort.settings)
+        power["region_power"] = average_regions(
+            power["channel_power"], features, cohort.settings, [*SEGMENT, "set"]
         )
+    return replace(cohort, tables=cohort.tables | power)
+
+
+def _normative_rows(cohort: Cohort, chosen: Selection) -> pd.DataFrame:
+    """Subjects whom the filter leaves out stay, unflagged, since they still tell of their site."""
+    settings = cohort.settings
+    every = cohort.rows("region_power", "normative")
+    inside = _narrowed(cohort, chosen).rows("region_power", "normative").assign(chosen=True)
+    rows = pd.concat([inside, every[~chosen.holds(every)].assign(chosen=False)], ignore_index=True)
+    exams = statuses(cohort.records)[EXAM]  # in order of time
+    rows = rows.merge(exams.assign(session_rank=exams.groupby(EXAM[0]).cumcount() + 1), "left")
+    rows = rows.join(
+        cohort.people[["age", "sex", "site", "age_onset", "normative"]], on="participant_id"
+    )
+    if settings.datatype == "eeg" and cohort.people["group"].notna().any():
+        rows = rows.join(cohort.people["group"], on="participant_id")
+        rows["chosen"] &= rows["group"] == "control"
+        controls = cohort.people.index[cohort.people["group"] == "control"]
+        notes.info(
+            f"{len(controls)} of {len(cohort.people)} subjects have the group 'control', and make "
+            "the map."
+        )
+    elif settings.datatype == "eeg":
+        notes.info("participants.tsv has no column 'group', so everyone counts as a control.")
+    return rows.assign(normative=rows["normative"].astype(bool) & rows["chosen"]).drop(
+        columns="chosen"
+    )

@@ -6,14 +6,16 @@ from pathlib import Path
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset import limits, names, times
-from bids_normmap.dataset.electrodes import XYZ, Contacts, read_contacts
+from bids_normmap.dataset import limits
+from bids_normmap.dataset.contacts import names
+from bids_normmap.dataset.contacts.electrodes import XYZ, Contacts, read_contacts
+from bids_normmap.dataset.contacts.placement import HALF, place
 from bids_normmap.dataset.images import Images, find_images
 from bids_normmap.dataset.index import ExamFiles, ExamId, RunFiles, entities
-from bids_normmap.dataset.marks import MARKS, union
-from bids_normmap.dataset.placement import HALF, place
-from bids_normmap.dataset.recording import Recording, read_recording
-from bids_normmap.dataset.text import key, read_columns
+from bids_normmap.dataset.runs import times
+from bids_normmap.dataset.runs.recording import Recording, read_recording
+from bids_normmap.dataset.tables.marks import MARKS, union
+from bids_normmap.dataset.tables.text import key, read_columns
 from bids_normmap.settings import Settings
 from bids_normmap.settings.mapping import CHANNEL_COLUMNS
 

@@ -9,8 +9,8 @@ from typing import Any
 from bids_normmap import notes
 from bids_normmap.dataset.images import Images, find_images, intended_image
 from bids_normmap.dataset.index import SIGNAL_EXTENSIONS, ExamFiles, ExamId
-from bids_normmap.dataset.participants import surgery_of
-from bids_normmap.dataset.text import read_fields
+from bids_normmap.dataset.tables.participants import surgery_of
+from bids_normmap.dataset.tables.text import read_fields
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from bids_normmap.dataset.contacts.spaces import template_of_image
 from bids_normmap.dataset.index import ExamId, entities
-from bids_normmap.dataset.spaces import template_of_image
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from bids_normmap import notes
-from bids_normmap.dataset.text import read_json
-from bids_normmap.dataset.times import Spans, conversion_times
+from bids_normmap.dataset.runs.times import Spans, conversion_times
+from bids_normmap.dataset.tables.text import read_json
 from bids_normmap.errors import NoMatch, NotBids, NoUsableInput, UsageError
 from bids_normmap.settings import Settings
 

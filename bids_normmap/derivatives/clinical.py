@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset.clinical import COLUMNS, Clinical
+from bids_normmap.dataset.tables.clinical import COLUMNS, Clinical
 from bids_normmap.derivatives.files import read_json, reading, write_json
 from bids_normmap.errors import BadInput
 

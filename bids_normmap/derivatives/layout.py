@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bids_normmap.dataset.index import ExamId
-from bids_normmap.dataset.text import read_json
+from bids_normmap.dataset.tables.text import read_json
 from bids_normmap.derivatives import folders
 from bids_normmap.derivatives.files import write_json, write_text, writing
 from bids_normmap.errors import UsageError

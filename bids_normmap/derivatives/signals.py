@@ -10,8 +10,8 @@ import pandas as pd
 
 from bids_normmap.derivatives.files import atomic, reading
 from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.measurement.analysis import Analysis
 from bids_normmap.settings import Settings
-from bids_normmap.spectra.analysis import Analysis
 from bids_normmap.spectra.gaps import stretches
 
 VOLTS = 1e-6  # in a µV

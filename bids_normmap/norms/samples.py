@@ -10,7 +10,7 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.anatomy.regions import homologue
 from bids_normmap.dataset.index import session_order
-from bids_normmap.dataset.marks import MARKS
+from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.norms.outliers import find_outliers
 from bids_normmap.settings import Settings
 

@@ -9,9 +9,9 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.anatomy.regions import REGION_IDS, canonical_part
-from bids_normmap.dataset import cells, vocabulary
-from bids_normmap.dataset.marks import MARKS
-from bids_normmap.dataset.text import key
+from bids_normmap.dataset.tables import cells, vocabulary
+from bids_normmap.dataset.tables.marks import MARKS
+from bids_normmap.dataset.tables.text import key
 from bids_normmap.errors import BadInput
 from bids_normmap.norms.samples import labels
 from bids_normmap.settings.atlases import DESIKAN_KILLIANY

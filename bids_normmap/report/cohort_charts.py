@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bids_normmap.norms.comparison import two_sides
+from bids_normmap.norms.correlations import two_sides
 from bids_normmap.report.style import (
     BLUE,
     COLOURS,

@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
-from bids_normmap.anatomy.implants import BONE
-from bids_normmap.anatomy.rigid import crown
 from bids_normmap.anatomy.volume import Volume
-from bids_normmap.dataset.electrodes import XYZ
-from bids_normmap.dataset.names import split_contact
+from bids_normmap.dataset.contacts.electrodes import XYZ
+from bids_normmap.dataset.contacts.names import split_contact
+from bids_normmap.imaging.implants import BONE
+from bids_normmap.imaging.rigid import crown
 
 HALF = 105.0  # mm from the centre to a panel's edge
 VIEWS = {"sagittal": (1, 2, "PA"), "coronal": (0, 2, "LR"), "axial": (0, 1, "LR")}

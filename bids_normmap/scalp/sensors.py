@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.spatial.transform import Rotation
 
 from bids_normmap import notes
-from bids_normmap.dataset.digitised import LANDMARKS, Digitised
-from bids_normmap.dataset.electrodes import XYZ
+from bids_normmap.dataset.contacts.digitised import LANDMARKS, Digitised
+from bids_normmap.dataset.contacts.electrodes import XYZ
 from bids_normmap.errors import Excluded
 
 OLDER_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bids_normmap.dataset.recording import Recording
+from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.errors import Excluded
 from bids_normmap.segments.intervals import Intervals, length, within, without
 from bids_normmap.segments.rules import Admissible, admissible

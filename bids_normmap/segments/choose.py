@@ -5,12 +5,12 @@ from itertools import groupby
 
 from bids_normmap import notes
 from bids_normmap.errors import Excluded
+from bids_normmap.measurement.analysis import Analysis
 from bids_normmap.segments.candidates import Segment, apart, in_order, why_none
 from bids_normmap.segments.rules import admissible
 from bids_normmap.segments.survey import Survey, spread
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
-from bids_normmap.spectra.analysis import Analysis
 
 LOOKS = (9, 33, 129, 513)  # candidates tried for a place; each round includes the one before
 

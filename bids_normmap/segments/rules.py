@@ -5,9 +5,9 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 
 from bids_normmap import notes
-from bids_normmap.dataset.events import Event
-from bids_normmap.dataset.recording import Recording
-from bids_normmap.dataset.run_channels import RATE_TOLERANCE
+from bids_normmap.dataset.runs.channels import RATE_TOLERANCE
+from bids_normmap.dataset.runs.events import Event
+from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.errors import BadInput
 from bids_normmap.segments.intervals import Intervals, length, within, without
 from bids_normmap.segments.states import Stage, satisfies, stages

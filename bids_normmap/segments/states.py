@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from bids_normmap.dataset.events import STATES
-from bids_normmap.dataset.recording import Recording
+from bids_normmap.dataset.runs.events import STATES
+from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.segments.intervals import Intervals, within, without
 
 IN_DOUBT = ("transition", "unmarked")

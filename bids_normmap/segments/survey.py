@@ -8,13 +8,13 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from bids_normmap.detectors.artefacts import artefact_blocks
+from bids_normmap.detectors.sleep import sleep_index, sleep_threshold
 from bids_normmap.errors import Excluded
+from bids_normmap.measurement.analysis import Analysis
 from bids_normmap.segments.candidates import Segment
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
-from bids_normmap.spectra.analysis import Analysis
-from bids_normmap.spectra.artefacts import artefact_blocks
-from bids_normmap.spectra.sleep import sleep_index, sleep_threshold
 
 T = TypeVar("T")
 SLEEP_SAMPLES = 48  # over the whole exam, to learn how its sleep and wakefulness differ

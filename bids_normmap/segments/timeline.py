@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 
-from bids_normmap.dataset.events import Event
 from bids_normmap.dataset.exam import Exam
 from bids_normmap.dataset.index import ExamFiles
-from bids_normmap.dataset.recording import Recording
-from bids_normmap.dataset.surroundings import implantation_time, neighbouring_runs
-from bids_normmap.dataset.times import seconds
+from bids_normmap.dataset.runs.admission import implantation_time, neighbouring_runs
+from bids_normmap.dataset.runs.events import Event
+from bids_normmap.dataset.runs.recording import Recording
+from bids_normmap.dataset.runs.times import seconds
 from bids_normmap.segments.intervals import Intervals, within
 from bids_normmap.settings import Settings
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bids_normmap.dataset.recording import Recording
+from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.segments.timeline import HOUR, Timeline
 from bids_normmap.settings import Settings
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from bids_normmap.dataset.names import split_contact
+from bids_normmap.dataset.contacts.names import split_contact
 from bids_normmap.errors import Excluded
 
 Montage = Literal["average", "recorded"] | Sequence[tuple[str, str]]

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset.clinical import read_clinical
 from bids_normmap.dataset.exam import Exam, read_exam
 from bids_normmap.dataset.index import ExamFiles, find_exams
-from bids_normmap.dataset.marks import MARKS
+from bids_normmap.dataset.tables.clinical import read_clinical
+from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.errors import NormmapError
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings

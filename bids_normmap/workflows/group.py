@@ -10,20 +10,21 @@ from threadpoolctl import threadpool_limits
 
 from bids_normmap import notes
 from bids_normmap.abnormality.summary import PLAIN, first_and_spread
+from bids_normmap.cohort.gather import EXAM, Cohort, gather
+from bids_normmap.cohort.selection import select_cohort
 from bids_normmap.derivatives.files import write_table
 from bids_normmap.derivatives.folders import locked, replacing
 from bids_normmap.derivatives.layout import check_output, group_folder, report_file, start_output
 from bids_normmap.derivatives.maps import write_map
 from bids_normmap.derivatives.statistics import write_lifespan, write_statistics
 from bids_normmap.errors import NoUsableInput, UsageError
+from bids_normmap.norms.choice import choose_map, describe_map
 from bids_normmap.norms.lifespan import LEAST_SUBJECTS, lifespan_tables
 from bids_normmap.norms.map import Fit, fit_map
 from bids_normmap.norms.reference import Reference, cohort_of, portable
 from bids_normmap.norms.samples import labels, people_of
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names, feature_unit
-from bids_normmap.workflows.per_cohort.gather import EXAM, Cohort, gather
-from bids_normmap.workflows.per_cohort.map_choice import choose_map, describe_map
 from bids_normmap.workflows.per_cohort.outcomes import cohort_outcome, headline
 from bids_normmap.workflows.per_cohort.scalp_findings import add_scalp_findings
 from bids_normmap.workflows.per_cohort.scoring import (
@@ -32,10 +33,9 @@ from bids_normmap.workflows.per_cohort.scoring import (
     summarise_segments,
     write_scores,
 )
-from bids_normmap.workflows.per_cohort.selecting import select_cohort
 from bids_normmap.workflows.per_cohort.timecourses import follow_cohort, monitoring_statistics
 from bids_normmap.workflows.reports import Exams, own_exams, write_reports
-from bids_normmap.workflows.running.summary import Summary, statuses
+from bids_normmap.workflows.summary import Summary, statuses
 
 
 def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:

@@ -5,11 +5,12 @@ from pathlib import Path
 
 from bids_normmap import notes
 from bids_normmap.anatomy.catalogue import open_atlas, surface_atlas
-from bids_normmap.dataset.clinical import read_clinical
 from bids_normmap.dataset.index import ExamFiles, find_exams
+from bids_normmap.dataset.tables.clinical import read_clinical
 from bids_normmap.derivatives.clinical import write_clinical
 from bids_normmap.derivatives.layout import check_output, report_file, start_output
 from bids_normmap.errors import BadInput, UsageError
+from bids_normmap.execution.parallel import run_tasks
 from bids_normmap.settings import Settings
 from bids_normmap.settings.declared import flag
 from bids_normmap.spectra.metrics import feature_names
@@ -18,9 +19,8 @@ from bids_normmap.workflows.exam import monitoring_of, process_exam
 from bids_normmap.workflows.per_exam.monitor import Chunk
 from bids_normmap.workflows.reports import own_exams, write_reports
 from bids_normmap.workflows.running.attempts import OUT_OF_MEMORY, Attempt, ExamRunner
-from bids_normmap.workflows.running.parallel import run_tasks
-from bids_normmap.workflows.running.summary import Summary, statuses
 from bids_normmap.workflows.scalp import process_scalp
+from bids_normmap.workflows.summary import Summary, statuses
 
 
 def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary:

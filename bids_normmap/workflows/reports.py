@@ -10,9 +10,9 @@ from bids_normmap.derivatives.files import writing
 from bids_normmap.derivatives.folders import locked
 from bids_normmap.derivatives.layout import ExamFolder, exam_folders, report_file
 from bids_normmap.errors import CannotWrite
+from bids_normmap.execution.parallel import run_tasks
 from bids_normmap.settings import Settings
 from bids_normmap.terminal import track
-from bids_normmap.workflows.running.parallel import run_tasks
 
 Exams = Sequence[tuple[ExamFolder, ExamFolder]]  # where each one's band power lies, and its scores
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.anatomy.catalogue import surface_atlas
-from bids_normmap.dataset.digitised import read_digitised
-from bids_normmap.dataset.electrodes import XYZ
+from bids_normmap.dataset.contacts.digitised import read_digitised
+from bids_normmap.dataset.contacts.electrodes import XYZ
 from bids_normmap.dataset.exam import Exam, read_exam
 from bids_normmap.dataset.fingerprint import fingerprint
 from bids_normmap.dataset.images import head_model_files
@@ -18,6 +18,7 @@ from bids_normmap.derivatives.cache import remembered
 from bids_normmap.derivatives.files import write_table
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.signals import write_spectrum
+from bids_normmap.measurement.analysis import Analysis, measured_again
 from bids_normmap.scalp.head import LeadField, lead_field
 from bids_normmap.scalp.heartbeat import find_beats, heartbeat_pattern
 from bids_normmap.scalp.inverse import projector, regional_inverse
@@ -25,7 +26,6 @@ from bids_normmap.scalp.sensors import place_sensors, require_sensors, standard_
 from bids_normmap.segments.rules import check_readable
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
-from bids_normmap.spectra.analysis import Analysis, measured_again
 from bids_normmap.spectra.spectrum import window_starts
 from bids_normmap.workflows.per_exam.channels import COLUMNS
 from bids_normmap.workflows.per_exam.measure import Measured, find_segments, measure_all

@@ -4,7 +4,7 @@ import pytest
 
 from bids_normmap.abnormality.offset import whole_recording_offset
 from bids_normmap.abnormality.scores import score
-from bids_normmap.dataset.text import read_table
+from bids_normmap.dataset.tables.text import read_table
 from bids_normmap.norms.map import fit_map
 from bids_normmap.norms.samples import OFFSET_LIMIT
 from bids_normmap.norms.table import tidy

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bids_normmap.dataset import names
+from bids_normmap.dataset.contacts import names
 from bids_normmap.errors import BadInput
 from tests.builders import NAMES, REGIONS, add_run, brain_noise, contacts, write_tsv
 from tests.dataset.reading import Read

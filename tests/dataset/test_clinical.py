@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from bids_normmap.dataset.clinical import read_clinical
+from bids_normmap.dataset.tables.clinical import read_clinical
 from bids_normmap.settings import Settings
 from tests.builders import write_tsv
 

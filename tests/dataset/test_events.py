@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bids_normmap.dataset.events import Label, interpret
+from bids_normmap.dataset.runs.events import Label, interpret
 from bids_normmap.errors import BadInput
 from bids_normmap.segments.states import stages
 from bids_normmap.settings.mapping import Mapping

@@ -2,9 +2,9 @@
 
 import pytest
 
+from bids_normmap.dataset.contacts.spaces import template_of_image
 from bids_normmap.dataset.images import find_images
 from bids_normmap.dataset.index import ExamId
-from bids_normmap.dataset.spaces import template_of_image
 from bids_normmap.settings import Settings
 
 

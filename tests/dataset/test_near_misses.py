@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bids_normmap import notes
-from bids_normmap.dataset.participants import read_participants
+from bids_normmap.dataset.tables.participants import read_participants
 from bids_normmap.segments.states import stages
 from bids_normmap.settings import Settings
 from bids_normmap.workflows.dry_run import dry_run

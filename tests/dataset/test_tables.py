@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 
 from bids_normmap import notes
 from bids_normmap.cli.options import read_config
-from bids_normmap.dataset import cells, limits
-from bids_normmap.dataset.participants import read_participants
-from bids_normmap.dataset.text import read_columns, read_table
+from bids_normmap.dataset import limits
+from bids_normmap.dataset.tables import cells
+from bids_normmap.dataset.tables.participants import read_participants
+from bids_normmap.dataset.tables.text import read_columns, read_table
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 from tests.builders import NAMES, add_run, contacts, write_tsv

@@ -7,7 +7,7 @@ from bids_normmap.derivatives.maps import bundled_map, read_map, write_map
 from bids_normmap.errors import BadInput
 from bids_normmap.norms.map import fit_map
 from bids_normmap.settings import Settings
-from bids_normmap.workflows.tools.tables import fit_table
+from bids_normmap.workflows.table import fit_table
 from tests.norms.cohorts import BANDS, cohort
 
 

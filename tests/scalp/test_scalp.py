@@ -16,15 +16,15 @@ from bids_normmap.abnormality.scores import score
 from bids_normmap.anatomy.catalogue import surface_atlas
 from bids_normmap.anatomy.templates import fsaverage5, icosphere
 from bids_normmap.cohort.database import reading_database
-from bids_normmap.dataset.digitised import Digitised
+from bids_normmap.dataset.contacts.digitised import Digitised
 from bids_normmap.dataset.validation import validator_errors
 from bids_normmap.norms.map import fit_map
 from bids_normmap.scalp.head import LeadField, forward_model
 from bids_normmap.scalp.heartbeat import find_beats, heartbeat_pattern
 from bids_normmap.scalp.inverse import projector, regional_inverse
 from bids_normmap.scalp.sensors import place_sensors, standard_name, standard_places
-from tests.anatomy.simulated import motion
 from tests.builders import BANDS, add_run, app, brain_noise, read_tsv, record, tool, write_tsv
+from tests.imaging.simulated import motion
 from tests.scalp import recordings
 from tests.scalp.recordings import TEN_TWENTY, add_scalp, slowed
 

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bids_normmap import notes
-from bids_normmap.dataset.events import Event
-from bids_normmap.dataset.recording import Recording
+from bids_normmap.dataset.runs.events import Event
+from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.errors import Excluded
 from bids_normmap.segments.candidates import candidates
 from bids_normmap.segments.choose import choose_segments

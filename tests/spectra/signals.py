@@ -5,8 +5,8 @@ from fractions import Fraction
 import numpy as np
 from scipy import signal as sp
 
+from bids_normmap.measurement.analysis import analyse
 from bids_normmap.settings import Settings
-from bids_normmap.spectra.analysis import analyse
 
 BANDS = [[(1, 4)], [(4, 8)], [(8, 13)], [(13, 30)], [(30, 47.5), (52.5, 57.5), (62.5, 77.5)]]
 

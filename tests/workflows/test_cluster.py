@@ -12,9 +12,9 @@ import pytest
 from distributed import Client
 
 from bids_normmap.errors import UsageError
+from bids_normmap.execution import machine
+from bids_normmap.execution.parallel import run_tasks
 from bids_normmap.settings import Settings
-from bids_normmap.workflows.running import machine
-from bids_normmap.workflows.running.parallel import run_tasks
 from tests.builders import add_run, app
 
 

@@ -10,8 +10,8 @@ import psutil
 import pytest
 
 from bids_normmap.cli.app import main
+from bids_normmap.execution.parallel import run_tasks
 from bids_normmap.settings import Settings
-from bids_normmap.workflows.running.parallel import run_tasks
 from tests.builders import NAMES, add_run, app, read_tsv
 
 SUBJECTS = ["01", "02", "03", "04", "05", "06"]

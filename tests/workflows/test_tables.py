@@ -6,10 +6,10 @@ from bids_normmap import notes
 from bids_normmap.derivatives.files import read_json, read_table
 from bids_normmap.derivatives.maps import read_map
 from bids_normmap.errors import BadInput, NoUsableInput, UsageError
+from bids_normmap.norms.choice import choose_map, describe_map
 from bids_normmap.norms.map import fit_map
 from bids_normmap.settings import Settings
-from bids_normmap.workflows.per_cohort.map_choice import choose_map, describe_map
-from bids_normmap.workflows.tools.tables import fit_table, score_table
+from bids_normmap.workflows.table import fit_table, score_table
 from tests.norms.cohorts import BANDS, Z, cohort
 
 

@@ -9,7 +9,7 @@ from bids_normmap.dataset.signals.edf import Edf
 from bids_normmap.dataset.signals.eeglab import Eeglab
 from bids_normmap.dataset.signals.mef import Mef
 from bids_normmap.dataset.signals.nwb import Nwb
-from bids_normmap.dataset.text import require_content
+from bids_normmap.dataset.tables.text import require_content
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bids_normmap.dataset import limits
-from bids_normmap.dataset.events import Label
+from bids_normmap.dataset.runs.events import Label
 from bids_normmap.errors import BadInput, NormmapError
 
 

@@ -12,10 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from bids_normmap import notes
-from bids_normmap.dataset import cells, limits
-from bids_normmap.dataset.events import Label
+from bids_normmap.dataset import limits
+from bids_normmap.dataset.runs.events import Label
 from bids_normmap.dataset.signals.base import Header, Piece, SignalFile
-from bids_normmap.dataset.text import read_text, require_content
+from bids_normmap.dataset.tables import cells
+from bids_normmap.dataset.tables.text import read_text, require_content
 
 _TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
 _TRANSPOSED_AT_ONCE = 128  # samples; so that the block stays in the processor's cache

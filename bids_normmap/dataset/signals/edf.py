@@ -11,10 +11,11 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from bids_normmap import notes
-from bids_normmap.dataset import cells, limits
-from bids_normmap.dataset.events import Label
+from bids_normmap.dataset import limits
+from bids_normmap.dataset.runs.events import Label
 from bids_normmap.dataset.signals.base import Header, Piece, SignalFile, pieces_from
-from bids_normmap.dataset.text import decode
+from bids_normmap.dataset.tables import cells
+from bids_normmap.dataset.tables.text import decode
 
 BLOCK = 256  # bytes of header for the file, and again for each signal
 _FIELDS = {"label": 16, "transducer": 80, "unit": 8, "physical minimum": 8, "physical maximum": 8}

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bids_normmap import notes
-from bids_normmap.dataset.events import Label
+from bids_normmap.dataset.runs.events import Label
 from bids_normmap.dataset.signals.base import Header, Piece, SignalFile
-from bids_normmap.dataset.text import require_content
+from bids_normmap.dataset.tables.text import require_content
 
 
 class Eeglab(SignalFile):

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from bids_normmap.dataset.events import Label
+from bids_normmap.dataset.runs.events import Label
 from bids_normmap.dataset.signals.base import Header, Piece, SignalFile
-from bids_normmap.dataset.text import decode, require_content
+from bids_normmap.dataset.tables.text import decode, require_content
 from bids_normmap.extras import import_extra
 
 MICROSECONDS = 1e6

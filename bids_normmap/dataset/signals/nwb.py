@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from bids_normmap.dataset.events import Label
+from bids_normmap.dataset.runs.events import Label
 from bids_normmap.dataset.signals.base import Header, Piece, SignalFile, pieces_from
 from bids_normmap.errors import BadInput
 from bids_normmap.extras import import_extra

@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from bids_normmap.abnormality.lateralisation import ipsilateral_tests, lateralise, left_minus_right
+from bids_normmap.cohort.gather import SEGMENT, Cohort
 from bids_normmap.derivatives.files import read_table, write_table
 from bids_normmap.derivatives.statistics import write_statistics
-from bids_normmap.norms.comparison import reproducibility, symmetry
+from bids_normmap.norms.correlations import reproducibility, symmetry
 from bids_normmap.norms.map import Fit
-from bids_normmap.workflows.per_cohort.gather import SEGMENT, Cohort
 
 
 def add_scalp_findings(

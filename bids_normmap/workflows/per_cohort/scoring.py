@@ -10,12 +10,12 @@ from bids_normmap.abnormality.offset import offset_warning, whole_recording_offs
 from bids_normmap.abnormality.resection import resected_regions
 from bids_normmap.abnormality.scores import score
 from bids_normmap.abnormality.summary import PLAIN, RESULTS, baselines, summarise_regions
+from bids_normmap.cohort.gather import EXAM, SEGMENT, Cohort
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.derivatives.files import remove_table, write_table
 from bids_normmap.norms.reference import Reference
 from bids_normmap.norms.samples import OFFSET_LIMIT
 from bids_normmap.terminal import track
-from bids_normmap.workflows.per_cohort.gather import EXAM, SEGMENT, Cohort
 
 SCORES = ("region_scores", "channel_scores")
 MOST_BASELINES = 12  # features; a spectrum's bins are too many to list

@@ -9,6 +9,7 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.abnormality.resection import drs, drs_of_rows, resected_regions
 from bids_normmap.abnormality.timecourse import compare_periods, summarise_timecourse
+from bids_normmap.cohort.gather import EXAM, Cohort
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.derivatives.files import read_table, remove_table, write_table
 from bids_normmap.derivatives.layout import ExamFolder
@@ -16,7 +17,6 @@ from bids_normmap.derivatives.monitoring import Arrays, read_monitoring
 from bids_normmap.errors import BadInput
 from bids_normmap.norms.reference import Reference
 from bids_normmap.settings import Settings
-from bids_normmap.workflows.per_cohort.gather import EXAM, Cohort
 
 KINDS = ("timecourse", "region_timecourse")
 

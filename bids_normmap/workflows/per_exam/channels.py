@@ -8,19 +8,19 @@ import pandas as pd
 from nibabel.affines import apply_affine
 
 from bids_normmap.anatomy.catalogue import template_atlas
-from bids_normmap.anatomy.head import Head
 from bids_normmap.anatomy.localise import from_labels, localise
-from bids_normmap.anatomy.masks import DISTANCES, with_mask
 from bids_normmap.anatomy.regions import canonical
 from bids_normmap.anatomy.spaces import to_mni152
 from bids_normmap.anatomy.volume import Volume
-from bids_normmap.dataset.electrodes import XYZ
+from bids_normmap.dataset.contacts.electrodes import XYZ
+from bids_normmap.dataset.contacts.placement import midpoints
+from bids_normmap.dataset.contacts.spaces import NATIVE
 from bids_normmap.dataset.exam import Exam
-from bids_normmap.dataset.marks import MARKS
-from bids_normmap.dataset.placement import midpoints
-from bids_normmap.dataset.recording import Recording
-from bids_normmap.dataset.spaces import NATIVE
+from bids_normmap.dataset.runs.recording import Recording
+from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.errors import Excluded
+from bids_normmap.imaging.head import Head
+from bids_normmap.imaging.masks import DISTANCES, with_mask
 from bids_normmap.segments.candidates import Segment
 from bids_normmap.settings import Settings
 from bids_normmap.settings.atlases import DESIKAN_KILLIANY

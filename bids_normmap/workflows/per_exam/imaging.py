@@ -10,11 +10,11 @@ from nibabel.affines import apply_affine
 from bids_normmap import notes
 from bids_normmap.anatomy.freesurfer import recon_all, surface_to_scanner
 from bids_normmap.anatomy.localise import check_fit
-from bids_normmap.dataset.electrodes import XYZ, Contacts, Space, read_points
+from bids_normmap.dataset.contacts.electrodes import XYZ, Contacts, Space, read_points
+from bids_normmap.dataset.contacts.spaces import NATIVE
 from bids_normmap.dataset.exam import Exam, read_exam
 from bids_normmap.dataset.images import SEGMENTATION, Images, find_images, freesurfer_t1
 from bids_normmap.dataset.index import ExamFiles
-from bids_normmap.dataset.spaces import NATIVE
 from bids_normmap.derivatives.folders import locked
 from bids_normmap.derivatives.imaging import correction, write_electrodes
 from bids_normmap.derivatives.layout import ExamFolder

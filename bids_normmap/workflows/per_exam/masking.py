@@ -5,14 +5,14 @@ from pathlib import Path
 
 from bids_normmap import notes
 from bids_normmap.anatomy.atlas import desikan_killiany
-from bids_normmap.anatomy.masks import as_mask, require_on_brain
 from bids_normmap.anatomy.spaces import TO_MNI152
 from bids_normmap.anatomy.volume import Volume, read_volume, share_a_grid
+from bids_normmap.dataset.contacts.spaces import template_of_image
 from bids_normmap.dataset.exam import Exam
 from bids_normmap.dataset.index import entities
-from bids_normmap.dataset.participants import surgery_of
-from bids_normmap.dataset.spaces import template_of_image
+from bids_normmap.dataset.tables.participants import surgery_of
 from bids_normmap.errors import BadInput
+from bids_normmap.imaging.masks import as_mask, require_on_brain
 from bids_normmap.settings import Settings
 from bids_normmap.settings.values import lobes_in
 from bids_normmap.workflows.per_exam.scans import Scans

@@ -7,17 +7,17 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.dataset.index import ExamFiles
-from bids_normmap.dataset.marks import union
-from bids_normmap.dataset.recording import Recording
-from bids_normmap.dataset.segment_table import listed_segments
+from bids_normmap.dataset.runs.recording import Recording
+from bids_normmap.dataset.tables.marks import union
+from bids_normmap.dataset.tables.segment_table import listed_segments
+from bids_normmap.detectors.spikes import LEAST_SPIKES, find_spikes
 from bids_normmap.errors import Excluded
+from bids_normmap.measurement.analysis import Analysis
 from bids_normmap.segments.candidates import Segment, candidates
 from bids_normmap.segments.choose import choose_segments
 from bids_normmap.segments.listed import as_listed
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
-from bids_normmap.spectra.analysis import Analysis
-from bids_normmap.spectra.spikes import LEAST_SPIKES, find_spikes
 from bids_normmap.workflows.per_exam.channels import ChannelSet, require_enough
 from bids_normmap.workflows.per_exam.sets import SetAnalyser, check_amplitude
 

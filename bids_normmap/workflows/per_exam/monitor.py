@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset.recording import Recording
+from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.monitoring import Arrays, read_chunk, write_chunk, write_monitoring
 from bids_normmap.derivatives.records import Record

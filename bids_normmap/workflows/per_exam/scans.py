@@ -11,20 +11,20 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.anatomy.atlas import desikan_killiany
-from bids_normmap.anatomy.cavity import find_cavity
-from bids_normmap.anatomy.head import Head
-from bids_normmap.anatomy.implants import find_electrodes
-from bids_normmap.anatomy.naming import UNNAMED, name_contacts
-from bids_normmap.anatomy.rigid import Alignment, are_aligned, register_rigid
 from bids_normmap.anatomy.templates import template_brain
 from bids_normmap.anatomy.volume import Volume, read_volume
-from bids_normmap.anatomy.warp import Warp, register_to_template
-from bids_normmap.dataset.electrodes import read_points
+from bids_normmap.dataset.contacts.electrodes import read_points
 from bids_normmap.dataset.fingerprint import fingerprint
 from bids_normmap.derivatives.cache import remembered
 from bids_normmap.derivatives.files import write_json
 from bids_normmap.derivatives.imaging import write_figure, write_volume
 from bids_normmap.errors import BadInput
+from bids_normmap.imaging.cavity import find_cavity
+from bids_normmap.imaging.head import Head
+from bids_normmap.imaging.implants import find_electrodes
+from bids_normmap.imaging.naming import UNNAMED, name_contacts
+from bids_normmap.imaging.rigid import Alignment, are_aligned, register_rigid
+from bids_normmap.imaging.warp import Warp, register_to_template
 from bids_normmap.settings import Settings
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset.reader import ChannelReader
-from bids_normmap.dataset.recording import Recording
-from bids_normmap.dataset.units import PLAUSIBLE_SD
+from bids_normmap.dataset.runs.recording import Recording
+from bids_normmap.dataset.signals.reader import ChannelReader
+from bids_normmap.dataset.signals.units import PLAUSIBLE_SD
 from bids_normmap.errors import BadInput, Excluded
+from bids_normmap.measurement.analysis import Analysis, analyse
 from bids_normmap.settings import Settings
-from bids_normmap.spectra.analysis import Analysis, analyse
 from bids_normmap.spectra.montage import Montage
 from bids_normmap.workflows.per_exam.channels import ChannelSet, channel_set
 

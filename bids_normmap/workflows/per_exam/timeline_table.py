@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pandas as pd
 
-from bids_normmap.dataset.events import Event
+from bids_normmap.dataset.runs.events import Event
 from bids_normmap.segments.timeline import Timeline
 
 

@@ -12,8 +12,8 @@ from bids_normmap import notes
 from bids_normmap.dataset.fingerprint import changed, fingerprints, imaging_inputs, touched
 from bids_normmap.dataset.images import find_images
 from bids_normmap.dataset.index import ExamFiles, ExamId
-from bids_normmap.dataset.segment_table import listed_segments
-from bids_normmap.dataset.times import stem
+from bids_normmap.dataset.runs.times import stem
+from bids_normmap.dataset.tables.segment_table import listed_segments
 from bids_normmap.derivatives.folders import locked, remove_drafts
 from bids_normmap.derivatives.imaging import correction
 from bids_normmap.derivatives.layout import ExamFolder

@@ -6,9 +6,9 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.abnormality.summary import baselines, first_and_spread, summarise_regions
-from bids_normmap.dataset import cells
-from bids_normmap.dataset.participants import people_in
-from bids_normmap.dataset.text import read_json
+from bids_normmap.dataset.tables import cells
+from bids_normmap.dataset.tables.participants import people_in
+from bids_normmap.dataset.tables.text import read_json
 from bids_normmap.derivatives.files import sidecar, write_table
 from bids_normmap.derivatives.statistics import write_statistics
 from bids_normmap.errors import BadInput, NoUsableInput, UsageError

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bids_normmap.dataset.text import key, read_table
+from bids_normmap.dataset.tables.text import key, read_table
 from bids_normmap.errors import BadInput
 from bids_normmap.norms.table import SPELLINGS, tidy_scores
 from bids_normmap.settings import Settings

@@ -1,0 +1,251 @@
+"""What the participant level left, gathered into one cohort made with one set of settings."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from pathlib import Path
+
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.cohort.pooling import (
+    Pool,
+    find_pools,
+    joined,
+    require_distinct,
+    with_pooled,
+)
+from bids_normmap.cohort.rows import EXAM
+from bids_normmap.cohort.shared_settings import check_input_options, shared_settings
+from bids_normmap.dataset.fingerprint import changed, fingerprints, touched
+from bids_normmap.dataset.index import ExamId, entities, session_order
+from bids_normmap.dataset.tables.clinical import Clinical, read_clinical
+from bids_normmap.dataset.tables.participants import with_outcome
+from bids_normmap.derivatives.clinical import write_clinical
+from bids_normmap.derivatives.files import read_table
+from bids_normmap.derivatives.imaging import correction
+from bids_normmap.derivatives.layout import ExamFolder, exam_folders, is_our_output
+from bids_normmap.derivatives.records import Record, damaged_outputs, read_record
+from bids_normmap.errors import BadInput, NoMatch, NoUsableInput, UsageError
+from bids_normmap.norms.table import SEGMENT
+from bids_normmap.settings import Settings
+from bids_normmap.spectra.metrics import feature_names
+from bids_normmap.terminal import track
+
+TABLES = ("channels", "timeline", "segments", "channel_power", "region_power")
+AGAIN = "Run the participant level again."
+Tables = dict[ExamId, dict[str, pd.DataFrame]]
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """``tables`` stack the usable exams' tables, with participant_id and session in front."""
+
+    settings: Settings  # the signal settings are those that made the tables
+    records: dict[ExamId, Record]
+    tables: dict[str, pd.DataFrame]
+    unreadable: bool
+    sources: dict[ExamId, ExamFolder]  # where each exam's results lie
+    clinical: Clinical
+
+    @cached_property
+    def people(self) -> pd.DataFrame:
+        """The age is that at the first usable exam, where sessions.tsv gives one."""
+        people = self.clinical.people.set_index("participant_id")
+        ages = (
+            self.clinical.sessions.drop_duplicates(EXAM).set_index(EXAM)["age"].dropna().to_dict()
+        )
+        usable = [
+            (e.participant_id, e.session) for e, r in self.records.items() if r.status == "ok"
+        ]
+        at_exams = pd.Series(
+            [ages.get(exam) for exam in usable], [s for s, _ in usable], float
+        ).groupby(level=0)
+        spread = at_exams.max() - at_exams.min()
+        if self.settings.model == "lifespan" and (spread > 1).any():
+            notes.warn(
+                f"Every exam of {notes.listed(spread.index[spread > 1])} is scored at the first "
+                "one's age."
+            )
+        return people.assign(age=at_exams.first().reindex(people.index).fillna(people["age"]))
+
+    def target(self, output: Path, exam: ExamId) -> ExamFolder:
+        """Where the exam's scores go; another hospital's folder is never written to."""
+        is_own = self.sources[exam].root == output
+        return ExamFolder.of(output if is_own else output / "pooled", exam, self.settings.datatype)
+
+    def rows(self, kind: str, channel_set: str) -> pd.DataFrame:
+        if not self.tables:  # monitored exams alone
+            return pd.DataFrame(columns=[*SEGMENT, "region", *feature_names(self.settings)])
+        table = self.tables[kind]
+        return table[table["set"] == channel_set].drop(columns="set").reset_index(drop=True)
+
+
+def gather(bids_dir: Path, output: Path, settings: Settings) -> Cohort:
+    pools = find_pools(bids_dir, settings)
+    folders = _folders(bids_dir, output, pools, settings)
+    records, tables, unreadable = {}, {}, False
+    for exam, folder in track(folders.items(), len(folders), "Reading"):
+        try:
+            is_own = folder.root == output
+            records[exam] = record = (
+                _current_record(bids_dir, folder, settings) if is_own else _whole_record(folder)
+            )
+            if record.status == "ok" and folder.file("segments").name in record.outputs:
+                tables[exam] = {kind: read_table(folder.file(kind)) for kind in TABLES}
+        except BadInput as error:
+            records[exam], unreadable = Record("failed", str(error)), True
+    require_distinct(records, folders)
+    records = _of_the_task(records, tables, settings)
+    records = {exam: records[exam] for exam in _in_time(records, tables)}
+    tables = {
+        exam: tables[exam] for exam in records if records[exam].status == "ok" and exam in tables
+    }
+    if usable := {exam: record for exam, record in records.items() if record.status == "ok"}:
+        own = {exam: record for exam, record in usable.items() if folders[exam].root == output}
+        check_input_options(own, settings)
+        settings = shared_settings(usable, settings)
+    clinical = _clinical(bids_dir, output, folders, pools, settings)
+    if not tables:
+        return Cohort(settings, records, {}, unreadable, folders, clinical)
+    settings = settings.changed(reference=_usual_reference(tables, settings))
+    for exam in list(tables):
+        tables[exam] = _with_reference(tables[exam], settings.reference)
+        if tables[exam]["segments"].empty:
+            del tables[exam]
+            reason = f"its recordings cannot have the {settings.reference} reference of the others"
+            records[exam] = Record("excluded", reason)
+    stacked = {kind: _stack(tables, kind) for kind in TABLES}
+    return Cohort(settings, records, stacked, unreadable, folders, clinical)
+
+
+def _folders(
+    bids_dir: Path, output: Path, pools: list[Pool], settings: Settings
+) -> dict[ExamId, ExamFolder]:
+    """The exams in the dataset, the output or the pools, that the filters select."""
+    done = exam_folders(output, settings.datatype)
+    if not done and not any(pool.folders(settings.datatype) for pool in pools):
+        raise NoUsableInput(
+            f"{output} holds no {settings.datatype} results. Run the participant level first."
+        )
+    raw = [] if is_our_output(bids_dir) else exam_folders(bids_dir, settings.datatype)
+    own = {one.exam: ExamFolder.of(output, one.exam, settings.datatype) for one in [*done, *raw]}
+    exams = with_pooled(own, pools, settings.datatype)
+    chosen = {
+        exam: exams[exam]
+        for exam in sorted(exams)
+        if exam.subject in (settings.participant_label or [exam.subject])
+        and exam.session in (settings.session_label or [exam.session])
+    }
+    if not chosen:
+        raise NoMatch(f"No exam matches the filters. There are {notes.listed(sorted(exams))}.")
+    subjects = {exam.subject for exam in exams}
+    if unknown := sorted(set(settings.hold_out) - subjects):
+        raise UsageError(f"--hold-out names no subject here: {notes.listed(unknown)}.")
+    if unknown := sorted(set(settings.participant_label) - subjects):
+        notes.warn(f"--participant-label names no subject here: {notes.listed(unknown)}.")
+    if settings.bids_filter_file:
+        notes.warn("--bids-filter-file has no effect at the group level.")
+    return chosen
+
+
+def _of_the_task(
+    records: dict[ExamId, Record], tables: Tables, settings: Settings
+) -> dict[ExamId, Record]:
+    """With ``--task``, exams that were measured in another task are excluded."""
+    usable, other = [exam for exam, record in records.items() if record.status == "ok"], {}
+    for exam in usable:
+        sources = tables[exam]["segments"]["source"] if exam in tables else records[exam].sources
+        tasks = {entities(Path(source)).get("task", "none") for source in sources}
+        if settings.task and (odd := notes.listed(sorted(tasks - set(settings.task)))):
+            other[exam] = Record("excluded", f"it was measured in the task {odd}. {AGAIN}")
+    if other and len(other) == len(usable):
+        raise NoMatch(f"No exam was measured in --task {notes.listed(settings.task)}. {AGAIN}")
+    return records | other
+
+
+def _in_time(records: dict[ExamId, Record], tables: Tables) -> list[ExamId]:
+    """By subject; then by time, unless one of the subject's exams has none."""
+    ordered = []
+    for _, own in groupby(records, lambda exam: exam.subject):
+        exams = sorted(own, key=lambda exam: session_order(exam.session))
+        times = {e: tables[e]["timeline"]["acq_time"].dropna() for e in exams if e in tables}
+        if all(map(len, times.values())):
+            exams.sort(key=lambda exam: (0, min(times[exam])) if exam in times else (1, ""))
+        ordered += exams
+    return ordered
+
+
+def _clinical(
+    bids_dir: Path,
+    output: Path,
+    folders: dict[ExamId, ExamFolder],
+    pools: list[Pool],
+    settings: Settings,
+) -> Clinical:
+    own = read_clinical(
+        bids_dir, {e.participant_id for e, f in folders.items() if f.root == output}, settings
+    )
+    write_clinical(output, own, [s for s in own.people["participant_id"] if (output / s).is_dir()])
+    if not pools:
+        return own
+    own.people["site"] = own.people["site"].astype(object).fillna("local")
+    subjects = {exam.participant_id for exam in folders}
+    pooled = joined([own, *(pool.clinical(settings.datatype, own) for pool in pools)])
+    people, *rest = (table[table["participant_id"].isin(subjects)] for table in pooled)
+    people = people.astype(
+        dict.fromkeys(("age", "age_onset", "ilae", "engel"), float) | {"normative": bool}
+    )
+    return Clinical(with_outcome(people, settings), *rest)
+
+
+def _whole_record(folder: ExamFolder) -> Record:
+    record = read_record(folder)
+    names = [name for name in damaged_outputs(folder, record) if name.endswith(".tsv")]
+    if names and record.status == "ok":
+        raise BadInput(f"{notes.listed(names, 3)}: changed or gone since it was written. {AGAIN}")
+    return record
+
+
+def _current_record(bids_dir: Path, folder: ExamFolder, settings: Settings) -> Record:
+    """The exam's record, unless its results no longer belong to the dataset as it is."""
+    if not folder.path.exists():
+        return Record("excluded", "the participant level has not been run on it")
+    if not ExamFolder.of(bids_dir, folder.exam, settings.datatype).path.exists():
+        return Record("excluded", "it is no longer in the dataset")
+    record, now = read_record(folder), fingerprints(bids_dir, folder.exam, settings.datatype)
+    if record.status != "ok":
+        return record
+    if names := [Path(name).name for name in changed(record.inputs, now)]:
+        return Record("excluded", f"its input has changed ({notes.listed(names, 3)}). {AGAIN}")
+    if correction(folder.file("electrodes")) != record.settings.get("correction"):
+        return Record("excluded", f"its contacts have been corrected. {AGAIN}")
+    if names := [Path(name).name for name in touched(record.inputs, now)]:
+        notes.warn(f"{notes.listed(names, 2)}: modified or copied since. If modified: {AGAIN}")
+    return _whole_record(folder)
+
+
+def _usual_reference(tables: Tables, settings: Settings) -> str:
+    subjects = defaultdict(set)
+    for exam, own in tables.items():
+        for reference in own["segments"]["reference"]:
+            subjects[reference].add(exam.subject)
+    return max(subjects, key=lambda name: (len(subjects[name]), name == settings.reference))
+
+
+def _with_reference(tables: dict[str, pd.DataFrame], reference: str) -> dict[str, pd.DataFrame]:
+    segments = tables["segments"]
+    kept = segments["segment"][segments["reference"] == reference]
+    if len(kept) == len(segments):
+        return tables
+    return {
+        kind: table[table["segment"].isin(kept)] if "segment" in table else table
+        for kind, table in tables.items()
+    }
+
+
+def _stack(tables: Tables, kind: str) -> pd.DataFrame:
+    parts = {(exam.participant_id, exam.session): own[kind] for exam, own in tables.items()}
+    stacked = pd.concat(parts, names=[*EXAM, None]).copy()  # in one block
+    return stacked.reset_index(EXAM).reset_index(drop=True)

@@ -1,0 +1,1 @@
+"""Maps, and the results of several runs, side by side."""

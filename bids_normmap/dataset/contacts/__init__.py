@@ -1,0 +1,1 @@
+"""Contacts: their names, coordinates and spaces."""

@@ -1,0 +1,178 @@
+"""Contacts: their coordinates in mm, and the space that those are in."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.dataset import limits
+from bids_normmap.dataset.contacts.spaces import NATIVE, TEMPLATES, space_named
+from bids_normmap.dataset.images import Images, intended_image
+from bids_normmap.dataset.index import RunFiles, entities
+from bids_normmap.dataset.tables import cells
+from bids_normmap.dataset.tables.text import read_columns, read_fields
+from bids_normmap.settings import Settings
+
+XYZ = ["x", "y", "z"]
+CLOSEST_CONTACTS = 1.4  # mm between neighbours
+MILLIMETRES_IN = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
+
+
+@dataclass(frozen=True)
+class Space:
+    declared: str  # as the dataset names it
+    template: str | None  # a key of TEMPLATES or of NATIVE
+    units: str  # as found where the coordinates are usable; otherwise as declared
+    image: Path | None = None  # that native coordinates belong to
+
+
+@dataclass(frozen=True)
+class Contacts:
+    """One electrodes.tsv: its cells, and x, y, z in mm (NaN where unknown)."""
+
+    path: Path
+    table: pd.DataFrame
+    positions: pd.DataFrame
+    space: Space
+    unusable: str | None  # why the positions cannot be used
+
+
+def read_contacts(run: RunFiles, images: Images, settings: Settings) -> list[Contacts]:
+    """The run's electrode tables, one per space, the one to take coordinates from first."""
+    by_space = {entities(path).get("space"): path for path in run.electrodes}
+    tables = [
+        read_electrodes(path, run.coordsystems, images, settings) for path in by_space.values()
+    ]
+    native = ["ScanRAS", "fsnative"]
+    order = [settings.space, *native * images.favours_native, *TEMPLATES, *native]
+    tables.sort(
+        key=lambda contacts: (
+            contacts.unusable is not None,
+            order.index(own) if (own := space_named(contacts.space.declared)) else len(order),
+            contacts.space.declared.lower() == "acpc",
+        )
+    )
+    if len(tables) > 1 and not tables[0].unusable:
+        others = notes.listed(contacts.space.declared for contacts in tables[1:])
+        notes.info(f"Coordinates come from {tables[0].path.name}, not from {others}.")
+    return tables
+
+
+def read_electrodes(
+    path: Path, coordsystems: tuple[Path, ...], images: Images, settings: Settings
+) -> Contacts:
+    table = read_columns(path, ["name"]).dropna(subset="name")
+    limits.check(path.name, "channels", len(table))
+    space = _space(path, coordsystems, settings)
+    given = table.reindex(columns=XYZ)
+    positions = pd.DataFrame({axis: cells.numbers(given[axis], path.name) for axis in XYZ})
+    positions[positions.isna().any(axis=1) | (positions == 0).all(axis=1)] = np.nan
+    unusable = _why_unusable(path, positions, space) or _lacks_anatomy(
+        path, space, images, settings
+    )
+    if not unusable:
+        if units := _true_units(path, positions.dropna().to_numpy(), space):
+            positions, space = positions * MILLIMETRES_IN[units], replace(space, units=units)
+        else:
+            unusable = f"the coordinates in {path.name} fit a head in none of mm, cm and m"
+    return Contacts(path, table, positions, space, unusable)
+
+
+def _space(path: Path, coordsystems: tuple[Path, ...], settings: Settings) -> Space:
+    label = entities(path).get("space")
+    fields: dict[str, object] = {}
+    for coordsystem in coordsystems:
+        if entities(coordsystem).get("space") == label:
+            fields |= read_fields(coordsystem)
+    system = str(fields.get("ieegcoordinatesystem", ""))
+    declared = system if system.lower() not in ("", "other") else label or system or "undeclared"
+    image = intended_image(fields.get("intendedfor"), path)
+    template = space_named(declared) or ("ScanRAS" if image and system.lower() == "other" else None)
+    described = str(fields.get("ieegcoordinatesystemdescription", "")).lower()
+    is_open = template not in TEMPLATES and "scan" not in f"{declared} {described}".lower()
+    if is_open and re.search(r"(surface|tkr|tkreg\w*)[ -]?ras", described):
+        template = "fsnative"
+        notes.info(f"{path.name} is in FreeSurfer's surface RAS, by its description.")
+    elif not space_named(declared) and re.search(r"\bmni|talairach|fsaverage", described):
+        template = None
+    if (
+        label
+        and space_named(label) not in (None, template)
+        and {space_named(label), template} != {*NATIVE}
+    ):
+        declared, template = f"both {label} and {system}", None
+    elif space_named(declared) and declared != system:
+        notes.repair(f"{path.name}: no coordsystem.json names the space; {label} is from the name.")
+    if settings.space and settings.space != template:
+        notes.info(f"{path.name}: space {declared} is taken as {settings.space}, as --space says.")
+    units = str(fields.get("ieegcoordinateunits", "undeclared")).lower()
+    units = re.sub(r"^(?:(m)illi|(c)enti)?met(?:er|re)s?$", r"\1\2m", units)
+    return Space(declared, settings.space or template, units, image)
+
+
+def _why_unusable(path: Path, positions: pd.DataFrame, space: Space) -> str | None:
+    if positions["x"].isna().all():
+        return f"{path.name} has no coordinates (all are n/a or zero)"
+    if found := re.search("pixel|voxel", f"{space.units} {space.declared.lower()}"):
+        return f"the coordinates in {path.name} are {found[0]}s of a picture"
+    if space.template is None:
+        return (
+            f"the space of {path.name} is {space.declared}, not a template's; if it is in fact "
+            "MNI152, fsaverage, Talairach or the T1's own (ScanRAS), say which with --space"
+        )
+    return None
+
+
+def _lacks_anatomy(path: Path, space: Space, images: Images, settings: Settings) -> str | None:
+    if space.template not in NATIVE:
+        return None
+    what = f"the space of {path.name} is {space.declared}, not a template's"
+    has_image = space.image is not None and space.image.is_absolute()  # that is, it was found
+    if space.template == "fsnative" and not images.freesurfer_dir:
+        return f"{what}, and FreeSurfer's surface RAS needs the subject in --freesurfer-dir"
+    if not (images.has_anatomy or has_image):
+        return f"{what}, and there is no T1; add it, or give --freesurfer-dir or --space"
+    is_certain = settings.space or space.template == "fsnative" or "scan" in space.declared.lower()
+    if space.image and not has_image and not is_certain:
+        return (
+            f"{what}, and its image {space.image.name} is absent; add it, or say --space ScanRAS "
+            "if the subject's T1 is in the same place"
+        )
+    return None
+
+
+def _true_units(path: Path, points: np.ndarray, space: Space) -> str | None:
+    """Judged by the size of a head: implants reach some 15 to 150 mm from a template's origin.
+
+    A scanner's origin can lie anywhere, so there the contacts' spread and spacing decide.
+    """
+    apart = np.sort(np.linalg.norm(points[:, None] - points, axis=2))
+    spread, spacing = apart.max(), np.median(apart[:, min(1, len(points) - 1)])
+    scales = MILLIMETRES_IN.items()
+    if space.template in NATIVE:
+        fitting = [u for u, s in scales if 22 <= spread * s < 220 and spacing * s < 20]
+        fitting += [u for u, s in scales if u == space.units and spread * s < 220]
+    else:
+        reach = np.percentile(np.linalg.norm(points, axis=1), 90)
+        fitting = [unit for unit, scale in scales if 15 <= reach * scale < 150]
+    if not fitting or fitting[0] == space.units:
+        return next(iter(fitting), None)
+    if (space.units, fitting[0]) != ("mm", "cm"):
+        notes.repair(f"{path.name}: units are {space.units}, but only {fitting[0]} fits a head.")
+        return fitting[0]
+    unit = "mm" if spacing >= CLOSEST_CONTACTS else "cm"  # thalamic electrodes lie near the origin
+    notes.warn(
+        f"{path.name}: the units are mm, yet the contacts span little of a head. By their spacing "
+        f"they are read as {unit}. Check their regions."
+    )
+    return unit
+
+
+def read_points(path: Path) -> pd.DataFrame:
+    """A plain table of name, x, y, z in mm."""
+    table = read_columns(path, ["name", *XYZ])
+    points = {axis: cells.numbers(table[axis], path.name) for axis in XYZ}
+    return table.assign(**points).dropna(subset=["name", *XYZ])

@@ -1,0 +1,83 @@
+"""What the electrode tables say of each channel: its place, its side and its marks."""
+
+import numpy as np
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.dataset.contacts import names
+from bids_normmap.dataset.contacts.electrodes import XYZ, Contacts
+from bids_normmap.dataset.tables import cells
+from bids_normmap.dataset.tables.marks import MARKS, read_facts
+from bids_normmap.settings.mapping import Mapping
+
+HALF = ["half_x", "half_y", "half_z"]  # from a pair's midpoint to one of its contacts
+SAME_PLACE = 1.0  # mm
+
+
+def place(channels: pd.Index, sources: list[list[Contacts]], mapping: Mapping) -> pd.DataFrame:
+    """By channel: x, y, z, space, the facts of ``read_facts``, and why it is ``unplaced``.
+
+    ``sources`` holds each distinct set of tables that a run has, the table with the best
+    coordinates first. Marks count from every table.
+    """
+    nowhere = read_facts(pd.DataFrame(index=channels), "", mapping)
+    nowhere[[*XYZ, *HALF]] = np.nan
+    opinions = [
+        nowhere.assign(space=None, electrode_type=None, unplaced="there is no electrodes.tsv")
+    ]
+    for best, *others in filter(None, sources):
+        opinions += [_from_table(channels, other, mapping)[[*MARKS, "bad"]] for other in others]
+        opinions.append(_from_table(channels, best, mapping))
+    by_channel = pd.concat(opinions).groupby(level=0, sort=False)
+    facts = by_channel.last()
+    facts[[*MARKS, "bad"]] = by_channel[[*MARKS, "bad"]].max()
+    facts.loc[facts["x"].notna(), "unplaced"] = None
+    moved = (by_channel[XYZ].max() - by_channel[XYZ].min()).max(axis=1) > SAME_PLACE
+    if moved.any():
+        notes.warn(
+            f"The runs' electrodes.tsv disagree on where {notes.listed(facts.index[moved])} lie, "
+            "so these stay unlocalised. Give each implantation a session of its own."
+        )
+        facts.loc[moved, XYZ] = np.nan
+        facts.loc[moved, "unplaced"] = "the runs' electrodes.tsv disagree"
+    return facts
+
+
+def _from_table(channels: pd.Index, contacts: Contacts, mapping: Mapping) -> pd.DataFrame:
+    file_name = contacts.path.name
+    facts = read_facts(contacts.table, file_name, mapping)
+    kinds = contacts.table.reindex(columns=["type"])["type"].map(cells.word).astype(object)
+    facts["electrode_type"] = kinds.where(kinds.isin(["grid", "strip", "depth"]))
+    facts[XYZ] = np.nan if contacts.unusable else contacts.positions
+    facts = facts.assign(name=contacts.table["name"]).drop_duplicates().set_index("name")
+
+    matched = names.match(channels, facts.index)
+    names.note_respelled(matched, "channels.tsv", file_name)
+    pairs = {
+        name: pair for name, pair in names.bipolar_pairs(channels).items() if name not in matched
+    }
+    ends = names.match({end for pair in pairs.values() for end in pair}, facts.index)
+    pairs = {name: (ends[a], ends[b]) for name, (a, b) in pairs.items() if a in ends and b in ends}
+    own = facts.loc[list(matched.values())].set_axis(list(matched))
+    found = pd.concat([own, midpoints(facts, pairs)]) if pairs else own
+    if unmatched := [name for name in channels if name not in found.index]:
+        notes.repair(f"{file_name} has no single row for {notes.listed(unmatched)}.")
+
+    found = found.reindex(channels)
+    found["space"] = pd.Series(contacts.space.template, channels, object).where(found["x"].notna())
+    return found.assign(unplaced=contacts.unusable or f"no coordinates in {file_name}")
+
+
+def midpoints(contacts: pd.DataFrame, pairs: dict[str, tuple[str, str]]) -> pd.DataFrame:
+    """A row per pair, midway between its contacts, with the marks and faults of either."""
+    first, second = (
+        contacts.loc[[pair[end] for pair in pairs.values()]].set_axis(list(pairs)) for end in (0, 1)
+    )
+    table = first.where(first.notna(), second)
+    table[XYZ] = (first[XYZ] + second[XYZ]) / 2
+    table[HALF] = (first[XYZ] - second[XYZ]).to_numpy(float) / 2
+    for mark in (*MARKS, "bad"):
+        table[mark] = first[mark] | second[mark]
+    for fact in ("hemisphere", "label"):
+        table[fact] = first[fact].where(first[fact] == second[fact])
+    return table

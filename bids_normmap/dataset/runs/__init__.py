@@ -1,0 +1,1 @@
+"""One run: its channels, its events and its place in time."""

@@ -1,0 +1,188 @@
+"""One run: its header, sidecars, channels and events, joined."""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.dataset.contacts import names
+from bids_normmap.dataset.index import RunFiles, entities
+from bids_normmap.dataset.runs import events, times
+from bids_normmap.dataset.runs.channels import RATE_TOLERANCE, read_run_channels
+from bids_normmap.dataset.runs.events import Event
+from bids_normmap.dataset.signals import Header, SignalFile, open_signal
+from bids_normmap.dataset.signals.reader import ChannelReader
+from bids_normmap.dataset.tables import cells
+from bids_normmap.dataset.tables.text import key, read_fields
+from bids_normmap.errors import BadInput
+from bids_normmap.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Without a readable ``signal``, ``problem`` says why and the rest comes from the sidecars."""
+
+    files: RunFiles
+    signal: SignalFile | None
+    problem: str | None
+    channels: pd.DataFrame  # by name; see read_run_channels
+    rate: float  # NaN when unknown
+    duration: float
+    mains: float | None
+    bipolar: bool
+    state: str | None  # as the task's name implies
+    events: list[Event]
+    start: datetime | None = None
+    unread_labels: frozenset[str] = frozenset()
+
+    @property
+    def name(self) -> str:
+        return self.files.signal.name
+
+    @property
+    def header_start(self) -> datetime | None:
+        return times.from_header(self.signal.header.start) if self.signal else None
+
+    def read(self, channel_names: list[str], onset: float, duration: float) -> np.ndarray:
+        return self.reader(channel_names)(onset, duration)
+
+    def reader(self, channel_names: list[str]) -> ChannelReader:
+        if self.signal is None:
+            raise BadInput(self.problem)
+        rows = self.channels.loc[channel_names]
+        artefacts = [event[:2] for event in self.events if event.kind == "artefact"]
+        return ChannelReader(
+            self.signal,
+            self.rate,
+            rows["position"].to_numpy(int),
+            rows["scale"].to_numpy(np.float32),
+            np.reshape(artefacts, (-1, 2)),
+        )
+
+
+def read_recording(files: RunFiles, settings: Settings) -> Recording:
+    sidecar = {name: value for path in files.sidecars for name, value in read_fields(path).items()}
+    try:
+        signal, problem = open_signal(files.signal, settings), None
+    except BadInput as error:
+        signal, problem = None, str(error)
+    header = signal.header if signal else None
+    channels = read_run_channels(files, header, settings)
+    labels = _labels(files, header, settings)
+    duration = header.duration if header else _declared_duration(sidecar, labels, files, settings)
+    named = entities(files.signal)
+    task = named.get("task", named.get("ses", ""))
+    found = events.interpret(labels, duration, task, files.signal.name, settings.mapping)
+    return Recording(
+        files=files,
+        signal=signal,
+        problem=problem,
+        channels=channels,
+        rate=_rate(channels, _field(sidecar, "SamplingFrequency", files), files),
+        duration=duration,
+        mains=settings.line_frequency or _mains(sidecar, files),
+        bipolar=_settle_montage(sidecar, channels, files),
+        state=events.state_of_task(task, str(sidecar.get("taskdescription")), settings.mapping),
+        events=sorted(found + _breaks(header, sidecar, duration, files)),
+        unread_labels=events.unread(labels, settings.mapping),
+    )
+
+
+def _field(sidecar: dict[str, Any], name: str, files: RunFiles) -> float:
+    given = str(sidecar.get(key(name), ""))
+    try:
+        return cells.number(re.sub(r"(?i)\s*(hz|s)$", "", given))
+    except ValueError:
+        notes.repair(f"{files.sidecars[-1].name}: {name} '{given[:40]}' is taken as unknown.")
+        return math.nan
+
+
+def _declared_duration(
+    sidecar: dict[str, Any], labels: list[events.Label], files: RunFiles, settings: Settings
+) -> float:
+    """Without a header. Some sidecars give one epoch's length, which the events then exceed."""
+    ends = [label.onset + label.duration for label in labels if label.onset >= 0]
+    declared = _field(sidecar, "RecordingDuration", files)
+    if declared > 0 and declared != _field(sidecar, "EpochLength", files):
+        return declared
+    return max([settings.segment_duration, *ends])
+
+
+def _rate(channels: pd.DataFrame, declared: float, files: RunFiles) -> float:
+    """The rate of most of the good channels."""
+    if "rate" not in channels or channels["rate"].isna().all():
+        return declared
+    good = channels[~channels["bad"]]
+    rate = float((good if len(good) else channels)["rate"].mode().max())
+    if not (np.abs(channels["rate"] / declared - 1) < 10 * RATE_TOLERANCE).any() and declared > 0:
+        notes.warn(
+            f"{files.signal.name} is sampled at {rate:g} Hz by its header, which is used, but at "
+            f"{declared:g} Hz by its sidecar."
+        )
+    return rate
+
+
+def _mains(sidecar: dict[str, Any], files: RunFiles) -> float | None:
+    frequency = _field(sidecar, "PowerLineFrequency", files)
+    if frequency in (50, 60):
+        return frequency
+    if not math.isnan(frequency):
+        notes.repair(f"{files.sidecars[-1].name}: mains of {frequency:g} Hz is taken as unknown.")
+    return None
+
+
+def _settle_montage(sidecar: dict[str, Any], channels: pd.DataFrame, files: RunFiles) -> bool:
+    """Whether the run is bipolar. Where names show both kinds, the minority is marked bad."""
+    described, good = str(sidecar.get("ieegreference", "")), channels.index[~channels["bad"]]
+    if re.match(r"\W*bipolar", described, re.I) or _have_own_references(channels.loc[good]):
+        return True
+    is_pair = good.isin(list(names.bipolar_pairs(channels.index)))
+    bipolar = bool(2 * is_pair.sum() > len(good))
+    if len(odd := good[is_pair != bipolar]):
+        why = f"{'referential' if bipolar else 'bipolar'}, unlike the other channels"
+        notes.warn(f"{files.signal.name}: left out as {why}: {notes.listed(odd)}.")
+        channels.loc[odd, ["bad", "why_bad"]] = True, why
+    if not bipolar and "bipolar" in described.lower():
+        notes.warn(
+            f"{files.signal.name} is taken as referential, though its iEEGReference speaks of a "
+            'bipolar montage. If it is stored so, begin that text with "bipolar".'
+        )
+    return bipolar
+
+
+def _have_own_references(channels: pd.DataFrame) -> bool:
+    """Whether most channels have a reference of their own, or call theirs bipolar."""
+    named = [word for word in map(cells.word, channels["reference"]) if word]
+    distinct = len(set(named)) if len(named) > 2 else 0
+    return 2 * max(named.count("bipolar"), distinct) > len(channels)
+
+
+def _labels(files: RunFiles, header: Header | None, settings: Settings) -> list[events.Label]:
+    labels = events.read_labels(files.events[-1], settings.mapping) if files.events else []
+    if header and header.events_skip_gaps:
+        labels = [label._replace(onset=header.true_time(label.onset)) for label in labels]
+    return labels + (header.annotations if header else [])
+
+
+def _breaks(
+    header: Header | None, sidecar: dict[str, Any], duration: float, files: RunFiles
+) -> list[Event]:
+    """Where the signal is not continuous: gaps, and the joins between epochs."""
+    gaps = [
+        Event(before.onset + before.duration, after.onset, "gap", "gap")
+        for before, after in pairwise(header.pieces if header else [])
+    ]
+    if lost := sum(gap.stop - gap.start for gap in gaps):
+        notes.repair(f"{files.signal.name} has {len(gaps)} gap(s), {lost:g} s; times are true.")
+    epoch = _field(sidecar, "EpochLength", files)
+    if cells.word(str(sidecar.get("recordingtype"))) != "epoched" or not epoch >= 0.5:
+        return gaps
+    notes.info(f"{files.signal.name} is epochs of {epoch:g} s; no window spans two of them.")
+    joins = np.arange(epoch, duration - epoch / 2, epoch).tolist()
+    return gaps + [Event(at - 0.01, at + 0.01, "artefact", "join of epochs") for at in joins]

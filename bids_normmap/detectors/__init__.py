@@ -1,0 +1,1 @@
+"""Spikes, sleep, artefacts and faulty channels. Arrays in, findings out."""

@@ -1,0 +1,81 @@
+"""``--scheduler``: the same tasks on a Dask cluster that shares the file system.
+
+A task is paths, settings and small tables. Signals are read and results written on the worker.
+Dask hands a dead worker's tasks to another, and every task is safe to repeat.
+"""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from pathlib import Path
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from bids_normmap import notes
+from bids_normmap.errors import UsageError
+from bids_normmap.execution.machine import keep_freed_memory
+from bids_normmap.extras import import_extra
+from bids_normmap.version import __version__
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+_ONE_AT_A_TIME = threading.Lock()  # matplotlib's and MNE's settings belong to the whole process
+
+
+def run_on_cluster(
+    work: Callable[[Task], Result], tasks: Sequence[Task], address: str
+) -> Iterator[tuple[Task, Result | None]]:
+    distributed = import_extra("distributed", "cluster", "--scheduler", UsageError)
+    with _connect(distributed, address) as client:
+        try:
+            if not client.nthreads():
+                notes.info("The scheduler has no workers yet; waiting for them.")
+            yield from _results(distributed, client, work, tasks)
+        except (CancelledError, distributed.comm.CommClosedError) as error:
+            raise UsageError(
+                f"The Dask scheduler at {address} went away. Finished results are kept: start it, "
+                "and run the command again."
+            ) from error
+
+
+def _results(
+    distributed: Any, client: Any, work: Callable[[Task], Result], tasks: Sequence[Task]
+) -> Iterator[tuple[Task, Result | None]]:
+    # In a closure, Dask leaves a task whole; it would take a dataclass or a tuple apart.
+    running = {client.submit(_job(work, task), pure=False): task for task in tasks}
+    for future in distributed.as_completed(running, loop=client.loop):
+        try:
+            yield running[future], future.result()
+        except distributed.KilledWorker:
+            yield running[future], None
+
+
+def _connect(distributed: Any, address: str) -> Any:
+    is_file = Path(address).is_file() or ":" not in address
+    try:
+        if is_file:
+            Path(address).stat()  # Dask would wait for it for ever
+        where = {"scheduler_file" if is_file else "address": address}
+        return distributed.Client(**where, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UsageError(
+            f"No Dask scheduler answers at {address}. Start it, and give its address "
+            "(tcp://HOST:8786) or its scheduler file."
+        ) from error
+
+
+def _job(
+    work: Callable[[Task], Result], task: Task, version: str = __version__
+) -> Callable[[], Result]:
+    return lambda: _on_worker(work, task, version)
+
+
+def _on_worker(work: Callable[[Task], Result], task: Task, version: str) -> Result:
+    if version != __version__:
+        raise UsageError(
+            f"A worker has bids-normmap {__version__}, not {version}. Install the same on all."
+        )
+    keep_freed_memory()
+    with _ONE_AT_A_TIME, threadpool_limits(1):
+        return work(task)

@@ -1,0 +1,90 @@
+"""Tasks side by side, each with one thread. A worker that dies costs only its own task."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from bids_normmap.execution.cluster import run_on_cluster
+from bids_normmap.execution.machine import keep_freed_memory, usable_cpus
+from bids_normmap.settings import Settings
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+def run_tasks(
+    work: Callable[[Task], Result], tasks: Sequence[Task], settings: Settings
+) -> Iterator[tuple[Task, Result | None]]:
+    """Each task with its result, as they finish; None for one that kills its worker even alone."""
+    if settings.scheduler and tasks:
+        yield from run_on_cluster(work, tasks, settings.scheduler)
+        return
+    nprocs = min(settings.nprocs, usable_cpus())
+    if settings.nprocs == 1 or len(tasks) < 2:
+        keep_freed_memory()
+        with threadpool_limits(1):
+            yield from ((task, work(task)) for task in tasks)
+        return
+    waiting = deque(tasks)
+    while waiting:
+        for suspect in (yield from _until_a_death(work, waiting, min(nprocs, len(waiting)))):
+            if (yield from _until_a_death(work, deque([suspect]), 1)):
+                yield suspect, None
+
+
+def _until_a_death(
+    work: Callable[[Task], Result], waiting: deque[Task], nprocs: int
+) -> Generator[tuple[Task, Result], None, list[Task]]:
+    """Work through ``waiting``; if a worker dies, return the tasks that were under way."""
+    running: dict[Future[Result], Task] = {}
+    with ProcessPoolExecutor(nprocs, _context(), _start_worker) as pool:
+        try:
+            while waiting or running:
+                while waiting and len(running) < nprocs:
+                    future = pool.submit(work, waiting[0])
+                    running[future] = waiting.popleft()
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    yield running[future], future.result()
+                    del running[future]
+        except BrokenExecutor:
+            return list(running.values())
+    return []
+
+
+def _context() -> Any:
+    """Workers are forked from a server that has imported the science once, where that can be."""
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        return multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["bids_normmap.workflows.participant"])
+    return context
+
+
+def warm_up() -> None:
+    """Let that server do its importing while this process does its own."""
+    if _context().get_start_method() == "forkserver":
+        from multiprocessing import forkserver
+
+        forkserver.ensure_running()
+
+
+def _start_worker() -> None:
+    import scipy.linalg  # noqa: F401  (only loaded libraries can be limited)
+
+    threadpool_limits(1)
+    keep_freed_memory()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # stop at Ctrl-C without a traceback
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

@@ -1,0 +1,1 @@
+"""A patient's own scans: registration, contacts in a CT, cavities and masks."""

@@ -1,0 +1,69 @@
+"""A patient's own anatomy, in the scanner RAS of their T1: from FreeSurfer, or by registration."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from nibabel.affines import apply_affine
+from scipy import ndimage
+
+from bids_normmap.anatomy import freesurfer
+from bids_normmap.anatomy.atlas import Atlas, desikan_killiany
+from bids_normmap.anatomy.catalogue import open_atlas, template_atlas
+from bids_normmap.anatomy.parcellation import Parcellation
+from bids_normmap.anatomy.regions import REGION_NAMES
+from bids_normmap.anatomy.templates import template_brain
+from bids_normmap.anatomy.volume import Volume
+from bids_normmap.errors import BadInput
+from bids_normmap.imaging.warp import Warp
+from bids_normmap.settings.atlases import DESIKAN_KILLIANY
+
+LEAST_REGIONS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Head:
+    freesurfer_dir: Path | None
+    warp: Callable[[], Warp]  # called only when it is needed
+
+    @cached_property
+    def regions(self) -> Atlas:
+        """Desikan-Killiany."""
+        if not self.freesurfer_dir:
+            return self._warped(desikan_killiany())
+        labels = freesurfer.read_segmentation(self.freesurfer_dir)
+        return Atlas.from_volume(labels.data, labels.affine, REGION_NAMES)
+
+    @cached_property
+    def to_mni152(self) -> np.ndarray:
+        """The affine that best matches the regions' centres; good for pictures and for the side."""
+        own, usual = self.regions.centres(), desikan_killiany().centres()
+        if len(own) < LEAST_REGIONS:
+            raise BadInput(f"aparc+aseg.mgz has only {len(own)} regions. Run recon-all again.")
+        source = np.column_stack([own, np.ones(len(own))])
+        fit = np.linalg.lstsq(source, usual.loc[own.index].to_numpy())[0]
+        return np.vstack([fit.T, [0, 0, 0, 1]])
+
+    def atlas(self, name: str) -> Atlas:
+        if name == DESIKAN_KILLIANY:
+            return self.regions
+        if self.freesurfer_dir and isinstance(surface := open_atlas(name), Parcellation):
+            return freesurfer.carry_parcellation(surface, self.regions, self.freesurfer_dir)
+        return self._warped(template_atlas(name))
+
+    def brain(self) -> Volume:
+        """A mask, on an upright grid of 1 mm."""
+        if self.freesurfer_dir:
+            points = freesurfer.read_segmentation(self.freesurfer_dir).points()
+        else:
+            points = self.warp()(template_brain(None).points())
+        grid = Volume.around(points, 1.0, margin=10)
+        grid.data[tuple(apply_affine(np.linalg.inv(grid.affine), points).round().astype(int).T)] = 1
+        return grid.holding(
+            ndimage.binary_fill_holes(ndimage.binary_closing(grid.data, iterations=2))
+        )
+
+    def _warped(self, atlas: Atlas) -> Atlas:
+        return Atlas(self.warp()(atlas.points), atlas.numbers, atlas.names)

@@ -1,0 +1,123 @@
+"""Naming the electrodes of a CT from rough points. What is in doubt stays unnamed."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import cdist
+
+from bids_normmap import notes
+from bids_normmap.dataset.contacts.electrodes import XYZ
+from bids_normmap.dataset.contacts.names import contacts_of, split_contact
+from bids_normmap.imaging.implants import Electrode
+
+REACH = 10.0  # mm between rough points and their electrode, on average
+PIN = 6.0  # mm between a numbered point and its contact
+MARGIN = 2.0  # mm by which the best match must beat the next
+UNNAMED = "unnamed"
+
+
+def name_contacts(
+    electrodes: Sequence[Electrode], rough: pd.DataFrame | None, channels: Iterable[str]
+) -> pd.DataFrame:
+    """The rows of an electrodes.tsv. ``rough`` has name, x, y, z: an electrode's name, or a
+    contact's, which also says where that number lies."""
+    recorded = contacts_of(channels)
+    hints = _by_electrode(rough, recorded) if rough is not None else {}
+    matches = {name: _match(name, points, electrodes) for name, points in hints.items()}
+    claims = Counter(matches.values())
+    named = {}
+    for name, index in matches.items():
+        if index is not None and claims[index] > 1:
+            notes.warn(f"Electrode {name} stays unnamed: another's points match the same metal.")
+        elif index is not None:
+            own = recorded.get(name.casefold(), {})
+            if (points := _numbered(name, electrodes[index], hints[name], own)) is not None:
+                named[index] = _rows(name, points, electrodes[index], own)
+    tables = [
+        named.get(index, _rows(f"{UNNAMED}{index + 1}_", electrode.points, electrode, {}))
+        for index, electrode in enumerate(electrodes)
+    ]
+    return pd.concat(tables, ignore_index=True).dropna(subset="x")
+
+
+def _by_electrode(
+    rough: pd.DataFrame, recorded: dict[str, dict[int, str]]
+) -> dict[str, pd.DataFrame]:
+    """Each electrode's points, with the contact's ``number`` where one is given."""
+    parts = [
+        (name, None) if name.casefold() in recorded else split_contact(name)
+        for name in rough["name"]
+    ]
+    rough = rough.assign(name=[name for name, _ in parts], number=[number for _, number in parts])
+    return dict(iter(rough.groupby("name", sort=False)))
+
+
+def _match(name: str, hints: pd.DataFrame, electrodes: Sequence[Electrode]) -> int | None:
+    misses = np.array(
+        [np.nanmin(cdist(hints[XYZ], one.points), axis=1).mean() for one in electrodes]
+    )
+    if misses.min() > REACH:
+        notes.warn(
+            f"Electrode {name} is not found: no metal lies within {REACH:g} mm of its points."
+        )
+    elif not _is_clear(misses):
+        notes.warn(f"Electrode {name} stays unnamed: its points fit two. Add a point at each end.")
+    else:
+        return int(misses.argmin())
+    return None
+
+
+def _is_clear(misses: np.ndarray) -> bool:
+    best, second, *_ = *np.sort(misses), np.inf
+    return bool(second > max(best + MARGIN, 1.5 * best))
+
+
+def _numbered(
+    name: str, electrode: Electrode, hints: pd.DataFrame, recorded: dict[int, str]
+) -> np.ndarray | None:
+    """The contacts in the order of their numbers, or None where that order is in doubt."""
+    pins, found = hints.dropna(subset="number"), len(electrode.points)
+    highest = max(recorded, default=found)
+    if pins.empty and electrode.is_ordered:
+        if found < highest:
+            notes.warn(
+                f"Electrode {name} has {highest} channels, and {found} contacts in the CT. They "
+                "are numbered from the deepest; check that the missing ones are the outermost."
+            )
+        return electrode.points
+    numbers = pins["number"].to_numpy(int)
+    if len(pins) and 1 <= numbers.min() <= numbers.max() <= found:
+        orders = _orders(electrode.contacts)
+        gaps = np.array([np.linalg.norm(one[numbers - 1] - pins[XYZ], axis=1) for one in orders])
+        misses = np.nan_to_num(gaps, nan=REACH).mean(axis=1)
+        is_whole = found >= highest or electrode.kind != "grid"  # a lost row renumbers a grid
+        if np.nanmax([0, *gaps[misses.argmin()]]) <= PIN and _is_clear(misses) and is_whole:
+            return orders[misses.argmin()]
+    ends = (
+        "its first contact, the end of its first row, and its last"
+        if electrode.kind == "grid"
+        else "either end"
+    )
+    notes.warn(
+        f"Electrode {name} ({found} contacts in the CT) stays unnamed, as its numbering is in "
+        f"doubt. Give points named as channels ({name}1) for {ends}, or correct the table by hand."
+    )
+    return None
+
+
+def _orders(contacts: np.ndarray) -> list[np.ndarray]:
+    """Every way of numbering the contacts row by row."""
+    if len(contacts) == 1:
+        return [contacts[0], contacts[0, ::-1]]
+    faces = contacts, contacts[::-1]
+    return [np.rot90(face, turn).reshape(-1, 3) for face in faces for turn in range(4)]
+
+
+def _rows(
+    name: str, points: np.ndarray, electrode: Electrode, recorded: dict[int, str]
+) -> pd.DataFrame:
+    names = [recorded.get(number, f"{name}{number}") for number in range(1, len(points) + 1)]
+    table = pd.DataFrame({"name": names} | dict(zip(XYZ, points.T.round(2), strict=True)))
+    return table.assign(size=np.nan, group=name.rstrip("_"), type=electrode.kind)

@@ -1,0 +1,158 @@
+"""From one segment of one channel set to its features: the steps in order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.detectors.faults import faulty_channels
+from bids_normmap.detectors.noisy import NoiseTest
+from bids_normmap.errors import Excluded
+from bids_normmap.settings import Settings
+from bids_normmap.spectra import gaps
+from bids_normmap.spectra.filtering import Transform, power, squared_gain
+from bids_normmap.spectra.levels import Levels, scan
+from bids_normmap.spectra.metrics import feature_names, features
+from bids_normmap.spectra.montage import Montage, rereference
+from bids_normmap.spectra.spectrum import bin_frequencies, welch, window_starts
+
+ROUNDING = 0.02  # s that a segment may lose to being cut at whole samples
+CANCELLED = 1e-8  # of the median contact's power: what rounding leaves of identical signals
+
+
+@dataclass(frozen=True)
+class Analysis:
+    names: list[str]
+    """The retained channels, or pairs as ``A1-A2``."""
+    dropped: dict[str, str]
+    """Why each other channel was left out."""
+    signal: np.ndarray
+    """Preprocessed, (channels, samples), float32 µV at ``settings.resample``."""
+    usable: np.ndarray
+    """(samples,), False in gaps."""
+    frequencies: np.ndarray
+    psd: np.ndarray
+    """(channels, frequencies), µV²/Hz."""
+    features: pd.DataFrame
+    usable_duration: float
+    """Seconds."""
+
+    @property
+    def amplitude(self) -> float:
+        """The median channel's SD, µV."""
+        return float(np.sqrt(np.median(self.psd.sum(axis=1)) * self.frequencies[1]))
+
+
+def analyse(
+    signal: np.ndarray,
+    rate: float,
+    names: Sequence[str],
+    settings: Settings,
+    *,
+    mains: float | None,
+    channel_set: Literal["normative", "all"],
+    montage: Montage,
+    thorough: bool = True,
+) -> Analysis:
+    """Drop dead and noisy channels, reference, filter, resample and measure.
+
+    ``signal`` is (channels, samples) in µV and is not modified. Raises `Excluded` when too few
+    channels or too little signal is left. Unless ``thorough``, the noisy test has one round and
+    the checks for faults are skipped, as in monitoring.
+    """
+    _require_input(signal, rate, settings)
+    levels = scan(signal, gaps.SHORTEST_FLAT * rate)
+    recorded, dead = np.ones(signal.shape[1], bool), {}
+    if levels.may_be_blank.any():
+        blank = gaps.blank_samples(signal, rate, levels.may_be_blank)
+        recorded = _recorded(signal, blank, rate, settings)
+        dead = gaps.dead_channels(blank, recorded, rate)
+    usable = gaps.resampled_mask(recorded, settings.resample / rate)
+    _require_duration(usable, len(window_starts(usable, settings)), settings)
+
+    dropped: dict[str, str] = {}
+    signal, names = _drop(signal, names, dead, dropped)
+    transform = Transform.plan(signal.shape[1], rate, settings.resample, settings.passband[0])
+    bins = transform.forward(signal, recorded)
+    known = Levels(*(np.delete(one, list(dead)) for one in levels)) if recorded.all() else None
+    test = NoiseTest(signal, recorded, bins, transform, mains, channel_set == "all", known)
+    noisy = test.noisy(settings.noise_thresholds[: 1 + thorough])
+    bins, names = _drop(bins, names, noisy, dropped)
+    if thorough:
+        samples = np.delete(signal, list(noisy), axis=0).compress(recorded, axis=1)
+        faults = faulty_channels(samples, bins, transform.frequencies, mains)
+        bins, names = _drop(bins, names, faults, dropped)
+
+    bins *= squared_gain(transform, settings.passband, mains)
+    referenced, names = rereference(bins, names, montage)
+    referenced, names = _drop(referenced, names, _cancelled(referenced, bins), dropped)
+    clean = transform.inverse(referenced)
+
+    psd, table = _measure(clean, usable, names, settings)
+    duration = float(usable.sum() / settings.resample)
+    return Analysis(names, dropped, clean, usable, bin_frequencies(settings), psd, table, duration)
+
+
+def measured_again(analysis: Analysis, settings: Settings) -> Analysis:
+    """With the spectrum and features of its signal, after that or its usable part has changed."""
+    psd, table = _measure(analysis.signal, analysis.usable, analysis.names, settings)
+    return replace(analysis, psd=psd, features=table)
+
+
+def _measure(
+    signal: np.ndarray, usable: np.ndarray, names: list[str], settings: Settings
+) -> tuple[np.ndarray, pd.DataFrame]:
+    psd = welch(signal, window_starts(usable, settings), settings)
+    return psd, pd.DataFrame(
+        features(signal, usable, psd, settings), names, feature_names(settings)
+    )
+
+
+def _recorded(signal: np.ndarray, blank: np.ndarray, rate: float, settings: Settings) -> np.ndarray:
+    """The samples outside gaps. A moment of saturation is a gap where that can be afforded."""
+    shared, shortest = gaps.shared_gaps(blank, rate), (settings.window - ROUNDING) * rate
+    recorded = gaps.without_short(~shared, shortest)
+    saturated = gaps.brief_saturation(signal, blank, rate)
+    unsaturated = gaps.without_short(~shared & ~saturated, shortest)
+    least = max(settings.least_duration * rate, 0.9 * np.count_nonzero(recorded))
+    return unsaturated if np.count_nonzero(unsaturated) >= least else recorded
+
+
+def _require_input(signal: np.ndarray, rate: float, settings: Settings) -> None:
+    if not signal.size:
+        raise Excluded("there is no channel or no sample to analyse")
+    if rate <= 2 * settings.passband[1]:
+        raise Excluded(
+            f"a rate of {rate:g} Hz cannot hold --passband to {settings.passband[1]:g} Hz"
+        )
+
+
+def _require_duration(usable: np.ndarray, windows: int, settings: Settings) -> None:
+    duration = usable.sum() / settings.resample
+    if duration < settings.least_duration - ROUNDING:
+        raise Excluded(
+            f"only {duration:.4g} s of usable signal (not flat or missing), where "
+            f"{settings.least_duration:g} s are needed (--min-duration)"
+        )
+    if windows * settings.window < settings.least_duration / 2:
+        raise Excluded(f"gaps leave only {windows} whole windows of {settings.window:g} s")
+
+
+def _cancelled(referenced: np.ndarray, contacts: np.ndarray) -> dict[int, str]:
+    silent = power(referenced) <= CANCELLED * np.median(power(contacts))
+    return dict.fromkeys(np.flatnonzero(silent).tolist(), "flat after referencing and filtering")
+
+
+def _drop(
+    rows: np.ndarray, names: Sequence[str], reasons: dict[int, str], dropped: dict[str, str]
+) -> tuple[np.ndarray, list[str]]:
+    """Rows and names without those that have a reason to go, which is added to ``dropped``."""
+    dropped.update({names[row]: reason for row, reason in reasons.items()})
+    kept = [row for row in range(len(names)) if row not in reasons]
+    if not kept:
+        why = notes.listed((f"{name} ({reason})" for name, reason in dropped.items()), most=3)
+        raise Excluded(f"no channel is left: {why or 'no pair has both its contacts'}")
+    return (rows[kept] if reasons else rows), [names[row] for row in kept]

@@ -22,7 +22,6 @@ from bids_normmap.derivatives import maps
 from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.measurement.analysis import analyse
 from bids_normmap.norms import map as mapping
-from bids_normmap.norms.choice import choose_map
 from bids_normmap.norms.lifespan import lifespan_tables
 from bids_normmap.norms.map import NormativeMap
 from bids_normmap.norms.reference import portable
@@ -33,10 +32,10 @@ from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.spectra.montage import neighbours
 from bids_normmap.workflows import group, participant
 from bids_normmap.workflows.dry_run import dry_run
-from bids_normmap.workflows.per_exam.channels import ChannelSet
-from bids_normmap.workflows.per_exam.sets import check_amplitude
-from bids_normmap.workflows.running.datatypes import datatypes
-from bids_normmap.workflows.table import score_rows
+from bids_normmap.measurement.sets import ChannelSet
+from bids_normmap.measurement.sets import check_amplitude
+from bids_normmap.workflows.datatypes import datatypes
+from bids_normmap.workflows.table import score_fitted_table
 
 DEFAULTS = Settings()
 
@@ -143,8 +142,9 @@ def score(
 ) -> pd.DataFrame:
     """A regional table with its scores. Without a map, ``settings.normative_map`` decides."""
     fit = _fit(table, settings)
-    against = choose_map(fit, settings, normative_map)
-    scores = score_rows(fit, against, settings).drop(columns=["outlier", "used"])
+    scores = score_fitted_table(fit, settings, normative_map).regions.drop(
+        columns=["outlier", "used"]
+    )
     others = {name: table[name].array for name in table if key(str(name)) not in scores}
     return pd.concat([scores, pd.DataFrame(others, scores.index)], axis=1).set_axis(table.index)
 

@@ -1,5 +1,7 @@
 """z-scores against a normative map, and the abnormality that they come to (E1)."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -9,16 +11,24 @@ from bids_normmap.norms.reference import Reference
 from bids_normmap.settings import Settings
 
 
-def score(rows: pd.DataFrame, against: Reference, settings: Settings) -> pd.DataFrame:
+@dataclass(frozen=True)
+class Scores:
+    reference: Reference
+    regions: pd.DataFrame
+    channels: pd.DataFrame | None  # None where the rows did not come from channels
+    segments: pd.DataFrame  # a row for each: D_RS, the most abnormal region, and the offset
+
+
+def score(rows: pd.DataFrame, reference: Reference, settings: Settings) -> pd.DataFrame:
     """Rows of regions or channels, plus z_<feature>, abnormality, peak_band, centile and map_n.
 
     Against a cohort, each subject is left out of the map. A row has an abnormality only
     when it has every z, since the largest of fewer would be too small.
     """
-    features = against.features
+    features = reference.features
     if absent := [name for name in features if name not in rows]:
         raise BadInput(f"The map needs {', '.join(absent)}. Add that column to the table.")
-    norm = against.norm(rows)
+    norm = reference.norm(rows)
     z = norm.z(rows[features].to_numpy(float))
     z[norm.n < settings.min_subjects] = np.nan
     abnormality = np.abs(z).max(axis=1)
@@ -27,9 +37,9 @@ def score(rows: pd.DataFrame, against: Reference, settings: Settings) -> pd.Data
     scores = pd.DataFrame(z, rows.index, [f"z_{name}" for name in features]).assign(
         abnormality=abnormality,
         peak_band=peak,
-        centile=against.centile(rarities(rows, z, norm.n)),
+        centile=reference.centile(rarities(rows, z, norm.n)),
         map_n=norm.n,
     )
-    if against.map.by_parent:
-        scores["map_region"] = against.map.regions_for(rows)
+    if reference.map.by_parent:
+        scores["map_region"] = reference.map.regions_for(rows)
     return pd.concat([rows.drop(columns=scores.columns, errors="ignore"), scores], axis=1)

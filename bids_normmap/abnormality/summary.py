@@ -1,12 +1,13 @@
 """What one segment's scored regions come to."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bids_normmap.abnormality.resection import dice, drs, drs_interval
+from bids_normmap.norms.table import SEGMENT
 
 RESULTS = (
     *("drs", "drs_low", "drs_high", "n_regions", "n_resected", "n_spared"),
@@ -15,32 +16,67 @@ RESULTS = (
 PLAIN = "plain_drs_"  # before a feature's name: its D_RS without the map
 
 
+def by_segment(regions: pd.DataFrame) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
+    """Each segment's subject, session and number, as far as the table has them, and its rows."""
+    keys = [name for name in SEGMENT if name in regions]
+    for values, rows in regions.groupby(keys, dropna=False, sort=False):
+        yield dict(zip(keys, values, strict=True)), rows
+
+
+def segment_name(row: Mapping[str, Any]) -> str:
+    name = str(row["participant_id"])
+    if pd.notna(session := row.get("session")) and session:
+        name += f"_ses-{session}"
+    if pd.notna(row.get("segment")):
+        name += f", segment {row['segment']:g}"
+    return name
+
+
+def summarise_segments(regions: pd.DataFrame, features: Sequence[str]) -> pd.DataFrame:
+    """A row per segment: :data:`RESULTS`, and the baselines from these features."""
+    if "resected" not in regions:
+        regions = regions.assign(resected=np.nan)
+    rows = [
+        key | summarise_regions(own) | baselines(own, features) for key, own in by_segment(regions)
+    ]
+    return pd.DataFrame(rows) if rows else pd.DataFrame(columns=[*SEGMENT, *RESULTS])
+
+
 def summarise_regions(regions: pd.DataFrame) -> dict[str, Any]:
     """:data:`RESULTS`, from the columns region, abnormality and resected."""
     scores = regions["abnormality"].to_numpy(float, na_value=np.nan)
     marks = regions["resected"].to_numpy(float, na_value=np.nan)
     scored, names = ~np.isnan(scores), regions["region"].to_numpy()
     resected, spared = scored & (marks == 1), scored & (marks == 0)
+    n_resected, n_spared = int(resected.sum()), int(spared.sum())
     value = drs(scores, marks)
+    low, high = drs_interval(value, n_resected, n_spared)
+    top, top_score = _highest(names[scored], scores[scored])
+    top_spared, top_spared_score = _highest(names[spared], scores[spared])
+    return {
+        "drs": value,
+        "drs_low": low,
+        "drs_high": high,
+        "n_regions": int(scored.sum()),
+        "n_resected": n_resected,
+        "n_spared": n_spared,
+        "most_abnormal": top,
+        "abnormality": top_score,
+        "most_abnormal_spared": top_spared,
+        "abnormality_spared": top_spared_score,
+    }
 
-    def highest(among: np.ndarray) -> tuple[Any, float]:
-        return (
-            (names[among][scores[among].argmax()], scores[among].max())
-            if among.any()
-            else (None, np.nan)
-        )
 
-    counts = [int(one.sum()) for one in (scored, resected, spared)]
-    found = value, *drs_interval(value, *counts[1:]), *counts, *highest(scored), *highest(spared)
-    return dict(zip(RESULTS, found, strict=True))
+def _highest(names: np.ndarray, scores: np.ndarray) -> tuple[str | None, float]:
+    return (names[scores.argmax()], scores.max()) if len(scores) else (None, np.nan)
 
 
 def baselines(regions: pd.DataFrame, features: Sequence[str]) -> dict[str, float]:
     """What can be had without a map: spikes' overlap with the resection, and D_RS of band power."""
     found = {PLAIN + name: drs(regions[name], regions["resected"]) for name in features}
-    return found | (
-        {"dice": dice(regions["spiking"], regions["resected"])} if "spiking" in regions else {}
-    )
+    if "spiking" in regions:
+        found["dice"] = dice(regions["spiking"], regions["resected"])
+    return found
 
 
 def first_and_spread(segments: pd.DataFrame, by: list[str]) -> pd.DataFrame:
@@ -50,3 +86,13 @@ def first_and_spread(segments: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     return segments.assign(
         **{k: values.transform(how) for k, how in spread.items()}
     ).drop_duplicates(by)
+
+
+def summarise_plan(regions: pd.DataFrame, removed: pd.Series) -> dict[str, Any]:
+    """What a resection of the ``removed`` rows would come to, and would leave."""
+    found = summarise_regions(regions.assign(resected=removed))
+    del found["most_abnormal"], found["abnormality"]  # the same for every plan
+    return found | {
+        "share_spared": regions["abnormality"][~removed].sum() / regions["abnormality"].sum(),
+        "regions": ", ".join(regions["region"][removed]) or None,
+    }

@@ -1,16 +1,69 @@
 """D_RS over days of monitoring (Wang et al. 2023)."""
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.stats import wilcoxon
 
+from bids_normmap.abnormality.resection import drs, drs_of_rows, resected_regions
+from bids_normmap.norms.reference import Reference
+from bids_normmap.settings import Settings
 
-def summarise_timecourse(drs: np.ndarray, periods: np.ndarray) -> dict[str, float]:
+WHEN = ["source", "onset", "elapsed", "period"]
+
+
+class TimeCourse(NamedTuple):
+    """Both tables have a row per window, which starts with :data:`WHEN`."""
+
+    drs: pd.DataFrame
+    regions: pd.DataFrame  # each one's abnormality
+
+
+def score_windows(
+    subject: str,
+    windows: Mapping[str, np.ndarray],
+    names: Mapping[str, Any],
+    channels: pd.DataFrame,
+    reference: Reference,
+    settings: Settings,
+) -> TimeCourse:
+    """``names`` labels the axes of ``windows``; ``channels`` is the channel table, by name."""
+    regions = names["regions"]
+    norm = reference.norm(pd.DataFrame({"participant_id": subject, "region": regions}))
+    order = [names["features"].index(feature) for feature in reference.features]
+    abnormality = np.abs(norm.z(windows["power"][..., order])).max(axis=2)
+    abnormality[:, norm.n < settings.min_subjects] = np.nan
+    resected = _resected(channels.loc[names["channels"]], windows["retained"], regions, settings)
+    when = {
+        "source": np.take(names["sources"], windows["source"]),
+        "onset": windows["onset"],
+        "elapsed": windows["elapsed"],
+        "period": np.take(names["periods"], windows["period"]),
+    }
+    return TimeCourse(
+        pd.DataFrame(when | {"drs": drs_of_rows(abnormality, resected)}),
+        pd.DataFrame(when | dict(zip(regions, abnormality.T.round(3), strict=True))),
+    )
+
+
+def _resected(
+    channels: pd.DataFrame, retained: np.ndarray, regions: list[str], settings: Settings
+) -> np.ndarray:
+    """(windows, regions), by the channels that each window retained; few windows differ."""
+    patterns, which = np.unique(retained, axis=0, return_inverse=True)
+    marks = [resected_regions(channels[kept], settings).reindex(regions) for kept in patterns]
+    table = np.reshape(
+        [mark.to_numpy(float, na_value=np.nan) for mark in marks], (-1, len(regions))
+    )
+    return table[which]
+
+
+def summarise_timecourse(values: np.ndarray, periods: np.ndarray) -> dict[str, float]:
     """Median D_RS overall and by period, and the percentage of windows at or below 0.5."""
-    known = pd.Series(drs, periods).dropna()
+    known = pd.Series(values, periods).dropna()
     by_period = known.groupby(level=0).median()
     return {
         "windows": len(known),
@@ -29,4 +82,20 @@ def compare_periods(subjects: pd.DataFrame) -> dict[str, Any]:
         "n": len(change),
         "median_change": float(change.median()) if len(change) else None,
         "p": float(wilcoxon(change[change != 0]).pvalue) if change.any() else None,
+    }
+
+
+def monitoring_statistics(subjects: pd.DataFrame) -> dict[str, Any]:
+    """Whether the period matters: to D_RS, and to how well it separates the outcomes."""
+    poor = subjects["outcome"].map({"poor": True, "good": False})
+    aucs = {name: 1 - drs(subjects[name], poor) for name in subjects.filter(like="median_drs")}
+    share = subjects["localizing_percent"].dropna()
+    return {
+        "n": len(share),
+        "n_consistent": int(((share <= 20) | (share >= 80)).sum()),
+        "auc": aucs,
+        "periictal_against_interictal": {
+            "all": compare_periods(subjects),
+            **{str(name): compare_periods(rows) for name, rows in subjects.groupby("outcome")},
+        },
     }

@@ -61,7 +61,7 @@ def _run(arguments: argparse.Namespace) -> int:
     from bids_normmap.dataset.validation import validate
     from bids_normmap.derivatives.layout import check_output
     from bids_normmap.workflows.dry_run import dry_run
-    from bids_normmap.workflows.running.datatypes import datatypes
+    from bids_normmap.workflows.datatypes import datatypes
 
     each = [
         settings_from(arguments, datatype=kind)

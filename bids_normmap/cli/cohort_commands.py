@@ -48,7 +48,7 @@ def _lifespan(arguments: Namespace) -> None:
 
 
 def _outcome(arguments: Namespace) -> None:
-    from bids_normmap.workflows.tools.outcome_table import outcome_table
+    from bids_normmap.workflows.outcome import outcome_table
 
     outcome_table(arguments.scores, arguments.out_dir, settings_from(arguments))
 

@@ -38,31 +38,31 @@ def add_image_commands(commands: Any) -> None:
 
 
 def _scans(arguments: Namespace) -> Any:
-    from bids_normmap.workflows.scans import open_scans
+    from bids_normmap.workflows.scan_tools import open_scans
 
     return open_scans(arguments.t1, arguments.out_dir, settings_from(arguments))
 
 
 def _register(arguments: Namespace) -> None:
-    from bids_normmap.workflows.scans import register
+    from bids_normmap.workflows.scan_tools import register
 
     register(arguments.scan, _scans(arguments))
 
 
 def _contacts(arguments: Namespace) -> None:
-    from bids_normmap.workflows.scans import find_contacts
+    from bids_normmap.workflows.scan_tools import find_contacts
 
     find_contacts(arguments.ct, arguments.rough_points, arguments.channels, _scans(arguments))
 
 
 def _resection(arguments: Namespace) -> None:
-    from bids_normmap.workflows.scans import find_resection
+    from bids_normmap.workflows.scan_tools import find_resection
 
     find_resection(arguments.after, _scans(arguments))
 
 
 def _localise(arguments: Namespace) -> None:
-    from bids_normmap.workflows.scans import localise_table
+    from bids_normmap.workflows.scan_tools import localise_table
 
     masks = {"resected": arguments.resection_mask, "lesion": arguments.lesion_mask}
     localise_table(arguments.electrodes, masks, _scans(arguments))

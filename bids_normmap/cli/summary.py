@@ -36,8 +36,8 @@ def show_summary(summary: Summary, arguments: argparse.Namespace, log_path: Path
             log.info("  %s %s", "note on" if status == "ok" else status, line)
     if "drs" in done and done["most_abnormal"].notna().any():
         _show_scores(done.dropna(subset="most_abnormal"))
-    if summary.dead_end or done.empty:
-        log.error("%s", summary.dead_end or "No subject was usable, for the reasons above.")
+    if summary.no_result or done.empty:
+        log.error("%s", summary.no_result or "No subject was usable, for the reasons above.")
     for what, path in summary.outputs.items():
         log.info("%s: %s", what, path)
     log.info("Log: %s", log_path)

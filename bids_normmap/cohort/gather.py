@@ -12,23 +12,20 @@ from bids_normmap import notes
 from bids_normmap.cohort.pooling import (
     Pool,
     find_pools,
-    joined,
+    pooled_clinical,
     require_distinct,
     with_pooled,
 )
-from bids_normmap.cohort.rows import EXAM
 from bids_normmap.cohort.shared_settings import check_input_options, shared_settings
 from bids_normmap.dataset.fingerprint import changed, fingerprints, touched
 from bids_normmap.dataset.index import ExamId, entities, session_order
 from bids_normmap.dataset.tables.clinical import Clinical, read_clinical
-from bids_normmap.dataset.tables.participants import with_outcome
-from bids_normmap.derivatives.clinical import write_clinical
 from bids_normmap.derivatives.files import read_table
 from bids_normmap.derivatives.imaging import correction
 from bids_normmap.derivatives.layout import ExamFolder, exam_folders, is_our_output
 from bids_normmap.derivatives.records import Record, damaged_outputs, read_record
 from bids_normmap.errors import BadInput, NoMatch, NoUsableInput, UsageError
-from bids_normmap.norms.table import SEGMENT
+from bids_normmap.norms.table import EXAM, SEGMENT
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.terminal import track
@@ -48,6 +45,11 @@ class Cohort:
     unreadable: bool
     sources: dict[ExamId, ExamFolder]  # where each exam's results lie
     clinical: Clinical
+    own_clinical: Clinical  # without the pooled hospitals
+
+    @cached_property
+    def usable(self) -> dict[ExamId, Record]:
+        return {exam: record for exam, record in self.records.items() if record.status == "ok"}
 
     @cached_property
     def people(self) -> pd.DataFrame:
@@ -56,9 +58,7 @@ class Cohort:
         ages = (
             self.clinical.sessions.drop_duplicates(EXAM).set_index(EXAM)["age"].dropna().to_dict()
         )
-        usable = [
-            (e.participant_id, e.session) for e, r in self.records.items() if r.status == "ok"
-        ]
+        usable = [(exam.participant_id, exam.session) for exam in self.usable]
         at_exams = pd.Series(
             [ages.get(exam) for exam in usable], [s for s, _ in usable], float
         ).groupby(level=0)
@@ -70,10 +70,17 @@ class Cohort:
             )
         return people.assign(age=at_exams.first().reindex(people.index).fillna(people["age"]))
 
-    def target(self, output: Path, exam: ExamId) -> ExamFolder:
-        """Where the exam's scores go; another hospital's folder is never written to."""
-        is_own = self.sources[exam].root == output
-        return ExamFolder.of(output if is_own else output / "pooled", exam, self.settings.datatype)
+    def processed_here(self, output: Path) -> list[str]:
+        subjects = self.own_clinical.people["participant_id"]
+        return [subject for subject in subjects if (output / subject).is_dir()]
+
+    def targets(self, output: Path) -> dict[ExamId, ExamFolder]:
+        """Where each exam's scores go; another hospital's folder is never written to."""
+        roots = {
+            exam: output if source.root == output else output / "pooled"
+            for exam, source in self.sources.items()
+        }
+        return {exam: ExamFolder.of(roots[exam], exam, self.settings.datatype) for exam in roots}
 
     def rows(self, kind: str, channel_set: str) -> pd.DataFrame:
         if not self.tables:  # monitored exams alone
@@ -106,9 +113,11 @@ def gather(bids_dir: Path, output: Path, settings: Settings) -> Cohort:
         own = {exam: record for exam, record in usable.items() if folders[exam].root == output}
         check_input_options(own, settings)
         settings = shared_settings(usable, settings)
-    clinical = _clinical(bids_dir, output, folders, pools, settings)
+    own_subjects = {exam.participant_id for exam in folders if folders[exam].root == output}
+    own_clinical = read_clinical(bids_dir, own_subjects, settings)
+    clinical = pooled_clinical(own_clinical, pools, folders, settings)
     if not tables:
-        return Cohort(settings, records, {}, unreadable, folders, clinical)
+        return Cohort(settings, records, {}, unreadable, folders, clinical, own_clinical)
     settings = settings.changed(reference=_usual_reference(tables, settings))
     for exam in list(tables):
         tables[exam] = _with_reference(tables[exam], settings.reference)
@@ -117,7 +126,7 @@ def gather(bids_dir: Path, output: Path, settings: Settings) -> Cohort:
             reason = f"its recordings cannot have the {settings.reference} reference of the others"
             records[exam] = Record("excluded", reason)
     stacked = {kind: _stack(tables, kind) for kind in TABLES}
-    return Cohort(settings, records, stacked, unreadable, folders, clinical)
+    return Cohort(settings, records, stacked, unreadable, folders, clinical, own_clinical)
 
 
 def _folders(
@@ -175,29 +184,6 @@ def _in_time(records: dict[ExamId, Record], tables: Tables) -> list[ExamId]:
             exams.sort(key=lambda exam: (0, min(times[exam])) if exam in times else (1, ""))
         ordered += exams
     return ordered
-
-
-def _clinical(
-    bids_dir: Path,
-    output: Path,
-    folders: dict[ExamId, ExamFolder],
-    pools: list[Pool],
-    settings: Settings,
-) -> Clinical:
-    own = read_clinical(
-        bids_dir, {e.participant_id for e, f in folders.items() if f.root == output}, settings
-    )
-    write_clinical(output, own, [s for s in own.people["participant_id"] if (output / s).is_dir()])
-    if not pools:
-        return own
-    own.people["site"] = own.people["site"].astype(object).fillna("local")
-    subjects = {exam.participant_id for exam in folders}
-    pooled = joined([own, *(pool.clinical(settings.datatype, own) for pool in pools)])
-    people, *rest = (table[table["participant_id"].isin(subjects)] for table in pooled)
-    people = people.astype(
-        dict.fromkeys(("age", "age_onset", "ilae", "engel"), float) | {"normative": bool}
-    )
-    return Clinical(with_outcome(people, settings), *rest)
 
 
 def _whole_record(folder: ExamFolder) -> Record:

@@ -1,6 +1,7 @@
 """``--pool``: other hospitals' output folders, which come without their raw data."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.dataset.tables.clinical import Clinical
+from bids_normmap.dataset.tables.participants import with_outcome
 from bids_normmap.derivatives.clinical import read_stored_clinical
 from bids_normmap.derivatives.layout import ExamFolder, exam_folders, is_our_output
 from bids_normmap.derivatives.records import Record
@@ -40,7 +42,8 @@ class Pool(NamedTuple):
 def find_pools(bids_dir: Path, settings: Settings) -> list[Pool]:
     """BIDS_DIR itself is one when it is an output folder, for those who have no raw data at all."""
     pools = []
-    for given in [*[str(bids_dir)] * is_our_output(bids_dir), *settings.pool]:
+    itself = [str(bids_dir)] if is_our_output(bids_dir) else []
+    for given in [*itself, *settings.pool]:
         named = re.fullmatch(r"([A-Za-z0-9]+)=(.+)", given)
         path = Path(named[2] if named else given)
         if not is_our_output(path):
@@ -77,5 +80,18 @@ def require_distinct(records: dict[ExamId, Record], folders: dict[ExamId, ExamFo
             )
 
 
-def joined(parts: list[Clinical]) -> Clinical:
-    return Clinical(*(pd.concat(tables, ignore_index=True) for tables in zip(*parts, strict=True)))
+def pooled_clinical(
+    own: Clinical, pools: list[Pool], exams: Iterable[ExamId], settings: Settings
+) -> Clinical:
+    """Our own clinical tables and the pools', for the subjects of ``exams``."""
+    if not pools:
+        return own
+    own = own._replace(
+        people=own.people.assign(site=own.people["site"].astype(object).fillna("local"))
+    )
+    parts = [own, *(pool.clinical(settings.datatype, own) for pool in pools)]
+    joined = (pd.concat(tables, ignore_index=True) for tables in zip(*parts, strict=True))
+    subjects = {exam.participant_id for exam in exams}
+    people, *rest = (table[table["participant_id"].isin(subjects)] for table in joined)
+    types = dict.fromkeys(("age", "age_onset", "ilae", "engel"), float) | {"normative": bool}
+    return Clinical(with_outcome(people.astype(types), settings), *rest)

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import pandas as pd
 
 from bids_normmap.dataset.tables.clinical import SURGERY, Clinical
+from bids_normmap.norms.table import EXAM
 
-EXAM = ["participant_id", "session"]
 EXAM_TYPES = {"ieeg": "icEEG", "eeg": "EEG"}
 _SEIZURE_TYPES = {
     "subclinical": r"sub.?clin",

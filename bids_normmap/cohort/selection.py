@@ -6,17 +6,19 @@ from pathlib import Path
 import pandas as pd
 
 from bids_normmap import notes
+from bids_normmap.abnormality.resection import resected_regions
 from bids_normmap.cohort.database import reading_database, with_other_exams, write_database
 from bids_normmap.cohort.filters import Selection, select
-from bids_normmap.cohort.gather import SEGMENT, Cohort
-from bids_normmap.cohort.rows import EXAM, EXAM_TYPES, database_rows
+from bids_normmap.cohort.gather import Cohort
+from bids_normmap.cohort.rows import EXAM_TYPES, database_rows
+from bids_normmap.cohort.subjects import statuses
 from bids_normmap.derivatives.files import atomic
 from bids_normmap.derivatives.folders import locked
 from bids_normmap.derivatives.layout import database_file
 from bids_normmap.errors import NoMatch
 from bids_normmap.norms.regional import average_regions
+from bids_normmap.norms.table import EXAM, SEGMENT
 from bids_normmap.spectra.metrics import feature_names
-from bids_normmap.workflows.summary import statuses
 
 
 def select_cohort(output: Path, cohort: Cohort) -> tuple[pd.DataFrame, Cohort]:
@@ -35,15 +37,26 @@ def select_cohort(output: Path, cohort: Cohort) -> tuple[pd.DataFrame, Cohort]:
     return _normative_rows(cohort, for_map), _narrowed(cohort, for_scores)
 
 
+def rows_to_score(cohort: Cohort) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The regions and the channels of the set ``all``, with their marks."""
+    regions = cohort.rows("region_power", "all")
+    if not cohort.tables or cohort.settings.datatype == "eeg":  # sensors have no region or marks
+        return regions.assign(resected=pd.Series(dtype="boolean")), None
+    marks = cohort.tables["channels"][[*EXAM, "name", "resected", "spiking"]]
+    marks = marks.astype({"resected": "boolean", "spiking": "boolean"})
+    channels = cohort.rows("channel_power", "all").merge(marks, how="left", on=[*EXAM, "name"])
+    resected = resected_regions(channels, cohort.settings, SEGMENT).rename("resected")
+    place = [*SEGMENT, "region"]
+    spiking = channels.groupby(place)["spiking"].max()
+    return regions.join(resected, on=place).join(spiking, on=place), channels
+
+
 def _write(path: Path, cohort: Cohort) -> None:
     datatype, records = cohort.settings.datatype, cohort.records
+    folders = [cohort.sources[exam] for exam in records]
     exams = statuses(records).assign(
         images=[record.images for record in records.values()],
-        location=[
-            one.path.relative_to(one.root).as_posix()
-            for one in map(cohort.sources.get, records)
-            if one
-        ],
+        location=[folder.path.relative_to(folder.root).as_posix() for folder in folders],
     )
     rows = database_rows(cohort.clinical, exams, cohort.tables, datatype)
     rows = with_other_exams(rows, path, EXAM_TYPES[datatype])

@@ -26,14 +26,14 @@ LEAST_SUBJECTS = 5  # behind a region's mean
 
 
 @dataclass(frozen=True)
-class Side:
+class ComparedMap:
     name: str
     means: pd.DataFrame  # (regions, bands)
     recipe: Recipe  # empty when unknown
     folder: Path | None = None  # a group folder, whose subjects' spectra may lie above it
 
 
-def read_side(name: str, path: Path) -> Side:
+def read_compared_map(name: str, path: Path) -> ComparedMap:
     """A map of ours, ``bundled``, or any table of regions and bands."""
     if str(path) == "bundled" or (
         sidecar(path).exists() and "Centiles" in read_json(sidecar(path))
@@ -41,7 +41,7 @@ def read_side(name: str, path: Path) -> Side:
         ready = bundled_map() if str(path) == "bundled" else read_map(path)
         covered = ready.table["region"][ready.table["n"] >= LEAST_SUBJECTS].unique()
         has_table = path.name == "normmap.tsv" and path.with_name("normative_table.tsv").exists()
-        return Side(
+        return ComparedMap(
             name, ready.means().loc[covered], ready.recipe, path.parent if has_table else None
         )
     table = read_columns(path, [])
@@ -68,10 +68,10 @@ def read_side(name: str, path: Path) -> Side:
             .mean()
         )
     recipe = read_json(sidecar(path)).get("Settings", {}) if sidecar(path).exists() else {}
-    return Side(name, means, recipe)
+    return ComparedMap(name, means, recipe)
 
 
-def compare_maps(one: Side, other: Side) -> pd.DataFrame:
+def compare_maps(one: ComparedMap, other: ComparedMap) -> pd.DataFrame:
     done, sides = [], []
     for side, target in zip((one, other), _targets(one, other), strict=True):
         sides.append(_recomputed(side, target) or side)
@@ -96,7 +96,7 @@ def compare_maps(one: Side, other: Side) -> pd.DataFrame:
     return table.assign(made_alike="; ".join(done) or None, still_differ=_remaining(one, other))
 
 
-def _remaining(one: Side, other: Side) -> str | None:
+def _remaining(one: ComparedMap, other: ComparedMap) -> str | None:
     names = ("bands", "metric", "state", "reference")
     unknown = [s.name for s in (one, other) if not {"bands", "metric"} <= set(s.recipe)]
     found = differences(
@@ -105,7 +105,7 @@ def _remaining(one: Side, other: Side) -> str | None:
     return "; ".join(found + [f"how {name} was made is unknown" for name in unknown]) or None
 
 
-def _targets(one: Side, other: Side) -> list[dict[str, Any]]:
+def _targets(one: ComparedMap, other: ComparedMap) -> list[dict[str, Any]]:
     """The bands and metric that each side should have: the range that both cover, if it can be."""
     own: list[dict[str, Any]] = [
         {name: side.recipe.get(name) for name in ("bands", "metric")} for side in (one, other)
@@ -136,7 +136,7 @@ def _targets(one: Side, other: Side) -> list[dict[str, Any]]:
     return [{"bands": bands, "metric": fixed[0] if fixed and not has_scalp else metric}] * 2
 
 
-def _recomputed(side: Side, target: dict[str, Any]) -> Side | None:
+def _recomputed(side: ComparedMap, target: dict[str, Any]) -> ComparedMap | None:
     """From the spectra of the samples in its map; None when there is no need, or no way."""
     if not side.folder or not target["bands"] or not differences(target, side.recipe):
         return None

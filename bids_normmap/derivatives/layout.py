@@ -9,7 +9,7 @@ from pathlib import Path
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.dataset.tables.text import read_json
 from bids_normmap.derivatives import folders
-from bids_normmap.derivatives.files import write_json, write_text, writing
+from bids_normmap.derivatives.files import sidecar, write_json, write_text, writing
 from bids_normmap.errors import UsageError
 
 EXAM_FILES = {
@@ -136,3 +136,16 @@ def start_output(output: Path) -> None:
         *(f"*_{suffix}.*" for suffix in _NOT_BIDS),
     ]
     write_text(output / ".bidsignore", "\n".join(ignored) + "\n")
+
+
+def check_table_output(output: Path, *inputs: Path) -> None:
+    """Refuse a name under which a table, or its sidecar, would replace an input."""
+    if output.suffix.lower() != ".tsv":
+        raise UsageError(f"The output is a TSV file: end its name with .tsv, not '{output.name}'.")
+    for source in filter(Path.is_file, inputs):
+        is_same = output.exists() and output.samefile(source)
+        if is_same or sidecar(output).resolve() == sidecar(source).resolve():
+            raise UsageError(
+                f"Writing {output.name} would replace {source.name} or its sidecar "
+                f"{sidecar(source).name}. Choose another name."
+            )

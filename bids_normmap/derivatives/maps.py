@@ -1,5 +1,6 @@
 """A normative map on disk: a TSV of figures, and a JSON sidecar of how they were made."""
 
+import shlex
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -10,10 +11,13 @@ import pandas as pd
 
 from bids_normmap.derivatives.files import read_json, read_table, sidecar, write_table
 from bids_normmap.errors import BadInput
+from bids_normmap.norms.adaptation import Adapted
 from bids_normmap.norms.centiles import Pool
 from bids_normmap.norms.map import ADJUSTED, COLUMNS, FIT_SETTINGS, GOOD_COVERAGE, NormativeMap
+from bids_normmap.norms.reference import Reference, cohort_of
 from bids_normmap.norms.trend import Trend
-from bids_normmap.settings.declared import RECIPE
+from bids_normmap.settings.declared import RECIPE, Settings, flag
+from bids_normmap.settings.values import as_typed
 
 BUNDLED = Path(__file__).parents[1] / "data" / "reference_map.tsv"
 _MARKS = {
@@ -48,17 +52,25 @@ def read_map(path: Path) -> NormativeMap:
             "made. Copy the two files together."
         )
     try:
-        return _assembled(read_table(path), read_json(sidecar(path)))
+        stored = _assembled(read_table(path), read_json(sidecar(path)))
     except (KeyError, ValueError, TypeError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise BadInput(
             f"{path.name} with {sidecar(path).name} is not a whole map: {cause}. "
             "Copy both files again, or make them with `normmap fit`."
         ) from error
+    return replace(stored, name=f"the map {path.name}")
 
 
 def bundled_map() -> NormativeMap:
-    return read_map(BUNDLED)
+    return replace(read_map(BUNDLED), name="the bundled map")
+
+
+def named_map(choice: str) -> NormativeMap | None:
+    """The stored map that ``--normative-map`` names; None for ``auto`` and ``cohort``."""
+    if choice in ("auto", "cohort"):
+        return None
+    return bundled_map() if choice == "bundled" else read_map(Path(choice))
 
 
 def _assembled(table: pd.DataFrame, about: dict[str, Any]) -> NormativeMap:
@@ -105,3 +117,32 @@ def _check_figures(table: pd.DataFrame, features: list[str], rows: int) -> None:
     sound = np.isfinite(table["mean"] + table["sd"]) & (table["sd"] >= 0)
     if not ((withheld | sound) & (table["n"] > 0)).all():
         raise ValueError("an n, mean or SD is impossible")
+
+
+def describe_map(reference: Reference) -> dict[str, Any]:
+    """What a sidecar says of the map; its digest identifies it wherever the file may move."""
+    used, is_cohort = reference.map, cohort_of(reference) is not None
+    kind = "bundled" if used.digest == bundled_map().digest else "file"
+    return {
+        "kind": "cohort" if is_cohort else kind,
+        "n_subjects": used.n_subjects,
+        "subjects_left_out": is_cohort,
+        "scored_members": list(used.scored_members),
+        "scored_by_parent_region": used.by_parent,
+        "ages": reference.trend.ages if isinstance(reference, Adapted) else None,
+        "digest": used.digest,
+        "credit": used.credit,
+        **used.fit_settings,
+        "model": "lifespan" if isinstance(reference, Adapted) else "static",
+    }
+
+
+def fit_command(table_path: Path, map_path: Path, settings: Settings, credit: str | None) -> str:
+    """The command that makes this map again, but for ``--hold-out``, which would name subjects."""
+    words = ["normmap", "fit", table_path.name, map_path.name]
+    usual = Settings(preset=settings.preset)
+    words += ["--preset", settings.preset] if usual != Settings() else []
+    for name in (*RECIPE, "outlier_threshold", "mirror", "model"):
+        if (value := getattr(settings, name)) != getattr(usual, name):
+            words += [flag(name), *as_typed(value)]
+    return shlex.join(words + (["--credit", credit] if credit else []))

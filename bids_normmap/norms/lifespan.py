@@ -1,6 +1,7 @@
 """How age, sex and hospital bear on each feature (Woodhouse et al. 2025)."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import combinations
 from typing import Any
 
@@ -11,6 +12,7 @@ from scipy.stats import spearmanr
 
 from bids_normmap import notes
 from bids_normmap.errors import NoUsableInput
+from bids_normmap.norms.map import Fit
 from bids_normmap.norms.mixed import Mixed, Sample, fit_mixed, profile_interval
 from bids_normmap.norms.samples import PLACE, is_male, places
 
@@ -55,6 +57,15 @@ def lifespan_tables(rows: pd.DataFrame, features: Sequence[str]) -> dict[str, pd
     if "age" in models:
         tables["regions"] = list(regional_fits(mirrored(rows, features), features))
     return {name: pd.DataFrame(own) for name, own in tables.items() if own}
+
+
+def cohort_lifespan(fit: Fit) -> dict[str, pd.DataFrame]:
+    """The tables for the rows in a map; none without enough subjects who differ."""
+    rows = fit.table[fit.table["used"]]
+    if fit.map.n_subjects >= LEAST_SUBJECTS and rows[["age", "sex", "site"]].nunique().max() > 1:
+        with suppress(NoUsableInput):
+            return lifespan_tables(rows, fit.features)
+    return {}
 
 
 def _complete(rows: pd.DataFrame) -> tuple[pd.DataFrame, set[str]]:

@@ -45,6 +45,7 @@ class NormativeMap:
     command: str | None = None
     trend: Trend | None = None  # with it, ``table`` also has ADJUSTED
     members: tuple[str, ...] = ()  # a checksum of each subject's rows
+    name: str = "the map"  # in messages
     by_parent: bool = False  # whether it scores parts of its regions
     scored_members: tuple[str, ...] = ()  # those of the scored subjects whom it holds
 
@@ -132,13 +133,7 @@ def fit_map(
         table=_figures(values, settings.mirror),
         features=features,
         recipe=settings.recipe(),
-        fit_settings=dict(
-            zip(
-                FIT_SETTINGS,
-                (settings.outlier_threshold, settings.mirror, settings.model),
-                strict=True,
-            )
-        ),
+        fit_settings={name: getattr(settings, name) for name in FIT_SETTINGS},
         n_subjects=values.index.get_level_values("participant_id").nunique(),
         digest=digest(rows, features),
         members=tuple(sorted(subject_digests(rows, features).values())),

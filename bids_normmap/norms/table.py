@@ -31,7 +31,9 @@ SPELLINGS = {
     "region": ("region", "roi_names", "roi_name", "region_name", "roi", "region_id"),
 }
 _FACTS: tuple[Column, ...] = (*MARKS, "normative", "age", "age_onset", "sex", "site")
-SEGMENT = ["participant_id", "session", "segment"]
+SHARES = ("log-relative", "relative")  # the metrics whose features sum to 1
+EXAM = ["participant_id", "session"]
+SEGMENT = [*EXAM, "segment"]
 _OTHER_COLUMNS = re.compile(
     r"[xyz]|z_.*|unnamed.*|index|id|.*_(id|index|num)|roi_.*|age_.*|(ilae|engel).*|outcome|group"
     r"|used|session_rank|map_n|drs|offset|distance|onset|duration|run|spiking|lesion|soz|hemisphere"
@@ -81,10 +83,20 @@ def tidy_scores(table: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, 
     if z and "abnormality" not in table:
         notes.info(f"The abnormality is the largest |z| of {notes.listed(z, 12)}.")
         table["abnormality"] = table[z].abs().max(axis=1, skipna=False)
-    is_scored_set = table["set"] == "all" if "set" in table else None
-    return (
-        table[is_scored_set] if is_scored_set is not None and is_scored_set.any() else table
-    ), features
+    return scored_set(table), features
+
+
+def scored_set(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the set ``all``, where the table tells the sets apart."""
+    if "set" in table and (table["set"] == "all").any():
+        return table[table["set"] == "all"]
+    return table
+
+
+def sums_to_one(values: pd.DataFrame) -> bool | None:
+    """Whether the usual row does, roughly, as medians over channels need; None without rows."""
+    sums = values.dropna().sum(axis=1)
+    return bool(abs(sums.median() - 1) < 0.2) if len(sums) else None
 
 
 def _renamed(

@@ -8,7 +8,7 @@ import pandas as pd
 from bids_normmap.abnormality.lateralisation import lateralise
 from bids_normmap.abnormality.offset import offset_warning, whole_recording_offset
 from bids_normmap.abnormality.summary import summarise_regions
-from bids_normmap.abnormality.timecourse import summarise_timecourse
+from bids_normmap.abnormality.timecourse import WHEN, summarise_timecourse
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.norms.map import GOOD_COVERAGE
 from bids_normmap.norms.samples import OFFSET_LIMIT
@@ -18,7 +18,6 @@ from bids_normmap.report.score_charts import monitoring_figure, z_figure
 from bids_normmap.report.style import ABNORMALITY, Gallery, short
 
 MOST_ROWS = 30
-_WHEN = ["source", "onset", "elapsed", "period"]
 
 
 def answer(
@@ -100,7 +99,7 @@ def _warnings(scored: pd.DataFrame, about: dict[str, Any], subject: str) -> list
 
 def monitoring(source: ExamFolder, target: ExamFolder, gallery: Gallery) -> dict[str, Any] | None:
     course, regions = table_of(target, "timecourse"), table_of(target, "region_timecourse")
-    if course.empty or regions.drop(columns=_WHEN).isna().all().all():
+    if course.empty or regions.drop(columns=WHEN).isna().all().all():
         return None
     scores = table_of(target, "region_scores")
     resected = list(scores["region"][scores["resected"] == 1]) if len(scores) else []
@@ -110,7 +109,7 @@ def monitoring(source: ExamFolder, target: ExamFolder, gallery: Gallery) -> dict
     )
     draw = partial(
         monitoring_figure,
-        regions.drop(columns=_WHEN),
+        regions.drop(columns=WHEN),
         course,
         table_of(source, "timeline"),
         resected,

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.comparison.maps import compare_maps, read_side
+from bids_normmap.comparison.maps import compare_maps, read_compared_map
 from bids_normmap.comparison.runs import compare_runs
 from bids_normmap.derivatives.layout import group_folder
 from bids_normmap.errors import NoUsableInput, UsageError
@@ -14,27 +14,26 @@ from bids_normmap.errors import NoUsableInput, UsageError
 
 def compare(paths: Sequence[Path]) -> dict[str, pd.DataFrame]:
     """Output folders give their maps, and their D_RS where they have any."""
-    sides, runs = [], {}
+    compared, runs = [], {}
     for name, path in zip(_names(paths), paths, strict=True):
         if not path.is_dir():
-            sides.append(read_side(name, path))
+            compared.append(read_compared_map(name, path))
             continue
-        found = [
-            one
-            for kind in ("ieeg", "eeg")
-            if (one := group_folder(path, kind) / "normmap.tsv").exists()
-        ]
+        own = (group_folder(path, kind) / "normmap.tsv" for kind in ("ieeg", "eeg"))
+        found = [file for file in own if file.exists()]
         if not found:
             raise NoUsableInput(f"{path} holds no map. Run the group level first.")
-        sides += [read_side(name + f" {one.parent.name}" * (len(found) > 1), one) for one in found]
+        for file in found:
+            label = f"{name} {file.parent.name}" if len(found) > 1 else name
+            compared.append(read_compared_map(label, file))
         if found[0].parent.name == "ieeg":
             runs[name] = found[0].parent
-    if len(sides) < 2:
+    if len(compared) < 2:
         raise UsageError("Give two or more output folders or maps to compare.")
     tables, maps = compare_runs(runs) if len(runs) > 1 else {}, []
-    for other in sides[1:]:
+    for other in compared[1:]:
         try:
-            maps.append(compare_maps(sides[0], other))
+            maps.append(compare_maps(compared[0], other))
         except NoUsableInput as problem:
             notes.warn(str(problem))
     if not (tables or maps):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from bids_normmap import notes
 from bids_normmap.anatomy.catalogue import open_atlas, surface_atlas
+from bids_normmap.cohort.subjects import statuses
 from bids_normmap.dataset.index import ExamFiles, find_exams
 from bids_normmap.dataset.tables.clinical import read_clinical
 from bids_normmap.derivatives.clinical import write_clinical
@@ -15,12 +16,10 @@ from bids_normmap.settings import Settings
 from bids_normmap.settings.declared import flag
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.terminal import track
-from bids_normmap.workflows.exam import monitoring_of, process_exam
-from bids_normmap.workflows.per_exam.monitor import Chunk
+from bids_normmap.workflows.attempt import Attempt, ExamRunner
+from bids_normmap.workflows.monitoring import MonitoringJob, run_monitoring
 from bids_normmap.workflows.reports import own_exams, write_reports
-from bids_normmap.workflows.running.attempts import OUT_OF_MEMORY, Attempt, ExamRunner
-from bids_normmap.workflows.scalp import process_scalp
-from bids_normmap.workflows.summary import Summary, statuses
+from bids_normmap.workflows.summary import Summary
 
 
 def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary:
@@ -31,38 +30,47 @@ def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary
     with notes.collecting(), suppress(BadInput):  # the group level reports on these tables
         subjects = {exam.id.participant_id for exam in exams}
         write_clinical(output, read_clinical(bids_dir, subjects, settings), subjects)
-    process = process_scalp if settings.datatype == "eeg" else process_exam
-    run = ExamRunner(bids_dir.absolute(), output.absolute(), settings, process, monitoring_of)
 
-    attempts: dict[ExamFiles, Attempt] = {}
-    for exam, attempt in track(run_tasks(run, exams, settings), len(exams), "Exams"):
-        attempts[exam] = attempt or run.record_death(exam)
-        attempts[exam].log(exam.id)
-    if skipped := sum(one.skipped and not one.monitoring for one in attempts.values()):
-        notes.info(f"{skipped} exam(s) were up to date, and were left as they are.")
+    runner = ExamRunner(bids_dir.absolute(), output.absolute(), settings)
+    attempts = _run_exams(runner, exams, settings)
     records = {exam.id: attempts[exam].record for exam in exams}
+    jobs = [
+        MonitoringJob(runner.folder(exam), attempt.record, attempt.monitoring)
+        for exam, attempt in attempts.items()
+        if attempt.monitoring
+    ]
+    records |= run_monitoring(jobs, settings)
 
-    monitored = {exam: one.monitoring for exam, one in attempts.items() if one.monitoring}
-    problems = _compute([chunk for plan in monitored.values() for chunk in plan.chunks], settings)
-    for exam, plan in monitored.items():
-        problem = next((problems[chunk] for chunk in plan.chunks if chunk in problems), None)
-        records[exam.id] = run.finish_monitoring(exam, attempts[exam], problem)
-
-    due = {
-        exam.id.participant_id
-        for exam, one in attempts.items()
-        if not (one.skipped and report_file(output, exam.id.participant_id).exists())
-    }
-    write_reports(
-        output,
-        {subject: own_exams(output, subject) for subject in sorted(due)},
-        settings,
-    )
+    due = _reports_due(output, attempts)
+    write_reports(output, {subject: own_exams(output, subject) for subject in due}, settings)
     outputs = {"Channel tables, band power": output / "sub-*"}
-    outputs |= {} if settings.skip_reports else {"Quality checks": report_file(output, "sub-*")}
-    return Summary(
-        statuses(records), outputs, any(record.unreadable for record in records.values())
-    )
+    if not settings.skip_reports:
+        outputs["Quality checks"] = report_file(output, "sub-*")
+    unreadable = any(record.unreadable for record in records.values())
+    return Summary(statuses(records), outputs, unreadable)
+
+
+def _run_exams(
+    runner: ExamRunner, exams: list[ExamFiles], settings: Settings
+) -> dict[ExamFiles, Attempt]:
+    attempts = {}
+    for exam, attempt in track(run_tasks(runner.run, exams, settings), len(exams), "Exams"):
+        attempts[exam] = attempt or runner.record_death(exam)
+        attempts[exam].log(exam.id)
+    skipped = sum(attempt.up_to_date and not attempt.monitoring for attempt in attempts.values())
+    if skipped:
+        notes.info(f"{skipped} exam(s) were up to date, and were left as they are.")
+    return attempts
+
+
+def _reports_due(output: Path, attempts: dict[ExamFiles, Attempt]) -> list[str]:
+    """The subjects with new results, or without a report."""
+    subjects = {
+        exam.id.participant_id
+        for exam, attempt in attempts.items()
+        if not (attempt.up_to_date and report_file(output, exam.id.participant_id).exists())
+    }
+    return sorted(subjects)
 
 
 def _checked(settings: Settings) -> Settings:
@@ -78,21 +86,3 @@ def _checked(settings: Settings) -> Settings:
     if settings.continuous:
         notes.warn("--continuous follows intracranial EEG only.")
     return settings.changed(continuous=False)
-
-
-def _compute(chunks: list[Chunk], settings: Settings) -> dict[Chunk, str]:
-    """Compute the chunks that an earlier run has not; returns why each failure failed."""
-    due = [chunk for chunk in chunks if not chunk.path.exists()]
-    if len(due) < len(chunks):
-        notes.info(f"Monitoring resumes with {len(chunks) - len(due)} of {len(chunks)} parts done.")
-    results = track(run_tasks(_try_chunk, due, settings), len(due), "Monitoring")
-    died = f"Its worker process died. {OUT_OF_MEMORY}"
-    return {chunk: problem or died for chunk, problem in results if problem != ""}
-
-
-def _try_chunk(chunk: Chunk) -> str:
-    try:
-        chunk.compute()
-    except BadInput as error:
-        return str(error)
-    return ""

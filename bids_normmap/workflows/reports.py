@@ -1,11 +1,14 @@
 """Writing the reports after a level. A report that fails costs no result."""
 
 import traceback
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from bids_normmap import notes
+from bids_normmap.cohort.gather import Cohort
 from bids_normmap.derivatives.files import writing
 from bids_normmap.derivatives.folders import locked
 from bids_normmap.derivatives.layout import ExamFolder, exam_folders, report_file
@@ -17,9 +20,23 @@ from bids_normmap.terminal import track
 Exams = Sequence[tuple[ExamFolder, ExamFolder]]  # where each one's band power lies, and its scores
 
 
+class Written(NamedTuple):
+    fault: str | None = None  # the traceback, if the report failed
+
+
 def own_exams(output: Path, subject: str) -> Exams:
-    found = (one for kind in ("ieeg", "eeg") for one in exam_folders(output, kind, subject))
-    return [(one, one) for one in found if one.file("record").exists()]
+    found = [*exam_folders(output, "ieeg", subject), *exam_folders(output, "eeg", subject)]
+    return [(folder, folder) for folder in found if folder.file("record").exists()]
+
+
+def cohort_exams(output: Path, cohort: Cohort) -> dict[str, Exams]:
+    """By subject. A pooled one's band power lies in their hospital's folder."""
+    pooled, targets = defaultdict(list), cohort.targets(output)
+    for exam, source in cohort.sources.items():
+        if source.root != output and source.file("record").exists():
+            pooled[exam.participant_id].append((source, targets[exam]))
+    subjects = dict.fromkeys(exam.participant_id for exam in cohort.sources)
+    return {subject: pooled.get(subject) or own_exams(output, subject) for subject in subjects}
 
 
 def write_reports(
@@ -27,7 +44,7 @@ def write_reports(
 ) -> None:
     """Without reports, those that the run has outdated are removed."""
     with writing(output):
-        for name in [*subjects, *["group"] * group]:
+        for name in [*subjects, "group"] if group else subjects:
             report_file(output, name).unlink(missing_ok=True)
     if settings.skip_reports:
         return
@@ -44,13 +61,13 @@ def write_reports(
             "group",
             _attempt(report_file(output, "group"), partial(_group_report, reported=reported)),
         )
-    for (path, _), problem in track(
+    for (path, _), written in track(
         run_tasks(_subject_report, tasks, settings), len(tasks), "Reports"
     ):
-        _check(path.stem, problem)
+        _check(path.stem, written)
 
 
-def _subject_report(task: tuple[Path, Exams]) -> str:
+def _subject_report(task: tuple[Path, Exams]) -> Written:
     from bids_normmap.report.subject import write_subject_report  # matplotlib is slow to import
 
     return _attempt(task[0], partial(write_subject_report, exams=task[1]))
@@ -62,19 +79,18 @@ def _group_report(path: Path, reported: set[str]) -> None:
     write_group_report(path, reported)
 
 
-def _attempt(path: Path, write: Callable[[Path], None]) -> str:
-    """The traceback, if it fails."""
+def _attempt(path: Path, write: Callable[[Path], None]) -> Written:
     try:
         with locked(path.parent, path.name):
             write(path)
     except CannotWrite:
         raise
     except Exception:
-        return traceback.format_exc()
-    return ""
+        return Written(traceback.format_exc())
+    return Written()
 
 
-def _check(name: str, problem: str | None) -> None:
-    if problem != "":
-        notes.log.debug("%s", problem or "Its worker process died.")
+def _check(name: str, written: Written | None) -> None:
+    if written is None or written.fault:
+        notes.log.debug("%s", written.fault if written else "Its worker process died.")
         notes.warn(f"{name}.html could not be made; the tables are whole. The log has the cause.")

@@ -6,8 +6,7 @@ from hypothesis import strategies as st
 from scipy.stats import wilcoxon
 
 from bids_normmap.abnormality.resection import drs, drs_of_rows
-from bids_normmap.abnormality.timecourse import summarise_timecourse
-from bids_normmap.workflows.per_cohort.timecourses import monitoring_statistics
+from bids_normmap.abnormality.timecourse import monitoring_statistics, summarise_timecourse
 
 
 @given(st.integers(0, 999))

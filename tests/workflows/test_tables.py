@@ -4,9 +4,9 @@ import pytest
 
 from bids_normmap import notes
 from bids_normmap.derivatives.files import read_json, read_table
-from bids_normmap.derivatives.maps import read_map
+from bids_normmap.derivatives.maps import bundled_map, describe_map, named_map, read_map
 from bids_normmap.errors import BadInput, NoUsableInput, UsageError
-from bids_normmap.norms.choice import choose_map, describe_map
+from bids_normmap.norms.choice import choose_reference
 from bids_normmap.norms.map import fit_map
 from bids_normmap.settings import Settings
 from bids_normmap.workflows.table import fit_table, score_table
@@ -38,7 +38,8 @@ def scored(path, **settings):
 )
 def test_the_choice_of_map(subjects, options, kind):
     settings = Settings(**options)
-    chosen = choose_map(fit_map(cohort(subjects), BANDS, settings), settings)
+    fit = fit_map(cohort(subjects), BANDS, settings)
+    chosen = choose_reference(fit, settings, bundled_map(), named_map(settings.normative_map))
     assert describe_map(chosen)["kind"] == kind
 
 

@@ -1,0 +1,34 @@
+"""A row for each exam with how it ended, and for each subject with their results."""
+
+import pandas as pd
+
+from bids_normmap.abnormality.summary import PLAIN, first_and_spread
+from bids_normmap.cohort.gather import Cohort
+from bids_normmap.dataset.index import ExamId
+from bids_normmap.derivatives.records import Record
+from bids_normmap.norms.table import EXAM
+
+
+def statuses(records: dict[ExamId, Record]) -> pd.DataFrame:
+    rows = [(exam.participant_id, exam.session, r.status, r.reason) for exam, r in records.items()]
+    return pd.DataFrame(
+        rows, columns=["participant_id", "session", "status", "reason"], dtype=object
+    )
+
+
+def subject_table(cohort: Cohort, segments: pd.DataFrame, followed: pd.DataFrame) -> pd.DataFrame:
+    """Each subject's first segment, of their first exam with a D_RS, or else with a score."""
+    baselines = [name for name in segments if name.startswith(PLAIN)]
+    first = first_and_spread(segments.drop(columns=baselines), EXAM)
+    exams = statuses(cohort.records).merge(first, "left", EXAM).merge(followed, "left", EXAM)
+    lacking = (exams["status"] != "ok").astype(int) + exams[["n_regions", "drs"]].isna().sum(axis=1)
+    best_first = exams.loc[lacking.sort_values(kind="stable").index]
+    subjects = best_first.drop_duplicates("participant_id").sort_index()
+
+    subjects.loc[subjects["n_regions"] == 0, "reason"] = "the map covers none of their regions"
+    is_unscored = subjects["n_regions"].isna() & (subjects["status"] == "ok")
+    if cohort.settings.score_filter:
+        subjects.loc[is_unscored, "reason"] = "no segment passes --score-filter"
+    else:
+        subjects.loc[is_unscored, "reason"] = "no segment"
+    return subjects.join(cohort.people[["outcome", "ilae", "engel"]], on="participant_id")

@@ -1,0 +1,51 @@
+"""The cohort's monitored exams, each followed over time."""
+
+from functools import partial
+
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.abnormality.timecourse import TimeCourse, score_windows, summarise_timecourse
+from bids_normmap.cohort.gather import Cohort
+from bids_normmap.dataset.index import ExamId
+from bids_normmap.derivatives.files import read_table
+from bids_normmap.derivatives.group import Followed
+from bids_normmap.derivatives.monitoring import read_monitoring
+from bids_normmap.errors import BadInput
+from bids_normmap.norms.reference import Reference
+from bids_normmap.norms.table import EXAM
+
+
+def follow_cohort(cohort: Cohort, reference: Reference) -> Followed:
+    rows, courses = [], {}
+    for exam in _monitored(cohort):
+        follow = partial(_follow, cohort, exam, reference)
+        try:
+            course = follow().drs
+        except BadInput as error:
+            notes.warn(f"{exam} has no time course: {error}")
+            continue
+        courses[exam] = follow
+        statistics = summarise_timecourse(course["drs"].to_numpy(), course["period"].to_numpy())
+        rows.append({"participant_id": exam.participant_id, "session": exam.session} | statistics)
+    exams = pd.DataFrame(rows) if rows else pd.DataFrame(columns=EXAM, dtype=object)
+    return Followed(exams, courses)
+
+
+def _monitored(cohort: Cohort) -> list[ExamId]:
+    exams = [exam for exam, record in cohort.usable.items() if record.continuous]
+    if not cohort.settings.score_filter:
+        return exams
+    scored = set(cohort.rows("region_power", "all")[EXAM].itertuples(False, None))
+    return [exam for exam in exams if (exam.participant_id, exam.session) in scored]
+
+
+def _follow(cohort: Cohort, exam: ExamId, reference: Reference) -> TimeCourse:
+    source, settings = cohort.sources[exam], cohort.settings
+    if not source.file("monitoring").exists():
+        raise BadInput("its monitoring is unfinished. Run the participant level with --continuous.")
+    windows, names = read_monitoring(source.file("monitoring"))
+    if names["reference"] != settings.reference:
+        raise BadInput(f"it has the {names['reference']} reference, unlike the map.")
+    channels = read_table(source.file("channels")).set_index("name")
+    return score_windows(exam.participant_id, windows, names, channels, reference, settings)

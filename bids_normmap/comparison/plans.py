@@ -1,0 +1,97 @@
+"""Candidate resections, from masks and from tables of channels or regions."""
+
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.abnormality.resection import resected_regions
+from bids_normmap.anatomy.regions import canonical_part, parent
+from bids_normmap.anatomy.volume import read_volume
+from bids_normmap.dataset.contacts import names
+from bids_normmap.dataset.contacts.spaces import template_of_image
+from bids_normmap.dataset.tables import cells
+from bids_normmap.dataset.tables.text import read_columns
+from bids_normmap.derivatives.files import read_json, read_table, sidecar
+from bids_normmap.derivatives.layout import EXAM_FILES
+from bids_normmap.errors import BadInput
+from bids_normmap.imaging.masks import as_mask, with_mask
+from bids_normmap.settings import Settings
+
+
+class Plan(NamedTuple):
+    name: str
+    kind: Literal["region", "name"]  # the column of the scores that its members are found in
+    members: list[str]
+
+
+def read_plans(path: Path, scores: Path, sampled: set[str], settings: Settings) -> list[Plan]:
+    """``sampled`` holds the regions in ``scores``, beside which the patient's channels lie."""
+    if path.name.endswith((".nii", ".nii.gz", ".mgz")):
+        return [Plan(path.name.partition(".")[0], "name", _near_mask(path, scores, settings))]
+    table = read_columns(path, []).rename(columns={"channel": "name"})
+    if not {"name", "region"} & set(table):
+        raise BadInput(
+            f"{path.name} needs a column name (a channel's) or region, and may have plan."
+        )
+    kind: Literal["region", "name"] = "name" if "name" in table else "region"
+    if "resected" in table:
+        marks = cells.parsed(table["resected"], cells.flag, path.name, "Write 1 or 0 there.")
+        table[kind] = table[kind].where(list(map(bool, marks)))
+    given = table[kind].dropna()
+    if kind == "name":
+        known = names.match(given.unique(), read_table(_beside(scores, "channels"))["name"])
+    else:
+        known = _match_regions(given, sampled, path.name)
+    if unknown := sorted(set(given) - set(known)):
+        raise BadInput(f"{path.name}: there is no {notes.listed(unknown)}. Correct the name.")
+    plan_names = table.reindex(columns=["plan"])["plan"].astype(object).ffill().fillna(path.stem)
+    by_plan = given.map(known).groupby(plan_names, sort=False)
+    return [Plan(str(name), kind, list(members)) for name, members in by_plan]
+
+
+def removed_regions(
+    plan: Plan, regions: pd.DataFrame, segment: float, scores: Path, settings: Settings
+) -> pd.Series:
+    """Which of one segment's rows the plan removes."""
+    region = regions["region"]
+    if plan.kind == "region":
+        return region.isin(plan.members) | region.map(parent).isin(plan.members)
+    channels = read_table(_beside(scores, "channel_scores"))
+    channels = channels[channels["segment"] == segment]
+    channels = channels.assign(resected=channels["name"].isin(plan.members))
+    return region.map(resected_regions(channels, settings)).astype("boolean").fillna(False)
+
+
+def _match_regions(given: pd.Series, sampled: set[str], file_name: str) -> dict[str, str]:
+    spelled = {label: label if label in sampled else canonical_part(label) for label in given}
+    known = {label: region for label, region in spelled.items() if region}
+    if all(parent(region) == region for region in sampled):  # whole regions cannot be split
+        known = {label: region for label, region in known.items() if parent(region) == region}
+    if unseen := sorted(set(known.values()) - sampled - set(map(parent, sampled))):
+        notes.warn(f"{file_name}: no electrode lies in {notes.listed(unseen)}.")
+    return known
+
+
+def _near_mask(path: Path, scores: Path, settings: Settings) -> list[str]:
+    table = _beside(scores, "channels")
+    space, template = read_json(sidecar(table))["Space"], template_of_image(path.name)
+    if template != ("MNI152" if space == "MNI152" else None):
+        raise BadInput(
+            f"The contacts are in {space}, and {path.name} is not. A mask in a template's space "
+            "says so in its name: plan_space-MNI152_mask.nii.gz."
+        )
+    channels = read_table(table).set_index("name").assign(resected=pd.Series(dtype="boolean"))
+    near = with_mask(channels, "resected", as_mask(read_volume(path)), settings.resection_distance)
+    return list(near.index[near["resected"].fillna(False)])
+
+
+def _beside(scores: Path, kind: str) -> Path:
+    prefix = scores.name.removesuffix(EXAM_FILES["region_scores"])
+    if not (path := scores.with_name(prefix + EXAM_FILES[kind])).exists():
+        raise BadInput(
+            f"Channels and masks need the subject's _{EXAM_FILES[kind]} beside {scores.name}. "
+            "List regions instead."
+        )
+    return path

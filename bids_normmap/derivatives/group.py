@@ -1,0 +1,137 @@
+"""What the group level finds, and the files that hold it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.abnormality.scores import Scores
+from bids_normmap.abnormality.timecourse import TimeCourse
+from bids_normmap.dataset.index import ExamId
+from bids_normmap.derivatives.files import write_table
+from bids_normmap.derivatives.folders import replacing
+from bids_normmap.derivatives.layout import ExamFolder, group_folder
+from bids_normmap.derivatives.maps import describe_map, write_map
+from bids_normmap.derivatives.scores import write_exam_scores, write_timecourse
+from bids_normmap.derivatives.statistics import write_lifespan, write_statistics
+from bids_normmap.errors import UsageError
+from bids_normmap.norms.map import Fit, NormativeMap
+from bids_normmap.norms.reference import Reference, cohort_of
+from bids_normmap.norms.samples import labels
+from bids_normmap.norms.table import EXAM
+from bids_normmap.settings import Settings
+from bids_normmap.spectra.metrics import feature_names, feature_unit
+from bids_normmap.terminal import track
+
+
+class Followed(NamedTuple):
+    """A time course is made again when it is written: a cohort's would not fit in memory."""
+
+    exams: pd.DataFrame  # a row of statistics for each
+    courses: Mapping[ExamId, Callable[[], TimeCourse]]
+
+
+class ScalpFindings(NamedTuple):
+    sides: pd.DataFrame  # by subject
+    tests: pd.DataFrame | None  # by temporal region; None with under two patients
+    statistics: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class GroupResults:
+    settings: Settings
+    fit: Fit
+    map: NormativeMap  # the cohort's own, complete for use elsewhere
+    scores: Scores
+    followed: Followed
+    subjects: pd.DataFrame
+    scalp: ScalpFindings | None
+    lifespan: dict[str, pd.DataFrame]
+    statistics: dict[str, dict[str, Any]]  # by file name, without .json
+    warnings: list[str]
+    no_result: str | None  # why there is neither a map nor a score
+
+
+def check_replaceable(output: Path, reference: Reference, settings: Settings) -> None:
+    """The run is about to replace the earlier one's results."""
+    folder = group_folder(output, settings.datatype)
+    holds_the_map = Path(settings.normative_map).resolve().parent == folder.resolve()
+    if holds_the_map and not cohort_of(reference):
+        raise UsageError(
+            f"This run would replace the map that it scores against, in {folder}. Copy "
+            "normmap.tsv and normmap.json elsewhere, and give the copy in --normative-map."
+        )
+    is_selection = settings.participant_label or settings.session_label
+    if is_selection and (folder / "subjects.tsv").exists():
+        notes.warn("The group's earlier tables and map are replaced by those of this selection.")
+
+
+def write_group(output: Path, results: GroupResults, targets: dict[ExamId, ExamFolder]) -> None:
+    """``targets`` says where each exam's scores go."""
+    settings = results.settings
+    about = {
+        "Settings": settings.values("signal", "group"),
+        "Features": feature_names(settings),
+        "FeatureUnit": feature_unit(settings),
+        "NormativeMap": describe_map(results.scores.reference),
+    }
+    with replacing(group_folder(output, settings.datatype)) as draft:
+        _write_cohort(draft, results, about)
+        _write_exams(targets, results, about)
+
+
+def write_statuses(
+    output: Path, statuses: pd.DataFrame, targets: dict[ExamId, ExamFolder], datatype: str
+) -> None:
+    """When no exam is usable: say why of each, and remove the earlier run's scores."""
+    with replacing(group_folder(output, datatype)) as draft:
+        write_table(draft / "subjects.tsv", statuses, {})
+        for folder in targets.values():
+            write_exam_scores(folder, {}, {})
+            write_timecourse(folder, None, {})
+
+
+def _write_cohort(folder: Path, results: GroupResults, about: dict[str, Any]) -> None:
+    if results.scalp:
+        write_statistics(folder / "scalp.json", results.scalp.statistics)
+        if results.scalp.tests is not None:
+            write_table(folder / "lateralisation.tsv", results.scalp.tests, about)
+    about = about | {"Sources": ["sub-*/**/*_bandpower.tsv"]}
+    write_lifespan(folder, results.lifespan, about)
+    write_map(folder / "normmap.tsv", results.map, sources=["normative_table.tsv"])
+    for name, content in results.statistics.items():
+        write_statistics(folder / f"{name}.json", content)
+
+    rows = results.fit.table
+    is_in_map = rows["normative"] & ~labels(rows).isin(results.settings.hold_out)
+    tables = {
+        "normative_table": rows.assign(normative=is_in_map),
+        "drs": results.scores.segments,
+        "subjects": results.subjects,
+    }
+    about["Warnings"] = results.warnings
+    for name, table in tables.items():
+        write_table(folder / f"{name}.tsv", table.replace({"session": {"": None}}), about)
+
+
+def _write_exams(
+    targets: dict[ExamId, ExamFolder], results: GroupResults, about: dict[str, Any]
+) -> None:
+    scores = {"region_scores": results.scores.regions, "channel_scores": results.scores.channels}
+    by_exam = {
+        kind: dict(iter(table.groupby(EXAM))) for kind, table in scores.items() if table is not None
+    }
+    for exam, folder in track(targets.items(), len(targets), "Writing scores"):
+        key = exam.participant_id, exam.session
+        tables = {kind: exams.get(key) for kind, exams in by_exam.items()}
+        write_exam_scores(folder, tables, about | _age(results, exam))
+        follow = results.followed.courses.get(exam)
+        write_timecourse(folder, follow() if follow else None, about)
+
+
+def _age(results: GroupResults, exam: ExamId) -> dict[str, float]:
+    age = results.fit.people["age"].get(exam.subject)
+    return {"Age": float(age)} if results.settings.model == "lifespan" and pd.notna(age) else {}

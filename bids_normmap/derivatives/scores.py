@@ -1,0 +1,48 @@
+"""Tables of scores: an exam's, and a user's own table with its scores beside it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bids_normmap.abnormality.timecourse import WHEN, TimeCourse
+from bids_normmap.dataset.tables.text import key
+from bids_normmap.derivatives.files import remove_table, write_table
+from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.norms.table import EXAM
+
+POWER_OF = {"region_scores": "region_power", "channel_scores": "channel_power"}
+
+
+def write_exam_scores(
+    folder: ExamFolder, tables: Mapping[str, pd.DataFrame | None], about: dict[str, Any]
+) -> None:
+    """``tables`` is by kind of file. Where there is none, an earlier run's is removed."""
+    for kind, power in POWER_OF.items():
+        if (rows := tables.get(kind)) is None:
+            remove_table(folder.file(kind))
+        else:
+            rows = rows.drop(columns=[*EXAM, *about["Features"]])
+            write_table(folder.file(kind), rows, about | {"Sources": [folder.file(power).name]})
+
+
+def write_timecourse(folder: ExamFolder, course: TimeCourse | None, about: dict[str, Any]) -> None:
+    """Without a time course, an earlier run's is removed."""
+    if course is None:
+        remove_table(folder.file("timecourse"))
+        remove_table(folder.file("region_timecourse"))
+        return
+    about = about | {"Sources": [folder.file("monitoring").name]}
+    meaning = {"Description": "The region's abnormality: its largest |z| over features"}
+    regions = dict.fromkeys(course.regions.columns.drop(WHEN), meaning)
+    write_table(folder.file("timecourse"), course.drs, about)
+    write_table(folder.file("region_timecourse"), course.regions, regions | about)
+
+
+def write_beside(
+    path: Path, written: pd.DataFrame, scores: pd.DataFrame, about: dict[str, Any]
+) -> None:
+    """The user's own rows and columns, less any older scores, and then ``scores``."""
+    outdated = [name for name in written if key(name) in map(key, scores)]
+    write_table(path, pd.concat([written.drop(columns=outdated), scores], axis=1), about)

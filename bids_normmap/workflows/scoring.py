@@ -1,0 +1,39 @@
+"""Pipeline E, which the group level, ``normmap score`` and the API share."""
+
+import pandas as pd
+
+from bids_normmap.abnormality.offset import segment_offsets
+from bids_normmap.abnormality.scores import Scores, score
+from bids_normmap.abnormality.summary import PLAIN, RESULTS, summarise_segments
+from bids_normmap.derivatives.maps import bundled_map, named_map
+from bids_normmap.norms.choice import choose_reference
+from bids_normmap.norms.map import Fit, NormativeMap
+from bids_normmap.norms.table import SEGMENT, scored_set
+from bids_normmap.settings import Settings
+
+MOST_BASELINES = 12  # features; a spectrum's bins are too many to list
+
+
+def score_regions(
+    fit: Fit,
+    regions: pd.DataFrame,
+    channels: pd.DataFrame | None,
+    settings: Settings,
+    given_map: NormativeMap | None = None,
+) -> Scores:
+    """``fit`` is the map of the same subjects' normative rows, which may become the reference."""
+    named = given_map or named_map(settings.normative_map)
+    reference = choose_reference(fit, settings, bundled_map(), named)
+    regions = score(regions, reference, settings)
+    if channels is not None:
+        channels = score(channels, reference, settings)
+    return Scores(reference, regions, channels, _segments(scored_set(regions), fit.features))
+
+
+def _segments(regions: pd.DataFrame, features: list[str]) -> pd.DataFrame:
+    keys = [name for name in SEGMENT if name in regions]
+    rows = regions.sort_values(keys, kind="stable")
+    baselines = features if len(features) <= MOST_BASELINES else []
+    segments = summarise_segments(rows, baselines).join(segment_offsets(rows, features))
+    columns = [*keys, *RESULTS, "offset", "offset_band", "dice", *(PLAIN + b for b in baselines)]
+    return segments.reindex(columns=columns)

@@ -1,1 +1,0 @@
-"""The commands of ``normmap``: the same steps on plain files."""

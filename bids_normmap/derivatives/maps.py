@@ -52,18 +52,17 @@ def read_map(path: Path) -> NormativeMap:
             "made. Copy the two files together."
         )
     try:
-        stored = _assembled(read_table(path), read_json(sidecar(path)))
+        return _assembled(read_table(path), read_json(sidecar(path)))
     except (KeyError, ValueError, TypeError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise BadInput(
             f"{path.name} with {sidecar(path).name} is not a whole map: {cause}. "
             "Copy both files again, or make them with `normmap fit`."
         ) from error
-    return replace(stored, name=f"the map {path.name}")
 
 
 def bundled_map() -> NormativeMap:
-    return replace(read_map(BUNDLED), name="the bundled map")
+    return read_map(BUNDLED)
 
 
 def named_map(choice: str) -> NormativeMap | None:

@@ -1,6 +1,7 @@
 """Which map a run is scored against."""
 
 from dataclasses import replace
+from pathlib import Path
 
 from bids_normmap import notes
 from bids_normmap.anatomy.regions import REGION_IDS, parent
@@ -20,7 +21,7 @@ def choose_reference(
     """``fit`` is that of the scored data, and ``named`` the map that the user asked for."""
     base: NormativeMap | Fit
     if named:
-        base = _stored(named, fit, settings)
+        base = _stored(named, _name(named, bundled, settings), fit, settings)
     elif settings.normative_map == "cohort":
         base = _cohort(fit, "as asked")
     else:
@@ -33,9 +34,15 @@ def choose_reference(
     return reference
 
 
-def _stored(stored: NormativeMap, fit: Fit, settings: Settings) -> NormativeMap | Fit:
+def _name(named: NormativeMap, bundled: NormativeMap, settings: Settings) -> str:
+    if named.digest == bundled.digest:
+        return "the bundled map"
+    path = Path(settings.normative_map)
+    return f"the map {path.name}" if path.suffix else "the map"
+
+
+def _stored(stored: NormativeMap, name: str, fit: Fit, settings: Settings) -> NormativeMap | Fit:
     """A map made earlier, if it suits the data of ``fit``; refitted if it was made from them."""
-    name = stored.name
     if found := _mismatches(stored, fit, settings):
         raise UsageError(
             f"These data were made otherwise than {name} (the data against the map): "
@@ -76,7 +83,7 @@ def _automatic(fit: Fit, settings: Settings, bundled: NormativeMap) -> Normative
         return _cohort(fit, "since the bundled map is intracranial")
     if found := _mismatches(bundled, fit, settings):
         return _cohort(fit, f"since the data differ from the bundled map in {'; '.join(found)}")
-    return _stored(bundled, fit, settings)
+    return _stored(bundled, "the bundled map", fit, settings)
 
 
 def _cohort(fit: Fit, reason: str) -> Fit:

@@ -45,7 +45,6 @@ class NormativeMap:
     command: str | None = None
     trend: Trend | None = None  # with it, ``table`` also has ADJUSTED
     members: tuple[str, ...] = ()  # a checksum of each subject's rows
-    name: str = "the map"  # in messages
     by_parent: bool = False  # whether it scores parts of its regions
     scored_members: tuple[str, ...] = ()  # those of the scored subjects whom it holds
 

@@ -1,12 +1,15 @@
 """An exam's record: how the participant level ended, with which settings, and what it noted."""
 
-from dataclasses import dataclass, field
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from bids_normmap.derivatives.files import read_json, write_json
+from bids_normmap.derivatives.folders import locked
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.errors import BadInput
 from bids_normmap.notes import Note
+from bids_normmap.settings import Settings
 from bids_normmap.version import __version__
 
 Status = Literal["ok", "excluded", "failed"]
@@ -25,6 +28,14 @@ class Record:
     continuous: bool = False
     images: dict[str, list[str]] = field(default_factory=dict)  # paths in the dataset, by kind
     version: str = __version__
+
+    def failed(self, reason: str) -> "Record":
+        return replace(self, status="failed", reason=reason, unreadable=True)
+
+
+def locked_exam(folder: ExamFolder) -> AbstractContextManager[None]:
+    """Hold it from reading an exam's record until its results are written."""
+    return locked(folder.root, f"{folder.exam}_{folder.datatype}")
 
 
 def write_record(folder: ExamFolder, record: Record) -> None:
@@ -68,3 +79,7 @@ def damaged_outputs(folder: ExamFolder, record: Record) -> list[str]:
     """The files that the record lists and that are now gone or of another size."""
     sizes = {path.name: path.stat().st_size for path in folder.path.glob("sub-*")}
     return [name for name, size in record.outputs.items() if sizes.get(name) != size]
+
+
+def recorded_settings(settings: Settings) -> dict[str, Any]:
+    return settings.values("input", "signal") | {"preset": settings.preset}

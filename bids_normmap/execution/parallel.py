@@ -7,27 +7,38 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from bids_normmap.execution.cluster import run_on_cluster
 from bids_normmap.execution.machine import keep_freed_memory, usable_cpus
-from bids_normmap.settings import Settings
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+OUT_OF_MEMORY = "It probably ran out of memory. Lower --nprocs, or ask for more memory."
+PRELOAD = "bids_normmap.workflows.participant"  # imported once, for all workers
+
+
+class Resources(Protocol):
+    """Where tasks may run: on a Dask ``scheduler``, or else in ``nprocs`` local processes."""
+
+    @property
+    def nprocs(self) -> int: ...
+
+    @property
+    def scheduler(self) -> str | None: ...
 
 
 def run_tasks(
-    work: Callable[[Task], Result], tasks: Sequence[Task], settings: Settings
+    work: Callable[[Task], Result], tasks: Sequence[Task], resources: Resources
 ) -> Iterator[tuple[Task, Result | None]]:
     """Each task with its result, as they finish; None for one that kills its worker even alone."""
-    if settings.scheduler and tasks:
-        yield from run_on_cluster(work, tasks, settings.scheduler)
+    if resources.scheduler and tasks:
+        yield from run_on_cluster(work, tasks, resources.scheduler)
         return
-    nprocs = min(settings.nprocs, usable_cpus())
-    if settings.nprocs == 1 or len(tasks) < 2:
+    nprocs = min(resources.nprocs, usable_cpus())
+    if resources.nprocs == 1 or len(tasks) < 2:
         keep_freed_memory()
         with threadpool_limits(1):
             yield from ((task, work(task)) for task in tasks)
@@ -63,7 +74,7 @@ def _context() -> Any:
     if "forkserver" not in multiprocessing.get_all_start_methods():
         return multiprocessing.get_context("spawn")
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["bids_normmap.workflows.participant"])
+    context.set_forkserver_preload([PRELOAD])
     return context
 
 

@@ -77,9 +77,10 @@ def analyse(
     signal, names = _drop(signal, names, dead, dropped)
     transform = Transform.plan(signal.shape[1], rate, settings.resample, settings.passband[0])
     bins = transform.forward(signal, recorded)
-    known = Levels(*(np.delete(one, list(dead)) for one in levels)) if recorded.all() else None
+    known = Levels(*(np.delete(level, list(dead)) for level in levels)) if recorded.all() else None
     test = NoiseTest(signal, recorded, bins, transform, mains, channel_set == "all", known)
-    noisy = test.noisy(settings.noise_thresholds[: 1 + thorough])
+    rounds = 2 if thorough else 1
+    noisy = test.noisy(settings.noise_thresholds[:rounds])
     bins, names = _drop(bins, names, noisy, dropped)
     if thorough:
         samples = np.delete(signal, list(noisy), axis=0).compress(recorded, axis=1)

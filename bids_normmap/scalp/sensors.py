@@ -10,9 +10,11 @@ import pandas as pd
 from scipy.spatial.transform import Rotation
 
 from bids_normmap import notes
-from bids_normmap.dataset.contacts.digitised import LANDMARKS, Digitised
+from bids_normmap.dataset.contacts.digitised import LANDMARKS, Digitised, read_digitised
 from bids_normmap.dataset.contacts.electrodes import XYZ
+from bids_normmap.dataset.exam import Exam
 from bids_normmap.errors import Excluded
+from bids_normmap.measurement.channels import COLUMNS
 
 OLDER_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 LEAST_CHANNELS = 16
@@ -87,9 +89,42 @@ def _carried(points: pd.DataFrame, source: pd.DataFrame, target: pd.DataFrame) -
 
 
 def require_sensors(count: int, unplaced: Sequence[str] = ()) -> None:
-    if count < LEAST_CHANNELS:
-        unknown = f"; {notes.listed(unplaced, 4)} name no 10-05 place against a common reference"
-        raise Excluded(
-            f"{count} scalp channels are good and have a place, and source estimates need "
-            f"{LEAST_CHANNELS}{unknown * bool(len(unplaced))}"
-        )
+    if count >= LEAST_CHANNELS:
+        return
+    reason = (
+        f"{count} scalp channels are good and have a place, and source estimates need "
+        f"{LEAST_CHANNELS}"
+    )
+    if unplaced:
+        reason += f"; {notes.listed(unplaced, 4)} name no 10-05 place against a common reference"
+    raise Excluded(reason)
+
+
+def places_to_model(channels: pd.DataFrame, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The (places, 3) mm that a lead field is computed for, and the row of each of ``names``.
+
+    Sensors at standard places get the whole system, so that one lead field serves every exam.
+    """
+    if channels["standard"].notna().any():
+        places, labels = standard_places(), list(channels["standard"][names])
+    else:
+        places, labels = channels[XYZ].dropna().round(1), names
+    return places.to_numpy(), places.index.get_indexer(labels)
+
+
+def sensor_table(exam: Exam) -> pd.DataFrame:
+    """The channel table. A sensor has no region; it is good when it works and has a place."""
+    channels = exam.channels[exam.channels["type"] == "EEG"]
+    run = next(run for run in exam.recordings if run.files.selected)
+    places = place_sensors(list(channels.index), read_digitised(run.files, channels.index))
+    unplaced = places["x"].isna() & ~channels["bad"]
+    if unplaced.any() and not unplaced.all():
+        notes.warn(f"Left out, having no known place: {notes.listed(channels.index[unplaced])}.")
+    table = places.assign(type="EEG", status=np.where(channels["bad"] | unplaced, "bad", "good"))
+    table["status_description"] = channels["why_bad"].mask(unplaced, "no known place")
+    return table.reindex(columns=[*COLUMNS, "standard"]).rename_axis("name")
+
+
+def require_placed(channels: pd.DataFrame) -> None:
+    unplaced = channels.index[channels["status_description"] == "no known place"]
+    require_sensors(int((channels["status"] == "good").sum()), list(unplaced))

@@ -8,11 +8,11 @@ from bids_normmap.errors import Excluded
 from bids_normmap.measurement.analysis import Analysis
 from bids_normmap.segments.candidates import Segment, apart, in_order, why_none
 from bids_normmap.segments.rules import admissible
-from bids_normmap.segments.survey import Survey, spread
+from bids_normmap.segments.screening import Screening, spread
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
 
-LOOKS = (9, 33, 129, 513)  # candidates tried for a place; each round includes the one before
+ROUNDS = (9, 33, 129, 513)  # candidates tried for a place; each round includes the one before
 
 
 def choose_segments(
@@ -22,37 +22,42 @@ def choose_segments(
     settings: Settings,
 ) -> list[Segment]:
     """In order of time. ``analyse`` gives a segment's quick analysis, or raises Excluded."""
-    by_compromise = sorted(candidates, key=lambda one: one.compromise)
-    tiers = [list(tier) for _, tier in groupby(by_compromise, key=lambda one: one.compromise)]
-    survey = Survey(timeline, analyse, settings)
+    by_compromise = sorted(candidates, key=lambda segment: segment.compromise)
+    tiers = [
+        list(tier) for _, tier in groupby(by_compromise, key=lambda segment: segment.compromise)
+    ]
+    screening = Screening(timeline, analyse, settings)
     for must_be_clean in (True, False):
         for tier in tiers:
-            if chosen := _cleanest(tier, survey, must_be_clean):
+            if chosen := _cleanest(tier, screening, must_be_clean):
                 _note_compromises(chosen, must_be_clean, timeline, settings)
                 return in_order(chosen, timeline)
-    causes = notes.listed((cause for cause, _ in survey.rejections.most_common()), 2)
-    rule = f"unusable by its signal, in all {len(survey.looks)} place(s) tried: {causes}"
+    causes = notes.listed((cause for cause, _ in screening.rejections.most_common()), 2)
+    rule = f"unusable by its signal, in all {len(screening.results)} place(s) tried: {causes}"
     raise Excluded(why_none(admissible(timeline, settings), settings, rule))
 
 
-def _cleanest(pool: list[Segment], survey: Survey, must_be_clean: bool) -> list[Segment]:
+def _cleanest(pool: list[Segment], screening: Screening, must_be_clean: bool) -> list[Segment]:
     chosen: list[Segment] = []
-    while len(chosen) < survey.settings.segments and (best := _best(pool, survey, must_be_clean)):
+    while len(chosen) < screening.settings.segments:
+        best = _best(pool, screening, must_be_clean)
+        if best is None:
+            break
         chosen.append(best)
-        pool = [one for one in pool if apart(one, best, survey.settings)]
+        pool = [segment for segment in pool if apart(segment, best, screening.settings)]
     return chosen
 
 
-def _best(pool: list[Segment], survey: Survey, must_be_clean: bool) -> Segment | None:
-    """Look at ever more of the pool, evenly spread, until one will do."""
-    pool = sorted(pool, key=lambda one: -round(one.unbroken, 1))  # the most complete first
-    for count in LOOKS:
+def _best(pool: list[Segment], screening: Screening, must_be_clean: bool) -> Segment | None:
+    """Screen ever more of the pool, evenly spread, until one will do."""
+    pool = sorted(pool, key=lambda segment: -round(segment.unbroken, 1))  # most complete first
+    for count in ROUNDS:
         for segment in spread(pool, count):
-            if segment not in survey.looks:
-                survey.look(segment)
-        for is_clean, look in survey.ranked(pool):
+            if segment not in screening.results:
+                screening.screen(segment)
+        for is_clean, result in screening.ranked(pool):
             if is_clean or not must_be_clean:
-                return look.segment
+                return result.segment
     return None
 
 

@@ -13,18 +13,18 @@ from bids_normmap.dataset.index import ExamFiles, find_exams
 from bids_normmap.dataset.tables.clinical import read_clinical
 from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.errors import NormmapError
+from bids_normmap.measurement.channels import (
+    channel_table,
+    has_only_labels,
+    require_regions,
+)
+from bids_normmap.measurement.sets import require_enough_channels
+from bids_normmap.scalp.sensors import require_placed, sensor_table
+from bids_normmap.segments.find import possible_segments
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
 from bids_normmap.terminal import track
-from bids_normmap.workflows.per_exam.channels import (
-    by_labels,
-    channel_table,
-    require_enough,
-    require_regions,
-)
-from bids_normmap.workflows.per_exam.imaging import needs_scans
-from bids_normmap.workflows.per_exam.measure import possible_segments
-from bids_normmap.workflows.scalp import require_placed, sensor_table
+from bids_normmap.workflows.anatomy import needs_scans
 
 
 def dry_run(bids_dir: Path, settings: Settings) -> pd.DataFrame:
@@ -33,11 +33,11 @@ def dry_run(bids_dir: Path, settings: Settings) -> pd.DataFrame:
     exams = find_exams(bids_dir, settings)
     subjects = {exam.id.participant_id for exam in exams}
     people = read_clinical(bids_dir, subjects, settings).people.set_index("participant_id")
-    rows = pd.DataFrame([_account(exam, settings) for exam in track(exams, len(exams), "Exams")])
+    rows = pd.DataFrame([_check_exam(exam, settings) for exam in track(exams, len(exams), "Exams")])
     return rows.join(people[["age", "sex", "ilae", "engel", "outcome"]], on="participant_id")
 
 
-def _account(files: ExamFiles, settings: Settings) -> dict[str, Any]:
+def _check_exam(files: ExamFiles, settings: Settings) -> dict[str, Any]:
     row = {"exam": str(files.id), "participant_id": files.id.participant_id}
     stops: list[str] = []
     with notes.collecting() as noted:
@@ -51,14 +51,18 @@ def _account(files: ExamFiles, settings: Settings) -> dict[str, Any]:
             notes.info("The regions will come from the scans, which a dry run does not open.")
         else:
             with _noting_stop(stops):
-                (require_placed if is_scalp else require_regions)(channels)
+                if is_scalp:
+                    require_placed(channels)
+                else:
+                    require_regions(channels)
         with _noting_stop(stops):
             segments = possible_segments(files, Timeline.of(exam, files, settings), settings)
             if not (stops or needs_scans(exam)):
-                require_enough(channels, segments, settings)
+                recordings = [segment.recording for segment in segments]
+                require_enough_channels(channels, recordings, settings)
     damaged = [run.problem for run in exam.recordings if run.problem and run.files.signal.exists()]
     noted += [notes.Note("warning", problem) for problem in damaged]
-    return row | _found(exam, channels) | {"stops": stops, "notes": noted}
+    return row | _inventory(exam, channels) | {"stops": stops, "notes": noted}
 
 
 @contextmanager
@@ -69,10 +73,12 @@ def _noting_stop(stops: list[str]) -> Iterator[None]:
         stops.append(str(error))
 
 
-def _found(exam: Exam, channels: pd.DataFrame) -> dict[str, Any]:
+def _inventory(exam: Exam, channels: pd.DataFrame) -> dict[str, Any]:
     runs = exam.recordings
     channels = channels[channels["anode"].isna()]
-    spaces = {f"{one.space.declared}, {one.space.units}" for one in exam.contacts}
+    spaces = {f"{table.space.declared}, {table.space.units}" for table in exam.contacts}
+    is_placed_sensor = channels["x"].notna() & (channels["type"] == "EEG")
+    is_localised = channels["region"].notna() | is_placed_sensor
     return {
         "runs": len(runs),
         "readable": sum(run.signal is not None for run in runs),
@@ -81,12 +87,10 @@ def _found(exam: Exam, channels: pd.DataFrame) -> dict[str, Any]:
         "seizure_runs": sum(any(event.kind == "seizure" for event in run.events) for run in runs),
         "unread_labels": sorted({label for run in runs for label in run.unread_labels}),
         "bipolar": any(run.bipolar for run in runs),
-        "space": "labels" if by_labels(exam.channels) else "; ".join(sorted(spaces)) or "none",
+        "space": "labels"
+        if has_only_labels(exam.channels)
+        else "; ".join(sorted(spaces)) or "none",
         "channels": len(channels),
         "bad": int((channels["status"] == "bad").sum()),
-        "localised": None
-        if needs_scans(exam)
-        else int(
-            (channels["region"].notna() | channels["x"].notna() & (channels["type"] == "EEG")).sum()
-        ),
+        "localised": None if needs_scans(exam) else int(is_localised.sum()),
     } | {mark: channels[mark].sum(min_count=1) for mark in MARKS}

@@ -1,67 +1,61 @@
-"""The protocol for one exam: pipelines B, A and D."""
+"""The protocol for one intracranial exam: pipelines B, A and D."""
 
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset.exam import read_exam
 from bids_normmap.dataset.index import ExamFiles
-from bids_normmap.derivatives.files import read_table, write_table
+from bids_normmap.derivatives.exam import ExamResult
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.errors import Excluded
+from bids_normmap.measurement.channels import channel_table, require_regions
+from bids_normmap.measurement.sets import ChannelSet
+from bids_normmap.measurement.spikes import with_detected_spikes
+from bids_normmap.norms.regional import average_regions
+from bids_normmap.segments.find import find_segments
+from bids_normmap.segments.measure import MeasuredSegment, measure_segments, with_normative_set
 from bids_normmap.segments.rules import check_readable
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
-from bids_normmap.workflows.per_exam.channels import channel_table, require_regions
-from bids_normmap.workflows.per_exam.imaging import read_with_anatomy
-from bids_normmap.workflows.per_exam.measure import (
-    add_normative,
-    find_segments,
-    measure_all,
-    with_detected_spikes,
-)
-from bids_normmap.workflows.per_exam.monitor import Monitoring, plan_monitoring
-from bids_normmap.workflows.per_exam.segment_tables import about_exam, write_segments
-from bids_normmap.workflows.per_exam.timeline_table import timeline_table
+from bids_normmap.spectra.metrics import feature_names
+from bids_normmap.workflows.anatomy import read_with_anatomy
+from bids_normmap.workflows.monitoring import plan_if_asked
 
 
-def process_exam(files: ExamFiles, folder: ExamFolder, settings: Settings) -> bool:
-    """Write the exam's results. Returns whether a run that mattered was unreadable."""
+def process_exam(files: ExamFiles, folder: ExamFolder, settings: Settings) -> ExamResult:
+    """`derivatives.exam.write_exam` writes the result. Only the scans' steps use ``folder``."""
+    # B: where each channel lies, and how it is marked
     exam, anatomy = read_with_anatomy(files, folder, settings)
     channels = channel_table(exam, settings, anatomy)
-    about = about_exam(files, settings) | {"Space": "ScanRAS" if anatomy.head else "MNI152"}
-    write_table(folder.file("channels"), channels.reset_index(), about)
-    require_regions(channels)
+    result = ExamResult(files, channels, anatomy.space)
+    with result.keeping_error():
+        require_regions(channels)
 
-    timeline = Timeline.of(exam, files, settings)
-    write_table(folder.file("timeline"), timeline_table(timeline), about_exam(files, settings))
-    unreadable = check_readable(timeline, settings)
-    can_be_monitored = settings.continuous and _can_be_monitored(timeline, channels, settings)
-    try:
-        segments = find_segments(files, timeline, channels, settings)
-        measured = measure_all(segments, channels, settings)
-    except Excluded as reason:
-        if not can_be_monitored:
-            raise
-        notes.warn(f"It is monitored, but has no segment: {reason}")
-        return unreadable
+        # A: interictal segments, and with --continuous the windows of the whole recording
+        result.timeline = Timeline.of(exam, files, settings)
+        result.unreadable = check_readable(result.timeline, settings)
+        result.monitoring = plan_if_asked(result.timeline, channels, settings)
+        try:
+            segments = find_segments(files, result.timeline, channels, settings)
+            measured = measure_segments(segments, channels, settings)
+        except Excluded as reason:
+            if result.monitoring is None:
+                raise
+            notes.warn(f"It is monitored, but has no segment: {reason}")
+            return result
 
-    channels = with_detected_spikes(channels, measured, settings)
-    add_normative(measured, channels, settings)
-    write_table(folder.file("channels"), channels.reset_index(), about)
-    write_segments(folder, measured, channels, files, settings)
-    return unreadable
-
-
-def monitoring_of(files: ExamFiles, folder: ExamFolder, settings: Settings) -> Monitoring:
-    timeline = Timeline.of(read_exam(files, settings), files, settings)
-    channels = read_table(folder.file("channels")).set_index("name")
-    return plan_monitoring(timeline, channels, settings)
+        # D: channels that spike leave the normative set; then each set's power by region
+        channels = with_detected_spikes(channels, [m.sets["all"] for m in measured], settings)
+        result.segments = [with_normative_set(m, channels, settings) for m in measured]
+        result.region_power = [_region_power(m, channels, settings) for m in result.segments]
+        result.channels = channels
+    return result
 
 
-def _can_be_monitored(timeline: Timeline, channels: pd.DataFrame, settings: Settings) -> bool:
-    try:
-        plan_monitoring(timeline, channels, settings)
-    except Excluded as reason:
-        notes.warn(f"It is not monitored: {reason}.")
-        return False
-    return True
+def _region_power(
+    measured: MeasuredSegment, channels: pd.DataFrame, settings: Settings
+) -> dict[ChannelSet, pd.DataFrame]:
+    power = {}
+    for which in measured.sets:
+        rows = measured.channel_power(which, channels)
+        power[which] = average_regions(rows, feature_names(settings), settings).set_index("region")
+    return power

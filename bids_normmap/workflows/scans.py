@@ -1,81 +1,127 @@
-"""``normmap register``, ``contacts``, ``resection`` and ``localise``: pipeline B on plain files."""
+"""One patient's scans, brought into the space of their T1, with a picture of each step."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from nibabel.affines import apply_affine
 
 from bids_normmap import notes
-from bids_normmap.anatomy.freesurfer import surface_to_scanner
-from bids_normmap.anatomy.localise import check_fit, localise
-from bids_normmap.anatomy.volume import read_volume
-from bids_normmap.dataset.contacts.electrodes import XYZ, read_points
-from bids_normmap.dataset.images import SEGMENTATION, freesurfer_t1
-from bids_normmap.dataset.tables import cells
-from bids_normmap.dataset.tables.text import read_columns
-from bids_normmap.derivatives.files import write_table
-from bids_normmap.derivatives.imaging import correction, write_electrodes, write_volume
-from bids_normmap.errors import UsageError
-from bids_normmap.imaging.masks import as_mask, require_on_brain, with_mask
+from bids_normmap.anatomy.atlas import desikan_killiany
+from bids_normmap.anatomy.templates import template_brain
+from bids_normmap.anatomy.volume import Volume, read_volume
+from bids_normmap.dataset.contacts.electrodes import read_points
+from bids_normmap.dataset.fingerprint import fingerprint
+from bids_normmap.derivatives.cache import remembered
+from bids_normmap.derivatives.files import write_json
+from bids_normmap.derivatives.imaging import write_figure, write_volume
+from bids_normmap.errors import BadInput
+from bids_normmap.imaging.cavity import find_cavity
+from bids_normmap.imaging.head import Head
+from bids_normmap.imaging.implants import find_electrodes
+from bids_normmap.imaging.naming import UNNAMED, name_contacts
+from bids_normmap.imaging.rigid import Alignment, are_aligned, register_rigid
+from bids_normmap.imaging.warp import Warp, register_to_template
 from bids_normmap.settings import Settings
-from bids_normmap.workflows.per_exam.scans import Scans
 
 
-def open_scans(anatomy: Path | None, output: Path, settings: Settings) -> Scans:
-    """``anatomy`` is a T1, or a subject's FreeSurfer folder."""
-    if not (anatomy and anatomy.is_dir()):
-        return Scans(anatomy, None, output, output.joinpath, settings)
-    if not (anatomy / SEGMENTATION).exists():
-        raise UsageError(f"{anatomy} has no {SEGMENTATION}. Give one subject's FreeSurfer folder.")
-    return Scans(freesurfer_t1(anatomy), anatomy, output, output.joinpath, settings)
+@dataclass(frozen=True, eq=False)
+class Scans:
+    t1_path: Path | None
+    freesurfer_dir: Path | None
+    output: Path  # holds the cache
+    named: Callable[[str], Path]  # an output's path, from the end of its name
+    settings: Settings
+
+    @cached_property
+    def t1(self) -> Volume:
+        return read_volume(self._t1_path)
+
+    @cached_property
+    def head(self) -> Head:
+        return Head(self.freesurfer_dir, lambda: self._warp)
+
+    def to_t1(self, path: Path, label: str) -> np.ndarray:
+        """The matrix from another scan's mm to the T1's. ``label`` names its outputs."""
+        if path == self.t1_path or are_aligned(self.t1, scan := read_volume(path)):
+            return np.eye(4)
+        matrix, sharpness = self._remembered([path], lambda: register_rigid(scan, self.t1))
+        alignment = Alignment(matrix, float(sharpness))
+        title = _title(f"{label} edges on the T1", alignment.succeeded)
+        self.draw("registration", label, self.t1, scan.moved(matrix), title)
+        alignment.require_success(path.name, self._t1_path.name)
+        about = {"Matrix": matrix.tolist(), "Sharpness": alignment.sharpness}
+        about["Description"] = f"Takes scanner RAS (mm) of {path.name} to {self._t1_path.name}'s"
+        write_json(self.named(f"from-{label}_to-T1w_xfm.json"), about)
+        return matrix
+
+    def contacts(self, ct: Path, rough: Path | None, channels: Sequence[str]) -> pd.DataFrame:
+        """The rows of an electrodes.tsv; in the CT's own space where there is no T1."""
+        points = read_points(rough) if rough else None
+        scan = read_volume(ct).moved(self.to_t1(ct, "CT") if self.t1_path else np.eye(4))
+        if not (electrodes := find_electrodes(scan, self.settings.metal_threshold)):
+            raise BadInput(
+                f"{ct.name} shows no row of contacts. Check that it is the CT from after the "
+                "implantation, in Hounsfield units; or lower --metal-threshold."
+            )
+        contacts = name_contacts(electrodes, points, channels)
+        unnamed = contacts["group"][contacts["group"].str.startswith(UNNAMED)].nunique()
+        notes.info(
+            f"{ct.name}: {len(contacts)} contacts on {len(electrodes)} electrode(s), of which "
+            f"{unnamed} have no name."
+        )
+        return contacts
+
+    def cavity(self, later: Path, side: str | None, lobes: Sequence[str]) -> Volume:
+        after = read_volume(later).moved(self.to_t1(later, "postop"))
+        mask = find_cavity(self.t1, after, self.head.brain(), self.head.regions, side, lobes)
+        about = {"Type": "ROI", "Description": f"The resection, derived from {later.name}"}
+        write_volume(self.named("space-T1w_desc-resection_mask.nii.gz"), mask, about)
+        title = (
+            f"Derived resection, {mask.data.sum() / 1000:.1f} mL, before (top) and after surgery"
+        )
+        self.draw("mask", "resected", [self.t1, after], mask, title)
+        notes.info(f"The resection mask is derived from {later.name}. Check its picture.")
+        return mask
+
+    def draw(self, kind: str, label: str, *content: Any) -> None:
+        """Write the picture that ``report.scans.<kind>_figure(*content)`` makes."""
+        from bids_normmap.report import scans  # matplotlib is slow to import
+
+        figure = getattr(scans, f"{kind}_figure")(*content)
+        write_figure(self.named(f"desc-{label}_figure.png"), figure)
+
+    @cached_property
+    def _warp(self) -> Warp:
+        name = self.settings.template
+        matrix, shifts, grid, correlation = self._remembered(
+            [], lambda: register_to_template(self.t1, template_brain(name)), name
+        )
+        warp = Warp(matrix, shifts, grid, float(correlation))
+        title = _title("The template's grey matter on the T1", warp.succeeded)
+        self.draw("atlas", "atlas", self.t1, warp(desikan_killiany().points), title)
+        warp.require_success(self._t1_path.name)
+        notes.info(
+            f"{self._t1_path.name} is registered to the template (correlation "
+            f"{warp.correlation:.2f}). FreeSurfer's regions would be more exact."
+        )
+        return warp
+
+    @property
+    def _t1_path(self) -> Path:
+        if self.t1_path is None:
+            raise BadInput("This step needs a T1. Add it, or FreeSurfer's mri/orig.mgz or T1.mgz.")
+        return self.t1_path
+
+    def _remembered(
+        self, scans: list[Path], compute: Callable[[], Any], *more: object
+    ) -> list[np.ndarray]:
+        fingerprints = [fingerprint(path) for path in (self._t1_path, *scans)]
+        return remembered(self.output, (fingerprints, more), compute)
 
 
-def register(moving: Path, scans: Scans) -> None:
-    scan = read_volume(moving)
-    label = "CT" if scan.is_ct else "scan"
-    path, about = scans.named(f"space-T1w_{label}.nii.gz"), {"Sources": [moving.name]}
-    write_volume(path, scan.moved(scans.to_t1(moving, label)), about)
-    notes.info(f"Wrote {path}: the same voxels, placed on the T1. Check the picture beside it.")
-
-
-def find_contacts(ct: Path, rough: Path | None, channels: Path | None, scans: Scans) -> None:
-    path = scans.named("space-ScanRAS_electrodes.tsv")
-    if correction(path):
-        raise UsageError(f"{path} holds your corrections. Choose another folder, or remove it.")
-    names = list(read_columns(channels, ["name"])["name"].dropna()) if channels else []
-    contacts = scans.contacts(ct, rough, names)
-    write_electrodes(path, contacts, (scans.t1_path or ct).name)
-    behind = scans.t1 if scans.t1_path else read_volume(ct)
-    scans.draw("contacts", "contacts", behind, contacts, "Everything found in the CT")
-    notes.info(f"Wrote {path}. Review it with the picture beside it.")
-
-
-def find_resection(later: Path, scans: Scans) -> None:
-    mask = scans.cavity(later, scans.settings.resection_side, scans.settings.resection_lobe)
-    notes.info(f"Wrote a mask of {mask.data.sum() / 1000:.1f} mL to {scans.output}.")
-
-
-def localise_table(table: Path, masks: dict[str, Path | None], scans: Scans) -> None:
-    settings, head, given = scans.settings, scans.head, read_points(table).set_index("name")
-    if settings.space not in (None, "ScanRAS", "fsnative" if scans.freesurfer_dir else None):
-        raise UsageError("--space is ScanRAS here, or fsnative with a FreeSurfer folder.")
-    surface = surface_to_scanner(scans.freesurfer_dir) if scans.freesurfer_dir else np.eye(4)
-    readings = {"ScanRAS": given[XYZ].to_numpy(), "fsnative": apply_affine(surface, given[XYZ])}
-    points = readings.pop(settings.space or "ScanRAS")
-    check_fit(points, readings.popitem(), head.regions, table.name)
-
-    contacts = pd.DataFrame(points, given.index, XYZ)
-    contacts["hemisphere"] = given.reindex(columns=["hemisphere"])["hemisphere"].map(cells.side)
-    found = localise(contacts, head.atlas(settings.atlas), settings.max_distance, head.to_mni152)
-    contacts = contacts.assign(**found.rename(columns={"unplaced": "status_description"}))
-    for mark, path in masks.items():
-        if path:
-            require_on_brain(mask := as_mask(read_volume(path)), head.regions, path.name)
-            unknown = contacts.assign(**{mark: pd.Series(dtype="boolean")})
-            contacts = with_mask(unknown, mark, mask, settings.resection_distance)
-    about = {"Space": "ScanRAS", "Sources": [table.name], "Settings": settings.values("signal")}
-    write_table(path := scans.named("channeltable.tsv"), contacts.reset_index(), about)
-    if scans.t1_path:
-        scans.draw("contacts", "contacts", scans.t1, contacts.reset_index(), "The contacts")
-    notes.info(f"Wrote {path}: {contacts['region'].count()} of {len(contacts)} have a region.")
+def _title(text: str, succeeded: bool) -> str:
+    return text if succeeded else f"{text}: FAILED"

@@ -3,8 +3,8 @@
 from bids_normmap import notes
 from bids_normmap.dataset.exam import read_exam
 from bids_normmap.dataset.index import find_exams
+from bids_normmap.measurement.channels import channel_table
 from bids_normmap.settings import Settings
-from bids_normmap.workflows.per_exam.channels import channel_table
 
 
 class Read:

@@ -2,7 +2,7 @@ import h5py
 import numpy as np
 import pytest
 
-from bids_normmap.workflows.per_exam import monitor
+from bids_normmap.workflows import monitoring
 from tests.builders import BANDS, add_run, app, brain_noise, read_tsv, result
 from tests.spectra.signals import scipy_features
 
@@ -19,7 +19,7 @@ def signal():
 
 @pytest.fixture
 def root(tmp_path, signal, monkeypatch):
-    monkeypatch.setattr(monitor, "WINDOWS_PER_CHUNK", 6)
+    monkeypatch.setattr("bids_normmap.segments.monitoring.WINDOWS_PER_CHUNK", 6)
     signal[:, 65 * 256 : 70 * 256] = 0
     events = [(305, 30, "seizure"), (95, 2, "artefact")]
     add_run(tmp_path / "in", signal=signal, channels=RESECTED, events=events)
@@ -50,16 +50,16 @@ def test_windows_periods_and_drs_over_time(root, signal, tmp_path):
 
 
 def test_it_resumes_and_two_processes_give_the_same(root, tmp_path, monkeypatch, capsys):
-    compute, done = monitor.Chunk.compute, []
+    compute, done = monitoring.compute_chunk, []
 
-    def interrupted_once(chunk):
-        done.append(chunk.path.name)
+    def interrupted_once(task):
+        done.append(task.path.name)
         if len(done) == 3:
             raise KeyboardInterrupt
-        compute(chunk)
+        return compute(task)
 
     assert app(root, tmp_path / "whole", "participant", "--continuous", "--nprocs", 2) == 0
-    monkeypatch.setattr(monitor.Chunk, "compute", interrupted_once)
+    monkeypatch.setattr(monitoring, "compute_chunk", interrupted_once)
     assert app(root, tmp_path / "out", "participant", "--continuous") == 130
     app(root, tmp_path / "out", "group")
     assert "unfinished" in capsys.readouterr().err

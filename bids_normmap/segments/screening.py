@@ -1,4 +1,4 @@
-"""A look at the signal of candidate segments: how clean they are, and whether they are asleep."""
+"""Screening candidate segments by their signal: how clean they are, and whether they are asleep."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -22,44 +22,44 @@ SLEEP_SAMPLE = 30.0  # s
 LOUD = 3.0  # times the usual amplitude of the exam's candidates
 
 
-class Look(NamedTuple):
+class Screened(NamedTuple):
     segment: Segment  # with its detected artefacts, and its state as the signal confirms it
     lost: float  # share of the full duration that is unusable
     dropped: int  # channels
     amplitude: float
 
 
-class Survey:
+class Screening:
     """``analyse`` gives a segment's quick analysis, or raises Excluded."""
 
     def __init__(
         self, timeline: Timeline, analyse: Callable[[Segment], Analysis], settings: Settings
     ) -> None:
         self.timeline, self.analyse, self.settings = timeline, analyse, settings
-        self.looks: dict[Segment, Look | None] = {}
+        self.results: dict[Segment, Screened | None] = {}  # None for a rejected one
         self.rejections: Counter[str] = Counter()
         self._thresholds: dict[bool, float | None] = {}
 
-    def look(self, segment: Segment) -> None:
+    def screen(self, segment: Segment) -> None:
         try:
-            self.looks[segment] = self._look(segment)
+            self.results[segment] = self._screen(segment)
         except Excluded as reason:
-            self.looks[segment] = None
+            self.results[segment] = None
             self.rejections[str(reason)] += 1
 
-    def ranked(self, segments: Sequence[Segment]) -> list[tuple[bool, Look]]:
-        """(Whether it is clean, the look) for those seen and usable: cleanest, then earliest."""
-        seen = [look for look in self.looks.values() if look]
-        usual = float(np.median([look.amplitude for look in seen])) if seen else 0.0
+    def ranked(self, segments: Sequence[Segment]) -> list[tuple[bool, Screened]]:
+        """(Whether it is clean, the result) of the usable ones so far: cleanest, then earliest."""
+        seen = [result for result in self.results.values() if result]
+        usual = float(np.median([result.amplitude for result in seen])) if seen else 0.0
 
-        def flaws(look: Look) -> tuple[bool, float, int]:
-            is_dirty = bool(look.segment.artefacts) or look.amplitude > LOUD * usual
-            return is_dirty, round(look.lost, 2), look.dropped
+        def flaws(result: Screened) -> tuple[bool, float, int]:
+            is_dirty = bool(result.segment.artefacts) or result.amplitude > LOUD * usual
+            return is_dirty, round(result.lost, 2), result.dropped
 
-        looks = [look for segment in segments if (look := self.looks.get(segment))]
-        return [(not flaws(look)[0], look) for look in sorted(looks, key=flaws)]
+        results = [result for segment in segments if (result := self.results.get(segment))]
+        return [(not flaws(result)[0], result) for result in sorted(results, key=flaws)]
 
-    def _look(self, segment: Segment) -> Look:
+    def _screen(self, segment: Segment) -> Screened:
         analysis, settings = self.analyse(segment), self.settings
         artefacts = artefact_blocks(analysis.signal, analysis.usable, settings.resample)
         usable = analysis.usable_duration - sum(stop - start for start, stop in artefacts)
@@ -67,7 +67,7 @@ class Survey:
             raise Excluded("detected artefacts leave too little signal")
         segment = replace(self._confirmed(segment, analysis), artefacts=tuple(artefacts))
         lost = 1 - usable / settings.segment_duration
-        return Look(segment, lost, len(analysis.dropped), analysis.amplitude)
+        return Screened(segment, lost, len(analysis.dropped), analysis.amplitude)
 
     def _confirmed(self, segment: Segment, analysis: Analysis) -> Segment:
         """In a long exam, a state that no annotation gives must agree with the signal."""

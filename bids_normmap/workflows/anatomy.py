@@ -4,25 +4,24 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
-from nibabel.affines import apply_affine
 
 from bids_normmap import notes
-from bids_normmap.anatomy.freesurfer import recon_all, surface_to_scanner
-from bids_normmap.anatomy.localise import check_fit
+from bids_normmap.anatomy.freesurfer import recon_all
 from bids_normmap.dataset.contacts.electrodes import XYZ, Contacts, Space, read_points
 from bids_normmap.dataset.contacts.spaces import NATIVE
 from bids_normmap.dataset.exam import Exam, read_exam
-from bids_normmap.dataset.images import SEGMENTATION, Images, find_images, freesurfer_t1
+from bids_normmap.dataset.images import SEGMENTATION, Images, find_images
 from bids_normmap.dataset.index import ExamFiles
 from bids_normmap.derivatives.folders import locked
 from bids_normmap.derivatives.imaging import correction, write_electrodes
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.errors import Excluded
+from bids_normmap.imaging.inputs import reference_t1
+from bids_normmap.imaging.native import in_scanner_ras
+from bids_normmap.measurement.channels import Anatomy, has_only_labels
 from bids_normmap.settings import Settings
-from bids_normmap.workflows.per_exam.channels import Anatomy, by_labels
-from bids_normmap.workflows.per_exam.masking import find_masks
-from bids_normmap.workflows.per_exam.scans import Scans
+from bids_normmap.workflows.masks import find_masks
+from bids_normmap.workflows.scans import Scans
 
 
 def read_with_anatomy(
@@ -34,7 +33,7 @@ def read_with_anatomy(
     if not (is_corrected or needs_scans(exam)):
         return exam, Anatomy(masks=find_masks(exam, None, files.root, settings))
 
-    scans = Scans(_t1_of(exam), images.freesurfer_dir, folder.root, folder.named, settings)
+    scans = Scans(reference_t1(exam), images.freesurfer_dir, folder.root, folder.named, settings)
     if is_corrected or _needs_ct(exam):
         found = _from_ct(exam, scans, folder.file("electrodes"))
         sources = [[found, *tables] for tables in exam.sources]
@@ -53,14 +52,14 @@ def read_with_anatomy(
 
 
 def needs_scans(exam: Exam) -> bool:
-    usable = [one for one in exam.contacts if not one.unusable]
-    return any(one.space.template in NATIVE for one in usable) or _needs_ct(exam)
+    usable = [table for table in exam.contacts if not table.unusable]
+    return any(table.space.template in NATIVE for table in usable) or _needs_ct(exam)
 
 
 def _needs_ct(exam: Exam) -> bool:
     images = exam.images
     lacks_places = exam.channels["x"].isna().all() and (
-        images.rough_points or not by_labels(exam.channels)
+        images.rough_points or not has_only_labels(exam.channels)
     )
     return bool(images.ct and images.has_anatomy and lacks_places)
 
@@ -75,23 +74,6 @@ def _with_freesurfer(images: Images, folder: ExamFolder, settings: Settings) -> 
         if not (own / SEGMENTATION).exists():
             recon_all(images.the_one(images.t1, "the T1"), own)
     return replace(images, freesurfer_dir=own)
-
-
-def _t1_of(exam: Exam) -> Path | None:
-    """The scan whose space everything is brought into."""
-    images = exam.images
-    if images.freesurfer_dir and (own := freesurfer_t1(images.freesurfer_dir)):
-        return own
-    intended = [
-        one.space.image
-        for one in exam.contacts
-        if one.space.image and one.space.image.is_absolute()
-    ]
-    if images.t1:
-        return images.the_one(
-            [path for path in images.t1 if path in intended] or images.t1, "the T1"
-        )
-    return None if images.freesurfer_dir else next(iter(intended), None)
 
 
 def _from_ct(exam: Exam, scans: Scans, table: Path) -> Contacts:
@@ -112,21 +94,10 @@ def _from_ct(exam: Exam, scans: Scans, table: Path) -> Contacts:
 
 
 def _in_t1(contacts: Contacts, scans: Scans) -> Contacts:
-    space, folder = contacts.space, scans.freesurfer_dir
+    space = contacts.space
     if space.template not in NATIVE or contacts.unusable:
         return replace(contacts, unusable=contacts.unusable or "other runs have native coordinates")
-    surface = surface_to_scanner(folder) if folder else None
-    given = contacts.positions.to_numpy(float)
-    if space.template == "fsnative":
-        matrix, rival = surface, ("ScanRAS", given)
-    else:
-        matrix, rival = (
-            np.eye(4),
-            ("fsnative", given if surface is None else apply_affine(surface, given)),
-        )
-        if space.image and space.image.is_absolute() and scans.t1_path:
-            matrix = scans.to_t1(space.image, "electrodes")
-    points = apply_affine(matrix, given)
-    check_fit(points, rival, scans.head.regions, contacts.path.name)
-    positions = pd.DataFrame(points, contacts.positions.index, XYZ)
-    return replace(contacts, positions=positions, space=replace(space, template="ScanRAS"))
+    to_t1 = np.eye(4)
+    if space.template != "fsnative" and space.image and space.image.is_absolute() and scans.t1_path:
+        to_t1 = scans.to_t1(space.image, "electrodes")
+    return in_scanner_ras(contacts, scans.head, to_t1)

@@ -1,7 +1,11 @@
-"""A channel set of one recording, ready to be read and analysed at any time in it."""
+"""The two channel sets, and the analysis of a set at any time in a recording.
+
+``all`` is every good, localised channel; ``normative`` leaves out those with a clinical mark.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -10,12 +14,13 @@ from bids_normmap import notes
 from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.dataset.signals.reader import ChannelReader
 from bids_normmap.dataset.signals.units import PLAUSIBLE_SD
+from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.errors import BadInput, Excluded
 from bids_normmap.measurement.analysis import Analysis, analyse
 from bids_normmap.settings import Settings
-from bids_normmap.spectra.montage import Montage
-from bids_normmap.workflows.per_exam.channels import ChannelSet, channel_set
+from bids_normmap.spectra.montage import LEAST_FOR_AVERAGE, Montage
 
+ChannelSet = Literal["normative", "all"]
 GAIN_FREE = ("relative", "pac")
 
 
@@ -23,8 +28,41 @@ class WrongGain(BadInput):
     """Amplitudes that no brain makes."""
 
 
+def reference_of(recording: Recording, settings: Settings) -> str:
+    return "bipolar" if recording.bipolar else settings.reference
+
+
+def channel_set(
+    channels: pd.DataFrame, recording: Recording, which: ChannelSet, settings: Settings
+) -> pd.DataFrame:
+    """The rows of the channel table that make a set, in this recording."""
+    working = recording.channels.index[~recording.channels["bad"]]
+    if settings.reference == "bipolar" and not recording.bipolar:
+        rows = channels[channels["anode"].isin(working) & channels["cathode"].isin(working)]
+    else:
+        rows = channels[channels.index.isin(working)]
+    rows = rows[(rows["status"] == "good") & (rows["region"].notna() | (rows["type"] == "EEG"))]
+    if settings.electrode_types:
+        rows = rows[rows["type"].isin([name.upper() for name in settings.electrode_types])]
+    return rows[~rows[list(MARKS)].any(axis=1)] if which == "normative" else rows
+
+
+def require_enough_channels(
+    channels: pd.DataFrame, recordings: Iterable[Recording], settings: Settings
+) -> None:
+    """Raise unless some recording has the channels that its reference needs."""
+    for recording in dict.fromkeys(recordings):
+        least = LEAST_FOR_AVERAGE if reference_of(recording, settings) == "average" else 1
+        count = len(channel_set(channels, recording, "all", settings))
+        if count >= least:
+            return
+    raise Excluded(f"{count} channels are good and localised, and the reference needs {least}")
+
+
 @dataclass(frozen=True)
 class SetAnalyser:
+    """A set of one recording. It is small and holds no signal, so it can be sent to a worker."""
+
     file_name: str
     read: ChannelReader
     names: list[str]

@@ -1,7 +1,6 @@
-"""Pipeline B: the channel table, and the channels of each set."""
+"""The channel table (pipeline B): each channel's place, region and marks."""
 
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -21,12 +20,10 @@ from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.errors import Excluded
 from bids_normmap.imaging.head import Head
 from bids_normmap.imaging.masks import DISTANCES, with_mask
-from bids_normmap.segments.candidates import Segment
 from bids_normmap.settings import Settings
 from bids_normmap.settings.atlases import DESIKAN_KILLIANY
-from bids_normmap.spectra.montage import LEAST_FOR_AVERAGE, neighbours
+from bids_normmap.spectra.montage import neighbours
 
-ChannelSet = Literal["normative", "all"]
 MNI = ["mni_x", "mni_y", "mni_z"]
 COLUMNS = [
     *XYZ,
@@ -46,6 +43,10 @@ class Anatomy:
     head: Head | None = None
     masks: dict[str, Volume] = field(default_factory=dict)
 
+    @property
+    def space(self) -> str:
+        return "ScanRAS" if self.head else "MNI152"
+
 
 def channel_table(exam: Exam, settings: Settings, anatomy: Anatomy | None = None) -> pd.DataFrame:
     """By name, each channel's place, region and marks; then any pairs derived here."""
@@ -57,10 +58,10 @@ def channel_table(exam: Exam, settings: Settings, anatomy: Anatomy | None = None
                 np.nan if space in NATIVE else to_mni152(points, str(space))
             )
     if settings.reference == "bipolar":
-        channels = pd.concat([channels, _pairs(channels, exam.recordings)])
+        channels = pd.concat([channels, _bipolar_pairs(channels, exam.recordings)])
     for mark, mask in anatomy.masks.items():
         channels = with_mask(channels, mark, mask, settings.resection_distance)
-    found = _regions(channels, by_labels(exam.channels), anatomy.head, settings)
+    found = _regions(channels, has_only_labels(exam.channels), anatomy.head, settings)
     to_template = anatomy.head.to_mni152 if anatomy.head else np.eye(4)
     channels[MNI] = apply_affine(to_template, channels[XYZ].to_numpy(float))
     unplaced = found.pop("unplaced").fillna(channels["unplaced"])
@@ -83,11 +84,11 @@ def _regions(
     return from_labels(channels)
 
 
-def by_labels(channels: pd.DataFrame) -> bool:
+def has_only_labels(channels: pd.DataFrame) -> bool:
     """Whether the dataset's own region labels must stand in for coordinates."""
     labelled = channels["label"].dropna()
     return channels["x"].isna().all() and any(
-        canonical(str(one), "L") or canonical(str(one), "R") for one in labelled
+        canonical(str(label), "L") or canonical(str(label), "R") for label in labelled
     )
 
 
@@ -95,43 +96,16 @@ def require_regions(channels: pd.DataFrame) -> None:
     if channels.empty:
         raise Excluded("no channel is of type SEEG, ECOG or DBS in channels.tsv")
     if channels["region"].isna().all():
-        good = channels[channels["status"] == "good"]
-        causes = good["status_description"].mode()
-        raise Excluded(f"no channel has a region: {next(iter(causes), 'all are marked bad')}")
+        causes = channels.loc[channels["status"] == "good", "status_description"].mode()
+        cause = "all are marked bad" if causes.empty else causes.iloc[0]
+        raise Excluded(f"no channel has a region: {cause}")
 
 
-def require_enough(channels: pd.DataFrame, segments: list[Segment], settings: Settings) -> None:
-    """Raise unless some segment has the channels that its reference needs."""
-    for recording in dict.fromkeys(segment.recording for segment in segments):
-        least = LEAST_FOR_AVERAGE if reference_of(recording, settings) == "average" else 1
-        if (count := len(channel_set(channels, recording, "all", settings))) >= least:
-            return
-    raise Excluded(f"{count} channels are good and localised, and the reference needs {least}")
-
-
-def reference_of(recording: Recording, settings: Settings) -> str:
-    return "bipolar" if recording.bipolar else settings.reference
-
-
-def channel_set(
-    channels: pd.DataFrame, recording: Recording, which: ChannelSet, settings: Settings
-) -> pd.DataFrame:
-    """The rows of the channel table that make a set, in this recording."""
-    working = recording.channels.index[~recording.channels["bad"]]
-    if settings.reference == "bipolar" and not recording.bipolar:
-        rows = channels[channels["anode"].isin(working) & channels["cathode"].isin(working)]
-    else:
-        rows = channels[channels.index.isin(working)]
-    rows = rows[(rows["status"] == "good") & (rows["region"].notna() | (rows["type"] == "EEG"))]
-    if settings.electrode_types:
-        rows = rows[rows["type"].isin([name.upper() for name in settings.electrode_types])]
-    return rows[~rows[list(MARKS)].any(axis=1)] if which == "normative" else rows
-
-
-def _pairs(channels: pd.DataFrame, recordings: list[Recording]) -> pd.DataFrame:
+def _bipolar_pairs(channels: pd.DataFrame, recordings: list[Recording]) -> pd.DataFrame:
     referential = {name for run in recordings if not run.bipolar for name in run.channels.index}
     contacts = channels[channels.index.isin(referential)]
     found = neighbours(list(contacts.index), contacts[XYZ].to_numpy(float))
     pairs = {f"{a}-{b}": (a, b) for a, b in found if f"{a}-{b}" not in channels.index}
-    anodes, cathodes = ([pair[end] for pair in pairs.values()] for end in (0, 1))
+    anodes = [anode for anode, _ in pairs.values()]
+    cathodes = [cathode for _, cathode in pairs.values()]
     return midpoints(contacts, pairs).assign(anode=anodes, cathode=cathodes)

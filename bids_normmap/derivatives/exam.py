@@ -1,0 +1,175 @@
+"""The participant level's result for one exam, and its tables and signals."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import timedelta
+from typing import Any
+
+import pandas as pd
+
+from bids_normmap.dataset.index import ExamFiles
+from bids_normmap.dataset.runs.events import Event
+from bids_normmap.derivatives.files import read_table, write_table
+from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.derivatives.records import recorded_settings
+from bids_normmap.derivatives.signals import write_analysis, write_dropped, write_spectrum
+from bids_normmap.measurement.sets import ChannelSet, reference_of
+from bids_normmap.scalp.sources import SourceEstimate
+from bids_normmap.segments.measure import MeasuredSegment
+from bids_normmap.segments.monitoring import MonitoringPlan
+from bids_normmap.segments.timeline import Timeline
+from bids_normmap.settings import Settings
+from bids_normmap.spectra.metrics import feature_names, feature_unit
+
+
+@dataclass
+class ExamResult:
+    """A recipe fills it in step by step, so it also holds what was found before an ``error``."""
+
+    files: ExamFiles
+    channels: pd.DataFrame
+    space: str  # of the channels' x, y and z
+    timeline: Timeline | None = None
+    unreadable: bool = False  # a run that mattered could not be read
+    monitoring: MonitoringPlan | None = None  # its windows are measured later, side by side
+    segments: list[MeasuredSegment] = field(default_factory=list)
+    region_power: list[dict[ChannelSet, pd.DataFrame]] = field(default_factory=list)  # by segment
+    sources: list[SourceEstimate] = field(default_factory=list)  # by segment, for scalp EEG
+    error: Exception | None = None  # why the exam is excluded, or failed
+
+    @contextmanager
+    def keeping_error(self) -> Iterator[None]:
+        """An error ends the block and is kept, since the tables made so far help to explain it."""
+        try:
+            yield
+        except Exception as error:
+            self.error = error
+
+
+def write_exam(folder: ExamFolder, result: ExamResult, settings: Settings) -> None:
+    """An exam that ended in an error leaves only its channel table and its timeline."""
+    about = _about(result.files, settings)
+    channels = result.channels.reset_index()
+    write_table(folder.file("channels"), channels, about | {"Space": result.space})
+    if result.timeline:
+        write_table(folder.file("timeline"), _timeline_table(result.timeline), about)
+    if result.segments and result.error is None:
+        _write_tables(folder, result, settings)
+        _write_signals(folder, result, settings)
+
+
+def read_channels(folder: ExamFolder) -> pd.DataFrame:
+    """The channel table that an earlier run stored, by name."""
+    return read_table(folder.file("channels")).set_index("name")
+
+
+def _about(files: ExamFiles, settings: Settings) -> dict[str, Any]:
+    return {"Settings": recorded_settings(settings), "Sources": [run.source for run in files.runs]}
+
+
+def _write_tables(folder: ExamFolder, result: ExamResult, settings: Settings) -> None:
+    reference = reference_of(result.segments[0].segment.recording, settings)
+    about = _about(result.files, settings.changed(reference=reference))
+    about |= {"Features": feature_names(settings), "FeatureUnit": feature_unit(settings)}
+    channel_power = [
+        {which: measured.channel_power(which, result.channels) for which in measured.sets}
+        for measured in result.segments
+    ]
+    tables = {
+        "segments": _segment_table(result.segments, settings),
+        "dropped": _dropped_table(result.segments),
+        "channel_power": _stacked(channel_power, "set", "name"),
+        "region_power": _stacked(result.region_power, "set", "region"),
+    }
+    halves = [sources.halves for sources in result.sources]
+    if any(halves):
+        tables["halves"] = _stacked(halves, "half", "region")
+    for kind, table in tables.items():
+        write_table(folder.file(kind), table, about)
+
+
+def _write_signals(folder: ExamFolder, result: ExamResult, settings: Settings) -> None:
+    for number, measured in enumerate(result.segments, 1):
+        for which, analysis in measured.sets.items():
+            types = result.channels.loc[analysis.names, "type"].tolist()
+            write_analysis(folder, number, which, analysis, types, settings)
+        segment, run = measured.segment, measured.segment.recording
+        dropped = [name for name in measured.sets["all"].dropped if name in run.channels.index]
+        if dropped:
+            signal = run.read(dropped, segment.onset, segment.duration)
+            write_dropped(folder, number, dropped, signal, run.rate)
+    for number, sources in enumerate(result.sources, 1):
+        types = ["eeg"] * len(sources.regions.names)
+        write_spectrum(folder, number, "regions", sources.regions, types, settings)
+
+
+def _stacked(
+    by_segment: Sequence[Mapping[Any, pd.DataFrame]], key_name: str, index_name: str
+) -> pd.DataFrame:
+    """One table, whose first columns are the segment's number, the key and the index."""
+    parts = {
+        (number, key): rows
+        for number, tables in enumerate(by_segment, 1)
+        for key, rows in tables.items()
+    }
+    return pd.concat(parts, names=["segment", key_name, index_name]).reset_index()
+
+
+def _dropped_table(segments: list[MeasuredSegment]) -> pd.DataFrame:
+    rows = [
+        (number, which, name, reason)
+        for number, measured in enumerate(segments, 1)
+        for which, analysis in measured.sets.items()
+        for name, reason in analysis.dropped.items()
+    ]
+    return pd.DataFrame(rows, columns=["segment", "set", "name", "reason"])
+
+
+def _segment_table(segments: list[MeasuredSegment], settings: Settings) -> pd.DataFrame:
+    return pd.DataFrame(
+        [_segment_row(number, measured, settings) for number, measured in enumerate(segments, 1)]
+    )
+
+
+def _segment_row(number: int, measured: MeasuredSegment, settings: Settings) -> dict[str, Any]:
+    segment, recording = measured.segment, measured.segment.recording
+    start = recording.start and recording.start + timedelta(seconds=segment.onset)
+    compromises = [name for name, made in segment.compromise._asdict().items() if made]
+    if segment.state and "state_unknown" in compromises:
+        compromises.remove("state_unknown")  # the signal told it
+    if segment.artefacts:
+        compromises.append("artefacts")
+    return {
+        "segment": number,
+        "source": recording.files.source,
+        "onset": segment.onset,
+        "duration": segment.duration,
+        "usable_duration": measured.sets["all"].usable_duration,
+        "acq_time": start and start.isoformat(),
+        "state": segment.state,
+        "state_origin": segment.state_origin,
+        "compromises": ", ".join(compromises) or None,
+        "sampling_frequency": recording.rate,
+        "reference": reference_of(recording, settings),
+    }
+
+
+def _timeline_table(timeline: Timeline) -> pd.DataFrame:
+    """Artefacts are left out: there can be thousands."""
+    rows = [
+        {
+            "source": run.files.source,
+            "kind": event.kind,
+            "label": event.label,
+            "onset": event.start,
+            "duration": event.stop - event.start,
+            "elapsed": timeline.elapsed(run) + event.start,
+            "acq_time": run.start and (run.start + timedelta(seconds=event.start)).isoformat(),
+            "onset_channels": event.channels or None,
+        }
+        for run in timeline.in_order()
+        for event in (Event(0.0, run.duration, "run", run.state or "n/a"), *run.events)
+        if event.kind != "artefact"
+    ]
+    return pd.DataFrame(rows)

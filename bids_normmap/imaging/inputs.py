@@ -1,0 +1,61 @@
+"""Which of an exam's scans each step takes, and where the surgery is said to have been."""
+
+from pathlib import Path
+
+from bids_normmap import notes
+from bids_normmap.anatomy.volume import share_a_grid
+from bids_normmap.dataset.exam import Exam
+from bids_normmap.dataset.images import freesurfer_t1
+from bids_normmap.dataset.index import entities
+from bids_normmap.dataset.tables.participants import surgery_of
+from bids_normmap.errors import BadInput
+from bids_normmap.settings import Settings
+from bids_normmap.settings.values import lobes_in
+
+
+def reference_t1(exam: Exam) -> Path | None:
+    """The scan whose space everything is brought into."""
+    images = exam.images
+    if images.freesurfer_dir and (own := freesurfer_t1(images.freesurfer_dir)):
+        return own
+    intended = [image for image in _intended_scans(exam) if image.is_absolute()]
+    if images.t1:
+        preferred = [path for path in images.t1 if path in intended]
+        return images.the_one(preferred or images.t1, "the T1")
+    if intended and not images.freesurfer_dir:
+        return intended[0]
+    return None
+
+
+def scan_of_mask(mask: Path, exam: Exam, t1: Path) -> Path:
+    """The scan whose space a mask is in: one with the same voxels, or else the T1."""
+    images = exam.images
+    scans = [t1, *_intended_scans(exam), *images.t1, *images.other_t1, *images.after_surgery]
+    if session := entities(mask).get("ses"):
+        scans.sort(key=lambda scan: entities(scan).get("ses") != session)  # its own session first
+    for scan in scans:
+        if share_a_grid(mask, scan):
+            return scan
+    notes.warn(
+        f"{mask.name} has the voxels of no scan here, and is taken to lie on {t1.name}. Check its "
+        "picture."
+    )
+    return t1
+
+
+def surgery_site(exam: Exam, root: Path, settings: Settings) -> tuple[str | None, tuple[str, ...]]:
+    """The side and the lobes, from the settings or else from participants.tsv."""
+    side, lobe = surgery_of(root, exam.id.participant_id, settings)
+    try:
+        lobes = settings.resection_lobe or lobes_in(lobe or "")
+    except ValueError as error:
+        raise BadInput(f"participants.tsv: surgery_lobe {error}. Correct it.") from error
+    side = settings.resection_side or side
+    if not (side and lobes):
+        notes.warn("The side or lobe of surgery is not given, so the largest cavity is taken.")
+    return side, lobes
+
+
+def _intended_scans(exam: Exam) -> list[Path]:
+    """Those that the coordinates' ``IntendedFor`` names."""
+    return [table.space.image for table in exam.contacts if table.space.image]

@@ -1,0 +1,56 @@
+"""An exam's segments (pipeline A): those that the user listed, or else the best candidates."""
+
+from functools import cache
+
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.dataset.index import ExamFiles
+from bids_normmap.dataset.runs.recording import Recording
+from bids_normmap.dataset.tables.segment_table import listed_segments
+from bids_normmap.measurement.analysis import Analysis
+from bids_normmap.measurement.sets import SetAnalyser, require_enough_channels
+from bids_normmap.segments.candidates import Segment, candidates
+from bids_normmap.segments.choose import choose_segments
+from bids_normmap.segments.listed import as_listed
+from bids_normmap.segments.timeline import Timeline
+from bids_normmap.settings import Settings
+
+
+def possible_segments(files: ExamFiles, timeline: Timeline, settings: Settings) -> list[Segment]:
+    """The user's segments, or else every admissible one; no signal is read."""
+    if settings.segment_table:
+        return as_listed(listed_segments(files, settings), timeline, settings)
+    return candidates(timeline, settings)
+
+
+def find_segments(
+    files: ExamFiles, timeline: Timeline, channels: pd.DataFrame, settings: Settings
+) -> list[Segment]:
+    """The segments to measure. Raises `Excluded` when there is none."""
+    possible = possible_segments(files, timeline, settings)
+    require_enough_channels(channels, [segment.recording for segment in possible], settings)
+    if settings.segment_table:
+        return possible
+
+    @cache
+    def analyser(recording: Recording) -> SetAnalyser:
+        return SetAnalyser.of(recording, channels, "all", settings)
+
+    def quick_analysis(segment: Segment) -> Analysis:
+        return analyser(segment.recording)(segment.onset, segment.duration, thorough=False)
+
+    chosen = choose_segments(possible, timeline, quick_analysis, settings)
+    _warn_of_undated_seizures(chosen, timeline, settings)
+    return chosen
+
+
+def _warn_of_undated_seizures(
+    segments: list[Segment], timeline: Timeline, settings: Settings
+) -> None:
+    runs = {name for segment in segments for name in timeline.undated_seizures(segment.recording)}
+    if runs and (settings.seizure_gap or settings.seizure_gaps):
+        notes.warn(
+            f"The segments' distance from the seizures in {notes.listed(sorted(runs), 2)} is "
+            "unknown, so --seizure-gap is not assured. Give true times as acq_time in scans.tsv."
+        )

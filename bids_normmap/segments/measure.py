@@ -1,0 +1,67 @@
+"""The band power of each channel set in the chosen segments (pipeline D)."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.errors import Excluded
+from bids_normmap.measurement.analysis import Analysis
+from bids_normmap.measurement.sets import ChannelSet, SetAnalyser, check_amplitude
+from bids_normmap.segments.candidates import Segment
+from bids_normmap.settings import Settings
+
+
+@dataclass(frozen=True)
+class MeasuredSegment:
+    segment: Segment
+    sets: dict[ChannelSet, Analysis]
+
+    def channel_power(self, which: ChannelSet, channels: pd.DataFrame) -> pd.DataFrame:
+        """By the name of each channel that the set retained: its region and its features."""
+        analysis = self.sets[which]
+        return channels.loc[analysis.names, ["region"]].join(analysis.features).rename_axis("name")
+
+
+def measure_segments(
+    segments: list[Segment], channels: pd.DataFrame, settings: Settings
+) -> list[MeasuredSegment]:
+    """The set ``all`` of each segment that has one. Raises `Excluded` when none has."""
+    measured, reasons = [], []
+    for segment in segments:
+        try:
+            analysis = _analyse(segment, channels, "all", settings)
+        except Excluded as reason:
+            reasons.append(reason)
+            notes.warn(f"Left out {_where(segment)}: {reason}")
+        else:
+            measured.append(MeasuredSegment(segment, {"all": analysis}))
+    if not measured:
+        raise reasons[0]
+    return measured
+
+
+def with_normative_set(
+    measured: MeasuredSegment, channels: pd.DataFrame, settings: Settings
+) -> MeasuredSegment:
+    """The set is analysed afresh, so that no marked channel enters its average reference."""
+    try:
+        analysis = _analyse(measured.segment, channels, "normative", settings)
+    except Excluded as reason:
+        notes.warn(f"No normative set for {_where(measured.segment)}: {reason}")
+        return measured
+    return MeasuredSegment(measured.segment, {**measured.sets, "normative": analysis})
+
+
+def _analyse(
+    segment: Segment, channels: pd.DataFrame, which: ChannelSet, settings: Settings
+) -> Analysis:
+    analyser = SetAnalyser.of(segment.recording, channels, which, settings)
+    analysis = analyser(segment.onset, segment.duration, segment.artefacts)
+    if which == "all":
+        check_amplitude(analysis, analyser.file_name, settings)
+    return analysis
+
+
+def _where(segment: Segment) -> str:
+    return f"the segment at {segment.onset:g} s of {segment.recording.name}"

@@ -1,0 +1,95 @@
+"""Running an exam safely: skip it when up to date, replace its results whole, record the end."""
+
+import logging
+import traceback
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from bids_normmap import notes
+from bids_normmap.dataset.index import ExamFiles, ExamId
+from bids_normmap.derivatives.exam import write_exam
+from bids_normmap.derivatives.folders import remove_drafts
+from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.derivatives.records import Record, locked_exam, write_record
+from bids_normmap.derivatives.reruns import planned_record, up_to_date_record
+from bids_normmap.errors import CannotWrite, Excluded, NormmapError
+from bids_normmap.execution.parallel import OUT_OF_MEMORY
+from bids_normmap.segments.monitoring import MonitoringPlan
+from bids_normmap.settings import Settings
+from bids_normmap.workflows.exam import process_exam
+from bids_normmap.workflows.monitoring import plan_if_unfinished
+from bids_normmap.workflows.scalp import process_scalp
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """How an exam ended: what a worker sends back."""
+
+    record: Record
+    up_to_date: bool = False
+    trace: str = ""  # for the log alone
+    monitoring: MonitoringPlan | None = None  # what is still to be computed
+
+    def log(self, exam: ExamId) -> None:
+        for kind, text in self.record.notes:
+            level = logging.WARNING if kind == "warning" else logging.DEBUG
+            prefix = "repair: " if kind == "repair" else ""
+            notes.log.log(level, "%s: %s%s", exam, prefix, text)
+        notes.log.debug(
+            "%s: %s %s %s", exam, self.record.status, self.record.reason or "", self.trace
+        )
+
+
+@dataclass(frozen=True)
+class ExamRunner:
+    bids_dir: Path
+    output: Path
+    settings: Settings
+
+    def run(self, files: ExamFiles) -> Attempt:
+        folder, settings = self.folder(files), self.settings
+        with locked_exam(folder):
+            remove_drafts(folder.path)
+            planned = planned_record(self.bids_dir, files, folder, settings)
+            if not settings.force and (stored := up_to_date_record(folder, planned)):
+                monitoring = plan_if_unfinished(files, folder, stored, settings)
+                return Attempt(stored, up_to_date=True, monitoring=monitoring)
+            with folder.replacing() as draft:
+                attempt = _attempt(files, draft, planned, settings)
+                write_record(draft, attempt.record)
+            return attempt
+
+    def record_death(self, files: ExamFiles) -> Attempt:
+        folder = self.folder(files)
+        planned = planned_record(self.bids_dir, files, folder, self.settings)
+        record = planned.failed(f"Its worker process died, twice. {OUT_OF_MEMORY}")
+        with locked_exam(folder), folder.replacing() as draft:
+            write_record(draft, record)
+        return Attempt(record)
+
+    def folder(self, files: ExamFiles) -> ExamFolder:
+        return ExamFolder.of(self.output, files.id, self.settings.datatype)
+
+
+def _attempt(files: ExamFiles, draft: ExamFolder, planned: Record, settings: Settings) -> Attempt:
+    """One bad exam never stops the rest; a disk that cannot be written does."""
+    recipe = process_scalp if settings.datatype == "eeg" else process_exam
+    with notes.collecting() as noted:
+        record = replace(planned, notes=noted)
+        try:
+            result = recipe(files, draft, settings)
+            write_exam(draft, result, settings)
+            if result.error is not None:
+                raise result.error
+        except CannotWrite:
+            raise
+        except Excluded as reason:
+            return Attempt(replace(record, status="excluded", reason=str(reason)))
+        except NormmapError as error:
+            return Attempt(record.failed(str(error)))
+        except MemoryError:
+            return Attempt(record.failed(OUT_OF_MEMORY))
+        except Exception as error:
+            fault = f"A fault in bids-normmap ({type(error).__name__}). Report it with the log."
+            return Attempt(record.failed(fault), trace=traceback.format_exc())
+    return Attempt(replace(record, unreadable=result.unreadable), monitoring=result.monitoring)

@@ -1,0 +1,81 @@
+"""``normmap register``, ``contacts``, ``resection`` and ``localise``: pipeline B on plain files."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from nibabel.affines import apply_affine
+
+from bids_normmap import notes
+from bids_normmap.anatomy.freesurfer import surface_to_scanner
+from bids_normmap.anatomy.localise import check_fit, localise
+from bids_normmap.anatomy.volume import read_volume
+from bids_normmap.dataset.contacts.electrodes import XYZ, read_points
+from bids_normmap.dataset.images import SEGMENTATION, freesurfer_t1
+from bids_normmap.dataset.tables import cells
+from bids_normmap.dataset.tables.text import read_columns
+from bids_normmap.derivatives.files import write_table
+from bids_normmap.derivatives.imaging import correction, write_electrodes, write_volume
+from bids_normmap.errors import UsageError
+from bids_normmap.imaging.masks import as_mask, require_on_brain, with_mask
+from bids_normmap.settings import Settings
+from bids_normmap.workflows.scans import Scans
+
+
+def open_scans(anatomy: Path | None, output: Path, settings: Settings) -> Scans:
+    """``anatomy`` is a T1, or a subject's FreeSurfer folder."""
+    if not (anatomy and anatomy.is_dir()):
+        return Scans(anatomy, None, output, output.joinpath, settings)
+    if not (anatomy / SEGMENTATION).exists():
+        raise UsageError(f"{anatomy} has no {SEGMENTATION}. Give one subject's FreeSurfer folder.")
+    return Scans(freesurfer_t1(anatomy), anatomy, output, output.joinpath, settings)
+
+
+def register(moving: Path, scans: Scans) -> None:
+    scan = read_volume(moving)
+    label = "CT" if scan.is_ct else "scan"
+    path, about = scans.named(f"space-T1w_{label}.nii.gz"), {"Sources": [moving.name]}
+    write_volume(path, scan.moved(scans.to_t1(moving, label)), about)
+    notes.info(f"Wrote {path}: the same voxels, placed on the T1. Check the picture beside it.")
+
+
+def find_contacts(ct: Path, rough: Path | None, channels: Path | None, scans: Scans) -> None:
+    path = scans.named("space-ScanRAS_electrodes.tsv")
+    if correction(path):
+        raise UsageError(f"{path} holds your corrections. Choose another folder, or remove it.")
+    names = list(read_columns(channels, ["name"])["name"].dropna()) if channels else []
+    contacts = scans.contacts(ct, rough, names)
+    write_electrodes(path, contacts, (scans.t1_path or ct).name)
+    behind = scans.t1 if scans.t1_path else read_volume(ct)
+    scans.draw("contacts", "contacts", behind, contacts, "Everything found in the CT")
+    notes.info(f"Wrote {path}. Review it with the picture beside it.")
+
+
+def find_resection(later: Path, scans: Scans) -> None:
+    mask = scans.cavity(later, scans.settings.resection_side, scans.settings.resection_lobe)
+    notes.info(f"Wrote a mask of {mask.data.sum() / 1000:.1f} mL to {scans.output}.")
+
+
+def localise_table(table: Path, masks: dict[str, Path | None], scans: Scans) -> None:
+    settings, head, given = scans.settings, scans.head, read_points(table).set_index("name")
+    if settings.space not in (None, "ScanRAS", "fsnative" if scans.freesurfer_dir else None):
+        raise UsageError("--space is ScanRAS here, or fsnative with a FreeSurfer folder.")
+    surface = surface_to_scanner(scans.freesurfer_dir) if scans.freesurfer_dir else np.eye(4)
+    readings = {"ScanRAS": given[XYZ].to_numpy(), "fsnative": apply_affine(surface, given[XYZ])}
+    points = readings.pop(settings.space or "ScanRAS")
+    check_fit(points, readings.popitem(), head.regions, table.name)
+
+    contacts = pd.DataFrame(points, given.index, XYZ)
+    contacts["hemisphere"] = given.reindex(columns=["hemisphere"])["hemisphere"].map(cells.side)
+    found = localise(contacts, head.atlas(settings.atlas), settings.max_distance, head.to_mni152)
+    contacts = contacts.assign(**found.rename(columns={"unplaced": "status_description"}))
+    for mark, path in masks.items():
+        if path:
+            require_on_brain(mask := as_mask(read_volume(path)), head.regions, path.name)
+            unknown = contacts.assign(**{mark: pd.Series(dtype="boolean")})
+            contacts = with_mask(unknown, mark, mask, settings.resection_distance)
+    about = {"Space": "ScanRAS", "Sources": [table.name], "Settings": settings.values("signal")}
+    write_table(path := scans.named("channeltable.tsv"), contacts.reset_index(), about)
+    if scans.t1_path:
+        scans.draw("contacts", "contacts", scans.t1, contacts.reset_index(), "The contacts")
+    notes.info(f"Wrote {path}: {contacts['region'].count()} of {len(contacts)} have a region.")

@@ -21,6 +21,7 @@ from bids_normmap.dataset.validation import validate
 from bids_normmap.derivatives import maps
 from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.measurement.analysis import analyse
+from bids_normmap.measurement.sets import ChannelSet, check_amplitude
 from bids_normmap.norms import map as mapping
 from bids_normmap.norms.lifespan import lifespan_tables
 from bids_normmap.norms.map import NormativeMap
@@ -31,10 +32,8 @@ from bids_normmap.settings import Settings, differences
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.spectra.montage import neighbours
 from bids_normmap.workflows import group, participant
-from bids_normmap.workflows.dry_run import dry_run
-from bids_normmap.measurement.sets import ChannelSet
-from bids_normmap.measurement.sets import check_amplitude
 from bids_normmap.workflows.datatypes import datatypes
+from bids_normmap.workflows.dry_run import dry_run
 from bids_normmap.workflows.table import score_fitted_table
 
 DEFAULTS = Settings()

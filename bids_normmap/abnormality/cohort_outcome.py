@@ -9,6 +9,10 @@ from bids_normmap.abnormality.summary import PLAIN
 from bids_normmap.settings import Settings
 
 
+def with_outcomes(subjects: pd.DataFrame, people: pd.DataFrame) -> pd.DataFrame:
+    return subjects.join(people[["outcome", "ilae", "engel"]], on="participant_id")
+
+
 def cohort_outcome(
     subjects: pd.DataFrame, segments: pd.DataFrame, people: pd.DataFrame, settings: Settings
 ) -> dict[str, Any]:

@@ -6,13 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bids_normmap.abnormality.resection import dice, drs, drs_interval
+from bids_normmap.abnormality.resection import dice, drs, drs_interval, drs_of_rows
 from bids_normmap.norms.table import SEGMENT
 
-RESULTS = (
-    *("drs", "drs_low", "drs_high", "n_regions", "n_resected", "n_spared"),
-    *("most_abnormal", "abnormality", "most_abnormal_spared", "abnormality_spared"),
-)
 PLAIN = "plain_drs_"  # before a feature's name: its D_RS without the map
 
 
@@ -21,6 +17,13 @@ def by_segment(regions: pd.DataFrame) -> Iterator[tuple[dict[str, Any], pd.DataF
     keys = [name for name in SEGMENT if name in regions]
     for values, rows in regions.groupby(keys, dropna=False, sort=False):
         yield dict(zip(keys, values, strict=True)), rows
+
+
+def segment_rows(regions: pd.DataFrame) -> list[np.ndarray]:
+    """The positions of each segment's rows, in the same order."""
+    keys = [name for name in SEGMENT if name in regions]
+    number = regions.groupby(keys, dropna=False, sort=False).ngroup()
+    return list(number.groupby(number.to_numpy()).indices.values())
 
 
 def segment_name(row: Mapping[str, Any]) -> str:
@@ -32,18 +35,18 @@ def segment_name(row: Mapping[str, Any]) -> str:
     return name
 
 
-def summarise_segments(regions: pd.DataFrame, features: Sequence[str]) -> pd.DataFrame:
-    """A row per segment: :data:`RESULTS`, and the baselines from these features."""
+def summarise_segments(regions: pd.DataFrame) -> pd.DataFrame:
+    """A row per segment, in the order of :func:`by_segment`, as :func:`summarise_regions` gives."""
     if "resected" not in regions:
         regions = regions.assign(resected=np.nan)
-    rows = [
-        key | summarise_regions(own) | baselines(own, features) for key, own in by_segment(regions)
-    ]
-    return pd.DataFrame(rows) if rows else pd.DataFrame(columns=[*SEGMENT, *RESULTS])
+    rows = [key | summarise_regions(own) for key, own in by_segment(regions)]
+    if not rows:
+        return pd.DataFrame(columns=[*SEGMENT, *summarise_regions(regions)])
+    return pd.DataFrame(rows)
 
 
 def summarise_regions(regions: pd.DataFrame) -> dict[str, Any]:
-    """:data:`RESULTS`, from the columns region, abnormality and resected."""
+    """D_RS and the most abnormal regions, from the columns region, abnormality and resected."""
     scores = regions["abnormality"].to_numpy(float, na_value=np.nan)
     marks = regions["resected"].to_numpy(float, na_value=np.nan)
     scored, names = ~np.isnan(scores), regions["region"].to_numpy()
@@ -71,12 +74,15 @@ def _highest(names: np.ndarray, scores: np.ndarray) -> tuple[str | None, float]:
     return (names[scores.argmax()], scores.max()) if len(scores) else (None, np.nan)
 
 
-def baselines(regions: pd.DataFrame, features: Sequence[str]) -> dict[str, float]:
-    """What can be had without a map: spikes' overlap with the resection, and D_RS of band power."""
-    found = {PLAIN + name: drs(regions[name], regions["resected"]) for name in features}
-    if "spiking" in regions:
-        found["dice"] = dice(regions["spiking"], regions["resected"])
-    return found
+def baselines(regions: pd.DataFrame, features: Sequence[str]) -> pd.DataFrame:
+    """Per segment, what needs no map: the spikes' overlap with the resection, and D_RS of power."""
+    marks = regions.reindex(columns=["spiking", "resected"]).to_numpy(float, na_value=np.nan)
+    power, rows = regions[list(features)].to_numpy(float), []
+    for own in segment_rows(regions):
+        spiking, resected = marks[own].T
+        plain = drs_of_rows(power[own].T, resected[None])
+        rows.append([dice(spiking, resected), *plain])
+    return pd.DataFrame(rows, columns=["dice", *(PLAIN + name for name in features)])
 
 
 def first_and_spread(segments: pd.DataFrame, by: list[str]) -> pd.DataFrame:

@@ -78,7 +78,9 @@ def check_fit(points: np.ndarray, rival: tuple[str, np.ndarray], atlas: Atlas, n
     known = np.isfinite(points).all(axis=1)
     share, other = (np.mean(atlas.nearest(one[known], None)[1] <= 5) for one in (points, rival[1]))
     if share < LEAST_FIT or other > share + 0.05:
-        better = f", and {other:.0%} would with --space {rival[0]}" * bool(other > share + 0.05)
+        better = ""
+        if other > share + 0.05:
+            better = f", and {other:.0%} would with --space {rival[0]}"
         notes.warn(
             f"{name}: the contacts fit the brain badly. {share:.0%} lie within 5 mm of grey "
             f"matter{better}. Scanner RAS and FreeSurfer's surface RAS are easily confused; check "

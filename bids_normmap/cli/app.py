@@ -56,12 +56,12 @@ def _run(arguments: argparse.Namespace) -> int:
     if str(given.get("nprocs", 1)) != "1":
         warm_up()
 
-    from bids_normmap.cli.dry_run import show_account
+    from bids_normmap.cli.dry_run import show_dry_run
     from bids_normmap.dataset.index import subject_labels
     from bids_normmap.dataset.validation import validate
     from bids_normmap.derivatives.layout import check_output
-    from bids_normmap.workflows.dry_run import dry_run
     from bids_normmap.workflows.datatypes import datatypes
+    from bids_normmap.workflows.dry_run import dry_run
 
     each = [
         settings_from(arguments, datatype=kind)
@@ -73,7 +73,7 @@ def _run(arguments: argparse.Namespace) -> int:
         if level == "group":
             log.warning("A dry run tells of the participant level, and checks no group option.")
         validate(bids_dir, each[0])
-        return _each(each, lambda settings: show_account(dry_run(bids_dir, settings)))
+        return _each(each, lambda settings: show_dry_run(dry_run(bids_dir, settings)))
     with logging_to(output, level) as log_path:
         if level == "participant":
             if early := ", ".join(map(flag, group_flags(arguments))):

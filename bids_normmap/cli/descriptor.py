@@ -79,9 +79,8 @@ def _setting(name: str) -> dict[str, Any]:
         if "prefixItems" in own
         else kinds.get(own["type"], "String")
     )
-    found = _input(
-        _id(name), kind, own["description"] + f" (default: {default})" * bool(default), flag(name)
-    )
+    text = f"{own['description']} (default: {default})" if default else own["description"]
+    found = _input(_id(name), kind, text, flag(name))
     found |= {"list": True} if own["type"] in ("array", "object") else {}
     found |= {f"{end}-list-entries": own["maxItems"] for end in ("min", "max") if "maxItems" in own}
     found |= {"integer": True} if own["type"] == "integer" else {}

@@ -14,7 +14,7 @@ _TITLES = (
 )
 
 
-def show_account(exams: pd.DataFrame) -> int:
+def show_dry_run(exams: pd.DataFrame) -> int:
     """The table goes to standard output, so that it can be kept in a file."""
     console = Console(markup=False, highlight=False, emoji=False, width=250)
     exams = exams.reindex(
@@ -49,7 +49,9 @@ def show_account(exams: pd.DataFrame) -> int:
 def _cells(exam: dict) -> list[str]:
     counts = ["n/a" if pd.isna(exam[name]) else f"{exam[name]:.0f}" for name in _COUNTS]
     was_read = isinstance(exam["rates"], list)
-    rates = "/".join(map(str, exam["rates"])) + " bipolar" * exam["bipolar"] if was_read else "n/a"
+    rates = "/".join(map(str, exam["rates"])) if was_read else "n/a"
+    if was_read and exam["bipolar"]:
+        rates += " bipolar"
     outcome = "n/a" if pd.isna(exam["outcome"]) else exam["outcome"]
     repairs = sum(note.kind == "repair" for note in exam["notes"])
     verdict = "stops" if exam["stops"] else "ready" if exam["readable"] else "needs signals"

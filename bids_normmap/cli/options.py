@@ -113,7 +113,8 @@ def settings_from(arguments: argparse.Namespace, **more: Any) -> Settings:
             name, *within = problem["loc"] or [""]
             where = flag(str(name)) if name in vars(arguments) else f"{arguments.config}: {name}"
             where = ".".join(map(str, [where, *within])) + f" ({problem['input']!r}): "
-            problems.append(where * bool(name) + problem["msg"].removeprefix("Value error, "))
+            message = problem["msg"].removeprefix("Value error, ")
+            problems.append(where + message if name else message)
         raise UsageError("; ".join(problems) + ".") from error
 
 

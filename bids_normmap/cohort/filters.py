@@ -59,9 +59,9 @@ def select(database: sqlite3.Connection, datatype: str, filters: Sequence[str]) 
         )
     sql = f"""
         SELECT subject.participant_id, coalesce(exam.session, '') AS session, segment.segment
-            {", channel.name" * by_channel}
+            {", channel.name" if by_channel else ""}
         FROM subject JOIN exam USING (participant_id) JOIN segment USING (exam_id)
-            {"JOIN channel USING (exam_id)" * by_channel}
+            {"JOIN channel USING (exam_id)" if by_channel else ""}
         WHERE {" AND ".join(conditions)}
     """
     return Selection(query(database, sql, values))

@@ -10,11 +10,21 @@ import pandas as pd
 from pydantic import ValidationError
 
 from bids_normmap import notes
+from bids_normmap.abnormality.summary import baselines, summarise_segments
+from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.text import key, read_json, read_table
 from bids_normmap.derivatives.files import sidecar
 from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.norms.samples import labels
-from bids_normmap.norms.table import SHARES, SPELLINGS, sums_to_one, tidy, tidy_scores
+from bids_normmap.norms.table import (
+    EXAM,
+    SEGMENT,
+    SHARES,
+    SPELLINGS,
+    sums_to_one,
+    tidy,
+    tidy_scores,
+)
 from bids_normmap.settings.declared import RECIPE, Settings, differences
 
 
@@ -100,3 +110,19 @@ def _as_made(path: Path, settings: Settings) -> Settings:
             f"{'; '.join(found)}. Leave them out."
         )
     return merged
+
+
+def segments_of(table: PlainTable, name: str) -> pd.DataFrame:
+    """A row per segment of a table of scores, the exams staying in the table's order."""
+    rows, features = table.rows, table.features
+    keys = [key for key in SEGMENT if key in rows]
+    exams = rows.groupby([key for key in EXAM if key in rows], dropna=False, sort=False)
+    rows = rows.assign(exam_order=exams.ngroup()).sort_values(["exam_order", *keys], kind="stable")
+    if "abnormality" in rows and "resected" in rows:
+        plain = baselines(rows, features)
+        if "spiking" not in rows:
+            plain = plain.drop(columns="dice")
+        return summarise_segments(rows).join(plain)
+    if given := next((column for column in ("drs", "median_drs") if column in rows), None):
+        return rows[keys].assign(drs=cells.numbers(rows[given], name))
+    raise BadInput(f"{name} needs resected with z_<band> or abnormality; or else drs. Add them.")

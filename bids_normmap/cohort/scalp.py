@@ -1,6 +1,5 @@
 """What only scalp EEG has at the group level: lateralisation, symmetry and reproducibility."""
 
-
 import pandas as pd
 
 from bids_normmap.abnormality.lateralisation import ipsilateral_tests, lateralise, left_minus_right

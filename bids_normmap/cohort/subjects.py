@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from bids_normmap.abnormality.cohort_outcome import with_outcomes
 from bids_normmap.abnormality.summary import PLAIN, first_and_spread
 from bids_normmap.cohort.gather import Cohort
 from bids_normmap.dataset.index import ExamId
@@ -31,4 +32,4 @@ def subject_table(cohort: Cohort, segments: pd.DataFrame, followed: pd.DataFrame
         subjects.loc[is_unscored, "reason"] = "no segment passes --score-filter"
     else:
         subjects.loc[is_unscored, "reason"] = "no segment"
-    return subjects.join(cohort.people[["outcome", "ilae", "engel"]], on="participant_id")
+    return with_outcomes(subjects, cohort.people)

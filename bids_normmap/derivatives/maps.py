@@ -77,7 +77,7 @@ def _assembled(table: pd.DataFrame, about: dict[str, Any]) -> NormativeMap:
     trend = _trend(about["Lifespan"], len(about["Features"])) if "Lifespan" in about else None
     types |= dict.fromkeys(ADJUSTED if trend else (), float)
     normative_map = NormativeMap(
-        table=table[COLUMNS + ADJUSTED * bool(trend)].astype(types),
+        table=table[COLUMNS + ADJUSTED if trend else COLUMNS].astype(types),
         trend=trend,
         features=list(about["Features"]),
         recipe={name: about["Settings"][name] for name in RECIPE},

@@ -128,5 +128,5 @@ def _check_same_scale(fit: Fit, stored: NormativeMap) -> None:
     if are_shares and sums_to_one(fit.table[fit.features]) is False:
         raise UsageError(
             f"The map holds {stored.recipe['metric']} band power, which sums to 1 in each row, and "
-            "the table does not. Convert the table, or name its --metric and use a map like it."
+            "these data do not. Convert them, or name their --metric and use a map like it."
         )

@@ -67,9 +67,10 @@ def answer(
         )
         found["brains"].append(gallery.add(f"abnormality-{side}", text, draw))
     text = "Each region against the normative distribution; the shades hold 68% and 95% of it."
-    text += f" The {MOST_ROWS} most abnormal are shown." * (
-        len(scored) > MOST_ROWS
-    ) + " Resected ones are framed." * bool(resected)
+    if len(scored) > MOST_ROWS:
+        text += f" The {MOST_ROWS} most abnormal are shown."
+    if resected:
+        text += " Resected ones are framed."
     return found | {
         "z_picture": gallery.add("regions", text, lambda: z_figure(scored[:MOST_ROWS], features))
     }

@@ -32,7 +32,7 @@ def parse_filter(text: str) -> tuple[str, str, list[Any]]:
     if name in WORDS:
         if name in ("sex", "handedness", "epilepsy_side", "hemisphere"):  # female, left
             return name, operator, [one[:1] for one in values]
-        prefix = "sub-" * (name == "participant_id")
+        prefix = "sub-" if name == "participant_id" else ""
         return name, operator, [prefix + one.removeprefix(prefix) for one in values]
     if operator == "=" and (span := re.fullmatch(r"([\d.]+)\s*-\s*([\d.]+)", found[3].strip())):
         return name, "between", [float(span[1]), float(span[2])]

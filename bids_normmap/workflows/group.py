@@ -5,7 +5,6 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from bids_normmap import notes
-from bids_normmap.abnormality.cohort_outcome import cohort_outcome, headline
 from bids_normmap.abnormality.scores import Scores
 from bids_normmap.abnormality.timecourse import monitoring_statistics
 from bids_normmap.cohort.gather import Cohort, gather
@@ -29,7 +28,7 @@ from bids_normmap.norms.samples import people_of
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.workflows.reports import cohort_exams, write_reports
-from bids_normmap.workflows.scoring import score_regions
+from bids_normmap.workflows.scoring import assess_outcome, score_regions
 from bids_normmap.workflows.summary import Summary
 
 
@@ -70,10 +69,9 @@ def analyse_cohort(cohort: Cohort, output: Path) -> GroupResults:
         lifespan = cohort_lifespan(fit)
         statistics = {}
         if subjects[["drs", "outcome"]].notna().all(axis=1).any():
-            statistics["outcome"] = cohort_outcome(
+            statistics["outcome"] = assess_outcome(
                 subjects, scores.segments, cohort.people, settings
             )
-            notes.info(headline(statistics["outcome"]))
         if followed.courses:
             statistics["monitoring"] = monitoring_statistics(subjects)
         no_result = _check_scored(scores, fit)

@@ -1,10 +1,14 @@
-"""Pipeline E, which the group level, ``normmap score`` and the API share."""
+"""Pipeline E, which the group level, ``normmap score``, ``normmap outcome`` and the API share."""
+
+from typing import Any
 
 import pandas as pd
 
+from bids_normmap import notes
+from bids_normmap.abnormality.cohort_outcome import cohort_outcome, headline
 from bids_normmap.abnormality.offset import segment_offsets
 from bids_normmap.abnormality.scores import Scores, score
-from bids_normmap.abnormality.summary import PLAIN, RESULTS, summarise_segments
+from bids_normmap.abnormality.summary import baselines, summarise_segments
 from bids_normmap.derivatives.maps import bundled_map, named_map
 from bids_normmap.norms.choice import choose_reference
 from bids_normmap.norms.map import Fit, NormativeMap
@@ -30,10 +34,15 @@ def score_regions(
     return Scores(reference, regions, channels, _segments(scored_set(regions), fit.features))
 
 
+def assess_outcome(
+    subjects: pd.DataFrame, segments: pd.DataFrame, people: pd.DataFrame, settings: Settings
+) -> dict[str, Any]:
+    found = cohort_outcome(subjects, segments, people, settings)
+    notes.info(headline(found))
+    return found
+
+
 def _segments(regions: pd.DataFrame, features: list[str]) -> pd.DataFrame:
-    keys = [name for name in SEGMENT if name in regions]
-    rows = regions.sort_values(keys, kind="stable")
-    baselines = features if len(features) <= MOST_BASELINES else []
-    segments = summarise_segments(rows, baselines).join(segment_offsets(rows, features))
-    columns = [*keys, *RESULTS, "offset", "offset_band", "dice", *(PLAIN + b for b in baselines)]
-    return segments.reindex(columns=columns)
+    rows = regions.sort_values([name for name in SEGMENT if name in regions], kind="stable")
+    segments = summarise_segments(rows).join(segment_offsets(rows, features))
+    return segments.join(baselines(rows, features if len(features) <= MOST_BASELINES else []))

@@ -20,6 +20,7 @@ class TimeCourse(NamedTuple):
 
     drs: pd.DataFrame
     regions: pd.DataFrame  # each one's abnormality
+    source: str = ""  # the name of the file of windows
 
 
 def score_windows(

@@ -48,4 +48,5 @@ def _follow(cohort: Cohort, exam: ExamId, reference: Reference) -> TimeCourse:
     if names["reference"] != settings.reference:
         raise BadInput(f"it has the {names['reference']} reference, unlike the map.")
     channels = read_table(source.file("channels")).set_index("name")
-    return score_windows(exam.participant_id, windows, names, channels, reference, settings)
+    course = score_windows(exam.participant_id, windows, names, channels, reference, settings)
+    return course._replace(source=source.file("monitoring").name)

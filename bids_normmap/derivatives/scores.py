@@ -33,7 +33,7 @@ def write_timecourse(folder: ExamFolder, course: TimeCourse | None, about: dict[
         remove_table(folder.file("timecourse"))
         remove_table(folder.file("region_timecourse"))
         return
-    about = about | {"Sources": [folder.file("monitoring").name]}
+    about = about | {"Sources": [course.source]}
     meaning = {"Description": "The region's abnormality: its largest |z| over features"}
     regions = dict.fromkeys(course.regions.columns.drop(WHEN), meaning)
     write_table(folder.file("timecourse"), course.drs, about)

@@ -31,14 +31,14 @@ class Resources(Protocol):
 
 
 def run_tasks(
-    work: Callable[[Task], Result], tasks: Sequence[Task], resources: Resources
+    work: Callable[[Task], Result], tasks: Sequence[Task], settings: Resources
 ) -> Iterator[tuple[Task, Result | None]]:
     """Each task with its result, as they finish; None for one that kills its worker even alone."""
-    if resources.scheduler and tasks:
-        yield from run_on_cluster(work, tasks, resources.scheduler)
+    if settings.scheduler and tasks:
+        yield from run_on_cluster(work, tasks, settings.scheduler)
         return
-    nprocs = min(resources.nprocs, usable_cpus())
-    if resources.nprocs == 1 or len(tasks) < 2:
+    nprocs = min(settings.nprocs, usable_cpus())
+    if settings.nprocs == 1 or len(tasks) < 2:
         keep_freed_memory()
         with threadpool_limits(1):
             yield from ((task, work(task)) for task in tasks)

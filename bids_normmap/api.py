@@ -141,11 +141,12 @@ def score(
 ) -> pd.DataFrame:
     """A regional table with its scores. Without a map, ``settings.normative_map`` decides."""
     fit = _fit(table, settings)
-    scores = score_fitted_table(fit, settings, normative_map).regions.drop(
-        columns=["outlier", "used"]
-    )
+    found = score_fitted_table(fit, settings, normative_map)
+    scores = found.regions.drop(columns=["outlier", "used"])
     others = {name: table[name].array for name in table if key(str(name)) not in scores}
-    return pd.concat([scores, pd.DataFrame(others, scores.index)], axis=1).set_axis(table.index)
+    scores = pd.concat([scores, pd.DataFrame(others, scores.index)], axis=1).set_axis(table.index)
+    scores.attrs["NormativeMap"] = maps.describe_map(found.reference)
+    return scores
 
 
 def _fit(table: pd.DataFrame, settings: Settings) -> mapping.Fit:

@@ -49,20 +49,6 @@ def drs_of_rows(abnormality: np.ndarray, resected: np.ndarray) -> np.ndarray:
     return wins / np.where(pairs > 0, pairs, np.nan)
 
 
-def drs_interval(value: float, n_resected: int, n_spared: int) -> tuple[float, float]:
-    """A 95% score interval (Newcombe 2006, method 5), taking the regions as independent.
-
-    A bootstrap would give no width at all to a D_RS of 0 that rests on two regions.
-    """
-    if math.isnan(value):
-        return math.nan, math.nan
-    true = np.union1d(np.linspace(0, 1, 1001), [value])
-    others = ((n_resected + n_spared) / 2 - 1) * ((1 - true) / (2 - true) + true / (1 + true))
-    variance = true * (1 - true) * (1 + others) / (n_resected * n_spared)
-    plausible = true[(value - true) ** 2 <= 1.96**2 * variance]
-    return float(plausible[0]), float(plausible[-1])
-
-
 def dice(spiking: ArrayLike, resected: ArrayLike) -> float:
     """The overlap of two sets of regions; NaN when either is unknown or empty."""
     marks = np.array([_numbers(spiking), _numbers(resected)])

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap.errors import BadInput
-from bids_normmap.norms.centiles import rarities
+from bids_normmap.norms.centiles import chances, rarities
+from bids_normmap.norms.multiplicity import corrected
 from bids_normmap.norms.reference import Reference
+from bids_normmap.norms.table import SEGMENT
 from bids_normmap.settings import Settings
 
 
@@ -19,27 +21,36 @@ class Scores:
     segments: pd.DataFrame  # a row for each: D_RS, the most abnormal region, and the offset
 
 
-def score(rows: pd.DataFrame, reference: Reference, settings: Settings) -> pd.DataFrame:
+def score(
+    rows: pd.DataFrame, reference: Reference, settings: Settings, with_p: bool = True
+) -> pd.DataFrame:
     """Rows of regions or channels, plus z_<feature>, abnormality, peak_band, centile and map_n.
 
     Against a cohort, each subject is left out of the map. A row has an abnormality only
-    when it has every z, since the largest of fewer would be too small.
+    when it has every z, since the largest of fewer would be too small. Regions also get
+    p_corrected, for the regions that are scored in their segment.
     """
     features = reference.features
     if absent := [name for name in features if name not in rows]:
         raise BadInput(f"The map needs {', '.join(absent)}. Add that column to the table.")
     norm = reference.norm(rows)
-    z = norm.z(rows[features].to_numpy(float))
+    z = norm.z(reference.map.on_scale(rows[features]))
     z[norm.n < settings.min_subjects] = np.nan
     abnormality = np.abs(z).max(axis=1)
     peak = np.array(features, object)[np.abs(z).argmax(axis=1)]
     peak[np.isnan(abnormality)] = None
+    rarity = rarities(rows, z, norm.n)
     scores = pd.DataFrame(z, rows.index, [f"z_{name}" for name in features]).assign(
         abnormality=abnormality,
         peak_band=peak,
-        centile=reference.centile(rarities(rows, z, norm.n)),
+        centile=reference.centile(rarity),
         map_n=norm.n,
     )
+    if with_p:
+        keys = [rows[name].to_numpy() for name in (*SEGMENT, "set") if name in rows]
+        counts = pd.Series(abnormality).groupby(keys, dropna=False).transform("count").to_numpy()
+        chance = chances(rarity, reference.pools)
+        scores["p_corrected"] = corrected(chance, np.maximum(counts, 1), reference.map.correlation)
     if reference.map.by_parent:
         scores["map_region"] = reference.map.regions_for(rows)
     return pd.concat([rows.drop(columns=scores.columns, errors="ignore"), scores], axis=1)

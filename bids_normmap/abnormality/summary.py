@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bids_normmap.abnormality.resection import dice, drs, drs_interval, drs_of_rows
+from bids_normmap.abnormality.resection import dice, drs, drs_of_rows
+from bids_normmap.abnormality.uncertainty import chance_of_segment, drs_interval
+from bids_normmap.norms.multiplicity import SIGNIFICANT, p_statement
 from bids_normmap.norms.table import SEGMENT
+from bids_normmap.settings import Settings
 
 PLAIN = "plain_drs_"  # before a feature's name: its D_RS without the map
 
@@ -53,7 +56,8 @@ def summarise_regions(regions: pd.DataFrame) -> dict[str, Any]:
     resected, spared = scored & (marks == 1), scored & (marks == 0)
     n_resected, n_spared = int(resected.sum()), int(spared.sum())
     value = drs(scores, marks)
-    low, high = drs_interval(value, n_resected, n_spared)
+    low, high = drs_interval(value, names[resected | spared], resected[resected | spared])
+    p = regions["p_corrected"].to_numpy(float) if "p_corrected" in regions else np.empty(0)
     top, top_score = _highest(names[scored], scores[scored])
     top_spared, top_spared_score = _highest(names[spared], scores[spared])
     return {
@@ -67,7 +71,24 @@ def summarise_regions(regions: pd.DataFrame) -> dict[str, Any]:
         "abnormality": top_score,
         "most_abnormal_spared": top_spared,
         "abnormality_spared": top_spared_score,
+        "p_corrected": np.fmin.reduce(p, initial=np.nan),
+        "stands_out": names[np.nanargmin(p)] if (p < SIGNIFICANT).any() else None,
+        "drs_reason": _why_no_drs(scored, marks),
     }
+
+
+def _why_no_drs(scored: np.ndarray, marks: np.ndarray) -> str | None:
+    if not scored.any():
+        return "no region has a score"
+    if np.isnan(marks).all():
+        return "no resection is marked"
+    if not (marks == 1).any():
+        return "no region has more than --resected-share of its channels marked as resected"
+    if not (marks[scored] == 1).any():
+        return "no resected region has a score"
+    if not (marks[scored] == 0).any():
+        return "no region with a score is known to be spared"
+    return None
 
 
 def _highest(names: np.ndarray, scores: np.ndarray) -> tuple[str | None, float]:
@@ -85,6 +106,25 @@ def baselines(regions: pd.DataFrame, features: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["dice", *(PLAIN + name for name in features)])
 
 
+def chance_levels(
+    segments: pd.DataFrame,
+    regions: pd.DataFrame,
+    channels: pd.DataFrame | None,
+    features: Sequence[str],
+    settings: Settings,
+) -> np.ndarray:
+    """For each row of ``segments`` that has a D_RS, what chance alone gives for its channels."""
+    levels = np.full(len(segments), np.nan)
+    if channels is None or segments["drs"].isna().all():
+        return levels
+    channels_of = {segment_name(key): rows for key, rows in by_segment(channels)}
+    for index, (key, own) in enumerate(by_segment(regions)):
+        if pd.notna(segments["drs"].iloc[index]):
+            rows = channels_of[segment_name(key)]
+            levels[index] = chance_of_segment(rows, own, features, settings.region_average)
+    return levels
+
+
 def first_and_spread(segments: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     """The first segment's row, with the range of D_RS over all segments."""
     values = segments["drs"].astype(float).groupby([segments[key] for key in by], dropna=False)
@@ -97,8 +137,28 @@ def first_and_spread(segments: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 def summarise_plan(regions: pd.DataFrame, removed: pd.Series) -> dict[str, Any]:
     """What a resection of the ``removed`` rows would come to, and would leave."""
     found = summarise_regions(regions.assign(resected=removed))
-    del found["most_abnormal"], found["abnormality"]  # the same for every plan
+    for same_for_every_plan in ("most_abnormal", "abnormality", "p_corrected", "stands_out"):
+        del found[same_for_every_plan]
     return found | {
         "share_spared": regions["abnormality"][~removed].sum() / regions["abnormality"].sum(),
         "regions": ", ".join(regions["region"][removed]) or None,
     }
+
+
+def in_words(segment: Mapping[str, Any], with_drs: bool) -> str:
+    """A row of :func:`summarise_segments`, with its drs_chance, as one line."""
+    if not segment["n_regions"]:
+        finding = "no region has a score"
+    elif pd.isna(p := segment["p_corrected"]):
+        finding = f"no p; {segment['most_abnormal']} ranks highest"
+    elif p < SIGNIFICANT:
+        finding = f"{segment['stands_out']} stands out ({p_statement(p)})"
+    else:
+        finding = f"no region stands out ({p_statement(p)})"
+    if with_drs and pd.isna(segment["drs"]):
+        finding += f"; D_RS n/a, since {segment['drs_reason']}"
+    elif with_drs:
+        finding += f"; D_RS {segment['drs']:.3f}"
+        if pd.notna(segment["drs_chance"]):
+            finding += f" ({segment['drs_chance']:.2f} by chance)"
+    return f"{segment_name(segment)}: {finding}"

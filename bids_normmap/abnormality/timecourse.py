@@ -24,18 +24,18 @@ class TimeCourse(NamedTuple):
 
 
 def score_windows(
-    subject: str,
+    person: Mapping[str, Any],
     windows: Mapping[str, np.ndarray],
     names: Mapping[str, Any],
     channels: pd.DataFrame,
     reference: Reference,
     settings: Settings,
 ) -> TimeCourse:
-    """``names`` labels the axes of ``windows``; ``channels`` is the channel table, by name."""
+    """``person`` has participant_id and age, and ``names`` labels the axes of ``windows``."""
     regions = names["regions"]
-    norm = reference.norm(pd.DataFrame({"participant_id": subject, "region": regions}))
+    norm = reference.norm(pd.DataFrame({**person, "region": regions}))
     order = [names["features"].index(feature) for feature in reference.features]
-    abnormality = np.abs(norm.z(windows["power"][..., order])).max(axis=2)
+    abnormality = np.abs(norm.z(reference.map.on_scale(windows["power"][..., order]))).max(axis=2)
     abnormality[:, norm.n < settings.min_subjects] = np.nan
     resected = _resected(channels.loc[names["channels"]], windows["retained"], regions, settings)
     when = {

@@ -8,6 +8,7 @@ import pandas as pd
 from rich.table import Table
 
 from bids_normmap.cli.options import group_flags
+from bids_normmap.norms.multiplicity import SIGNIFICANT, p_text
 from bids_normmap.notes import grouped, listed, log
 from bids_normmap.settings.declared import flag
 from bids_normmap.terminal import console
@@ -57,9 +58,24 @@ def _for_the_group(arguments: argparse.Namespace) -> list[str]:
 
 
 def _show_scores(scored: pd.DataFrame) -> None:
-    shown = {"who": "Subject", "most_abnormal": "Most abnormal region", "abnormality": "max |z|"}
-    shown |= {"drs": "D_RS", "outcome": "Outcome"}
-    rows = scored.reindex(columns=list(shown)).dropna(axis=1, how="all").head(MOST_ROWS)
+    """Those who stand out come first."""
+    p = scored["p_corrected"].astype(float)
+    if p.notna().any():
+        log.info(
+            "A region stands out (p < %g, allowing for the number of regions) in %d of %d.",
+            SIGNIFICANT,
+            (p < SIGNIFICANT).sum(),
+            p.count(),
+        )
+    finding = scored["stands_out"].astype(object).fillna("no region")
+    ranked = "no p; highest: " + scored["most_abnormal"].astype(str)
+    scored = scored.assign(
+        p=p.map(p_text, na_action="ignore"), finding=finding.where(p.notna(), ranked)
+    )
+    shown = {"who": "Subject", "p": "p", "finding": "Stands out", "abnormality": "max |z|"}
+    shown |= {"drs": "D_RS", "drs_chance": "By chance", "outcome": "Outcome"}
+    rows = scored.loc[p.sort_values(kind="stable").index].reindex(columns=list(shown))
+    rows = rows.dropna(axis=1, how="all").head(MOST_ROWS)
     table = Table(*(shown[name] for name in rows), box=None)
     for row in rows.itertuples(index=False):
         table.add_row(

@@ -20,6 +20,7 @@ _FIT = (
     "mirror",
     "hold_out",
     "model",
+    "score_scale",
 )
 
 
@@ -42,6 +43,12 @@ def parser() -> Parser:
         commands, _score, "score a regional table against a map", "TABLE", "OUT.tsv"
     )
     add_settings(score, (), *_FIT, "normative_map")
+
+    adapt = add_command(
+        commands, _adapt, "measure how a table differs from the bundled map", "TABLE", "OUT.tsv"
+    )
+    adapt.add_argument("--credit", metavar="TEXT", help="the data's source, kept in the sidecar")
+    add_settings(adapt, (), "reference", "state", "hold_out")
     add_cohort_commands(commands)
     add_image_commands(commands)
     return top
@@ -73,3 +80,9 @@ def _score(arguments: argparse.Namespace) -> None:
     from bids_normmap.workflows.table import score_table
 
     score_table(arguments.table, arguments.out, settings_from(arguments))
+
+
+def _adapt(arguments: argparse.Namespace) -> None:
+    from bids_normmap.workflows.adapt import adapt_to_table
+
+    adapt_to_table(arguments.table, arguments.out, settings_from(arguments), arguments.credit)

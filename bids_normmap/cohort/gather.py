@@ -55,20 +55,25 @@ class Cohort:
     def people(self) -> pd.DataFrame:
         """The age is that at the first usable exam, where sessions.tsv gives one."""
         people = self.clinical.people.set_index("participant_id")
-        ages = (
+        first = self._session_ages.groupby("participant_id").first()
+        return people.assign(age=first.reindex(people.index).fillna(people["age"]))
+
+    @cached_property
+    def ages(self) -> pd.Series:
+        """By subject and session, the age at each usable exam; otherwise the subject's."""
+        ages = self._session_ages
+        usual = self.people["age"].reindex(ages.index.get_level_values("participant_id"))
+        return ages.fillna(usual.astype(float).set_axis(ages.index)).rename("age")
+
+    @cached_property
+    def _session_ages(self) -> pd.Series:
+        known = (
             self.clinical.sessions.drop_duplicates(EXAM).set_index(EXAM)["age"].dropna().to_dict()
         )
-        usable = [(exam.participant_id, exam.session) for exam in self.usable]
-        at_exams = pd.Series(
-            [ages.get(exam) for exam in usable], [s for s, _ in usable], float
-        ).groupby(level=0)
-        spread = at_exams.max() - at_exams.min()
-        if self.settings.model == "lifespan" and (spread > 1).any():
-            notes.warn(
-                f"Every exam of {notes.listed(spread.index[spread > 1])} is scored at the first "
-                "one's age."
-            )
-        return people.assign(age=at_exams.first().reindex(people.index).fillna(people["age"]))
+        exams = [(exam.participant_id, exam.session) for exam in self.usable]
+        return pd.Series(
+            [known.get(exam) for exam in exams], pd.MultiIndex.from_tuples(exams, names=EXAM), float
+        )
 
     def processed_here(self, output: Path) -> list[str]:
         subjects = self.own_clinical.people["participant_id"]

@@ -38,13 +38,14 @@ def select_cohort(output: Path, cohort: Cohort) -> tuple[pd.DataFrame, Cohort]:
 
 
 def rows_to_score(cohort: Cohort) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """The regions and the channels of the set ``all``, with their marks."""
-    regions = cohort.rows("region_power", "all")
+    """The regions and the channels of the set ``all``, with their marks and the age."""
+    regions = cohort.rows("region_power", "all").join(cohort.ages, on=EXAM)
     if not cohort.tables or cohort.settings.datatype == "eeg":  # sensors have no region or marks
         return regions.assign(resected=pd.Series(dtype="boolean")), None
     marks = cohort.tables["channels"][[*EXAM, "name", "resected", "spiking"]]
     marks = marks.astype({"resected": "boolean", "spiking": "boolean"})
     channels = cohort.rows("channel_power", "all").merge(marks, how="left", on=[*EXAM, "name"])
+    channels = channels.join(cohort.ages, on=EXAM)
     resected = resected_regions(channels, cohort.settings, SEGMENT).rename("resected")
     place = [*SEGMENT, "region"]
     spiking = channels.groupby(place)["spiking"].max()
@@ -86,9 +87,8 @@ def _normative_rows(cohort: Cohort, chosen: Selection) -> pd.DataFrame:
     rows = pd.concat([inside, every[~chosen.holds(every)].assign(chosen=False)], ignore_index=True)
     exams = statuses(cohort.records)[EXAM]  # in order of time
     rows = rows.merge(exams.assign(session_rank=exams.groupby(EXAM[0]).cumcount() + 1), "left")
-    rows = rows.join(
-        cohort.people[["age", "sex", "site", "age_onset", "normative"]], on="participant_id"
-    )
+    rows = rows.join(cohort.ages, on=EXAM)
+    rows = rows.join(cohort.people[["sex", "site", "age_onset", "normative"]], on="participant_id")
     if settings.datatype == "eeg" and cohort.people["group"].notna().any():
         rows = rows.join(cohort.people["group"], on="participant_id")
         rows["chosen"] &= rows["group"] == "control"

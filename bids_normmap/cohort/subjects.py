@@ -7,6 +7,7 @@ from bids_normmap.abnormality.summary import PLAIN, first_and_spread
 from bids_normmap.cohort.gather import Cohort
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.derivatives.records import Record
+from bids_normmap.norms.own_median import TOO_FEW_TO_RANK
 from bids_normmap.norms.table import EXAM
 
 
@@ -26,10 +27,17 @@ def subject_table(cohort: Cohort, segments: pd.DataFrame, followed: pd.DataFrame
     best_first = exams.loc[lacking.sort_values(kind="stable").index]
     subjects = best_first.drop_duplicates("participant_id").sort_index()
 
-    subjects.loc[subjects["n_regions"] == 0, "reason"] = "the map covers none of their regions"
+    has_no_score = subjects["n_regions"] == 0
+    is_ranked = subjects["map_adaptation"] == "own median"
+    subjects.loc[has_no_score, "reason"] = "the map covers none of their regions"
+    subjects.loc[has_no_score & is_ranked, "reason"] = TOO_FEW_TO_RANK
     is_unscored = subjects["n_regions"].isna() & (subjects["status"] == "ok")
     if cohort.settings.score_filter:
         subjects.loc[is_unscored, "reason"] = "no segment passes --score-filter"
     else:
         subjects.loc[is_unscored, "reason"] = "no segment"
+    has_no_reason = subjects["drs"].isna() & subjects["drs_reason"].isna()
+    subjects["drs_reason"] = (
+        subjects["drs_reason"].astype(object).mask(has_no_reason, subjects["reason"])
+    )
     return with_outcomes(subjects, cohort.people)

@@ -48,5 +48,9 @@ def _follow(cohort: Cohort, exam: ExamId, reference: Reference) -> TimeCourse:
     if names["reference"] != settings.reference:
         raise BadInput(f"it has the {names['reference']} reference, unlike the map.")
     channels = read_table(source.file("channels")).set_index("name")
-    course = score_windows(exam.participant_id, windows, names, channels, reference, settings)
+    person = {
+        "participant_id": exam.participant_id,
+        "age": cohort.ages[exam.participant_id, exam.session],
+    }
+    course = score_windows(person, windows, names, channels, reference, settings)
     return course._replace(source=source.file("monitoring").name)

@@ -72,6 +72,15 @@ _MEANINGS = {
     "abnormality": "Largest |z| over features",
     "peak_band": "The feature with the largest |z|",
     "centile": "The abnormality's centile (0 to 100) among normative subjects",
+    "p_corrected": (
+        "Chance that a normal implantation with as many regions has any region this abnormal. "
+        "A segment's or a subject's is their smallest"
+    ),
+    "stands_out": "The region with the smallest p_corrected, if that is under 0.05",
+    "map_kind": "The reference: cohort, bundled or file",
+    "map_adaptation": "How it was adapted: none, site, bipolar, cohort or own median",
+    "drs_chance": "Mean D_RS when the channels' scores are shuffled over this implantation",
+    "drs_reason": "Why there is no D_RS",
     "map_n": "Subjects that the row was scored against",
     "drs": "D_RS: 0 when the resected regions are the most abnormal, 1 when the least",
     "drs_low": "Lower end of the 95% interval of D_RS",
@@ -169,6 +178,10 @@ def describe(columns: list[str], about: Mapping[str, Any]) -> dict[str, dict[str
             entries[column] |= {"Units": _UNITS[column]} if column in _UNITS else {}
         elif (feature := column.removeprefix(PLAIN)) in features:
             entries[column] = {"Description": f"D_RS of {feature} itself, without the map"}
+        elif column.startswith("log_") and column[4:] in _MEANINGS:
+            entries[column] = {
+                "Description": f"As {column[4:]}, for log10 values with no outlier removed"
+            }
         elif column.startswith("z_"):
             entries[column] = {"Description": f"(value - mean) / SD of the map, for {column[2:]}"}
     return entries

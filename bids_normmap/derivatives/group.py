@@ -46,6 +46,7 @@ class GroupResults:
     fit: Fit
     map: NormativeMap  # the cohort's own, complete for use elsewhere
     scores: Scores
+    ages: pd.Series  # by subject and session
     followed: Followed
     subjects: pd.DataFrame
     scalp: ScalpFindings | None
@@ -133,5 +134,5 @@ def _write_exams(
 
 
 def _age(results: GroupResults, exam: ExamId) -> dict[str, float]:
-    age = results.fit.people["age"].get(exam.subject)
+    age = results.ages.get((exam.participant_id, exam.session))
     return {"Age": float(age)} if results.settings.model == "lifespan" and pd.notna(age) else {}

@@ -10,16 +10,20 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap.derivatives.files import read_json, read_table, sidecar, write_table
+from bids_normmap.derivatives.shifts import read_shift
 from bids_normmap.errors import BadInput
-from bids_normmap.norms.adaptation import Adapted
 from bids_normmap.norms.centiles import Pool
 from bids_normmap.norms.map import ADJUSTED, COLUMNS, FIT_SETTINGS, GOOD_COVERAGE, NormativeMap
-from bids_normmap.norms.reference import Reference, cohort_of
+from bids_normmap.norms.provenance import provenance
+from bids_normmap.norms.reference import Reference, with_ages
+from bids_normmap.norms.refinement import Refined
 from bids_normmap.norms.trend import Trend
 from bids_normmap.settings.declared import RECIPE, Settings, flag
+from bids_normmap.settings.presets import NO_OUTLIERS
 from bids_normmap.settings.values import as_typed
 
 BUNDLED = Path(__file__).parents[1] / "data" / "reference_map.tsv"
+LOG = "log_"  # before the columns of the map of logarithms
 _MARKS = {
     "low_coverage": {"Description": f"1 when n is under {GOOD_COVERAGE}"},
     "non_normal": {"Description": "1 when skewness or kurtosis is far from a normal one's"},
@@ -37,10 +41,22 @@ def write_map(path: Path, normative_map: NormativeMap, sources: Sequence[str] = 
         "Rows": len(normative_map.table),
         "Digest": normative_map.digest,
         "Members": " ".join(normative_map.members),
-        "Centiles": [asdict(pool) for pool in normative_map.pools],
+        **_calibration(normative_map),
     }
-    about |= {"Lifespan": asdict(normative_map.trend)} if normative_map.trend else {}
-    write_table(path, normative_map.table, _MARKS | about)
+    table = normative_map.table
+    if logged := normative_map.logged:
+        about["Log"] = _calibration(logged)
+        figures = logged.table.set_index(["region", "band"]).add_prefix(LOG)
+        table = table.join(figures, on=["region", "band"])
+    write_table(path, table, _MARKS | about)
+
+
+def _calibration(normative_map: NormativeMap) -> dict[str, Any]:
+    found = {
+        "Centiles": [asdict(pool) for pool in normative_map.pools],
+        "RegionCorrelation": normative_map.correlation,
+    }
+    return found | {"Lifespan": asdict(normative_map.trend)} if normative_map.trend else found
 
 
 def read_map(path: Path) -> NormativeMap:
@@ -86,11 +102,26 @@ def _assembled(table: pd.DataFrame, about: dict[str, Any]) -> NormativeMap:
         digest=about["Digest"],
         members=tuple(str(about.get("Members", "")).split()),
         pools=tuple(_checked(Pool(**pool)) for pool in about["Centiles"]),
+        correlation=_correlation(about),
         credit=about.get("Credit"),
         command=about.get("Command"),
     )
     _check_figures(normative_map.table, normative_map.features, about["Rows"])
-    return normative_map
+    if "Log" not in about:
+        return normative_map
+    columns = ["region", "band", *(name for name in table if name.startswith(LOG))]
+    figures = table[columns].rename(columns=lambda name: name.removeprefix(LOG))
+    shared = {name: value for name, value in about.items() if name != "Log"}
+    shared["Settings"] = about["Settings"] | {"outlier_threshold": NO_OUTLIERS}
+    logged = replace(_assembled(figures, shared | about["Log"]), is_log=True)
+    return replace(normative_map, logged=logged)
+
+
+def _correlation(about: dict[str, Any]) -> float:
+    """Without it, regions count as independent, which makes p a little too large."""
+    if not 0 <= (correlation := float(about.get("RegionCorrelation", 0))) < 1:
+        raise ValueError("its RegionCorrelation is not from 0 to 1")
+    return correlation
 
 
 def _trend(stored: dict[str, Any], features: int) -> Trend:
@@ -120,19 +151,32 @@ def _check_figures(table: pd.DataFrame, features: list[str], rows: int) -> None:
 
 def describe_map(reference: Reference) -> dict[str, Any]:
     """What a sidecar says of the map; its digest identifies it wherever the file may move."""
-    used, is_cohort = reference.map, cohort_of(reference) is not None
-    kind = "bundled" if used.digest == bundled_map().digest else "file"
+    used, origin, adapted = (
+        reference.map,
+        provenance(reference, bundled_map()),
+        with_ages(reference),
+    )
+    recipe = used.recipe
+    is_shifted = origin.kind == "bundled" and (recipe["reference"], recipe["state"]) == (
+        "bipolar",
+        "wake",
+    )
     return {
-        "kind": "cohort" if is_cohort else kind,
+        "kind": origin.kind,
+        "adaptation": origin.adaptation,
+        "calibration": origin.calibration,
         "n_subjects": used.n_subjects,
-        "subjects_left_out": is_cohort,
+        "n_adapted_to": reference.n_peers if isinstance(reference, Refined) else None,
+        "subjects_left_out": origin.kind == "cohort",
         "scored_members": list(used.scored_members),
         "scored_by_parent_region": used.by_parent,
-        "ages": reference.trend.ages if isinstance(reference, Adapted) else None,
+        "scale": "log" if used.is_log else "linear",
+        "ages": adapted.trend.ages if adapted else None,
         "digest": used.digest,
         "credit": used.credit,
+        "bipolar_credit": read_shift().credit if is_shifted else None,
         **used.fit_settings,
-        "model": "lifespan" if isinstance(reference, Adapted) else "static",
+        "model": "lifespan" if adapted else "static",
     }
 
 
@@ -141,7 +185,7 @@ def fit_command(table_path: Path, map_path: Path, settings: Settings, credit: st
     words = ["normmap", "fit", table_path.name, map_path.name]
     usual = Settings(preset=settings.preset)
     words += ["--preset", settings.preset] if usual != Settings() else []
-    for name in (*RECIPE, "outlier_threshold", "mirror", "model"):
+    for name in (*RECIPE, "outlier_threshold", "mirror", "model", "score_scale"):
         if (value := getattr(settings, name)) != getattr(usual, name):
             words += [flag(name), *as_typed(value)]
     return shlex.join(words + (["--credit", credit] if credit else []))

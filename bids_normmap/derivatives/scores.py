@@ -23,7 +23,7 @@ def write_exam_scores(
         if (rows := tables.get(kind)) is None:
             remove_table(folder.file(kind))
         else:
-            rows = rows.drop(columns=[*EXAM, *about["Features"]])
+            rows = rows.drop(columns=[*EXAM, "age", *about["Features"]])
             write_table(folder.file(kind), rows, about | {"Sources": [folder.file(power).name]})
 
 

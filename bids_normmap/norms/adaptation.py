@@ -13,11 +13,10 @@ from bids_normmap import notes
 from bids_normmap.norms import centiles
 from bids_normmap.norms.map import Fit, NormativeMap
 from bids_normmap.norms.moments import Norm
-from bids_normmap.norms.samples import OFFSET_LIMIT, labels, places
+from bids_normmap.norms.samples import LARGEST_Z, OFFSET_LIMIT, labels, places
 from bids_normmap.norms.trend import Trend
 
 OFFSET_PRIOR, SCALE_PRIOR = 2.0, 2.0  # imagined subjects who show no difference
-LARGEST_Z = 6.0  # that counts toward either
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +39,18 @@ class Adapted:
         assert self.map.trend
         return self.map.trend
 
+    @property
+    def pools(self) -> tuple[centiles.Pool, ...]:
+        return self.trend.pools
+
     def norm(self, rows: pd.DataFrame) -> Norm:
         who = self.people.index.get_indexer(labels(rows))
-        n, mean, sd = self._predicted(rows, self.trend.covariates(self.people)[who])
+        people = self.people.iloc[who].reset_index(drop=True)
+        if "age" in rows:  # at this exam
+            people["age"] = (
+                rows["age"].astype(float).reset_index(drop=True).fillna(people["age"].astype(float))
+            )
+        n, mean, sd = self._predicted(rows, self.trend.covariates(people))
         if self.site is None:
             return Norm(n, mean, sd)
         offset, scale, doubt = self.site[:, who]
@@ -77,7 +85,7 @@ def adapt(
     """``people`` holds all who will be scored; ``peers`` their normative rows, one a region."""
     plain = Adapted(base, people)
     norm = plain.norm(peers)
-    z = norm.z(peers[plain.features].to_numpy(float))
+    z = norm.z(plain.map.on_scale(peers[plain.features]))
     is_scored = (norm.n >= least_n) & np.isfinite(z).all(axis=1)
     who = people.index.get_indexer(labels(peers))
     medians = pd.DataFrame(z[is_scored]).groupby(who[is_scored]).median().abs().max(axis=1)
@@ -102,7 +110,7 @@ def with_centiles(adapted: Adapted, rows: pd.DataFrame) -> Adapted:
     """A cohort's, with its members' left-out scores and their quantiles."""
     norm = adapted.norm(rows)
     normal = centiles.rarities(
-        rows, norm.z(rows[adapted.features].to_numpy(float)), norm.n
+        rows, norm.z(adapted.map.on_scale(rows[adapted.features])), norm.n
     ).dropna()
     assert isinstance(adapted.base, Fit)
     trend = replace(adapted.trend, pools=centiles.make_pools(normal))

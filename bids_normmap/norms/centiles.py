@@ -16,6 +16,7 @@ POOL_STARTS = (10, 30, 100)  # values of n
 FULL_POOL = 200  # scores; a smaller pool joins its neighbour
 LEAST_POOL = 20
 LEAST_BEYOND = 5  # scores beyond a stored quantile, so that it is nobody's extreme
+TAIL_SLOPE = 0.5  # of -log10 chance by rarity, as between the 502 patients' centiles 95 and 99
 LEVELS = np.array([*range(1, 100), 99.5, 99.8, 99.9])
 
 
@@ -32,6 +33,12 @@ class Pool:
         inside = np.interp(rarities, [0, *self.rarities], [0, *self.levels])
         # Past the last quantile, what is left of 100 shrinks as the chance does.
         return 100 - (100 - inside) * 10 ** -np.maximum(rarities - self.rarities[-1], 0)
+
+    def chance(self, rarities: np.ndarray) -> np.ndarray:
+        """That a normal region is at least this rare. Real tails are longer than Student's."""
+        beyond = 1 - np.array([0, *self.levels]) / 100
+        inside = np.interp(rarities, [0, *self.rarities], np.log10(beyond))
+        return 10 ** (inside - TAIL_SLOPE * np.maximum(rarities - self.rarities[-1], 0))
 
 
 def rarities(rows: pd.DataFrame, z: np.ndarray, n: np.ndarray) -> pd.DataFrame:
@@ -66,6 +73,14 @@ def from_quantiles(scores: pd.DataFrame, pools: tuple[Pool, ...]) -> np.ndarray:
     for number, pool in enumerate(pools):
         centiles[index == number] = pool.centile(scores["rarity"].to_numpy()[index == number])
     return centiles
+
+
+def chances(scores: pd.DataFrame, pools: tuple[Pool, ...]) -> np.ndarray:
+    """The chance of each score (n, rarity), or a higher one, in a single normal region."""
+    found, index = np.full(len(scores), np.nan), _pool_index(scores, pools)
+    for number, pool in enumerate(pools):
+        found[index == number] = pool.chance(scores["rarity"].to_numpy()[index == number])
+    return found
 
 
 def among_others(scores: pd.DataFrame, normal: pd.DataFrame, pools: tuple[Pool, ...]) -> np.ndarray:

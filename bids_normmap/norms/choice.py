@@ -2,36 +2,142 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.anatomy.regions import REGION_IDS, parent
 from bids_normmap.errors import UsageError
-from bids_normmap.norms.adaptation import Adapted, warn_of_ages
+from bids_normmap.norms.adaptation import warn_of_ages
 from bids_normmap.norms.map import GOOD_COVERAGE, Fit, NormativeMap, fit_map
-from bids_normmap.norms.reference import Reference, by_model
-from bids_normmap.norms.samples import digest, is_normative, subject_digests
+from bids_normmap.norms.own_median import own_median
+from bids_normmap.norms.reference import Reference, by_model, with_ages
+from bids_normmap.norms.refinement import Refined, refine
+from bids_normmap.norms.samples import OFFSET_LIMIT, digest, is_normative, labels, subject_digests
+from bids_normmap.norms.shift import Shift, centring, shifted, typical_rows
 from bids_normmap.norms.table import SHARES, sums_to_one
 from bids_normmap.settings import Settings, differences
 from bids_normmap.settings.atlases import BUNDLED, DESIKAN_KILLIANY
 
+ADAPTABLE = ("reference", "state")  # of the recipe: what the bundled map can be adapted to
+LEAST_FOR_LEVEL = 3  # subjects who tell the level of a state that no map knows
+FULLY_REFINED = 39  # subjects; from GOOD_COVERAGE on, each adds a tenth of the refinement
+
+
+class Bundled(NamedTuple):
+    map: NormativeMap
+    bipolar: Shift
+
 
 def choose_reference(
-    fit: Fit, settings: Settings, bundled: NormativeMap, named: NormativeMap | None = None
+    fit: Fit,
+    scored: pd.DataFrame,
+    settings: Settings,
+    bundled: Bundled,
+    named: NormativeMap | None = None,
 ) -> Reference:
-    """``fit`` is that of the scored data, and ``named`` the map that the user asked for."""
-    base: NormativeMap | Fit
+    """``fit`` is the map of the scored subjects, and ``named`` the one that the user asked for."""
+    reference: Reference
     if named:
-        base = _stored(named, _name(named, bundled, settings), fit, settings)
-    elif settings.normative_map == "cohort":
-        base = _cohort(fit, "as asked")
+        base = _stored(named, _name(named, bundled.map, settings), fit, settings)
+        if base.map.trend and settings.model == "static" and named.digest != bundled.map.digest:
+            notes.warn("The map has age and sex effects, which only --model lifespan uses.")
+        reference = by_model(_on_scale(base, settings), fit, settings)
+    elif reason := _why_the_cohort(fit, settings, bundled.map):
+        reference = by_model(_on_scale(_cohort(fit, reason), settings), fit, settings)
     else:
-        base = _automatic(fit, settings, bundled)
-    if base.map.trend and settings.model == "static" and base.map.digest != bundled.digest:
-        notes.warn("The map has age and sex effects, which only --model lifespan uses.")
-    reference = by_model(base, fit, settings)
-    if isinstance(reference, Adapted):
-        warn_of_ages(reference)
+        reference = _from_bundled(fit, scored, settings, bundled)
+    is_mirrored = reference.map.fit_settings["mirror"] or isinstance(reference, Refined)
+    if settings.mirror and not is_mirrored:
+        notes.warn("--mirror does not change this map, which keeps the two sides apart.")
+    if adapted := with_ages(reference):
+        warn_of_ages(adapted)
     return reference
+
+
+def require_adaptable(bundled: NormativeMap, fit: Fit, settings: Settings) -> None:
+    if found := _mismatches(_as_if_alike(bundled, settings), fit, settings):
+        raise UsageError(
+            f"The bundled map cannot be adapted to {'; '.join(found)}. Use the default settings."
+        )
+
+
+def _why_the_cohort(fit: Fit, settings: Settings, bundled: NormativeMap) -> str | None:
+    if settings.normative_map == "cohort":
+        return "as asked"
+    if settings.datatype == "eeg":
+        return "since the bundled map is intracranial"
+    if settings.scores_logs:
+        return "since the bundled map holds no logarithms"
+    if found := _mismatches(_as_if_alike(bundled, settings), fit, settings):
+        return f"since the data differ from the bundled map in {'; '.join(found)}"
+    if not _shares_regions(bundled, fit):
+        return "since the bundled map has none of these regions"
+    return None
+
+
+def _from_bundled(
+    fit: Fit, scored: pd.DataFrame, settings: Settings, bundled: Bundled
+) -> Reference:
+    """The bundled map, as far adapted as these data need and their subjects allow."""
+    base = _stored(_as_if_alike(bundled.map, settings), "the bundled map", fit, settings)
+    if isinstance(base, Fit):
+        return by_model(base, fit, settings)
+    is_awake = settings.state == bundled.map.recipe["state"]
+    weight = 1.0
+    if is_awake and settings.reference == bundled.map.recipe["reference"]:
+        first = GOOD_COVERAGE - 1
+        weight = min((fit.map.n_subjects - first) / (FULLY_REFINED - first), 1.0)
+        if weight <= 0:
+            return by_model(base, fit, settings)
+    elif is_awake:
+        base = shifted(base, bundled.bipolar)
+
+    peers = fit.table[fit.table["used"]].reset_index(drop=True)
+    centre = centring(peers, base)
+    centred = shifted(base, centre) if centre.n_subjects >= LEAST_FOR_LEVEL else base
+    peers = typical_rows(peers, centred)
+    if is_awake:
+        _warn_of_cohort_offset(centre, base)
+        return refine(by_model(base, fit, settings), fit, peers, weight=weight)
+    if min(centre.n_subjects, labels(peers).nunique()) >= LEAST_FOR_LEVEL:
+        return refine(by_model(centred, fit, settings), fit, peers, is_level_known=False)
+    return own_median(base, scored)
+
+
+def _warn_of_cohort_offset(centre: Shift, base: NormativeMap) -> None:
+    """Refinement takes such an offset out of the scores, where it would have been seen."""
+    sizes = (centre.offset / base.table.groupby("band")["sd"].median()).abs()
+    if centre.n_subjects >= LEAST_FOR_LEVEL and sizes.max() > OFFSET_LIMIT:
+        notes.warn(
+            f"The whole cohort is offset from the bundled map (by {sizes.max():.1f} SDs in "
+            f"{sizes.idxmax()}). Check gain, units and state, or use --normative-map cohort."
+        )
+
+
+def _as_if_alike(bundled: NormativeMap, settings: Settings) -> NormativeMap:
+    return replace(bundled, recipe=bundled.recipe | {k: settings.recipe()[k] for k in ADAPTABLE})
+
+
+def _shares_regions(stored: NormativeMap, fit: Fit) -> bool:
+    regions = fit.table["region"].dropna()
+    return regions.empty or regions.map(parent).isin(stored.table["region"]).any()
+
+
+def _on_scale(base: NormativeMap | Fit, settings: Settings) -> NormativeMap | Fit:
+    """A map from before logarithms were stored scores as it always did."""
+    if not settings.scores_logs:
+        return base
+    if base.logged is None:
+        notes.warn(
+            "The map holds no logarithms, so the shares are scored as they are, and healthy people "
+            "can pass |z| = 5. Fit it again to have them."
+        )
+        return base
+    if isinstance(base, NormativeMap):
+        return replace(base.logged, by_parent=base.by_parent, scored_members=base.scored_members)
+    return base.logged
 
 
 def _name(named: NormativeMap, bundled: NormativeMap, settings: Settings) -> str:
@@ -46,10 +152,8 @@ def _stored(stored: NormativeMap, name: str, fit: Fit, settings: Settings) -> No
     if found := _mismatches(stored, fit, settings):
         raise UsageError(
             f"These data were made otherwise than {name} (the data against the map): "
-            f"{'; '.join(found)}. Use the map's settings, another map, or --normative-map cohort."
+            f"{'; '.join(found)}. Use the map's settings, another map, or --normative-map auto."
         )
-    if settings.mirror and not stored.fit_settings["mirror"]:
-        notes.warn(f"--mirror does not change {name}, which keeps the two sides apart.")
     if own := _refitted(stored, fit, settings):
         return _cohort(own, f"since {name} was made from these very data")
     _check_same_scale(fit, stored)
@@ -74,16 +178,6 @@ def _members(stored: NormativeMap, fit: Fit) -> tuple[str, ...]:
     with notes.collecting():
         own = subject_digests(table[is_normative(table, fit.features, Settings())], fit.features)
     return tuple(subject for subject, checksum in own.items() if checksum in known)
-
-
-def _automatic(fit: Fit, settings: Settings, bundled: NormativeMap) -> NormativeMap | Fit:
-    if fit.map.n_subjects >= GOOD_COVERAGE:
-        return _cohort(fit, f"since {GOOD_COVERAGE} or more contribute")
-    if settings.datatype == "eeg":
-        return _cohort(fit, "since the bundled map is intracranial")
-    if found := _mismatches(bundled, fit, settings):
-        return _cohort(fit, f"since the data differ from the bundled map in {'; '.join(found)}")
-    return _stored(bundled, "the bundled map", fit, settings)
 
 
 def _cohort(fit: Fit, reason: str) -> Fit:

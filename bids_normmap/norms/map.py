@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bids_normmap import notes
 from bids_normmap.anatomy.regions import homologue, parent
 from bids_normmap.norms import centiles
 from bids_normmap.norms.moments import Norm, left_out
+from bids_normmap.norms.multiplicity import region_correlation
 from bids_normmap.norms.samples import (
     PLACE,
     digest,
@@ -22,11 +24,13 @@ from bids_normmap.norms.samples import (
 )
 from bids_normmap.norms.trend import Trend, TrendFit, fit_trend
 from bids_normmap.settings.declared import Recipe, Settings
+from bids_normmap.settings.presets import NO_OUTLIERS
 
 FIT_SETTINGS = ("outlier_threshold", "mirror", "model")
 COLUMNS = ["region", "band", "n", "mean", "sd", "low_coverage", "non_normal"]
 ADJUSTED = ["adjusted_mean", "adjusted_sd"]
 GOOD_COVERAGE = 30
+LEAST_SHARE = 1e-9  # so that a share of 0 has a logarithm
 LEAST_DISCLOSED = 3  # the mean and SD of two values give both away
 
 
@@ -45,6 +49,9 @@ class NormativeMap:
     command: str | None = None
     trend: Trend | None = None  # with it, ``table`` also has ADJUSTED
     members: tuple[str, ...] = ()  # a checksum of each subject's rows
+    correlation: float = 0.0  # of the scores of a subject's regions
+    logged: "NormativeMap | None" = None  # the same samples as log10, with the outliers
+    is_log: bool = False
     by_parent: bool = False  # whether it scores parts of its regions
     scored_members: tuple[str, ...] = ()  # those of the scored subjects whom it holds
 
@@ -56,6 +63,10 @@ class NormativeMap:
         """(regions, features)."""
         means = self.table.pivot(index="region", columns="band", values="mean")
         return means.reindex(columns=self.features).astype(float)
+
+    def on_scale(self, values: ArrayLike) -> np.ndarray:
+        """Features as this map holds them."""
+        return _log10(values) if self.is_log else np.asarray(values, float)
 
     def regions_for(self, rows: pd.DataFrame) -> pd.Series:
         regions = rows["region"].astype(object)
@@ -87,6 +98,11 @@ class Fit:
     people: pd.DataFrame  # by subject: age, sex and site of all who may be scored
     trend_fit: TrendFit | None = None
     normal: pd.DataFrame | None = None  # left-out scores: participant_id, n, rarity
+    logged: "Fit | None" = None
+
+    @property
+    def pools(self) -> tuple[centiles.Pool, ...]:
+        return self.map.pools
 
     @property
     def features(self) -> list[str]:
@@ -123,11 +139,33 @@ def fit_map(
 
     ``people`` is by subject, as :func:`people_of` gives it; by default the table's own.
     """
-    features, given, table = list(features), table, table.reset_index(drop=True)
+    fit = _fit(table, list(features), settings, people, is_log=False)
+    if not settings.scores_logs:
+        return fit
+    with notes.collecting():  # they would be the same again
+        every_sample = settings.changed(outlier_threshold=NO_OUTLIERS)
+        logged = _fit(table, list(features), every_sample, people, is_log=True)
+    return replace(fit, map=replace(fit.map, logged=logged.map), logged=logged)
+
+
+def _log10(values: ArrayLike) -> np.ndarray:
+    return np.log10(np.maximum(np.asarray(values, float), LEAST_SHARE))
+
+
+def _fit(
+    given: pd.DataFrame,
+    features: list[str],
+    settings: Settings,
+    people: pd.DataFrame | None,
+    is_log: bool,
+) -> Fit:
+    table = given.reset_index(drop=True)
     table = table.astype(dict.fromkeys(features, float))
     rows = table[is_normative(table, features, settings)]
     marks = mark_samples(rows, features, settings)
     values = rows[features][marks["used"]].groupby([marks[key] for key in PLACE]).mean()
+    if is_log:
+        values = pd.DataFrame(_log10(values), values.index, features)
     fitted = NormativeMap(
         table=_figures(values, settings.mirror),
         features=features,
@@ -136,6 +174,7 @@ def fit_map(
         n_subjects=values.index.get_level_values("participant_id").nunique(),
         digest=digest(rows, features),
         members=tuple(sorted(subject_digests(rows, features).values())),
+        is_log=is_log,
     )
     flags = {flag: table.index.isin(marks.index[marks[flag]]) for flag in ("outlier", "used")}
     people = people_of(table) if people is None else people
@@ -191,5 +230,6 @@ def _without_each(values: pd.DataFrame) -> Norm:
 def _with_centiles(fit: Fit) -> Fit:
     rows = fit.first
     norm = fit.norm(rows)
-    normal = centiles.rarities(rows, norm.z(rows[fit.features].to_numpy(float)), norm.n).dropna()
-    return replace(fit, map=replace(fit.map, pools=centiles.make_pools(normal)), normal=normal)
+    normal = centiles.rarities(rows, norm.z(fit.map.on_scale(rows[fit.features])), norm.n).dropna()
+    pools, correlation = centiles.make_pools(normal), region_correlation(normal)
+    return replace(fit, map=replace(fit.map, pools=pools, correlation=correlation), normal=normal)

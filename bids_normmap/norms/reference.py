@@ -1,14 +1,20 @@
-"""What rows are scored against: a stored map, a cohort less their subject, or either adapted."""
+"""What rows are scored against: a stored map, a cohort less their subject, or an adapted one."""
+
+from dataclasses import replace
 
 from bids_normmap.errors import UsageError
 from bids_normmap.norms.adaptation import Adapted, adapt, with_centiles
 from bids_normmap.norms.map import Fit, NormativeMap
+from bids_normmap.norms.own_median import OwnMedian
+from bids_normmap.norms.refinement import Refined
 from bids_normmap.settings import Settings
 
-Reference = NormativeMap | Fit | Adapted
+Reference = NormativeMap | Fit | Adapted | Refined | OwnMedian
 
 
-def by_model(base: NormativeMap | Fit, scored: Fit, settings: Settings) -> Reference:
+def by_model(
+    base: NormativeMap | Fit, scored: Fit, settings: Settings
+) -> NormativeMap | Fit | Adapted:
     """``base`` as ``--model`` asks for it, for the subjects of ``scored``."""
     if settings.model == "static":
         return base
@@ -20,9 +26,18 @@ def by_model(base: NormativeMap | Fit, scored: Fit, settings: Settings) -> Refer
 
 def portable(fit: Fit, settings: Settings) -> NormativeMap:
     """The cohort's map, complete for use elsewhere."""
-    return by_model(fit, fit, settings).map if len(fit.members) else fit.map
+    if not len(fit.members):
+        return fit.map
+    logged = portable(fit.logged, settings) if fit.logged else None
+    return replace(by_model(fit, fit, settings).map, logged=logged)
 
 
 def cohort_of(reference: Reference) -> Fit | None:
     base = reference.base if isinstance(reference, Adapted) else reference
     return base if isinstance(base, Fit) else None
+
+
+def with_ages(reference: Reference) -> Adapted | None:
+    """The part of a reference that allows for age, sex and site, if it has one."""
+    base = reference.base if isinstance(reference, Refined) else reference
+    return base if isinstance(base, Adapted) else None

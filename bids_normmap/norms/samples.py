@@ -15,6 +15,7 @@ from bids_normmap.norms.outliers import find_outliers
 from bids_normmap.settings import Settings
 
 OFFSET_LIMIT = 3  # of a recording's median z, beyond which it is not taken as normal
+LARGEST_Z = 6.0  # that a value counts with, when a map is adapted to it
 PLACE = ["region", "participant_id"]
 
 

@@ -36,7 +36,7 @@ EXAM = ["participant_id", "session"]
 SEGMENT = [*EXAM, "segment"]
 _OTHER_COLUMNS = re.compile(
     r"[xyz]|z_.*|unnamed.*|index|id|.*_(id|index|num)|roi_.*|age_.*|(ilae|engel).*|outcome|group"
-    r"|used|session_rank|map_n|drs|offset|distance|onset|duration|run|spiking|lesion|soz|hemisphere"
+    r"|p_corrected|drs_.*|map_.*|used|session_rank|map_n|drs|offset|distance|onset|duration|run|spiking|lesion|soz|hemisphere"
 )
 _PUBLISHED_ORDER = {str(number): region for number, region in enumerate(REGION_IDS, 1)}
 
@@ -75,9 +75,9 @@ def tidy_scores(table: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, 
     if not set(z) <= set(table):
         z = [name for name in table if name.startswith("z_")]
     features = [name for name in expected if name in table]
-    readers = dict.fromkeys([*z, *features, "abnormality"], _numbers) | {
-        name: _READERS[name] for name in (*SEGMENT, "set", "resected", "spiking")
-    }
+    readers = dict.fromkeys(
+        [*z, *features, "abnormality", "p_corrected", "drs_chance"], _numbers
+    ) | {name: _READERS[name] for name in (*SEGMENT, "set", "resected", "spiking")}
     table = table.assign(**{k: read(table[k]) for k, read in readers.items() if k in table})
     _check_rows(table)
     if z and "abnormality" not in table:

@@ -9,6 +9,7 @@ from bids_normmap.abnormality.lateralisation import lateralise
 from bids_normmap.abnormality.offset import offset_warning, whole_recording_offset
 from bids_normmap.abnormality.summary import summarise_regions
 from bids_normmap.abnormality.timecourse import WHEN, summarise_timecourse
+from bids_normmap.abnormality.uncertainty import chance_of_segment
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.norms.map import GOOD_COVERAGE
 from bids_normmap.norms.samples import OFFSET_LIMIT
@@ -21,9 +22,13 @@ MOST_ROWS = 30
 
 
 def answer(
-    scores: pd.DataFrame, about: dict[str, Any], subject: str, gallery: Gallery
+    scores: pd.DataFrame,
+    channels: pd.DataFrame,
+    about: dict[str, Any],
+    subject: str,
+    gallery: Gallery,
 ) -> dict[str, Any]:
-    """From the regions' scores and their sidecar. The first segment leads."""
+    """From the regions' and the channels' scores, and their sidecar. The first segment leads."""
     settings, features = about["Settings"], about["Features"]
     segments = [{"segment": n} | summarise_regions(rows) for n, rows in scores.groupby("segment")]
     first = scores[scores["segment"] == segments[0]["segment"]]
@@ -39,6 +44,11 @@ def answer(
     }
     if scored.empty:
         return found
+    lead = segments[0]["stands_out"] or segments[0]["most_abnormal"]
+    found["lead"] = scored[scored["region"] == lead].iloc[0].to_dict()
+    if len(channels) and pd.notna(segments[0]["drs"]):
+        rows = channels[channels["segment"] == segments[0]["segment"]]
+        found["drs_chance"] = chance_of_segment(rows, first, features, settings["region_average"])
     is_scalp = settings["datatype"] == "eeg"
     if is_scalp:
         found |= lateralise(scored.assign(participant_id="")).iloc[0].to_dict()
@@ -52,9 +62,7 @@ def answer(
         own = [
             short(region, 99)[2:] for region in values.index if short(region).startswith(f"{side} ")
         ]
-        text = f"{name} hemisphere: " + (
-            f"most abnormal in {own[0]}." if own else "no region is scored."
-        )
+        text = f"{name} hemisphere: " + (f"highest in {own[0]}." if own else "no region is scored.")
         draw = partial(
             hemisphere_figure,
             values,
@@ -78,6 +86,11 @@ def answer(
 
 def _warnings(scored: pd.DataFrame, about: dict[str, Any], subject: str) -> list[str]:
     used, age, found = about["NormativeMap"], about.get("Age"), []
+    if used.get("adaptation") == "own median":
+        found.append(
+            "No map knows normal values for this state, so the regions are only ranked against the "
+            "subject's own median. Some region is always the highest, also in a normal brain."
+        )
     if subject in used["scored_members"]:
         found.append("The map holds this subject's own data, so the scores and D_RS are biased.")
     offset, band = whole_recording_offset(scored, about["Features"])
@@ -87,7 +100,7 @@ def _warnings(scored: pd.DataFrame, about: dict[str, Any], subject: str) -> list
     if thin := int((scored["map_n"] < GOOD_COVERAGE).sum()):
         found.append(
             f"{thin} of {len(scored)} regions are compared with under {GOOD_COVERAGE} subjects, "
-            "so a large |z| is common there by chance. The centile allows for that."
+            "so a large |z| is common there by chance. The centile and p allow for that."
         )
     if used["scored_by_parent_region"]:
         found.append(

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from bids_normmap.settings.presets import NO_OUTLIERS
 from bids_normmap.version import __version__
 
 REFERENCES = {
@@ -38,6 +39,10 @@ _METRICS = {
     "absolute": "log10 of band power",
     "psd": "log10 of the spectral density in each frequency bin",
     "pac": "the modulation index of phase-amplitude coupling",
+}
+_ADAPTED = {
+    "cohort": " Its means and SDs were refined by the normative data of the other subjects here.",
+    "own median": " It was centred on each subject's own median, so scores only rank regions.",
 }
 Values = Mapping[str, Any]
 
@@ -154,22 +159,28 @@ def _scores(s: Values, used: Values) -> str:
         "cohort": "this cohort, each left out when scored",
         "bundled": "a published cohort (Woodhouse et al. 2025)",
     }.get(used["kind"], used["credit"] or "another cohort")
-    text = (
-        f"The normative map came from {used['n_subjects']} subjects of {origin}, without samples "
-        f"beyond |z| = {used['outlier_threshold']:g}"
-    )
-    text += " and with homologous regions pooled." if used["mirror"] else "."
-    text += " It allowed for age and sex, and was adapted to each site." * (
-        used["model"] == "lifespan"
-    )
-    text += (
-        " Each region was scored against its Desikan-Killiany parent."
-        * used["scored_by_parent_region"]
-    )
+    text = f"The normative map came from {used['n_subjects']} subjects of {origin}"
+    if used["outlier_threshold"] < NO_OUTLIERS:
+        text += f", without samples beyond |z| = {used['outlier_threshold']:g}"
+    text += ", with homologous regions pooled." if used["mirror"] else "."
+    if used.get("scale") == "log":
+        text += " Shares were compared as their logarithms."
+    if used["model"] == "lifespan":
+        text += " It allowed for age and sex, and was adapted to each site."
+    if used.get("bipolar_credit"):
+        text += f" It was shifted and scaled to bipolar recordings ({used['bipolar_credit']})."
+    text += _ADAPTED.get(used.get("adaptation", ""), "")
+    if used["scored_by_parent_region"]:
+        text += " Each region was scored against its Desikan-Killiany parent."
     text += (
         " A region's abnormality was its largest |z| over features, where the map held "
         f"{s['min_subjects']} or more subjects."
     )
+    if used.get("calibration") and used["adaptation"] != "own median":
+        text += (
+            " Its p was the chance of such a score in any of as many normal regions, from "
+            "normative subjects left out in turn."
+        )
     if s["datatype"] == "eeg":
         return text + " Each temporal region was compared with its homologue."
     return text + (

@@ -10,6 +10,8 @@ import jinja2
 import pandas as pd
 
 from bids_normmap.derivatives.files import write_text
+from bids_normmap.norms.multiplicity import SIGNIFICANT, p_statement, p_text
+from bids_normmap.norms.provenance import ADAPTATIONS
 from bids_normmap.report.style import short
 from bids_normmap.version import __version__
 
@@ -26,11 +28,16 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {
         "number": _number,
         "p": _p_value,
+        "p_is": p_statement,
         "region": lambda name: short(name, 99),
     }
     environment.filters |= {"pathless": _pathless, "link": lambda name: quote(f"{name}.html")}
     environment.tests["known"] = _is_known
-    environment.globals["version"] = __version__
+    environment.globals |= {
+        "version": __version__,
+        "significant": SIGNIFICANT,
+        "adaptations": ADAPTATIONS,
+    }
     return environment
 
 
@@ -43,7 +50,7 @@ def _number(value: Any, digits: int = 2) -> str:
 
 
 def _p_value(value: Any) -> str:
-    return "< 0.001" if _is_known(value) and value < 0.001 else _number(value, 3)
+    return p_text(value) if _is_known(value) else "n/a"
 
 
 def _pathless(text: Any) -> str:

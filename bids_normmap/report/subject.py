@@ -36,7 +36,10 @@ def _exam(source: ExamFolder, target: ExamFolder) -> dict[str, Any]:
     sidecars = [read_json(sidecar(path)) for path in described if path.exists()]
     about = sidecars[-1] if sidecars else {}
     settings = record.settings | {k: v for one in sidecars for k, v in one["Settings"].items()}
-    found = answer(scores, about, source.exam.participant_id, gallery) if len(scores) else None
+    found = None
+    if len(scores):
+        channels = table_of(target, "channel_scores")
+        found = answer(scores, channels, about, source.exam.participant_id, gallery)
     followed = monitoring(source, target, gallery)
     notes = {
         kind: [n.text for n in record.notes if n.kind == kind]

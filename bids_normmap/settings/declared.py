@@ -206,6 +206,9 @@ class Settings(BaseModel):
     model: Literal["static", "lifespan"] = _setting(
         "group", "static", "lifespan also allows for age, sex and site"
     )
+    score_scale: Literal["auto", "linear", "log"] = _setting(
+        "group", "auto", "score the features as they are, or their log10; auto is log for scalp EEG"
+    )
     map_filter: Filters = _setting("group", (), "who makes the map, such as site=A,B age=18-65")
     score_filter: Filters = _setting("group", (), "who is scored, such as electrode_type=depth")
     pool: Words = _setting("group", (), "other hospitals' output folders to add, as [NAME=]FOLDER")
@@ -256,6 +259,9 @@ class Settings(BaseModel):
             "--reference and --electrode-types are for --datatype ieeg": (
                 self.datatype == "ieeg" or (self.reference == "average" and not types)
             ),
+            "--score-scale log is for a relative --metric": (
+                self.score_scale != "log" or "relative" in self.metric
+            ),
             "--electrode-types are SEEG, ECOG and DBS": types <= {"SEEG", "ECOG", "DBS"},
         }
         if broken := [rule for rule, holds in rules.items() if not holds]:
@@ -266,6 +272,13 @@ class Settings(BaseModel):
     def least_duration(self) -> float:
         """The least usable signal that makes a segment, s."""
         return min(self.min_duration, self.segment_duration)
+
+    @property
+    def scores_logs(self) -> bool:
+        """Shares of scalp power are skewed, and their logarithms far less so."""
+        if self.score_scale == "auto":
+            return self.datatype == "eeg" and self.metric == "relative"
+        return self.score_scale == "log"
 
     @classmethod
     def names(cls, *scopes: Scope) -> list[str]:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+NO_OUTLIERS = 1000.0  # as --outlier-threshold
+
 BANDS = {
     "delta": ((1.0, 4.0),),
     "theta": ((4.0, 8.0),),
@@ -31,7 +33,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "atlas": "lausanne2018-scale2",
         "bands": BANDS | {"gamma": ((30.0, 47.5), (52.5, 57.5), (62.5, 80.0))},
     },
-    "janiukstyte2023": SCALP,
+    "janiukstyte2023": SCALP | {"score_scale": "linear", "outlier_threshold": NO_OUTLIERS},
     "wang2023": {
         "datatype": "ieeg",
         "atlas": "lausanne2018-scale2",

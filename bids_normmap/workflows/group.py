@@ -82,6 +82,7 @@ def analyse_cohort(cohort: Cohort, output: Path) -> GroupResults:
         fit=fit,
         map=portable(fit, settings),
         scores=scores,
+        ages=cohort.ages,
         followed=followed,
         subjects=subjects,
         scalp=scalp,

@@ -8,10 +8,12 @@ from bids_normmap import notes
 from bids_normmap.abnormality.cohort_outcome import cohort_outcome, headline
 from bids_normmap.abnormality.offset import segment_offsets
 from bids_normmap.abnormality.scores import Scores, score
-from bids_normmap.abnormality.summary import baselines, summarise_segments
+from bids_normmap.abnormality.summary import baselines, chance_levels, summarise_segments
 from bids_normmap.derivatives.maps import bundled_map, named_map
-from bids_normmap.norms.choice import choose_reference
+from bids_normmap.derivatives.shifts import read_shift
+from bids_normmap.norms.choice import Bundled, choose_reference
 from bids_normmap.norms.map import Fit, NormativeMap
+from bids_normmap.norms.provenance import provenance
 from bids_normmap.norms.table import SEGMENT, scored_set
 from bids_normmap.settings import Settings
 
@@ -27,11 +29,17 @@ def score_regions(
 ) -> Scores:
     """``fit`` is the map of the same subjects' normative rows, which may become the reference."""
     named = given_map or named_map(settings.normative_map)
-    reference = choose_reference(fit, settings, bundled_map(), named)
-    regions = score(regions, reference, settings)
+    bundled = Bundled(bundled_map(), read_shift())
+    reference = choose_reference(fit, scored_set(regions), settings, bundled, named)
+    origin = provenance(reference, bundled.map)
+    notes.info(str(origin))
+    label = {"map_kind": origin.kind, "map_adaptation": origin.adaptation}
+
+    regions = score(regions, reference, settings).assign(**label)
     if channels is not None:
-        channels = score(channels, reference, settings)
-    return Scores(reference, regions, channels, _segments(scored_set(regions), fit.features))
+        channels = score(channels, reference, settings, with_p=False).assign(**label)
+    segments = _segments(scored_set(regions), channels, fit.features, settings).assign(**label)
+    return Scores(reference, regions, channels, segments)
 
 
 def assess_outcome(
@@ -42,7 +50,10 @@ def assess_outcome(
     return found
 
 
-def _segments(regions: pd.DataFrame, features: list[str]) -> pd.DataFrame:
+def _segments(
+    regions: pd.DataFrame, channels: pd.DataFrame | None, features: list[str], settings: Settings
+) -> pd.DataFrame:
     rows = regions.sort_values([name for name in SEGMENT if name in regions], kind="stable")
     segments = summarise_segments(rows).join(segment_offsets(rows, features))
-    return segments.join(baselines(rows, features if len(features) <= MOST_BASELINES else []))
+    segments = segments.join(baselines(rows, features if len(features) <= MOST_BASELINES else []))
+    return segments.assign(drs_chance=chance_levels(segments, rows, channels, features, settings))

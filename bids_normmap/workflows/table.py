@@ -3,11 +3,9 @@
 from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
-
 from bids_normmap import notes
 from bids_normmap.abnormality.scores import Scores
-from bids_normmap.abnormality.summary import segment_name
+from bids_normmap.abnormality.summary import in_words
 from bids_normmap.cohort.plain_table import read_features
 from bids_normmap.derivatives.layout import check_table_output
 from bids_normmap.derivatives.maps import describe_map, fit_command, write_map
@@ -16,6 +14,7 @@ from bids_normmap.derivatives.statistics import write_lifespan
 from bids_normmap.errors import NoUsableInput
 from bids_normmap.norms.lifespan import lifespan_tables
 from bids_normmap.norms.map import LEAST_DISCLOSED, Fit, NormativeMap, fit_map
+from bids_normmap.norms.own_median import TOO_FEW_TO_RANK, OwnMedian
 from bids_normmap.norms.reference import portable
 from bids_normmap.settings import Settings
 from bids_normmap.workflows.scoring import score_regions
@@ -77,13 +76,13 @@ def score_fitted_table(
     scores = score_regions(fit, fit.table, None, settings, given_map)
     unscored = scores.regions["abnormality"].isna()
     needs = f"a row needs every feature, and {settings.min_subjects} other subjects in its region"
+    if isinstance(scores.reference, OwnMedian):
+        needs = TOO_FEW_TO_RANK
     if unscored.all():
         raise NoUsableInput(f"No row could be scored: {needs}. Check the regions and the map.")
     if unscored.any():
         regions = notes.listed(scores.regions["region"][unscored].fillna("n/a").unique())
         notes.warn(f"{unscored.sum()} row(s) have no score ({regions}): {needs}.")
-    if "resected" in fit.table:
-        for row in scores.segments.to_dict("records"):
-            shown = "n/a" if pd.isna(row["drs"]) else f"{row['drs']:.3f}"
-            notes.info(f"{segment_name(row)}: D_RS {shown}")
+    for segment in scores.segments.to_dict("records"):
+        notes.info(in_words(segment, with_drs="resected" in fit.table))
     return scores

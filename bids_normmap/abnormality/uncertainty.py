@@ -1,0 +1,82 @@
+"""How far D_RS can stray by chance: its interval, and what this implantation gives by itself."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from scipy.special import betainc
+
+from bids_normmap.abnormality.resection import drs_of_rows
+from bids_normmap.anatomy.regions import hemisphere, lobe
+
+# Correlations of two regions' ranks within a lobe, beyond that of any two of a subject's regions.
+SAME_SIDE, OTHER_SIDE = 0.2, 0.12
+SHUFFLES = 500
+_TRUE = np.linspace(0, 1, 501)
+
+
+def drs_interval(value: float, regions: np.ndarray, resected: np.ndarray) -> tuple[float, float]:
+    """The true values under which ``value`` lies in the middle 95%, for these scored regions.
+
+    D_RS is taken to have a beta distribution, which is exact for one resected region by chance. Its
+    variance is Newcombe's (2006, method 5), widened since a lobe's regions are abnormal together.
+    """
+    if math.isnan(value):
+        return math.nan, math.nan
+    pairs = resected.sum() * (~resected).sum()
+    true = _TRUE
+    others = (len(regions) / 2 - 1) * ((1 - true) / (2 - true) + true / (1 + true))
+    variance = true * (1 - true) * (1 + others) / pairs * _design_effect(regions, resected)
+    # Each possible value stands for the middle of a cell, so that 0 and 1 have a chance too.
+    mean, seen = ((share * pairs + 0.5) / (pairs + 1) for share in (true, value))
+    variance = (variance * pairs**2 + 1 / 12) / (pairs + 1) ** 2
+    size = np.maximum(mean * (1 - mean) / variance - 1, 0.01)
+    below = betainc(mean * size, (1 - mean) * size, seen)
+    plausible = [value, *true[(below >= 0.025) & (below <= 0.975)]]
+    return float(min(plausible)), float(max(plausible))
+
+
+def _design_effect(regions: np.ndarray, resected: np.ndarray) -> float:
+    """How much more the two classes' mean ranks differ than those of independent regions."""
+    lobes, sides = np.array([_place(str(region)) for region in regions]).T
+    same_lobe = (lobes[:, None] == lobes) & (lobes != "")
+    correlation = same_lobe * np.where(sides[:, None] == sides, SAME_SIDE, OTHER_SIDE)
+    np.fill_diagonal(correlation, 1)
+    contrast = np.where(resected, -1 / resected.sum(), 1 / (~resected).sum())
+    return float(contrast @ correlation @ contrast / (contrast @ contrast))
+
+
+@cache
+def _place(region: str) -> tuple[str, str]:
+    return lobe(region) or "", hemisphere(region) or ""
+
+
+def drs_by_chance(
+    z: np.ndarray, region_of: np.ndarray, resected: np.ndarray, average: str = "mean"
+) -> float:
+    """Mean D_RS when the channels' z (channels, features) are shuffled over their places.
+
+    ``region_of`` indexes ``resected`` (1, 0 or NaN). Resected regions tend to hold more channels,
+    whose average varies less, so that they look the more normal.
+    """
+    order = np.argsort(np.random.default_rng(0).random((SHUFFLES, len(z))), axis=1)
+    combine = np.median if average == "median" else np.mean
+    abnormality = np.full((SHUFFLES, len(resected)), np.nan)
+    for region in np.unique(region_of):
+        abnormality[:, region] = np.abs(combine(z[order[:, region_of == region]], axis=1)).max(
+            axis=1
+        )
+    return float(drs_of_rows(abnormality, resected[None]).mean())
+
+
+def chance_of_segment(
+    channels: pd.DataFrame, regions: pd.DataFrame, features: Sequence[str], average: str
+) -> float:
+    """:func:`drs_by_chance` from one segment's two tables of scores."""
+    regions = regions[regions["abnormality"].notna() & regions["resected"].notna()]
+    region_of = pd.Index(regions["region"]).get_indexer(channels["region"])
+    z = channels[[f"z_{name}" for name in features]].to_numpy(float)
+    known = (region_of >= 0) & np.isfinite(z).all(axis=1)
+    return drs_by_chance(z[known], region_of[known], regions["resected"].to_numpy(float), average)

@@ -1,0 +1,44 @@
+"""From the chance of a score in one region to its chance anywhere in an implantation.
+
+A subject's regions are abnormal together more often than independent ones would be. So each
+region's chance becomes a normal deviate, and those of one subject share one correlation.
+"""
+
+import numpy as np
+import pandas as pd
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.special import log_ndtr, ndtri
+
+SIGNIFICANT = 0.05  # the p_corrected under which a region is said to stand out
+LEAST_SUBJECTS, MOST_CORRELATION = 10, 0.8
+_SHARED, _WEIGHTS = hermegauss(48)  # for integrating over what a subject's regions share
+
+
+def corrected(chance: np.ndarray, n_regions: np.ndarray, correlation: float) -> np.ndarray:
+    """The chance that any of so many normal regions is as abnormal.
+
+    >>> corrected(np.array([0.01]), np.array([10]), 0).round(4)  # 1 - 0.99 ** 10
+    array([0.0956])
+    """
+    own = (-ndtri(chance)[:, None] - np.sqrt(correlation) * _SHARED) / np.sqrt(1 - correlation)
+    anywhere = -np.expm1(n_regions[:, None] * log_ndtr(own)) @ _WEIGHTS / _WEIGHTS.sum()
+    return np.clip(anywhere, chance, 1)
+
+
+def region_correlation(normal: pd.DataFrame) -> float:
+    """Between two of a subject's left-out scores (participant_id, rarity); 0 when unknown."""
+    deviates = ndtri((normal["rarity"].rank() - 0.5) / len(normal))
+    by_subject = deviates.groupby(normal["participant_id"])
+    pairs = by_subject.size() * (by_subject.size() - 1)
+    if (pairs > 0).sum() < LEAST_SUBJECTS:
+        return 0.0
+    products = (by_subject.sum() ** 2).sum() - (deviates**2).sum()
+    return round(float(np.clip(products / pairs.sum(), 0, MOST_CORRELATION)), 3)
+
+
+def p_text(p: float) -> str:
+    return "< 0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def p_statement(p: float) -> str:
+    return f"p = {p_text(p)}".replace("= <", "<")

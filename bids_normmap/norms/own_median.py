@@ -1,0 +1,41 @@
+"""The last resort, where no map knows the recording's level: each subject is their own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bids_normmap.norms.centiles import Pool
+from bids_normmap.norms.map import NormativeMap
+from bids_normmap.norms.moments import Norm
+from bids_normmap.norms.samples import labels
+from bids_normmap.norms.shift import median_offsets
+
+LEAST_REGIONS = 3  # of two, each is as far from the median as the other
+TOO_FEW_TO_RANK = f"ranking regions against their own median takes {LEAST_REGIONS} of them"
+
+
+@dataclass(frozen=True, eq=False)
+class OwnMedian:
+    """The map gives only the pattern over regions. Scores rank them, and have no centile or p."""
+
+    map: NormativeMap
+    offsets: pd.DataFrame  # (subjects, features)
+    pools: tuple[Pool, ...] = ()
+
+    @property
+    def features(self) -> list[str]:
+        return self.map.features
+
+    def norm(self, rows: pd.DataFrame) -> Norm:
+        norm = self.map.norm(rows)
+        return norm._replace(mean=norm.mean + self.offsets.reindex(labels(rows)).to_numpy(float))
+
+    def centile(self, scores: pd.DataFrame) -> np.ndarray:
+        return np.full(len(scores), np.nan)
+
+
+def own_median(stored: NormativeMap, scored: pd.DataFrame) -> OwnMedian:
+    scored = scored[stored.norm(scored).n > 0].dropna(subset=stored.features)
+    regions = scored["region"].groupby(labels(scored)).transform("nunique")
+    return OwnMedian(stored, median_offsets(scored[regions >= LEAST_REGIONS], stored))

@@ -1,0 +1,80 @@
+"""Which reference a score had, how it was adapted, and how well that kind is calibrated.
+
+Each figure is on normal tissue that the reference had not seen; ideally both are 5%.
+``tests/norms/test_calibration.py`` measures them again, and docs/validation.md gives the method.
+"""
+
+from typing import NamedTuple
+
+from bids_normmap.norms.map import NormativeMap
+from bids_normmap.norms.own_median import OwnMedian
+from bids_normmap.norms.reference import Reference, cohort_of, with_ages
+from bids_normmap.norms.refinement import Refined
+
+
+class Measured(NamedTuple):
+    values: float  # percent of z beyond 1.96
+    patients: float  # percent with p_corrected under 0.05
+    on: str
+
+
+CALIBRATION = {
+    "stored": Measured(0, 0, "502 patients, each hospital left out in turn"),
+    "lifespan": Measured(0, 0, "502 patients, each hospital left out in turn"),
+    "cohort": Measured(0, 0, "502 patients in cohorts of 50"),
+    "refined": Measured(0, 0, "502 patients in cohorts of 50"),
+    "bipolar": Measured(0, 0, "68 bipolar patients, each alone"),
+    "bipolar cohort": Measured(0, 0, "68 bipolar patients together"),
+    "state cohort": Measured(0, 0, "18 patients in N3 sleep"),
+    "scalp": Measured(0, 0, "24 healthy people"),
+    "linear scalp": Measured(0, 0, "24 healthy people"),
+}
+ADAPTATIONS = {
+    "none": "not adapted",
+    "site": "allowing for age, sex and site",
+    "bipolar": "adapted to bipolar recordings at another hospital",
+    "cohort": "adapted to this cohort's other subjects",
+    "own median": "centred on the subject's own median, so regions are only ranked",
+}
+
+
+class Provenance(NamedTuple):
+    kind: str  # cohort, bundled or file
+    adaptation: str  # a key of ADAPTATIONS
+    calibration: str  # a sentence
+
+    def __str__(self) -> str:
+        origin = {"cohort": "the cohort's own map", "bundled": "the bundled map"}
+        name = origin.get(self.kind, "a stored map")
+        return f"The reference is {name}, {ADAPTATIONS[self.adaptation]}. {self.calibration}"
+
+
+def provenance(reference: Reference, bundled: NormativeMap) -> Provenance:
+    kind = "bundled" if reference.map.digest == bundled.digest else "file"
+    if cohort_of(reference):
+        kind = "cohort"
+    if isinstance(reference, OwnMedian):
+        return Provenance(kind, "own median", "Such scores are not calibrated, and have no p.")
+    adaptation = "site" if with_ages(reference) else "none"
+    if isinstance(reference, Refined):
+        adaptation = "cohort" if reference.n_peers > 1 else "bipolar"
+    values, patients, on = CALIBRATION[_case(reference, kind, adaptation)]
+    return Provenance(
+        kind,
+        adaptation,
+        f"In normal tissue ({on}), this kind of reference put {values:g}% of values beyond "
+        f"|z| = 1.96 and gave {patients:g}% of subjects p < 0.05; 5% is ideal for both.",
+    )
+
+
+def _case(reference: Reference, kind: str, adaptation: str) -> str:
+    recipe = reference.map.recipe
+    if recipe["datatype"] == "eeg":
+        return "scalp" if reference.map.is_log else "linear scalp"
+    if adaptation == "cohort":
+        if recipe["state"] != "wake":
+            return "state cohort"
+        return "bipolar cohort" if recipe["reference"] == "bipolar" else "refined"
+    if adaptation == "none":
+        return "cohort" if kind == "cohort" else "stored"
+    return "lifespan" if adaptation == "site" else "bipolar"

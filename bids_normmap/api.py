@@ -10,15 +10,13 @@ import pandas as pd
 
 from bids_normmap.abnormality.outcome import outcome_statistics
 from bids_normmap.abnormality.resection import drs as drs
-from bids_normmap.anatomy import localise as localising
-from bids_normmap.anatomy.catalogue import template_atlas
-from bids_normmap.anatomy.spaces import TO_MNI152, to_mni152
-from bids_normmap.dataset.contacts.electrodes import XYZ
+from bids_normmap.anatomy.template_contacts import localise_in_template
+from bids_normmap.cohort.plain_table import PlainTable, understand
 from bids_normmap.dataset.runs.channels import INTRACRANIAL
-from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.text import key
 from bids_normmap.dataset.validation import validate
 from bids_normmap.derivatives import maps
+from bids_normmap.derivatives.scores import regional_scores
 from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.measurement.analysis import analyse
 from bids_normmap.measurement.sets import ChannelSet, check_amplitude
@@ -27,14 +25,13 @@ from bids_normmap.norms.lifespan import lifespan_tables
 from bids_normmap.norms.map import NormativeMap
 from bids_normmap.norms.reference import portable
 from bids_normmap.norms.regional import average_regions
-from bids_normmap.norms.table import tidy
 from bids_normmap.settings import Settings, differences
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.spectra.montage import neighbours
 from bids_normmap.workflows import group, participant
 from bids_normmap.workflows.datatypes import datatypes
 from bids_normmap.workflows.dry_run import dry_run
-from bids_normmap.workflows.table import score_fitted_table
+from bids_normmap.workflows.table import score_plain_table
 
 DEFAULTS = Settings()
 
@@ -64,18 +61,7 @@ def localise(
     contacts: pd.DataFrame, space: str | None = None, settings: Settings = DEFAULTS
 ) -> pd.DataFrame:
     """``contacts`` (x, y, z in mm; optionally hemisphere) with region, region_id and distance."""
-    space = space or settings.space or "MNI152"
-    if absent := [axis for axis in XYZ if axis not in contacts]:
-        raise BadInput(f"The contacts have no column {', '.join(absent)}. Add x, y and z in mm.")
-    if space not in TO_MNI152:
-        raise UsageError(f"The space is one of {', '.join(TO_MNI152)}, not '{space}'.")
-    points = pd.DataFrame(to_mni152(contacts[XYZ].to_numpy(float), space), contacts.index, XYZ)
-    if points.abs().max().max() < 1:
-        raise BadInput("The contacts all lie within 1 of the origin. Give them in mm, not metres.")
-    if "hemisphere" in contacts:
-        points["hemisphere"] = contacts["hemisphere"].map(cells.side)
-    found = localising.localise(points, template_atlas(settings.atlas), settings.max_distance)
-    return contacts.assign(**found)
+    return contacts.assign(**localise_in_template(contacts, settings, space))
 
 
 def band_power(
@@ -132,30 +118,38 @@ def regional(
 
 
 def fit_map(table: pd.DataFrame, settings: Settings = DEFAULTS) -> NormativeMap:
-    """The normative map of a regional table."""
-    return portable(_fit(table, settings), settings)
+    """The normative map of a table of regions or of channels."""
+    _, rows, features, settings, *_ = _understood(table, settings)
+    return portable(mapping.fit_map(rows, features, settings), settings)
 
 
 def score(
     table: pd.DataFrame, normative_map: NormativeMap | None = None, settings: Settings = DEFAULTS
 ) -> pd.DataFrame:
-    """A regional table with its scores. Without a map, ``settings.normative_map`` decides."""
-    fit = _fit(table, settings)
-    found = score_fitted_table(fit, settings, normative_map)
-    scores = found.regions.drop(columns=["outlier", "used"])
-    others = {name: table[name].array for name in table if key(str(name)) not in scores}
-    scores = pd.concat([scores, pd.DataFrame(others, scores.index)], axis=1).set_axis(table.index)
+    """A regional table with its scores; for a table of channels, a row per region.
+
+    Without a map, ``settings.normative_map`` decides.
+    """
+    understood = _understood(table, settings)
+    found = score_plain_table(understood, normative_map)
+    if understood.facts is None:
+        scores = found.regions.drop(columns=["outlier", "used"])
+        others = {name: table[name].array for name in table if key(str(name)) not in scores}
+        scores = scores.join(pd.DataFrame(others, scores.index)).set_axis(table.index)
+    else:
+        scores = regional_scores(found, understood.facts)
+        scores.attrs["made"] = understood.settings.recipe()
     scores.attrs["NormativeMap"] = maps.describe_map(found.reference)
     return scores
 
 
-def _fit(table: pd.DataFrame, settings: Settings) -> mapping.Fit:
+def _understood(table: pd.DataFrame, settings: Settings) -> PlainTable:
     if found := differences(_made(table), settings.recipe()):
         raise UsageError(
             f"The table was made otherwise than these settings say: {'; '.join(found)}. "
             "Pass the settings that it was made with."
         )
-    return mapping.fit_map(*tidy(table, settings), settings)
+    return understand(table, settings, "reference" in {*settings.model_fields_set, *_made(table)})
 
 
 def _made(table: pd.DataFrame) -> dict[Any, Any]:
@@ -164,8 +158,10 @@ def _made(table: pd.DataFrame) -> dict[Any, Any]:
 
 
 def lifespan(table: pd.DataFrame, settings: Settings = DEFAULTS) -> dict[str, pd.DataFrame]:
-    """The mixed models of a regional table: models, tests, effects, sites and regions."""
-    fit = mapping.fit_map(*tidy(table, settings), settings.changed(model="static"))
+    """The mixed models of a table: models, tests, effects, sites and regions."""
+    is_stated = "reference" in settings.model_fields_set
+    _, rows, features, settings, *_ = understand(table, settings, is_stated)
+    fit = mapping.fit_map(rows, features, settings.changed(model="static"))
     return lifespan_tables(fit.first, fit.features)
 
 

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from bids_normmap.cli.options import add_command, add_settings, settings_from
-from bids_normmap.settings.declared import RECIPE
+from bids_normmap.settings.declared import FOR_CHANNELS, RECIPE
 
 
 def add_cohort_commands(commands: Any) -> None:
     lifespan = add_command(commands, _lifespan, "model age, sex and site", "TABLE", "OUT_DIR")
-    add_settings(lifespan, (), "preset", *RECIPE, "mirror", "hold_out")
+    add_settings(lifespan, (), "preset", *RECIPE, *FOR_CHANNELS, "mirror", "hold_out")
 
     outcome = add_command(
         commands, _outcome, "test D_RS against surgical outcome", "SCORES", "OUT_DIR"

@@ -8,11 +8,12 @@ from bids_normmap.cli.image_commands import add_image_commands
 from bids_normmap.cli.messages import exit_code_of
 from bids_normmap.cli.options import Parser, add_command, add_settings, settings_from
 from bids_normmap.notes import log
-from bids_normmap.settings.declared import RECIPE
+from bids_normmap.settings.declared import FOR_CHANNELS, RECIPE
 
 _FIT = (
     "preset",
     *RECIPE,
+    *FOR_CHANNELS,
     "overlap",
     "min_rate",
     "outlier_threshold",
@@ -35,20 +36,22 @@ def parser() -> Parser:
         "--datatype", choices=["ieeg", "eeg"], default="ieeg", help="default: ieeg"
     )
 
-    fit = add_command(commands, _fit, "fit a normative map to a regional table", "TABLE", "MAP.tsv")
+    fit = add_command(
+        commands, _fit, "fit a normative map to regions or channels", "TABLE", "MAP.tsv"
+    )
     fit.add_argument("--credit", metavar="TEXT", help="the data's source, kept in the map")
     add_settings(fit, (), *_FIT)
 
     score = add_command(
-        commands, _score, "score a regional table against a map", "TABLE", "OUT.tsv"
+        commands, _score, "score regions or channels against a map", "TABLE", "OUT.tsv"
     )
-    add_settings(score, (), *_FIT, "normative_map")
+    add_settings(score, (), *_FIT, "normative_map", "resected_share")
 
     adapt = add_command(
         commands, _adapt, "measure how a table differs from the bundled map", "TABLE", "OUT.tsv"
     )
     adapt.add_argument("--credit", metavar="TEXT", help="the data's source, kept in the sidecar")
-    add_settings(adapt, (), "reference", "state", "hold_out")
+    add_settings(adapt, (), "reference", "state", "hold_out", *FOR_CHANNELS)
     add_cohort_commands(commands)
     add_image_commands(commands)
     return top

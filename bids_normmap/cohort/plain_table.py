@@ -1,4 +1,4 @@
-"""A cohort that comes as one table, of regional features or of scores, and not as BIDS."""
+"""A cohort that comes as one table, of regions, channels or scores, and not as BIDS."""
 
 import re
 from collections.abc import Iterator
@@ -6,40 +6,65 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
 from bids_normmap import notes
 from bids_normmap.abnormality.summary import baselines, summarise_segments
+from bids_normmap.cohort.channel_regions import exam_facts, regions_of, usable_channels
 from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.text import key, read_json, read_table
 from bids_normmap.derivatives.files import sidecar
 from bids_normmap.errors import BadInput, UsageError
+from bids_normmap.norms.channel_table import is_of_channels, tidy_channels, with_reference_of_names
 from bids_normmap.norms.samples import labels
 from bids_normmap.norms.table import (
     EXAM,
     SEGMENT,
     SHARES,
     SPELLINGS,
+    scored_set,
     sums_to_one,
     tidy,
     tidy_scores,
 )
-from bids_normmap.settings.declared import RECIPE, Settings, differences
+from bids_normmap.settings.declared import FOR_CHANNELS, RECIPE, Settings, differences
 
 
 class PlainTable(NamedTuple):
     written: pd.DataFrame  # as in the file
-    rows: pd.DataFrame  # the same rows, under our names
+    rows: pd.DataFrame  # the same rows under our names; of channels, their regions in both sets
     features: list[str]
     settings: Settings  # with those that made the features
+    channels: pd.DataFrame | None = None  # those that are scored, by their row in ``written``
+    facts: pd.DataFrame | None = None  # what a table of channels says of each exam
+
+
+def understand(written: pd.DataFrame, settings: Settings, is_reference_stated: bool) -> PlainTable:
+    """A table of features, whether its rows are regions or channels."""
+    if not is_of_channels(written):
+        return PlainTable(written, *tidy(written, settings), settings)
+    channels, features = tidy_channels(written, settings)
+    settings = with_reference_of_names(channels, settings, is_reference_stated)
+    facts = exam_facts(written, channels, settings)
+    usable = usable_channels(channels, features)
+    rows = regions_of(usable, features, settings)
+    return PlainTable(written, rows, features, settings, scored_set(usable), facts)
 
 
 def read_features(path: Path, settings: Settings) -> PlainTable:
-    written = read_table(path)
-    settings = _as_made(path, settings)
+    written, stored = read_table(path), _stored_settings(path)
+    is_stated = "reference" in {*settings.model_fields_set, *stored}
+    settings = _as_made(path, stored, settings)
     with _naming(path):
-        rows, features = tidy(_with_subject(written, path), settings)
+        table = understand(_with_subject(written, path), settings, is_stated)
+    _, rows, features, settings, *_ = table
+    if not stored.keys() & set(RECIPE):
+        notes.info(
+            f"No sidecar says how {path.name} was made; assuming the given settings: "
+            f"{settings.metric}, {settings.reference} reference, {settings.state}."
+        )
     if unknown := set(settings.hold_out) - set(labels(rows)):
         raise UsageError(f"--hold-out names nobody in {path.name}: {notes.listed(unknown)}.")
     if settings.metric in SHARES and sums_to_one(rows[features]) is False:
@@ -47,13 +72,20 @@ def read_features(path: Path, settings: Settings) -> PlainTable:
             f"The rows of {path.name} do not sum to 1, as {settings.metric} band power does. "
             "If they hold something else, say so with --metric."
         )
-    return PlainTable(written, rows, features, settings)
+    return table._replace(written=written)
 
 
 def read_scores(path: Path, settings: Settings) -> PlainTable:
     written = read_table(path)
     with _naming(path):
-        rows, features = tidy_scores(_with_subject(written, path), settings)
+        try:
+            rows, features = tidy_scores(_with_subject(written, path), settings)
+        except BadInput as error:
+            if not is_of_channels(written):
+                raise
+            raise BadInput(
+                "Its rows are channels. Give the table of regions that normmap score writes."
+            ) from error
     return PlainTable(written, rows, features, settings)
 
 
@@ -86,15 +118,11 @@ def _stored_settings(path: Path) -> dict[str, Any]:
     return stored if isinstance(stored, dict) else {}
 
 
-def _as_made(path: Path, settings: Settings) -> Settings:
-    stored = _stored_settings(path)
+def _as_made(path: Path, stored: dict[str, Any], settings: Settings) -> Settings:
     if not stored.keys() & set(RECIPE):
-        notes.info(
-            f"No sidecar says how {path.name} was made; assuming the given settings: "
-            f"{settings.metric}, {settings.reference} reference, {settings.state}."
-        )
         return settings
     made = {name: stored[name] for name in Settings.names("signal") if name in stored}
+    made |= {name: value for name, value in settings.given().items() if name in FOR_CHANNELS}
     try:
         merged = settings.changed(**{"overlap": 0} | made)  # no overlap suits any window
     except ValidationError as error:
@@ -122,7 +150,17 @@ def segments_of(table: PlainTable, name: str) -> pd.DataFrame:
         plain = baselines(rows, features)
         if "spiking" not in rows:
             plain = plain.drop(columns="dice")
-        return summarise_segments(rows).join(plain)
+        segments = summarise_segments(rows).join(plain)
+        if "drs_chance" in rows:
+            chance = rows.groupby(keys, dropna=False, sort=False)["drs_chance"].first()
+            segments["drs_chance"] = np.where(segments["drs"].notna(), chance, np.nan)
+        return segments
     if given := next((column for column in ("drs", "median_drs") if column in rows), None):
-        return rows[keys].assign(drs=cells.numbers(rows[given], name))
-    raise BadInput(f"{name} needs resected with z_<band> or abnormality; or else drs. Add them.")
+        segments = rows[keys].assign(drs=cells.numbers(rows[given], name))
+        reasons = rows.get("drs_reason", pd.Series(None, rows.index)).astype(object)
+        reasons = reasons.fillna(f"{name} gives none").where(segments["drs"].isna())
+        return segments.assign(**rows.filter(["drs_chance", "p_corrected"]), drs_reason=reasons)
+    raise BadInput(
+        f"{name} needs resected with z_<band> or abnormality; or else drs. Add them, or make "
+        "them with normmap score."
+    )

@@ -12,12 +12,14 @@ from bids_normmap.cohort.filters import Selection, select
 from bids_normmap.cohort.gather import Cohort
 from bids_normmap.cohort.rows import EXAM_TYPES, database_rows
 from bids_normmap.cohort.subjects import statuses
+from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.derivatives.files import atomic
 from bids_normmap.derivatives.folders import locked
 from bids_normmap.derivatives.layout import database_file
 from bids_normmap.errors import NoMatch
 from bids_normmap.norms.regional import average_regions
 from bids_normmap.norms.table import EXAM, SEGMENT
+from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names
 
 
@@ -46,10 +48,21 @@ def rows_to_score(cohort: Cohort) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     marks = marks.astype({"resected": "boolean", "spiking": "boolean"})
     channels = cohort.rows("channel_power", "all").merge(marks, how="left", on=[*EXAM, "name"])
     channels = channels.join(cohort.ages, on=EXAM)
-    resected = resected_regions(channels, cohort.settings, SEGMENT).rename("resected")
-    place = [*SEGMENT, "region"]
-    spiking = channels.groupby(place)["spiking"].max()
-    return regions.join(resected, on=place).join(spiking, on=place), channels
+    return with_region_marks(regions, channels, cohort.settings, SEGMENT), channels
+
+
+def with_region_marks(
+    regions: pd.DataFrame, channels: pd.DataFrame, settings: Settings, within: list[str]
+) -> pd.DataFrame:
+    """A region is resected by its share of channels, and has any other mark that a channel has."""
+    place = [*within, "region"]
+    for mark in (mark for mark in MARKS if mark in channels):
+        if mark == "resected":
+            marked = resected_regions(channels, settings, within)
+        else:
+            marked = channels.groupby(place)[mark].max()
+        regions = regions.join(marked.rename(mark), on=place)
+    return regions
 
 
 def _write(path: Path, cohort: Cohort) -> None:

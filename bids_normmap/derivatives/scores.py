@@ -6,11 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from bids_normmap.abnormality.scores import Scores
 from bids_normmap.abnormality.timecourse import WHEN, TimeCourse
 from bids_normmap.dataset.tables.text import key
 from bids_normmap.derivatives.files import remove_table, write_table
 from bids_normmap.derivatives.layout import ExamFolder
-from bids_normmap.norms.table import EXAM
+from bids_normmap.norms.table import EXAM, SEGMENT
 
 POWER_OF = {"region_scores": "region_power", "channel_scores": "channel_power"}
 
@@ -45,4 +46,29 @@ def write_beside(
 ) -> None:
     """The user's own rows and columns, less any older scores, and then ``scores``."""
     outdated = [name for name in written if key(name) in map(key, scores)]
-    write_table(path, pd.concat([written.drop(columns=outdated), scores], axis=1), about)
+    write_table(path, written.drop(columns=outdated).join(scores), about)
+
+
+def channels_file(regions_file: Path) -> Path:
+    return regions_file.with_name(f"{regions_file.stem}_channels.tsv")
+
+
+def regional_scores(scores: Scores, facts: pd.DataFrame) -> pd.DataFrame:
+    """The regions of a table of channels, each with its exam's facts and its drs_chance."""
+    keys = [name for name in SEGMENT if name in scores.regions]
+    exam = [name for name in EXAM if name in keys]
+    understood = ["set", "outlier", "used", "normative", "session_rank"]
+    understood += ["age", "age_onset", "sex", "site"]  # which stay as the user wrote them
+    regions = scores.regions.drop(columns=understood, errors="ignore")
+    chance = scores.segments[[*keys, "drs_chance"]].astype(regions[keys].dtypes)
+    regions = regions.merge(chance, "left", keys)
+    others = [name for name in facts if key(str(name)) not in map(key, regions)]
+    return regions.merge(facts[[*exam, *others]].astype(regions[exam].dtypes), "left", exam)
+
+
+def channel_scores(scores: Scores, written: pd.DataFrame) -> pd.DataFrame:
+    """What each channel of a user's table gains: its scores, and any region and features."""
+    assert scores.channels is not None
+    features = scores.reference.features
+    found = [name for name in ("region", *features) if key(name) not in map(key, written)]
+    return scores.channels[found].join(scores.channels.loc[:, f"z_{features[0]}" :])

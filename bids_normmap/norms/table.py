@@ -43,12 +43,19 @@ _PUBLISHED_ORDER = {str(number): region for number, region in enumerate(REGION_I
 
 def tidy(table: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, list[str]]:
     """The same rows in the same order, with the columns that we use; and the features' names."""
+    clean, features = tidy_cells(table, settings)
+    _check_each_once(clean)
+    return clean, features
+
+
+def tidy_cells(table: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, list[str]]:
+    """As :func:`tidy`, where a region may have several rows."""
     expected = feature_names(settings)
     table = _renamed(table.reset_index(drop=True), expected, settings, _FACTS)
     features = _features(table, expected)
     known = {name: read(table[name]) for name, read in _READERS.items() if name in table}
-    clean = pd.DataFrame(known | {name: _numbers(table[name]) for name in features})
-    _check_rows(clean)
+    clean = pd.DataFrame(known | {name: numbers(table[name]) for name in features})
+    _check_subjects(clean)
     for name in clean.columns.intersection(["age", "sex", "site", "age_onset"]):  # merged cells
         clean[name] = clean[name].fillna(clean[name].groupby(labels(clean)).transform("first"))
     if (
@@ -76,10 +83,11 @@ def tidy_scores(table: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, 
         z = [name for name in table if name.startswith("z_")]
     features = [name for name in expected if name in table]
     readers = dict.fromkeys(
-        [*z, *features, "abnormality", "p_corrected", "drs_chance"], _numbers
+        [*z, *features, "abnormality", "p_corrected", "drs_chance"], numbers
     ) | {name: _READERS[name] for name in (*SEGMENT, "set", "resected", "spiking")}
     table = table.assign(**{k: read(table[k]) for k, read in readers.items() if k in table})
-    _check_rows(table)
+    _check_subjects(table)
+    _check_each_once(table)
     if z and "abnormality" not in table:
         notes.info(f"The abnormality is the largest |z| of {notes.listed(z, 12)}.")
         table["abnormality"] = table[z].abs().max(axis=1, skipna=False)
@@ -99,38 +107,45 @@ def sums_to_one(values: pd.DataFrame) -> bool | None:
     return bool(abs(sums.median() - 1) < 0.2) if len(sums) else None
 
 
-def _renamed(
-    table: pd.DataFrame, expected: list[str], settings: Settings, facts: Sequence[Column]
-) -> pd.DataFrame:
-    ours = {key(name) + end: name for name in expected for end in ("bp", "_bp", "")}
+def with_our_names(table: pd.DataFrame, features: Sequence[str] = ()) -> pd.DataFrame:
+    """Columns under their keys, and the subject, the region and ``features`` as we spell them."""
+    ours = {key(name) + end: name for name in features for end in ("bp", "_bp", "")}
     table = table.rename(columns=lambda name: ours.get(key(str(name)), key(str(name))))
     if twice := list(table.columns[table.columns.duplicated()]):
         raise BadInput(f"The table has two columns for {notes.listed(twice)}. Remove one.")
+    for name, spellings in SPELLINGS.items():
+        if found := [spelling for spelling in spellings if spelling in table]:
+            table = table.rename(columns={found[0]: name})
+    return table
+
+
+def _renamed(
+    table: pd.DataFrame, expected: list[str], settings: Settings, facts: Sequence[Column]
+) -> pd.DataFrame:
+    table = with_our_names(table, expected)
     for fact in facts:
         if columns := vocabulary.columns(table, fact, settings.mapping):
             table = table.drop(columns=columns[0].name).assign(**{fact: columns[0]})
         elif fact in settings.mapping.columns:
             notes.warn(f"The table has no column '{settings.mapping.columns[fact]}' for {fact}.")
-    for name, spellings in SPELLINGS.items():
-        if found := [spelling for spelling in spellings if spelling in table]:
-            table = table.rename(columns={found[0]: name})
     if "region" not in table and "roi_r" in table:
         table = table.assign(region=_published_regions(table["roi_r"], settings))
     if absent := [name for name in ("participant_id", "region") if name not in table]:
         raise BadInput(
             f"The table has no column {' or '.join(absent)}; it has {notes.listed(table.columns)}. "
-            "A regional table needs participant_id, region and a column per feature."
+            "A regional table needs participant_id, region and a column per feature; a table "
+            "of channels may have x, y and z in place of region."
         )
     return table
 
 
 def _published_regions(column: pd.Series, settings: Settings) -> pd.Series:
-    numbers = _text(column)
-    if unknown := set(numbers.dropna()) - set(_PUBLISHED_ORDER):
+    given = _text(column)
+    if unknown := set(given.dropna()) - set(_PUBLISHED_ORDER):
         raise BadInput(f"ROI_R runs from 1 to 82, not {notes.listed(sorted(unknown))}. Correct it.")
     if not settings.mirror:
         notes.warn("ROI_R marks a mirrored table. Add --mirror, or its map has one side only.")
-    return numbers.map(_PUBLISHED_ORDER)
+    return given.map(_PUBLISHED_ORDER)
 
 
 def _features(table: pd.DataFrame, expected: list[str]) -> list[str]:
@@ -158,14 +173,14 @@ def _is_measurement(column: pd.Series) -> bool:
     return 2 * sum(bool(re.fullmatch(r"[-+−]?[\d.,]+(e.*)?", word)) for word in words) > len(words)
 
 
-def _numbers(column: pd.Series) -> pd.Series:
+def numbers(column: pd.Series) -> pd.Series:
     try:
-        numbers = column.astype(float)
+        values = column.astype(float)
     except (ValueError, TypeError):
         return cells.numbers(column, "The table")
-    if np.isinf(numbers).any():
+    if np.isinf(values).any():
         raise BadInput(f"The table's column '{column.name}' holds an infinity. Write n/a there.")
-    return numbers
+    return values
 
 
 def _each(column: pd.Series, parse: Callable[[Any], Any], remedy: str = "") -> pd.Series:
@@ -198,17 +213,20 @@ def _sets(column: pd.Series) -> pd.Series:
 def _regions(column: pd.Series) -> pd.Series:
     given = _text(column)
     names = {label: canonical_part(label) for label in given.dropna().unique()}
-    numbers = [label for label in names if label.isdigit()]
-    if 2 * sum(names[number] is None for number in numbers) > len(numbers):
-        names |= dict.fromkeys(numbers)  # another numbering, which meets FreeSurfer's by chance
+    digits = [label for label in names if label.isdigit()]
+    if 2 * sum(names[label] is None for label in digits) > len(digits):
+        names |= dict.fromkeys(digits)  # another numbering, which meets FreeSurfer's by chance
     if unknown := [label for label, name in names.items() if name is None]:
         notes.warn(f"Not Desikan-Killiany regions, and kept as written: {notes.listed(unknown)}.")
     return _each(given, lambda label: names[label] or label)
 
 
-def _check_rows(table: pd.DataFrame) -> None:
+def _check_subjects(table: pd.DataFrame) -> None:
     if (nameless := table["participant_id"].isna()).any():
         raise BadInput(f"Row {nameless.idxmax() + 1} of the table has no participant_id. Add it.")
+
+
+def _check_each_once(table: pd.DataFrame) -> None:
     keys = table.filter([*SEGMENT, "set", "region"]).assign(participant_id=labels(table))
     twice = table[keys.duplicated() & table["region"].notna()]
     if len(twice):
@@ -222,8 +240,8 @@ def _check_rows(table: pd.DataFrame) -> None:
 _READERS: dict[str, Callable[[pd.Series], pd.Series]] = {
     "participant_id": _text,
     "session": _text,
-    "session_rank": _numbers,
-    "segment": _numbers,
+    "session_rank": numbers,
+    "segment": numbers,
     "set": _sets,
     "region": _regions,
     "age": lambda column: _each(column, cells.age).astype(float),

@@ -49,6 +49,7 @@ RECIPE = (
     "region_average",
 )
 
+FOR_CHANNELS = ("space", "max_distance", "spike_rate", "skip_spike_detection")  # of a plain table
 CONFIG_ONLY = ("mapping", "seizure_gaps")
 FILES = ("bids_filter_file", "segment_table", "freesurfer_dir", "imaging_dir")  # always paths
 

@@ -9,6 +9,7 @@ from bids_normmap.spectra.pac import band_pairs, coupling
 from bids_normmap.spectra.spectrum import between, bin_frequencies
 
 MAINS_MARGIN = 2.5  # Hz; as in the default gamma band
+FROM_BAND_POWER = ("log-relative", "relative", "absolute")
 UNITS = {
     "log-relative": "share of the sum over bands of log10(1 + power in µV²)",
     "relative": "share of the power in all bands",
@@ -44,7 +45,11 @@ def features(
 def spectral_features(psd: np.ndarray, settings: Settings) -> np.ndarray:
     if settings.metric == "psd":
         return np.log10(psd[:, _mapped_bins(settings)])
-    power = band_power(psd, settings)
+    return power_features(band_power(psd, settings), settings)
+
+
+def power_features(power: np.ndarray, settings: Settings) -> np.ndarray:
+    """One of the metrics :data:`FROM_BAND_POWER`, from power (channels, bands) in µV²."""
     if settings.metric == "absolute":
         return np.log10(power)
     parts = np.log10(1 + power) if settings.metric == "log-relative" else power

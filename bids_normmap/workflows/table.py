@@ -1,29 +1,38 @@
-"""``normmap fit``, ``score`` and ``lifespan``, on a plain regional table."""
+"""``normmap fit``, ``score`` and ``lifespan``, on a plain table of regions or channels."""
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from bids_normmap import notes
 from bids_normmap.abnormality.scores import Scores
 from bids_normmap.abnormality.summary import in_words
-from bids_normmap.cohort.plain_table import read_features
+from bids_normmap.cohort.plain_table import PlainTable, read_features
+from bids_normmap.derivatives.files import write_table
 from bids_normmap.derivatives.layout import check_table_output
 from bids_normmap.derivatives.maps import describe_map, fit_command, write_map
-from bids_normmap.derivatives.scores import write_beside
+from bids_normmap.derivatives.scores import (
+    channel_scores,
+    channels_file,
+    regional_scores,
+    write_beside,
+)
 from bids_normmap.derivatives.statistics import write_lifespan
 from bids_normmap.errors import NoUsableInput
-from bids_normmap.norms.lifespan import lifespan_tables
-from bids_normmap.norms.map import LEAST_DISCLOSED, Fit, NormativeMap, fit_map
+from bids_normmap.norms.lifespan import lifespan_headline, lifespan_tables
+from bids_normmap.norms.map import LEAST_DISCLOSED, NormativeMap, fit_map
 from bids_normmap.norms.own_median import TOO_FEW_TO_RANK, OwnMedian
 from bids_normmap.norms.reference import portable
+from bids_normmap.norms.table import scored_set
 from bids_normmap.settings import Settings
+from bids_normmap.settings.declared import FOR_CHANNELS
 from bids_normmap.workflows.scoring import score_regions
 
 
 def fit_table(
     table_path: Path, map_path: Path, settings: Settings, credit: str | None = None
 ) -> None:
-    """Write the normative map of a regional table."""
+    """Write the normative map of a table."""
     check_table_output(map_path, table_path)
     command = fit_command(table_path, map_path, settings, credit)
     table = read_features(table_path, settings)
@@ -42,38 +51,50 @@ def fit_table(
 
 
 def score_table(table_path: Path, out_path: Path, settings: Settings) -> None:
-    """Write the table's own rows and columns, with their scores beside them."""
-    check_table_output(out_path, table_path, Path(settings.normative_map))
-    written, rows, features, settings = read_features(table_path, settings)
-    fit = fit_map(rows, features, settings)
-    scores = score_fitted_table(fit, settings)
-    added = scores.regions.drop(columns=fit.table.columns)
-    about = {
+    """Write the table's own rows with their scores; for channels, their regions' come first."""
+    inputs = table_path, Path(settings.normative_map)
+    check_table_output(out_path, *inputs)
+    table = read_features(table_path, settings)
+    if table.channels is not None:
+        check_table_output(channels_file(out_path), *inputs)
+    settings, scores = table.settings, score_plain_table(table)
+    about: dict[str, Any] = {
         "Settings": settings.recipe() | settings.values("group"),
         "Features": scores.reference.features,
         "NormativeMap": describe_map(scores.reference),
         "Sources": [table_path.name],
     }
-    write_beside(out_path, written, added, about)
-    scored = added["abnormality"].count()
-    notes.info(f"Wrote {out_path.name}: {scored} of {len(added)} rows scored.")
+    scored = f"{scores.regions['abnormality'].count()} of {len(scores.regions)}"
+    if table.facts is None:
+        added = scores.regions.drop(columns=[*table.rows, "outlier", "used"])
+        write_beside(out_path, table.written, added, about)
+        notes.info(f"Wrote {out_path.name}: {scored} rows scored.")
+        return
+    about["Settings"] |= settings.model_dump(include=set(FOR_CHANNELS))
+    write_beside(
+        channels_file(out_path), table.written, channel_scores(scores, table.written), about
+    )
+    write_table(out_path, regional_scores(scores, table.facts), about)
+    notes.info(
+        f"Wrote {out_path.name}: {scored} regions scored. "
+        f"The channels' own scores are in {channels_file(out_path).name}."
+    )
 
 
 def lifespan_table(table_path: Path, folder: Path, settings: Settings) -> None:
     """Write the mixed models of a table's normative rows. As in the paper, outliers stay in."""
-    _, rows, features, settings = read_features(table_path, settings)
+    _, rows, features, settings, *_ = read_features(table_path, settings)
     tables = lifespan_tables(fit_map(rows, features, settings).first, features)
     write_lifespan(folder, tables, {"Settings": settings.recipe(), "Sources": [table_path.name]})
-    preferred = tables["models"].query("preferred")
-    chosen = notes.listed(preferred["band"] + ": " + preferred["model"])
-    notes.info(f"Wrote {folder / 'lifespan_models.tsv'}. The preferred models are {chosen}.")
+    notes.info(f"Wrote {folder / 'lifespan_models.tsv'}. {lifespan_headline(tables.get('tests'))}")
 
 
-def score_fitted_table(
-    fit: Fit, settings: Settings, given_map: NormativeMap | None = None
-) -> Scores:
-    """Score every row of a table, and say which have no score and what each D_RS is."""
-    scores = score_regions(fit, fit.table, None, settings, given_map)
+def score_plain_table(table: PlainTable, given_map: NormativeMap | None = None) -> Scores:
+    """Score every region of a table, and say which have no score and what each D_RS is."""
+    settings = table.settings
+    fit = fit_map(table.rows, table.features, settings)
+    regions = fit.table if table.channels is None else scored_set(fit.table)
+    scores = score_regions(fit, regions, table.channels, settings, given_map)
     unscored = scores.regions["abnormality"].isna()
     needs = f"a row needs every feature, and {settings.min_subjects} other subjects in its region"
     if isinstance(scores.reference, OwnMedian):

@@ -1,0 +1,29 @@
+"""The regions of a user's own table of contacts, in a template's space."""
+
+import pandas as pd
+
+from bids_normmap.anatomy.catalogue import template_atlas
+from bids_normmap.anatomy.localise import localise
+from bids_normmap.anatomy.spaces import TO_MNI152, to_mni152
+from bids_normmap.dataset.contacts.electrodes import XYZ
+from bids_normmap.dataset.tables import cells
+from bids_normmap.errors import BadInput, UsageError
+from bids_normmap.settings import Settings
+
+
+def localise_in_template(
+    contacts: pd.DataFrame, settings: Settings, space: str | None = None
+) -> pd.DataFrame:
+    """As :func:`localise`, for x, y, z in mm in ``space``: by default the settings', or MNI152."""
+    space = space or settings.space or "MNI152"
+    if absent := [axis for axis in XYZ if axis not in contacts]:
+        raise BadInput(f"The contacts have no column {', '.join(absent)}. Add x, y and z in mm.")
+    if space not in TO_MNI152:
+        raise UsageError(f"The space is one of {', '.join(TO_MNI152)}, not '{space}'.")
+    given = contacts[XYZ].astype(float)
+    if given.abs().max().max() < 1:
+        raise BadInput("The contacts all lie within 1 of the origin. Give them in mm, not metres.")
+    points = pd.DataFrame(to_mni152(given.to_numpy(), space), contacts.index, XYZ)
+    if "hemisphere" in contacts:
+        points["hemisphere"] = contacts["hemisphere"].map(cells.side)
+    return localise(points, template_atlas(settings.atlas), settings.max_distance)

@@ -4,8 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from bids_normmap.abnormality.outcome import demographics, outcome_statistics, separation
+from bids_normmap.abnormality.outcome import CHANCE, demographics, outcome_statistics, separation
 from bids_normmap.abnormality.summary import PLAIN
+from bids_normmap.norms.multiplicity import SIGNIFICANT, p_statement
 from bids_normmap.settings import Settings
 
 
@@ -37,13 +38,25 @@ def cohort_outcome(
     }
 
 
-def headline(found: dict[str, Any]) -> str:
+def headline(found: dict[str, Any], measure: str = "D_RS") -> str:
+    """What a result of :func:`separation` allows one to say."""
     groups = f"{found['n_good']} good and {found['n_poor']} poor outcomes"
     if not (found["n_good"] and found["n_poor"]):
         return f"There is no AUC, with {groups}."
-    interval = (
-        " (95% interval {:.2f} to {:.2f})".format(*found["auc_interval"])
-        if found["auc_interval"]
-        else ""
-    )
-    return f"D_RS separates {groups} with AUC {found['auc']:.2f}{interval}."
+    auc = f"AUC {found['auc']:.2f}"
+    if not found["auc_interval"]:
+        return f"{groups} are too few to tell whether {measure} separates them ({auc})."
+    low, high = found["auc_interval"]
+    figures = f"{auc} (95% interval {low:.2f} to {high:.2f})"
+    no_evidence = f"There is no evidence that {measure} separates {groups}: {figures}."
+    if low <= CHANCE <= high:
+        return no_evidence
+    # A bootstrap of few subjects is too sure: three against three can give 1.00 to 1.00.
+    if (p := found.get("auc_p", 0)) >= SIGNIFICANT:
+        return (
+            f"{no_evidence} The rank-sum test does not bear that interval out ({p_statement(p)})."
+        )
+    name = measure[0].upper() + measure[1:]
+    if high < CHANCE:
+        return f"{name} runs the wrong way round, higher in good outcomes, in {groups}: {figures}."
+    return f"{name} separates {groups} with {figures}."

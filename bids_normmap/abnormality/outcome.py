@@ -1,11 +1,14 @@
 """Whether D_RS separates surgical outcomes (Taylor et al. 2022, Wang et al. 2023)."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
+
+from bids_normmap.settings.values import lobes_in
 
 RESAMPLES = 2000
 CHANCE = 0.5
@@ -23,16 +26,27 @@ def outcome_statistics(values: pd.Series, outcome: pd.Series) -> dict[str, Any]:
 
 
 def separation(values: pd.Series, outcome: pd.Series) -> dict[str, Any]:
-    """The AUC for poor outcomes being higher, and its 95% interval by a stratified bootstrap."""
+    """The AUC for poor outcomes being higher, and its 95% interval by a stratified bootstrap.
+
+    ``auc_p`` is the two-sided rank-sum test of that AUC against 0.5.
+    """
     good, poor = _groups(values, outcome)
     found = {"n_good": len(good), "n_poor": len(poor), "auc": math.nan, "auc_interval": None}
     if not (len(good) and len(poor)):
-        return found
+        return found | {"auc_p": math.nan}
     wins = (poor[:, None] > good) + 0.5 * (poor[:, None] == good)
     rng = np.random.default_rng(0)
     a, b = (rng.multinomial(n, np.full(n, 1 / n), RESAMPLES) / n for n in wins.shape)
     interval = np.percentile(np.vecdot(a @ wins, b), [2.5, 97.5]).tolist()
-    return found | {"auc": wins.mean(), "auc_interval": interval if min(wins.shape) > 2 else None}
+    return found | {
+        "auc": wins.mean(),
+        "auc_interval": interval if min(wins.shape) > 2 else None,
+        "auc_p": _rank_sum_p(good, poor),
+    }
+
+
+def _rank_sum_p(good: np.ndarray, poor: np.ndarray) -> float:
+    return stats.mannwhitneyu(good, poor).pvalue if np.ptp([*good, *poor]) else 1.0
 
 
 def _groups(values: pd.Series, outcome: pd.Series) -> list[np.ndarray]:
@@ -63,16 +77,37 @@ def _between(good: np.ndarray, poor: np.ndarray) -> dict[str, float]:
 def demographics(people: pd.DataFrame) -> dict[str, Any]:
     """The outcome groups side by side, with two-sided tests of their difference."""
     people, found = people[people["outcome"].notna()], {}
-    for name in people.columns.intersection(["age", "age_onset"]):
+    people = people.assign(lobe=_lobes(people))
+    for name in people.columns.intersection(["age", "age_onset", "n_contacts"]):
         good, poor = _groups(people[name], people["outcome"])
         if len(good) and len(poor):
             summary = (
                 people[name].astype(float).groupby(people["outcome"]).agg(["count", "mean", "std"])
             )
-            found[name] = summary.to_dict("index") | {"p": stats.mannwhitneyu(good, poor).pvalue}
-    for name in people.columns.intersection(["sex", "epilepsy_side", "site"]):
+            found[name] = summary.to_dict("index") | {"p": _rank_sum_p(good, poor)}
+    for name in people.columns.intersection(["sex", "epilepsy_side", "site", "lobe"]):
         counts = pd.crosstab(people["outcome"].to_numpy(), people[name].to_numpy())
         if len(counts) == 2:
             test = stats.fisher_exact if counts.shape[1] == 2 else stats.chi2_contingency
             found[name] = counts.to_dict("index") | {"p": test(counts.to_numpy()).pvalue}
     return found
+
+
+def _lobes(people: pd.DataFrame) -> pd.Series:
+    """By surgery_lobe, or else by the share of resected channels that are temporal."""
+    known = people.reindex(columns=["surgery_lobe", "temporal_share"])
+    stated, share = known["surgery_lobe"].map(_is_temporal), known["temporal_share"]
+    is_temporal = stated.astype("boolean").fillna(share.astype("Float64") > 0.5)
+    return is_temporal.astype(object).map({True: "temporal", False: "extratemporal"})
+
+
+def _is_temporal(cell: object) -> bool | None:
+    """Surgery in several lobes is extratemporal."""
+    text = cell.lower() if isinstance(cell, str) else ""
+    if re.search(r"(extra|non)[ -]?temp|\betle\b", text):
+        return False
+    try:
+        lobes = lobes_in(re.sub(r"\bm?tle?\b", "temporal", text))
+    except ValueError:
+        return None
+    return lobes == ("temporal",) if lobes else None

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import wilcoxon
 
-from bids_normmap.abnormality.resection import drs, drs_of_rows, resected_regions
+from bids_normmap.abnormality.outcome import outcome_statistics
+from bids_normmap.abnormality.resection import drs_of_rows, resected_regions
 from bids_normmap.norms.reference import Reference
 from bids_normmap.settings import Settings
 
@@ -88,13 +89,14 @@ def compare_periods(subjects: pd.DataFrame) -> dict[str, Any]:
 
 def monitoring_statistics(subjects: pd.DataFrame) -> dict[str, Any]:
     """Whether the period matters: to D_RS, and to how well it separates the outcomes."""
-    poor = subjects["outcome"].map({"poor": True, "good": False})
-    aucs = {name: 1 - drs(subjects[name], poor) for name in subjects.filter(like="median_drs")}
+    medians = subjects.filter(like="median_drs")
+    outcome = {name: outcome_statistics(medians[name], subjects["outcome"]) for name in medians}
     share = subjects["localizing_percent"].dropna()
     return {
         "n": len(share),
         "n_consistent": int(((share <= 20) | (share >= 80)).sum()),
-        "auc": aucs,
+        "auc": {name: found["auc"] for name, found in outcome.items()},
+        "outcome": outcome,
         "periictal_against_interictal": {
             "all": compare_periods(subjects),
             **{str(name): compare_periods(rows) for name, rows in subjects.groupby("outcome")},

@@ -24,6 +24,7 @@ from bids_normmap.derivatives.files import read_table
 from bids_normmap.derivatives.imaging import correction
 from bids_normmap.derivatives.layout import ExamFolder, exam_folders, is_our_output
 from bids_normmap.derivatives.records import Record, damaged_outputs, read_record
+from bids_normmap.derivatives.simulated import is_simulated
 from bids_normmap.errors import BadInput, NoMatch, NoUsableInput, UsageError
 from bids_normmap.norms.table import EXAM, SEGMENT
 from bids_normmap.settings import Settings
@@ -74,6 +75,11 @@ class Cohort:
         return pd.Series(
             [known.get(exam) for exam in exams], pd.MultiIndex.from_tuples(exams, names=EXAM), float
         )
+
+    @cached_property
+    def has_simulated(self) -> bool:
+        """Whether any exam is, also a pooled one."""
+        return any(map(is_simulated, {self.sources[exam].root for exam in self.usable}))
 
     def processed_here(self, output: Path) -> list[str]:
         subjects = self.own_clinical.people["participant_id"]

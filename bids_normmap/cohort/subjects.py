@@ -4,6 +4,7 @@ import pandas as pd
 
 from bids_normmap.abnormality.cohort_outcome import with_outcomes
 from bids_normmap.abnormality.summary import PLAIN, first_and_spread
+from bids_normmap.anatomy.regions import lobe
 from bids_normmap.cohort.gather import Cohort
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.derivatives.records import Record
@@ -41,3 +42,16 @@ def subject_table(cohort: Cohort, segments: pd.DataFrame, followed: pd.DataFrame
         subjects["drs_reason"].astype(object).mask(has_no_reason, subjects["reason"])
     )
     return with_outcomes(subjects, cohort.people)
+
+
+def with_implantations(cohort: Cohort, subjects: pd.DataFrame) -> pd.DataFrame:
+    """The people, with n_contacts and temporal_share in the exam that stands for each."""
+    channels = cohort.tables["channels"].merge(subjects[EXAM], on=EXAM)
+    poles = channels.assign(anode=channels["anode"].astype(object).fillna(channels["name"]))
+    contacts = poles.melt("participant_id", ["anode", "cathode"]).groupby("participant_id")["value"]
+    resected = channels[channels["resected"] == 1].dropna(subset="region")
+    is_temporal = resected["region"].map(lobe) == "temporal"
+    return cohort.people.assign(
+        n_contacts=contacts.nunique(),
+        temporal_share=is_temporal.groupby(resected["participant_id"]).mean(),
+    )

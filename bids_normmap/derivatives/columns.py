@@ -115,6 +115,7 @@ _MEANINGS = {
     "chi2": "The likelihood-ratio statistic",
     "df": "Its degrees of freedom",
     "p": "The test's p-value, uncorrected",
+    "p_subject": "The same test with the subject as the unit, allowing for regions and site",
     "method": "ML or REML",
     "term": "intercept, age (per year), male, or age:male",
     "estimate": "The coefficient",

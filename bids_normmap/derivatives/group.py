@@ -16,6 +16,7 @@ from bids_normmap.derivatives.folders import replacing
 from bids_normmap.derivatives.layout import ExamFolder, group_folder
 from bids_normmap.derivatives.maps import describe_map, write_map
 from bids_normmap.derivatives.scores import write_exam_scores, write_timecourse
+from bids_normmap.derivatives.simulated import SIMULATED
 from bids_normmap.derivatives.statistics import write_lifespan, write_statistics
 from bids_normmap.errors import UsageError
 from bids_normmap.norms.map import Fit, NormativeMap
@@ -54,6 +55,7 @@ class GroupResults:
     statistics: dict[str, dict[str, Any]]  # by file name, without .json
     warnings: list[str]
     no_result: str | None  # why there is neither a map nor a score
+    simulated: bool  # whether any of the exams is
 
 
 def check_replaceable(output: Path, reference: Reference, settings: Settings) -> None:
@@ -73,12 +75,14 @@ def check_replaceable(output: Path, reference: Reference, settings: Settings) ->
 def write_group(output: Path, results: GroupResults, targets: dict[ExamId, ExamFolder]) -> None:
     """``targets`` says where each exam's scores go."""
     settings = results.settings
-    about = {
+    about: dict[str, Any] = {
         "Settings": settings.values("signal", "group"),
         "Features": feature_names(settings),
         "FeatureUnit": feature_unit(settings),
         "NormativeMap": describe_map(results.scores.reference),
     }
+    if results.simulated:
+        about[SIMULATED] = True
     with replacing(group_folder(output, settings.datatype)) as draft:
         _write_cohort(draft, results, about)
         _write_exams(targets, results, about)

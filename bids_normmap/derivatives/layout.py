@@ -10,6 +10,7 @@ from bids_normmap.dataset.index import ExamId
 from bids_normmap.dataset.tables.text import read_json
 from bids_normmap.derivatives import folders
 from bids_normmap.derivatives.files import sidecar, write_json, write_text, writing
+from bids_normmap.derivatives.simulated import SIMULATED
 from bids_normmap.errors import UsageError
 
 EXAM_FILES = {
@@ -122,9 +123,10 @@ def check_output(bids_dir: Path, output: Path) -> None:
         raise UsageError(f"{output} holds another dataset. Choose a new or empty output folder.")
 
 
-def start_output(output: Path) -> None:
+def start_output(output: Path, simulated: bool = False) -> None:
     description = {"Name": "bids-normmap", "BIDSVersion": "1.10.0", "DatasetType": "derivative"}
-    write_json(output / "dataset_description.json", description)
+    mark = {SIMULATED: True} if simulated else {}
+    write_json(output / "dataset_description.json", description | mark)
     ignored = [
         "group",
         "logs",

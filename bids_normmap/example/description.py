@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from bids_normmap.derivatives.simulated import SIMULATED
 from bids_normmap.example.patients import Patient
 from bids_normmap.example.recordings import MARKS, write_sidecar, write_tsv
 from bids_normmap.version import __version__
@@ -45,6 +46,7 @@ def write_description(root: Path, kind: str, seed: int, people: pd.DataFrame) ->
         "DatasetType": "raw",
         "License": "CC0",
         "GeneratedBy": [maker],
+        SIMULATED: True,
     }
     write_sidecar(root / "dataset_description.json", dataset)
     write_tsv(root / "participants.tsv", people.rename_axis("participant_id"))

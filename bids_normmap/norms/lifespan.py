@@ -14,7 +14,9 @@ from bids_normmap import notes
 from bids_normmap.errors import NoUsableInput
 from bids_normmap.norms.map import Fit
 from bids_normmap.norms.mixed import Mixed, Sample, fit_mixed, profile_interval
+from bids_normmap.norms.multiplicity import SIGNIFICANT, p_statement
 from bids_normmap.norms.samples import PLACE, is_male, places
+from bids_normmap.norms.subject_tests import nested_p, subject_levels
 
 MODELS = {
     "null": (),
@@ -34,6 +36,7 @@ def lifespan_tables(rows: pd.DataFrame, features: Sequence[str]) -> dict[str, pd
     models = {name: own for name, own in MODELS.items() if set(own) <= terms}
     tables: dict[str, list[Row]] = {"models": [], "tests": [], "effects": [], "sites": []}
     sites, site_names = pd.factorize(rows["site"], sort=True)
+    p_subject = _subject_tests(rows, features, list(models))
     for band in features:
         samples = {m: Sample.of(_design(rows, own), rows[band], sites) for m, own in models.items()}
         fits = {name: fit_mixed(sample) for name, sample in samples.items()}
@@ -41,7 +44,7 @@ def lifespan_tables(rows: pd.DataFrame, features: Sequence[str]) -> dict[str, pd
         final = fit_mixed(samples[main], reml=True)
         found = {
             "models": _compared(fits, len(rows)),
-            "tests": _likelihood_ratios(fits),
+            "tests": _likelihood_ratios(fits, p_subject.loc[band]),
             "effects": [
                 *(row for m in fits for row in _effects(m, "ML", fits[m], samples[m])),
                 *_effects(main, "REML", final, samples[main]),
@@ -66,6 +69,33 @@ def cohort_lifespan(fit: Fit) -> dict[str, pd.DataFrame]:
         with suppress(NoUsableInput):
             return lifespan_tables(rows, fit.features)
     return {}
+
+
+def main_tests(tests: pd.DataFrame) -> pd.DataFrame:
+    """By band, the p_subject of age and of sex, each against neither, where they were fitted."""
+    own = tests[(tests["against"] == "null") & tests["model"].isin(["age", "sex"])]
+    return own.pivot(index="band", columns="model", values="p_subject").loc[own["band"].unique()]
+
+
+def lifespan_headline(tests: pd.DataFrame | None) -> str:
+    """What the table of tests says of age and sex."""
+    if tests is None:
+        return "Neither age nor sex could be tested."
+    findings = []
+    for term, p in main_tests(tests).items():
+        found = [f"{band} ({p_statement(one)})" for band, one in p.items() if one < SIGNIFICANT]
+        if found:
+            findings.append(f"{term} is related to {notes.listed(found)}")
+        elif p.isna().all():
+            findings.append(f"{term} cannot be told apart from site")
+        else:
+            findings.append(
+                f"there is no evidence that {term} matters (least {p_statement(p.min())})"
+            )
+    return (
+        f"With each subject counted once, {'; '.join(findings)}. These are p_subject, "
+        "uncorrected for the number of bands."
+    )
 
 
 def _complete(rows: pd.DataFrame) -> tuple[pd.DataFrame, set[str]]:
@@ -121,18 +151,30 @@ def _compared(fits: dict[str, Mixed], count: int) -> list[Row]:
     ]
 
 
-def _likelihood_ratios(fits: dict[str, Mixed]) -> Iterator[Row]:
-    for simpler, richer in combinations(fits, 2):
-        if set(MODELS[simpler]) < set(MODELS[richer]):
-            chi2 = max(0, 2 * (fits[richer].log_likelihood - fits[simpler].log_likelihood))
-            df = fits[richer].parameters - fits[simpler].parameters
-            yield {
-                "model": richer,
-                "against": simpler,
-                "chi2": chi2,
-                "df": df,
-                "p": chdtrc(df, chi2),
-            }
+def _nested(models: Sequence[str]) -> list[tuple[str, str]]:
+    return [(a, b) for a, b in combinations(models, 2) if set(MODELS[a]) < set(MODELS[b])]
+
+
+def _likelihood_ratios(fits: dict[str, Mixed], p_subject: pd.Series) -> Iterator[Row]:
+    for simpler, richer in _nested(list(fits)):
+        chi2 = max(0, 2 * (fits[richer].log_likelihood - fits[simpler].log_likelihood))
+        df = fits[richer].parameters - fits[simpler].parameters
+        row = {"model": richer, "against": simpler, "chi2": chi2, "df": df, "p": chdtrc(df, chi2)}
+        yield row | {"p_subject": p_subject[simpler, richer]}
+
+
+def _subject_tests(rows: pd.DataFrame, features: Sequence[str], models: list[str]) -> pd.DataFrame:
+    """(features, nested pairs of models): the p with the subject as the unit."""
+    levels = subject_levels(rows, features)
+    facts = rows.astype({"age": float}).groupby("participant_id")
+    people = facts.agg({"age": "mean", "male": "first", "site": "first"}).loc[levels.index]
+    sites = pd.factorize(people["site"])[0]
+    designs = {name: _design(people, MODELS[name]) for name in models}
+    found = {
+        (simpler, richer): nested_p(levels.to_numpy(), designs[simpler], designs[richer], sites)
+        for simpler, richer in _nested(models)
+    }
+    return pd.DataFrame(found, index=list(features))
 
 
 def _effects(model: str, method: str, fit: Mixed, sample: Sample) -> Iterator[Row]:

@@ -18,7 +18,6 @@ from bids_normmap.report.style import (
     BLUE,
     RED,
     RESECTED,
-    UNSAMPLED,
     WIDTH,
     Scale,
     chart,
@@ -42,6 +41,7 @@ def hemisphere_figure(
     missing: str,
     resected: Collection[str] = (),
     with_deep: bool = True,
+    title: str | None = None,
 ) -> Figure:
     """An atlas that is not bundled is drawn by parent regions: a score by its highest part."""
     if atlas not in BUNDLED:
@@ -61,9 +61,8 @@ def hemisphere_figure(
     below, height = 105, len(image) + 150
     figure = Figure((WIDTH, height / 140), dpi=140)
     figure.figimage(image, 8, below)
-    figure.text(
-        0.5, 1 - 24 / height, f"{SIDE_NAMES[side]} hemisphere", ha="center", weight="bold", size=11
-    )
+    title = title or f"{SIDE_NAMES[side]} hemisphere"
+    figure.text(0.5, 1 - 24 / height, title, ha="center", weight="bold", size=11)
     for x, name, align in ((0.02, "lateral", "left"), (0.98, "medial", "right")):
         figure.text(x, 1 - 50 / height, name, ha=align, color="0.35")
     if with_deep:
@@ -72,7 +71,7 @@ def hemisphere_figure(
                 (8 + x * 2 * VIEW[1]) / 728, (below - 8) / height, name, ha="center", size=8
             )
     scale.bar(figure, (0.06, 58 / height, 0.52, 14 / height))
-    keys = [Patch(color=UNSAMPLED, label=missing)] * bool(missing)
+    keys = [Patch(color=scale.colours.get_bad(), label=missing)] * bool(missing)
     keys += [Patch(fill=False, edgecolor=RESECTED, linewidth=2, label="resected")] * bool(
         len(resected)
     )

@@ -19,7 +19,7 @@ from bids_normmap.report.style import (
 )
 
 
-def outcome_figure(subjects: pd.DataFrame) -> Figure:
+def outcome_figure(subjects: pd.DataFrame, label: str) -> Figure:
     figure, axes = chart(3.4)
     rng, names = np.random.default_rng(0), []
     axes.axhline(0.5, color="0.7", linewidth=0.8)
@@ -41,7 +41,7 @@ def outcome_figure(subjects: pd.DataFrame) -> Figure:
         xlim=(-0.6, 1.6),
         ylim=(-0.05, 1.05),
         xlabel="Surgical outcome",
-        ylabel="D_RS",
+        ylabel=label,
     )
     return figure
 

@@ -5,13 +5,18 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from scipy.stats import binomtest
 
 from bids_normmap.derivatives.files import read_json, read_table
 from bids_normmap.derivatives.layout import group_folder
 from bids_normmap.derivatives.maps import read_map
+from bids_normmap.derivatives.simulated import SIMULATED, is_simulated
 from bids_normmap.norms.map import GOOD_COVERAGE, NormativeMap
+from bids_normmap.norms.multiplicity import SIGNIFICANT, p_statement
 from bids_normmap.report import cohort_charts as charts
 from bids_normmap.report.brain import SIDE_NAMES, can_draw, hemisphere_figure
+from bids_normmap.report.group_lifespan import lifespan_section, regional_age_pictures
+from bids_normmap.report.group_outcome import outcome_section, read_courses, stability_section
 from bids_normmap.report.methods import methods
 from bids_normmap.report.pages import write_page
 from bids_normmap.report.style import Gallery, Picture, Scale, even_scale
@@ -30,20 +35,33 @@ def write_group_report(path: Path, reported: set[str]) -> None:
     """``reported`` holds the subjects who have a report to link to."""
     folders = {kind: group_folder(path.parent, kind) for kind in ("ieeg", "eeg")}
     cohorts = [
-        _cohort(kind, one) for kind, one in folders.items() if (one / "subjects.tsv").exists()
+        _cohort(path.parent, kind, one)
+        for kind, one in folders.items()
+        if (one / "subjects.tsv").exists()
     ]
-    write_page(path, "group.html", title="Group report", cohorts=cohorts, reported=reported)
+    simulated = is_simulated(path.parent) or any(cohort["simulated"] for cohort in cohorts)
+    write_page(
+        path,
+        "group.html",
+        title="Group report",
+        cohorts=cohorts,
+        reported=reported,
+        simulated=simulated,
+    )
 
 
-def _cohort(datatype: str, folder: Path) -> dict[str, Any]:
+def _cohort(output: Path, datatype: str, folder: Path) -> dict[str, Any]:
     subjects, about = read_table(folder / "subjects.tsv"), read_json(folder / "subjects.json")
+    is_followed = subjects.reindex(columns=["median_drs"])["median_drs"].notna()
     absent = (
-        subjects.dropna(subset="reason")
+        subjects[~is_followed]
+        .dropna(subset="reason")
         .groupby(["status", "reason"], sort=False)["participant_id"]
         .agg(list)
     )
     found = {
         "id": datatype,
+        "simulated": SIMULATED in about,
         "subjects": subjects.to_dict("records"),
         "columns": set(subjects.columns[subjects.notna().any()]),
         "counts": subjects["status"].value_counts().to_dict(),
@@ -59,14 +77,19 @@ def _cohort(datatype: str, folder: Path) -> dict[str, Any]:
     )
     features = own.features[:: -(-len(own.features) // MOST_FEATURES)]
     unit = _UNITS[own.recipe["metric"]]
+    settings, courses = about["Settings"], read_courses(output, subjects)
+    is_monitored, has_segments = (name in found["columns"] for name in ("windows", "segment"))
     return found | {
         "map": about["NormativeMap"],
         "own_map": _map(own, rows, features, unit, gallery),
-        "lifespan": _lifespan(folder, rows[rows["used"] == 1], features, unit, gallery),
-        "outcome": _outcome(folder, subjects, gallery),
-        "stability": _stability(folder, subjects, gallery),
+        "lifespan": lifespan_section(folder, rows[rows["used"] == 1], features, unit, gallery),
+        "age_by_region": regional_age_pictures(folder, own.recipe, features, unit, gallery),
+        "outcome": outcome_section(folder, subjects, gallery),
+        "stability": stability_section(
+            folder, subjects, courses, settings["monitor_window"], gallery
+        ),
         "scalp": _scalp(folder, own.means()[features], unit, gallery),
-        "methods": methods(about["Settings"], about["NormativeMap"], "windows" in found["columns"]),
+        "methods": methods(settings, about["NormativeMap"], is_monitored, has_segments),
     }
 
 
@@ -124,95 +147,6 @@ def _map(
     }
 
 
-def _lifespan(
-    folder: Path, rows: pd.DataFrame, features: list[str], unit: str, gallery: Gallery
-) -> dict[str, Any] | None:
-    if not (folder / "lifespan_models.tsv").exists():
-        return None
-    models, effects = (
-        read_table(folder / f"lifespan_{name}.tsv") for name in ("models", "effects")
-    )
-    final = effects[effects["method"] == "REML"].set_index(["band", "term"])
-    table = models[(models["preferred"] == 1) & models["band"].isin(features)]
-    for term, source in (
-        ("age", final),
-        ("male", effects[effects["model"] == "sex"].set_index(["band", "term"])),
-    ):
-        if term in source.index.unique("term"):
-            table = table.join(
-                source.xs(term, level="term")[
-                    ["estimate", "profile_low", "profile_high"]
-                ].add_prefix(f"{term}_"),
-                on="band",
-            )
-    pictures = [
-        gallery.add(
-            f"age-{band}",
-            f"Each subject's mean {band} against age.",
-            partial(
-                charts.age_figure,
-                rows,
-                band,
-                f"{band}\n({unit})",
-                list(final.loc[band, "estimate"]),
-            ),
-        )
-        for band in features
-        if "age_estimate" in table
-    ]
-    if (folder / "lifespan_sites.tsv").exists():
-        sites = read_table(folder / "lifespan_sites.tsv")
-        pictures.append(
-            gallery.add(
-                "sites",
-                "Each site's offset.",
-                lambda: charts.sites_figure(sites[sites["band"].isin(features)], unit),
-            )
-        )
-    return {"models": table.to_dict("records"), "pictures": pictures}
-
-
-def _outcome(folder: Path, subjects: pd.DataFrame, gallery: Gallery) -> dict[str, Any] | None:
-    if not (folder / "outcome.json").exists():
-        return None
-    found = read_json(folder / "outcome.json")
-    pictures = [
-        gallery.add(
-            "outcome",
-            "D_RS by outcome; the bars are medians.",
-            lambda: charts.outcome_figure(subjects),
-        )
-    ]
-    if found["auc"] is not None:
-        pictures.append(
-            gallery.add(
-                "roc",
-                f"The ROC curve; its area is {found['auc']:.2f}.",
-                lambda: charts.roc_figure(subjects),
-            )
-        )
-    return found | {"pictures": pictures}
-
-
-def _stability(folder: Path, subjects: pd.DataFrame, gallery: Gallery) -> dict[str, Any] | None:
-    if (
-        not (folder / "monitoring.json").exists()
-        or not (found := read_json(folder / "monitoring.json"))["n"]
-    ):
-        return None
-    text = "How often each subject's resected regions were the more abnormal."
-    pictures = [gallery.add("localizing", text, lambda: charts.localizing_figure(subjects))]
-    if found["periictal_against_interictal"]["all"]["n"]:
-        pictures.append(
-            gallery.add(
-                "periods",
-                "D_RS near seizures and far from them.",
-                lambda: charts.periods_figure(subjects),
-            )
-        )
-    return found | {"pictures": pictures}
-
-
 def _scalp(folder: Path, means: pd.DataFrame, unit: str, gallery: Gallery) -> dict[str, Any] | None:
     if not (folder / "scalp.json").exists():
         return None
@@ -231,4 +165,16 @@ def _scalp(folder: Path, means: pd.DataFrame, unit: str, gallery: Gallery) -> di
         pictures.append(
             gallery.add("lateralisation", text, lambda: charts.lateralisation_figure(tests))
         )
-    return found | {"pictures": pictures}
+    sides = found["lateralisation"]
+    verdict = side_verdict(sides["n_correct"], sides["n"]) if sides["n"] else None
+    return found | {"pictures": pictures, "side_verdict": verdict}
+
+
+def side_verdict(correct: int, patients: int) -> str:
+    """Against tossing a coin, by a two-sided binomial test."""
+    p = binomtest(correct, patients).pvalue
+    if p >= SIGNIFICANT:
+        return f"No evidence that this beats chance ({p_statement(p)})"
+    if 2 * correct < patients:
+        return f"The wrong way round, less often than by chance ({p_statement(p)})"
+    return f"More often than by chance ({p_statement(p)})"

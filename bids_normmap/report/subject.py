@@ -10,6 +10,7 @@ import pandas as pd
 from bids_normmap.derivatives.files import read_json, sidecar
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import read_record
+from bids_normmap.derivatives.simulated import SIMULATED, is_simulated
 from bids_normmap.report import evidence
 from bids_normmap.report.answer import answer, monitoring
 from bids_normmap.report.brain import contacts_figure, sensors_figure
@@ -23,7 +24,10 @@ def write_subject_report(path: Path, exams: Sequence[tuple[ExamFolder, ExamFolde
     """Each exam is the folder of its band power and that of its scores; pooling parts them."""
     has_group = path.with_name("group.html").exists()
     shown = [_exam(source, target) for source, target in exams]
-    write_page(path, "subject.html", title=path.stem, exams=shown, has_group=has_group)
+    simulated = is_simulated(path.parent) or any(exam["simulated"] for exam in shown)
+    write_page(
+        path, "subject.html", title=path.stem, exams=shown, has_group=has_group, simulated=simulated
+    )
 
 
 def _exam(source: ExamFolder, target: ExamFolder) -> dict[str, Any]:
@@ -49,6 +53,7 @@ def _exam(source: ExamFolder, target: ExamFolder) -> dict[str, Any]:
         "id": f"{source.exam.session}-{settings['datatype']}",
         "session": source.exam.session,
         "is_scalp": settings["datatype"] == "eeg",
+        "simulated": is_simulated(source.root) or SIMULATED in about,
         "record": record,
         "answer": found,
         "map": about.get("NormativeMap"),

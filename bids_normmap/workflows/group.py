@@ -10,7 +10,7 @@ from bids_normmap.abnormality.timecourse import monitoring_statistics
 from bids_normmap.cohort.gather import Cohort, gather
 from bids_normmap.cohort.scalp import scalp_findings
 from bids_normmap.cohort.selection import rows_to_score, select_cohort
-from bids_normmap.cohort.subjects import statuses, subject_table
+from bids_normmap.cohort.subjects import statuses, subject_table, with_implantations
 from bids_normmap.cohort.timecourses import follow_cohort
 from bids_normmap.derivatives.clinical import write_clinical
 from bids_normmap.derivatives.folders import locked
@@ -21,6 +21,7 @@ from bids_normmap.derivatives.group import (
     write_statuses,
 )
 from bids_normmap.derivatives.layout import check_output, group_folder, report_file, start_output
+from bids_normmap.derivatives.simulated import is_simulated
 from bids_normmap.norms.lifespan import cohort_lifespan
 from bids_normmap.norms.map import Fit, fit_map
 from bids_normmap.norms.reference import portable
@@ -36,7 +37,7 @@ def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:
     check_output(bids_dir, output)
     with locked(output, f"group_{settings.datatype}"), threadpool_limits(1):
         cohort = gather(bids_dir, output, settings)
-        start_output(output)
+        start_output(output, is_simulated(bids_dir))
         write_clinical(output, cohort.own_clinical, cohort.processed_here(output))
         if cohort.usable:
             results = analyse_cohort(cohort, output)
@@ -69,9 +70,8 @@ def analyse_cohort(cohort: Cohort, output: Path) -> GroupResults:
         lifespan = cohort_lifespan(fit)
         statistics = {}
         if subjects[["drs", "outcome"]].notna().all(axis=1).any():
-            statistics["outcome"] = assess_outcome(
-                subjects, scores.segments, cohort.people, settings
-            )
+            patients = with_implantations(cohort, subjects)
+            statistics["outcome"] = assess_outcome(subjects, scores.segments, patients, settings)
         if followed.courses:
             statistics["monitoring"] = monitoring_statistics(subjects)
         no_result = _check_scored(scores, fit)
@@ -90,6 +90,7 @@ def analyse_cohort(cohort: Cohort, output: Path) -> GroupResults:
         statistics=statistics,
         warnings=[*warnings, no_result] if no_result else warnings,
         no_result=no_result,
+        simulated=cohort.has_simulated,
     )
 
 

@@ -10,6 +10,7 @@ from bids_normmap.dataset.index import ExamFiles, find_exams
 from bids_normmap.dataset.tables.clinical import read_clinical
 from bids_normmap.derivatives.clinical import write_clinical
 from bids_normmap.derivatives.layout import check_output, report_file, start_output
+from bids_normmap.derivatives.simulated import is_simulated
 from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.execution.parallel import run_tasks
 from bids_normmap.settings import Settings
@@ -26,7 +27,7 @@ def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary
     check_output(bids_dir, output)
     settings = _checked(settings).anywhere()
     exams = find_exams(bids_dir, settings)
-    start_output(output)
+    start_output(output, is_simulated(bids_dir))
     with notes.collecting(), suppress(BadInput):  # the group level reports on these tables
         subjects = {exam.id.participant_id for exam in exams}
         write_clinical(output, read_clinical(bids_dir, subjects, settings), subjects)

@@ -5,7 +5,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from bids_normmap.abnormality.resection import dice, drs, drs_interval
+from bids_normmap.abnormality.cohort_outcome import headline
+from bids_normmap.abnormality.outcome import demographics, separation
+from bids_normmap.abnormality.resection import dice, drs
+from bids_normmap.abnormality.uncertainty import drs_interval
 from tests.builders import BANDS, read_tsv, tool, write_tsv
 
 
@@ -53,10 +56,12 @@ def test_a_table_of_z_scores_against_scipy(tmp_path):
 
 def test_the_interval_covers_the_truth_with_three_resected_regions():
     rng, true = np.random.default_rng(0), stats.norm.cdf(-1 / 2**0.5)
-    marks = np.arange(20) < 3
-    intervals = [drs_interval(drs(rng.normal(size=20) + marks, marks), 3, 17) for _ in range(500)]
+    marks, names = np.arange(20) < 3, np.arange(20).astype(str)
+    intervals = [
+        drs_interval(drs(rng.normal(size=20) + marks, marks), names, marks) for _ in range(500)
+    ]
     assert 0.93 <= np.mean([low <= true <= high for low, high in intervals]) < 1
-    assert drs_interval(0.0, 2, 10)[1] > 0.3
+    assert drs_interval(0.0, names[1:13], marks[1:13])[1] > 0.3
 
 
 def test_dice():
@@ -79,3 +84,39 @@ def test_stray_columns_and_later_sessions_do_not_count(tmp_path):
     assert read_tsv(tmp_path / "out/subjects.tsv")[["session", "drs"]].values.tolist() == [
         ["pre", 0]
     ]
+
+
+@pytest.mark.parametrize(
+    ("good", "poor", "words"),
+    [
+        (range(10), range(7, 17), "D_RS separates 10 good and 10 poor"),
+        (range(7, 17), range(10), "D_RS runs the wrong way round"),
+        (range(2, 12), range(10), "There is no evidence"),  # AUC 0.32
+        (range(3), range(3, 6), "There is no evidence"),  # 1 in 10 by chance
+        ([1] * 4, [1] * 4, "There is no evidence"),
+        (range(2), range(3, 9), "2 good and 6 poor outcomes are too few"),
+        (range(2), [], "There is no AUC"),
+    ],
+)
+def test_the_headline_follows_the_auc(good, poor, words):
+    outcome = pd.Series(["good"] * len(good) + ["poor"] * len(poor))
+    assert headline(separation(pd.Series([*good, *poor]), outcome)).startswith(words)
+
+
+def test_lobe_and_contacts_by_outcome():
+    people = pd.DataFrame(
+        {
+            "outcome": ["good"] * 5 + ["poor"] * 5,
+            "surgery_lobe": [
+                *("T", "left Temporal", "mTLE", None, "?"),
+                *("extratemporal", "fronto-temporal", "F", None, None),
+            ],
+            "temporal_share": [0, 0, 0, 0.9, 0.6, 1, 1, 1, 0.2, np.nan],
+            "n_contacts": range(50, 150, 10),
+        }
+    )
+    found = demographics(people)
+    assert found["lobe"]["good"] == {"temporal": 5, "extratemporal": 0}
+    assert found["lobe"]["poor"] == {"temporal": 0, "extratemporal": 4}
+    assert found["lobe"]["p"] == pytest.approx(1 / 126)  # 9 choose 4
+    assert [found["n_contacts"][name]["mean"] for name in ("good", "poor")] == [70, 120]

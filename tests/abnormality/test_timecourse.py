@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.stats import wilcoxon
+from scipy.stats import mannwhitneyu, wilcoxon
 
 from bids_normmap.abnormality.resection import drs, drs_of_rows
 from bids_normmap.abnormality.timecourse import monitoring_statistics, summarise_timecourse
@@ -31,6 +31,14 @@ def test_the_published_monitoring_results(real_data):
     assert (found["n_consistent"], found["n"]) == (28, 39)
     assert found["auc"]["median_drs"] == pytest.approx(0.693, abs=5e-4)
     assert found["auc"]["median_drs_periictal"] == pytest.approx(0.710, abs=5e-4)
+    ranked = {k: v["tests"]["good_below_poor"]["rank_sum_p"] for k, v in found["outcome"].items()}
+    assert round(ranked["median_drs"], 3) == 0.021
+    assert round(ranked["median_drs_periictal"], 3) == 0.014
+    # Interictally the paper has 0.022, and these files give 0.023.
+    for name, one in found["outcome"].items():
+        good, poor = (expected[name][outcome == kind].dropna() for kind in ("good", "poor"))
+        assert ranked[name] == pytest.approx(mannwhitneyu(good, poor, False, "less").pvalue)
+        assert 0.5 < one["auc_interval"][0] < one["auc"] < one["auc_interval"][1] < 0.9
     tests = {name: test["p"] for name, test in found["periictal_against_interictal"].items()}
     medians = expected.dropna()
     change = (medians["median_drs_periictal"] - medians["median_drs_interictal"]).round(9)

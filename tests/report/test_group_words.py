@@ -1,0 +1,67 @@
+"""What the reports say of simulated data, of a cohort that is only monitored, and of sides."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bids_normmap.derivatives.simulated import is_simulated
+from bids_normmap.example.description import write_description
+from bids_normmap.report.group import side_verdict, write_group_report
+from bids_normmap.report.lifespan_charts import slope_signs
+from tests.builders import add_run, app, write_tsv
+
+BANNER = "Simulated data."
+
+
+@pytest.mark.parametrize("kind", ["intracranial", "scalp"])
+def test_the_example_is_known_by_its_mark_or_by_its_released_name(tmp_path, kind):
+    assert not is_simulated(tmp_path)
+    write_description(tmp_path, kind, 0, pd.DataFrame({"age": [30]}))
+    path = tmp_path / "dataset_description.json"
+    marked = json.loads(path.read_text())
+    released = {key: value for key, value in marked.items() if key != "Simulated"}
+    renamed = {"Name": "Mine"}
+    for content, expected in ((marked | renamed, True), (released, True), (renamed, False)):
+        path.write_text(json.dumps(content))
+        assert is_simulated(tmp_path) == expected
+
+
+def test_a_simulated_cohort_that_is_only_monitored(tmp_path):
+    root, out = tmp_path / "in", tmp_path / "out"
+    add_run(root, channels={"resected": np.arange(24) < 6}, events=[(71, 0, "seizure")])
+    write_tsv(root / "participants.tsv", {"participant_id": ["sub-01"], "ilae": [1]})
+    (root / "dataset_description.json").write_text('{"Name": "test", "Simulated": true}')
+    assert app(root, out, "participant", "--continuous") == 0
+    assert is_simulated(out)
+    assert app(root, out, "group", reports=True) == 0
+    for name in ("group", "sub-01"):
+        page = (out / f"{name}.html").read_text(encoding="utf-8")
+        assert BANNER in page and "This was done in consecutive 30 s windows" in page
+        assert "chosen automatically" not in page and "Who has no result" not in page
+    assert (out / "group/ieeg/figures/timecourses.png").exists()
+
+
+def test_only_a_simulated_pool_marks_a_real_cohort(tmp_path):
+    for seed, name in enumerate(("real", "made")):
+        add_run(tmp_path / name, seed=seed)
+        description = {"Name": name, "Simulated": name == "made"}
+        (tmp_path / name / "dataset_description.json").write_text(json.dumps(description))
+        assert app(tmp_path / name, tmp_path / f"{name}-out", "participant") == 0
+    out = tmp_path / "real-out"
+    for pool in ((), ("--pool", tmp_path / "made-out")):
+        assert app(tmp_path / "real", out, "group", *pool) == 0
+        write_group_report(out / "group.html", set())
+        assert (BANNER in (out / "group.html").read_text(encoding="utf-8")) == bool(pool)
+
+
+def test_sides_are_judged_against_a_coin():
+    assert side_verdict(5, 5) == "No evidence that this beats chance (p = 0.062)"  # 2 / 32
+    assert side_verdict(9, 10).startswith("More often")
+    assert side_verdict(1, 10).startswith("The wrong way round")
+
+
+def test_a_slope_has_a_sign_only_beyond_its_interval():
+    fits = pd.DataFrame({"b_age": [2.2, 2.2, -2.4], "se_age": 1, "n": [500, 10, 10]})
+    assert slope_signs(fits).tolist() == [1, 0, -1]  # t is 2.31 with 8 degrees of freedom

@@ -24,6 +24,7 @@ from bids_normmap.scalp.heartbeat import find_beats, heartbeat_pattern
 from bids_normmap.scalp.inverse import projector, regional_inverse
 from bids_normmap.scalp.sensors import place_sensors, standard_name, standard_places
 from tests.builders import BANDS, add_run, app, brain_noise, read_tsv, record, tool, write_tsv
+from tests.calibration import measured, stacked_scores
 from tests.imaging.simulated import motion
 from tests.scalp import recordings
 from tests.scalp.recordings import TEN_TWENTY, add_scalp, slowed
@@ -215,6 +216,14 @@ def test_the_papers_findings_on_other_people(real):
     assert "orbit" in alpha.idxmin() and 0.08 < alpha.min() < 0.15
 
 
+def test_few_healthy_people_look_abnormal(real):
+    scores = stacked_scores(real)
+    assert (scores.groupby("participant_id")["abnormality"].max() > 5).sum() <= 3
+    measured("scalp", scores)
+    table = read_tsv(real / "group/eeg/normative_table.tsv")[["participant_id", "region", *BANDS]]
+    measured("linear scalp", nm.score(table, None, nm.Settings(preset="janiukstyte2023")))
+
+
 def test_simulated_temporal_slowing_is_lateralised(real, real_data, output, tmp_path):
     """Each slowed recording is scored against the map without its own person."""
     recordings.with_slowing(real_data("eeg-rest"), tmp_path, strength=2)
@@ -226,7 +235,7 @@ def test_simulated_temporal_slowing_is_lateralised(real, real_data, output, tmp_
     for side, sign in (("L", 1), ("R", -1)):
         paths = out.glob(f"sub-*{side}/eeg/*desc-regions_bandpower.tsv")
         rows = [read_tsv(p).query("set == 'all'").assign(participant_id=p.name[:6]) for p in paths]
-        found = lateralise(score(pd.concat(rows, ignore_index=True), fit, settings))
+        found = lateralise(score(pd.concat(rows, ignore_index=True), fit.logged, settings))
         results += zip(found["lateralised_to"] == side, sign * found["laterality"] > 0, strict=True)
     ours, unsigned = np.sum(results, axis=0)
     print(f"correct, of {len(results)}: {ours}; by abnormality alone, {unsigned}")

@@ -3,17 +3,23 @@
 import pandas as pd
 import pytest
 
+import bids_normmap as nm
 from tests.builders import BANDS, app, read_tsv
+from tests.calibration import measured, pretend_resections, stacked_scores
 
 
-def test_72_real_patients_with_no_options(real_data, tmp_path):
-    root = real_data("ieeg-rest")
+@pytest.fixture(scope="module")
+def awake(real_data, tmp_path_factory):
+    root, output = real_data("ieeg-rest"), tmp_path_factory.mktemp("awake")
+    assert app(root, output, "participant") == app(root, output, "group") == 0
+    return output
+
+
+def test_72_real_patients_with_no_options(real_data, awake):
     published = pd.read_csv(real_data("lifespan") / "ROI1_wholebrain_RBP.csv")
-    assert app(root, tmp_path, "participant") == 0
-    assert app(root, tmp_path, "group") == 0
 
     def stacked(ending):
-        paths = tmp_path.glob(f"sub-*/ieeg/sub-???_{ending}.tsv")
+        paths = awake.glob(f"sub-*/ieeg/sub-???_{ending}.tsv")
         return pd.concat(read_tsv(path).assign(subject=path.name[:7]) for path in paths)
 
     channels = stacked("channeltable")
@@ -34,3 +40,42 @@ def test_72_real_patients_with_no_options(real_data, tmp_path):
     rho = ours.corrwith(theirs.loc[ours.index], method="spearman")
     assert len(ours) == pytest.approx(26, abs=1)
     assert rho.tolist() == pytest.approx([0.56, 0.43, 0.68, 0.75, 0.53], abs=0.06)
+
+
+def band_power(output):
+    paths = sorted(output.glob("sub-*/ieeg/*_desc-regions_bandpower.tsv"))
+    return [read_tsv(path).assign(participant_id=path.parts[-3]) for path in paths]
+
+
+def test_each_bipolar_patient_alone_is_scored(awake):
+    bipolar = nm.Settings(reference="bipolar")
+    scores = pd.concat(nm.score(own, None, bipolar) for own in band_power(awake))
+    scores = scores[scores["set"] == "all"]
+    assert set(scores["map_adaptation"]) == {"bipolar"}
+    assert scores["abnormality"].notna().mean() >= 0.95
+    assert 3 <= measured("bipolar", scores)[0] <= 8
+
+
+def test_the_bipolar_patients_together(awake):
+    scores = stacked_scores(awake)
+    assert scores["abnormality"].notna().all() and set(scores["map_adaptation"]) == {"cohort"}
+    assert 3 <= measured("bipolar cohort", scores)[0] <= 8
+    covers = pretend_resections(scores)["covers"]
+    print(f"{covers.mean():.1%} of {len(covers)} intervals cover 0.5")
+    assert covers.mean() >= 0.92
+
+
+def test_sleeping_patients_together_and_alone(real_data, tmp_path):
+    root = real_data("ieeg-sleep")
+    assert app(root, tmp_path, "participant", "--state", "N3") == app(root, tmp_path, "group") == 0
+    scores = stacked_scores(tmp_path)
+    assert scores["abnormality"].notna().mean() >= 0.95
+    assert 3 <= measured("state cohort", scores)[0] <= 8
+
+    subject = scores["participant_id"].mode()[0]
+    assert app(root, tmp_path, "group", "--participant-label", subject, reports=True) == 0
+    alone = stacked_scores(tmp_path).query("participant_id == @subject")
+    assert set(alone["map_adaptation"]) == {"own median"} and alone["abnormality"].notna().all()
+    assert alone[["p_corrected", "centile"]].isna().all().all()
+    assert alone.filter(regex="^z_").median().abs().max() < 0.1
+    assert "only ranked" in (tmp_path / f"{subject}.html").read_text(encoding="utf-8")

@@ -5,8 +5,9 @@ import pytest
 from bids_normmap import notes
 from bids_normmap.derivatives.files import read_json, read_table
 from bids_normmap.derivatives.maps import bundled_map, describe_map, named_map, read_map
+from bids_normmap.derivatives.shifts import read_shift
 from bids_normmap.errors import BadInput, NoUsableInput, UsageError
-from bids_normmap.norms.choice import choose_reference
+from bids_normmap.norms.choice import Bundled, choose_reference
 from bids_normmap.norms.map import fit_map
 from bids_normmap.settings import Settings
 from bids_normmap.workflows.table import fit_table, score_table
@@ -30,8 +31,9 @@ def scored(path, **settings):
     ("subjects", "options", "kind"),
     [
         (29, {}, "bundled"),
-        (30, {}, "cohort"),
-        (6, {"reference": "bipolar"}, "cohort"),
+        (30, {}, "bundled"),
+        (6, {"reference": "bipolar"}, "bundled"),
+        (6, {"metric": "relative"}, "cohort"),
         (6, {"normative_map": "cohort"}, "cohort"),
         (30, {"normative_map": "bundled"}, "bundled"),
     ],
@@ -39,7 +41,8 @@ def scored(path, **settings):
 def test_the_choice_of_map(subjects, options, kind):
     settings = Settings(**options)
     fit = fit_map(cohort(subjects), BANDS, settings)
-    chosen = choose_reference(fit, settings, bundled_map(), named_map(settings.normative_map))
+    bundled, named = Bundled(bundled_map(), read_shift()), named_map(settings.normative_map)
+    chosen = choose_reference(fit, fit.table, settings, bundled, named)
     assert describe_map(chosen)["kind"] == kind
 
 
@@ -65,10 +68,20 @@ def test_the_users_columns_stay_and_drs_is_told(tmp_path):
     table = cohort(8).assign(resected=0, Note="01").rename(columns={"participant_id": "Pat_ID"})
     table.loc[0, ["delta", "resected"]] = 0.35, 1
     scores, said = scored(saved(table, tmp_path / "t.tsv"), normative_map="cohort")
-    assert list(scores) == [*table, *Z, "abnormality", "peak_band", "centile", "map_n"]
+    assert list(scores) == [
+        *table,
+        *Z,
+        "abnormality",
+        "peak_band",
+        "centile",
+        "map_n",
+        "p_corrected",
+        "map_kind",
+        "map_adaptation",
+    ]
     assert "\t01\t" in (tmp_path / "out.tsv").read_text()
-    assert "sub-000, segment 1: D_RS 0.000" in said
-    assert "sub-001, segment 1: D_RS n/a" in said
+    assert "sub-000, segment 1: no p; Left-Hippocampus ranks highest; D_RS 0.000" in said
+    assert "D_RS n/a, since no region has more than --resected-share" in said
     assert "assuming the given settings" in said
     assert read_json(tmp_path / "out.json")["NormativeMap"]["kind"] == "cohort"
     again = scored((tmp_path / "out.tsv").rename(tmp_path / "u.tsv"), normative_map="cohort")[0]

@@ -1,0 +1,37 @@
+"""How often normal tissue looks abnormal, for the tests that hold the stated figures."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bids_normmap.abnormality.summary import summarise_regions
+from bids_normmap.anatomy.regions import hemisphere, lobe
+from bids_normmap.norms.provenance import CALIBRATION
+
+
+def measured(case, scores):
+    """Percent of z beyond 1.96 and of subjects with p < 0.05, which must be what users are told."""
+    z = scores.filter(regex="^z_").dropna()
+    p = scores.groupby("participant_id")["p_corrected"].min().dropna()
+    values, patients = 100 * (z.abs() > 1.96).to_numpy().mean(), 100 * (p < 0.05).mean()
+    print(f"{case}: {values:.1f}% of values, {patients:.1f}% of {len(p)} subjects")
+    assert CALIBRATION[case][:2] == pytest.approx((values, patients), abs=0.25)
+    return values, patients
+
+
+def pretend_resections(scores):
+    """A row for each lobe of each side of each subject: whether its interval covers 0.5."""
+    rows = []
+    for _, own in scores.dropna(subset="abnormality").groupby("participant_id"):
+        lobes, sides = own["region"].map(lobe), own["region"].map(hemisphere)
+        for name, side in set(zip(lobes.dropna(), sides[lobes.notna()], strict=True)):
+            found = summarise_regions(own.assign(resected=(lobes == name) & (sides == side)))
+            if not np.isnan(found["drs"]):
+                rows.append((name, found["drs_low"] <= 0.5 <= found["drs_high"]))
+    return pd.DataFrame(rows, columns=["lobe", "covers"])
+
+
+def stacked_scores(output):
+    paths = sorted(output.glob("sub-*/*eeg/*_desc-regions_abnormality.tsv"))
+    read = (pd.read_csv(p, sep="\t").assign(participant_id=p.parts[-3]) for p in paths)
+    return pd.concat(read, ignore_index=True)

@@ -16,7 +16,7 @@ PAGES = [TOP / "README.md", TOP / "CONTRIBUTING.md", *sorted(TOP.glob("docs/*.md
 RUN = [
     "quickstart",
     "datasets",
-    "maps-and-scores",
+    "python",
     "lifespan",
     "outcome",
     "scalp",
@@ -50,26 +50,22 @@ def test_the_commands_run_in_order(tmp_path, monkeypatch):
         found = commands(TOP / "docs" / f"{name}.md")
         assert found
         for program, *arguments in found:
-            if "ROI1_wholebrain_RBP.csv" in arguments:  # test_maps.py runs this on the real table
-                continue
             is_repeat = program == "bids-normmap" and name != "quickstart"
             more = ["--skip-reports", "--skip-bids-validation"] * is_repeat
             assert PROGRAMS[program].main([*arguments, *more]) == 0, arguments
         if name == "quickstart":
             assert Path("out/group.html").exists()
-            write_regional_table()
+            write_users_table("regions", "region")
+            write_users_table("channels", "name")
 
 
-def write_regional_table():
+def write_users_table(kind, key):
     """The user's own table that the pages suppose."""
     parts = []
-    for path in Path("out").glob("sub-*/ieeg/*desc-regions_bandpower.tsv"):
+    for path in Path("out").glob(f"sub-*/ieeg/*desc-{kind}_bandpower.tsv"):
         marks = builders.read_tsv(str(path).replace("bandpower", "abnormality"))
         rows = builders.read_tsv(path).query("set == 'all' and segment == 1").drop(columns="set")
-        parts.append(
-            rows.merge(marks[["segment", "region", "resected"]]).assign(
-                participant_id=path.name[:6]
-            )
-        )
+        rows = rows.merge(marks[["segment", key, "resected"]])
+        parts.append(rows.assign(participant_id=path.name[:6]))
     people = builders.read_tsv("bids/participants.tsv")
-    builders.write_tsv(Path("regions.tsv"), pd.concat(parts).merge(people))
+    builders.write_tsv(Path(f"{kind}.tsv"), pd.concat(parts).merge(people))

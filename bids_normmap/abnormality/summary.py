@@ -9,6 +9,7 @@ import pandas as pd
 from bids_normmap.abnormality.resection import dice, drs, drs_of_rows
 from bids_normmap.abnormality.uncertainty import chance_of_segment, drs_interval
 from bids_normmap.norms.multiplicity import SIGNIFICANT, p_statement
+from bids_normmap.norms.samples import OFFSET_LIMIT
 from bids_normmap.norms.table import SEGMENT
 from bids_normmap.settings import Settings
 
@@ -146,11 +147,13 @@ def summarise_plan(regions: pd.DataFrame, removed: pd.Series) -> dict[str, Any]:
 
 
 def in_words(segment: Mapping[str, Any], with_drs: bool) -> str:
-    """A row of :func:`summarise_segments`, with its drs_chance, as one line."""
+    """A row of :func:`summarise_segments`, with its offset and drs_chance, as one line."""
     if not segment["n_regions"]:
         finding = "no region has a score"
     elif pd.isna(p := segment["p_corrected"]):
         finding = f"no p; {segment['most_abnormal']} ranks highest"
+    elif p < SIGNIFICANT and segment["offset"] > OFFSET_LIMIT:
+        finding = f"the whole recording is offset, {segment['stands_out']} most ({p_statement(p)})"
     elif p < SIGNIFICANT:
         finding = f"{segment['stands_out']} stands out ({p_statement(p)})"
     else:

@@ -9,6 +9,7 @@ from rich.table import Table
 
 from bids_normmap.cli.options import group_flags
 from bids_normmap.norms.multiplicity import SIGNIFICANT, p_text
+from bids_normmap.norms.samples import OFFSET_LIMIT
 from bids_normmap.notes import grouped, listed, log
 from bids_normmap.settings.declared import flag
 from bids_normmap.terminal import console
@@ -68,6 +69,7 @@ def _show_scores(scored: pd.DataFrame) -> None:
             p.count(),
         )
     finding = scored["stands_out"].astype(object).fillna("no region")
+    finding = finding.mask((scored["offset"] > OFFSET_LIMIT) & (p < SIGNIFICANT), "whole recording")
     ranked = "no p; highest: " + scored["most_abnormal"].astype(str)
     scored = scored.assign(
         p=p.map(p_text, na_action="ignore"), finding=finding.where(p.notna(), ranked)

@@ -50,6 +50,7 @@ def _follow(cohort: Cohort, exam: ExamId, reference: Reference) -> TimeCourse:
     channels = read_table(source.file("channels")).set_index("name")
     person = {
         "participant_id": exam.participant_id,
+        "session": exam.session,
         "age": cohort.ages[exam.participant_id, exam.session],
     }
     course = score_windows(person, windows, names, channels, reference, settings)

@@ -18,7 +18,7 @@ from bids_normmap.norms.provenance import provenance
 from bids_normmap.norms.reference import Reference, with_ages
 from bids_normmap.norms.refinement import Refined
 from bids_normmap.norms.trend import Trend
-from bids_normmap.settings.declared import RECIPE, Settings, flag
+from bids_normmap.settings.declared import FOR_CHANNELS, RECIPE, Settings, flag
 from bids_normmap.settings.presets import NO_OUTLIERS
 from bids_normmap.settings.values import as_typed
 
@@ -185,7 +185,7 @@ def fit_command(table_path: Path, map_path: Path, settings: Settings, credit: st
     words = ["normmap", "fit", table_path.name, map_path.name]
     usual = Settings(preset=settings.preset)
     words += ["--preset", settings.preset] if usual != Settings() else []
-    for name in (*RECIPE, "outlier_threshold", "mirror", "model", "score_scale"):
+    for name in (*RECIPE, "outlier_threshold", "mirror", "model", "score_scale", *FOR_CHANNELS):
         if (value := getattr(settings, name)) != getattr(usual, name):
             words += [flag(name), *as_typed(value)]
     return shlex.join(words + (["--credit", credit] if credit else []))

@@ -9,7 +9,7 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.anatomy.regions import REGION_IDS, parent
 from bids_normmap.errors import UsageError
-from bids_normmap.norms.adaptation import warn_of_ages
+from bids_normmap.norms.adaptation import Adapted, warn_of_ages
 from bids_normmap.norms.map import GOOD_COVERAGE, Fit, NormativeMap, fit_map
 from bids_normmap.norms.own_median import own_median
 from bids_normmap.norms.reference import Reference, by_model, with_ages
@@ -93,6 +93,8 @@ def _from_bundled(
             return by_model(base, fit, settings)
     elif is_awake:
         base = shifted(base, bundled.bipolar)
+    if is_awake and settings.model == "lifespan":  # it adapts to each site by itself
+        return by_model(base, fit, settings)
 
     peers = fit.table[fit.table["used"]].reset_index(drop=True)
     centre = centring(peers, base)
@@ -100,9 +102,12 @@ def _from_bundled(
     peers = typical_rows(peers, centred)
     if is_awake:
         _warn_of_cohort_offset(centre, base)
-        return refine(by_model(base, fit, settings), fit, peers, weight=weight)
+        return refine(base, fit, peers, weight=weight)
     if min(centre.n_subjects, labels(peers).nunique()) >= LEAST_FOR_LEVEL:
-        return refine(by_model(centred, fit, settings), fit, peers, is_level_known=False)
+        aged = Adapted(centred, fit.people) if settings.model == "lifespan" else centred
+        return refine(aged, fit, peers, is_level_known=False)
+    if settings.model == "lifespan":
+        notes.warn("--model lifespan has no effect on regions ranked against their own median.")
     return own_median(base, scored)
 
 

@@ -1,4 +1,4 @@
-"""The last resort, where no map knows the recording's level: each subject is their own."""
+"""The last resort, where no map knows the recording's level: each exam is its own."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,6 @@ from bids_normmap.norms.centiles import Pool
 from bids_normmap.norms.map import NormativeMap
 from bids_normmap.norms.moments import Norm
 from bids_normmap.norms.samples import labels
-from bids_normmap.norms.shift import median_offsets
 
 LEAST_REGIONS = 3  # of two, each is as far from the median as the other
 TOO_FEW_TO_RANK = f"ranking regions against their own median takes {LEAST_REGIONS} of them"
@@ -20,7 +19,7 @@ class OwnMedian:
     """The map gives only the pattern over regions. Scores rank them, and have no centile or p."""
 
     map: NormativeMap
-    offsets: pd.DataFrame  # (subjects, features)
+    offsets: pd.DataFrame  # (exams, features)
     pools: tuple[Pool, ...] = ()
 
     @property
@@ -29,13 +28,20 @@ class OwnMedian:
 
     def norm(self, rows: pd.DataFrame) -> Norm:
         norm = self.map.norm(rows)
-        return norm._replace(mean=norm.mean + self.offsets.reindex(labels(rows)).to_numpy(float))
+        return norm._replace(mean=norm.mean + self.offsets.reindex(_exams(rows)).to_numpy(float))
 
     def centile(self, scores: pd.DataFrame) -> np.ndarray:
         return np.full(len(scores), np.nan)
 
 
 def own_median(stored: NormativeMap, scored: pd.DataFrame) -> OwnMedian:
-    scored = scored[stored.norm(scored).n > 0].dropna(subset=stored.features)
-    regions = scored["region"].groupby(labels(scored)).transform("nunique")
-    return OwnMedian(stored, median_offsets(scored[regions >= LEAST_REGIONS], stored))
+    distances = (scored[stored.features] - stored.norm(scored).mean).set_axis(_exams(scored))
+    distances = distances.assign(region=scored["region"].to_numpy()).dropna()
+    exams = distances.groupby(level=[0, 1])
+    offsets = exams[stored.features].median()[exams["region"].nunique() >= LEAST_REGIONS]
+    return OwnMedian(stored, offsets)
+
+
+def _exams(rows: pd.DataFrame) -> pd.MultiIndex:
+    sessions = rows.reindex(columns=["session"])["session"].astype(object).fillna("")
+    return pd.MultiIndex.from_arrays([labels(rows), sessions])

@@ -6,7 +6,7 @@ The tests measure each again (``tests/calibration.py``), and docs/validation.md 
 
 from typing import NamedTuple
 
-from bids_normmap.norms.map import NormativeMap
+from bids_normmap.norms.map import GOOD_COVERAGE, NormativeMap
 from bids_normmap.norms.own_median import OwnMedian
 from bids_normmap.norms.reference import Reference, cohort_of, with_ages
 from bids_normmap.norms.refinement import Refined
@@ -29,6 +29,7 @@ CALIBRATION = {
     "scalp": Measured(6.1, 0.0, "24 healthy people"),
     "linear scalp": Measured(5.9, 8.3, "24 healthy people"),
 }
+FEW_PEERS = 10
 ADAPTATIONS = {
     "none": "not adapted",
     "site": "allowing for age, sex and site",
@@ -57,14 +58,26 @@ def provenance(reference: Reference, bundled: NormativeMap) -> Provenance:
         return Provenance(kind, "own median", "Such scores are not calibrated, and have no p.")
     adaptation = "site" if with_ages(reference) else "none"
     if isinstance(reference, Refined):
-        adaptation = "cohort" if reference.n_peers > 1 else "bipolar"
+        has_others = reference.n_peers > 0 and len(reference.cohort.people) > 1
+        adaptation = "cohort" if has_others else "bipolar"
     values, patients, on = CALIBRATION[_case(reference, kind, adaptation)]
     return Provenance(
         kind,
         adaptation,
         f"In normal tissue ({on}), this kind of reference put {values:g}% of values beyond "
-        f"|z| = 1.96 and gave {patients:g}% of subjects p < 0.05; 5% is ideal for both.",
+        f"|z| = 1.96 and gave {patients:g}% of subjects p < 0.05; 5% is ideal for both."
+        + _caveat(reference, adaptation),
     )
+
+
+def _caveat(reference: Reference, adaptation: str) -> str:
+    if reference.map.by_parent:
+        return " That was for whole regions; their parts vary more."
+    if reference.map.n_subjects < GOOD_COVERAGE:
+        return f" A map of only {reference.map.n_subjects} subjects can do much worse."
+    if isinstance(reference, Refined) and adaptation == "cohort" and reference.n_peers < FEW_PEERS:
+        return " In a cohort this small, p can be too small."
+    return ""
 
 
 def _case(reference: Reference, kind: str, adaptation: str) -> str:

@@ -44,7 +44,7 @@ class Level(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Refined:
-    base: NormativeMap | Fit | Adapted
+    base: NormativeMap | Adapted
     cohort: Fit  # which scores the regions that the base lacks
     by_subject: Sums  # of each subject's means over their regions
     by_region: Sums
@@ -76,10 +76,15 @@ class Refined:
             base.mean + self.weight * (offset + sums / (n + REGION_MEAN_PRIOR)),
             base.sd * (sd / base.sd) ** self.weight,
         )
-        lacking = np.isnan(base.mean).any(axis=1)
+        lacking = self.lacks(rows)
         if lacking.any():
             norm.put(lacking, self.cohort.norm(rows[lacking]))
         return norm
+
+    def lacks(self, rows: pd.DataFrame) -> np.ndarray:
+        """Which rows lie in a region that only the cohort's own map can score."""
+        covered = self.map.table["region"][self.map.table["mean"].notna()]
+        return ~self.map.regions_for(rows).isin(covered).to_numpy()
 
     def centile(self, scores: pd.DataFrame) -> np.ndarray:
         return self.base.centile(scores)
@@ -99,7 +104,7 @@ class Refined:
 
 
 def refine(
-    base: NormativeMap | Fit | Adapted,
+    base: NormativeMap | Adapted,
     cohort: Fit,
     peers: pd.DataFrame,
     is_level_known: bool = True,

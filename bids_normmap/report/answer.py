@@ -40,6 +40,7 @@ def answer(
         "unscored": list(first["region"][first["abnormality"].isna()]),
         "has_marks": scored["resected"].notna().any(),
         "warnings": _warnings(scored, about, subject),
+        "is_offset": whole_recording_offset(scored, features)[0] > OFFSET_LIMIT,
         "brains": [],
     }
     if scored.empty:
@@ -97,7 +98,8 @@ def _warnings(scored: pd.DataFrame, about: dict[str, Any], subject: str) -> list
     if offset > OFFSET_LIMIT:
         text = offset_warning(offset, band)
         found.append(text[0].upper() + text[1:])
-    if thin := int((scored["map_n"] < GOOD_COVERAGE).sum()):
+    thin = int((scored["map_n"] < GOOD_COVERAGE).sum())
+    if thin and used.get("adaptation") != "own median":
         found.append(
             f"{thin} of {len(scored)} regions are compared with under {GOOD_COVERAGE} subjects, "
             "so a large |z| is common there by chance. The centile and p allow for that."

@@ -41,6 +41,7 @@ _METRICS = {
     "pac": "the modulation index of phase-amplitude coupling",
 }
 _ADAPTED = {
+    "site": " It was adapted to each site.",
     "cohort": " Its means and SDs were refined by the normative data of the other subjects here.",
     "own median": " It was centred on each subject's own median, so scores only rank regions.",
 }
@@ -66,7 +67,7 @@ def methods(
         _signals(settings),
         _sources(settings) if is_scalp else _contacts(settings),
     ]
-    parts += [_features(settings), *([_scores(settings, used_map)] if used_map else [])]
+    parts += [_features(settings), *([_scores(settings, used_map, segmented)] if used_map else [])]
     if monitored:
         parts.append(
             f"This was {'also ' * segmented}done in consecutive {settings['monitor_window']:g} s "
@@ -154,7 +155,7 @@ def _features(s: Values) -> str:
     )
 
 
-def _scores(s: Values, used: Values) -> str:
+def _scores(s: Values, used: Values, segmented: bool) -> str:
     origin = {
         "cohort": "this cohort, each left out when scored",
         "bundled": "a published cohort (Woodhouse et al. 2025)",
@@ -166,7 +167,7 @@ def _scores(s: Values, used: Values) -> str:
     if used.get("scale") == "log":
         text += " Shares were compared as their logarithms."
     if used["model"] == "lifespan":
-        text += " It allowed for age and sex, and was adapted to each site."
+        text += " It allowed for age and sex."
     if used.get("bipolar_credit"):
         text += f" It was shifted and scaled to bipolar recordings ({used['bipolar_credit']})."
     text += _ADAPTED.get(used.get("adaptation", ""), "")
@@ -176,7 +177,7 @@ def _scores(s: Values, used: Values) -> str:
         " A region's abnormality was its largest |z| over features, where the map held "
         f"{s['min_subjects']} or more subjects."
     )
-    if used.get("calibration") and used["adaptation"] != "own median":
+    if segmented and used.get("calibration") and used["adaptation"] != "own median":
         text += (
             " Its p was the chance of such a score in any of as many normal regions, from "
             "normative subjects left out in turn."

@@ -14,6 +14,7 @@ from bids_normmap.derivatives.shifts import read_shift
 from bids_normmap.norms.choice import Bundled, choose_reference
 from bids_normmap.norms.map import Fit, NormativeMap
 from bids_normmap.norms.provenance import provenance
+from bids_normmap.norms.refinement import Refined
 from bids_normmap.norms.table import SEGMENT, scored_set
 from bids_normmap.settings import Settings
 
@@ -36,6 +37,11 @@ def score_regions(
     label = {"map_kind": origin.kind, "map_adaptation": origin.adaptation}
 
     regions = score(regions, reference, settings).assign(**label)
+    if isinstance(reference, Refined):
+        regions.loc[reference.lacks(regions) & (regions["map_n"] > 0), list(label)] = (
+            "cohort",
+            "none",
+        )
     if channels is not None:
         channels = score(channels, reference, settings, with_p=False).assign(**label)
     segments = _segments(scored_set(regions), channels, fit.features, settings).assign(**label)

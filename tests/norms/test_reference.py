@@ -45,7 +45,10 @@ def test_a_large_cohort_arrives_at_its_own_map():
     assert (nm.score(table)[Z] - own[Z]).abs().to_numpy().mean() < 0.04
 
 
-@pytest.mark.parametrize("settings", [BIPOLAR, ASLEEP])
+@pytest.mark.parametrize(
+    "settings",
+    [BIPOLAR, ASLEEP, BIPOLAR.changed(model="lifespan"), ASLEEP.changed(model="lifespan")],
+)
 def test_a_subjects_own_values_never_enter_their_reference(settings):
     table = drawn(8, SLOWER)
     changed = table.copy()
@@ -72,7 +75,9 @@ def test_a_region_that_the_bundled_map_lacks_gets_the_cohorts_own():
     table = pd.concat([drawn(7), cohort(7, ["Left-Pallidum"])], ignore_index=True)
     assert "Left-Pallidum" not in set(nm.read_map().table["region"])
     own = nm.score(table, None, BIPOLAR.changed(normative_map="cohort"))
-    assert_allclose(nm.score(table, None, BIPOLAR)[Z][-7:], own[Z][-7:])
+    scores = nm.score(table, None, BIPOLAR)
+    assert_allclose(scores[Z][-7:], own[Z][-7:])
+    assert list(scores["map_kind"][-8:]) == ["bundled"] + ["cohort"] * 7
 
 
 def test_a_cohort_with_a_wrong_gain_is_not_adapted_in_silence():
@@ -89,6 +94,12 @@ def test_a_named_average_reference_map_is_refused_for_bipolar_data():
 def test_two_regions_cannot_be_ranked_against_their_median():
     with pytest.raises(NoUsableInput, match="own median takes 3"):
         nm.score(drawn(1)[:2], None, ASLEEP)
+
+
+def test_each_night_is_ranked_against_its_own_median():
+    first, second = drawn(1).assign(session="a"), drawn(1, SLOWER, seed=1).assign(session="b")
+    both = nm.score(pd.concat([first, second]), None, ASLEEP)
+    assert_allclose(both[Z][:8], nm.score(first, None, ASLEEP)[Z])
 
 
 def test_each_exam_is_scored_at_its_own_age():

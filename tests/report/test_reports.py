@@ -138,7 +138,7 @@ def test_the_table_sorts_and_its_links_open(output, page):
     table = page.locator("#subjects-ieeg table")
     for descending in (False, True):
         table.get_by_role("button", name="D_RS").click()
-        *values, last = table.locator("td:nth-child(3)").all_inner_texts()
+        *values, last = table.locator("td:nth-child(5)").all_inner_texts()
         assert last == "n/a" and values == sorted(values, reverse=descending)
     table.get_by_text("sub-03").click()
     assert page.inner_text("h1") == "sub-03"

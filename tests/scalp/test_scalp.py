@@ -26,6 +26,7 @@ from bids_normmap.scalp.sensors import place_sensors, standard_name, standard_pl
 from tests.builders import BANDS, add_run, app, brain_noise, read_tsv, record, tool, write_tsv
 from tests.calibration import measured, stacked_scores
 from tests.imaging.simulated import motion
+from tests.norms.test_subject_tests import false_alarms
 from tests.scalp import recordings
 from tests.scalp.recordings import TEN_TWENTY, add_scalp, slowed
 
@@ -222,6 +223,11 @@ def test_few_healthy_people_look_abnormal(real):
     measured("scalp", scores)
     table = read_tsv(real / "group/eeg/normative_table.tsv")[["participant_id", "region", *BANDS]]
     measured("linear scalp", nm.score(table, None, nm.Settings(preset="janiukstyte2023")))
+
+
+def test_shuffled_people_give_the_nominal_rate(real):
+    rows = read_tsv(real / "group/eeg/normative_table.tsv")
+    assert false_alarms(rows, 600, np.random.default_rng(0)) == pytest.approx([0.05] * 2, abs=0.02)
 
 
 def test_simulated_temporal_slowing_is_lateralised(real, real_data, output, tmp_path):

@@ -65,7 +65,12 @@ def bipolar_pairs(names: Iterable[str]) -> dict[str, tuple[str, str]]:
     """
     pattern = r"(.*\D)(\d+)\s*[-–]\s*([^\d\s].*?|\d+\D+|)(\d+)"
     dashed = {name: re.sub(r"^(\D+)(\d+)_(\1\d+)$", r"\1\2-\3", bare(name)) for name in names}
-    spelled = {name: found for name in dashed if (found := re.fullmatch(pattern, dashed[name]))}
+    repeated = r"(.*\D)(\d+)\s*[-–]\s*(\1)(\d+)"  # first, since an electrode's name may hold a dash
+    spelled = {
+        name: found
+        for name, text in dashed.items()
+        if (found := re.fullmatch(repeated, text) or re.fullmatch(pattern, text))
+    }
     shorthand = [found for found in spelled.values() if not found[3]]
     adjacent = sum(abs(int(found[4]) - int(found[2])) == 1 for found in shorthand)
     pairs = {

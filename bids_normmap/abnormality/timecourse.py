@@ -32,7 +32,7 @@ def score_windows(
     reference: Reference,
     settings: Settings,
 ) -> TimeCourse:
-    """``person`` has participant_id, session and age, and ``names`` labels the axes of ``windows``."""
+    """``person`` has participant_id, session and age; ``names`` labels the windows' axes."""
     regions = names["regions"]
     norm = reference.norm(pd.DataFrame({**person, "region": regions}))
     order = [names["features"].index(feature) for feature in reference.features]

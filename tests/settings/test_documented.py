@@ -19,5 +19,6 @@ def test_the_manual_lists_the_current_settings():
 
 @pytest.mark.parametrize("name", Settings.model_fields)
 def test_every_setting_is_used(name):
-    name = name.replace("min_duration", "least_duration")  # the property that applies it
+    applied_by = {"min_duration": "least_duration", "score_scale": "scores_logs"}  # properties
+    name = applied_by.get(name, name)
     assert re.search(rf"settings\.{name}\b", CODE)

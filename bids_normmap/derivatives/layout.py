@@ -25,6 +25,8 @@ EXAM_FILES = {
     "region_power": "desc-regions_bandpower.tsv",
     "halves": "desc-halves_bandpower.tsv",
     "monitoring": "desc-continuous_bandpower.h5",
+    "survey": "desc-survey_bandpower.h5",
+    "median_scores": "desc-median_abnormality.tsv",
     "timecourse": "timecourse.tsv",
     "region_timecourse": "desc-regions_timecourse.tsv",
     "channel_scores": "desc-channels_abnormality.tsv",

@@ -108,3 +108,9 @@ def read_monitoring(path: Path) -> tuple[Arrays, dict[str, Any]]:
         about = json.loads(file.attrs["about"])
         check_version(path, about)
         return {name: file[name][:] for name in file}, about
+
+
+def read_survey(folder: ExamFolder) -> tuple[Arrays, dict[str, Any]] | None:
+    """The exam's surveyed windows, which under ``--continuous`` are all of them."""
+    paths = filter(Path.exists, map(folder.file, ("monitoring", "survey")))
+    return next(map(read_monitoring, paths), None)

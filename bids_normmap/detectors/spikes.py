@@ -20,7 +20,9 @@ ONE_EVENT = 0.25  # s within which peaks are one discharge
 LEAST_SPIKES = 3  # in an exam's segments, whatever their rate
 
 
-def find_spikes(signal: np.ndarray, usable: np.ndarray, rate: float) -> list[np.ndarray]:
+def find_spikes(
+    signal: np.ndarray, usable: np.ndarray, rate: float, common_average: bool = False
+) -> list[np.ndarray]:
     """The times in s of each channel's spikes, in a preprocessed (channels, samples) signal."""
     envelope = _envelope(signal, rate)
     threshold = THRESHOLD * _mode_plus_median(envelope, usable, round(BACKGROUND * rate))
@@ -39,6 +41,12 @@ def find_spikes(signal: np.ndarray, usable: np.ndarray, rate: float) -> list[np.
         is_abrupt = own[peaks] > LEAST_RISE * own[at + before].mean(axis=1)
         times.append(peaks[is_tall & is_abrupt] / rate)
     return times
+
+
+def searched_seconds(usable: np.ndarray, rate: float) -> float:
+    return float(
+        minimum_filter1d(usable, 3 - 2 * round(BEFORE[0] * rate), mode="constant").sum() / rate
+    )
 
 
 def _envelope(signal: np.ndarray, rate: float) -> np.ndarray:

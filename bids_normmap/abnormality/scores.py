@@ -8,7 +8,9 @@ import pandas as pd
 from bids_normmap.errors import BadInput
 from bids_normmap.norms.centiles import chances, rarities
 from bids_normmap.norms.multiplicity import corrected
+from bids_normmap.norms.provenance import Provenance
 from bids_normmap.norms.reference import Reference
+from bids_normmap.norms.refinement import Refined
 from bids_normmap.norms.table import SEGMENT
 from bids_normmap.settings import Settings
 
@@ -16,6 +18,7 @@ from bids_normmap.settings import Settings
 @dataclass(frozen=True)
 class Scores:
     reference: Reference
+    origin: Provenance
     regions: pd.DataFrame
     channels: pd.DataFrame | None  # None where the rows did not come from channels
     segments: pd.DataFrame  # a row for each: D_RS, the most abnormal region, and the offset
@@ -54,3 +57,12 @@ def score(
     if reference.map.by_parent:
         scores["map_region"] = reference.map.regions_for(rows)
     return pd.concat([rows.drop(columns=scores.columns, errors="ignore"), scores], axis=1)
+
+
+def labelled(scores: pd.DataFrame, reference: Reference, origin: Provenance) -> pd.DataFrame:
+    """With map_kind and map_adaptation: which reference each row had."""
+    label = {"map_kind": origin.kind, "map_adaptation": origin.adaptation}
+    scores = scores.assign(**label)
+    if isinstance(reference, Refined) and "region" in scores:
+        scores.loc[reference.lacks(scores) & (scores["map_n"] > 0), list(label)] = "cohort", "none"
+    return scores

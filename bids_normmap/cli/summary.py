@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 from rich.table import Table
 
+from bids_normmap.abnormality.median_map import MEDIAN_MAP_COLUMNS
 from bids_normmap.cli.options import group_flags
 from bids_normmap.norms.multiplicity import SIGNIFICANT, p_text
 from bids_normmap.norms.samples import OFFSET_LIMIT
@@ -16,6 +17,15 @@ from bids_normmap.terminal import console
 from bids_normmap.workflows.summary import Summary
 
 MOST_ROWS = 12
+HEADINGS = {
+    "who": "Subject",
+    "p": "p",
+    "finding": "Stands out",
+    "drs": "D_RS",
+    "most_spiking": "Most spikes",
+    "spike_rate": "/min",
+    "outcome": "Outcome",
+}
 
 
 def show_summary(summary: Summary, arguments: argparse.Namespace, log_path: Path) -> None:
@@ -36,8 +46,8 @@ def show_summary(summary: Summary, arguments: argparse.Namespace, log_path: Path
     for status, rows in subjects.dropna(subset="reason").groupby("status"):
         for line in grouped(zip(rows["who"], rows["reason"], strict=True), most=20):
             log.info("  %s %s", "note on" if status == "ok" else status, line)
-    if "drs" in done and done["most_abnormal"].notna().any():
-        _show_scores(done.dropna(subset="most_abnormal"))
+    if "drs" in done:
+        _show_results(done)
     if summary.no_result or done.empty:
         log.error("%s", summary.no_result or "No subject was usable, for the reasons above.")
     for what, path in summary.outputs.items():
@@ -58,31 +68,43 @@ def _for_the_group(arguments: argparse.Namespace) -> list[str]:
     return words
 
 
-def _show_scores(scored: pd.DataFrame) -> None:
-    """Those who stand out come first."""
-    p = scored["p_corrected"].astype(float)
+def _show_results(subjects: pd.DataFrame) -> None:
+    """The median map where there is one, beside the spikes. Those who stand out come first."""
+    if "p_median_map" in subjects:
+        subjects = subjects.assign(**{k: subjects[v] for k, v in MEDIAN_MAP_COLUMNS.items()})
+    subjects = subjects[subjects.filter(["most_abnormal", "most_spiking"]).notna().any(axis=1)]
+    if subjects.empty:
+        return
+    p = subjects["p_corrected"].astype(float)
     if p.notna().any():
         log.info(
-            "A region stands out (p < %g, allowing for the number of regions) in %d of %d.",
+            "A region stands out%s (p < %g, allowing for the number of regions) in %d of %d.",
+            " in the median map" if "p_median_map" in subjects else "",
             SIGNIFICANT,
             (p < SIGNIFICANT).sum(),
             p.count(),
         )
-    finding = scored["stands_out"].astype(object).fillna("no region")
-    finding = finding.mask((scored["offset"] > OFFSET_LIMIT) & (p < SIGNIFICANT), "whole recording")
-    ranked = "no p; highest: " + scored["most_abnormal"].astype(str)
-    scored = scored.assign(
-        p=p.map(p_text, na_action="ignore"), finding=finding.where(p.notna(), ranked)
-    )
-    shown = {"who": "Subject", "p": "p", "finding": "Stands out", "abnormality": "max |z|"}
-    shown |= {"drs": "D_RS", "drs_chance": "By chance", "outcome": "Outcome"}
-    rows = scored.loc[p.sort_values(kind="stable").index].reindex(columns=list(shown))
+    subjects = subjects.assign(p=p.map(p_text, na_action="ignore"), finding=_findings(subjects, p))
+    rows = subjects.loc[p.sort_values(kind="stable").index].reindex(columns=list(HEADINGS))
     rows = rows.dropna(axis=1, how="all").head(MOST_ROWS)
-    table = Table(*(shown[name] for name in rows), box=None)
+    table = Table(box=None, padding=(0, 0, 0, 1))
+    for name in rows:
+        table.add_column(HEADINGS[name], overflow="fold")
     for row in rows.itertuples(index=False):
-        table.add_row(
-            *("n/a" if pd.isna(c) else f"{c:.2f}" if isinstance(c, float) else c for c in row)
-        )
+        table.add_row(*map(_cell, row))
     console.print(table)
-    if len(scored) > MOST_ROWS:
-        console.print(f" and {len(scored) - MOST_ROWS} more")
+    if len(subjects) > MOST_ROWS:
+        console.print(f" and {len(subjects) - MOST_ROWS} more")
+
+
+def _findings(subjects: pd.DataFrame, p: pd.Series) -> pd.Series:
+    found = subjects["stands_out"].astype(object).fillna("no region")
+    found = found.mask((subjects["offset"] > OFFSET_LIMIT) & (p < SIGNIFICANT), "whole recording")
+    ranked = subjects["most_abnormal"].map("{} (rank only)".format, na_action="ignore")
+    return found.where(p.notna(), ranked)
+
+
+def _cell(value: object) -> str:
+    if pd.isna(value):
+        return "n/a"
+    return f"{value:.2f}" if isinstance(value, float) else str(value).removeprefix("ctx-")

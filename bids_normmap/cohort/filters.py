@@ -52,7 +52,7 @@ def select(database: sqlite3.Connection, datatype: str, filters: Sequence[str]) 
         values += wanted
         if name in WORDS:
             _check_values(database, name, wanted)
-    by_channel = any("channel." in condition for condition in conditions)
+    by_channel = is_by_channel(filters)
     if by_channel and datatype == "eeg":
         raise UsageError(
             "Scalp EEG cannot be filtered by channel. Use --datatype ieeg, or other fields."
@@ -65,6 +65,10 @@ def select(database: sqlite3.Connection, datatype: str, filters: Sequence[str]) 
         WHERE {" AND ".join(conditions)}
     """
     return Selection(query(database, sql, values))
+
+
+def is_by_channel(filters: Sequence[str]) -> bool:
+    return any(_FIELDS[parse_filter(text)[0]].startswith("channel.") for text in filters)
 
 
 def _check_values(database: sqlite3.Connection, name: str, wanted: Sequence[str]) -> None:

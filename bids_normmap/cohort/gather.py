@@ -244,5 +244,6 @@ def _with_reference(tables: dict[str, pd.DataFrame], reference: str) -> dict[str
 
 def _stack(tables: Tables, kind: str) -> pd.DataFrame:
     parts = {(exam.participant_id, exam.session): own[kind] for exam, own in tables.items()}
+    parts = {key: rows for key, rows in parts.items() if len(rows)} or parts  # empty: untyped
     stacked = pd.concat(parts, names=[*EXAM, None]).copy()  # in one block
     return stacked.reset_index(EXAM).reset_index(drop=True)

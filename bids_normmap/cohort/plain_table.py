@@ -89,6 +89,12 @@ def read_scores(path: Path, settings: Settings) -> PlainTable:
     return PlainTable(written, rows, features, settings)
 
 
+def holds_unscored_channels(path: Path) -> bool:
+    written = read_table(path)
+    is_scored = any(key(name).startswith(("z_", "abnormality", "drs")) for name in written)
+    return is_of_channels(written) and not is_scored
+
+
 def with_stored_outcome_limits(path: Path, settings: Settings) -> Settings:
     """What counted as a good outcome when the table was made holds, unless it is given."""
     limits = {"good_ilae", "good_engel"} - settings.model_fields_set
@@ -146,7 +152,7 @@ def segments_of(table: PlainTable, name: str) -> pd.DataFrame:
     keys = [key for key in SEGMENT if key in rows]
     exams = rows.groupby([key for key in EXAM if key in rows], dropna=False, sort=False)
     rows = rows.assign(exam_order=exams.ngroup()).sort_values(["exam_order", *keys], kind="stable")
-    if "abnormality" in rows and "resected" in rows:
+    if "abnormality" in rows and ("resected" in rows or "soz" in rows):
         plain = baselines(rows, features)
         if "spiking" not in rows:
             plain = plain.drop(columns="dice")

@@ -11,6 +11,8 @@ from bids_normmap.derivatives.records import Record
 from bids_normmap.norms.own_median import TOO_FEW_TO_RANK
 from bids_normmap.norms.table import EXAM
 
+NO_REGIONS = "no channel has a region, so there are spikes and band power, but no scores"
+
 
 def statuses(records: dict[ExamId, Record]) -> pd.DataFrame:
     rows = [(exam.participant_id, exam.session, r.status, r.reason) for exam, r in records.items()]
@@ -19,11 +21,16 @@ def statuses(records: dict[ExamId, Record]) -> pd.DataFrame:
     )
 
 
-def subject_table(cohort: Cohort, segments: pd.DataFrame, followed: pd.DataFrame) -> pd.DataFrame:
-    """Each subject's first segment, of their first exam with a D_RS, or else with a score."""
+def subject_table(cohort: Cohort, segments: pd.DataFrame, *of_exams: pd.DataFrame) -> pd.DataFrame:
+    """Each subject's first segment, of their first exam with a D_RS, or else with a score.
+
+    ``of_exams`` are further tables with a row per exam.
+    """
     baselines = [name for name in segments if name.startswith(PLAIN)]
     first = first_and_spread(segments.drop(columns=baselines), EXAM)
-    exams = statuses(cohort.records).merge(first, "left", EXAM).merge(followed, "left", EXAM)
+    exams = statuses(cohort.records)
+    for table in (first, *of_exams):
+        exams = exams.merge(table, "left", EXAM)
     lacking = (exams["status"] != "ok").astype(int) + exams[["n_regions", "drs"]].isna().sum(axis=1)
     best_first = exams.loc[lacking.sort_values(kind="stable").index]
     subjects = best_first.drop_duplicates("participant_id").sort_index()
@@ -37,11 +44,19 @@ def subject_table(cohort: Cohort, segments: pd.DataFrame, followed: pd.DataFrame
         subjects.loc[is_unscored, "reason"] = "no segment passes --score-filter"
     else:
         subjects.loc[is_unscored, "reason"] = "no segment"
+    subjects.loc[is_unscored & _has_no_regions(cohort, subjects), "reason"] = NO_REGIONS
     has_no_reason = subjects["drs"].isna() & subjects["drs_reason"].isna()
     subjects["drs_reason"] = (
         subjects["drs_reason"].astype(object).mask(has_no_reason, subjects["reason"])
     )
     return with_outcomes(subjects, cohort.people)
+
+
+def _has_no_regions(cohort: Cohort, subjects: pd.DataFrame) -> pd.Series:
+    if not cohort.tables or cohort.settings.datatype == "eeg":
+        return pd.Series(False, subjects.index)
+    placed = cohort.tables["channels"].groupby(EXAM)["region"].count().rename("placed")
+    return subjects.join(placed, on=EXAM)["placed"] == 0
 
 
 def with_implantations(cohort: Cohort, subjects: pd.DataFrame) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 import pandas as pd
 
 from bids_normmap import notes
+from bids_normmap.abnormality.markers import agreement
 from bids_normmap.abnormality.resection import resected_regions
 from bids_normmap.anatomy.regions import canonical_part, parent
 from bids_normmap.anatomy.volume import read_volume
@@ -87,11 +88,27 @@ def _near_mask(path: Path, scores: Path, settings: Settings) -> list[str]:
     return list(near.index[near["resected"].fillna(False)])
 
 
+def with_spike_rates(regions: pd.DataFrame, scores: Path) -> pd.DataFrame:
+    """With spike_rate and agrees; the rates are the table's own, or the median map's beside it."""
+    if "spike_rate" not in regions and (path := _path_beside(scores, "median_scores")).exists():
+        rates = read_table(path).set_index("region")["spike_rate"]
+        regions = regions.assign(spike_rate=regions["region"].map(rates))
+    regions = regions.assign(
+        segment=regions.get("segment", 1), spike_rate=regions.get("spike_rate")
+    )
+    regions = regions.astype({"spike_rate": float})
+    return regions.assign(agrees=agreement(regions, ["segment"]))
+
+
 def _beside(scores: Path, kind: str) -> Path:
-    prefix = scores.name.removesuffix(EXAM_FILES["region_scores"])
-    if not (path := scores.with_name(prefix + EXAM_FILES[kind])).exists():
+    if not (path := _path_beside(scores, kind)).exists():
         raise BadInput(
             f"Channels and masks need the subject's _{EXAM_FILES[kind]} beside {scores.name}. "
             "List regions instead."
         )
     return path
+
+
+def _path_beside(scores: Path, kind: str) -> Path:
+    prefix = scores.name.removesuffix(EXAM_FILES["region_scores"])
+    return scores.with_name(prefix.removesuffix(EXAM_FILES["median_scores"]) + EXAM_FILES[kind])

@@ -17,7 +17,7 @@ from bids_normmap.derivatives.layout import ExamFolder, group_folder
 from bids_normmap.derivatives.maps import describe_map, write_map
 from bids_normmap.derivatives.scores import write_exam_scores, write_timecourse
 from bids_normmap.derivatives.simulated import SIMULATED
-from bids_normmap.derivatives.statistics import write_lifespan, write_statistics
+from bids_normmap.derivatives.statistics import write_lifespan, write_localisation, write_statistics
 from bids_normmap.errors import UsageError
 from bids_normmap.norms.map import Fit, NormativeMap
 from bids_normmap.norms.reference import Reference, cohort_of
@@ -35,6 +35,12 @@ class Followed(NamedTuple):
     courses: Mapping[ExamId, Callable[[], TimeCourse]]
 
 
+class Evidence(NamedTuple):
+    regions: pd.DataFrame  # by exam and region: the median map, spike rates and marks
+    unplaced: pd.DataFrame  # the channels of exams without regions, each as a region of its own
+    exams: pd.DataFrame  # a row of results for each
+
+
 class ScalpFindings(NamedTuple):
     sides: pd.DataFrame  # by subject
     tests: pd.DataFrame | None  # by temporal region; None with under two patients
@@ -49,7 +55,9 @@ class GroupResults:
     scores: Scores
     ages: pd.Series  # by subject and session
     followed: Followed
+    evidence: Evidence | None  # None for scalp EEG
     subjects: pd.DataFrame
+    localisation: pd.DataFrame
     scalp: ScalpFindings | None
     lifespan: dict[str, pd.DataFrame]
     statistics: dict[str, dict[str, Any]]  # by file name, without .json
@@ -109,6 +117,8 @@ def _write_cohort(folder: Path, results: GroupResults, about: dict[str, Any]) ->
     write_map(folder / "normmap.tsv", results.map, sources=["normative_table.tsv"])
     for name, content in results.statistics.items():
         write_statistics(folder / f"{name}.json", content)
+    if len(results.localisation):
+        write_localisation(folder, results.localisation, about)
 
     rows = results.fit.table
     is_in_map = rows["normative"] & ~labels(rows).isin(results.settings.hold_out)
@@ -126,6 +136,7 @@ def _write_exams(
     targets: dict[ExamId, ExamFolder], results: GroupResults, about: dict[str, Any]
 ) -> None:
     scores = {"region_scores": results.scores.regions, "channel_scores": results.scores.channels}
+    scores["median_scores"] = results.evidence.regions if results.evidence else None
     by_exam = {
         kind: dict(iter(table.groupby(EXAM))) for kind, table in scores.items() if table is not None
     }

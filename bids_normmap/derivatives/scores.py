@@ -13,7 +13,11 @@ from bids_normmap.derivatives.files import remove_table, write_table
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.norms.table import EXAM, SEGMENT
 
-POWER_OF = {"region_scores": "region_power", "channel_scores": "channel_power"}
+POWER_OF = {
+    "region_scores": "region_power",
+    "channel_scores": "channel_power",
+    "median_scores": "region_power",
+}
 
 
 def write_exam_scores(

@@ -23,6 +23,21 @@ def write_lifespan(
             remove_table(folder / f"lifespan_{name}.tsv")
 
 
+def write_localisation(folder: Path, table: pd.DataFrame, about: Mapping[str, Any]) -> None:
+    meanings = {
+        "marker": "What ranks the regions; n_channels needs no EEG",
+        "target": "soz or resected: finding those regions. outcome: the marker's D_RS for outcome",
+        "unit": "regions, or channels for patients without coordinates",
+        "patients": "Who is counted",
+        "n": "Patients",
+        "auc": "The mean of the patients' ROC areas; for outcome, the one over patients",
+        "low": "Lower end of its 95% interval, from resampling patients",
+        "high": "Upper end of it",
+    }
+    columns = {name: {"Description": text} for name, text in meanings.items()}
+    write_table(folder / "localisation.tsv", table, {**columns, **about})
+
+
 def write_statistics(path: Path, content: Mapping[str, Any]) -> None:
     """As JSON, in which a figure that cannot be computed is null."""
     write_json(path, _plain(content))

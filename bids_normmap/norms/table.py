@@ -83,8 +83,9 @@ def tidy_scores(table: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, 
         z = [name for name in table if name.startswith("z_")]
     features = [name for name in expected if name in table]
     readers = dict.fromkeys(
-        [*z, *features, "abnormality", "p_corrected", "drs_chance"], numbers
-    ) | {name: _READERS[name] for name in (*SEGMENT, "set", "resected", "spiking")}
+        [*z, *features, "abnormality", "p_corrected", "drs_chance", "spike_rate", "n_channels"],
+        numbers,
+    ) | {name: _READERS[name] for name in (*SEGMENT, "set", "resected", "spiking", "soz")}
     table = table.assign(**{k: read(table[k]) for k, read in readers.items() if k in table})
     _check_subjects(table)
     _check_each_once(table)

@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from bids_normmap import notes
 from bids_normmap.abnormality.scores import Scores
 from bids_normmap.abnormality.timecourse import monitoring_statistics
+from bids_normmap.cohort.evidence import cohort_localisation, gather_evidence
 from bids_normmap.cohort.gather import Cohort, gather
 from bids_normmap.cohort.scalp import scalp_findings
 from bids_normmap.cohort.selection import rows_to_score, select_cohort
@@ -61,10 +63,14 @@ def analyse_cohort(cohort: Cohort, output: Path) -> GroupResults:
         scores = score_regions(fit, *rows_to_score(cohort), settings)
         check_replaceable(output, scores.reference, settings)
         followed = follow_cohort(cohort, scores.reference)
-        subjects = subject_table(cohort, scores.segments, followed.exams)
 
-        scalp = None
-        if settings.datatype == "eeg":
+        scalp, evidence, localisation = None, None, pd.DataFrame()
+        if settings.datatype == "ieeg":
+            evidence = gather_evidence(cohort, scores)
+            subjects = subject_table(cohort, scores.segments, followed.exams, evidence.exams)
+            localisation = cohort_localisation(evidence, subjects)
+        else:
+            subjects = subject_table(cohort, scores.segments, followed.exams)
             scalp = scalp_findings(cohort, subjects, scores.regions, fit)
             subjects = subjects.join(scalp.sides, on="participant_id")
         lifespan = cohort_lifespan(fit)
@@ -84,7 +90,9 @@ def analyse_cohort(cohort: Cohort, output: Path) -> GroupResults:
         scores=scores,
         ages=cohort.ages,
         followed=followed,
+        evidence=evidence,
         subjects=subjects,
+        localisation=localisation,
         scalp=scalp,
         lifespan=lifespan,
         statistics=statistics,

@@ -7,14 +7,13 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.abnormality.cohort_outcome import cohort_outcome, headline
 from bids_normmap.abnormality.offset import segment_offsets
-from bids_normmap.abnormality.scores import Scores, score
+from bids_normmap.abnormality.scores import Scores, labelled, score
 from bids_normmap.abnormality.summary import baselines, chance_levels, summarise_segments
 from bids_normmap.derivatives.maps import bundled_map, named_map
 from bids_normmap.derivatives.shifts import read_shift
 from bids_normmap.norms.choice import Bundled, choose_reference
 from bids_normmap.norms.map import Fit, NormativeMap
 from bids_normmap.norms.provenance import provenance
-from bids_normmap.norms.refinement import Refined
 from bids_normmap.norms.table import SEGMENT, scored_set
 from bids_normmap.settings import Settings
 
@@ -33,19 +32,14 @@ def score_regions(
     bundled = Bundled(bundled_map(), read_shift())
     reference = choose_reference(fit, scored_set(regions), settings, bundled, named)
     origin = provenance(reference, bundled.map)
-    notes.info(str(origin))
-    label = {"map_kind": origin.kind, "map_adaptation": origin.adaptation}
+    if len(regions):
+        notes.info(str(origin))
 
-    regions = score(regions, reference, settings).assign(**label)
-    if isinstance(reference, Refined):
-        regions.loc[reference.lacks(regions) & (regions["map_n"] > 0), list(label)] = (
-            "cohort",
-            "none",
-        )
+    regions = labelled(score(regions, reference, settings), reference, origin)
     if channels is not None:
-        channels = score(channels, reference, settings, with_p=False).assign(**label)
-    segments = _segments(scored_set(regions), channels, fit.features, settings).assign(**label)
-    return Scores(reference, regions, channels, segments)
+        channels = labelled(score(channels, reference, settings, with_p=False), reference, origin)
+    segments = _segments(scored_set(regions), channels, fit.features, settings)
+    return Scores(reference, origin, regions, channels, labelled(segments, reference, origin))
 
 
 def assess_outcome(

@@ -1,0 +1,155 @@
+"""Each exam's two lines of evidence by region: the median map, and the spike rate."""
+
+import numpy as np
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.abnormality.localisation import localisation
+from bids_normmap.abnormality.markers import agreement, summarise_spikes
+from bids_normmap.abnormality.median_map import MEDIAN_MAP_COLUMNS, STABILITY, over_time
+from bids_normmap.abnormality.scores import Scores, labelled, score
+from bids_normmap.abnormality.summary import summarise_regions
+from bids_normmap.cohort.filters import is_by_channel
+from bids_normmap.cohort.gather import Cohort
+from bids_normmap.cohort.selection import with_region_marks
+from bids_normmap.dataset.index import ExamId
+from bids_normmap.derivatives.files import read_table
+from bids_normmap.derivatives.group import Evidence
+from bids_normmap.derivatives.monitoring import read_survey
+from bids_normmap.errors import BadInput
+from bids_normmap.norms.reference import Reference
+from bids_normmap.norms.table import EXAM
+
+LEAST_WINDOWS = 2  # a single one holds less than a segment does
+SPIKES = ["spike_rate", "spike_rate_wake", "spike_rate_sleep", "spike_minutes"]
+_OF_AN_EXAM = [
+    *MEDIAN_MAP_COLUMNS.values(),
+    *("n_windows", "agree_in", "drs_spikes", "most_spiking", "spike_rate"),
+]
+
+
+def gather_evidence(cohort: Cohort, scores: Scores) -> Evidence:
+    channels = _channels(cohort)
+    unplaced = channels[channels.groupby(EXAM)["region"].transform("count") == 0]
+    unplaced = unplaced.assign(region=unplaced["name"])
+    regions = _regions(channels.dropna(subset="region"), cohort)
+    regions = _with_median_scores(regions, cohort, scores) if len(regions) else regions[EXAM]
+
+    rows = [_summary(key, own) for key, own in regions.groupby(EXAM)]
+    for key, own in unplaced.groupby(EXAM):
+        rows.append(dict(zip(EXAM, key, strict=True)) | summarise_spikes(own))
+    exams = pd.DataFrame(rows, columns=[*EXAM, *_OF_AN_EXAM]).astype(dict.fromkeys(EXAM, object))
+    return Evidence(regions, unplaced, exams)
+
+
+def cohort_localisation(evidence: Evidence, subjects: pd.DataFrame) -> pd.DataFrame:
+    """From the exam that stands for each subject; over channels where it has no regions."""
+    outcomes = subjects.set_index("participant_id")["outcome"]
+    units = {"regions": evidence.regions, "channels": evidence.unplaced}
+    tables = [
+        localisation(rows.merge(subjects[EXAM], on=EXAM), outcomes, unit)
+        for unit, rows in units.items()
+        if len(rows)
+    ]
+    found = [table for table in tables if len(table)]
+    return pd.concat(found, ignore_index=True) if found else pd.DataFrame()
+
+
+def _channels(cohort: Cohort) -> pd.DataFrame:
+    """The channels that some segment retained, or else the good ones of an exam without any."""
+    tables, with_segments = [], set()
+    if cohort.tables:
+        retained = cohort.rows("channel_power", "all")[[*EXAM, "name"]].drop_duplicates()
+        tables.append(cohort.tables["channels"].merge(retained, on=[*EXAM, "name"]))
+        with_segments = set(cohort.tables["segments"][EXAM].itertuples(False, None))
+    for exam in cohort.usable if not cohort.settings.score_filter else ():
+        if (exam.participant_id, exam.session) not in with_segments:
+            own = read_table(cohort.sources[exam].file("channels")).query("status == 'good'")
+            if own["anode"].notna().any():
+                own = own.dropna(subset="anode")
+            tables.append(own.assign(participant_id=exam.participant_id, session=exam.session))
+    columns = [*EXAM, "name", "region", "resected", "soz", *SPIKES]
+    channels = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+    types = {"resected": "boolean", "soz": "boolean"} | dict.fromkeys(SPIKES, float)
+    return channels.reindex(columns=columns).astype(types)
+
+
+def _regions(channels: pd.DataFrame, cohort: Cohort) -> pd.DataFrame:
+    by_region = channels.groupby([*EXAM, "region"])
+    regions = by_region.size().rename("n_channels").to_frame().join(by_region[SPIKES].mean())
+    return with_region_marks(regions.reset_index(), channels, cohort.settings, EXAM)
+
+
+def _with_median_scores(regions: pd.DataFrame, cohort: Cohort, scores: Scores) -> pd.DataFrame:
+    reference, features = scores.reference, scores.reference.features
+    regions = regions.join(cohort.ages, on=EXAM)
+    norm = reference.norm(regions)
+    norm.sd[norm.n < cohort.settings.min_subjects] = np.nan
+    power = np.full((len(regions), len(features)), np.nan)
+    stability = np.full((len(regions), len(STABILITY)), np.nan)
+    segments, names = _Segments(scores.regions, features), regions["region"].to_numpy()
+    for key, own in regions.groupby(EXAM).indices.items():
+        exam = ExamId(key[0].removeprefix("sub-"), key[1])
+        windows = _windows(cohort, exam, names[own], reference)
+        samples = segments.of(key, names[own]) if windows is None else windows
+        if len(samples):
+            power[own], stability[own] = over_time(samples, norm.take(own), reference.map)
+        if windows is None:
+            stability[own, STABILITY.index("n_windows")] = 0
+
+    # The median of z is the z of the median, and p is that of the median band power.
+    medians = score(regions.join(pd.DataFrame(power, columns=features)), reference, cohort.settings)
+    medians[STABILITY] = stability
+    medians = medians.drop(columns="centile").astype({"n_windows": int})
+    return labelled(medians, reference, scores.origin).assign(agrees=agreement(medians, EXAM))
+
+
+class _Segments:
+    """The segments' band power, which stands in for windows where there are none."""
+
+    def __init__(self, rows: pd.DataFrame, features: list[str]) -> None:
+        self.rows_of, self.power = rows.groupby(EXAM).indices, rows[features].to_numpy(float)
+        self.segments, self.regions = rows["segment"].to_numpy(), rows["region"].to_numpy()
+
+    def of(self, exam: tuple[str, str], regions: np.ndarray) -> np.ndarray:
+        """(segments, regions, features)."""
+        own = self.rows_of.get(exam, np.empty(0, int))
+        numbers, segment = np.unique(self.segments[own], return_inverse=True)
+        power = np.full((len(numbers), len(regions), self.power.shape[1]), np.nan)
+        power[segment, pd.Index(regions).get_indexer(self.regions[own])] = self.power[own]
+        return power
+
+
+def _windows(
+    cohort: Cohort, exam: ExamId, regions: np.ndarray, reference: Reference
+) -> np.ndarray | None:
+    """(windows, regions, features) in the map's state; None where the survey has too few."""
+    if is_by_channel(cohort.settings.score_filter):  # the windows were averaged over all channels
+        return None
+    try:
+        survey = read_survey(cohort.sources[exam])
+    except BadInput as error:
+        notes.warn(f"The median map of {exam} is that of its segments: {error}")
+        return None
+    if survey is None:
+        return None
+    windows, names = survey
+    count = np.sum(windows.get("for_map", 0))  # version 0.1.0 stored no state
+    if count < LEAST_WINDOWS or names["reference"] != cohort.settings.reference:
+        return None
+    order = [names["features"].index(feature) for feature in reference.features]
+    columns = pd.Index(names["regions"]).get_indexer(regions)
+    power = windows["power"][windows["for_map"]][:, columns][..., order].astype(float)
+    power[:, columns < 0] = np.nan
+    return power
+
+
+def _summary(key: tuple[str, str], regions: pd.DataFrame) -> dict[str, object]:
+    found = summarise_regions(regions)
+    return (
+        dict(zip(EXAM, key, strict=True))
+        | {ours: found[theirs] for theirs, ours in MEDIAN_MAP_COLUMNS.items()}
+        | {"n_windows": regions["n_windows"].max()}
+        | {"agree_in": ", ".join(regions["region"][regions["agrees"].fillna(False)]) or None}
+        | summarise_spikes(regions)
+    )

@@ -41,6 +41,8 @@ def show_dry_run(exams: pd.DataFrame) -> int:
         console.print(title, listed(unread.index, 20), sep="\n  ", soft_wrap=True)
     ready = exams[~exams["stops"].map(bool)]
     console.print(f"\n{len(ready)} of {len(exams)} exams can be processed, by their metadata.")
+    if unplaced := int((ready["localised"] == 0).sum()):
+        console.print(f"{unplaced} of those have no regions, and get results by channel only.")
     if lacking := int((ready["readable"] < ready["runs"]).sum()):
         console.print(f"{lacking} of those lack signal files: download them (`datalad get`) first.")
     return 0
@@ -55,5 +57,7 @@ def _cells(exam: dict) -> list[str]:
     outcome = "n/a" if pd.isna(exam["outcome"]) else exam["outcome"]
     repairs = sum(note.kind == "repair" for note in exam["notes"])
     verdict = "stops" if exam["stops"] else "ready" if exam["readable"] else "needs signals"
+    if exam["localised"] == 0 and not exam["stops"]:
+        verdict += ", by channel"
     space = exam["space"] if was_read else "n/a"
     return [exam["exam"], *counts, rates, space, outcome, str(repairs), verdict]

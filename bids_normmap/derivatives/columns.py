@@ -29,7 +29,15 @@ _MEANINGS = {
     "status_description": "Why the channel is bad, or has no region",
     "anode": "First contact of a bipolar pair that was derived here",
     "cathode": "Second contact of that pair",
-    "spike_rate": "Spikes detected in the segments",
+    "spike_rate": "Spikes detected over all the time surveyed, seizures left out",
+    "spike_minutes": "Time that was searched for spikes",
+    "spike_rate_wake": "Spikes detected in wakefulness",
+    "spike_minutes_wake": "Time awake that was searched",
+    "spike_rate_sleep": "Spikes detected in sleep",
+    "spike_minutes_sleep": "Time asleep that was searched",
+    "spike_rate_segments": "Spikes detected in the segments alone; it decides the mark spiking",
+    "trial_type": "What was detected",
+    "channel": "The channel that shows it",
     "spiking_origin": "Where the spiking mark comes from: clinical, detected or both",
     "compromises": "How the segment is less than ideal",
     "elapsed": "Since the exam's first run began",
@@ -175,6 +183,8 @@ _UNITS = (
     dict.fromkeys(("x", "y", "z", "distance", "resection_distance", "lesion_distance"), "mm")
     | dict.fromkeys(("mni_x", "mni_y", "mni_z"), "mm")
     | dict.fromkeys(("onset", "duration", "usable_duration", "elapsed"), "s")
+    | dict.fromkeys(("spike_rate_wake", "spike_rate_sleep", "spike_rate_segments"), "1/min")
+    | dict.fromkeys(("spike_minutes", "spike_minutes_wake", "spike_minutes_sleep"), "min")
     | {"sampling_frequency": "Hz", "age": "year", "spike_rate": "1/min"}
 )
 

@@ -10,11 +10,13 @@ import pandas as pd
 
 from bids_normmap.dataset.index import ExamFiles
 from bids_normmap.dataset.runs.events import Event
-from bids_normmap.derivatives.files import read_table, write_table
+from bids_normmap.derivatives.files import as_tsv, read_table, reading, write_table, write_text
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import recorded_settings
 from bids_normmap.derivatives.signals import write_analysis, write_dropped, write_spectrum
-from bids_normmap.measurement.sets import ChannelSet, reference_of
+from bids_normmap.derivatives.spikes import write_detections, write_spike_shapes
+from bids_normmap.measurement.sets import ChannelSet, measured_channels, reference_of
+from bids_normmap.measurement.spike_tally import FoundSpikes
 from bids_normmap.scalp.sources import SourceEstimate
 from bids_normmap.segments.measure import MeasuredSegment
 from bids_normmap.segments.monitoring import MonitoringPlan
@@ -33,6 +35,7 @@ class ExamResult:
     timeline: Timeline | None = None
     unreadable: bool = False  # a run that mattered could not be read
     monitoring: MonitoringPlan | None = None  # its windows are measured later, side by side
+    spikes: FoundSpikes | None = None  # in the segments
     segments: list[MeasuredSegment] = field(default_factory=list)
     region_power: list[dict[ChannelSet, pd.DataFrame]] = field(default_factory=list)  # by segment
     sources: list[SourceEstimate] = field(default_factory=list)  # by segment, for scalp EEG
@@ -57,11 +60,24 @@ def write_exam(folder: ExamFolder, result: ExamResult, settings: Settings) -> No
     if result.segments and result.error is None:
         _write_tables(folder, result, settings)
         _write_signals(folder, result, settings)
+        if result.spikes and not result.monitoring:  # otherwise they are written with the survey's
+            names = list(measured_channels(result.channels).index)
+            write_spike_shapes(folder, result.spikes.tally, names, settings.resample)
+            for source, rows in result.spikes.detections.items():
+                write_detections(folder, source, [rows], names, about)
 
 
 def read_channels(folder: ExamFolder) -> pd.DataFrame:
     """The channel table that an earlier run stored, by name."""
     return read_table(folder.file("channels")).set_index("name")
+
+
+def update_channels(folder: ExamFolder, values: pd.DataFrame) -> None:
+    """Replace some columns of the stored channel table, and leave the text of the others."""
+    path = folder.file("channels")
+    with reading(path):
+        table = pd.read_csv(path, sep="\t", dtype=str, na_filter=False).set_index("name")
+    write_text(path, as_tsv(table.assign(**values).reset_index()))
 
 
 def _about(files: ExamFiles, settings: Settings) -> dict[str, Any]:

@@ -26,6 +26,7 @@ EXAM_FILES = {
     "halves": "desc-halves_bandpower.tsv",
     "monitoring": "desc-continuous_bandpower.h5",
     "survey": "desc-survey_bandpower.h5",
+    "spike_shapes": "desc-mean_spikes.h5",
     "median_scores": "desc-median_abnormality.tsv",
     "timecourse": "timecourse.tsv",
     "region_timecourse": "desc-regions_timecourse.tsv",
@@ -45,6 +46,9 @@ _NOT_BIDS = (
     "figure",
     "xfm",
     "mask",
+    "spikes",
+    "events",
+    "annotations",
 )
 
 

@@ -1,16 +1,14 @@
-"""Band power over time: chunks while it is computed, then one compressed HDF5 file.
+"""The surveyed windows, as one compressed HDF5 file.
 
 Datasets have a row per window: ``source`` (an index into ``sources``), ``onset`` (s), ``elapsed``
-(s since the exam began), ``period`` (an index into ``periods``), ``power`` (regions, features)
-and ``retained`` (channels). The lists that name them are JSON in the attribute ``about``.
+(s since the exam began), ``period`` (an index into ``periods``), ``state`` (into ``states``),
+``for_map``, ``power`` (regions, features), ``retained`` (channels), ``seconds`` (searched for
+spikes; 0 in a seizure) and ``spikes`` (channels). The lists that name them are JSON in the
+attribute ``about``. Version 0.1.0 wrote no state, for_map, seconds or spikes.
 """
 
-import hashlib
 import json
-import shutil
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,69 +17,8 @@ import numpy as np
 
 from bids_normmap.derivatives.files import FORMAT_VERSION, atomic, check_version, reading
 from bids_normmap.derivatives.layout import ExamFolder
-from bids_normmap.derivatives.records import Record
-from bids_normmap.segments.monitoring import MonitoringPlan
-from bids_normmap.segments.windows import PERIODS
 
 Arrays = dict[str, np.ndarray]
-
-
-@dataclass(frozen=True)
-class ChunkStore:
-    """The hidden folder where an exam's finished chunks wait, so that a run can resume."""
-
-    path: Path
-
-    @classmethod
-    def of(cls, folder: ExamFolder, record: Record) -> "ChunkStore":
-        """It has a name that only this very input and these settings give."""
-        key = repr((record.settings, record.sources, record.inputs, record.version))
-        return cls(folder.path / f".chunks-{hashlib.sha256(key.encode()).hexdigest()[:12]}")
-
-    def file(self, index: int) -> Path:
-        return self.path / f"{index:05}.npz"
-
-    def discard(self) -> None:
-        shutil.rmtree(self.path, ignore_errors=True)
-
-
-@dataclass
-class WindowCount:
-    kept: int
-    rejections: Counter[str]  # windows left out for their signal, by reason
-
-
-def write_chunk(path: Path, arrays: Mapping[str, Any], rejections: list[str]) -> None:
-    with atomic(path) as draft:
-        np.savez(draft, **arrays, why_not=np.array(rejections, str))
-
-
-def join_chunks(path: Path, store: ChunkStore, plan: MonitoringPlan) -> WindowCount:
-    """Write all of the plan's chunks as one file."""
-    count = WindowCount(0, Counter())
-
-    def chunks() -> Iterator[Arrays]:
-        for index in range(len(plan.chunks)):
-            arrays = _read_chunk(store.file(index))
-            count.rejections.update(arrays.pop("why_not").tolist())
-            count.kept += len(arrays["onset"])
-            yield arrays
-
-    about = {
-        "sources": plan.sources,
-        "periods": PERIODS,
-        "regions": plan.regions,
-        "features": plan.features,
-        "channels": plan.channels,
-        "reference": plan.reference,
-    }
-    write_monitoring(path, chunks(), about)
-    return count
-
-
-def _read_chunk(path: Path) -> Arrays:
-    with reading(path), np.load(path) as chunk:
-        return dict(chunk)
 
 
 def write_monitoring(path: Path, chunks: Iterable[Arrays], about: Mapping[str, Any]) -> None:
@@ -99,7 +36,11 @@ def write_monitoring(path: Path, chunks: Iterable[Arrays], about: Mapping[str, A
 
 def _create(file: h5py.File, name: str, like: np.ndarray) -> None:
     each = like.shape[1:]
-    options = {"maxshape": (None, *each), "chunks": (256, *each), "track_times": False}
+    options = {
+        "maxshape": (None, *(size or None for size in each)),  # there may be no region
+        "chunks": (256, *(size or 1 for size in each)),
+        "track_times": False,
+    }
     file.create_dataset(name, (0, *each), like.dtype, compression="gzip", shuffle=True, **options)
 
 

@@ -1,7 +1,9 @@
 """An exam's record: how the participant level ended, with which settings, and what it noted."""
 
+from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, Literal
 
 from bids_normmap.derivatives.files import read_json, write_json
@@ -28,6 +30,7 @@ class Record:
     continuous: bool = False
     images: dict[str, list[str]] = field(default_factory=dict)  # paths in the dataset, by kind
     version: str = __version__
+    survey_pending: bool = False  # until it is finished, spike rates are the segments'
 
     def failed(self, reason: str) -> "Record":
         return replace(self, status="failed", reason=reason, unreadable=True)
@@ -36,6 +39,12 @@ class Record:
 def locked_exam(folder: ExamFolder) -> AbstractContextManager[None]:
     """Hold it from reading an exam's record until its results are written."""
     return locked(folder.root, f"{folder.exam}_{folder.datatype}")
+
+
+def with_outputs(record: Record, paths: Iterable[Path]) -> Record:
+    """The record, also vouching for these files as they are now."""
+    sizes = {path.name: path.stat().st_size for path in paths}
+    return replace(record, outputs=record.outputs | sizes)
 
 
 def write_record(folder: ExamFolder, record: Record) -> None:
@@ -47,9 +56,10 @@ def write_record(folder: ExamFolder, record: Record) -> None:
         "Sources": record.sources,
         "Unreadable": record.unreadable,
         "Continuous": record.continuous,
+        "SurveyPending": record.survey_pending,
         "Images": record.images,
         "Inputs": record.inputs,
-        "Outputs": {path.name: path.stat().st_size for path in sorted(folder.path.iterdir())},
+        "Outputs": dict(sorted(record.outputs.items())),
     }
     write_json(folder.file("record"), content)
 
@@ -70,6 +80,7 @@ def read_record(folder: ExamFolder) -> Record:
             inputs=dict(content["Inputs"]),
             outputs=dict(content["Outputs"]),
             version=content["GeneratedBy"][0]["Version"],
+            survey_pending=content.get("SurveyPending", False),
         )
     except (LookupError, TypeError, ValueError) as error:
         raise BadInput(f"{path.name} is damaged. Run the participant level again.") from error

@@ -8,6 +8,7 @@ from bids_normmap.dataset.images import find_images
 from bids_normmap.dataset.index import ExamFiles
 from bids_normmap.dataset.runs.times import stem
 from bids_normmap.dataset.tables.segment_table import listed_segments
+from bids_normmap.derivatives.chunks import ChunkStore
 from bids_normmap.derivatives.imaging import correction
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record, damaged_outputs, read_record, recorded_settings
@@ -47,7 +48,14 @@ def up_to_date_record(folder: ExamFolder, planned: Record) -> Record | None:
         return None
     if stored.unreadable or damaged_outputs(folder, stored):
         return None
+    if stored.survey_pending and not _can_resume(folder, stored, planned):
+        return None
     return stored
+
+
+def _can_resume(folder: ExamFolder, stored: Record, planned: Record) -> bool:
+    is_same_survey = stored.continuous == planned.continuous
+    return is_same_survey and ChunkStore.of(folder, stored).segments.exists()
 
 
 def same_inputs(stored: Record, planned: Record) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from nibabel.affines import apply_affine
 
+from bids_normmap import notes
 from bids_normmap.anatomy.catalogue import template_atlas
 from bids_normmap.anatomy.localise import from_labels, localise
 from bids_normmap.anatomy.regions import canonical
@@ -33,6 +34,8 @@ COLUMNS = [
     *DISTANCES.values(),
     *MNI,
     "electrode_type",
+    *("spike_minutes", "spike_rate_wake", "spike_minutes_wake"),
+    *("spike_rate_sleep", "spike_minutes_sleep", "spike_rate_segments"),
 ]
 
 
@@ -92,13 +95,23 @@ def has_only_labels(channels: pd.DataFrame) -> bool:
     )
 
 
-def require_regions(channels: pd.DataFrame) -> None:
+def has_regions(channels: pd.DataFrame) -> bool:
+    return bool(channels.loc[channels["status"] == "good", "region"].notna().any())
+
+
+def check_channels(channels: pd.DataFrame) -> None:
+    """Raise without a good channel; warn when none of them has a region."""
     if channels.empty:
         raise Excluded("no channel is of type SEEG, ECOG or DBS in channels.tsv")
-    if channels["region"].isna().all():
-        causes = channels.loc[channels["status"] == "good", "status_description"].mode()
-        cause = "all are marked bad" if causes.empty else causes.iloc[0]
-        raise Excluded(f"no channel has a region: {cause}")
+    good = channels[channels["status"] == "good"]
+    if good.empty:
+        raise Excluded("no channel has a region: all are marked bad")
+    if not has_regions(channels):
+        cause = str(good["status_description"].mode().iloc[0]).rstrip(".")
+        notes.warn(
+            f"No channel has a region: {cause}. Spikes and band power are measured by channel; "
+            "scores against a map need regions."
+        )
 
 
 def _bipolar_pairs(channels: pd.DataFrame, recordings: list[Recording]) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """The two channel sets, and the analysis of a set at any time in a recording.
 
 ``all`` is every good, localised channel; ``normative`` leaves out those with a clinical mark.
+In an exam where no channel is localised, none needs to be.
 """
 
 from collections.abc import Iterable
@@ -17,6 +18,7 @@ from bids_normmap.dataset.signals.units import PLAUSIBLE_SD
 from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.errors import BadInput, Excluded
 from bids_normmap.measurement.analysis import Analysis, analyse
+from bids_normmap.measurement.channels import has_regions
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.montage import LEAST_FOR_AVERAGE, Montage
 
@@ -32,16 +34,24 @@ def reference_of(recording: Recording, settings: Settings) -> str:
     return "bipolar" if recording.bipolar else settings.reference
 
 
+def measured_channels(channels: pd.DataFrame) -> pd.DataFrame:
+    """The rows that the sets are drawn from: the localised, or for want of those the good."""
+    if has_regions(channels):
+        return channels[channels["region"].notna()]
+    return channels[channels["status"] == "good"]
+
+
 def channel_set(
     channels: pd.DataFrame, recording: Recording, which: ChannelSet, settings: Settings
 ) -> pd.DataFrame:
     """The rows of the channel table that make a set, in this recording."""
     working = recording.channels.index[~recording.channels["bad"]]
+    channels = measured_channels(channels)
     if settings.reference == "bipolar" and not recording.bipolar:
         rows = channels[channels["anode"].isin(working) & channels["cathode"].isin(working)]
     else:
         rows = channels[channels.index.isin(working)]
-    rows = rows[(rows["status"] == "good") & (rows["region"].notna() | (rows["type"] == "EEG"))]
+    rows = rows[rows["status"] == "good"]
     if settings.electrode_types:
         rows = rows[rows["type"].isin([name.upper() for name in settings.electrode_types])]
     return rows[~rows[list(MARKS)].any(axis=1)] if which == "normative" else rows
@@ -56,7 +66,8 @@ def require_enough_channels(
         count = len(channel_set(channels, recording, "all", settings))
         if count >= least:
             return
-    raise Excluded(f"{count} channels are good and localised, and the reference needs {least}")
+    fit = "good and localised" if has_regions(channels) else "good"
+    raise Excluded(f"{count} channels are {fit}, and the reference needs {least}")
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,15 @@
 """An exam's segments (pipeline A): those that the user listed, or else the best candidates."""
 
-from functools import cache
-
 import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.dataset.index import ExamFiles
-from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.dataset.tables.segment_table import listed_segments
-from bids_normmap.measurement.analysis import Analysis
-from bids_normmap.measurement.sets import SetAnalyser, require_enough_channels
+from bids_normmap.measurement.sets import require_enough_channels
 from bids_normmap.segments.candidates import Segment, candidates
 from bids_normmap.segments.choose import choose_segments
 from bids_normmap.segments.listed import as_listed
+from bids_normmap.segments.screening import quick_analyser
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
 
@@ -33,14 +30,7 @@ def find_segments(
     if settings.segment_table:
         return possible
 
-    @cache
-    def analyser(recording: Recording) -> SetAnalyser:
-        return SetAnalyser.of(recording, channels, "all", settings)
-
-    def quick_analysis(segment: Segment) -> Analysis:
-        return analyser(segment.recording)(segment.onset, segment.duration, thorough=False)
-
-    chosen = choose_segments(possible, timeline, quick_analysis, settings)
+    chosen = choose_segments(possible, timeline, quick_analyser(channels, settings), settings)
     _warn_of_undated_seizures(chosen, timeline, settings)
     return chosen
 

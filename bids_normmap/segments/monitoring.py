@@ -1,6 +1,7 @@
-"""The windows of a whole exam, in chunks that can be measured apart from each other."""
+"""The plan of a survey: an exam's windows, in chunks that can be measured apart from each other."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,24 +10,29 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.errors import Excluded
-from bids_normmap.measurement.sets import SetAnalyser, WrongGain, check_amplitude, reference_of
+from bids_normmap.measurement.sets import SetAnalyser, measured_channels, reference_of
 from bids_normmap.segments.rules import can_be_analysed
+from bids_normmap.segments.screening import exam_sleep_threshold, quick_analyser
+from bids_normmap.segments.survey import Windows, describe_windows, spread_over_exam
 from bids_normmap.segments.timeline import Timeline
-from bids_normmap.segments.windows import periods, window_onsets
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names
 
 WINDOWS_PER_CHUNK = 40
+LEAST_FOR_SPIKES = 20.0  # s in a window, for the detector to learn the background
 
 
 @dataclass(frozen=True, eq=False)
 class Chunk:
-    """Consecutive windows of one run: a task for one worker."""
+    """Windows of one run, in order of time: a task for one worker."""
 
     analyser: SetAnalyser
-    windows: dict[str, np.ndarray]  # source, onset, elapsed and period
+    source: str
+    windows: Windows
     channels: list[str]
-    region_of: np.ndarray  # each channel's index among the regions
+    region_of: np.ndarray  # each channel's index among the regions; -1 without regions
+    sleep_threshold: float | None
+    finds_spikes: bool
 
 
 @dataclass(frozen=True)
@@ -37,44 +43,52 @@ class MonitoringPlan:
     channels: list[str]
     features: list[str]
     reference: str
-    n_windows: int  # in the whole exam, those left out included
-
-
-@dataclass(frozen=True)
-class MeasuredWindows:
-    features: np.ndarray  # (windows, channels, features); NaN for what was left out
-    rejections: list[str]  # a reason for each window that was left out
+    n_windows: int  # those left out included
 
 
 def plan_monitoring(
     timeline: Timeline, channels: pd.DataFrame, settings: Settings
 ) -> MonitoringPlan:
-    """No signal is read. Raises `Excluded` when the exam has no window."""
+    """Every window with ``--continuous``, or else a spread of them. Raises `Excluded` for none.
+
+    Only a long exam's signal is read, to learn how its sleep and wakefulness differ.
+    """
     length = settings.monitor_window
-    settings = settings.changed(segment_duration=length, min_duration=length)
-    runs, reference = _runs(timeline, settings)
-    localised = channels["region"].dropna()
-    names = list(localised.index)
-    region_of, regions = pd.factorize(localised, sort=True)
+    say = notes.warn if settings.continuous else notes.info
+    runs, reference = _runs(timeline, settings, say)
+    by_run = describe_windows(runs, timeline, settings)
+    if settings.continuous:
+        n_windows = sum(int(run.duration / length + 1e-6) for run in runs)
+    else:
+        by_run = spread_over_exam(by_run, settings)
+        n_windows = sum(len(windows["onset"]) for windows in by_run)
+    finds_spikes = not settings.skip_spike_detection and length >= LEAST_FOR_SPIKES
+    if not (finds_spikes or settings.skip_spike_detection):
+        notes.warn(
+            f"Spikes are counted in the segments only: --monitor-window is under "
+            f"{LEAST_FOR_SPIKES:g} s."
+        )
+    measured = measured_channels(channels)
+    names, (region_of, regions) = list(measured.index), pd.factorize(measured["region"], sort=True)
+    of_window = settings.changed(segment_duration=length, min_duration=length)
+    analyse = quick_analyser(channels, settings)
+    thresholds: dict[bool, float | None] = {}
     chunks = []
-    for index, run in enumerate(runs):
+    for run, windows in zip(runs, by_run, strict=True):
         try:
-            analyser = SetAnalyser.of(run, channels, "all", settings)
+            analyser = SetAnalyser.of(run, channels, "all", of_window)
         except Excluded as reason:
-            notes.warn(f"{run.name} is not monitored: {reason}.")
+            say(f"{run.name} is not monitored: {reason}.")
             continue
-        onsets = window_onsets(run, settings)
-        windows = {
-            "source": np.full(len(onsets), index, np.int32),
-            "onset": onsets,
-            "elapsed": onsets + timeline.elapsed(run),
-            "period": periods(run, onsets, timeline, settings),
-        }
-        for first in range(0, len(onsets), WINDOWS_PER_CHUNK):
+        if windows["ask_signal"].any() and run.bipolar not in thresholds:
+            thresholds[run.bipolar] = exam_sleep_threshold(timeline, run.bipolar, analyse, settings)
+        source, threshold = run.files.source, thresholds.get(run.bipolar)
+        for first in range(0, len(windows["onset"]), WINDOWS_PER_CHUNK):
             part = {name: rows[first : first + WINDOWS_PER_CHUNK] for name, rows in windows.items()}
-            chunks.append(Chunk(analyser, part, names, region_of))
+            chunks.append(Chunk(analyser, source, part, names, region_of, threshold, finds_spikes))
     if not chunks:
-        raise Excluded(f"no recording holds an unbroken monitoring window of {length:g} s")
+        kind = "monitoring" if settings.continuous else "interictal"
+        raise Excluded(f"no recording holds an unbroken {kind} window of {length:g} s")
     return MonitoringPlan(
         chunks,
         sources=[run.files.source for run in runs],
@@ -82,31 +96,13 @@ def plan_monitoring(
         channels=names,
         features=feature_names(settings),
         reference=reference,
-        n_windows=sum(int(run.duration / length + 1e-6) for run in runs),
+        n_windows=n_windows,
     )
 
 
-def measure_windows(chunk: Chunk) -> MeasuredWindows:
-    """Windows that have missing data, too few channels or a wrong gain are left out."""
-    analyser, onsets = chunk.analyser, chunk.windows["onset"]
-    settings = analyser.settings
-    row_of = {name: row for row, name in enumerate(chunk.channels)}
-    shape = (len(onsets), len(chunk.channels), len(feature_names(settings)))
-    features = np.full(shape, np.nan, np.float32)
-    rejections = []
-    with notes.collecting():  # every window would repeat them
-        for window, onset in zip(features, onsets, strict=True):
-            try:
-                analysis = analyser(onset, settings.monitor_window, thorough=False)
-                check_amplitude(analysis, analyser.file_name, settings)
-            except (Excluded, WrongGain) as reason:
-                rejections.append(str(reason))
-            else:
-                window[[row_of[name] for name in analysis.names]] = analysis.features
-    return MeasuredWindows(features, rejections)
-
-
-def _runs(timeline: Timeline, settings: Settings) -> tuple[list[Recording], str]:
+def _runs(
+    timeline: Timeline, settings: Settings, say: Callable[[str], None]
+) -> tuple[list[Recording], str]:
     """The runs to follow, in order of time, and the reference that they share."""
     usable = [run for run in timeline.in_order() if can_be_analysed(run, settings)]
     time: Counter[str] = Counter()
@@ -116,5 +112,5 @@ def _runs(timeline: Timeline, settings: Settings) -> tuple[list[Recording], str]
     runs = [run for run in usable if reference_of(run, settings) == reference]
     if skipped := [run.name for run in timeline.runs if run.files.selected and run not in runs]:
         why = "unreadable, too slow or of another reference"
-        notes.warn(f"Not monitored, being {why}: {notes.listed(skipped, 3)}.")
+        say(f"Not monitored, being {why}: {notes.listed(skipped, 3)}.")
     return runs, reference

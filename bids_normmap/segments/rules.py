@@ -30,7 +30,9 @@ def admissible(timeline: Timeline, settings: Settings) -> Admissible:
             time = stage.time
             for rule, spans in barred.items():
                 found.removed[rule] += length(time) - length(time := without(time, spans))
-            kept, rule = _in_state(run, stage._replace(time=time), timeline, settings)
+            kept, rule = in_state(
+                run, stage._replace(time=time), settings.state, timeline, settings
+            )
             found.removed[rule] += length(time) - length(kept.time)
             found.stages.append((run, kept))
             if time and not kept.time and stage.state:
@@ -38,11 +40,10 @@ def admissible(timeline: Timeline, settings: Settings) -> Admissible:
     return found
 
 
-def _in_state(
-    run: Recording, stage: Stage, timeline: Timeline, settings: Settings
+def in_state(
+    run: Recording, stage: Stage, wanted: str, timeline: Timeline, settings: Settings
 ) -> tuple[Stage, str]:
     """The part of a stage that can be in the wanted state (A1), and the rule that took the rest."""
-    wanted = settings.state
     if stage.state is not None:
         time = stage.time if satisfies(stage.state, wanted) else []
         return stage._replace(time=time), f"not {wanted} (--state)"
@@ -56,6 +57,12 @@ def _in_state(
     time = side(stage.time, daytime(run, settings.wake_hours))
     rule = f"{'outside' if wanted == 'wake' else 'within'} the daytime (--wake-hours)"
     return Stage(wanted, "clock", time), rule
+
+
+def signal_must_agree(wanted: str, origin: str, timeline: Timeline) -> bool:
+    """In a long exam, a state that no annotation gives must agree with the signal."""
+    is_trusted = origin == "annotation" or (wanted, origin) == ("sleep", "task")
+    return timeline.is_long and wanted in ("wake", "sleep") and not is_trusted
 
 
 def seizure_gap(seizure: Event, settings: Settings) -> float:

@@ -4,15 +4,20 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 
+from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.detectors.artefacts import artefact_blocks
 from bids_normmap.detectors.sleep import sleep_index, sleep_threshold
 from bids_normmap.errors import Excluded
 from bids_normmap.measurement.analysis import Analysis
+from bids_normmap.measurement.sets import SetAnalyser
 from bids_normmap.segments.candidates import Segment
+from bids_normmap.segments.rules import signal_must_agree
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
 
@@ -70,12 +75,8 @@ class Screening:
         return Screened(segment, lost, len(analysis.dropped), analysis.amplitude)
 
     def _confirmed(self, segment: Segment, analysis: Analysis) -> Segment:
-        """In a long exam, a state that no annotation gives must agree with the signal."""
         wanted = self.settings.state
-        if not self.timeline.is_long or segment.state_origin == "annotation":
-            return segment
-        trusted = wanted == "sleep" and segment.state_origin == "task"
-        if wanted not in ("wake", "sleep") or trusted:
+        if not signal_must_agree(wanted, segment.state_origin, self.timeline):
             return segment
         if (threshold := self._threshold(segment.recording.bipolar)) is None:
             return segment
@@ -86,23 +87,43 @@ class Screening:
 
     def _threshold(self, bipolar: bool) -> float | None:
         if bipolar not in self._thresholds:
-            runs = [run for run in self.timeline.runs if run.signal and run.bipolar == bipolar]
-            duration = max(SLEEP_SAMPLE, self.settings.least_duration)
-            places = [
-                Segment(run, step * duration, duration)
-                for run in runs
-                for step in range(int(run.duration // duration))
-            ]
-            indices = []
-            for place in spread(places, SLEEP_SAMPLES):
-                with suppress(Excluded):
-                    analysis = self.analyse(place)
-                    if not artefact_blocks(
-                        analysis.signal, analysis.usable, self.settings.resample
-                    ):
-                        indices.append(sleep_index(analysis.psd, analysis.frequencies))
-            self._thresholds[bipolar] = sleep_threshold(np.array(indices))
+            self._thresholds[bipolar] = exam_sleep_threshold(
+                self.timeline, bipolar, self.analyse, self.settings
+            )
         return self._thresholds[bipolar]
+
+
+def quick_analyser(channels: pd.DataFrame, settings: Settings) -> Callable[[Segment], Analysis]:
+    """The function that screening analyses a segment with."""
+
+    @cache
+    def analyser(recording: Recording) -> SetAnalyser:
+        return SetAnalyser.of(recording, channels, "all", settings)
+
+    def analyse(segment: Segment) -> Analysis:
+        return analyser(segment.recording)(segment.onset, segment.duration, thorough=False)
+
+    return analyse
+
+
+def exam_sleep_threshold(
+    timeline: Timeline, bipolar: bool, analyse: Callable[[Segment], Analysis], settings: Settings
+) -> float | None:
+    """The sleep index that parts the exam's two states, in its runs of this kind, if any does."""
+    runs = [run for run in timeline.runs if run.signal and run.bipolar == bipolar]
+    duration = max(SLEEP_SAMPLE, settings.least_duration)
+    places = [
+        Segment(run, step * duration, duration)
+        for run in runs
+        for step in range(int(run.duration // duration))
+    ]
+    indices = []
+    for place in spread(places, SLEEP_SAMPLES):
+        with suppress(Excluded):
+            analysis = analyse(place)
+            if not artefact_blocks(analysis.signal, analysis.usable, settings.resample):
+                indices.append(sleep_index(analysis.psd, analysis.frequencies))
+    return sleep_threshold(np.array(indices))
 
 
 def spread(items: Sequence[T], count: int) -> list[T]:

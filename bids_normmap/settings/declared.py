@@ -126,6 +126,9 @@ class Settings(BaseModel):
     segment_table: str | None = _setting(
         "input", None, "your own segments: a table of source, onset, and optionally duration"
     )
+    survey_duration: Seconds = _setting(
+        "input", 3600.0, "interictal time to read per state, beside the segments, s; 0 for none"
+    )
     mapping: Mapping = _setting(
         "input", Mapping(), "your own columns, values and event labels, in our terms"
     )

@@ -7,17 +7,18 @@ from pathlib import Path
 
 from bids_normmap import notes
 from bids_normmap.dataset.index import ExamFiles, ExamId
+from bids_normmap.derivatives.chunks import ChunkStore, write_chunk
 from bids_normmap.derivatives.exam import write_exam
 from bids_normmap.derivatives.folders import remove_drafts
 from bids_normmap.derivatives.layout import ExamFolder
-from bids_normmap.derivatives.records import Record, locked_exam, write_record
+from bids_normmap.derivatives.records import Record, locked_exam, with_outputs, write_record
 from bids_normmap.derivatives.reruns import planned_record, up_to_date_record
 from bids_normmap.errors import CannotWrite, Excluded, NormmapError
 from bids_normmap.execution.parallel import OUT_OF_MEMORY
 from bids_normmap.segments.monitoring import MonitoringPlan
 from bids_normmap.settings import Settings
 from bids_normmap.workflows.exam import process_exam
-from bids_normmap.workflows.monitoring import plan_if_unfinished
+from bids_normmap.workflows.monitoring import plan_again
 from bids_normmap.workflows.scalp import process_scalp
 
 
@@ -52,11 +53,10 @@ class ExamRunner:
             remove_drafts(folder.path)
             planned = planned_record(self.bids_dir, files, folder, settings)
             if not settings.force and (stored := up_to_date_record(folder, planned)):
-                monitoring = plan_if_unfinished(files, folder, stored, settings)
-                return Attempt(stored, up_to_date=True, monitoring=monitoring)
+                return _resumed(files, folder, stored, planned, settings)
             with folder.replacing() as draft:
                 attempt = _attempt(files, draft, planned, settings)
-                write_record(draft, attempt.record)
+                write_record(draft, with_outputs(attempt.record, draft.path.glob("sub-*")))
             return attempt
 
     def record_death(self, files: ExamFiles) -> Attempt:
@@ -64,11 +64,25 @@ class ExamRunner:
         planned = planned_record(self.bids_dir, files, folder, self.settings)
         record = planned.failed(f"Its worker process died, twice. {OUT_OF_MEMORY}")
         with locked_exam(folder), folder.replacing() as draft:
-            write_record(draft, record)
+            write_record(draft, with_outputs(record, draft.path.glob("sub-*")))
         return Attempt(record)
 
     def folder(self, files: ExamFiles) -> ExamFolder:
         return ExamFolder.of(self.output, files.id, self.settings.datatype)
+
+
+def _resumed(
+    files: ExamFiles, folder: ExamFolder, stored: Record, planned: Record, settings: Settings
+) -> Attempt:
+    """What is left to do for an exam whose stored results still hold."""
+    if not stored.survey_pending:
+        ChunkStore.of(folder, stored).discard()  # a kill may have left it
+        return Attempt(stored, up_to_date=True)
+    if gone := [Path(name).name for name in stored.inputs if name not in planned.inputs]:
+        text = f"Its survey is unfinished. Put back {notes.listed(gone, 3)}, and run again."
+        noted = [*stored.notes, notes.Note("warning", text)]
+        return Attempt(replace(stored, notes=noted, unreadable=True))
+    return Attempt(stored, monitoring=plan_again(files, folder, settings))
 
 
 def _attempt(files: ExamFiles, draft: ExamFolder, planned: Record, settings: Settings) -> Attempt:
@@ -81,6 +95,8 @@ def _attempt(files: ExamFiles, draft: ExamFolder, planned: Record, settings: Set
             write_exam(draft, result, settings)
             if result.error is not None:
                 raise result.error
+            if result.monitoring:
+                write_chunk(ChunkStore.of(draft, record).segments, {}, result.spikes, [])
         except CannotWrite:
             raise
         except Excluded as reason:
@@ -92,4 +108,5 @@ def _attempt(files: ExamFiles, draft: ExamFolder, planned: Record, settings: Set
         except Exception as error:
             fault = f"A fault in bids-normmap ({type(error).__name__}). Report it with the log."
             return Attempt(record.failed(fault), trace=traceback.format_exc())
-    return Attempt(replace(record, unreadable=result.unreadable), monitoring=result.monitoring)
+    record = replace(record, unreadable=result.unreadable, survey_pending=bool(result.monitoring))
+    return Attempt(record, monitoring=result.monitoring)

@@ -15,8 +15,8 @@ from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.errors import NormmapError
 from bids_normmap.measurement.channels import (
     channel_table,
+    check_channels,
     has_only_labels,
-    require_regions,
 )
 from bids_normmap.measurement.sets import require_enough_channels
 from bids_normmap.scalp.sensors import require_placed, sensor_table
@@ -54,7 +54,7 @@ def _check_exam(files: ExamFiles, settings: Settings) -> dict[str, Any]:
                 if is_scalp:
                     require_placed(channels)
                 else:
-                    require_regions(channels)
+                    check_channels(channels)
         with _noting_stop(stops):
             segments = possible_segments(files, Timeline.of(exam, files, settings), settings)
             if not (stops or needs_scans(exam)):

@@ -7,18 +7,18 @@ from bids_normmap.dataset.index import ExamFiles
 from bids_normmap.derivatives.exam import ExamResult
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.errors import Excluded
-from bids_normmap.measurement.channels import channel_table, require_regions
+from bids_normmap.measurement.channels import channel_table, check_channels
 from bids_normmap.measurement.sets import ChannelSet
-from bids_normmap.measurement.spikes import with_detected_spikes
 from bids_normmap.norms.regional import average_regions
 from bids_normmap.segments.find import find_segments
 from bids_normmap.segments.measure import MeasuredSegment, measure_segments, with_normative_set
 from bids_normmap.segments.rules import check_readable
+from bids_normmap.segments.spikes import with_segment_spikes
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.workflows.anatomy import read_with_anatomy
-from bids_normmap.workflows.monitoring import plan_if_asked
+from bids_normmap.workflows.monitoring import plan_survey
 
 
 def process_exam(files: ExamFiles, folder: ExamFolder, settings: Settings) -> ExamResult:
@@ -28,23 +28,27 @@ def process_exam(files: ExamFiles, folder: ExamFolder, settings: Settings) -> Ex
     channels = channel_table(exam, settings, anatomy)
     result = ExamResult(files, channels, anatomy.space)
     with result.keeping_error():
-        require_regions(channels)
+        check_channels(channels)
 
-        # A: interictal segments, and with --continuous the windows of the whole recording
-        result.timeline = Timeline.of(exam, files, settings)
-        result.unreadable = check_readable(result.timeline, settings)
-        result.monitoring = plan_if_asked(result.timeline, channels, settings)
+        # A: interictal segments, and the windows to survey
+        result.timeline = timeline = Timeline.of(exam, files, settings)
+        result.unreadable = check_readable(timeline, settings)
         try:
-            segments = find_segments(files, result.timeline, channels, settings)
+            segments = find_segments(files, timeline, channels, settings)
             measured = measure_segments(segments, channels, settings)
         except Excluded as reason:
-            if result.monitoring is None:
+            if not settings.continuous:
                 raise
-            notes.warn(f"It is monitored, but has no segment: {reason}")
-            return result
+            measured, no_segment = [], reason
+        result.monitoring = plan_survey(timeline, channels, settings)
+        if not measured:
+            if result.monitoring is None:
+                raise no_segment
+            notes.warn(f"It is monitored, but has no segment: {no_segment}")
 
         # D: channels that spike leave the normative set; then each set's power by region
-        channels = with_detected_spikes(channels, [m.sets["all"] for m in measured], settings)
+        if not settings.skip_spike_detection:
+            channels, result.spikes = with_segment_spikes(channels, measured, timeline, settings)
         result.segments = [with_normative_set(m, channels, settings) for m in measured]
         result.region_power = [_region_power(m, channels, settings) for m in result.segments]
         result.channels = channels

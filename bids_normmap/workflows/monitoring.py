@@ -1,5 +1,6 @@
-"""``--continuous``: band power in every window, in chunks that run side by side and resume."""
+"""The survey: band power and spikes per window, in chunks that run side by side and resume."""
 
+import traceback
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,29 +10,35 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.dataset.exam import read_exam
 from bids_normmap.dataset.index import ExamFiles, ExamId
+from bids_normmap.derivatives.chunks import ChunkStore, write_chunk
 from bids_normmap.derivatives.exam import read_channels
 from bids_normmap.derivatives.layout import ExamFolder
-from bids_normmap.derivatives.monitoring import ChunkStore, WindowCount, join_chunks, write_chunk
 from bids_normmap.derivatives.records import Record, locked_exam, read_record
 from bids_normmap.derivatives.reruns import same_inputs
+from bids_normmap.derivatives.survey import finish_survey
 from bids_normmap.errors import BadInput, Excluded
 from bids_normmap.execution.parallel import OUT_OF_MEMORY, run_tasks
 from bids_normmap.norms.regional import average_by_index
-from bids_normmap.segments.monitoring import Chunk, MonitoringPlan, measure_windows, plan_monitoring
+from bids_normmap.segments.measure_windows import measure_windows
+from bids_normmap.segments.monitoring import Chunk, MonitoringPlan, plan_monitoring
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
 from bids_normmap.terminal import track
+
+REPLACED = "another run replaced it."
 
 
 @dataclass(frozen=True, eq=False)
 class ChunkTask:
     chunk: Chunk
+    folder: ExamFolder
     path: Path  # exists once the chunk is done
 
 
 @dataclass(frozen=True)
 class ChunkResult:
     error: str | None = None
+    trace: str = ""  # for the log alone
 
 
 @dataclass(frozen=True)
@@ -42,39 +49,33 @@ class MonitoringJob:
     record: Record
     plan: MonitoringPlan
 
-    @property
-    def store(self) -> ChunkStore:
-        return ChunkStore.of(self.folder, self.record)
-
     def tasks(self) -> list[ChunkTask]:
-        store = self.store
-        return [ChunkTask(chunk, store.file(index)) for index, chunk in enumerate(self.plan.chunks)]
+        store = ChunkStore.of(self.folder, self.record)
+        chunks = enumerate(self.plan.chunks)
+        return [ChunkTask(chunk, self.folder, store.file(index)) for index, chunk in chunks]
 
 
-def plan_if_asked(
+def plan_survey(
     timeline: Timeline, channels: pd.DataFrame, settings: Settings
 ) -> MonitoringPlan | None:
-    if not settings.continuous:
+    """None when the survey is turned off, or the exam has no window."""
+    if not (settings.continuous or settings.survey_duration):
         return None
     try:
         return plan_monitoring(timeline, channels, settings)
     except Excluded as reason:
-        notes.warn(f"It is not monitored: {reason}.")
+        if settings.continuous:
+            notes.warn(f"It is not monitored: {reason}.")
+        else:
+            notes.info(f"Only its segments are measured: {reason}.")
         return None
 
 
-def plan_if_unfinished(
-    files: ExamFiles, folder: ExamFolder, record: Record, settings: Settings
-) -> MonitoringPlan | None:
-    """The plan of an exam that is otherwise up to date, from its stored channel table."""
-    if not settings.continuous or record.status != "ok" or folder.file("monitoring").exists():
-        return None
+def plan_again(files: ExamFiles, folder: ExamFolder, settings: Settings) -> MonitoringPlan:
+    """The plan of an unfinished survey, from the exam's stored channel table."""
     with notes.collecting():  # the exam's record has these notes already
-        try:
-            timeline = Timeline.of(read_exam(files, settings), files, settings)
-            return plan_monitoring(timeline, read_channels(folder), settings)
-        except Excluded:
-            return None
+        timeline = Timeline.of(read_exam(files, settings), files, settings)
+        return plan_monitoring(timeline, read_channels(folder), settings)
 
 
 def run_monitoring(jobs: list[MonitoringJob], settings: Settings) -> dict[ExamId, Record]:
@@ -83,7 +84,11 @@ def run_monitoring(jobs: list[MonitoringJob], settings: Settings) -> dict[ExamId
     errors = _run_chunks([task for own in tasks for task in own], settings)
     records = {}
     for job, own in zip(jobs, tasks, strict=True):
-        records[job.folder.exam] = _finish(job, [errors[task] for task in own if task in errors])
+        try:
+            records[job.folder.exam] = _finish(job, [errors[t] for t in own if t in errors])
+        except BadInput as error:
+            notes.warn(f"The survey of {job.folder.exam} is unfinished: {error}")
+            records[job.folder.exam] = replace(job.record, unreadable=True)
     return records
 
 
@@ -94,11 +99,21 @@ def compute_chunk(task: ChunkTask) -> ChunkResult:
         measured = measure_windows(chunk)
     except BadInput as error:
         return ChunkResult(str(error))
+    except MemoryError:
+        return ChunkResult(OUT_OF_MEMORY)
+    except Exception as error:  # one bad exam never stops the rest
+        fault = f"A fault in bids-normmap ({type(error).__name__}). Report it with the log."
+        return ChunkResult(fault, traceback.format_exc())
     retained = np.all(np.isfinite(measured.features), axis=2)
-    power = average_by_index(measured.features, chunk.region_of, chunk.analyser.settings)
-    arrays = chunk.windows | {"retained": retained, "power": power}
-    kept = np.any(retained, axis=1)
-    write_chunk(task.path, {name: rows[kept] for name, rows in arrays.items()}, measured.rejections)
+    if (chunk.region_of >= 0).any():
+        power = average_by_index(measured.features, chunk.region_of, chunk.analyser.settings)
+    else:
+        power = measured.features[:, :0]
+    arrays = measured.windows | {"retained": retained, "power": power}
+    windows = {name: rows[np.any(retained, axis=1)] for name, rows in arrays.items()}
+    with locked_exam(task.folder):
+        if task.path.parent.exists():  # a concurrent run may have finished the survey
+            write_chunk(task.path, windows, measured.spikes, measured.rejections)
     return ChunkResult()
 
 
@@ -106,37 +121,33 @@ def _run_chunks(tasks: list[ChunkTask], settings: Settings) -> dict[ChunkTask, s
     """Compute the chunks that an earlier run has not. Returns the error of each that failed."""
     due = [task for task in tasks if not task.path.exists()]
     if len(due) < len(tasks):
-        notes.info(f"Monitoring resumes with {len(tasks) - len(due)} of {len(tasks)} parts done.")
+        notes.info(f"The survey resumes with {len(tasks) - len(due)} of {len(tasks)} parts done.")
     errors = {}
-    for task, result in track(run_tasks(compute_chunk, due, settings), len(due), "Monitoring"):
+    for task, result in track(run_tasks(compute_chunk, due, settings), len(due), "Survey"):
         if result is None:
             errors[task] = f"Its worker process died. {OUT_OF_MEMORY}"
         elif result.error:
             errors[task] = result.error
+            notes.log.debug("%s: %s %s", task.folder.exam, result.error, result.trace)
     return errors
 
 
 def _finish(job: MonitoringJob, errors: list[str]) -> Record:
-    """Join an exam's chunks, unless some failed or another run has replaced its results."""
+    """Join an exam's chunks. Raises when some failed, or another run has replaced its results."""
     folder = job.folder
     with locked_exam(folder):
-        if errors or not same_inputs(read_record(folder), job.record):
-            cause = errors[0] if errors else "another run replaced it."
-            notes.warn(f"{folder.exam} is not monitored: {cause}")
-            return replace(job.record, unreadable=True)
-        if not folder.file("monitoring").exists():  # a concurrent run may have joined them
-            count = join_chunks(folder.file("monitoring"), job.store, job.plan)
-            _note_left_out(job, count)
-        job.store.discard()
-    return job.record
-
-
-def _note_left_out(job: MonitoringJob, count: WindowCount) -> None:
-    total = job.plan.n_windows
-    if count.kept < total:
-        commonest = count.rejections.most_common(1)
-        cause = commonest[0][0] if commonest else "a gap or a marked artefact"
-        notes.info(
-            f"{job.folder.exam}: {total - count.kept} of {total} monitoring windows are left out; "
-            f"for example: {cause}"
-        )
+        stored = read_record(folder)
+        if not same_inputs(stored, job.record) or stored.continuous != job.record.continuous:
+            raise BadInput(REPLACED)
+        if not stored.survey_pending:  # a concurrent run has joined them
+            return stored
+        if errors or not all(task.path.exists() for task in job.tasks()):
+            raise BadInput(errors[0] if errors else REPLACED)
+        try:
+            finished = finish_survey(folder, stored, job.plan)
+        except BadInput:
+            ChunkStore.of(folder, stored).discard()  # a damaged chunk would stop every rerun
+            raise
+    if finished.left_out and stored.continuous:
+        notes.info(f"{folder.exam}: {finished.left_out.text}")
+    return finished.record

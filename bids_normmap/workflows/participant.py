@@ -1,4 +1,4 @@
-"""The participant level: every exam, and then every monitoring window, side by side."""
+"""The participant level: every exam, and then every surveyed window, side by side."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -58,7 +58,7 @@ def _run_exams(
     for exam, attempt in track(run_tasks(runner.run, exams, settings), len(exams), "Exams"):
         attempts[exam] = attempt or runner.record_death(exam)
         attempts[exam].log(exam.id)
-    skipped = sum(attempt.up_to_date and not attempt.monitoring for attempt in attempts.values())
+    skipped = sum(attempt.up_to_date for attempt in attempts.values())
     if skipped:
         notes.info(f"{skipped} exam(s) were up to date, and were left as they are.")
     return attempts

@@ -27,7 +27,7 @@ def root(tmp_path, signal, monkeypatch):
 
 
 def stored(output):
-    with h5py.File(next(output.rglob("*.h5"))) as file:
+    with h5py.File(next(output.rglob("*continuous*.h5"))) as file:
         return {name: file[name][:] for name in file}
 
 

@@ -116,11 +116,12 @@ def test_a_killed_run_is_completed_by_the_next(undisturbed, tmp_path, nprocs):
         workers = psutil.Process(process.pid).children(recursive=True)
         process.kill()
     wait_for(lambda: not any(w.is_running() and w.status() != "zombie" for w in workers))
-    whole = {
-        name: content for name, content in contents(tmp_path).items() if "draft" not in str(name)
-    }
-    assert 0 < len(whole) < len(expected)
-    assert whole == {name: expected[name] for name in expected if (tmp_path / name.parent).exists()}
+    left = contents(tmp_path)
+    assert 0 < len(list(tmp_path.glob("sub-*/ieeg"))) < len(SUBJECTS)
+    for name, content in expected.items():
+        is_of_survey = any(word in name.name for word in ("survey", "spikes", "record"))
+        if (tmp_path / name.parent).exists() and not is_of_survey:
+            assert left[name] == content
     assert app(undisturbed / "in", tmp_path, "participant") == 0
     assert contents(tmp_path) == expected
 

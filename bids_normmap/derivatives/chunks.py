@@ -1,0 +1,77 @@
+"""A survey's finished chunks, which wait in a hidden folder so that a run can resume."""
+
+import hashlib
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bids_normmap.derivatives.files import atomic, reading
+from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.derivatives.records import Record
+from bids_normmap.measurement.spike_tally import FoundSpikes, SpikeTally
+
+
+@dataclass(frozen=True)
+class ChunkStore:
+    """It exists from when the exam's other results are stored until its survey is whole."""
+
+    path: Path
+
+    @classmethod
+    def of(cls, folder: ExamFolder, record: Record) -> "ChunkStore":
+        """It has a name that only this very input and these settings give."""
+        key = repr(
+            (record.settings, record.sources, record.inputs, record.version, record.continuous)
+        )
+        return cls(folder.path / f".chunks-{hashlib.sha256(key.encode()).hexdigest()[:12]}")
+
+    @property
+    def segments(self) -> Path:
+        """The spikes that the segments gave."""
+        return self.path / "segments.npz"
+
+    def file(self, index: int) -> Path:
+        return self.path / f"{index:05}.npz"
+
+    def discard(self) -> None:
+        shutil.rmtree(self.path, ignore_errors=True)
+
+
+def write_chunk(
+    path: Path, windows: Mapping[str, np.ndarray], spikes: FoundSpikes | None, rejections: list[str]
+) -> None:
+    groups = {"windows": windows, "rejections": {"reasons": np.array(rejections, str)}}
+    if spikes:
+        groups |= {"tally": vars(spikes.tally), "detections": spikes.detections}
+    arrays: dict[str, Any] = {
+        f"{group}:{name}": rows for group, own in groups.items() for name, rows in own.items()
+    }
+    with atomic(path) as draft:
+        np.savez_compressed(draft, **arrays)
+
+
+def read_windows(path: Path) -> dict[str, np.ndarray]:
+    return _read(path, "windows")
+
+
+def read_rejections(path: Path) -> list[str]:
+    return _read(path, "rejections")["reasons"].tolist()
+
+
+def read_tally(path: Path) -> SpikeTally:
+    arrays = _read(path, "tally")
+    return SpikeTally(*(arrays[field.name] for field in fields(SpikeTally)))
+
+
+def read_detections(path: Path) -> dict[str, np.ndarray]:
+    return _read(path, "detections")
+
+
+def _read(path: Path, group: str) -> dict[str, np.ndarray]:
+    prefix = f"{group}:"
+    with reading(path), np.load(path) as chunk:
+        return {key.removeprefix(prefix): chunk[key] for key in chunk if key.startswith(prefix)}

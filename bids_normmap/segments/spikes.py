@@ -1,0 +1,41 @@
+"""The spikes in an exam's segments. They decide ``spiking``, and stand in for a shorter survey."""
+
+import numpy as np
+import pandas as pd
+
+from bids_normmap.detectors.spikes import find_spikes
+from bids_normmap.measurement.sets import measured_channels, reference_of
+from bids_normmap.measurement.spike_tally import DETECTION, FoundSpikes, SpikeTally
+from bids_normmap.measurement.spikes import with_detected_spikes
+from bids_normmap.segments.measure import MeasuredSegment
+from bids_normmap.segments.survey import state_of_segment
+from bids_normmap.segments.timeline import Timeline
+from bids_normmap.settings import Settings
+
+
+def with_segment_spikes(
+    channels: pd.DataFrame, segments: list[MeasuredSegment], timeline: Timeline, settings: Settings
+) -> tuple[pd.DataFrame, FoundSpikes]:
+    """The channel table with the segments' rates and marks, and the spikes behind them."""
+    names, rate = measured_channels(channels).index, settings.resample
+    found = FoundSpikes(SpikeTally.empty(len(names), rate), {})
+    minutes = pd.Series(0.0, names)
+    for measured in segments:
+        segment, analysis = measured.segment, measured.sets["all"]
+        is_average = reference_of(segment.recording, settings) == "average"
+        rows = found.tally.add_stretch(
+            find_spikes(analysis.signal, analysis.usable, rate, common_average=is_average),
+            analysis.signal,
+            analysis.usable,
+            rate,
+            channels=names.get_indexer(analysis.names).tolist(),
+            onset=segment.onset,
+            state=state_of_segment(segment, timeline, settings),
+        )
+        source = segment.recording.files.source
+        earlier = found.detections.get(source, np.empty(0, DETECTION))
+        found.detections[source] = np.concatenate([earlier, rows])
+        minutes[analysis.names] += analysis.usable_duration / 60
+    spikes = pd.Series(found.tally.counts.sum(axis=1), names)
+    channels = with_detected_spikes(channels, spikes, minutes[minutes > 0], settings.spike_rate)
+    return channels.assign(**found.tally.rates(list(names))), found

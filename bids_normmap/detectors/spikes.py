@@ -1,66 +1,141 @@
-"""Interictal spikes, by modelling the envelope's distribution (Janca et al. 2015).
+"""Interictal spikes: peaks of the envelope that are tall, abrupt, brief and alone, or very steep.
 
-The envelope of a filtered signal is log-normal in background activity, and a spike is where it
-exceeds a multiple of that distribution's mode plus median. Ours: a lower band and multiple, with
-two more conditions that leave out bursts of normal rhythms.
+Backgrounds are medians, which frequent spikes hardly raise. See docs/spikes.md.
 """
+
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import minimum_filter1d, uniform_filter1d
+from scipy.ndimage import minimum_filter1d
 from scipy.signal import butter, find_peaks, sosfreqz
 
-BAND = (6.0, 45.0)  # Hz
-BACKGROUND = 5.0  # s over which the distribution is fitted
-THRESHOLD = 3.3
-LEAST_APEX = 4.0  # SDs of the channel, from the local baseline
-LEAST_RISE = 3.5  # of the envelope, over its mean just before
-APEX, BASELINE, BEFORE = (-0.02, 0.02), (-0.15, 0.15), (-0.3, -0.06)  # s from the peak
+from bids_normmap.detectors.shared_events import is_foreign
+
+BAND = (3.0, 40.0)  # Hz
+CANDIDATE = 3.0  # times the channel's median envelope
+THRESHOLD = 5.0  # of the score
+STEEP, STEEP_NEAR = 7.0, 6.0  # times the median slope of the channel, and of NEAR
 ONE_EVENT = 0.25  # s within which peaks are one discharge
+MARGIN = 0.3  # s from a gap or an end, where nothing is searched
+# Stretches around a peak, as (first, last, step) in s.
+APEX = (-0.025, 0.025, 0.0)
+NEAR = (-MARGIN, MARGIN, 0.015)
+BEFORE = (-MARGIN, -0.06, 0.01)
+FLANKS = (-MARGIN, -0.1, 0.01), (0.1, MARGIN, 0.01)
+SURROUNDINGS = (-1.0, 1.0, 0.04)
+BACKGROUND_STEP = 0.035  # s between the samples that give a channel's medians
+SD_PER_MAD = 1.4826
+TINY = 1e-6  # µV, for a flat channel
 LEAST_SPIKES = 3  # in an exam's segments, whatever their rate
+
+
+@dataclass(frozen=True)
+class _Peaks:
+    rows: np.ndarray
+    at: np.ndarray
+    usable: np.ndarray
+    rate: float
+
+    def around(self, values: np.ndarray, stretch: tuple[float, float, float]) -> np.ndarray:
+        """The (channels, samples) ``values`` in a stretch about each peak, a row a peak."""
+        first, last, step = (round(seconds * self.rate) for seconds in stretch)
+        offsets, at = np.arange(first, last + 1, max(step, 1)), self.at[:, None]
+        samples, length = at + offsets, len(self.usable)
+        if max(-stretch[0], stretch[1]) > MARGIN:  # for a gap or an end, take the other side
+            is_recorded = np.pad(self.usable, (0, max(-first, last)))[samples]
+            samples = np.where(is_recorded, samples, at - offsets).clip(0, length - 1)
+        return values.take(self.rows[:, None] * length + samples)
 
 
 def find_spikes(
     signal: np.ndarray, usable: np.ndarray, rate: float, common_average: bool = False
 ) -> list[np.ndarray]:
-    """The times in s of each channel's spikes, in a preprocessed (channels, samples) signal."""
-    envelope = _envelope(signal, rate)
-    threshold = THRESHOLD * _mode_plus_median(envelope, usable, round(BACKGROUND * rate))
-    apex, baseline, before = (
-        np.arange(round(start * rate), round(stop * rate) + 1)
-        for start, stop in (APEX, BASELINE, BEFORE)
-    )
-    inside = minimum_filter1d(usable, 3 - 2 * before[0], mode="constant")  # clear of gaps and ends
-    times = []
-    for row, own, limit in zip(signal, envelope, threshold, strict=True):
-        peaks, _ = find_peaks(own, limit, distance=ONE_EVENT * rate)
-        peaks = peaks[inside[peaks]]
-        at = peaks[:, None]
-        height = np.abs(row[at + apex] - np.median(row[at + baseline], 1, keepdims=True)).max(1)
-        is_tall = height > LEAST_APEX * row[usable].std()
-        is_abrupt = own[peaks] > LEAST_RISE * own[at + before].mean(axis=1)
-        times.append(peaks[is_tall & is_abrupt] / rate)
-    return times
+    """The times in s of each channel's spikes, in a preprocessed (channels, samples) signal.
+
+    ``common_average`` says that the signal is referenced to the mean of its channels.
+    """
+    searched = _searched(usable, rate)
+    if not searched.any():
+        return [np.empty(0) for _ in signal]
+    analytic = _analytic(signal, rate)
+    envelope = np.abs(analytic)
+    sampled = np.flatnonzero(usable)[:: max(round(BACKGROUND_STEP * rate), 1)]
+    background = _median(envelope.take(sampled, axis=1)) + TINY
+    levels = signal.take(sampled, axis=1)
+    spread = SD_PER_MAD * _median(np.abs(levels - _median(levels)[:, None])) + TINY
+
+    rows, at = _peaks(envelope, CANDIDATE * background, searched, rate)
+    peaks = _Peaks(rows, at, usable, rate)
+    is_spike = _score(peaks, signal, envelope, spread) > THRESHOLD
+    is_spike |= _is_steep(peaks, analytic, sampled)
+    rows, at = rows[is_spike], at[is_spike]
+
+    is_own = ~is_foreign(signal, analytic, background, rows, at, rate, common_average)
+    rows, at = rows[is_own], at[is_own]
+    return np.split(at / rate, np.searchsorted(rows, np.arange(1, len(signal))))
 
 
 def searched_seconds(usable: np.ndarray, rate: float) -> float:
-    return float(
-        minimum_filter1d(usable, 3 - 2 * round(BEFORE[0] * rate), mode="constant").sum() / rate
-    )
+    """The time in which `find_spikes` could have found a spike."""
+    return float(_searched(usable, rate).sum() / rate)
 
 
-def _envelope(signal: np.ndarray, rate: float) -> np.ndarray:
+def _searched(usable: np.ndarray, rate: float) -> np.ndarray:
+    return minimum_filter1d(usable, 2 * round(MARGIN * rate) + 1, mode="constant")
+
+
+def _analytic(signal: np.ndarray, rate: float) -> np.ndarray:
     """Band-pass and Hilbert transform in one pass over the Fourier bins."""
     length = fft.next_fast_len(signal.shape[1])
+    bins = fft.rfft(signal, length) * _gain(length, rate)
+    return fft.ifft(bins, length)[:, : signal.shape[1]]
+
+
+@lru_cache(maxsize=8)
+def _gain(length: int, rate: float) -> np.ndarray:
     band = butter(2, (BAND[0], min(BAND[1], 0.45 * rate)), "bandpass", fs=rate, output="sos")
-    gain = np.abs(sosfreqz(band, fft.rfftfreq(length, 1 / rate), fs=rate)[1]) ** 2
-    bins = fft.rfft(signal, length) * (2 * gain).astype(np.float32)
-    return np.abs(fft.ifft(bins, length))[:, : signal.shape[1]]
+    response = sosfreqz(band, fft.rfftfreq(length, 1 / rate), fs=rate)[1]
+    return (2 * np.abs(response) ** 2).astype(np.float32)
 
 
-def _mode_plus_median(envelope: np.ndarray, usable: np.ndarray, span: int) -> np.ndarray:
-    logs = np.log(np.maximum(envelope, 1e-12)) * usable
-    share = np.maximum(uniform_filter1d(usable.astype(np.float32), span), 1e-6)
-    mean, square = (uniform_filter1d(values, span, axis=1) / share for values in (logs, logs**2))
-    mean = np.minimum(mean, 30)  # deep in a gap there is nothing to fit
-    return np.exp(mean - np.maximum(square - mean**2, 0)) + np.exp(mean)
+def _peaks(
+    envelope: np.ndarray, least: np.ndarray, searched: np.ndarray, rate: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The row and sample of each peak above its row's ``least``, in order."""
+    above = envelope * (envelope > least[:, None])
+    above[:, [0, -1]] = 0
+    peaks, _ = find_peaks(above.ravel(), distance=ONE_EVENT * rate)
+    rows, at = np.divmod(peaks, envelope.shape[1])
+    return rows[searched[at]], at[searched[at]]
+
+
+def _score(
+    peaks: _Peaks, signal: np.ndarray, envelope: np.ndarray, spread: np.ndarray
+) -> np.ndarray:
+    """The geometric mean of four ratios, so that one may make up for another."""
+    peak = envelope[peaks.rows, peaks.at]
+    baseline = _median(peaks.around(signal, NEAR))[:, None]
+    height = np.abs(peaks.around(signal, APEX) - baseline).max(axis=1)
+    flanks = np.hstack([peaks.around(envelope, flank) for flank in FLANKS]).max(axis=1)
+    tall = height / spread[peaks.rows]
+    abrupt = height / (peaks.around(signal, BEFORE).std(axis=1) + TINY)
+    brief = peak / (flanks + TINY)
+    alone = peak / (_median(peaks.around(envelope, SURROUNDINGS)) + TINY)
+    return (tall * abrupt * brief * alone) ** (1 / 4)
+
+
+def _is_steep(peaks: _Peaks, analytic: np.ndarray, sampled: np.ndarray) -> np.ndarray:
+    """Among constant discharges and slow waves no spike is tall, but it is still steep."""
+    slope = np.zeros(analytic.shape, np.float32)
+    np.abs(np.diff(analytic), out=slope[:, :-1])
+    steepest = peaks.around(slope, APEX).max(axis=1)
+    usual = _median(slope.take(sampled, axis=1))[peaks.rows] + TINY
+    near = _median(peaks.around(slope, NEAR))
+    return (steepest > STEEP * usual) & (steepest > STEEP_NEAR * near)
+
+
+def _median(values: np.ndarray) -> np.ndarray:
+    """Of each row. Sorting is several times faster than ``np.median``."""
+    return np.sort(values, axis=1)[:, values.shape[1] // 2]

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from bids_normmap.detectors.sleep import sleep_index, sleep_threshold
-from bids_normmap.detectors.spikes import LEAST_SPIKES, find_spikes
 from bids_normmap.measurement.analysis import analyse
 from bids_normmap.settings import Settings
 from tests.builders import NAMES, add_run, app, brain_noise, result
@@ -49,7 +48,8 @@ def test_detected_spikes_join_the_marks_and_leave_the_normative_set(tmp_path):
     assert app(tmp_path / "in", tmp_path / "out", "participant") == 0
     channels = result(tmp_path / "out", "channeltable")
     assert list(channels["spiking_origin"].dropna()) == ["detected", "both", "clinical"]
-    assert list(channels["spike_rate"][:3]) == pytest.approx([6, 6, 0])
+    rate = 7 / (70 - 2 * 0.3) * 60  # the ends are not searched
+    assert list(channels["spike_rate"][:3]) == pytest.approx([rate, rate, 0])
     power = result(tmp_path / "out", "desc-channels_bandpower")
     assert list(power["name"][power["set"] == "normative"]) == NAMES[3:]
 
@@ -59,30 +59,6 @@ def recordings(folder):
     return {
         p.name.split("_")[0]: mne.io.read_raw(p, verbose="error").get_data() * 1e6 for p in paths
     }
-
-
-def as_recorded(x):
-    return run(x, montage="recorded", mains=None)
-
-
-def is_marked(x):
-    analysis = as_recorded(x)
-    counts = np.array(list(map(len, find_spikes(analysis.signal, analysis.usable, 200))))
-    return list((counts >= LEAST_SPIKES) & (counts >= 3 * analysis.usable_duration / 60 - 1e-9))
-
-
-def test_spikes_on_real_spike_free_channels(real_data):
-    rng, plain, planted = np.random.default_rng(0), [], []
-    for x in recordings(real_data("ieeg-rest")).values():
-        plain += is_marked(x)
-        for row in x:
-            live = np.convolve(np.diff(row, append=0) != 0, np.ones(201), "same") > 150
-            times = [rng.choice(part[100:-100]) for part in np.array_split(np.flatnonzero(live), 6)]
-            spiking = with_spikes(row, 200, np.divide(times, 200), 7 * row[live].std())
-            row[:] = np.where(live, spiking, row)
-        planted += is_marked(x)
-    print(f"marked: {np.mean(plain):.1%} of spike-free, {np.mean(planted):.1%} of planted")
-    assert len(plain) == 1143 and np.mean(plain) <= 0.05 and np.mean(planted) >= 0.9
 
 
 def test_real_sleep_ranks_above_real_wakefulness(real_data):

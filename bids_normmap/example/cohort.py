@@ -49,10 +49,24 @@ def _write_patient(root: Path, number: int, seed: int) -> tuple[Patient, pd.Data
     person, surgeon, disease, brain, amplifier = np.random.default_rng([seed, number]).spawn(5)
     patient = draw_patient(number, person)
     contacts = draw_physiology(patient, plant(patient, implant(patient, surgeon), disease), brain)
+    spikes = np.zeros((len(contacts), 2), int)
     for _, runs in groupby(patient.runs, lambda run: run.session):
-        signals = {run: record(contacts, patient.site, run.has_seizure, amplifier) for run in runs}
+        signals = {}
+        for run in runs:
+            signals[run], counts = record(contacts, patient.site, run, amplifier)
+            spikes += counts
         write_session(root, patient, contacts, signals)
-    return patient, contacts
+    return patient, contacts.assign(**_spike_rates(patient, spikes))
+
+
+def _spike_rates(patient: Patient, counts: np.ndarray) -> dict[str, np.ndarray | float]:
+    """A minute, over all of the patient's runs; ``counts`` is (contacts, wake and sleep)."""
+    awake = sum(run.asleep_from or run.duration for run in patient.runs)
+    asleep = sum(run.duration for run in patient.runs) - awake
+    return {
+        "spike_rate_wake": (60 * counts[:, 0] / awake).round(2),
+        "spike_rate_sleep": (60 * counts[:, 1] / asleep).round(2) if asleep else np.nan,
+    }
 
 
 @contextmanager

@@ -20,7 +20,7 @@ serves to try and test the software, and is no evidence about epilepsy or about 
 """
 _PLANTED = {
     "intracranial": """\
-Each patient has resting wakefulness with a planted focus of slowing. The known answers are in
+Each patient has resting wakefulness with planted slowing and spikes. The known answers are in
 sourcedata/truth.tsv (by patient) and sourcedata/truth_channels.tsv (by contact).""",
     "scalp": "Each patient has slowing over the temporal lobe of their epilepsy_side.",
 }
@@ -70,7 +70,7 @@ def write_truth(root: Path, cohort: Mapping[Patient, pd.DataFrame]) -> None:
     by_id = {patient.id: contacts for patient, contacts in cohort.items()}
     answers = pd.DataFrame(map(_answers, by_id.values()), list(by_id))
     write_tsv(root / "sourcedata" / "truth.tsv", answers.rename_axis("participant_id"))
-    columns = ["region", "slowing", "fault"]
+    columns = ["region", "slowing", "fault", "spike_rate_wake", "spike_rate_sleep"]
     channels = pd.concat(
         {k: table[columns] for k, table in by_id.items()}, names=["participant_id"]
     )
@@ -78,10 +78,11 @@ def write_truth(root: Path, cohort: Mapping[Patient, pd.DataFrame]) -> None:
 
 
 def _answers(contacts: pd.DataFrame) -> dict[str, str | None]:
-    regions = contacts.sort_values("slowing", ascending=False, kind="stable")["region"]
+    regions = contacts.sort_values(["soz", "slowing"], ascending=False, kind="stable")["region"]
     lists = {
         "focus_regions": regions.loc[contacts["focus"]].unique(),
         "resected_regions": regions.loc[contacts["resected"].eq(True)].unique(),
         "bad_channels": contacts.index[contacts["fault"].notna()],
+        "slow_regions": regions.loc[contacts["slow"]].unique(),
     }
     return {column: ",".join(names) or None for column, names in lists.items()}

@@ -1,4 +1,4 @@
-"""The planted answers: the focus, the resection and the faulty channels."""
+"""The planted answers: the focus, its spikes, the resection and the faulty channels."""
 
 import numpy as np
 import pandas as pd
@@ -6,28 +6,38 @@ from scipy.spatial.distance import cdist
 
 from bids_normmap.example.implantation import XYZ
 from bids_normmap.example.patients import Patient
+from bids_normmap.example.spikes import draw_spikes
 
-FOCUS_TAPER = (1.0, 0.8, 0.65)  # strength of the slowing in the focus's regions, core first
+FOCUS_TAPER = (1.0, 0.95, 0.7)  # strength of the slowing in the focus's regions, core first
 RIM_SLOWING, RIM_REACH = 0.15, 9.0  # strength around the focus, and how far in mm
+MILD = 0.3  # of the usual slowing
+DISCORDANT_REGIONS = 6
 SURPRISES = 0.12  # share of outcomes that contradict the resection
 
 
 def plant(patient: Patient, contacts: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
-    """``contacts`` with slowing (0 to 1), focus, the clinical marks, fault and status."""
+    """``contacts`` with slowing (0 to 1), focus, spikes, the clinical marks, fault and status."""
     own_side = contacts[contacts["hemisphere"] == patient.side].dropna(subset="region")
-    focus = _cluster(own_side, rng)[: rng.integers(1, len(FOCUS_TAPER) + 1)]
-    slowing = _slowing(contacts, focus)
+    focus = _cluster(own_side, rng)[: rng.integers(2, len(FOCUS_TAPER) + 1)]
     core = contacts["region"] == focus[0]
     resected = contacts["region"].isin(_resection(patient, own_side, focus, rng))
-    return contacts.assign(
+    slow_regions, slowing = focus, _slowing(contacts, focus) * (MILD if patient.is_mild else 1)
+    if patient.is_discordant:
+        # Broad, since spikes alone make a region's band power rank high.
+        other_side = contacts[contacts["hemisphere"] != patient.side].dropna(subset="region")
+        slow_regions = list(other_side["region"].unique()[:DISCORDANT_REGIONS])
+        slowing = contacts["region"].isin(slow_regions).astype(float)
+    planted = contacts.assign(
         slowing=slowing,
+        slow=contacts["region"].isin(slow_regions),
         focus=contacts["region"].isin(focus),
         resected=resected if patient.ilae else None,
-        spiking=slowing > 0,
         lesion=core & (rng.random() < 0.4),
         soz=core,
-        **_faults(patient, contacts.index, ~resected & (slowing == 0), rng),
     )
+    planted = draw_spikes(planted, rng)
+    healthy = ~resected & (slowing == 0) & ~planted["spiking"]
+    return planted.assign(**_faults(patient, contacts.index, healthy, rng))
 
 
 def _cluster(contacts: pd.DataFrame, rng: np.random.Generator) -> list[str]:

@@ -31,6 +31,10 @@ _LATER_RUNS = {
 }  # hours after the first
 _TWO_SESSIONS = 5
 _SEIZURE = 4, 3  # the patient and the run
+_WITH_A_NIGHT = (8, 11, 15)
+_MILD = (6, 17, 22, 30)  # too little slowing to stand out
+_DISCORDANT = 11  # the slowing lies away from the spikes
+_WITHOUT_COORDINATES = 34
 _ENGEL_OF_ILAE = {1: "I", 2: "I", 3: "II", 4: "III", 5: "IV"}
 
 
@@ -40,6 +44,8 @@ class Run:
     number: int
     start: datetime
     has_seizure: bool = False
+    duration: int = 80  # s
+    asleep_from: int | None = None  # s, until the end
 
 
 @dataclass(frozen=True)
@@ -61,14 +67,30 @@ class Patient:
         return _ENGEL_OF_ILAE[self.ilae] if self.ilae else None
 
     @property
+    def is_mild(self) -> bool:
+        return self.number in _MILD
+
+    @property
+    def is_discordant(self) -> bool:
+        return self.number == _DISCORDANT
+
+    @property
+    def has_coordinates(self) -> bool:
+        return self.number != _WITHOUT_COORDINATES
+
+    @property
     def runs(self) -> list[Run]:
         first = datetime(2020, 1, 6, 9, tzinfo=UTC) + timedelta(weeks=self.number)
         starts = [first + timedelta(hours=h) for h in (0, *_LATER_RUNS.get(self.number, ()))]
         if self.number == _TWO_SESSIONS:
             return [Run(f"{n:02d}", 1, start) for n, start in enumerate(starts, 1)]
-        return [
+        runs = [
             Run(None, n, start, (self.number, n) == _SEIZURE) for n, start in enumerate(starts, 1)
         ]
+        if self.number in _WITH_A_NIGHT:
+            bedtime = first.replace(hour=21, minute=30)
+            runs.append(Run(None, len(runs) + 1, bedtime, duration=300, asleep_from=150))
+        return runs
 
 
 def draw_patient(number: int, rng: np.random.Generator) -> Patient:

@@ -50,9 +50,15 @@ def power_density(contacts: pd.DataFrame, frequencies: np.ndarray) -> np.ndarray
     columns = contacts[[*PARAMETERS, "alpha_frequency", "slowing"]].to_numpy(frequencies.dtype)
     level, exponent, alpha, beta, alpha_frequency, slowing = columns.T[..., None]
     peaks = alpha * _bump(frequencies, alpha_frequency, 1.6) + beta * _bump(frequencies, 20, 5)
-    # Slowing raises delta and lowers alpha and beta; at full strength the amplitude doubles.
-    slowed = 0.87 * _bump(frequencies, 2, 2.4) - 0.4 * _bump(frequencies, 14, 6)
+    # Slowing raises delta, and lowers all that is faster.
+    slowed = 0.85 * _bump(frequencies, 2, 2.0) - 1.6 * (1 - _bump(frequencies, 0, 5))
     return 10 ** (level + peaks + slowing * slowed) * background(frequencies, exponent)
+
+
+def sleep_density(contacts: pd.DataFrame, frequencies: np.ndarray) -> np.ndarray:
+    """What sleep adds, in µV²/Hz: slow waves, and the spindles' band."""
+    level = 10 ** contacts[["level"]].to_numpy(frequencies.dtype)
+    return level * (60 * _bump(frequencies, 1, 1.5) + 1.5 * _bump(frequencies, 13, 0.8))
 
 
 def background(frequencies: np.ndarray, exponent: np.ndarray | float) -> np.ndarray:

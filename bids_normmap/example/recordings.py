@@ -17,7 +17,7 @@ import pybv
 
 from bids_normmap.example.implantation import XYZ
 from bids_normmap.example.patients import Patient, Run, Site
-from bids_normmap.example.signals import DURATION, ECG, FULL_SCALE, RESOLUTION, SEIZURE
+from bids_normmap.example.signals import ECG, FULL_SCALE, RESOLUTION, SEIZURE
 
 MARKS = {
     "resected": "The contact's tissue was removed; n/a without surgery",
@@ -46,23 +46,32 @@ def write_session(
     session = next(iter(runs)).session
     parts = [patient.id, f"ses-{session}"] if session else [patient.id]
     folder, prefix = root.joinpath(*parts), "_".join(parts)
-    _write_electrodes(folder / "ieeg" / prefix, patient.site, contacts)
+    (folder / "ieeg").mkdir(parents=True)
+    if patient.has_coordinates:
+        _write_electrodes(folder / "ieeg" / prefix, patient.site, contacts)
     scans = {}
     for run, data in runs.items():
         stem = f"ieeg/{prefix}_task-rest_run-{run.number:02d}"
         name = f"{stem}_ieeg.{_EXTENSIONS[patient.site.format]}"
         write = write_edf if patient.site.format == "EDF" else _write_brainvision
         write(folder / name, data, [*contacts.index, ECG], patient.site.rate, run.start)
-        write_sidecar(folder / f"{stem}_ieeg.json", _about_run(patient.site, contacts))
+        write_sidecar(folder / f"{stem}_ieeg.json", _about_run(patient.site, run, contacts))
         write_tsv(folder / f"{stem}_channels.tsv", _channels(contacts))
-        if run.has_seizure:
-            event = pd.DataFrame(
-                [[*SEIZURE, "seizure"]], columns=["onset", "duration", "trial_type"]
-            )
-            write_tsv(folder / f"{stem}_events.tsv", event.set_index("onset"))
+        if len(events := _events(run)):
+            write_tsv(folder / f"{stem}_events.tsv", events)
         scans[name] = f"{run.start:%Y-%m-%dT%H:%M:%S}"
     times = pd.DataFrame({"acq_time": scans}).rename_axis("filename")
     write_tsv(folder / f"{prefix}_scans.tsv", times)
+
+
+def _events(run: Run) -> pd.DataFrame:
+    rows = []
+    if run.has_seizure:
+        rows.append((*SEIZURE, "seizure"))
+    if run.asleep_from is not None:
+        rows.append((0, run.asleep_from, "wake"))
+        rows.append((run.asleep_from, run.duration - run.asleep_from, "N2"))
+    return pd.DataFrame(rows, columns=["onset", "duration", "trial_type"]).set_index("onset")
 
 
 def _write_electrodes(prefix: Path, site: Site, contacts: pd.DataFrame) -> None:
@@ -80,16 +89,16 @@ def _channels(contacts: pd.DataFrame) -> pd.DataFrame:
     return table[["type", "units", "low_cutoff", "high_cutoff", "group", "status", *MARKS]]
 
 
-def _about_run(site: Site, contacts: pd.DataFrame) -> dict[str, Any]:
+def _about_run(site: Site, run: Run, contacts: pd.DataFrame) -> dict[str, Any]:
     return {
         "TaskName": "rest",
-        "TaskDescription": "Simulated quiet wakefulness",
+        "TaskDescription": "Simulated rest, awake unless sleep is marked",
         "InstitutionName": f"Simulated site {site.name}",
         "iEEGReference": "A simulated reference, common to all contacts",
         "SamplingFrequency": site.rate,
         "PowerLineFrequency": site.mains,
         "SoftwareFilters": "n/a",
-        "RecordingDuration": DURATION,
+        "RecordingDuration": run.duration,
         "RecordingType": "continuous",
         "SEEGChannelCount": int(contacts["type"].eq("SEEG").sum()),
         "ECOGChannelCount": int(contacts["type"].eq("ECOG").sum()),

@@ -53,7 +53,7 @@ def _record(side: str | None, rng: np.random.Generator) -> np.ndarray:
             "alpha": 0.2 + at_the_back * rng.normal(1.0, 0.12),
             "beta": rng.normal(0.2, 0.05),
             "alpha_frequency": rng.normal(10, 0.4),
-            "slowing": 1.2 * near_focus,
+            "slowing": 0.7 * near_focus,
         }
     )
     times = np.arange(DURATION * RATE) / RATE

@@ -131,11 +131,12 @@ def test_mains_is_at_the_declared_frequency(root, subject, spectra):
     assert spectra.mean().loc[40:].idxmax() == declared
 
 
-def test_the_focus_about_doubles_the_amplitude_and_is_the_slowest(spectra, contacts):
+def test_the_focus_is_larger_and_is_the_slowest(subject, spectra, contacts):
     amplitude = spectra.sum(axis=1) ** 0.5
-    assert 1.4 < amplitude[contacts["soz"] == 1].mean() / amplitude.median() < 2.7
+    least, most = (1.1, 1.6) if subject == "sub-06" else (1.4, 3)  # whose slowing is mild
+    assert least < amplitude[contacts["soz"] == 1].mean() / amplitude.median() < most
     slowest = regional_band_power(spectra, contacts)[0].idxmax()
-    assert contacts.groupby("region")["slowing"].min()[slowest] > 0.5
+    assert contacts.groupby("region")["slowing"].min()[slowest] > contacts["slowing"].max() / 2
 
 
 def test_band_power_is_like_that_of_real_patients(real_data, spectra, contacts):
@@ -146,7 +147,34 @@ def test_band_power_is_like_that_of_real_patients(real_data, spectra, contacts):
     slowing = contacts.groupby("region")["slowing"].max()[z.index]
     assert z.median().abs().max() < 0.5
     assert z[slowing == 0].abs().max(axis=None) < 1.5
-    assert slowing[z.abs().max(axis=1).idxmax()] > 0.5
+    assert slowing[z.abs().max(axis=1).idxmax()] > slowing.max() / 2
+
+
+def test_spikes_are_most_frequent_in_the_onset_zone_and_spread(contacts):
+    rates, is_soz = contacts["spike_rate_wake"], contacts["soz"] == 1
+    assert rates[is_soz].mean() > max(rates[~is_soz].max(), 2) and rates[~is_soz].max() > 0
+    assert (rates[contacts["spiking"] == 0] == 0).all()
+
+
+def test_the_truth_counts_the_spikes_in_the_signal_and_sleep_has_more(root):
+    planted = table(root / "sourcedata/truth_channels.tsv").loc["sub-08"].set_index("name")
+    name = planted["spike_rate_sleep"].idxmax()
+    night = root / "sub-08/ieeg/sub-08_task-rest_run-03"
+    assert table(f"{night}_events.tsv").loc[150].tolist() == [150, "N2"]
+    raw = mne.io.read_raw(f"{night}_ieeg.edf", verbose="warning")
+    band_pass = signal.butter(2, [10, 40], "bandpass", fs=256, output="sos")
+    sharp = abs(signal.sosfiltfilt(band_pass, raw.get_data([name], tmin=150)[0]))
+    peaks, _ = signal.find_peaks(sharp, 0.4 * sharp.max(), distance=128)
+    assert len(peaks) / 2.5 == pytest.approx(planted.loc[name, "spike_rate_sleep"])
+    assert len(peaks) / 2.5 > 1.5 * planted.loc[name, "spike_rate_wake"]
+
+
+def test_one_patient_is_discordant_and_one_has_no_coordinates(tmp_path):
+    patient, contacts = cohort._write_patient(tmp_path, 11, seed=0)
+    assert set(contacts["hemisphere"][contacts["soz"]]) == {patient.side}
+    assert patient.side not in set(contacts["hemisphere"][contacts["slow"]])
+    cohort._write_patient(tmp_path, 34, seed=0)
+    assert {path.name[:6] for path in tmp_path.rglob("*_electrodes.tsv")} == {"sub-11"}
 
 
 def test_a_folder_with_content_is_refused_and_an_empty_one_is_filled(tmp_path):

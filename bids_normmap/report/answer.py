@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from bids_normmap.abnormality.lateralisation import lateralise
+from bids_normmap.abnormality.markers import summarise_spikes
 from bids_normmap.abnormality.offset import offset_warning, whole_recording_offset
 from bids_normmap.abnormality.summary import summarise_regions
 from bids_normmap.abnormality.timecourse import WHEN, summarise_timecourse
@@ -15,74 +16,118 @@ from bids_normmap.norms.map import GOOD_COVERAGE
 from bids_normmap.norms.samples import OFFSET_LIMIT
 from bids_normmap.report.brain import SIDE_NAMES, can_draw, hemisphere_figure
 from bids_normmap.report.evidence import table_of
-from bids_normmap.report.score_charts import monitoring_figure, z_figure
-from bids_normmap.report.style import ABNORMALITY, Gallery, short
+from bids_normmap.report.score_charts import monitoring_figure, stability_figure, z_figure
+from bids_normmap.report.style import ABNORMALITY, Gallery, Picture, short, spike_scale
 
 MOST_ROWS = 30
+LEAST_FOR_STABILITY = 4  # windows; quartiles of fewer say nothing
 
 
 def answer(
-    scores: pd.DataFrame,
-    channels: pd.DataFrame,
-    about: dict[str, Any],
-    subject: str,
-    gallery: Gallery,
-) -> dict[str, Any]:
-    """From the regions' and the channels' scores, and their sidecar. The first segment leads."""
-    settings, features = about["Settings"], about["Features"]
-    segments = [{"segment": n} | summarise_regions(rows) for n, rows in scores.groupby("segment")]
-    first = scores[scores["segment"] == segments[0]["segment"]]
-    scored = first.dropna(subset="abnormality").sort_values("abnormality", ascending=False).copy()
+    folder: ExamFolder, about: dict[str, Any], window: float, gallery: Gallery
+) -> dict[str, Any] | None:
+    """The median map leads, or else the first segment. ``about`` is the scores' sidecar."""
+    medians, scores = table_of(folder, "median_scores"), table_of(folder, "region_scores")
+    if medians.empty and scores.empty:
+        return None
+    rows = medians if len(medians) else scores[scores["segment"] == scores["segment"].min()]
+    scored = rows.dropna(subset="abnormality").sort_values("abnormality", ascending=False).copy()
     scored["z"] = [row[f"z_{row['peak_band']}"] for row in scored.to_dict("records")]
+    summary = summarise_regions(rows) | (summarise_spikes(rows) if len(medians) else {})
+    n_windows = int(medians["n_windows"].max()) if len(medians) else 0
     found = {
-        "segments": segments,
+        "summary": summary,
+        "is_median": len(medians) > 0,
+        "n_windows": n_windows,
+        "minutes": n_windows * window / 60,
+        "has_stability": n_windows >= LEAST_FOR_STABILITY,
+        "has_spikes": pd.notna(summary.get("spike_rate")),
+        "spike_minutes": medians["spike_minutes"].max() if len(medians) else None,
+        "agreed": list(scored["region"][scored["agrees"] == 1]) if len(medians) else [],
+        "segments": _segments(scores, table_of(folder, "channel_scores"), about),
         "regions": scored.to_dict("records"),
-        "unscored": list(first["region"][first["abnormality"].isna()]),
-        "has_marks": scored["resected"].notna().any(),
-        "warnings": _warnings(scored, about, subject),
-        "is_offset": whole_recording_offset(scored, features)[0] > OFFSET_LIMIT,
-        "brains": [],
+        "unscored": rows[rows["abnormality"].isna()].to_dict("records"),
+        "has_marks": rows["resected"].notna().any(),
+        "warnings": _warnings(scored, about, folder.exam.participant_id),
+        "is_offset": whole_recording_offset(scored, about["Features"])[0] > OFFSET_LIMIT,
     }
     if scored.empty:
         return found
-    lead = segments[0]["stands_out"] or segments[0]["most_abnormal"]
+    lead = summary["stands_out"] or summary["most_abnormal"]
     found["lead"] = scored[scored["region"] == lead].iloc[0].to_dict()
-    if len(channels) and pd.notna(segments[0]["drs"]):
-        rows = channels[channels["segment"] == segments[0]["segment"]]
-        found["drs_chance"] = chance_of_segment(rows, first, features, settings["region_average"])
-    is_scalp = settings["datatype"] == "eeg"
-    if is_scalp:
+    if about["Settings"]["datatype"] == "eeg":
         found |= lateralise(scored.assign(participant_id="")).iloc[0].to_dict()
-    values, resected = (
-        scored.set_index("region")["abnormality"],
-        list(first["region"][first["resected"] == 1]),
-    )
-    missing = "no score" if is_scalp else "no electrodes or no score"
-    sides = SIDE_NAMES if can_draw(values.index, settings["atlas"]) else {}
-    for side, name in sides.items():
-        own = [
-            short(region, 99)[2:] for region in values.index if short(region).startswith(f"{side} ")
-        ]
-        text = f"{name} hemisphere: " + (f"highest in {own[0]}." if own else "no region is scored.")
-        draw = partial(
-            hemisphere_figure,
-            values,
-            settings["atlas"],
-            side,
-            ABNORMALITY,
-            missing,
-            resected,
-            not is_scalp,
+    found["brains"] = _brains(rows, found["agreed"], about["Settings"], gallery)
+    found["z_picture"] = _z_picture(scored, about["Features"], gallery)
+    if found["has_stability"]:
+        text = (
+            f"How stable each region is over the {n_windows} windows. The percentage is how often "
+            "it was the highest."
         )
-        found["brains"].append(gallery.add(f"abnormality-{side}", text, draw))
+        draw = partial(stability_figure, scored[:MOST_ROWS])
+        found["stability_picture"] = gallery.add("stability", text, draw)
+    return found
+
+
+def _segments(
+    scores: pd.DataFrame, channels: pd.DataFrame, about: dict[str, Any]
+) -> list[dict[str, Any]]:
+    """Each one's summary; the first has what D_RS chance alone gives."""
+    found: list[dict[str, Any]] = []
+    for number, rows in scores.groupby("segment") if len(scores) else ():
+        summary = {"segment": number} | summarise_regions(rows)
+        if not found and len(channels) and pd.notna(summary["drs"]):
+            own, average = (
+                channels[channels["segment"] == number],
+                about["Settings"]["region_average"],
+            )
+            summary["drs_chance"] = chance_of_segment(own, rows, about["Features"], average)
+        found.append(summary)
+    return found
+
+
+def _brains(
+    rows: pd.DataFrame, agreed: list[str], settings: dict[str, Any], gallery: Gallery
+) -> list[Picture]:
+    """For each hemisphere, abnormality and then any spike rate."""
+    rows, is_scalp = rows.set_index("region"), settings["datatype"] == "eeg"
+    if not can_draw(rows.index, settings["atlas"]):
+        return []
+    unscored = "no score" if is_scalp else "no electrodes or no score"
+    markers = [("abnormality", rows["abnormality"].dropna(), ABNORMALITY, unscored)]
+    if "spike_rate" in rows and len(rates := rows["spike_rate"].dropna()):
+        markers.append(("spikes", rates, spike_scale(rates.max()), "no electrodes"))
+    resected, pictures = list(rows.index[rows["resected"] == 1]), []
+    for side, side_name in SIDE_NAMES.items():
+        for name, values, scale, missing in markers:
+            title = f"{side_name} hemisphere: {name}"
+            own = values[[short(region).startswith(f"{side} ") for region in values.index]]
+            if own.max() > 0:
+                text = f"{title}, highest in {short(own.idxmax(), 99)[2:]}."
+            else:
+                text = f"{title}, none {'detected' if len(own) else 'measured'}."
+            options: dict[str, Any] = {"with_deep": not is_scalp, "title": title, "agreed": agreed}
+            draw = partial(
+                hemisphere_figure,
+                values,
+                settings["atlas"],
+                side,
+                scale,
+                missing,
+                resected,
+                **options,
+            )
+            pictures.append(gallery.add(f"{name}-{side}", text, draw))
+    return pictures
+
+
+def _z_picture(scored: pd.DataFrame, features: list[str], gallery: Gallery) -> Picture:
     text = "Each region against the normative distribution; the shades hold 68% and 95% of it."
     if len(scored) > MOST_ROWS:
         text += f" The {MOST_ROWS} most abnormal are shown."
-    if resected:
+    if (scored["resected"] == 1).any():
         text += " Resected ones are framed."
-    return found | {
-        "z_picture": gallery.add("regions", text, lambda: z_figure(scored[:MOST_ROWS], features))
-    }
+    return gallery.add("regions", text, lambda: z_figure(scored[:MOST_ROWS], features))
 
 
 def _warnings(scored: pd.DataFrame, about: dict[str, Any], subject: str) -> list[str]:

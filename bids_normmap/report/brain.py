@@ -42,16 +42,20 @@ def hemisphere_figure(
     resected: Collection[str] = (),
     with_deep: bool = True,
     title: str | None = None,
+    agreed: Collection[str] = (),
 ) -> Figure:
     """An atlas that is not bundled is drawn by parent regions: a score by its highest part."""
     if atlas not in BUNDLED:
         values = values.groupby(parent).agg("max" if scale is ABNORMALITY else "mean")
         atlas, resected = DESIKAN_KILLIANY, [parent(name) or name for name in resected]
+        agreed = [parent(name) or name for name in agreed]
     regions, light, names = hemisphere_view(atlas, side, with_deep)
     colours = scale.of(values.reindex(names))
     image = colours[regions, :3] * light[..., None]
     image[regions != ndimage.maximum_filter(regions, 2)] *= 0.75
     image[regions == BACKGROUND] = 1
+    is_stripe = np.indices(regions.shape).sum(axis=0) % 9 < 2
+    image[np.isin(names, list(agreed))[regions] & is_stripe] = 1
     removed = np.isin(names, list(resected))[regions] & (regions != BACKGROUND)
     image[
         ndimage.binary_dilation(removed, iterations=2)
@@ -75,8 +79,10 @@ def hemisphere_figure(
     keys += [Patch(fill=False, edgecolor=RESECTED, linewidth=2, label="resected")] * bool(
         len(resected)
     )
+    if len(agreed):
+        keys.append(Patch(facecolor="0.4", edgecolor="white", hatch="////", label="both agree"))
     if keys:
-        figure.legend(handles=keys, loc="lower right")
+        figure.legend(handles=keys, loc="lower right", labelspacing=0.2, borderpad=0, fontsize=8)
     return figure
 
 

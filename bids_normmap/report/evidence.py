@@ -13,6 +13,7 @@ from bids_normmap.derivatives.signals import read_signal, read_spectrum, signal_
 from bids_normmap.report.signal_charts import (
     KINDS,
     Trace,
+    power_figure,
     spectra_figure,
     timeline_figure,
     traces_figure,
@@ -40,9 +41,9 @@ def left_out(folder: ExamFolder) -> list[dict[str, str]]:
     channels, dropped = table_of(folder, "channels"), table_of(folder, "dropped")
     if channels.empty:
         return []
-    unused = (channels["status"] == "bad") | (
-        channels["region"].isna() & (channels["type"] != "EEG")
-    )
+    unused = channels["status"] == "bad"
+    if channels["region"].notna().any():
+        unused |= channels["region"].isna() & (channels["type"] != "EEG")
     rows = [
         ("everything", why, name)
         for name, why in channels[unused][["name", "status_description"]]
@@ -78,6 +79,38 @@ def left_out(folder: ExamFolder) -> list[dict[str, str]]:
         .reset_index()
         .to_dict("records")
     )
+
+
+def is_unplaced(folder: ExamFolder) -> bool:
+    """Whether no channel of an intracranial exam has a region."""
+    channels = table_of(folder, "channels")
+    return folder.datatype == "ieeg" and len(channels) > 0 and bool(channels["region"].isna().all())
+
+
+def is_surveyed(folder: ExamFolder) -> bool:
+    """Results of version 0.1.0 are not."""
+    channels = table_of(folder, "channels")
+    was_searched = "spike_minutes" in channels and channels["spike_minutes"].notna().any()
+    return was_searched or folder.file("survey").exists()
+
+
+def power_pictures(folder: ExamFolder, gallery: Gallery) -> list[Picture]:
+    """Each channel's band power, as its median over the segments, in two halves."""
+    if (rows := table_of(folder, "channel_power")).empty:
+        return []
+    features = rows.columns.drop(["segment", "set", "name", "region"])
+    power = rows[rows["set"] == "all"].groupby("name", sort=False)[features].median()
+    differences, pictures = power - power.median(), []
+    reach, half = differences.abs().max().max(), -(-len(power) // 2)
+    for number, first in enumerate(range(0, len(power), half), 1):
+        shown = differences.iloc[first : first + half]
+        text = (
+            f"Band power of channels {first + 1} to {first + len(shown)} in the segments. It is "
+            "not compared with normal values, so a difference may only be anatomy."
+        )
+        draw = partial(power_figure, shown, reach)
+        pictures.append(gallery.add(f"power-{number}", text, draw, keep=True))
+    return pictures
 
 
 def scan_pictures(folder: ExamFolder) -> list[Picture]:

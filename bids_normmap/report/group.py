@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 from scipy.stats import binomtest
 
+from bids_normmap.cohort.subjects import NO_REGIONS
 from bids_normmap.derivatives.files import read_json, read_table
 from bids_normmap.derivatives.layout import group_folder
 from bids_normmap.derivatives.maps import read_map
@@ -17,6 +18,7 @@ from bids_normmap.report import cohort_charts as charts
 from bids_normmap.report.brain import SIDE_NAMES, can_draw, hemisphere_figure
 from bids_normmap.report.group_lifespan import lifespan_section, regional_age_pictures
 from bids_normmap.report.group_outcome import outcome_section, read_courses, stability_section
+from bids_normmap.report.localisation import localisation_figure, localisation_verdicts
 from bids_normmap.report.methods import methods
 from bids_normmap.report.pages import write_page
 from bids_normmap.report.style import Gallery, Picture, Scale, even_scale
@@ -67,6 +69,7 @@ def _cohort(output: Path, datatype: str, folder: Path) -> dict[str, Any]:
         "counts": subjects["status"].value_counts().to_dict(),
         "reasons": absent.reset_index().to_dict("records"),
         "warnings": about.get("Warnings", []),
+        "localisation": _localisation(folder),
     }
     if not (folder / "normmap.tsv").exists():
         return found
@@ -79,8 +82,9 @@ def _cohort(output: Path, datatype: str, folder: Path) -> dict[str, Any]:
     unit = _UNITS[own.recipe["metric"]]
     settings, courses = about["Settings"], read_courses(output, subjects)
     is_monitored, has_segments = (name in found["columns"] for name in ("windows", "segment"))
+    placed = bool((subjects["reason"][subjects["status"] == "ok"] != NO_REGIONS).any())
     return found | {
-        "map": about["NormativeMap"],
+        "map": about["NormativeMap"] if placed else None,
         "own_map": _map(own, rows, features, unit, gallery),
         "lifespan": lifespan_section(folder, rows[rows["used"] == 1], features, unit, gallery),
         "age_by_region": regional_age_pictures(folder, own.recipe, features, unit, gallery),
@@ -89,7 +93,26 @@ def _cohort(output: Path, datatype: str, folder: Path) -> dict[str, Any]:
             folder, subjects, courses, settings["monitor_window"], gallery
         ),
         "scalp": _scalp(folder, own.means()[features], unit, gallery),
-        "methods": methods(settings, about["NormativeMap"], is_monitored, has_segments),
+        "methods": methods(
+            settings,
+            about["NormativeMap"] if placed else None,
+            is_monitored,
+            segmented=has_segments or not placed,
+            surveyed=bool(subjects.get("n_windows", pd.Series()).any()) or not placed,
+            placed=placed,
+        ),
+    }
+
+
+def _localisation(folder: Path) -> dict[str, Any] | None:
+    if not (path := folder / "localisation.tsv").exists():
+        return None
+    table = read_table(path)
+    text = "For the tissue, the mean of n patients' AUCs; for outcome, the AUC over n patients."
+    draw = partial(localisation_figure, table)
+    return {
+        "picture": Gallery(folder / "figures").add("localisation", text, draw),
+        "verdicts": localisation_verdicts(table),
     }
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from bids_normmap.abnormality.markers import LEAST_RATE, TOP_SHARE
+from bids_normmap.detectors.spikes import BAND
 from bids_normmap.settings.presets import NO_OUTLIERS
 from bids_normmap.version import __version__
 
@@ -49,9 +51,14 @@ Values = Mapping[str, Any]
 
 
 def methods(
-    settings: Values, used_map: Values | None, monitored: bool, segmented: bool = True
+    settings: Values,
+    used_map: Values | None,
+    monitored: bool,
+    segmented: bool = True,
+    surveyed: bool = False,
+    placed: bool = True,
 ) -> tuple[str, list[str]]:
-    """The paragraph, and the references that it cites."""
+    """The paragraph, and the references that it cites. ``placed``: the channels have regions."""
     is_scalp = settings["datatype"] == "eeg"
     kind, source = (
         ("Scalp", "Janiukstyte et al. 2023")
@@ -62,15 +69,24 @@ def methods(
         f"{kind} EEG was analysed with bids-normmap {__version__}, following a published method "
         f"({source})."
     ]
-    parts += [
-        *([_segments(settings)] if segmented else []),
-        _signals(settings),
-        _sources(settings) if is_scalp else _contacts(settings),
-    ]
-    parts += [_features(settings), *([_scores(settings, used_map, segmented)] if used_map else [])]
-    if monitored:
+    if segmented:
+        parts.append(_segments(settings))
+    parts.append(_signals(settings))
+    if placed:
+        parts.append(_sources(settings) if is_scalp else _contacts(settings))
+    else:
+        parts.append("No channel had a known region, so none was compared with a normative map.")
+    parts.append(_features(settings))
+    if used_map:
+        parts.append(_scores(settings, used_map, segmented))
+    if surveyed:
+        parts.append(_survey(settings, monitored, scored=bool(used_map)))
+    if surveyed and not settings["skip_spike_detection"]:
+        parts.append(_spikes(scored=bool(used_map)))
+    if monitored and placed:
         parts.append(
-            f"This was {'also ' * segmented}done in consecutive {settings['monitor_window']:g} s "
+            f"Scoring was {'also ' * segmented}done in consecutive "
+            f"{settings['monitor_window']:g} s "
             "windows (Wang et al. 2023), "
             f"those within {settings['periictal']:g} h of a seizure being peri-ictal."
         )
@@ -98,6 +114,42 @@ def _segments(s: Values) -> str:
         f"{'were' if s['segments'] > 1 else 'was'} chosen automatically from {state}, at least "
         f"{s['seizure_gap']:g} h from any marked seizure{typed}."
     )
+
+
+def _survey(s: Values, monitored: bool, scored: bool) -> str:
+    if monitored or s.get("continuous"):
+        text = "The whole recording was surveyed"
+    elif s.get("survey_duration"):
+        text = (
+            f"Up to {s['survey_duration'] / 60:g} min of clean interictal time per state, spread "
+            "over the exam, was surveyed"
+        )
+    else:
+        return "No time was surveyed beyond the segments."
+    text += f" in {s['monitor_window']:g} s windows."
+    if scored:
+        text += (
+            " The median map took each region's median over the interictal windows in the map's "
+            "state (Wang et al. 2023), or over the segments where there was none; its p was that "
+            "of the median band power."
+        )
+    return text
+
+
+def _spikes(scored: bool) -> str:
+    text = (
+        f"Spikes were detected automatically in each channel, as peaks of the {BAND[0]:g}–"
+        f"{BAND[1]:g} Hz envelope that were tall, abrupt and brief, or very steep, against medians "
+        "of the channel's background. Seizures, artefacts on most channels at once and copies "
+        "made by an average reference were not counted."
+    )
+    if scored:
+        text += (
+            " A region's spike rate was the mean of its channels'. It was not combined with "
+            f"abnormality; the two agreed in regions among the top {TOP_SHARE:.0%} by both, with "
+            f"{LEAST_RATE:g} or more spikes a minute."
+        )
+    return text
 
 
 def _signals(s: Values) -> str:

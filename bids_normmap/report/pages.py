@@ -9,6 +9,7 @@ from urllib.parse import quote
 import jinja2
 import pandas as pd
 
+from bids_normmap.abnormality.markers import LEAST_RATE
 from bids_normmap.derivatives.files import write_text
 from bids_normmap.norms.multiplicity import SIGNIFICANT, p_statement, p_text
 from bids_normmap.norms.provenance import ADAPTATIONS
@@ -36,6 +37,7 @@ def _environment() -> jinja2.Environment:
     environment.globals |= {
         "version": __version__,
         "significant": SIGNIFICANT,
+        "least_rate": LEAST_RATE,
         "adaptations": ADAPTATIONS,
     }
     return environment

@@ -1,23 +1,22 @@
 """One subject's scores: each region against the map, and over time."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bids_normmap.report.signal_charts import starts_of, time_unit
+from bids_normmap.report.signal_charts import starts_of, time_axis
 from bids_normmap.report.style import (
     ABNORMALITY,
     BLUE,
     COLOURS,
     MARKERS,
     RED,
-    RESECTED,
+    SKY,
     chart,
     legend_above,
-    short,
+    name_rows,
 )
 
 FARTHEST = 8.0  # z
@@ -45,7 +44,7 @@ def z_figure(regions: pd.DataFrame, features: Sequence[str]) -> Figure:
             markersize=4.5,
             label=name,
         )
-    _name_rows(axes, regions["region"], regions["resected"] == 1)
+    name_rows(axes, regions["region"], regions["resected"] == 1)
     axes.set(
         xlim=(-FARTHEST - 0.4, FARTHEST + 0.4),
         ylim=(len(rows) - 0.4, -0.6),
@@ -56,20 +55,31 @@ def z_figure(regions: pd.DataFrame, features: Sequence[str]) -> Figure:
     return figure
 
 
+def stability_figure(regions: pd.DataFrame) -> Figure:
+    """A row per region: its median abnormality, and the quartiles over the windows."""
+    figure, axes = chart(0.95 + 0.2 * len(regions), left=1.95, top=0.35)
+    rows, end = np.arange(len(regions)), max(regions["abnormality_q75"].max(), 4)
+    quartiles = regions["abnormality_q25"], regions["abnormality_q75"]
+    axes.hlines(rows, 0, 1.03 * end, "0.88", linewidth=0.5, zorder=1)
+    axes.hlines(rows, *quartiles, SKY, linewidth=5, label="middle half of the windows")
+    axes.plot(regions["abnormality"], rows, "o", color=BLUE, markersize=4, label="median")
+    for row, share in enumerate(regions["top_share"]):
+        if share > 0:
+            axes.text(1.2 * end, row, f"{share:.0%}", ha="right", va="center", size=8)
+    name_rows(axes, regions["region"], regions["resected"] == 1)
+    axes.set(xlim=(0, 1.2 * end), ylim=(len(rows) - 0.4, -0.6), xlabel=ABNORMALITY.label)
+    legend_above(axes)
+    return figure
+
+
 def monitoring_figure(
     regions: pd.DataFrame, course: pd.DataFrame, timeline: pd.DataFrame, resected: Sequence[str]
 ) -> Figure:
     """The heat map of (windows, regions), above D_RS where there is one."""
-    regions, starts = regions.dropna(axis=1, how="all"), starts_of(timeline)
-    seconds = (course["source"].map(starts) + course["onset"]).to_numpy()
-    window = np.diff(np.unique(seconds)).min(initial=30.0)
-    seizures = timeline[timeline["kind"] == "seizure"]
-    onsets, what = seizures["source"].map(starts) + seizures["onset"], "Time from the start"
-    if len(seconds) * window < seconds.max() / 4:  # brief recordings would be too thin to see
-        onsets = window * (np.searchsorted(seconds, onsets, "right") - 0.5)
-        seconds, what = window * np.arange(len(seconds)), "Recorded time, gaps closed"
-    end = seconds.max() + window
-    unit, name = time_unit(end)
+    regions = regions.dropna(axis=1, how="all")
+    starts = course["source"].map(starts_of(timeline)) + course["onset"]
+    window = np.diff(np.unique(starts)).min(initial=30.0)
+    seconds, onsets, end, unit, label = time_axis(course, timeline, window)
     count = min(MOST_COLUMNS, round(end / window))
     binned = (
         regions.groupby((seconds / end * count + 1e-6).astype(int)).median().reindex(range(count))
@@ -87,7 +97,7 @@ def monitoring_figure(
         extent=extent,
         interpolation="nearest",
     )
-    _name_rows(heat, regions.columns, regions.columns.isin(resected))
+    name_rows(heat, regions.columns, regions.columns.isin(resected))
     ABNORMALITY.bar(figure, (0.45, 1 - 0.2 / height, 0.45, 0.1 / height))
     onsets = onsets / unit
     heat.plot(
@@ -111,13 +121,5 @@ def monitoring_figure(
         )
         lowest.set(ylim=(-0.08, 1.08), yticks=[0, 0.5, 1], ylabel="D_RS")
         heat.tick_params(labelbottom=False)
-    lowest.set(xlabel=f"{what} ({name})", xlim=extent[:2])
+    lowest.set(xlabel=label, xlim=extent[:2])
     return figure
-
-
-def _name_rows(axes: Any, names: Sequence[str], resected: Sequence[bool]) -> None:
-    axes.set_yticks([])
-    for row, (name, removed) in enumerate(zip(names, resected, strict=True)):
-        where = {"transform": axes.get_yaxis_transform(), "ha": "right", "va": "center"}
-        frame = {"fill": False, "edgecolor": RESECTED, "pad": 1} if removed else None
-        axes.text(-0.02, row, short(name), size=8, bbox=frame, **where)

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from bids_normmap.report.style import (
@@ -15,8 +17,11 @@ from bids_normmap.report.style import (
     ORANGE,
     PINK,
     RED,
+    UNSAMPLED,
+    Scale,
     chart,
     legend_above,
+    name_rows,
     short,
 )
 
@@ -40,6 +45,28 @@ def starts_of(timeline: pd.DataFrame) -> pd.Series:
 
 def time_unit(span: float) -> tuple[float, str]:
     return (3600, "h") if span > 7200 else (60, "min") if span > 600 else (1, "s")
+
+
+class TimeAxis(NamedTuple):
+    windows: np.ndarray  # where each starts, in s
+    seizures: np.ndarray
+    end: float
+    unit: float  # s
+    label: str
+
+
+def time_axis(windows: pd.DataFrame, timeline: pd.DataFrame, length: float) -> TimeAxis:
+    """For windows with a source and an onset, each ``length`` s long."""
+    starts, seizures = starts_of(timeline), timeline[timeline["kind"] == "seizure"]
+    seconds = (windows["source"].map(starts) + windows["onset"]).to_numpy(float)
+    onsets = (seizures["source"].map(starts) + seizures["onset"]).to_numpy(float)
+    what = "Time from the start"
+    if len(seconds) * length < seconds.max() / 4:  # brief recordings would be too thin to see
+        onsets = length * (np.searchsorted(seconds, onsets, "right") - 0.5)
+        seconds, what = length * np.arange(len(seconds)), "Recorded time, gaps closed"
+    end = seconds.max() + length
+    unit, name = time_unit(end)
+    return TimeAxis(seconds, onsets, end, unit, f"{what} ({name})")
 
 
 def timeline_figure(timeline: pd.DataFrame, segments: pd.DataFrame) -> Figure:
@@ -88,6 +115,20 @@ def traces_figure(traces: Sequence[Trace], spacing: float) -> Figure:
         axes.text(-0.01, row, short(one.name, 13), color=KINDS[one.kind], size=8, **where)
     axes.set(xlim=(0, traces[0].x[-1]), ylim=(len(traces) + 0.2, -1.2), yticks=[])
     axes.set_xlabel(f"Time (s); {spacing:.0f} µV between traces")
+    return figure
+
+
+def power_figure(differences: pd.DataFrame, reach: float) -> Figure:
+    """(channels, features), less the median channel; the colours end at ``reach``."""
+    (n_channels, n_features), height = differences.shape, 1.15 + 0.125 * len(differences)
+    figure, axes = chart(height, left=0.9, top=0.8, bottom=0.35)
+    colours = mpl.colormaps["RdBu_r"].with_extremes(bad=UNSAMPLED)
+    scale = Scale(colours, Normalize(-reach, reach), "Band power, less the median channel's")
+    axes.imshow(scale.of(differences), aspect="auto", interpolation="nearest")
+    name_rows(axes, [short(name, 13) for name in differences.index], [False] * n_channels)
+    named = range(0, n_features, -(-n_features // 6))
+    axes.set_xticks(named, [short(differences.columns[at], 12) for at in named])
+    scale.bar(figure, (0.3, 1 - 0.2 / height, 0.55, 0.1 / height))
     return figure
 
 

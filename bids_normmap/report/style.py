@@ -3,7 +3,7 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -72,6 +72,12 @@ def even_scale(low: float, high: float, label: str) -> Scale:
     return Scale(mpl.colormaps["viridis"].with_extremes(bad=UNSAMPLED), Normalize(low, high), label)
 
 
+def spike_scale(highest: float) -> Scale:
+    """It reaches 5 a minute at least, so that a few false detections stay pale."""
+    colours = mpl.colormaps["YlGn"].with_extremes(bad=UNSAMPLED)
+    return Scale(colours, Normalize(0, np.fmax(highest, 5)), "Spikes a minute")
+
+
 def chart(
     height: float, left: float = 0.75, top: float = 0.15, bottom: float = 0.5
 ) -> tuple[Figure, Any]:
@@ -83,6 +89,15 @@ def chart(
 
 def legend_above(axes: Any, columns: int = 5) -> None:
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, borderaxespad=0.1)
+
+
+def name_rows(axes: Any, names: Sequence[str], resected: Sequence[bool]) -> None:
+    """Ticks are several times slower."""
+    axes.set_yticks([])
+    for row, (name, removed) in enumerate(zip(names, resected, strict=True)):
+        where = {"transform": axes.get_yaxis_transform(), "ha": "right", "va": "center"}
+        frame = {"fill": False, "edgecolor": RESECTED, "pad": 1} if removed else None
+        axes.text(-0.02, row, short(name), size=8, bbox=frame, **where)
 
 
 def short(name: object, most: int = 28) -> str:

@@ -17,6 +17,7 @@ from bids_normmap.report.brain import contacts_figure, sensors_figure
 from bids_normmap.report.evidence import table_of
 from bids_normmap.report.methods import methods
 from bids_normmap.report.pages import write_page
+from bids_normmap.report.spikes import spikes_section
 from bids_normmap.report.style import Gallery, Picture
 
 
@@ -34,16 +35,16 @@ def _exam(source: ExamFolder, target: ExamFolder) -> dict[str, Any]:
     record, gallery = read_record(source), Gallery(target.path / "figures")
     if source != target:  # the other hospital may have run its subject again
         shutil.rmtree(gallery.folder, ignore_errors=True)
-    scores, segments = table_of(target, "region_scores"), table_of(source, "segments")
-    kinds = (source, "segments"), (target, "timecourse"), (target, "region_scores")
+    segments = table_of(source, "segments")
+    kinds = [(source, "segments")]
+    kinds += [(target, kind) for kind in ("timecourse", "median_scores", "region_scores")]
     described = [folder.file(kind) for folder, kind in kinds]
     sidecars = [read_json(sidecar(path)) for path in described if path.exists()]
     about = sidecars[-1] if sidecars else {}
     settings = record.settings | {k: v for one in sidecars for k, v in one["Settings"].items()}
-    found = None
-    if len(scores):
-        channels = table_of(target, "channel_scores")
-        found = answer(scores, channels, about, source.exam.participant_id, gallery)
+    window = record.settings.get("monitor_window", settings["monitor_window"])
+    found = answer(target, about, window, gallery)
+    unplaced = record.status == "ok" and evidence.is_unplaced(source)
     followed = monitoring(source, target, gallery)
     notes = {
         kind: [n.text for n in record.notes if n.kind == kind]
@@ -59,13 +60,23 @@ def _exam(source: ExamFolder, target: ExamFolder) -> dict[str, Any]:
         "map": about.get("NormativeMap"),
         "notes": notes | {"warning": (found["warnings"] if found else []) + notes["warning"]},
         "monitoring": followed,
+        "unplaced": unplaced,
+        "spikes": spikes_section(source, gallery, window),
+        "power": evidence.power_pictures(source, gallery) if unplaced else [],
         "contacts": _contacts(source, target, gallery),
         "timeline": evidence.timeline_picture(source, gallery),
         "segments": segments.to_dict("records"),
         "signals": evidence.signal_pictures(source, gallery, settings),
         "left_out": evidence.left_out(source),
         "scans": evidence.scan_pictures(source),
-        "methods": methods(settings, about.get("NormativeMap"), bool(followed), len(segments) > 0)
+        "methods": methods(
+            settings,
+            about.get("NormativeMap"),
+            bool(followed),
+            segmented=len(segments) > 0,
+            surveyed=evidence.is_surveyed(source),
+            placed=not unplaced,
+        )
         if len(segments) or followed
         else None,
     }

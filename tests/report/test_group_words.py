@@ -10,6 +10,7 @@ from bids_normmap.derivatives.simulated import is_simulated
 from bids_normmap.example.description import write_description
 from bids_normmap.report.group import side_verdict, write_group_report
 from bids_normmap.report.lifespan_charts import slope_signs
+from bids_normmap.report.localisation import localisation_verdicts
 from tests.builders import add_run, app, write_tsv
 
 BANNER = "Simulated data."
@@ -38,8 +39,8 @@ def test_a_simulated_cohort_that_is_only_monitored(tmp_path):
     assert app(root, out, "group", reports=True) == 0
     for name in ("group", "sub-01"):
         page = (out / f"{name}.html").read_text(encoding="utf-8")
-        assert BANNER in page and "This was done in consecutive 30 s windows" in page
-        assert "chosen automatically" not in page and "Who has no result" not in page
+        assert BANNER in page and "Scoring was done in consecutive 30 s windows" in page
+        assert "chosen automatically" not in page and "Who has no score" not in page
     assert (out / "group/ieeg/figures/timecourses.png").exists()
 
 
@@ -60,6 +61,25 @@ def test_sides_are_judged_against_a_coin():
     assert side_verdict(5, 5) == "No evidence that this beats chance (p = 0.062)"  # 2 / 32
     assert side_verdict(9, 10).startswith("More often")
     assert side_verdict(1, 10).startswith("The wrong way round")
+
+
+@pytest.mark.parametrize(
+    ("interval", "words"),
+    [
+        ((0.80, 0.92), "does better than the count of channels (0.72)."),
+        ((0.70, 0.92), "cannot be told apart from the count of channels (0.72)."),
+        ((0.55, 0.65), "does worse than the count of channels (0.72)."),
+        ((0.44, 0.56), "channels (0.72), and is not shown to beat chance."),
+        ((0.20, 0.45), "channels (0.72), and is below chance."),
+        ((np.nan, np.nan), "rests on too few patients to judge."),
+    ],
+)
+def test_a_marker_is_judged_against_the_count_of_channels(interval, words):
+    rows = [("spike_rate", 0.6, *interval), ("n_channels", 0.72, 0.66, 0.77)]
+    table = pd.DataFrame(rows, columns=["marker", "auc", "low", "high"])
+    table = table.assign(target="soz", unit="regions", patients="all", n=39)
+    [(title, [sentence])] = localisation_verdicts(table)
+    assert title == "Onset zone, over regions" and sentence.endswith(words)
 
 
 def test_a_slope_has_a_sign_only_beyond_its_interval():

@@ -9,12 +9,21 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import bids_normmap as nm
+from bids_normmap.derivatives.layout import exam_folders
+from bids_normmap.norms.multiplicity import p_statement
 from bids_normmap.report.methods import methods
+from bids_normmap.report.style import short
+from bids_normmap.report.subject import write_subject_report
 from bids_normmap.report.views import VIEW, hemisphere_view
 from tests.builders import NAMES, add_run, app, brain_noise, contacts, result, write_tsv
 
 MARKUP = "<img src=x id=pwn>$\\a$"
 CHANNELS = ["<b id=pwn>$_$", *NAMES[1:]]
+
+
+def spike_train(samples, duration, every):
+    since = np.linspace(0, duration, samples, endpoint=False) % every - every / 2
+    return np.exp(-0.5 * (since / 0.012) ** 2)
 
 
 @pytest.fixture(scope="module")
@@ -24,6 +33,8 @@ def output(tmp_path_factory):
     for number, subject in enumerate(subjects):
         signal = brain_noise(24, 62, seed=number)
         signal[0] *= number > 0
+        for row, every in {0: 7, 6: 3, 7: 5, 13: 9}.items() if number else ():
+            signal[row] -= 12 * signal[row].std() * spike_train(signal.shape[1], 62, every)
         marks = {"resected": np.arange(24) // 6 == number % 4}
         events = [(61.5, 0, f"seizure {MARKUP}")]
         add_run(
@@ -35,7 +46,8 @@ def output(tmp_path_factory):
             events=events,
             electrodes=contacts(CHANNELS),
         )
-    add_run(root, "11", electrodes=False)
+    add_run(root, "11", names=CHANNELS, signal=signal, channels=marks, electrodes=False)
+    add_run(root, "12", signal=brain_noise(24, 5))
     people = {
         "participant_id": subjects,
         "age": range(20, 30),
@@ -45,8 +57,8 @@ def output(tmp_path_factory):
     write_tsv(root / "participants.tsv", people | {"date_of_birth": "1987-06-05"})
     options = "--seizure-gap", 0, "--continuous"
     assert app(root, out, "participant", *options) == 0
-    assert app(root, out, "participant", *options, "--participant-label", "01", reports=True) == 0
-    shutil.copy(out / "sub-01.html", out / "early.html")
+    assert app(root, out, "participant", *options, "--participant-label", "02", reports=True) == 0
+    shutil.copy(out / "sub-02.html", out / "early.html")
     assert app(root, out, "group", "--nprocs", 2, reports=True) == 0
     return out
 
@@ -74,7 +86,7 @@ def page(browser):
     assert not problems
 
 
-@pytest.mark.parametrize("name", ["group", "sub-01", "sub-11", "early"])
+@pytest.mark.parametrize("name", ["group", "sub-01", "sub-02", "sub-11", "sub-12", "early"])
 @pytest.mark.parametrize("width", [1280, 375])
 def test_pages_are_whole_and_fit(output, page, name, width):
     page.set_viewport_size({"width": width, "height": 800})
@@ -98,48 +110,81 @@ def test_sections_follow_the_data(output, page):
         return page.locator("h3").all_inner_texts()
 
     checks = ["Timeline", "Signals", "Choices made", "Methods"]
-    assert headings("early") == ["Channels", *checks]
+    assert headings("early") == ["Spikes", "Channels", *checks]
+    assert page.locator(".spikes img").count() == 2  # shapes, and the rate over time
     assert headings("sub-01") == [
         "Regions, and what if",
+        "Spikes",
         "Regions and channels",
         "Over time",
         *checks,
     ]
     assert CHANNELS[0] in page.inner_text("body") and MARKUP in page.inner_text("body")
     assert {"Age, sex and site", "Surgical outcome", "Stability over time"} < set(headings("group"))
-    assert MARKUP in page.inner_text("body") and "there is no electrodes.tsv" in page.inner_text(
+    assert page.locator("#localisation img").count() == 1
+    assert MARKUP in page.inner_text("body") and "no channel has a region" in page.inner_text(
         "body"
     )
     assert (output / "sub-01/ieeg/figures/abnormality-L.png").exists()
 
 
-def test_what_if_equals_python(output, page):
+def test_the_median_map_leads_beside_the_spikes(output, page):
     page.goto((output / "sub-02.html").as_uri())
-    scores = result(output, "desc-regions_abnormality", "02").dropna(subset="abnormality")
-    scores = scores.sort_values("abnormality", ascending=False)
-    values, boxes, shown = (
-        scores["abnormality"].to_numpy(),
-        page.locator("input").all(),
-        page.locator("[name=drs]"),
-    )
+    medians = result(output, "desc-median_abnormality", "02")
+    facts = page.locator(".fact").all_inner_texts()
+    assert "median over 2 windows (1.0 min)" in page.inner_text("section")
+    assert p_statement(medians["p_corrected"].min()) in facts[0]
+    assert short(medians["region"][medians["spike_rate"].idxmax()], 99) in facts[1]
+    assert page.inner_text(".spikes tbody td") == CHANNELS[6]
+    assert page.locator("section").first.locator("img").count() == 4
+
+
+def test_without_coordinates_there_are_spikes_and_drs_over_channels(output, page):
+    page.goto((output / "sub-11.html").as_uri())
+    channels = result(output, "channeltable", "11")
+    most, drs, _ = page.locator(".fact strong").all_inner_texts()
+    assert most == CHANNELS[6]
+    assert drs == f"{nm.drs(channels['spike_rate'], channels['resected']):.2f}"
+    text = page.inner_text("body")
+    assert "Band power by channel" in text and "would add" in text and "marked bad" not in text
+
+
+@pytest.mark.parametrize(("marker", "ending"), [("abnormality", ""), ("spike_rate", "_spikes")])
+def test_what_if_equals_python(output, page, marker, ending):
+    page.goto((output / "sub-02.html").as_uri())
+    scores = result(output, "desc-median_abnormality", "02")
+    values, shown = scores[marker].to_numpy(), page.locator(f"[name=drs{ending}]")
+    boxes = [page.get_by_label(short(name, 99), exact=True) for name in scores["region"]]
     actual = nm.drs(values, scores["resected"].to_numpy())
     assert float(shown.get_attribute("data-value")) == pytest.approx(actual)
     for marks in np.random.default_rng(0).random((3, len(values))) < 0.4:
         for box, mark in zip(boxes, marks, strict=True):
             box.set_checked(bool(mark))
+        left = values[~marks]
         assert float(shown.get_attribute("data-value")) == pytest.approx(nm.drs(values, marks))
-        assert page.inner_text("[name=highest]").startswith(f"{values[~marks].max():.1f} ")
+        highest = f"{left.max():.1f} " if left.any() else "none"
+        assert page.inner_text(f"[name=highest{ending}]").startswith(highest)
+        assert page.inner_text(f"[name=share{ending}]") == f"{left.sum() / values.sum():.0%}"
     page.click("text=Reset")
-    page.wait_for_selector(f"[name=drs]:text-is('{actual:.2f}')")
+    page.wait_for_selector(f"[name=drs{ending}]:text-is('{actual:.2f}')")
+
+
+def test_without_a_median_map_the_first_segment_leads(output, tmp_path):
+    shutil.copytree(output / "sub-02", tmp_path / "sub-02")
+    [folder] = exam_folders(tmp_path, "ieeg")
+    folder.file("median_scores").unlink()
+    write_subject_report(tmp_path / "sub-02.html", [(folder, folder)])
+    text = (tmp_path / "sub-02.html").read_text(encoding="utf-8")
+    assert "Centile" in text and "<strong>median map" not in text and "Both point to" not in text
 
 
 def test_the_table_sorts_and_its_links_open(output, page):
     page.goto((output / "group.html").as_uri())
     table = page.locator("#subjects-ieeg table")
     for descending in (False, True):
-        table.get_by_role("button", name="D_RS").click()
-        *values, last = table.locator("td:nth-child(5)").all_inner_texts()
-        assert last == "n/a" and values == sorted(values, reverse=descending)
+        table.get_by_role("button", name="D_RS").first.click()
+        *values, unplaced, last = table.locator("td:nth-child(5)").all_inner_texts()
+        assert unplaced == last == "n/a" and values == sorted(values, reverse=descending)
     table.get_by_text("sub-03").click()
     assert page.inner_text("h1") == "sub-03"
     page.click("text=Group report")
@@ -177,3 +222,8 @@ def test_the_methods_follow_the_settings(output):
     )
     assert "a bipolar montage" in text and "4 s Hamming" in text and "at least 0 h" in text
     assert "502 subjects" in text and len(cited) == 3 and "Wang" not in text
+    briefly = about["Settings"] | {"continuous": False, "survey_duration": 600}
+    for skipped in (False, True):
+        settings = briefly | {"skip_spike_detection": skipped}
+        text, _ = methods(settings, about["NormativeMap"], False, surveyed=True)
+        assert "Up to 10 min" in text and ("Spikes were detected" in text) != skipped

@@ -1,23 +1,29 @@
 
 "use strict";
 
-// D_RS: the chance that a spared region is more abnormal than a resected one, ties counting half.
-function whatIf(form) {
-  const boxes = [...form.querySelectorAll("input")].filter((box) => !box.indeterminate);
+// D_RS: the chance that a spared region has a higher value than a resected one, ties counting half.
+function showMarker(form, marker, ending) {
+  const value = (box) => Number(box.dataset[marker]);
+  const boxes = [...form.querySelectorAll("input")].filter((box) => !box.indeterminate && box.dataset[marker]);
   const resected = boxes.filter((box) => box.checked);
-  const spared = boxes.filter((box) => !box.checked);
-  const sum = (some) => some.reduce((total, box) => total + Number(box.value), 0);
+  const spared = boxes.filter((box) => !box.checked).sort((a, b) => value(b) - value(a));
+  const sum = (some) => some.reduce((total, box) => total + value(box), 0);
   let wins = 0;
   for (const kept of spared) {
-    for (const removed of resected) wins += (1 + Math.sign(kept.value - removed.value)) / 2;
+    for (const removed of resected) wins += (1 + Math.sign(value(kept) - value(removed))) / 2;
   }
-  const drs = wins / (spared.length * resected.length);
-  const { drs: shown, highest, share } = form.elements;
+  const drs = sum(boxes) ? wins / (spared.length * resected.length) : NaN;
+  const [shown, highest, share] = ["drs", "highest", "share"].map((name) => form.elements[name + ending]);
   shown.dataset.value = drs;
   shown.textContent = Number.isNaN(drs) ? "n/a" : drs.toFixed(2);
-  const top = spared[0]; // the rows are in order
-  highest.textContent = top ? `${Number(top.value).toFixed(1)} (${top.getAttribute("aria-label")})` : "none";
-  share.textContent = `${Math.round((100 * sum(spared)) / sum(boxes))}%`;
+  const top = spared[0];
+  highest.textContent = sum(spared) ? `${value(top).toFixed(1)} (${top.getAttribute("aria-label")})` : "none";
+  share.textContent = sum(boxes) ? `${Math.round((100 * sum(spared)) / sum(boxes))}%` : "n/a";
+}
+
+function whatIf(form) {
+  showMarker(form, "abnormality", "");
+  if (form.elements.drs_spikes) showMarker(form, "spikes", "_spikes");
 }
 
 for (const form of document.forms) {

@@ -1,0 +1,78 @@
+"""The subject's section on spikes, from the participant level's files."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from bids_normmap.abnormality.markers import LEAST_RATE, summarise_spikes
+from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.derivatives.monitoring import read_monitoring
+from bids_normmap.derivatives.spikes import read_spike_shapes
+from bids_normmap.report.evidence import table_of
+from bids_normmap.report.spike_charts import course_figure, shapes_figure
+from bids_normmap.report.style import Gallery, Picture
+
+MOST_LISTED, MOST_DRAWN = 12, 6  # channels
+STATES = {"": "All", "_wake": "Awake", "_sleep": "Asleep"}  # by the columns' ending
+
+
+def spikes_section(folder: ExamFolder, gallery: Gallery, window: float) -> dict[str, Any] | None:
+    """None where no channel was searched. ``window`` is the length of one, in s."""
+    channels = table_of(folder, "channels")
+    if "spike_rate" not in channels or channels["spike_rate"].isna().all():
+        return None
+    searched = channels.dropna(subset="spike_rate")
+    ranked = searched.sort_values("spike_rate", ascending=False, kind="stable")
+    top = ranked[ranked["spike_rate"] > 0].head(MOST_LISTED)
+    minutes = searched.reindex(columns=[f"spike_minutes{end}" for end in STATES]).max()
+    return {
+        "channels": top.to_dict("records"),
+        "n_searched": len(searched),
+        "n_frequent": int((searched["spike_rate"] >= LEAST_RATE).sum()),
+        "states": [
+            {"name": name, "column": f"spike_rate{end}", "minutes": minutes[f"spike_minutes{end}"]}
+            for end, name in STATES.items()
+            if not end or minutes[f"spike_minutes{end}"] > 0
+        ],
+        "over_channels": _over_channels(folder, searched),
+        "shapes": _shapes(folder, list(top["name"]), gallery),
+        "course": _course(folder, list(top["name"]), gallery, window),
+    }
+
+
+def _over_channels(folder: ExamFolder, searched: pd.DataFrame) -> dict[str, Any]:
+    """Of the channels that a segment retained, as in ``subjects.tsv``."""
+    if len(power := table_of(folder, "channel_power")):
+        searched = searched[searched["name"].isin(power["name"][power["set"] == "all"])]
+    return summarise_spikes(searched.assign(region=searched["name"]))
+
+
+def _shapes(folder: ExamFolder, names: list[str], gallery: Gallery) -> Picture | None:
+    stored = read_spike_shapes(folder)
+    shapes = {name: stored[name] for name in names[:MOST_DRAWN] if name in stored}
+    if not shapes:
+        return None
+    text = (
+        "What the detector found in the channels with most spikes: the average of n detections, "
+        "and single ones. Positive is up. Check that these are spikes."
+    )
+    return gallery.add("spike-shapes", text, partial(shapes_figure, shapes), keep=True)
+
+
+def _course(
+    folder: ExamFolder, names: list[str], gallery: Gallery, window: float
+) -> Picture | None:
+    if not names or not folder.file("monitoring").exists():
+        return None
+    arrays, about = read_monitoring(folder.file("monitoring"))
+    if not len(arrays.get("spikes", ())):
+        return None
+    counts = pd.DataFrame(arrays["spikes"], columns=about["channels"]).where(arrays["retained"])
+    windows = pd.DataFrame({name: arrays[name] for name in ("source", "onset", "seconds")})
+    windows["source"] = windows["source"].map(dict(enumerate(about["sources"])))
+    counts.loc[arrays["period"] == about["periods"].index("ictal")] = None
+    text = "Spike rate over time; grey was not searched, or is a seizure. Triangles mark seizures."
+    timeline = table_of(folder, "timeline")
+    draw = partial(course_figure, counts.reindex(columns=names), windows, timeline, window)
+    return gallery.add("spike-course", text, draw, keep=True)

@@ -58,7 +58,7 @@ def _resected(
     patterns, which = np.unique(retained, axis=0, return_inverse=True)
     marks = [resected_regions(channels[kept], settings).reindex(regions) for kept in patterns]
     table = np.reshape(
-        [mark.to_numpy(float, na_value=np.nan) for mark in marks], (-1, len(regions))
+        [mark.to_numpy(float, na_value=np.nan) for mark in marks], (len(marks), len(regions))
     )
     return table[which]
 

@@ -30,9 +30,10 @@ def score_regions(
     """``fit`` is the map of the same subjects' normative rows, which may become the reference."""
     named = given_map or named_map(settings.normative_map)
     bundled = Bundled(bundled_map(), read_shift())
-    reference = choose_reference(fit, scored_set(regions), settings, bundled, named)
-    origin = provenance(reference, bundled.map)
-    if len(regions):
+    has_no_regions = regions.empty and channels is not None  # then no map is worth a word
+    with notes.collecting(also_log=not has_no_regions):
+        reference = choose_reference(fit, scored_set(regions), settings, bundled, named)
+        origin = provenance(reference, bundled.map)
         notes.info(str(origin))
 
     regions = labelled(score(regions, reference, settings), reference, origin)

@@ -33,25 +33,30 @@ def add_signals(root, subjects, pattern):
 
 
 @pytest.mark.parametrize(
-    ("name", "exams", "ready", "stop"),
+    ("name", "exams", "ready", "stop", "no_region"),
     [
-        ("ds003029", 35, 0, "of a seizure"),
-        ("ds003498", 20, 0, "no electrodes.tsv"),
-        ("ds003848", 6, 0, "--space"),
-        ("ds003876", 39, 0, "no electrodes.tsv"),
-        ("ds004100", 57, 56, "of a seizure"),
-        ("ds004473", 8, 0, "there is no T1"),
-        ("ds004696", 8, 0, "--space"),
-        ("ds004752", 68, 0, "--space"),
-        ("ds005398", 185, 0, "Try --state sleep"),
+        ("ds003029", 35, 0, "of a seizure", "no electrodes.tsv"),
+        ("ds003498", 20, 0, "Try --state sleep", "no electrodes.tsv"),
+        ("ds003848", 6, 4, "--state sleep", "--space"),
+        ("ds003876", 39, 38, "of a seizure", "no electrodes.tsv"),
+        ("ds004100", 57, 56, "of a seizure", None),
+        ("ds004473", 8, 8, "", "there is no T1"),
+        ("ds004696", 8, 8, "", "--space"),
+        ("ds004752", 68, 68, "", "--space"),
+        ("ds005398", 185, 0, "Try --state sleep", None),
     ],
 )
-def test_dry_run(unpack, name, exams, ready, stop):
+def test_dry_run(unpack, name, exams, ready, stop, no_region):
     root = unpack(name)
     found = dry_run(root, Settings())
     stops = found["stops"].map(" ".join)
     assert (len(found), (stops == "").sum()) == (exams, ready)
     assert stops[stops != ""].str.contains(stop).all()
+    said = found["notes"].map(lambda own: " ".join(note.text for note in own))
+    if no_region:
+        assert said.str.contains(f"No channel has a region: .*{no_region}").all()
+    else:
+        assert not said[stops == ""].str.contains("No channel has a region").any()
     assert found["runs"].sum() == len(list(root.glob("sub-*/**/*_ieeg.json")))
 
 

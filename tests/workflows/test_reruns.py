@@ -182,5 +182,6 @@ def test_a_dry_run_writes_nothing_and_needs_no_signals(done, capsys):
     assert "is ACPC" in said
     assert "'soon' in column 'onset'" in said
     assert "commonest first:\n  crise\n" in said
-    assert "4 of 6 exams" in said
+    assert "5 of 6 exams" in said
+    assert "1 of those have no regions" in said
     assert not (out / "new").exists()

@@ -80,5 +80,5 @@ def test_an_exam_without_a_segment_still_has_its_methods(root, tmp_path):
     assert app(root, tmp_path / "out", "participant", "--continuous") == 0
     assert app(root, tmp_path / "out", "group", reports=True) == 0
     page = (tmp_path / "out/sub-01.html").read_text()
-    assert "This was done in consecutive 30 s windows" in page and "502 subjects" in page
+    assert "Scoring was done in consecutive 30 s windows" in page and "502 subjects" in page
     assert "chosen automatically" not in page

@@ -29,6 +29,11 @@ _OF_AN_EXAM = [
 
 
 def gather_evidence(cohort: Cohort, scores: Scores) -> Evidence:
+    if unfinished := [exam for exam, record in cohort.usable.items() if record.survey_pending]:
+        notes.warn(
+            f"The survey of {notes.listed(unfinished)} is unfinished, so the median map and spike "
+            "rates are those of the segments. Run the participant level again."
+        )
     channels = _channels(cohort)
     unplaced = channels[channels.groupby(EXAM)["region"].transform("count") == 0]
     unplaced = unplaced.assign(region=unplaced["name"])
@@ -99,6 +104,7 @@ def _with_median_scores(regions: pd.DataFrame, cohort: Cohort, scores: Scores) -
 
     # The median of z is the z of the median, and p is that of the median band power.
     medians = score(regions.join(pd.DataFrame(power, columns=features)), reference, cohort.settings)
+    medians = medians.drop(columns="abnormality").copy()  # in one block, however many features
     medians[STABILITY] = stability
     medians = medians.drop(columns="centile").astype({"n_windows": int})
     return labelled(medians, reference, scores.origin).assign(agrees=agreement(medians, EXAM))

@@ -89,8 +89,9 @@ def test_a_mask_off_the_brain_stops_the_subject(tmp_path):
 
 def test_acpc_without_its_image_is_not_taken_for_the_t1s_space(tmp_path):
     native(tmp_path / "in", space="ACPC", system={"IntendedFor": "sub-01/anat/acpc_T1w.nii"})
-    assert app(tmp_path / "in", tmp_path / "out", "participant") == 66
-    assert "acpc_T1w.nii is absent" in record(tmp_path / "out")["Reason"]
+    assert app(tmp_path / "in", tmp_path / "out", "participant") == 0
+    assert "acpc_T1w.nii is absent" in warnings_of(tmp_path / "out")
+    assert result(tmp_path / "out", "channeltable")["region"].isna().all()
     assert table_after(tmp_path, "--space", "ScanRAS")["region"].to_dict() == REGIONS
 
 

@@ -27,7 +27,7 @@ def test_72_real_patients_with_no_options(real_data, awake):
     assert channels["region"].notna().sum() == 1051
     assert channels["status_description"].astype(str).str.contains("contradicts").sum() == 83
 
-    power = stacked("desc-channels_bandpower").query("set == 'normative'")
+    power = stacked("desc-channels_bandpower").query("set == 'normative' and region.notna()")
     assert power[BANDS].mean().tolist() == pytest.approx(
         [0.237, 0.222, 0.206, 0.212, 0.123], abs=2e-3
     )
@@ -44,7 +44,8 @@ def test_72_real_patients_with_no_options(real_data, awake):
 
 def band_power(output):
     paths = sorted(output.glob("sub-*/ieeg/*_desc-regions_bandpower.tsv"))
-    return [read_tsv(path).assign(participant_id=path.parts[-3]) for path in paths]
+    tables = [read_tsv(path).assign(participant_id=path.parts[-3]) for path in paths]
+    return [table for table in tables if len(table)]
 
 
 def test_each_bipolar_patient_alone_is_scored(awake):

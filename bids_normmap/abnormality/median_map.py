@@ -15,6 +15,7 @@ MEDIAN_MAP_COLUMNS = {  # a segment's results, and their names for the median ma
     "most_abnormal": "most_abnormal_median_map",
     "abnormality": "abnormality_median_map",
     "drs": "drs_median_map",
+    "offset": "offset_median_map",
 }
 
 

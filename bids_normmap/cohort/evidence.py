@@ -7,6 +7,7 @@ from bids_normmap import notes
 from bids_normmap.abnormality.localisation import localisation
 from bids_normmap.abnormality.markers import agreement, summarise_spikes
 from bids_normmap.abnormality.median_map import MEDIAN_MAP_COLUMNS, STABILITY, over_time
+from bids_normmap.abnormality.offset import whole_recording_offset
 from bids_normmap.abnormality.scores import Scores, labelled, score
 from bids_normmap.abnormality.summary import summarise_regions
 from bids_normmap.cohort.filters import is_by_channel
@@ -40,7 +41,7 @@ def gather_evidence(cohort: Cohort, scores: Scores) -> Evidence:
     regions = _regions(channels.dropna(subset="region"), cohort)
     regions = _with_median_scores(regions, cohort, scores) if len(regions) else regions[EXAM]
 
-    rows = [_summary(key, own) for key, own in regions.groupby(EXAM)]
+    rows = [_summary(key, own, scores.reference.features) for key, own in regions.groupby(EXAM)]
     for key, own in unplaced.groupby(EXAM):
         rows.append(dict(zip(EXAM, key, strict=True)) | summarise_spikes(own))
     exams = pd.DataFrame(rows, columns=[*EXAM, *_OF_AN_EXAM]).astype(dict.fromkeys(EXAM, object))
@@ -61,11 +62,15 @@ def cohort_localisation(evidence: Evidence, subjects: pd.DataFrame) -> pd.DataFr
 
 
 def _channels(cohort: Cohort) -> pd.DataFrame:
-    """The channels that some segment retained, or else the good ones of an exam without any."""
+    """The channels that a segment or the survey retained; without segments, the good ones."""
     tables, with_segments = [], set()
     if cohort.tables:
         retained = cohort.rows("channel_power", "all")[[*EXAM, "name"]].drop_duplicates()
-        tables.append(cohort.tables["channels"].merge(retained, on=[*EXAM, "name"]))
+        every = cohort.tables["channels"].merge(retained[EXAM].drop_duplicates(), on=EXAM)
+        is_used = every.merge(retained, "left", indicator=True)["_merge"] == "both"
+        if "spike_minutes" in every and not is_by_channel(cohort.settings.score_filter):
+            is_used |= every["spike_minutes"] > 0
+        tables.append(every[is_used])
         with_segments = set(cohort.tables["segments"][EXAM].itertuples(False, None))
     for exam in cohort.usable if not cohort.settings.score_filter else ():
         if (exam.participant_id, exam.session) not in with_segments:
@@ -104,9 +109,8 @@ def _with_median_scores(regions: pd.DataFrame, cohort: Cohort, scores: Scores) -
 
     # The median of z is the z of the median, and p is that of the median band power.
     medians = score(regions.join(pd.DataFrame(power, columns=features)), reference, cohort.settings)
-    medians = medians.drop(columns="abnormality").copy()  # in one block, however many features
-    medians[STABILITY] = stability
-    medians = medians.drop(columns="centile").astype({"n_windows": int})
+    over_windows = pd.DataFrame(stability, columns=STABILITY).astype({"n_windows": int})
+    medians = medians.drop(columns=["abnormality", "centile"]).join(over_windows)
     return labelled(medians, reference, scores.origin).assign(agrees=agreement(medians, EXAM))
 
 
@@ -150,8 +154,9 @@ def _windows(
     return power
 
 
-def _summary(key: tuple[str, str], regions: pd.DataFrame) -> dict[str, object]:
+def _summary(key: tuple[str, str], regions: pd.DataFrame, features: list[str]) -> dict[str, object]:
     found = summarise_regions(regions)
+    found["offset"] = whole_recording_offset(regions, features)[0]
     return (
         dict(zip(EXAM, key, strict=True))
         | {ours: found[theirs] for theirs, ours in MEDIAN_MAP_COLUMNS.items()}

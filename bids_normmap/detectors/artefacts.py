@@ -4,6 +4,7 @@ import numpy as np
 
 BLOCK = 1.0  # s
 LEAP = 4.0  # times the channel's usual RMS
+LASTING_LEAP = 3.0  # times its usual median size
 LEAST_SHARE, LEAST_CHANNELS = 1 / 3, 4  # a focal discharge reaches fewer
 
 
@@ -24,3 +25,21 @@ def artefact_blocks(
     least = max(LEAST_CHANNELS, LEAST_SHARE * len(signal))
     found = np.flatnonzero(whole & (leaping.sum(axis=0) >= least)).tolist()
     return [(block * BLOCK, (block + 1) * BLOCK) for block in found]
+
+
+def outside_lasting_artefacts(signal: np.ndarray, usable: np.ndarray, rate: float) -> np.ndarray:
+    """``usable``, less the artefacts that fill most of a block. A spike that spreads is briefer."""
+    clean = usable.copy()
+    blocks = artefact_blocks(signal, usable, rate)
+    usual = _median_sizes(signal[:, usable]) if blocks else []
+    for start, stop in blocks:
+        block = slice(round(start * rate), round(stop * rate))
+        leaping = np.any(np.divide(_median_sizes(signal[:, block]), usual) > LASTING_LEAP, axis=0)
+        if leaping.sum() >= max(LEAST_CHANNELS, LEAST_SHARE * len(signal)):
+            clean[block] = False
+    return clean
+
+
+def _median_sizes(signal: np.ndarray) -> list[np.ndarray]:
+    """Of each channel's values, and of its slope."""
+    return [np.median(np.abs(version), axis=1) + 1e-9 for version in (signal, np.diff(signal))]

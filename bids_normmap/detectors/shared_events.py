@@ -41,6 +41,14 @@ def is_foreign(
     return (is_common & ~stands_out) | (sharpness > POP) | is_step
 
 
+def is_copy(
+    own: np.ndarray, average: np.ndarray, at: np.ndarray, sampled: np.ndarray
+) -> np.ndarray:
+    """Whether most of each detection is an event in the subtracted average; both are analytic."""
+    is_event = np.abs(average[at]) > STANDS_OUT * np.median(np.abs(average[sampled]))
+    return is_event & ((-average[at] * own.conj()).real > np.abs(own) ** 2 / 2)
+
+
 def _commonest(values: np.ndarray, own: np.ndarray, background: np.ndarray) -> np.ndarray:
     """For each row of (detections, channels), the mean of its largest group of like values."""
     order = np.argsort((values * own.conj()[:, None]).real, axis=1)

@@ -11,7 +11,7 @@ from scipy import fft
 from scipy.ndimage import minimum_filter1d
 from scipy.signal import butter, find_peaks, sosfreqz
 
-from bids_normmap.detectors.shared_events import is_foreign
+from bids_normmap.detectors.shared_events import is_copy, is_foreign
 
 BAND = (3.0, 40.0)  # Hz
 CANDIDATE = 3.0  # times the channel's median envelope
@@ -50,11 +50,11 @@ class _Peaks:
 
 
 def find_spikes(
-    signal: np.ndarray, usable: np.ndarray, rate: float, common_average: bool = False
+    signal: np.ndarray, usable: np.ndarray, rate: float, average: np.ndarray | None = None
 ) -> list[np.ndarray]:
     """The times in s of each channel's spikes, in a preprocessed (channels, samples) signal.
 
-    ``common_average`` says that the signal is referenced to the mean of its channels.
+    ``average`` is what an average reference took from every channel.
     """
     searched = _searched(usable, rate)
     if not searched.any():
@@ -72,7 +72,9 @@ def find_spikes(
     is_spike |= _is_steep(peaks, analytic, sampled)
     rows, at = rows[is_spike], at[is_spike]
 
-    is_own = ~is_foreign(signal, analytic, background, rows, at, rate, common_average)
+    is_own = ~is_foreign(signal, analytic, background, rows, at, rate, average is not None)
+    if average is not None:
+        is_own &= ~is_copy(analytic[rows, at], _analytic(average[None], rate)[0], at, sampled)
     rows, at = rows[is_own], at[is_own]
     return np.split(at / rate, np.searchsorted(rows, np.arange(1, len(signal))))
 

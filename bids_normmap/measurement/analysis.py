@@ -39,6 +39,10 @@ class Analysis:
     features: pd.DataFrame
     usable_duration: float
     """Seconds."""
+    average: np.ndarray | None = None
+    """(samples,), what the average reference took from every channel."""
+    faulty: tuple[str, ...] = ()
+    """Those of ``dropped`` that were noisy or plainly no brain signal."""
 
     @property
     def amplitude(self) -> float:
@@ -88,13 +92,28 @@ def analyse(
         bins, names = _drop(bins, names, faults, dropped)
 
     bins *= squared_gain(transform, settings.passband, mains)
+    faulty = tuple(dropped)[len(dead) :]
     referenced, names = rereference(bins, names, montage)
     referenced, names = _drop(referenced, names, _cancelled(referenced, bins), dropped)
     clean = transform.inverse(referenced)
+    average = None
+    if montage == "average":
+        average = transform.inverse(bins.mean(axis=0, keepdims=True))[0]
 
     psd, table = _measure(clean, usable, names, settings)
     duration = float(usable.sum() / settings.resample)
-    return Analysis(names, dropped, clean, usable, bin_frequencies(settings), psd, table, duration)
+    return Analysis(
+        names,
+        dropped,
+        clean,
+        usable,
+        bin_frequencies(settings),
+        psd,
+        table,
+        duration,
+        average,
+        faulty,
+    )
 
 
 def measured_again(analysis: Analysis, settings: Settings) -> Analysis:

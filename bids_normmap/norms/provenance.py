@@ -24,7 +24,7 @@ CALIBRATION = {
     "cohort": Measured(9.3, 4.0, "502 patients in cohorts of 50"),
     "refined": Measured(5.4, 4.9, "364 patients of 7 hospitals, each left out in turn"),
     "bipolar": Measured(4.0, 1.5, "68 bipolar patients, each alone"),
-    "bipolar cohort": Measured(6.2, 8.8, "68 bipolar patients together"),
+    "bipolar cohort": Measured(5.8, 8.8, "68 bipolar patients together"),
     "state cohort": Measured(4.0, 5.6, "18 patients in N3 sleep"),
     "scalp": Measured(6.1, 0.0, "24 healthy people"),
     "linear scalp": Measured(5.9, 8.3, "24 healthy people"),

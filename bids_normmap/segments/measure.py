@@ -41,6 +41,14 @@ def measure_segments(
     return measured
 
 
+def with_faults(channels: pd.DataFrame, segments: list[MeasuredSegment]) -> pd.DataFrame:
+    """With ``faulty``: dropped as such by every segment. The survey's checks are quicker."""
+    found = [set(measured.sets["all"].faulty) for measured in segments]
+    always = set.intersection(*found) if found else set()
+    contacts = channels[["anode", "cathode"]].assign(name=channels.index)
+    return channels.assign(faulty=contacts.isin(always).any(axis=1))
+
+
 def with_normative_set(
     measured: MeasuredSegment, channels: pd.DataFrame, settings: Settings
 ) -> MeasuredSegment:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bids_normmap import notes
-from bids_normmap.detectors.artefacts import artefact_blocks
+from bids_normmap.detectors.artefacts import artefact_blocks, outside_lasting_artefacts
 from bids_normmap.detectors.sleep import sleep_index
 from bids_normmap.detectors.spikes import find_spikes, searched_seconds
 from bids_normmap.errors import Excluded
@@ -43,10 +43,9 @@ def measure_windows(chunk: Chunk) -> MeasuredWindows:
                 continue
             rows = [row_of[name] for name in analysis.names]
             measured.features[index, rows] = analysis.features
-            clean = _outside_artefacts(analysis, settings.resample)
-            _judge(chunk, measured.windows, index, analysis, clean)
-            if chunk.finds_spikes and chunk.windows["seizure_free"][index] and clean.any():
-                detections.append(_search(chunk, measured, index, analysis, clean, rows))
+            _judge(chunk, measured.windows, index, analysis)
+            if chunk.finds_spikes and chunk.windows["seizure_free"][index]:
+                detections.append(_search(chunk, measured, index, analysis, rows))
     measured.spikes.detections[chunk.source] = np.concatenate(detections)
     return measured
 
@@ -63,19 +62,11 @@ def _blank(chunk: Chunk) -> MeasuredWindows:
     return MeasuredWindows(windows, features, spikes, [])
 
 
-def _outside_artefacts(analysis: Analysis, rate: float) -> np.ndarray:
-    clean = analysis.usable.copy()
-    for start, stop in artefact_blocks(analysis.signal, analysis.usable, rate):
-        clean[round(start * rate) : round(stop * rate)] = False
-    return clean
-
-
-def _judge(
-    chunk: Chunk, windows: Windows, index: int, analysis: Analysis, clean: np.ndarray
-) -> None:
+def _judge(chunk: Chunk, windows: Windows, index: int, analysis: Analysis) -> None:
     """Let the signal correct the window's state, and whether it is fit for the map."""
     windows["amplitude"][index] = analysis.amplitude
-    windows["for_map"][index] &= np.array_equal(clean, analysis.usable)
+    if artefact_blocks(analysis.signal, analysis.usable, chunk.analyser.settings.resample):
+        windows["for_map"][index] = False
     if chunk.windows["ask_signal"][index] and chunk.sleep_threshold is not None:
         looks_asleep = sleep_index(analysis.psd, analysis.frequencies) > chunk.sleep_threshold
         windows["state"][index] = state = confirmed_state(windows["state"][index], looks_asleep)
@@ -88,13 +79,12 @@ def _search(
     measured: MeasuredWindows,
     index: int,
     analysis: Analysis,
-    clean: np.ndarray,
     rows: list[int],
 ) -> np.ndarray:
     """Count the window's spikes, and return them as DETECTION rows."""
     windows, rate = measured.windows, chunk.analyser.settings.resample
-    is_average = chunk.analyser.montage == "average"
-    found = find_spikes(analysis.signal, clean, rate, common_average=is_average)
+    clean = outside_lasting_artefacts(analysis.signal, analysis.usable, rate)
+    found = find_spikes(analysis.signal, clean, rate, analysis.average)
     windows["seconds"][index] = searched_seconds(clean, rate)
     windows["spikes"][index, rows] = [len(times) for times in found]
     onset, state = windows["onset"][index], windows["state"][index]

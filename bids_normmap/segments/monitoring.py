@@ -72,11 +72,12 @@ def plan_monitoring(
     names, (region_of, regions) = list(measured.index), pd.factorize(measured["region"], sort=True)
     of_window = settings.changed(segment_duration=length, min_duration=length)
     analyse = quick_analyser(channels, settings)
+    sound = channels.assign(status=channels["status"].mask(channels["faulty"] == 1, "bad"))
     thresholds: dict[bool, float | None] = {}
     chunks = []
     for run, windows in zip(runs, by_run, strict=True):
         try:
-            analyser = SetAnalyser.of(run, channels, "all", of_window)
+            analyser = SetAnalyser.of(run, sound, "all", of_window)
         except Excluded as reason:
             say(f"{run.name} is not monitored: {reason}.")
             continue
@@ -109,6 +110,8 @@ def _runs(
     for run in usable:
         time[reference_of(run, settings)] += round(run.duration)
     reference = max(time, key=time.__getitem__, default=settings.reference)
+    if settings.reference in time and not settings.continuous:  # as the map will have
+        reference = settings.reference
     runs = [run for run in usable if reference_of(run, settings) == reference]
     if skipped := [run.name for run in timeline.runs if run.files.selected and run not in runs]:
         why = "unreadable, too slow or of another reference"

@@ -11,7 +11,12 @@ from bids_normmap.measurement.channels import channel_table, check_channels
 from bids_normmap.measurement.sets import ChannelSet
 from bids_normmap.norms.regional import average_regions
 from bids_normmap.segments.find import find_segments
-from bids_normmap.segments.measure import MeasuredSegment, measure_segments, with_normative_set
+from bids_normmap.segments.measure import (
+    MeasuredSegment,
+    measure_segments,
+    with_faults,
+    with_normative_set,
+)
 from bids_normmap.segments.rules import check_readable
 from bids_normmap.segments.spikes import with_segment_spikes
 from bids_normmap.segments.timeline import Timeline
@@ -40,6 +45,7 @@ def process_exam(files: ExamFiles, folder: ExamFolder, settings: Settings) -> Ex
             if not settings.continuous:
                 raise
             measured, no_segment = [], reason
+        channels = with_faults(channels, measured)
         result.monitoring = plan_survey(timeline, channels, settings)
         if not measured:
             if result.monitoring is None:

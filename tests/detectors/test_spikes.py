@@ -41,8 +41,9 @@ def planted(x, samples, heights, shape=SPIKE, lags=0):
 
 
 def counts(x, average=False):
-    x = x - x.mean(axis=0) if average else x
-    return np.array([len(t) for t in find_spikes(x, np.ones(x.shape[1], bool), RATE, average)])
+    mean = x.mean(axis=0) if average else None
+    x = x - mean if average else x
+    return np.array([len(t) for t in find_spikes(x, np.ones(x.shape[1], bool), RATE, mean)])
 
 
 def quiet(channels, seed=0):

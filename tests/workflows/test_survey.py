@@ -205,3 +205,24 @@ def test_without_regions_there_are_results_by_channel(tmp_path, capsys, electrod
     regions = result(out, "desc-regions_bandpower")
     assert regions.empty and {"segment", "set", "region", *BANDS} <= set(regions)
     assert windows_of(out)["power"].shape == (2, 0, len(BANDS))
+
+
+@pytest.mark.parametrize("seconds", [72, 150])
+def test_spikes_that_spread_widely_are_not_taken_for_artefacts(tmp_path, seconds):
+    signal, times = brain_noise(24, seconds, RATE), np.arange(5.4, seconds, 20)
+    spikes = with_spikes(np.zeros_like(signal[:1]), times)[0]
+    signal[:10] += np.outer((1.5 + 0.2 * np.arange(10)) * (-1) ** np.arange(10), spikes)
+    add_run(tmp_path / "in", signal=signal, rate=RATE)
+    assert app(tmp_path / "in", tmp_path / "out", "participant") == 0
+    rates = result(tmp_path / "out", "channeltable")["spike_rate"]
+    assert list(rates[:10]) == pytest.approx([60 * len(times) / seconds] * 10, rel=0.15)
+    assert rates[10:].max() < 1
+
+
+def test_a_faulty_channel_stays_out_of_the_windows(tmp_path):
+    signal = brain_noise(24, 120, RATE)
+    signal[4] = np.random.default_rng(1).normal(0, 85, signal.shape[1])
+    add_run(tmp_path / "in", signal=signal, rate=RATE)
+    assert app(tmp_path / "in", tmp_path / "out", "participant") == 0
+    retained = windows_of(tmp_path / "out")["retained"]
+    assert list(retained.sum(axis=0)) == [4] * 4 + [0] + [4] * 19

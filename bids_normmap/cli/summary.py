@@ -5,7 +5,6 @@ import shlex
 from pathlib import Path
 
 import pandas as pd
-from rich.table import Table
 
 from bids_normmap.abnormality.median_map import MEDIAN_MAP_COLUMNS
 from bids_normmap.cli.options import group_flags
@@ -87,12 +86,7 @@ def _show_results(subjects: pd.DataFrame) -> None:
     subjects = subjects.assign(p=p.map(p_text, na_action="ignore"), finding=_findings(subjects, p))
     rows = subjects.loc[p.sort_values(kind="stable").index].reindex(columns=list(HEADINGS))
     rows = rows.dropna(axis=1, how="all").head(MOST_ROWS)
-    table = Table(box=None, padding=(0, 0, 0, 1))
-    for name in rows:
-        table.add_column(HEADINGS[name], overflow="fold")
-    for row in rows.itertuples(index=False):
-        table.add_row(*map(_cell, row))
-    console.print(table)
+    console.print(rows.map(_cell).rename(columns=HEADINGS).to_string(index=False))
     if len(subjects) > MOST_ROWS:
         console.print(f" and {len(subjects) - MOST_ROWS} more")
 

@@ -32,6 +32,7 @@ class Header:
     start: datetime | None = None
     annotations: list[Label] = field(default_factory=list)  # in true time
     references: list[str] = field(default_factory=list)  # where the format names them
+    filters: list[str] = field(default_factory=list)  # per channel, as "HP:0.1Hz LP:35Hz"
     events_skip_gaps: bool = False  # whether events.tsv counts stored time
 
     @property

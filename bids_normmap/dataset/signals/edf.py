@@ -49,6 +49,7 @@ class Edf(SignalFile):
             names=signals["label"],
             units=signals["unit"],
             rates=(self._samples / step).tolist(),
+            filters=signals["filters"],
             pieces=pieces,
             start=start and start + timedelta(seconds=lag),
             annotations=[label._replace(onset=label.onset - lag) for label in labels],

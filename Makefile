@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint benchmark generated constraints container-test package-test
+.PHONY: install demo test lint benchmark generated constraints container-test package-test lowest-test
 
 install: $(INSTALLED)
 
@@ -37,6 +37,13 @@ generated: install
 constraints: install
 	$(BIN)/python -m pip install --quiet --dry-run --ignore-installed --report - ".[all]" \
 		| $(BIN)/python scripts/pin_versions.py > constraints.txt
+
+# The tests on the lowest versions that pyproject.toml allows. Old libraries warn of each other.
+lowest-test:
+	$(PYTHON) -m venv --clear build/lowest
+	$(PYTHON) scripts/lowest_versions.py > build/lowest/pins.txt
+	build/lowest/bin/pip install --quiet --constraint build/lowest/pins.txt --editable ".[dev]"
+	build/lowest/bin/pytest --numprocesses 2 --dist loadfile -W ignore::DeprecationWarning $(TESTS)
 
 container-test:
 	bash scripts/test_container.sh

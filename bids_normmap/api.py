@@ -25,6 +25,7 @@ from bids_normmap.norms.lifespan import lifespan_tables
 from bids_normmap.norms.map import NormativeMap
 from bids_normmap.norms.reference import portable
 from bids_normmap.norms.regional import average_regions
+from bids_normmap.segments.plausibility import warn_of_gain
 from bids_normmap.settings import Settings, differences
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.spectra.montage import neighbours
@@ -96,6 +97,7 @@ def band_power(
         montage=montage,
     )
     check_amplitude(analysis, "The recording", settings)
+    warn_of_gain([analysis], settings)
     power = analysis.features.rename_axis("name")
     power.attrs["made"] = settings.recipe() | ({"reference": "bipolar"} if already_bipolar else {})
     return power

@@ -76,6 +76,11 @@ class Cohort:
             [known.get(exam) for exam in exams], pd.MultiIndex.from_tuples(exams, names=EXAM), float
         )
 
+    @property
+    def unknown_state(self) -> float:
+        """The share of segments whose state is unknown."""
+        return float(self.tables["segments"]["state"].isna().mean()) if self.tables else 0.0
+
     @cached_property
     def has_simulated(self) -> bool:
         """Whether any exam is, also a pooled one."""

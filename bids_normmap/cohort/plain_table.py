@@ -15,6 +15,7 @@ from bids_normmap.abnormality.summary import baselines, summarise_segments
 from bids_normmap.cohort.channel_regions import exam_facts, regions_of, usable_channels
 from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.text import key, read_json, read_table
+from bids_normmap.dataset.tables.units import in_units
 from bids_normmap.derivatives.files import sidecar
 from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.norms.channel_table import is_of_channels, tidy_channels, with_reference_of_names
@@ -30,6 +31,8 @@ from bids_normmap.norms.table import (
     tidy_scores,
 )
 from bids_normmap.settings.declared import FOR_CHANNELS, RECIPE, Settings, differences
+
+_UNITS = {"age": "years", "age_onset": "years", "x": "mm", "y": "mm", "z": "mm"}
 
 
 class PlainTable(NamedTuple):
@@ -58,7 +61,8 @@ def read_features(path: Path, settings: Settings) -> PlainTable:
     is_stated = "reference" in {*settings.model_fields_set, *stored}
     settings = _as_made(path, stored, settings)
     with _naming(path):
-        table = understand(_with_subject(written, path), settings, is_stated)
+        converted = in_units(written, _UNITS, [sidecar(path)], path.name)
+        table = understand(_with_subject(converted, path), settings, is_stated)
     _, rows, features, settings, *_ = table
     if not stored.keys() & set(RECIPE):
         notes.info(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bids_normmap.dataset.index import ExamFiles
 from bids_normmap.dataset.runs.events import Event
-from bids_normmap.derivatives.files import as_tsv, read_table, reading, write_table, write_text
+from bids_normmap.derivatives.files import as_tsv, read_table, write_table, write_text
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import recorded_settings
 from bids_normmap.derivatives.signals import write_analysis, write_dropped, write_spectrum
@@ -75,8 +75,7 @@ def read_channels(folder: ExamFolder) -> pd.DataFrame:
 def update_channels(folder: ExamFolder, values: pd.DataFrame) -> None:
     """Replace some columns of the stored channel table, and leave the text of the others."""
     path = folder.file("channels")
-    with reading(path):
-        table = pd.read_csv(path, sep="\t", dtype=str, na_filter=False).set_index("name")
+    table = read_table(path, all_as_text=True).set_index("name")
     write_text(path, as_tsv(table.assign(**values).reset_index()))
 
 

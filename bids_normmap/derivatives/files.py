@@ -1,15 +1,17 @@
 """Atomic writes, and tables with their JSON sidecars."""
 
+import io
 import json
 import os
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from bids_normmap.dataset.tables.formulas import guarded, holds_formula, unguarded
 from bids_normmap.derivatives.columns import describe
 from bids_normmap.errors import BadInput, CannotWrite
 from bids_normmap.version import __version__
@@ -73,10 +75,26 @@ def write_table(path: Path, table: pd.DataFrame, about: Mapping[str, Any]) -> No
 
 
 def as_tsv(table: pd.DataFrame) -> str:
+    """Text that begins like a formula is guarded; :func:`read_table` undoes that."""
     flags = [name for name, kind in table.dtypes.items() if pd.api.types.is_bool_dtype(kind)]
-    return (table.astype(dict.fromkeys(flags, "Int8")) if flags else table).to_csv(
+    if flags:
+        table = table.astype(dict.fromkeys(flags, "Int8"))
+    text = _joined(table)
+    return _joined(_each_text(table, guarded)) if holds_formula(text) else text
+
+
+def _joined(table: pd.DataFrame) -> str:
+    return table.to_csv(
         sep="\t", index=False, na_rep="n/a", float_format="%.10g", lineterminator="\n"
     )
+
+
+def _each_text(table: pd.DataFrame, change: Callable[[Any], Any]) -> pd.DataFrame:
+    table = table.rename(columns=change)
+    for place, kind in enumerate(table.dtypes):
+        if not pd.api.types.is_numeric_dtype(kind):
+            table.isetitem(place, table.iloc[:, place].map(change).astype(kind))
+    return table
 
 
 def remove_table(path: Path) -> None:
@@ -105,16 +123,15 @@ def check_version(path: Path, content: Mapping[str, Any]) -> None:
         )
 
 
-def read_table(path: Path) -> pd.DataFrame:
+def read_table(path: Path, all_as_text: bool = False) -> pd.DataFrame:
     """Read back a TSV of ours. Names such as ``01`` and ``NA`` stay text."""
     with reading(path):
-        return pd.read_csv(
-            path,
-            sep="\t",
-            na_values=["n/a"],
-            keep_default_na=False,
-            dtype=dict.fromkeys(TEXT_COLUMNS, str),
+        text = path.read_text(encoding="utf-8")
+        types = str if all_as_text else dict.fromkeys(TEXT_COLUMNS, str)
+        table = pd.read_csv(
+            io.StringIO(text), sep="\t", na_values=["n/a"], keep_default_na=False, dtype=types
         )
+    return _each_text(table, unguarded) if "'" in text else table
 
 
 @contextmanager

@@ -63,6 +63,7 @@ class GroupResults:
     statistics: dict[str, dict[str, Any]]  # by file name, without .json
     warnings: list[str]
     no_result: str | None  # why there is neither a map nor a score
+    unknown_state: float  # the share of segments whose state is unknown
     simulated: bool  # whether any of the exams is
 
 
@@ -127,7 +128,7 @@ def _write_cohort(folder: Path, results: GroupResults, about: dict[str, Any]) ->
         "drs": results.scores.segments,
         "subjects": results.subjects,
     }
-    about["Warnings"] = results.warnings
+    about |= {"Warnings": results.warnings, "ShareOfUnknownState": results.unknown_state}
     for name, table in tables.items():
         write_table(folder / f"{name}.tsv", table.replace({"session": {"": None}}), about)
 

@@ -9,7 +9,7 @@ import nibabel as nib
 import pandas as pd
 
 from bids_normmap.anatomy.volume import Volume
-from bids_normmap.derivatives.files import atomic, read_json, write_json, write_text
+from bids_normmap.derivatives.files import as_tsv, atomic, read_json, write_json, write_text
 from bids_normmap.errors import BadInput
 
 
@@ -30,7 +30,7 @@ def write_figure(path: Path, figure: Any) -> None:
 
 def write_electrodes(path: Path, contacts: pd.DataFrame, image: str) -> None:
     """BIDS electrodes.tsv and coordsystem.json, with a checksum that will show any correction."""
-    text = contacts.to_csv(sep="\t", index=False, na_rep="n/a", lineterminator="\n")
+    text = as_tsv(contacts)
     about = {
         "iEEGCoordinateSystem": "ScanRAS",
         "iEEGCoordinateUnits": "mm",

@@ -100,6 +100,7 @@ def _cohort(output: Path, datatype: str, folder: Path) -> dict[str, Any]:
             segmented=has_segments or not placed,
             surveyed=bool(subjects.get("n_windows", pd.Series()).any()) or not placed,
             placed=placed,
+            unknown_state=about.get("ShareOfUnknownState", 0),
         ),
     }
 

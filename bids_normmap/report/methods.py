@@ -57,8 +57,12 @@ def methods(
     segmented: bool = True,
     surveyed: bool = False,
     placed: bool = True,
+    unknown_state: float = 0.0,
 ) -> tuple[str, list[str]]:
-    """The paragraph, and the references that it cites. ``placed``: the channels have regions."""
+    """The paragraph, and the references that it cites.
+
+    ``placed``: the channels have regions. ``unknown_state``: the share of segments without a state.
+    """
     is_scalp = settings["datatype"] == "eeg"
     kind, source = (
         ("Scalp", "Janiukstyte et al. 2023")
@@ -70,7 +74,7 @@ def methods(
         f"({source})."
     ]
     if segmented:
-        parts.append(_segments(settings))
+        parts.append(_segments(settings, unknown_state))
     parts.append(_signals(settings))
     if placed:
         parts.append(_sources(settings) if is_scalp else _contacts(settings))
@@ -94,12 +98,16 @@ def methods(
     return text, [reference for cited, reference in REFERENCES.items() if cited in text]
 
 
-def _segments(s: Values) -> str:
+def _segments(s: Values, unknown_state: float) -> str:
     if s.get("segment_table"):
         return "Segments were chosen by the investigators."
     state = {"wake": "wakefulness", "any": "any state", "sleep": "sleep"}.get(
         s["state"], f"stage {s['state']}"
     )
+    if s["state"] != "any" and unknown_state == 1:
+        state = "time whose state of consciousness was not known"
+    elif s["state"] != "any" and unknown_state:
+        state += f" or, for {unknown_state:.0%} of them, time of unknown state"
     count = (
         f"Up to {s['segments']} segments, {s['segment_gap']:g} h or more apart,"
         if s["segments"] > 1

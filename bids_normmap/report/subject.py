@@ -76,6 +76,7 @@ def _exam(source: ExamFolder, target: ExamFolder) -> dict[str, Any]:
             segmented=len(segments) > 0,
             surveyed=evidence.is_surveyed(source),
             placed=not unplaced,
+            unknown_state=segments["state"].isna().mean() if len(segments) else 0,
         )
         if len(segments) or followed
         else None,

@@ -17,6 +17,7 @@ from bids_normmap.segments.measure import (
     with_faults,
     with_normative_set,
 )
+from bids_normmap.segments.plausibility import warn_of_implausible
 from bids_normmap.segments.rules import check_readable
 from bids_normmap.segments.spikes import with_segment_spikes
 from bids_normmap.segments.timeline import Timeline
@@ -45,6 +46,7 @@ def process_exam(files: ExamFiles, folder: ExamFolder, settings: Settings) -> Ex
             if not settings.continuous:
                 raise
             measured, no_segment = [], reason
+        warn_of_implausible(measured, settings)
         channels = with_faults(channels, measured)
         result.monitoring = plan_survey(timeline, channels, settings)
         if not measured:

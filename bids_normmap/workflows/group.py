@@ -98,6 +98,7 @@ def analyse_cohort(cohort: Cohort, output: Path) -> GroupResults:
         statistics=statistics,
         warnings=[*warnings, no_result] if no_result else warnings,
         no_result=no_result,
+        unknown_state=cohort.unknown_state,
         simulated=cohort.has_simulated,
     )
 

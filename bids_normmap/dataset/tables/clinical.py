@@ -18,6 +18,7 @@ from bids_normmap.dataset.tables.participants import (
     with_outcome,
 )
 from bids_normmap.dataset.tables.text import read_columns
+from bids_normmap.dataset.tables.units import in_units
 from bids_normmap.dataset.tables.vocabulary import SPELLINGS
 from bids_normmap.settings import Settings
 
@@ -60,6 +61,7 @@ _FOLLOW_UP: Fields = {
     "outcome_date": (_day, ("date_follow_up",)),
     "months": (cells.number, ("months_follow_up", "follow_up_months")),
 }
+_MONTHS = dict.fromkeys(_FOLLOW_UP["months"][1] + ("months",), "months")
 COLUMNS = {
     "sessions": ["participant_id", "session", *_SESSION],
     "statuses": ["participant_id", *_STATUS_DATE, *_STATUS],
@@ -79,6 +81,7 @@ class Clinical(NamedTuple):
 def read_clinical(root: Path, subjects: Collection[str], settings: Settings) -> Clinical:
     """Of these subjects, by participant_id."""
     people, text = read_participants(root, settings), participants_text(root)
+    text = in_units(text, _MONTHS, [root / "participants.json"], "participants.tsv")
     own = (
         _typed(text, _BIRTH | SURGERY | _FOLLOW_UP, "participants.tsv")
         .groupby("participant_id")
@@ -89,7 +92,7 @@ def read_clinical(root: Path, subjects: Collection[str], settings: Settings) -> 
 
     statuses, treatments = [], []
     for path in sorted(root.glob("phenotype/*.tsv")):
-        table = subject_table(path, root)
+        table = in_units(subject_table(path, root), _MONTHS, [path.with_suffix(".json")], path.name)
         if _names(table, _STATUS):
             statuses.append(_typed(table, _STATUS_DATE | _STATUS, path.name))
         if _names(table, SURGERY | _GRADES):
@@ -98,6 +101,8 @@ def read_clinical(root: Path, subjects: Collection[str], settings: Settings) -> 
     for subject in subjects:
         if (path := root / subject / f"{subject}_sessions.tsv").exists():
             table = read_columns(path, ["session_id"]).assign(participant_id=subject)
+            sidecars = root / "sessions.json", path.with_suffix(".json")
+            table = in_units(table, {"age": "years"}, sidecars, path.name)
             sessions.append(
                 _typed(table, _SESSION, path.name).assign(
                     session=table["session_id"].str.removeprefix("ses-")

@@ -17,6 +17,7 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.dataset import limits
+from bids_normmap.dataset.tables.formulas import unguarded
 from bids_normmap.errors import BadInput
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
@@ -26,6 +27,7 @@ _MARKED = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY = "[\udc80-\udcff]+"  # how Python keeps bytes that are not UTF-8
 Rows = list[list[str]]
 
 
@@ -59,7 +61,12 @@ def read_text(path: Path) -> str:
     text = decode(content).lstrip("\ufeff")
     if "\0" in text or content.startswith(b"PK\3\4"):
         raise BadInput(f"{path.name} is not a text file. Save it as plain text in UTF-8.")
-    if encoding != "utf-8":
+    if encoding == "cp1252":
+        notes.repair(
+            f"{path.name}: line(s) {notes.listed(_lines_with_strays(content), 3)} hold bytes that "
+            "are not UTF-8. Those alone are read as Windows-1252."
+        )
+    elif encoding != "utf-8":
         notes.repair(f"{path.name} is not UTF-8; read as {encoding}.")
     return re.sub(r"\r+\n?", "\n", text)
 
@@ -69,10 +76,15 @@ def decode(content: bytes) -> str:
     if (encoding := _encoding(content)) != "cp1252":
         return content.decode(encoding, errors="replace")
     return re.sub(
-        "[\udc80-\udcff]+",
+        _STRAY,
         lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", "replace"),
         content.decode(errors="surrogateescape"),
     )
+
+
+def _lines_with_strays(content: bytes) -> list[int]:
+    lines = content.decode(errors="surrogateescape").split("\n")
+    return [number for number, line in enumerate(lines, 1) if re.search(_STRAY, line)]
 
 
 def _encoding(content: bytes) -> str:
@@ -153,6 +165,8 @@ def _split(text: str, separator: str, name: str) -> Rows:
     if swallowed:  # a stray quotation mark
         rows = [line.split(separator) for line in text.split("\n")]
     rows = [[cell.strip().strip("\u200b\ufeff") for cell in row] for row in rows]
+    if "'" in text:
+        rows = [list(map(unguarded, row)) for row in rows]
     rows = [row for row in rows if any(row)]
     limits.check(name, "columns in a table", max(map(len, rows), default=0))
     limits.check(name, "cells in a table", len(rows) * max(map(len, rows), default=0))

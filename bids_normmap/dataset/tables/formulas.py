@@ -1,0 +1,31 @@
+"""Text that a spreadsheet would run as a formula. An apostrophe in front keeps it text."""
+
+import re
+from typing import Any
+
+_NUMBER = r"[-+](?:[\d.,]+(?:[eE][-+]?\d+)?|inf)"
+# Apostrophes that are already there count too, so that guarding can be undone.
+_FORMULA = rf"'*(?!{_NUMBER}(?![^\t\n]))\s*[=+@-][^\t\n]"
+_IN_A_CELL, _IN_A_TABLE = (
+    re.compile(_FORMULA),
+    re.compile(rf'(?:^|[\t\n])"?(?=[\'=+@ -]){_FORMULA}'),
+)
+
+
+def guarded(cell: Any) -> Any:
+    """The cell as it is written to a table.
+
+    >>> guarded("=1+1"), guarded("-1.5"), guarded("A1-A2")
+    ("'=1+1", '-1.5', 'A1-A2')
+    """
+    return "'" + cell if isinstance(cell, str) and _IN_A_CELL.match(cell) else cell
+
+
+def unguarded(cell: Any) -> Any:
+    is_guarded = isinstance(cell, str) and cell.startswith("'") and _IN_A_CELL.match(cell[1:])
+    return cell[1:] if is_guarded else cell
+
+
+def holds_formula(tsv: str) -> bool:
+    """Whether any cell needs a guard or has one; far quicker than looking at each."""
+    return bool(_IN_A_TABLE.search(tsv))

@@ -1,0 +1,75 @@
+"""The unit of a table's column, as its sidecar gives it."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.dataset.tables import cells
+from bids_normmap.dataset.tables.text import key, read_fields
+
+_IN_SECONDS = {
+    r"[uµμ]s|microsec\w*": 1e-6,
+    r"ms|msec|millisec\w*": 1e-3,
+    r"s|secs?|seconds?": 1.0,
+    r"mins?|minutes?": 60.0,
+    r"h|hrs?|hours?": 3600.0,
+    r"d|days?": 86400.0,
+    r"w|wks?|weeks?": 7 * 86400.0,
+    r"mo|months?": 365.25 / 12 * 86400,
+    r"[ya]|yrs?|years?(?: old)?": 365.25 * 86400,
+}
+_IN_MM = {r"mm|millimet\w+": 1.0, r"cm|centimet\w+": 10.0, r"m|met(?:er|re)s?": 1000.0}
+
+
+def declared_units(sidecars: Iterable[Path]) -> dict[str, str]:
+    """By each column's :func:`key`. Later sidecars win, and absent ones are skipped."""
+    units = {}
+    for path in filter(Path.is_file, sidecars):
+        for column, entry in read_fields(path).items():
+            fields = {key(k): v for k, v in entry.items()} if isinstance(entry, dict) else {}
+            if unit := cells.word(fields.get("units")):
+                units[column] = unit
+    return units
+
+
+def in_units(
+    table: pd.DataFrame, wanted: dict[str, str], sidecars: Iterable[Path], file_name: str
+) -> pd.DataFrame:
+    """A table of text whose plain numbers are in the ``wanted`` units of time or length, by key."""
+    declared = declared_units(sidecars)
+    for column in table:
+        if (name := key(column)) in wanted and name in declared:
+            factor = _factor(declared[name], wanted[name])
+            if factor is None:
+                notes.warn(
+                    f"{file_name}: its sidecar gives {column} in '{declared[name]}', which is not "
+                    f"understood. It is taken as {wanted[name]}."
+                )
+            elif factor != 1:
+                notes.info(f"{file_name}: {column} is in {declared[name]}, by its sidecar.")
+                table = table.assign(
+                    **{column: table[column].map(lambda c, f=factor: _times(c, f))}
+                )
+    return table
+
+
+def _factor(declared: str, wanted: str) -> float | None:
+    for sizes in (_IN_SECONDS, _IN_MM):
+        given, ours = (
+            next((size for spelling, size in sizes.items() if re.fullmatch(spelling, unit)), None)
+            for unit in (declared, wanted)
+        )
+        if given and ours:
+            return given / ours
+    return None
+
+
+def _times(cell: object, factor: float) -> object:
+    """A cell that is no plain number, such as one with a unit of its own, stays as it is."""
+    try:
+        return f"{cells.number(cell) * factor:.12g}" if cells.word(cell) else cell
+    except ValueError:
+        return cell

@@ -31,8 +31,8 @@ def warn_of_gain(analyses: list[Analysis], settings: Settings) -> None:
     if not low <= amplitude <= high:
         notes.warn(
             f"The gain may be wrong: the median channel's amplitude (SD) is {amplitude:.3g} µV, "
-            f"and nearly all patients' is {low:g} to {high:g} µV. The scores depend on it. Check the "
-            "units, and give any true factor in --scale-factor."
+            f"and nearly all patients' is {low:g} to {high:g} µV. The scores depend on it. Check "
+            "the units, and give any true factor in --scale-factor."
         )
 
 

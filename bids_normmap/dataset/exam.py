@@ -1,5 +1,6 @@
 """An exam: its recordings, and one table of its channels over all of them."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,11 +9,12 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.dataset import limits
 from bids_normmap.dataset.contacts import names
-from bids_normmap.dataset.contacts.electrodes import XYZ, Contacts, read_contacts
-from bids_normmap.dataset.contacts.placement import HALF, place
+from bids_normmap.dataset.contacts.electrodes import XYZ, Contacts, read_contacts, with_region_labels
+from bids_normmap.dataset.contacts.placement import HALF, place, with_contacts_marks
 from bids_normmap.dataset.images import Images, find_images
 from bids_normmap.dataset.index import ExamFiles, ExamId, RunFiles, entities
 from bids_normmap.dataset.runs import times
+from bids_normmap.dataset.runs.copies import with_copies_settled
 from bids_normmap.dataset.runs.recording import Recording, read_recording
 from bids_normmap.dataset.tables.marks import MARKS, union
 from bids_normmap.dataset.tables.text import key, read_columns
@@ -43,8 +45,10 @@ class Exam:
 
 
 def read_exam(files: ExamFiles, settings: Settings, images: Images | None = None) -> Exam:
+    settings = with_region_labels(settings)
     images = images or find_images(files.root, files.id, settings)
-    recordings = _with_shared_names([read_recording(run, settings) for run in files.runs])
+    recordings = [read_recording(run, settings) for run in files.runs]
+    recordings = _with_shared_names(_with_pairs_told_apart(recordings))
     distinct = {
         part.electrodes: part for run in files.runs for part in _by_acquisition(run)
     }.values()
@@ -53,9 +57,10 @@ def read_exam(files: ExamFiles, settings: Settings, images: Images | None = None
     ]
     channels = _channels(recordings, sources, settings)
     _check_mapped_columns(files, sources, settings)
+    _check_onset_zone(channels, recordings)
     return Exam(
         id=files.id,
-        recordings=_with_times(recordings, files.conversion_times),
+        recordings=with_copies_settled(_with_times(recordings, files.conversion_times), settings),
         channels=channels,
         sources=sources,
         images=images,
@@ -75,6 +80,18 @@ def _by_acquisition(run: RunFiles) -> list[RunFiles]:
         replace(run, electrodes=own(run.electrodes, one), coordsystems=own(run.coordsystems, one))
         for one in labels
     ]
+
+
+def _with_pairs_told_apart(recordings: list[Recording]) -> list[Recording]:
+    """A pair named by its first contact gets both names, if another run means something else."""
+    meanings = {item for run in recordings for item in run.channels["pair"].items()}
+    uses = Counter(name for name, _ in meanings)
+    renamed = []
+    for run in recordings:
+        pairs = run.channels["pair"].dropna().items()
+        longer = {name: f"{a}-{b}" for name, (a, b) in pairs if name == a and uses[name] > 1}
+        renamed.append(replace(run, channels=run.channels.rename(longer)))
+    return renamed
 
 
 def _with_shared_names(recordings: list[Recording]) -> list[Recording]:
@@ -113,7 +130,8 @@ def _channels(
 ) -> pd.DataFrame:
     runs = pd.concat([run.channels for run in recordings]).groupby(level=0, sort=False)
     channels = runs[["type", "why_bad", "hemisphere", "label"]].first().astype(object)
-    placed = place(channels.index, sources, settings.mapping)
+    pairs = {str(name): pair for name, pair in runs["pair"].first().dropna().items()}
+    placed = place(channels.index, pairs, sources, settings.mapping)
     where = [*XYZ, *HALF, "space", "unplaced"]
     channels[where] = placed[where]
     kinds = placed["electrode_type"].astype(object)
@@ -127,7 +145,21 @@ def _channels(
     channels["why_bad"] = channels["why_bad"].where(runs["bad"].all(), "marked in electrodes.tsv")
     channels["bad"] = (runs["bad"].all() | placed["bad"].fillna(False)).astype(bool)
     channels["why_bad"] = channels["why_bad"].where(channels["bad"])
-    return channels
+    return with_contacts_marks(channels, pairs, channels.drop(list(pairs)), MARKS)
+
+
+def _check_onset_zone(channels: pd.DataFrame, recordings: list[Recording]) -> None:
+    """Some datasets call a channel bad because it is epileptic."""
+    marked = {name for run in recordings for name in run.channels.query("marked_bad").index}
+    lost = channels["soz"].fillna(False) & channels["bad"] & channels.index.isin(marked)
+    if lost.any():
+        notes.warn(
+            f"{lost.sum()} of {channels['soz'].sum()} onset-zone channels are marked bad in "
+            "channels.tsv, so they go unscored. If their signal is sound, set their status to "
+            "good: their mark still keeps them out of the map. To ignore every channel's status "
+            'instead, put mapping.columns.bad = "status" and mapping.values.bad."*" = 0 in '
+            "--config."
+        )
 
 
 def _check_mapped_columns(

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
+from bids_normmap.dataset.contacts.electrodes import XYZ
 from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.dataset.signals.reader import ChannelReader
 from bids_normmap.dataset.signals.units import PLAUSIBLE_SD
@@ -20,7 +21,7 @@ from bids_normmap.errors import BadInput, Excluded
 from bids_normmap.measurement.analysis import Analysis, analyse
 from bids_normmap.measurement.channels import has_regions
 from bids_normmap.settings import Settings
-from bids_normmap.spectra.montage import LEAST_FOR_AVERAGE, Montage
+from bids_normmap.spectra.montage import LEAST_FOR_AVERAGE, Montage, neighbours
 
 ChannelSet = Literal["normative", "all"]
 GAIN_FREE = ("relative", "pac")
@@ -61,13 +62,17 @@ def require_enough_channels(
     channels: pd.DataFrame, recordings: Iterable[Recording], settings: Settings
 ) -> None:
     """Raise unless some recording has the channels that its reference needs."""
+    remedy = ""
     for recording in dict.fromkeys(recordings):
         least = LEAST_FOR_AVERAGE if reference_of(recording, settings) == "average" else 1
-        count = len(channel_set(channels, recording, "all", settings))
-        if count >= least:
+        rows = channel_set(channels, recording, "all", settings)
+        if (count := len(rows)) >= least:
             return
+        places = rows[XYZ].to_numpy(float)
+        if settings.datatype == "ieeg" and neighbours(list(rows.index), places):
+            remedy = ". Try --reference bipolar, which needs only two neighbouring contacts"
     fit = "good and localised" if has_regions(channels) else "good"
-    raise Excluded(f"{count} channels are {fit}, and the reference needs {least}")
+    raise Excluded(f"{count} channels are {fit}, and the reference needs {least}{remedy}")
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 from bids_normmap import notes
 from bids_normmap.dataset.contacts.digitised import LANDMARKS, Digitised, read_digitised
 from bids_normmap.dataset.contacts.electrodes import XYZ
+from bids_normmap.dataset.contacts.names import bare
 from bids_normmap.dataset.exam import Exam
 from bids_normmap.errors import Excluded
 from bids_normmap.measurement.channels import COLUMNS
@@ -50,11 +51,21 @@ def place_sensors(channels: Sequence[str], digitised: Digitised | None) -> pd.Da
             "source estimates need a common one. Export it again against one reference"
         )
     names = spelled["name"].mask(spelled["name"].duplicated(keep=False))
+    if alike := _look_alikes(names):
+        notes.info(f"{notes.listed(alike, 4)} are a cap's own numbers, not 10-05 places.")
+        names = names.mask(names.index.isin(alike))
     standard = standard_places().reindex(names).set_axis(names.index)
     if digitised and (fitted := _on_template(digitised, standard)) is not None:
         notes.info(f"The sensors lie as digitised in {digitised.file_name}.")
         return fitted.fillna(standard).assign(standard=None)
     return standard.assign(standard=names)
+
+
+def _look_alikes(names: pd.Series) -> list[str]:
+    """Standard names within a numbered series that is mostly not: C3 among BioSemi's C1 to C32."""
+    series = [re.sub(r"\d+.*", "", bare(channel).lower()).strip() for channel in names.index]
+    share = names.notna().groupby(series).transform("mean")
+    return list(names.index[names.notna() & (share < 0.5)])
 
 
 def _on_template(digitised: Digitised, standard: pd.DataFrame) -> pd.DataFrame | None:
@@ -96,7 +107,10 @@ def require_sensors(count: int, unplaced: Sequence[str] = ()) -> None:
         f"{LEAST_CHANNELS}"
     )
     if unplaced:
-        reason += f"; {notes.listed(unplaced, 4)} name no 10-05 place against a common reference"
+        reason += (
+            f"; {notes.listed(unplaced, 4)} name no 10-05 place against a common reference. Give "
+            "their positions in electrodes.tsv, with NAS, LPA and RPA in its coordsystem.json"
+        )
     raise Excluded(reason)
 
 

@@ -17,6 +17,7 @@ EPSILON = 1e-6  # s
 class Compromise(NamedTuple):
     """What is less than ideal about a segment, gravest first. The least that exists is used."""
 
+    spare_copy: bool = False  # another copy of the run suits --reference better
     state_unknown: bool = False
     incomplete: bool = False
     at_night: bool = False  # wakefulness by the task's name alone
@@ -67,6 +68,7 @@ def _in_stage(
                 span = [(onset, onset + duration)]
                 unbroken = duration if onset + duration <= last else length(within(span, free))
                 compromise = Compromise(
+                    spare_copy=run.spare,
                     state_unknown=stage.state is None and settings.state != "any",
                     incomplete=unbroken < settings.segment_duration - EPSILON,
                     at_night=length(without(span, day)) > EPSILON,

@@ -68,6 +68,8 @@ def _note_compromises(
     if any(segment.state is None for segment in chosen) and settings.state != "any":
         say = notes.info if settings.state == "wake" and not timeline.is_long else notes.warn
         say(f"Nothing tells the state; the segments are used as {settings.state}.")
+    if compromise.spare_copy:
+        notes.warn("The copy that suits --reference gave no segment, so the other copy is used.")
     if compromise.incomplete:
         notes.info(f"No clean {settings.segment_duration:g} s are unbroken; segments have less.")
     if compromise.at_night:

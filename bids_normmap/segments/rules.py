@@ -95,7 +95,8 @@ def _is_slow(run: Recording, settings: Settings) -> bool:
 
 
 def can_be_analysed(run: Recording, settings: Settings) -> bool:
-    return run.files.selected and run.signal is not None and not _is_slow(run, settings)
+    is_wanted = run.files.selected and not run.spare
+    return is_wanted and run.signal is not None and not _is_slow(run, settings)
 
 
 def check_readable(timeline: Timeline, settings: Settings) -> bool:

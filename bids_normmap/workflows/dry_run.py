@@ -10,6 +10,7 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.dataset.exam import Exam, read_exam
 from bids_normmap.dataset.index import ExamFiles, find_exams
+from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.dataset.tables.clinical import read_clinical
 from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.errors import NormmapError
@@ -73,20 +74,28 @@ def _noting_stop(stops: list[str]) -> Iterator[None]:
         stops.append(str(error))
 
 
+def _counted_channels(runs: list[Recording]) -> list[str]:
+    """Without the pairs of contacts that are counted themselves."""
+    pairs = {name: pair for run in runs for name, pair in run.channels["pair"].items()}
+    contacts = {name for name, pair in pairs.items() if not pair}
+    return [str(name) for name, pair in pairs.items() if not (pair and contacts.issuperset(pair))]
+
+
 def _inventory(exam: Exam, channels: pd.DataFrame) -> dict[str, Any]:
     runs = exam.recordings
-    channels = channels[channels["anode"].isna()]
+    distinct = [run for run in runs if not run.spare]
+    channels = channels[channels.index.isin(_counted_channels(distinct))]
     spaces = {f"{table.space.declared}, {table.space.units}" for table in exam.contacts}
     is_placed_sensor = channels["x"].notna() & (channels["type"] == "EEG")
     is_localised = channels["region"].notna() | is_placed_sensor
     return {
         "runs": len(runs),
         "readable": sum(run.signal is not None for run in runs),
-        "minutes": sum(run.duration for run in runs) / 60,
+        "minutes": sum(run.duration for run in distinct) / 60,
         "rates": sorted({round(run.rate) for run in runs if run.rate > 0}),
         "seizure_runs": sum(any(event.kind == "seizure" for event in run.events) for run in runs),
         "unread_labels": sorted({label for run in runs for label in run.unread_labels}),
-        "bipolar": any(run.bipolar for run in runs),
+        "bipolar": any(run.bipolar for run in distinct),
         "space": "labels"
         if has_only_labels(exam.channels)
         else "; ".join(sorted(spaces)) or "none",

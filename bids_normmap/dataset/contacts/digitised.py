@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from bids_normmap import notes
 from bids_normmap.dataset.contacts import names
 from bids_normmap.dataset.contacts.electrodes import XYZ, read_points
 from bids_normmap.dataset.index import RunFiles, entities
@@ -38,6 +39,8 @@ def read_digitised(run: RunFiles, channels: pd.Index) -> Digitised | None:
     landmarks = {ours: given[s] for ours, all_ in LANDMARKS.items() for s in all_ if s in given}
     matched = names.match(channels, points.index)
     own = points.loc[list(matched.values())].set_axis(list(matched))
-    return (
-        Digitised(path.name, own, pd.DataFrame(landmarks, XYZ, dtype=float).T) if len(own) else None
-    )
+    if own.empty:
+        if len(points.dropna()):
+            notes.warn(f"{path.name} is not used: it has none of the channels' names.")
+        return None
+    return Digitised(path.name, own, pd.DataFrame(landmarks, XYZ, dtype=float).T)

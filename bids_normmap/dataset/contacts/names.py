@@ -22,6 +22,18 @@ def bare(name: str) -> str:
     return re.sub(r"[- _](Ref\d?|AVG?|AVE|CAR|Org)$", "", name, flags=re.I)
 
 
+def without_reference(names: Iterable[str]) -> dict[str, str]:
+    """The names that end in a common reference (``A1-G2, A2-G2, ...``), each without it."""
+    names = list(names)
+    pattern = r"(.*\d)\s*[-–:]\s*([^\W\d][^-–:]*)"
+    split = {name: found for name in names if (found := re.fullmatch(pattern, bare(name)))}
+    uses = Counter(found[2] for found in split.values())
+    common = {ending for ending, count in uses.items() if count > 4 or count == len(split) > 1}
+    shorter = {name: found[1] for name, found in split.items() if found[2] in common}
+    claims = Counter([*names, *shorter.values()])
+    return {name: short for name, short in shorter.items() if claims[short] == 1}
+
+
 _LOOSER: Sequence[Callable[[str], Hashable]] = (
     str,
     lambda name: name.replace(" ", ""),
@@ -37,7 +49,9 @@ def match(
     """Pair names with candidates by ever looser spelling, only where a pairing is the sole one."""
     matched: dict[str, str] = {}
     left, right = list(names), list(candidates)
-    for spelling in _LOOSER if may_be_cut else _LOOSER[:-1]:
+    shorter = without_reference(left) | without_reference(right)
+    looser = [*_LOOSER[:-1], lambda name: _parts(bare(shorter.get(name, name)))]
+    for spelling in [*looser, _LOOSER[-1]] if may_be_cut else looser:
         groups: dict[Hashable, tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
         for side, members in enumerate((left, right)):
             for name in members:
@@ -59,11 +73,11 @@ def note_respelled(matched: dict[str, str], ours: str, theirs: str) -> None:
 
 
 def bipolar_pairs(names: Iterable[str]) -> dict[str, tuple[str, str]]:
-    """The names that spell a pair (``A5-A6``, ``A5-6``, ``A5_A6``), with their two contacts.
+    """The names that spell a pair (``A5-A6``, ``A5-6``, ``A5_A6``, ``05-06``), with its contacts.
 
     ``A1-G2, A2-G2, ...`` name a common reference, and ``A1-1, A1-2, ...`` contacts of electrode A1.
     """
-    pattern = r"(.*\D)(\d+)\s*[-–]\s*([^\d\s].*?|\d+\D+|)(\d+)"
+    pattern = r"(.*\D|)(\d+)\s*[-–]\s*([^\d\s].*?|\d+\D+|)(\d+)"
     dashed = {name: re.sub(r"^(\D+)(\d+)_(\1\d+)$", r"\1\2-\3", bare(name)) for name in names}
     repeated = r"(.*\D)(\d+)\s*[-–]\s*(\1)(\d+)"  # first, since an electrode's name may hold a dash
     spelled = {

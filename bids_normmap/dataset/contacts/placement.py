@@ -1,5 +1,7 @@
 """What the electrode tables say of each channel: its place, its side and its marks."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -7,14 +9,17 @@ from bids_normmap import notes
 from bids_normmap.dataset.contacts import names
 from bids_normmap.dataset.contacts.electrodes import XYZ, Contacts
 from bids_normmap.dataset.tables import cells
-from bids_normmap.dataset.tables.marks import MARKS, read_facts
+from bids_normmap.dataset.tables.marks import MARKS, read_facts, union
 from bids_normmap.settings.mapping import Mapping
 
 HALF = ["half_x", "half_y", "half_z"]  # from a pair's midpoint to one of its contacts
 SAME_PLACE = 1.0  # mm
+Pairs = dict[str, tuple[str, str]]  # each bipolar channel's two contacts
 
 
-def place(channels: pd.Index, sources: list[list[Contacts]], mapping: Mapping) -> pd.DataFrame:
+def place(
+    channels: pd.Index, pairs: Pairs, sources: list[list[Contacts]], mapping: Mapping
+) -> pd.DataFrame:
     """By channel: x, y, z, space, the facts of ``read_facts``, and why it is ``unplaced``.
 
     ``sources`` holds each distinct set of tables that a run has, the table with the best
@@ -26,8 +31,10 @@ def place(channels: pd.Index, sources: list[list[Contacts]], mapping: Mapping) -
         nowhere.assign(space=None, electrode_type=None, unplaced="there is no electrodes.tsv")
     ]
     for best, *others in filter(None, sources):
-        opinions += [_from_table(channels, other, mapping)[[*MARKS, "bad"]] for other in others]
-        opinions.append(_from_table(channels, best, mapping))
+        opinions += [
+            _from_table(channels, pairs, other, mapping)[[*MARKS, "bad"]] for other in others
+        ]
+        opinions.append(_from_table(channels, pairs, best, mapping))
     by_channel = pd.concat(opinions).groupby(level=0, sort=False)
     facts = by_channel.last()
     facts[[*MARKS, "bad"]] = by_channel[[*MARKS, "bad"]].max()
@@ -43,7 +50,9 @@ def place(channels: pd.Index, sources: list[list[Contacts]], mapping: Mapping) -
     return facts
 
 
-def _from_table(channels: pd.Index, contacts: Contacts, mapping: Mapping) -> pd.DataFrame:
+def _from_table(
+    channels: pd.Index, pairs: Pairs, contacts: Contacts, mapping: Mapping
+) -> pd.DataFrame:
     file_name = contacts.path.name
     facts = read_facts(contacts.table, file_name, mapping)
     kinds = contacts.table.reindex(columns=["type"])["type"].map(cells.word).astype(object)
@@ -53,22 +62,38 @@ def _from_table(channels: pd.Index, contacts: Contacts, mapping: Mapping) -> pd.
 
     matched = names.match(channels, facts.index)
     names.note_respelled(matched, "channels.tsv", file_name)
-    pairs = {
-        name: pair for name, pair in names.bipolar_pairs(channels).items() if name not in matched
-    }
     ends = names.match({end for pair in pairs.values() for end in pair}, facts.index)
-    pairs = {name: (ends[a], ends[b]) for name, (a, b) in pairs.items() if a in ends and b in ends}
+    between = {  # a row of the pair's own gives its place; a row of its first contact does not
+        name: (ends[a], ends[b])
+        for name, (a, b) in pairs.items()
+        if a in ends and b in ends and matched.get(name, ends[a]) == ends[a]
+    }
+    matched = {name: row for name, row in matched.items() if name not in between}
     own = facts.loc[list(matched.values())].set_axis(list(matched))
-    found = pd.concat([own, midpoints(facts, pairs)]) if pairs else own
+    found = pd.concat([own, midpoints(facts, between)]) if between else own
     if unmatched := [name for name in channels if name not in found.index]:
         notes.repair(f"{file_name} has no single row for {notes.listed(unmatched)}.")
 
-    found = found.reindex(channels)
+    found = with_contacts_marks(found.reindex(channels), pairs, facts, (*MARKS, "bad"))
     found["space"] = pd.Series(contacts.space.template, channels, object).where(found["x"].notna())
     return found.assign(unplaced=contacts.unusable or f"no coordinates in {file_name}")
 
 
-def midpoints(contacts: pd.DataFrame, pairs: dict[str, tuple[str, str]]) -> pd.DataFrame:
+def with_contacts_marks(
+    channels: pd.DataFrame, pairs: Pairs, contacts: pd.DataFrame, marks: Sequence[str]
+) -> pd.DataFrame:
+    """Each pair also has the marks of whichever of its contacts are listed."""
+    ends = names.match({end for pair in pairs.values() for end in pair}, contacts.index)
+    for side in (0, 1):
+        rows = {name: ends[pair[side]] for name, pair in pairs.items() if pair[side] in ends}
+        theirs = contacts.loc[list(rows.values())].set_axis(list(rows))
+        channels = channels.assign(
+            **{mark: union([channels[mark], theirs[mark]], channels.index) for mark in marks}
+        )
+    return channels
+
+
+def midpoints(contacts: pd.DataFrame, pairs: Pairs) -> pd.DataFrame:
     """A row per pair, midway between its contacts, with the marks and faults of either."""
     first, second = (
         contacts.loc[[pair[end] for pair in pairs.values()]].set_axis(list(pairs)) for end in (0, 1)

@@ -9,6 +9,7 @@ from bids_normmap import notes
 from bids_normmap.dataset import limits
 from bids_normmap.dataset.contacts import names
 from bids_normmap.dataset.index import RunFiles
+from bids_normmap.dataset.runs.filters import CUTOFFS
 from bids_normmap.dataset.signals import Header
 from bids_normmap.dataset.signals.units import microvolts_in
 from bids_normmap.dataset.tables import cells
@@ -20,7 +21,6 @@ from bids_normmap.settings import Settings
 INTRACRANIAL = ("SEEG", "ECOG", "DBS")
 _WANTED = {"ieeg": INTRACRANIAL, "eeg": ("EEG", "ECG")}
 RATE_TOLERANCE = 1e-3  # relative; a nominal 200 Hz may be recorded as 199.88
-HIGHEST_HIGH_PASS = 10.0  # Hz
 _KINDS = {"DEPTH": "SEEG", "GRID": "ECOG", "STRIP": "ECOG"}
 _OTHER_TYPES = """ADC AUDIO DAC ECG EEG EKG EMG EOG EYEGAZE GSR HEOG MISC OTHER PD PPG PUPIL REF
     RESP SYSCLOCK TEMP TRIG VEOG"""
@@ -28,7 +28,7 @@ _NOT_BRAIN = r"(ecg|ekg|emg|eog|dc|trig(ger)?|event|mkr|spo2|osat|pleth|pulse)[ 
 
 
 def read_run_channels(files: RunFiles, header: Header | None, settings: Settings) -> pd.DataFrame:
-    """By name: type, reference, the facts of ``read_facts``, and ``why_bad``.
+    """By name: type, reference, cutoffs, the facts of ``read_facts``, ``why_bad``, ``marked_bad``.
 
     With a header also ``position`` in the signal file, ``rate`` and ``scale`` to µV.
     """
@@ -36,9 +36,10 @@ def read_run_channels(files: RunFiles, header: Header | None, settings: Settings
     table = _read_table(files, header, settings)
     limits.check(path.name, "channels", len(table))
     channels = read_facts(table, path.name, settings.mapping)
-    channels = channels.join(table.reindex(columns=["name", "units", "reference"]).astype(object))
-    channels["type"] = _types(table["type"], path.name)
-    channels["bad"] = channels["bad"].fillna(False)
+    as_given = ["name", "units", "reference", *CUTOFFS]
+    channels = channels.join(table.reindex(columns=as_given).astype(object))
+    channels["type"] = _types(table["type"], path.name, settings)
+    channels["marked_bad"] = channels["bad"] = channels["bad"].fillna(False)
     described = table.get("status_description", pd.Series(dtype=object))
     channels["why_bad"] = described.reindex(table.index).astype(object).fillna("marked bad")
     if header:
@@ -53,10 +54,10 @@ def read_run_channels(files: RunFiles, header: Header | None, settings: Settings
     _exclude(channels, channels["name"].duplicated(keep=False), "named twice", path.name)
     channels = channels.drop_duplicates("name").set_index("name")
     is_other = channels.index.map(lambda name: bool(re.fullmatch(_NOT_BRAIN, name, re.I)))
-    if files.channels:
-        is_other &= channels.index.str.match("(?i)e[ck]g")
+    if files.channels:  # a type that was given outweighs the name, but for the heart's
+        untyped = table["name"][table["type"].map(cells.word) == ""]
+        is_other &= channels.index.str.match("(?i)e[ck]g") | channels.index.isin(untyped)
     _exclude(channels, pd.Series(is_other, channels.index), "named as no brain signal", path.name)
-    _check_low_pass(table, path.name, settings)
     if header:
         _add_header(channels, header, files.signal.name, settings)
     return channels.drop(columns="units")
@@ -70,23 +71,20 @@ def _read_table(files: RunFiles, header: Header | None, settings: Settings) -> p
     return pd.DataFrame({"name": header.names if header else [], "type": kind}, dtype=object)
 
 
-def _check_low_pass(table: pd.DataFrame, file_name: str, settings: Settings) -> None:
-    """Datasets swap the two cutoffs, so the higher is taken as the low-pass filter's."""
-    cutoffs = table.reindex(columns=["low_cutoff", "high_cutoff"])
-    highest = cutoffs.apply(pd.to_numeric, errors="coerce").max(axis=1).median()
-    needed = max(high for pieces in settings.bands.values() for _, high in pieces)
-    if HIGHEST_HIGH_PASS < highest < needed:
-        notes.warn(
-            f"{file_name} declares a low-pass filter at {highest:g} Hz, and the bands reach "
-            f"{needed:g} Hz. Fast power will read too low against recordings without it."
-        )
-
-
-def _types(column: pd.Series, file_name: str) -> pd.Series:
+def _types(column: pd.Series, file_name: str, settings: Settings) -> pd.Series:
     types = column.map(lambda cell: cells.word(cell).upper()).astype(object).replace(_KINDS)
-    if odd := sorted(set(types) - {*INTRACRANIAL, *_OTHER_TYPES.split()}):
+    wanted = [kind for kind in _WANTED[settings.datatype] if kind != "ECG"]
+    if (types == "").any() and not types.isin(wanted).any():
         notes.warn(
-            f"{file_name}: left out channels of unknown type {notes.listed(map(repr, odd))}."
+            f"{file_name}: channels without a type are taken as {wanted[0]}. If that is wrong, "
+            "fill in the column 'type'."
+        )
+        types = types.mask(types == "", wanted[0])
+    if odd := sorted(set(types) - {*INTRACRANIAL, *_OTHER_TYPES.split()}):
+        spelled = notes.listed(repr(kind or "n/a") for kind in odd)
+        notes.warn(
+            f"{file_name}: left out channels of unknown type {spelled}. To use them, write "
+            f"{' or '.join(wanted)} in the column 'type'."
         )
     return types
 

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset.contacts import names
 from bids_normmap.dataset.index import RunFiles, entities
 from bids_normmap.dataset.runs import events, times
 from bids_normmap.dataset.runs.channels import RATE_TOLERANCE, read_run_channels
 from bids_normmap.dataset.runs.events import Event
+from bids_normmap.dataset.runs.filters import check_filters
+from bids_normmap.dataset.runs.montage import settle_montage
 from bids_normmap.dataset.signals import Header, SignalFile, open_signal
 from bids_normmap.dataset.signals.reader import ChannelReader
 from bids_normmap.dataset.tables import cells
@@ -40,6 +41,7 @@ class Recording:
     events: list[Event]
     start: datetime | None = None
     unread_labels: frozenset[str] = frozenset()
+    spare: bool = False  # whether another copy of it suits --reference better
 
     @property
     def name(self) -> str:
@@ -74,6 +76,9 @@ def read_recording(files: RunFiles, settings: Settings) -> Recording:
         signal, problem = None, str(error)
     header = signal.header if signal else None
     channels = read_run_channels(files, header, settings)
+    channels, bipolar = settle_montage(channels, sidecar, files.signal.name, settings.datatype)
+    if files.selected:
+        check_filters(files, channels, sidecar, header, settings)
     labels = _labels(files, header, settings)
     duration = header.duration if header else _declared_duration(sidecar, labels, files, settings)
     named = entities(files.signal)
@@ -87,7 +92,7 @@ def read_recording(files: RunFiles, settings: Settings) -> Recording:
         rate=_rate(channels, _field(sidecar, "SamplingFrequency", files), files),
         duration=duration,
         mains=settings.line_frequency or _mains(sidecar, files),
-        bipolar=_settle_montage(sidecar, channels, files),
+        bipolar=bipolar,
         state=events.state_of_task(task, str(sidecar.get("taskdescription")), settings.mapping),
         events=sorted(found + _breaks(header, sidecar, duration, files)),
         unread_labels=events.unread(labels, settings.mapping),
@@ -135,32 +140,6 @@ def _mains(sidecar: dict[str, Any], files: RunFiles) -> float | None:
     if not math.isnan(frequency):
         notes.repair(f"{files.sidecars[-1].name}: mains of {frequency:g} Hz is taken as unknown.")
     return None
-
-
-def _settle_montage(sidecar: dict[str, Any], channels: pd.DataFrame, files: RunFiles) -> bool:
-    """Whether the run is bipolar. Where names show both kinds, the minority is marked bad."""
-    described, good = str(sidecar.get("ieegreference", "")), channels.index[~channels["bad"]]
-    if re.match(r"\W*bipolar", described, re.I) or _have_own_references(channels.loc[good]):
-        return True
-    is_pair = good.isin(list(names.bipolar_pairs(channels.index)))
-    bipolar = bool(2 * is_pair.sum() > len(good))
-    if len(odd := good[is_pair != bipolar]):
-        why = f"{'referential' if bipolar else 'bipolar'}, unlike the other channels"
-        notes.warn(f"{files.signal.name}: left out as {why}: {notes.listed(odd)}.")
-        channels.loc[odd, ["bad", "why_bad"]] = True, why
-    if not bipolar and "bipolar" in described.lower():
-        notes.warn(
-            f"{files.signal.name} is taken as referential, though its iEEGReference speaks of a "
-            'bipolar montage. If it is stored so, begin that text with "bipolar".'
-        )
-    return bipolar
-
-
-def _have_own_references(channels: pd.DataFrame) -> bool:
-    """Whether most channels have a reference of their own, or call theirs bipolar."""
-    named = [word for word in map(cells.word, channels["reference"]) if word]
-    distinct = len(set(named)) if len(named) > 2 else 0
-    return 2 * max(named.count("bipolar"), distinct) > len(channels)
 
 
 def _labels(files: RunFiles, header: Header | None, settings: Settings) -> list[events.Label]:

@@ -2,15 +2,11 @@
 
 from typing import NamedTuple
 
-from bids_normmap.dataset.runs.events import STATES
+from bids_normmap.dataset.runs.events import STATES, WITHIN
 from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.segments.intervals import Intervals, within, without
 
 IN_DOUBT = ("transition", "unmarked")
-_WITHIN = {  # what each state is a kind of
-    **dict.fromkeys(("N1", "N2", "N3"), ("NREM", "sleep")),
-    **dict.fromkeys(("REM", "NREM"), ("sleep",)),
-}
 
 
 class Stage(NamedTuple):
@@ -28,7 +24,7 @@ def stages(run: Recording) -> list[Stage]:
     }
     found = []
     for state, time in noted.items():
-        vaguer = (state, *_WITHIN.get(state, ()))
+        vaguer = (state, *WITHIN.get(state, ()))
         rivals = [span for other in noted if other not in vaguer for span in noted[other]]
         found.append(Stage(state, "annotation", without(time, rivals)))
     annotated = within(whole, [span for time in noted.values() for span in time])
@@ -42,4 +38,4 @@ def stages(run: Recording) -> list[Stage]:
 
 
 def satisfies(state: str | None, wanted: str) -> bool:
-    return wanted in ("any", state, *_WITHIN.get(state or "", ()))
+    return wanted in ("any", state, *WITHIN.get(state or "", ()))

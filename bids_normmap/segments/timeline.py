@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 
+from bids_normmap import notes
 from bids_normmap.dataset.exam import Exam
 from bids_normmap.dataset.index import ExamFiles
 from bids_normmap.dataset.runs.admission import implantation_time, neighbouring_runs
 from bids_normmap.dataset.runs.events import Event
 from bids_normmap.dataset.runs.recording import Recording
-from bids_normmap.dataset.runs.times import seconds
+from bids_normmap.dataset.runs.times import placeholder_hours, seconds
 from bids_normmap.segments.intervals import Intervals, within
 from bids_normmap.settings import Settings
 
@@ -30,7 +31,8 @@ class Timeline:
     @classmethod
     def of(cls, exam: Exam, files: ExamFiles, settings: Settings) -> "Timeline":
         neighbours = neighbouring_runs(files, exam.recordings, settings)
-        return cls(exam.recordings, neighbours, implantation_time(files), settings.dry_run)
+        runs, own = _without_placeholders([*exam.recordings, *neighbours]), len(exam.recordings)
+        return cls(runs[:own], runs[own:], implantation_time(files), settings.dry_run)
 
     @cached_property
     def is_long(self) -> bool:
@@ -73,6 +75,18 @@ class Timeline:
             return -math.inf
         age = seconds(run.start) - seconds(self.implanted) if self.implanted else self.elapsed(run)
         return hours * HOUR - age
+
+
+def _without_placeholders(runs: list[Recording]) -> list[Recording]:
+    """Only the runs around one, in any session, tell a true midnight from a missing hour."""
+    flags = placeholder_hours([(run.start, run.duration) for run in runs])
+    if unknown := [run for run, flag in zip(runs, flags, strict=True) if flag]:
+        names = notes.listed((run.name for run in unknown), 3)
+        notes.repair(
+            f"A start at 00:00:00 is taken as unknown: {names}. "
+            "If it is true, write 00:00:01 as acq_time in scans.tsv."
+        )
+    return [replace(run, start=None) if run in unknown else run for run in runs]
 
 
 def daytime(run: Recording, hours: tuple[float, float]) -> Intervals:

@@ -88,7 +88,7 @@ def test_the_gap_holds_where_times_are_partly_known(tmp_path, case):
 
 def test_another_files_bad_time_stops_nothing(tmp_path):
     small(tmp_path, session="1", acq_time="2020-01-06T10:00:00")
-    small(tmp_path, session="2", acq_time="soon")
+    small(tmp_path, session="2", acq_time="01/02/2020 10:00")
     scans = tmp_path / "sub-01/ses-1/sub-01_ses-1_scans.tsv"
     scans.write_text(scans.read_text() + "anat/sub-01_ses-1_T1w.nii\t6 Jan\n")
     found = dry_run(tmp_path, Settings())

@@ -21,16 +21,14 @@ def implantation_time(files: ExamFiles) -> datetime | None:
         table = read_columns(path, ["session_id"])
         own = table[table["session_id"].str.removeprefix("ses-") == files.id.session]
         for name in own.columns.intersection(["implantation_time", "implantation_date"]):
-            given = cells.parsed(own[name], _day_or_time, path.name, times.HOW_TO_WRITE)
-            return next(iter(given), None)
+            return next((_day_or_time(cell, path.name) for cell in own[name]), None)
     return None
 
 
-def _day_or_time(cell: str) -> datetime | None:
-    if time := times.parse_time(cell):
-        return time
-    midnight = cells.word(cell) and times.parse_time(f"{cell}T00:00:00")
-    return midnight + timedelta(days=1) if midnight else None
+def _day_or_time(cell: str, file_name: str) -> datetime | None:
+    is_day = 0 < len(cells.word(cell)) <= len("2020-01-31")
+    [time] = times.read_times([f"{cell}T00:00:00" if is_day else cell], file_name)
+    return time + timedelta(days=is_day) if time else None
 
 
 def neighbouring_runs(

@@ -1,47 +1,25 @@
-"""Seizures, states and artefacts, from events as people label them."""
+"""Seizures, states and artefacts, decided from all that a run's labels and sidecar say."""
 
 import math
 import re
-from collections.abc import Iterable
-from pathlib import Path
-from typing import NamedTuple
-
-import pandas as pd
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 from bids_normmap import notes
+from bids_normmap.dataset.runs import meanings
+from bids_normmap.dataset.runs.meanings import END, SEIZURE, START, words
 from bids_normmap.dataset.tables import cells, vocabulary
-from bids_normmap.dataset.tables.text import read_columns, read_text
 from bids_normmap.settings.mapping import Mapping
 
 STATES = ("wake", "N1", "N2", "N3", "REM", "NREM", "sleep", "transition")
 LONGEST_PAIRED_SEIZURE = 3 * 3600.0  # s; a later end mark belongs to another seizure
 AFTER_STIMULATION = 10.0  # s that count as artefact
-
-_CHANNEL_COLUMNS = ["onset_channels", "electrodes_involved_onset", "channel", "channels"]
-_ICTAL = r"(?<!inter)(?<!inter )(?<!pre)(?<!pre )(?<!non)(?<!non )ictal"
-_SEIZURE = rf"(\bsz\d*\b|seizure(?! ?free)|{_ICTAL}|\bueo\b)"
-_END = r"\b(offset|end|ends|ended|off|over|stop)\b"
-_SCORED_AS = {"w": "wake", "r": "REM"}  # in a hypnogram alone
-_KIND = r"((z|eeg|clinical|electrographic|definite|unequivocal|earliest) )*"
-# The first pattern found in a label decides what it is.
-_PATTERNS = {
-    "ignore": r"\bno (sz|seizure|art[ei]fact)|(seizure|art[ei]fact) free",
-    "seizure_end": (
-        rf"{_SEIZURE}.*{_END}|\bend of {_SEIZURE}"
-        rf"|^{_KIND}offset\b|^(z )?(electrographic|clinical|eeg) end$"
-    ),
-    "seizure": rf"{_SEIZURE}|^{_KIND}onset\b",
-    "stimulation": r"^(electrical )?stimulation\b",
-    "artefact": r"art[ei]fact|^bad\b|^boundary$",
-    "transition": r"sleep wake|wake sleep|drows",
-    "NREM": r"^(sleep )?(nrem|non rem)( sleep)?$",
-    "N1": r"\bn(rem)? ?1\b.*sleep|^(sleep )?(stage )?n(rem)? ?1$|stage 1$",
-    "N2": r"\bn(rem)? ?2\b.*sleep|^(sleep )?(stage )?n(rem)? ?2$|stage 2$",
-    "N3": r"\bn(rem)? ?3\b.*sleep|^(sleep )?(stage )?n(rem)? ?[34]$|stage [34]$|\bsws\b",
-    "REM": r"^(sleep )?(stage )?rem\b|stage r$",
-    "wake": r"^(patient |pt )?(a?wake|wakefulness|wakes up)\b|stage (w|wake)$|^sleep (offset|end)$",
-    "sleep": r"^(patient |pt )?a?sleep(ing)?( onset| unknown)?$",
+WITHIN = {  # what each state is a kind of
+    **dict.fromkeys(("N1", "N2", "N3"), ("NREM", "sleep")),
+    **dict.fromkeys(("REM", "NREM"), ("sleep",)),
 }
+_SCORED_AS = {"w": "wake", "r": "REM"}  # in a hypnogram alone
+_STIMULATED = "ElectricalStimulation"
 
 
 class Label(NamedTuple):
@@ -52,6 +30,8 @@ class Label(NamedTuple):
     text: str
     sub_type: str = ""
     channels: str = ""
+    also: tuple[str, ...] = ()  # its other columns, its marker's type, its table's name
+    origin: str = ""  # a file's name
 
 
 class Event(NamedTuple):
@@ -64,70 +44,51 @@ class Event(NamedTuple):
     channels: str = ""  # where a seizure began, as written
 
 
-def read_labels(path: Path, mapping: Mapping) -> list[Label]:
-    if not read_text(path).strip():
-        return []
-    table = read_columns(path, ["onset"])
-    texts = _texts(table, path.name, mapping)
-    channels = _first_given([table[name] for name in _CHANNEL_COLUMNS if name in table], table)
-    table = table.reindex(columns=["onset", "duration", "sub_type"]).astype(object)
-    cells.require_plain_commas(table[["onset", "duration"]], path.name)
-    onsets, durations = (cells.numbers(table[name], path.name) for name in ("onset", "duration"))
-    sub_types = table["sub_type"].fillna("")
-    return list(map(Label, onsets, durations.fillna(0), texts, sub_types, channels))
-
-
-def _texts(table: pd.DataFrame, file_name: str, mapping: Mapping) -> pd.Series:
-    """Each row's first label; without one, whether a column ``artifact`` flags it."""
-    columns = vocabulary.columns(table, "trial_type", mapping)
-    if not columns and (named := mapping.columns.get("trial_type")):
-        notes.warn(f"{file_name} has no column '{named}', mapped to trial_type.")
-        columns = vocabulary.columns(table, "trial_type", Mapping())
-    flagged = [
-        table[name].map(
-            lambda cell: "artefact" if cells.word(cell) in ("1", "true", "yes") else None
-        )
-        for name in table.columns.intersection(["artifact", "artefact"])
-    ]
-    if len(table) and not (columns or flagged):
-        notes.warn(
-            f"{file_name} has no column of labels, so it marks no seizure. Name one as trial_type "
-            "in [mapping.columns] of --config."
-        )
-    return _first_given([*columns, *flagged], table)
-
-
-def _first_given(columns: list[pd.Series], table: pd.DataFrame) -> pd.Series:
-    given = pd.Series("", table.index, object)
-    for column in reversed(columns):
-        given = given.mask(column.notna(), column.astype(object))
-    return given
+Marks = list[tuple[Label, str]]  # each with its kind
 
 
 def interpret(
-    labels: Iterable[Label], duration: float, task: str, file_name: str, mapping: Mapping
+    labels: Iterable[Label],
+    duration: float,
+    task: str,
+    file_name: str,
+    mapping: Mapping,
+    sidecar: dict[str, Any] | None = None,
 ) -> list[Event]:
     """The events that matter to the choice of segments, in a recording of ``duration`` s."""
-    distinct = set(labels)
-    kinds = _kinds({label[2:4] for label in distinct}, mapping)
-    found = [(label, kinds[label[2:4]]) for label in distinct if kinds[label[2:4]] != "ignore"]
+    labels = [label._replace(origin=label.origin or file_name) for label in labels]
+    read = _read(labels, mapping)
+    _warn_of_doubts(labels, read, mapping)
+    # The signal file and events.tsv often hold the same event.
+    origins = {
+        (Label(label.onset, label.duration, name, channels=label.channels), kind): label.origin
+        for label in reversed(labels)
+        for kind, name in read[_spelling(label)].items()
+    }
+    found = [(label._replace(origin=origin), kind) for (label, kind), origin in origins.items()]
     undated = [(label, kind) for label, kind in found if math.isnan(label.onset)]
     dated = sorted((label, kind) for label, kind in found if not math.isnan(label.onset))
+    _warn_of_times(undated, dated, duration)
     seizures = _seizures(dated)
     seizures += [
-        Event(0, duration, "seizure", _name(label)) for label, kind in undated if "seizure" in kind
+        Event(0, duration, "seizure", label.text) for label, kind in undated if "seizure" in kind
     ]
     task_kind = vocabulary.event_kind(task, mapping)
-    if not seizures and (
-        task_kind == "seizure" if task_kind else re.search(_SEIZURE, task.lower())
-    ):
+    if not seizures and (task_kind == "seizure" if task_kind else re.search(SEIZURE, task.lower())):
         seizures = [Event(0, duration, "seizure", f"task-{task}")]
     if "preictal" in task.lower() and not (seizures or task_kind):
         notes.warn(f"{file_name} is pre-ictal by its task, but marks no seizure to keep away from.")
     if seizures:
-        names = {_name(label) for label, kind in found if "seizure" in kind} or {f"task-{task}"}
+        names = {label.text for label, kind in found if "seizure" in kind} or {f"task-{task}"}
         notes.info(f"{file_name}: read as seizure marks: {notes.listed(sorted(names), 20)}.")
-    return sorted([*seizures, *_states(dated, duration), *_artefacts(dated)])
+    throughout = _stimulated_throughout(found, sidecar or {}, file_name, mapping)
+    stimulated = [Event(0, duration, "artefact", _STIMULATED)] * throughout
+    return sorted([*seizures, *_states(dated, duration), *_artefacts(dated), *stimulated])
+
+
+def joins(times: Iterable[float]) -> list[Event]:
+    """No window may span two epochs."""
+    return [Event(at - 0.01, at + 0.01, "artefact", "join of epochs") for at in times]
 
 
 def state_of_task(task: str, description: str, mapping: Mapping) -> str | None:
@@ -146,69 +107,157 @@ def state_of_task(task: str, description: str, mapping: Mapping) -> str | None:
     return "wake" if awake and not asleep else None
 
 
-def _name(label: Label) -> str:
-    return f"{label.text} {label.sub_type}".strip()
+def matter(labels: Sequence[Label], mapping: Mapping) -> list[bool]:
+    """Whether each label means something to us."""
+    read = _read(labels, mapping)
+    return [bool(read[_spelling(label)]) for label in labels]
 
 
-def unread(labels: Iterable[Label], mapping: Mapping) -> frozenset[str]:
+def unread(labels: Sequence[Label], mapping: Mapping) -> frozenset[str]:
     """The labels with a word in them that mean nothing to us."""
-    kinds = _kinds({label[2:4] for label in labels if re.search(r"[^\W\d]", label.text)}, mapping)
-    return frozenset(text for (text, _), kind in kinds.items() if kind == "ignore")
+    return frozenset(
+        label.text
+        for label, kinds in _read(labels, mapping).items()
+        if not kinds and re.search(r"[^\W\d]", label.text)
+    )
 
 
-def _kinds(spellings: set[tuple[str, str]], mapping: Mapping) -> dict[tuple[str, str], str]:
-    """By text and sub_type."""
-    kinds = {words: _kind(*words, mapping) for words in sorted(spellings)}
-    is_hypnogram = bool({"N1", "N2", "N3"} & set(kinds.values()))
-    for text, sub_type in [words for words, kind in kinds.items() if kind == "ignore"]:
-        if vocabulary.event_kind(text, mapping):
-            continue
-        if is_hypnogram:
-            kinds[text, sub_type] = _SCORED_AS.get(text.lower(), "ignore")
-        if vocabulary.event_kind(text, mapping, in_part=True) == "seizure":
-            notes.warn(
-                f"The event '{text}' is not read as a seizure: [mapping.events] matches only a "
-                "part of it. If it is one, add * to the pattern."
-            )
+def _spelling(label: Label) -> Label:
+    """Its words alone."""
+    return Label(0, 0, label.text, label.sub_type, also=label.also)
+
+
+def _said(label: Label, mapping: Mapping) -> dict[str, str | None]:
+    """The kind of each of its texts."""
+    first = f"{label.text} {label.sub_type}".strip()
+    said = {first: meanings.kind_of(label.text, mapping, label.sub_type)}
+    for text in label.also:
+        said.setdefault(text, meanings.kind_of(text, mapping, is_first=False))
+    return said
+
+
+def _read(labels: Iterable[Label], mapping: Mapping) -> dict[Label, dict[str, str]]:
+    """For each spelling, its kinds, and the words that tell each."""
+    said = {spelling: _said(spelling, mapping) for spelling in set(map(_spelling, labels))}
+    if any({"N1", "N2", "N3"} & set(own.values()) for own in said.values()):
+        for own in said.values():
+            own |= {text: _SCORED_AS.get(text.lower()) for text, kind in own.items() if not kind}
+    return {spelling: _decide(own) for spelling, own in said.items()}
+
+
+def _decide(said: dict[str, str | None]) -> dict[str, str]:
+    """A fact counts in whichever text it stands; a text that only says start or end adds that."""
+    first = next(iter(said))
+    edges = [text for text in said if re.fullmatch(f"{START}|{END}", words(text))]
+    kinds = {}
+    for kind in {kind for kind in said.values() if kind and kind != "ignore"}:
+        telling = [text for text in said if said[text] == kind]
+        details = [first] * (kind.startswith("seizure") and not said[first])
+        kinds[kind] = " ".join(dict.fromkeys([*telling, *details, *edges]))
+    if kinds.keys() & {"stimulation", "artefact", *STATES} and first in edges:
+        # A bare "onset" is then theirs, and no seizure's.
+        kinds = {k: name for k, name in kinds.items() if "seizure" not in k or name != first}
+    ends = "seizure_end" in kinds or any(re.search(END, words(text)) for text in edges)
+    if ends and "seizure" in kinds:
+        kinds["seizure_end"] = kinds.pop("seizure")
+    for state in kinds.keys() & WITHIN:
+        for vaguer in WITHIN[state]:
+            kinds.pop(vaguer, None)
+    if len(states := sorted(kinds.keys() & STATES)) > 1:
+        kinds["transition"] = " or ".join([kinds.pop(state) for state in states])
     return kinds
 
 
-def _words(label: str) -> str:
-    """``sz onset`` from ``SzOnset`` or ``SZ_onset``."""
-    return re.sub(
-        r"[\W_]+", " ", re.sub(r"(?<=[A-Za-z][a-z])(?=[A-Z])", " ", label).lower()
-    ).strip()
+def _warn_of_doubts(
+    labels: Sequence[Label], read: dict[Label, dict[str, str]], mapping: Mapping
+) -> None:
+    """Of texts that contradict each other, and of unknown ones that look like a fact we need."""
+    resembling: dict[tuple[str, str], set[str]] = {}
+    for origin, spelling in sorted({(label.origin, _spelling(label)) for label in labels}):
+        said, kinds = _said(spelling, mapping), read[spelling]
+        is_seizure = any("seizure" in kind for kind in kinds)
+        is_denied = any(re.search(meanings.DENIAL, words(text)) for text in said)
+        is_disputed = "transition" in kinds and "transition" not in said.values()
+        if (is_seizure and is_denied and len(said) > 1) or is_disputed:
+            notes.warn(
+                f"{origin}: one event's labels disagree ({notes.listed(said)}). It counts as a "
+                f"{'seizure' if is_seizure else 'transition'}."
+            )
+        for text in [text for text, kind in said.items() if not kind and not is_seizure]:
+            if vocabulary.event_kind(text, mapping, in_part=True) == "seizure":
+                notes.warn(
+                    f"The event '{text}' is not read as a seizure: [mapping.events] matches only a "
+                    "part of it. If it is one, add * to the pattern."
+                )
+            elif (like := meanings.resemblance(text)) and (like == "a seizure" or not kinds):
+                resembling.setdefault((origin, like), set()).add(f"'{text[:60]}'")
+    for (origin, like), texts in resembling.items():
+        notes.warn(
+            f"{origin}: {notes.listed(sorted(texts), 5)} may mark {like}, and is not read as such. "
+            "Give its meaning, or ignore, in [mapping.events] of --config."
+        )
 
 
-def _kind(text: str, sub_type: str, mapping: Mapping) -> str:
-    spellings = f"{text} {sub_type}", text
-    for spelling in spellings:
-        if mapped := vocabulary.event_kind(spelling, mapping):
-            return mapped
-    for spelling in spellings:
-        words = _words(spelling)
-        if kind := next((k for k, rule in _PATTERNS.items() if re.search(rule, words)), None):
-            return kind
-    return "ignore"
+def _warn_of_times(undated: Marks, dated: Marks, duration: float) -> None:
+    for label, kind in undated:
+        effect = "the whole run" if "seizure" in kind or kind == "stimulation" else "nothing"
+        notes.warn(f"{label.origin}: '{label.text}' has no onset, so it marks {effect}.")
+    for label, kind in dated:
+        is_outside = label.onset > duration + 1 or label.onset + max(label.duration, 0) < -1
+        if is_outside and "seizure" in kind:
+            notes.warn(
+                f"{label.origin}: '{label.text}' at {label.onset:g} s lies outside the run of "
+                f"{duration:g} s, and is taken to be there. If the seizure is in the run, give its "
+                "onset in seconds from the run's start."
+            )
 
 
-def _seizures(dated: list[tuple[Label, str]]) -> list[Event]:
+def _stimulated_throughout(
+    found: Marks, sidecar: dict[str, Any], file_name: str, mapping: Mapping
+) -> bool:
+    """Whether there was stimulation that no event places in time."""
+    marks = [label for label, kind in found if kind == "stimulation"]
+    stated = cells.word(str(sidecar.get("electricalstimulation", "")))
+    if vocabulary.event_kind(_STIMULATED, mapping) == "ignore":
+        stated = ""
+    try:
+        declared = cells.flag(stated)
+    except ValueError:
+        notes.warn(f"{file_name}: its sidecar's {_STIMULATED} is neither true nor false; ignored.")
+        declared = None
+    if declared is False and (sure := [m for m in marks if "photic" not in m.text.lower()]):
+        notes.warn(
+            f"{sure[0].origin} marks stimulation, which is left out, though the sidecar's "
+            f"{_STIMULATED} is false."
+        )
+    how = str(sidecar.get("electricalstimulationparameters", "")).lower()
+    if declared and (not marks or re.search(r"\b(continuous|chronic)", how)):
+        notes.warn(
+            f"{file_name} is left out whole: its sidecar's {_STIMULATED} is true, and "
+            f"{'calls it continuous' if marks else 'no event says when'}. Mark the times in "
+            f'events.tsv, or add "{_STIMULATED}" to ignore in [mapping.events] of --config.'
+        )
+        return True
+    return any(math.isnan(label.onset) for label in marks)
+
+
+def _seizures(dated: Marks) -> list[Event]:
     """An end mark closes the latest seizure; alone and early, one that began before the file."""
     seizures: list[Event] = []
     for label, kind in dated:
         stop = label.onset + max(label.duration, 0)
         if kind == "seizure":
-            seizures.append(Event(label.onset, stop, "seizure", _name(label), label.channels))
+            seizures.append(Event(label.onset, stop, "seizure", label.text, label.channels))
         elif kind == "seizure_end":
             if seizures and label.onset - seizures[-1].start < LONGEST_PAIRED_SEIZURE:
                 seizures[-1] = seizures[-1]._replace(stop=max(stop, seizures[-1].stop))
             else:
                 start = 0 if label.onset < 600 else label.onset
-                seizures.append(Event(start, stop, "seizure", _name(label)))
+                seizures.append(Event(start, stop, "seizure", label.text))
     return seizures
 
 
-def _states(dated: list[tuple[Label, str]], duration: float) -> list[Event]:
+def _states(dated: Marks, duration: float) -> list[Event]:
     """A state noted without a duration lasts until the next one."""
     noted = [(label, kind) for label, kind in dated if kind in STATES]
     following = [label.onset for label, _ in noted[1:]] + [duration]
@@ -220,16 +269,21 @@ def _states(dated: list[tuple[Label, str]], duration: float) -> list[Event]:
     ]
 
 
-def _artefacts(dated: list[tuple[Label, str]]) -> list[Event]:
+def _artefacts(dated: Marks) -> list[Event]:
     """Between a mark of its start and one of its end, all is artefact."""
     least, found = {"artefact": 1.0, "stimulation": AFTER_STIMULATION}, []
-    began: dict[str, float] = {}
+    began: dict[str, Label] = {}
     for label, kind in (one for one in dated if one[1] in least):
-        start, words = label.onset, _words(_name(label))
-        if re.search(_END, words):
-            start = began.pop(kind, start)
-        elif re.search(r"\b(starts?|begins?|onset|on)$", words):
-            began.setdefault(kind, start)
+        start = label.onset
+        if re.search(END, words(label.text)):
+            start = began.pop(kind, label).onset
+        elif re.search(START, words(label.text)) and not label.duration > 0:
+            began.setdefault(kind, label)
         stop = label.onset + max(label.duration, least[kind])
         found.append(Event(start, stop, "artefact", label.text))
+    if unended := began.get("stimulation"):
+        notes.warn(
+            f"{unended.origin}: '{unended.text}' has no mark of its end, so only "
+            f"{AFTER_STIMULATION:g} s after each mark are left out. Give it a duration."
+        )
     return found

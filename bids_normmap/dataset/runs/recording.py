@@ -16,6 +16,7 @@ from bids_normmap.dataset.runs import events, times
 from bids_normmap.dataset.runs.channels import RATE_TOLERANCE, read_run_channels
 from bids_normmap.dataset.runs.events import Event
 from bids_normmap.dataset.runs.filters import check_filters
+from bids_normmap.dataset.runs.labels import gather
 from bids_normmap.dataset.runs.montage import settle_montage
 from bids_normmap.dataset.signals import Header, SignalFile, open_signal
 from bids_normmap.dataset.signals.reader import ChannelReader
@@ -79,11 +80,12 @@ def read_recording(files: RunFiles, settings: Settings) -> Recording:
     channels, bipolar = settle_montage(channels, sidecar, files.signal.name, settings.datatype)
     if files.selected:
         check_filters(files, channels, sidecar, header, settings)
-    labels = _labels(files, header, settings)
+    labels = gather(files, header, settings.mapping)
     duration = header.duration if header else _declared_duration(sidecar, labels, files, settings)
     named = entities(files.signal)
     task = named.get("task", named.get("ses", ""))
-    found = events.interpret(labels, duration, task, files.signal.name, settings.mapping)
+    found = events.interpret(labels, duration, task, files.signal.name, settings.mapping, sidecar)
+    found += events.joins(header.joins if header else [])
     return Recording(
         files=files,
         signal=signal,
@@ -142,13 +144,6 @@ def _mains(sidecar: dict[str, Any], files: RunFiles) -> float | None:
     return None
 
 
-def _labels(files: RunFiles, header: Header | None, settings: Settings) -> list[events.Label]:
-    labels = events.read_labels(files.events[-1], settings.mapping) if files.events else []
-    if header and header.events_skip_gaps:
-        labels = [label._replace(onset=header.true_time(label.onset)) for label in labels]
-    return labels + (header.annotations if header else [])
-
-
 def _breaks(
     header: Header | None, sidecar: dict[str, Any], duration: float, files: RunFiles
 ) -> list[Event]:
@@ -164,4 +159,4 @@ def _breaks(
         return gaps
     notes.info(f"{files.signal.name} is epochs of {epoch:g} s; no window spans two of them.")
     joins = np.arange(epoch, duration - epoch / 2, epoch).tolist()
-    return gaps + [Event(at - 0.01, at + 0.01, "artefact", "join of epochs") for at in joins]
+    return gaps + events.joins(joins)

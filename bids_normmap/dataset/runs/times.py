@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
 
@@ -15,16 +15,17 @@ from bids_normmap.errors import BadInput
 
 OVERLAP_TOLERANCE = 5.0  # s; clocks are rounded to the second, and files repeat a few samples
 BATCH_SPACING = 30.0  # s; no clinic starts two runs of one implant this close together
+ADJOINING = 300.0  # s between the files of one continuous recording, at most
 HOW_TO_WRITE = "Write it as 2020-01-31T14:05:00, or n/a."
 Spans = tuple[tuple[float, float], ...]
-_PLACEHOLDERS = {datetime(year, 1, 1) for year in (1970, 1985)}
+_PLACEHOLDER_DATES = {date(year, 1, 1) for year in (1, 1970, 1985)}  # 1985 is EDF+'s "unknown"
 
 
 def read_scan_times(path: Path) -> dict[str, datetime]:
     """The recordings' ``acq_time``, by :func:`stem`."""
     table = read_columns(path, ["filename"]).reindex(columns=["filename", "acq_time"]).dropna()
     table = table.loc[[stem(name).endswith("eeg") for name in table["filename"]]]
-    times = cells.parsed(table["acq_time"], parse_time, path.name, HOW_TO_WRITE)
+    times = read_times(table["acq_time"], path.name)
     return {stem(name): time for name, time in zip(table["filename"], times, strict=True) if time}
 
 
@@ -38,18 +39,63 @@ def read_all_scan_times(tables: Iterable[Iterable[Path]]) -> dict[str, datetime]
     return {stem: time for path in paths for stem, time in read_scan_times(path).items()}
 
 
-def parse_time(cell: str) -> datetime | None:
+def read_times(column: Iterable[str], file_name: str) -> list[datetime | None]:
+    """An impossible time is unknown. Only a date with two meanings stops the subject."""
+    found: list[datetime | None] = []
+    for cell in column:
+        said = f"{file_name}: '{str(cell)[:40]}'"
+        either = re.match(r"(\d\d?)[-/.](\d\d?)[-/.]\d{4}", cells.word(cell))
+        if either and max(int(either[1]), int(either[2])) <= 12:
+            raise BadInput(f"{said} as a time is no ISO date, and has two meanings. {HOW_TO_WRITE}")
+        try:
+            time = _parse(cell)
+        except ValueError:
+            notes.warn(f"{said} is no possible ISO time, and is taken as unknown. {HOW_TO_WRITE}")
+            time = None
+        if time and not from_header(time):
+            notes.repair(f"{file_name}: {time.date()} is a placeholder; such times are unknown.")
+        found.append(from_header(time))
+    return found
+
+
+def _parse(cell: str) -> datetime | None:
     """An ISO date and time. A date alone says too little to place a run."""
     text = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", cells.word(cell).upper())
-    try:
-        time = datetime.fromisoformat(text) if text else None
-    except ValueError as error:
-        raise ValueError("is no ISO date and time") from error
+    text = re.sub(r"(?<=[T ])(?=\d:)", "0", text)
+    time = datetime.fromisoformat(text) if text else None
     return time if len(text) > 10 else None
 
 
 def from_header(time: datetime | None) -> datetime | None:
-    return None if time is None or time.replace(tzinfo=None) in _PLACEHOLDERS else time
+    """None for a placeholder date, whatever the hour: it cannot tell which run came first."""
+    if time is None or time.date() in _PLACEHOLDER_DATES:
+        return None
+    is_unix_zero = time.tzinfo and 0 <= seconds(time) < 86400  # still 1969 in the west
+    return None if is_unix_zero else time
+
+
+def _is_midnight(time: datetime) -> bool:
+    return (time.hour, time.minute, time.second) == (0, 0, 0)
+
+
+def placeholder_hours(runs: Sequence[tuple[datetime | None, float]]) -> list[bool]:
+    """Which (start, duration) begin at a midnight that only stands for an unknown hour.
+
+    Midnight is true where a run adjoins this one, or where others begin on the hour as well.
+    """
+    spans = [(seconds(start), seconds(start) + length) for start, length in runs if start]
+    on_the_hour = any(at and at.hour and not (at.minute or at.second) for at, _ in runs)
+
+    def adjoins(start: float, stop: float) -> bool:
+        others = (span for span in spans if span[0] != start)
+        return any(min(abs(end - start), abs(begin - stop)) < ADJOINING for begin, end in others)
+
+    return [
+        start is not None
+        and _is_midnight(start)
+        and not (on_the_hour or adjoins(seconds(start), seconds(start) + length))
+        for start, length in runs
+    ]
 
 
 def completed(
@@ -59,8 +105,14 @@ def completed(
 
     Anonymisation shifts the two by different amounts; one run alone cannot show by how much.
     """
+    listed = [_on_local_clock(own, header) for own, header in zip(listed, headers, strict=True)]
     both = [(own, header) for own, header in zip(listed, headers, strict=True) if own and header]
     lags = [seconds(own) - seconds(header) for own, header in both] + [0.0] * (len(both) == 1)
+    if len({header for _, header in both}) > 1 and max(lags) - min(lags) > ADJOINING:
+        notes.warn(
+            "acq_time in scans.tsv and the files' headers disagree on how far apart the runs are, "
+            f"by up to {(max(lags) - min(lags)) / 3600:.1f} h. acq_time comes first."
+        )
     if not both or max(lags) - min(lags) > OVERLAP_TOLERANCE:
         return list(listed)
     anchor, its_header = both[0]
@@ -68,6 +120,16 @@ def completed(
         own or (header and anchor + timedelta(seconds=seconds(header) - seconds(its_header)))
         for own, header in zip(listed, headers, strict=True)
     ]
+
+
+def _on_local_clock(listed: datetime | None, header: datetime | None) -> datetime | None:
+    """A listed time, with the hour or the zone that only its header knows."""
+    if not listed or not header:
+        return listed
+    if _is_midnight(listed) and listed.date() == header.date():
+        return header
+    is_utc = listed.utcoffset() == timedelta(0)
+    return listed.astimezone(header.tzinfo) if is_utc and header.utcoffset() else listed
 
 
 def seconds(time: datetime) -> float:

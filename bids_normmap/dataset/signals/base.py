@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bids_normmap import notes
 from bids_normmap.dataset import limits
 from bids_normmap.dataset.runs.events import Label
+from bids_normmap.dataset.tables import cells
 from bids_normmap.errors import BadInput, NormmapError
 
 
@@ -33,6 +35,7 @@ class Header:
     annotations: list[Label] = field(default_factory=list)  # in true time
     references: list[str] = field(default_factory=list)  # where the format names them
     filters: list[str] = field(default_factory=list)  # per channel, as "HP:0.1Hz LP:35Hz"
+    joins: list[float] = field(default_factory=list)  # where one epoch follows another, in s
     events_skip_gaps: bool = False  # whether events.tsv counts stored time
 
     @property
@@ -86,6 +89,12 @@ class SignalFile(ABC):
     def _read_samples(self, channels: Sequence[int], first: int, count: int) -> np.ndarray:
         """Stored samples, as float32 (channels, count)."""
 
+    def _note_uncalibrated(self, names: Sequence[str], gains: np.ndarray) -> None:
+        if faulty := [name for name, gain in zip(names, gains, strict=True) if np.isnan(gain)]:
+            notes.repair(
+                f"{self.path.name} gives no scale, so no signal, for {notes.listed(faulty)}."
+            )
+
     @contextmanager
     def _reading(self) -> Iterator[None]:
         """Libraries fail on damaged files in every way; each becomes one clear error."""
@@ -99,6 +108,14 @@ class SignalFile(ABC):
             raise BadInput(
                 f"Cannot read {self.path.name}: {cause}. Download or export it again."
             ) from error
+
+
+def number_or_nan(cell: object) -> float:
+    """For a field whose fault must not cost the whole file."""
+    try:
+        return cells.number(cell)
+    except ValueError:
+        return np.nan
 
 
 def pieces_from(onsets: np.ndarray, step: float, tolerance: float) -> list[Piece]:

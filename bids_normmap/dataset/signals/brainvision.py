@@ -14,7 +14,8 @@ import numpy as np
 from bids_normmap import notes
 from bids_normmap.dataset import limits
 from bids_normmap.dataset.runs.events import Label
-from bids_normmap.dataset.signals.base import Header, Piece, SignalFile
+from bids_normmap.dataset.signals import filters
+from bids_normmap.dataset.signals.base import Header, Piece, SignalFile, number_or_nan
 from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.text import read_text, require_content
 
@@ -39,7 +40,8 @@ class BrainVision(SignalFile):
         self._by_channel = entries.get("dataorientation", "").upper() == "VECTORIZED"
 
         channels = [f"{_entry(entries, f'Ch{i + 1}')},,,".split(",") for i in range(count)]
-        self._gains = np.array([cells.number(c[2].strip() or 1) for c in channels], np.float32)
+        self._gains = np.array([number_or_nan(c[2].strip() or 1) for c in channels], np.float32)
+        self._note_uncalibrated([channel[0] for channel in channels], self._gains)
         self._data = self._companion(entries.get("datafile", ""), ".eeg")
         require_content(self._data)
         self._length = self._count_samples(count, int(entries.get("datapoints") or 0))
@@ -49,11 +51,12 @@ class BrainVision(SignalFile):
             references=[channel[1].strip() for channel in channels],
             rates=[rate] * count,
             pieces=[Piece(0.0, 0.0, self._length / rate)],
+            filters=filters.from_brainvision(read_text(self.path), count),
             events_skip_gaps=True,
         )
         markers = self._companion(entries.get("markerfile", ""), ".vmrk")
         if markers.exists() or markers.is_symlink():
-            return _with_markers(header, _entries(markers), rate)
+            return _with_markers(header, _entries(markers), rate, markers.name)
         notes.repair(f"{markers.name} is absent; the recording is read without markers.")
         return header
 
@@ -120,23 +123,32 @@ def _entry(entries: dict[str, str], name: str) -> str:
     return entries[name.lower()]
 
 
-def _with_markers(header: Header, entries: dict[str, str], rate: float) -> Header:
+def _with_markers(header: Header, entries: dict[str, str], rate: float, origin: str) -> Header:
     labels, dated = [], {}
     for name, value in entries.items():
         if not re.fullmatch(r"mk\d+", name):
             continue
-        kind, text, position, size, _, date, *_ = map(str.strip, f"{value},,,,,".split(","))
-        onset, duration = max(int(position) - 1, 0) / rate, int(size or 1) / rate
+        kind, text, position, size, date = _marker(value)
+        onset, duration = max(position - 1, 0) / rate, size / rate if size > 1 else 0.0
         if kind == "New Segment":
             if onset < header.duration:
                 dated[onset] = _date(date)
-            text = "boundary" if onset else ""
-        text = kind if kind == "Bad Interval" else text.replace(r"\1", ",")
-        text = text or kind * (kind != "New Segment")
-        labels.append(Label(onset, duration if duration > 1 / rate else 0.0, text))
+            kind, text = "", "boundary" if onset else ""
+        also = (kind,) if kind and text else ()
+        labels.append(Label(onset, duration, text or kind, also=also, origin=origin))
     header = replace(header, start=dated.get(0.0), pieces=_pieces(dated, header.duration))
     labels = [label._replace(onset=header.true_time(label.onset)) for label in labels if label.text]
     return replace(header, annotations=labels)
+
+
+def _marker(value: str) -> tuple[str, str, float, float, str]:
+    """Type, description, position, size and date. A description may hold bare commas."""
+    fields = [field.strip() for field in f"{value},,,,,".split(",")]
+    numeric = [at for at in range(2, len(fields) - 4) if number_or_nan(fields[at]) >= 0]
+    for_all_channels = [at for at in numeric if fields[at + 2] == "0"]
+    at = next(iter(for_all_channels or numeric), 2)
+    text = ", ".join(fields[1:at]).replace(r"\1", ",")
+    return fields[0], text, number_or_nan(fields[at]), number_or_nan(fields[at + 1]), fields[at + 3]
 
 
 def _pieces(dated: dict[float, datetime | None], length: float) -> list[Piece]:

@@ -12,12 +12,13 @@ import numpy as np
 
 from bids_normmap import notes
 from bids_normmap.dataset import limits
+from bids_normmap.dataset.runs import times
 from bids_normmap.dataset.runs.events import Label
-from bids_normmap.dataset.signals.base import Header, Piece, SignalFile, pieces_from
-from bids_normmap.dataset.tables import cells
+from bids_normmap.dataset.signals.base import Header, Piece, SignalFile, number_or_nan, pieces_from
 from bids_normmap.dataset.tables.text import decode
 
 BLOCK = 256  # bytes of header for the file, and again for each signal
+ROUNDED_STAMPS = 0.99  # s; some writers stamp continuous records in whole seconds
 _FIELDS = {"label": 16, "transducer": 80, "unit": 8, "physical minimum": 8, "physical maximum": 8}
 _FIELDS |= {"digital minimum": 8, "digital maximum": 8, "filters": 80, "samples": 8}
 _ANNOTATION = re.compile(rb"([-+][\d.]+)(?:\x15([\d.]*))?\x14([^\x00]*)")
@@ -39,12 +40,13 @@ class Edf(SignalFile):
         signals = {name: np.array(values)[~is_text].tolist() for name, values in fields.items()}
         self._offsets, self._samples = offsets[~is_text], samples[~is_text]
         self._gains, self._zeros = _calibration(signals)
+        self._note_uncalibrated(signals["label"], self._gains)
 
         records = self._count_records(top)
         limits.check(self.path.name, "days in one recording", records * step / 86400)
         onsets, labels = self._read_annotations(records, offsets[is_text], samples[is_text])
         pieces, lag = self._pieces(onsets, step, top[192:197].endswith(b"+D"))
-        start = _start(top)
+        start = times.from_header(_start(top))
         return Header(
             names=signals["label"],
             units=signals["unit"],
@@ -98,10 +100,12 @@ class Edf(SignalFile):
                     file.seek(self._body + (record * self._record + offset) * self._width)
                     content += file.read(count * self._width) + b"\0"
                 for index, (onset, duration, texts) in enumerate(_ANNOTATION.findall(content)):
+                    at = number_or_nan(onset.decode())
                     if index == 0 and texts[:1] in (b"\x14", b""):
-                        onsets[record] = float(onset)
+                        onsets[record] = at
                     for text in filter(None, texts.split(b"\x14")):
-                        labels.append(Label(float(onset), float(duration or 0), decode(text)))
+                        length = float(np.nan_to_num(number_or_nan(duration.decode())))
+                        labels.append(Label(at, length, decode(text)))
         return onsets, labels
 
     def _pieces(
@@ -109,10 +113,25 @@ class Edf(SignalFile):
     ) -> tuple[list[Piece], float]:
         """The pieces, and how long after the header's start time the first one begins."""
         if not discontinuous:
-            return [Piece(0.0, 0.0, len(onsets) * step)], float(np.nan_to_num(onsets[0]))
+            return self._pieces_of_continuous(onsets, step), float(np.nan_to_num(onsets[0]))
         if np.isnan(onsets).any():
             raise ValueError("it is discontinuous (EDF+D), and some records have no time stamp")
         return pieces_from(onsets, step, max(step / self._samples.max(), 1e-3)), float(onsets[0])
+
+    def _pieces_of_continuous(self, onsets: np.ndarray, step: float) -> list[Piece]:
+        """The records' stamps count here too, but only beyond what rounding could explain."""
+        stored = np.arange(len(onsets)) * step
+        last_stamped = np.maximum.accumulate(np.where(np.isnan(onsets), 0, np.arange(len(onsets))))
+        filled = stored + np.nan_to_num((onsets - stored)[last_stamped])
+        said = f"{self.path.name} is continuous by its header, but its records' time stamps"
+        try:
+            pieces = pieces_from(filled, step, ROUNDED_STAMPS)
+        except ValueError:
+            notes.warn(f"{said} run backwards. They are ignored, so check its events' times.")
+            return [Piece(0.0, 0.0, len(onsets) * step)]
+        if len(pieces) > 1:
+            notes.warn(f"{said} show {len(pieces) - 1} gap(s). The stamps are used.")
+        return pieces
 
     def _read_samples(self, channels: Sequence[int], first: int, count: int) -> np.ndarray:
         each = int(self._samples[channels[0]])
@@ -138,10 +157,7 @@ class Edf(SignalFile):
 
 def _number(field: bytes | str, what: str) -> float:
     text = (field.decode("latin-1") if isinstance(field, bytes) else field).strip(" \0")
-    try:
-        value = cells.number(text)
-    except ValueError:
-        value = np.nan
+    value = number_or_nan(text)
     if np.isnan(value):
         raise ValueError(f"its header gives '{text}' as the {what}")
     return value
@@ -152,9 +168,9 @@ def _numbers(fields: list[str], what: str) -> np.ndarray:
 
 
 def _calibration(signals: dict[str, list[str]]) -> tuple[np.ndarray, np.ndarray]:
-    """Gain and offset from digits to physical units. An empty range gives NaN: no signal."""
+    """Gain and offset from digits to physical units. A faulty range gives NaN: no signal."""
     low, high, digit_low, digit_high = (
-        _numbers(signals[f"{kind} {end}"], f"{kind} {end}")
+        np.array([number_or_nan(field) for field in signals[f"{kind} {end}"]])
         for kind in ("physical", "digital")
         for end in ("minimum", "maximum")
     )

@@ -1,46 +1,109 @@
-"""EEGLAB, through MNE."""
+"""EEGLAB.
+
+Decoded here because MNE refuses a file of epochs, and one with a fault in any event.
+"""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from bids_normmap import notes
+from bids_normmap.dataset import limits
 from bids_normmap.dataset.runs.events import Label
-from bids_normmap.dataset.signals.base import Header, Piece, SignalFile
+from bids_normmap.dataset.signals.base import Header, Piece, SignalFile, number_or_nan
 from bids_normmap.dataset.tables.text import require_content
+
+_FIELDS = ["EEG", "nbchan", "pnts", "trials", "srate", "chanlocs", "event"]
+_LABEL_FIELDS = ("type", "code", "value", "label", "description", "trial_type")
 
 
 class Eeglab(SignalFile):
     def _read_header(self) -> Header:
-        import mne
-
-        if (data := self.path.with_suffix(".fdt")).is_symlink() or data.exists():
-            require_content(data)
-        self._raw = raw = mne.io.read_raw_eeglab(self.path, verbose="error")
-        rate, count = raw.info["sfreq"], len(raw.ch_names)
-        length = (
-            min(raw.n_times, data.stat().st_size // (4 * count)) if data.exists() else raw.n_times
-        )
-        if length < raw.n_times:
-            notes.repair(f"{data.name} is shorter than its header says; {length} samples are used.")
-        return Header(
-            names=self._names(raw.ch_names),
-            units=["µV"] * count,
-            rates=[rate] * count,
-            pieces=[Piece(0.0, 0.0, length / rate)],
-            annotations=[
-                # A boundary's duration is that of the data which were cut out.
-                Label(
-                    a["onset"], a["duration"] * (a["description"] != "boundary"), a["description"]
+        fields = _load(self.path, _FIELDS + ["data"] * (not _holds_samples(self.path)))
+        self._count, rate = int(fields["nbchan"]), float(fields["srate"])
+        limits.check(self.path.name, "channels", self._count)
+        epoch = int(fields["pnts"])
+        length = epoch * int(fields.get("trials", 1))
+        self._data = None
+        if isinstance(named := fields.get("data"), str):
+            own, other = self.path.with_suffix(".fdt"), self.path.with_name(Path(named).name)
+            self._data = own if own.exists() or own.is_symlink() or not other.exists() else other
+            require_content(self._data)
+            if (present := self._data.stat().st_size // (4 * self._count)) < length:
+                length = present
+                notes.repair(
+                    f"{self._data.name} is shorter than its header says; {length} samples are used."
                 )
-                for a in raw.annotations
-            ],
+        names = [_text(row.get("labels")) for row in _rows(fields.get("chanlocs"), "labels")]
+        return Header(
+            names=(names + [""] * self._count)[: self._count],
+            units=["µV"] * self._count,
+            rates=[rate] * self._count,
+            pieces=[Piece(0.0, 0.0, length / rate)],
+            annotations=[_label(row, rate) for row in _rows(fields.get("event"), "latency")],
+            joins=[at / rate for at in range(epoch, length, epoch)],
         )
-
-    def _names(self, names: list[str]) -> list[str]:
-        """MNE numbers the channels of a file that names none."""
-        return [""] * len(names) if names == [f"EEG {i:03}" for i in range(len(names))] else names
 
     def _read_samples(self, channels: Sequence[int], first: int, count: int) -> np.ndarray:
-        volts = self._raw.get_data(list(channels), first, first + count, verbose="error")
-        return (volts * 1e6).astype(np.float32)
+        if self._data is None:
+            stored = _samples(self.path, self.path.stat().st_mtime_ns, self._count)
+            return stored[list(channels), first : first + count].astype(np.float32)
+        stored = np.fromfile(self._data, "<f4", count * self._count, offset=4 * first * self._count)
+        return stored.reshape(count, self._count).T[list(channels)]
+
+
+def _load(path: Path, names: list[str]) -> dict[str, Any]:
+    from pymatreader import read_mat
+
+    fields = read_mat(path, variable_names=names)
+    while "EEG" in fields:  # older files keep everything in one structure
+        fields = fields["EEG"]
+    if "nbchan" not in fields:
+        raise ValueError("it holds no single EEGLAB dataset")
+    return dict(fields)
+
+
+def _holds_samples(path: Path) -> bool:
+    """Whether ``data`` is known to be samples, which reading the header can then skip."""
+    from scipy.io import whosmat
+
+    with suppress(NotImplementedError):  # MATLAB 7.3
+        return any(name == "data" and kind != "char" for name, _, kind in whosmat(path))
+    return False
+
+
+@lru_cache(maxsize=1)
+def _samples(path: Path, _modified: int, channels: int) -> np.ndarray:
+    """(channels, samples), with the epochs end to end. MATLAB files are read whole."""
+    return np.reshape(_load(path, ["EEG", "nbchan", "data"])["data"], (channels, -1), order="F")
+
+
+def _rows(structure: Any, field: str) -> list[dict[str, Any]]:
+    """A MATLAB structure array, which arrives as one list for each field, or as one row."""
+    if isinstance(structure, list):
+        return [row for row in structure if isinstance(row, dict)]
+    if not isinstance(structure, dict) or field not in structure:
+        return []
+    if not isinstance(structure[field], list | np.ndarray):
+        return [structure]
+    return [
+        {name: values[at] for name, values in structure.items() if at < len(values)}
+        for at in range(len(structure[field]))
+    ]
+
+
+def _text(value: Any) -> str:
+    return str(value).strip() if np.isscalar(value) else ""
+
+
+def _label(event: dict[str, Any], rate: float) -> Label:
+    text, *also = (_text(event.get(name)) for name in _LABEL_FIELDS)
+    latency, length = (number_or_nan(_text(event.get(name))) for name in ("latency", "duration"))
+    lasts = length > 0 and text != "boundary"  # a boundary's is that of the data cut out
+    return Label(
+        (latency - 1) / rate, length / rate if lasts else 0.0, text, also=tuple(filter(None, also))
+    )

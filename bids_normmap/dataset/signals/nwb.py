@@ -1,7 +1,7 @@
 """NWB, through pynwb (the extra ``nwb``)."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -9,13 +9,16 @@ from typing import Any
 import h5py
 import numpy as np
 
+from bids_normmap import notes
 from bids_normmap.dataset.runs.events import Label
+from bids_normmap.dataset.signals import filters
 from bids_normmap.dataset.signals.base import Header, Piece, SignalFile, pieces_from
+from bids_normmap.dataset.tables.text import decode
 from bids_normmap.errors import BadInput
 from bids_normmap.extras import import_extra
 
 _NAME_COLUMNS = ("label", "channel_name", "name", "electrode_name", "origchannel_name")
-_LABEL_COLUMNS = ("trial_type", "label", "tags", "description")
+_LABEL_COLUMNS = ("trial_type", "label", "tags", "description", "annotation")
 
 
 class Nwb(SignalFile):
@@ -41,21 +44,35 @@ class Nwb(SignalFile):
                 rates=[rate] * count,
                 pieces=pieces,
                 start=file.timestamps_reference_time + timedelta(seconds=lag),
-                annotations=[one._replace(onset=one.onset - lag) for one in _annotations(file)],
+                annotations=[one._replace(onset=one.onset - lag) for one in self._labels(file)],
+                filters=_filters(series),
             )
 
     def _series(self, file: Any, kind: Any) -> Any:
-        found: list[Any] = [item for item in file.objects.values() if type(item) is kind]
-        named = [series for series in found if series.name == self._wanted]
-        acquired = [series for series in found if series.name in file.acquisition]
-        candidates = named if self._wanted else acquired or found
+        """The one named, by its name or its path; of several, the one that was acquired."""
+        found = {_place(item): item for item in file.objects.values() if type(item) is kind}
+        wanted = (self._wanted or "").strip("/")
+        named = [place for place in found if not wanted or f"/{place}".endswith(f"/{wanted}")]
+        candidates = [place for place in named if found[place].parent is file] or named
         if len(candidates) != 1:
-            names = ", ".join(sorted(series.name for series in found)) or "none"
+            names = [series.name for series in found.values()]
+            offered = names if len(set(names)) == len(names) else list(found)
             raise BadInput(
-                f"{self.path.name} must offer one ElectricalSeries, and has: {names}. "
+                f"{self.path.name} must offer one ElectricalSeries, and has: "
+                f"{', '.join(sorted(offered)) or 'none'}. "
                 "Name the intracranial one with --nwb-series."
             )
-        return candidates[0]
+        return found[candidates[0]]
+
+    def _labels(self, file: Any) -> list[Label]:
+        """From tables of intervals or events and from annotation series, wherever they lie."""
+        labels: list[Label] = []
+        for item in file.objects.values():
+            try:
+                labels += _table_labels(item) if hasattr(item, "colnames") else _series_labels(item)
+            except (ValueError, TypeError, IndexError) as error:
+                notes.warn(f"{self.path.name}: the events in '{item.name}' are skipped: {error}.")
+        return labels
 
     def _read_samples(self, channels: Sequence[int], first: int, count: int) -> np.ndarray:
         with h5py.File(self.path, "r", locking=False) as file:
@@ -79,17 +96,63 @@ def _names(series: Any) -> list[str]:
     return [str(table[column][row]) if column else "" for row in rows]
 
 
-def _annotations(file: Any) -> list[Label]:
-    """Each row of the interval tables, under its label or else its table's name."""
-    labels = []
-    for name, table in file.intervals.items():
-        column = next((column for column in _LABEL_COLUMNS if column in table.colnames), None)
-        for row, (start, stop) in enumerate(
-            zip(table.start_time[:], table.stop_time[:], strict=True)
-        ):
-            texts = np.ravel(table[column][row]) if column else [name]
-            texts = ["artefact"] if name == "invalid_times" else texts
-            labels += [
-                Label(start, float(np.nan_to_num(stop - start)), str(text)) for text in texts
-            ]
-    return labels
+def _place(series: Any) -> str:
+    """Its path in the file, such as ``acquisition/ElectricalSeries``."""
+    if series.parent.parent is None:
+        return f"acquisition/{series.name}"
+    parts = []
+    while series.parent is not None:
+        parts.append(series.name)
+        series = series.parent
+    return "/".join(reversed(parts))
+
+
+def _filters(series: Any) -> list[str]:
+    table, rows = series.electrodes.table, series.electrodes.data[:]
+    own = [table["filtering"][row] if "filtering" in table.colnames else "" for row in rows]
+    shared = filters.from_prose(series.filtering or "")
+    return [f"{filters.from_prose(str(text))} {shared}".strip() for text in own]
+
+
+def _texts(cell: Any) -> list[str]:
+    values = np.ravel(cell).tolist() if isinstance(cell, str | bytes | list | np.ndarray) else []
+    texts = [decode(value) if isinstance(value, bytes) else value for value in values]
+    return [text for text in texts if isinstance(text, str) and text]
+
+
+def _table_labels(table: Any) -> Iterator[Label]:
+    """Each row, under all its texts and its table's name."""
+    onset = next((name for name in ("start_time", "timestamp") if name in table.colnames), None)
+    if onset is None:
+        return
+    starts = np.asarray(table[onset][:], float)
+    lengths = (
+        np.asarray(table["duration"][:], float) if "duration" in table.colnames else 0 * starts
+    )
+    if "stop_time" in table.colnames:
+        lengths = np.asarray(table["stop_time"][:], float) - starts
+    names = [name for name in _LABEL_COLUMNS if name in table.colnames]
+    names += [name for name in table.colnames if name not in (*names, "timeseries")]
+    columns = [table[name][:] for name in names]
+    columns = [column for column in columns if isinstance(column, list | np.ndarray)]
+    title = "artefact" if table.name == "invalid_times" else table.name
+    for row, (start, length) in enumerate(zip(starts, np.nan_to_num(lengths), strict=True)):
+        text, *also = [*(text for column in columns for text in _texts(column[row])), title]
+        yield Label(float(start), float(length), text, also=tuple(also))
+
+
+def _series_labels(series: Any) -> Iterator[Label]:
+    """An AnnotationSeries holds texts; an IntervalSeries starts above zero and ends below."""
+    kind = getattr(series, "neurodata_type", None)
+    if kind not in ("AnnotationSeries", "IntervalSeries"):
+        return
+    began: dict[int, float] = {}
+    for time, value in zip(series.get_timestamps()[:], series.data[:], strict=True):
+        if kind == "AnnotationSeries":
+            yield Label(float(time), 0.0, "".join(_texts(value)), also=(series.name,))
+        elif value > 0:
+            began.setdefault(int(value), float(time))
+        else:
+            start = began.pop(-int(value), float(time))
+            yield Label(start, float(time) - start, series.name)
+    yield from (Label(start, 0.0, series.name) for start in began.values())

@@ -1,0 +1,182 @@
+"""Every statement of a run's events: events.tsv with its sidecar, and the signal file's own."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.dataset.index import RunFiles, entities
+from bids_normmap.dataset.runs import meanings
+from bids_normmap.dataset.runs.events import Label, matter
+from bids_normmap.dataset.signals.base import Header, number_or_nan
+from bids_normmap.dataset.tables import cells, vocabulary
+from bids_normmap.dataset.tables.text import key, read_columns, read_fields, read_text
+from bids_normmap.errors import BadInput
+from bids_normmap.settings.mapping import Mapping
+
+_CHANNEL_COLUMNS = ["onset_channels", "electrodes_involved_onset", "channel", "channels"]
+_STAGE_COLUMNS = ("sleepstage", "stage")
+_LABEL_COLUMNS = (  # without underscores; the first that is filled names the row
+    *(name.replace("_", "") for name in vocabulary.SPELLINGS["trial_type"]),
+    *("event", "eventname", "eventlabel", "type", "marker", "annotations", "text", "hed"),
+    *_STAGE_COLUMNS,
+)
+_FLAGS = {"artifact": "artefact", "artefact": "artefact", "seizure": "seizure"}
+_PER_SECOND = {"ms": 1e3, "msec": 1e3, "millisecond": 1e3, "min": 1 / 60, "minute": 1 / 60}
+
+
+def gather(files: RunFiles, header: Header | None, mapping: Mapping) -> list[Label]:
+    """In true time, each with its origin."""
+    labels = _read_table(files, mapping) if files.events else []
+    if not header:
+        return labels
+    if header.events_skip_gaps:
+        labels = [label._replace(onset=header.true_time(label.onset)) for label in labels]
+    own = [label._replace(origin=label.origin or files.signal.name) for label in header.annotations]
+    return labels + own
+
+
+def _read_table(files: RunFiles, mapping: Mapping) -> list[Label]:
+    path = files.events[-1]
+    if not read_text(path).strip():
+        return []
+    table, described = read_columns(path, ["onset"]), _sidecar(files)
+    texts = _texts(table, described, path.name, mapping)
+    involved = _given([table[name] for name in _CHANNEL_COLUMNS if name in table], len(table))
+    table = table.reindex(columns=["onset", "duration", "sub_type"]).astype(object)
+    labels = [
+        Label(math.nan, 0, "".join(own[:1]), sub_type, "".join(channels[:1]), own[1:], path.name)
+        for own, sub_type, channels in zip(
+            texts, table["sub_type"].fillna(""), involved, strict=True
+        )
+    ]
+    used = matter(labels, mapping)
+    if any(used):
+        cells.require_plain_commas(table[["onset", "duration"]], path.name)
+    onsets, durations = (
+        _seconds(table[name], used, described, path.name) for name in ("onset", "duration")
+    )
+    return [
+        label._replace(onset=onset, duration=duration)
+        for label, onset, duration in zip(labels, onsets, durations.fillna(0), strict=True)
+    ]
+
+
+def _sidecar(files: RunFiles) -> dict[str, dict[str, Any]]:
+    """Each column's description, from the events.json files that the run inherits."""
+
+    def tags(path: Path) -> set[tuple[str, str]]:
+        return {(name, label.lstrip("0")) for name, label in entities(path).items()}
+
+    described: dict[str, Any] = {}
+    for folder in reversed(files.signal.parents[: len(Path(files.source).parts)]):
+        for path in sorted(folder.glob("*events.json"), key=lambda path: (len(tags(path)), path)):
+            if path.name.startswith(".") or not tags(path) <= tags(files.signal):
+                continue
+            try:
+                described |= read_fields(path)
+            except BadInput as error:
+                notes.warn(f"Coded events may be missed. {error}")
+    return {
+        name: {key(field): value for field, value in fields.items()}
+        for name, fields in described.items()
+        if isinstance(fields, dict)
+    }
+
+
+def _seconds(
+    column: pd.Series, used: list[bool], described: dict[str, Any], file_name: str
+) -> pd.Series:
+    """Only an event that we use must have a number here."""
+    unit = cells.word(str(described.get(str(column.name), {}).get("units"))).removesuffix("s")
+    per_second = _PER_SECOND.get("ms" if unit == "m" else unit, 1.0)
+    if per_second != 1:
+        notes.repair(f"{file_name}: {column.name} is converted to seconds, by its sidecar's Units.")
+    elif any(used) and unit not in ("", "none", "sec", "second"):
+        notes.warn(f"{file_name}: {column.name} is read as seconds, against its sidecar's Units.")
+    cells.numbers(column.loc[used], file_name)
+    return column.map(number_or_nan).astype(float) / per_second
+
+
+def _texts(
+    table: pd.DataFrame, described: dict[str, Any], file_name: str, mapping: Mapping
+) -> list[tuple[str, ...]]:
+    """All that each row says of itself: its labels, what their codes stand for, and its flags."""
+    names = _label_columns(table, file_name, mapping)
+    columns = []
+    for name in names:
+        as_label = mapping.model_copy(update={"columns": {"trial_type": name}})
+        column = vocabulary.column(table, "trial_type", as_label)
+        levels = _levels(column, described.get(name, {}).get("levels"), mapping)
+        if name.replace("_", "") in _STAGE_COLUMNS:
+            column = column.replace(r"(?i)^([wrn?])$", r"Sleep stage \1", regex=True)
+            if column[levels.isna()].astype(str).str.fullmatch(r"\d").any():
+                notes.warn(
+                    f"{file_name}: the numbers in column '{name}' are not read as sleep stages, "
+                    "since labs count them differently. Give their Levels in events.json."
+                )
+        columns += [column, levels]
+    for name in table.columns.intersection(list(_FLAGS)):
+        is_set = table[name].map(cells.word).isin(["1", "1.0", "true", "yes"])
+        columns.append(is_set.map({True: _FLAGS[name]}))
+    for name in table.columns.intersection(["electrical_stimulation_site"]):
+        columns.append(table[name].map(cells.word).ne("").map({True: "electrical stimulation"}))
+    if len(table) and not columns:
+        notes.warn(
+            f"{file_name} has no column of labels, so it marks no seizure. Name one as trial_type "
+            "in [mapping.columns] of --config."
+        )
+    texts = _given(columns, len(table))
+    _check_other_columns(table.drop(columns=names), texts, file_name, mapping)
+    return texts
+
+
+def _label_columns(table: pd.DataFrame, file_name: str, mapping: Mapping) -> list[str]:
+    if named := mapping.columns.get("trial_type"):
+        if key(named) in table:
+            return [key(named)]
+        notes.warn(f"{file_name} has no column '{named}', mapped to trial_type.")
+    return [name for one in _LABEL_COLUMNS for name in table if name.replace("_", "") == one]
+
+
+def _levels(column: pd.Series, levels: object, mapping: Mapping) -> pd.Series:
+    """What the sidecar says of each code that means nothing by itself."""
+    meant = {}
+    for code, level in levels.items() if isinstance(levels, dict) else ():
+        text = level.get("Description") if isinstance(level, dict) else level
+        if isinstance(text, str) and not meanings.kind_of(code, mapping):
+            meant[cells.word(code).removesuffix(".0")] = text
+    return column.map(lambda cell: meant.get(cells.word(cell).removesuffix(".0")))
+
+
+def _check_other_columns(
+    others: pd.DataFrame, texts: list[tuple[str, ...]], file_name: str, mapping: Mapping
+) -> None:
+    """Warn of a seizure that only a column of another name tells of."""
+
+    def is_seizure(text: str, is_first: bool = False) -> bool:
+        return "seizure" in (meanings.kind_of(text, mapping, is_first=is_first) or "")
+
+    for name in others.columns.difference(["onset", "duration", "sub_type"]):
+        told = {cell for cell in others[name].dropna().unique() if is_seizure(cell)}
+        rows = zip(others[name], texts, strict=True) if told else ()
+        if missed := {
+            cell for cell, own in rows if cell in told and not any(is_seizure(t, True) for t in own)
+        }:
+            notes.warn(
+                f"{file_name}: column '{name}' speaks of a seizure and is not read: "
+                f"{notes.listed(sorted(missed), 3)}. If it holds labels, name it as trial_type in "
+                "[mapping.columns] of --config."
+            )
+
+
+def _given(columns: list[pd.Series], rows: int) -> list[tuple[str, ...]]:
+    """Each row's distinct texts, in the columns' order."""
+    if not columns:
+        return [()] * rows
+    return [
+        tuple(dict.fromkeys(cell for cell in row if isinstance(cell, str)))
+        for row in zip(*columns, strict=True)
+    ]

@@ -1,0 +1,97 @@
+"""What an event's words mean, as clinics, vendors and the EDF+ standard write them."""
+
+import re
+from functools import lru_cache
+
+from bids_normmap.dataset.tables import vocabulary
+from bids_normmap.settings.mapping import Mapping
+
+_ICTAL = r"(?<!inter)(?<!inter )(?<!pre)(?<!pre )(?<!non)(?<!non )ictal"
+_ABBREVIATED = r"\b(szs?\d*|seiz|(fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz|ueo|eec|gtcs?|fbtcs?)\b"
+SEIZURE = rf"({_ABBREVIATED}|seizure(?! ?free)|{_ICTAL}|status epilepticus)"
+END = r"\b(offset|end|ends|ended|off|over|stop|stops|stopped|termination|opened relay)\b"
+START = r"\b(starts?|started|begins?|closed relay)\b|\b(onset|on)$"
+DENIAL = r"\b(no|not|non|not a) (sz|seizure|stim|art[ei]fact)|(sz|seizure|art[ei]fact) free"
+_QUALIFIER = r"((z|eeg|clinical|electrographic|definite|unequivocal|earliest) )"
+_STAGE = r"^(sleep )?(stage )?"
+
+
+def _stage(digits: str) -> str:
+    nrem = rf"(n|nrem|non ?rem) ?[{digits}]"
+    return (
+        rf"\b{nrem}\b.*sleep|{_STAGE}{nrem}$|stage [{digits}]( sleep( \d)?)?$"
+        rf"|^(sleep|stage|sleep stage) s[{digits}]$"
+    )
+
+
+# The first pattern found in a text decides what it is.
+_PATTERNS = {
+    "ignore": DENIAL,
+    "seizure_end": (
+        rf"{SEIZURE}.*{END}|\bend (of )?(the )?{SEIZURE}"
+        rf"|^{_QUALIFIER}*offset\b|^(z )?(electrographic|clinical|eeg) end$"
+    ),
+    "seizure": rf"{SEIZURE}|^{_QUALIFIER}*onset\b",
+    "stimulation": (
+        r"^((start|stop|end|begin)( of)? )?"
+        r"((electrical|electric|cortical|direct|deep brain|photic|\d+ ?hz) )*stimulation\b"
+        r"|^(e|electrical|photic) stim\b|^stim (start|stop|end)\b|\bstim\b.*\d ?ma\b"
+        r"|^stim [a-z]+ ?\d+ [a-z]+ ?\d+|\b(spes|spesclin|cceps?|esm)\b"
+        r"|^(closed|opened) relay|^de block\b"
+    ),
+    "artefact": r"art[ei]fact|^bad\b|^boundary$|^movement time$|^(sleep|stage|sleep stage) mt?$",
+    "transition": r"sleep wake|wake sleep|drows|^sleep stage$|^stage no stage$|^(sleep )?unscored",
+    "NREM": rf"{_STAGE}(nrem|non ?rem)( sleep)?$|^sleep stage n$",
+    "N1": _stage("1"),
+    "N2": _stage("2"),
+    "N3": _stage("34") + r"|\bsws\b|^slow wave sleep$",
+    "REM": rf"{_STAGE}rem\b|stage r$",
+    "wake": (
+        r"^(patient |pt |z )?(a?wake|wakefulness|wakes up)\b|stage (w|wake)$"
+        r"|^sleep (offset|end|s0|wake)$"
+    ),
+    "sleep": r"^(patient |pt |z )?(falls )?a?sleep(ing)?( onset| unknown)?$",
+}
+# Beside a row's first label stands prose, such as "onset of the cue" or "far from any seizure".
+_NO_SEIZURE_IN_PROSE = (
+    rf"^(onset|offset)\b(?!.*{SEIZURE})"
+    rf"|\b(no|not|without|free|from|between|before|after|since)\b.*{SEIZURE}"
+)
+_RESEMBLANCES = {
+    "a seizure": (
+        rf"{SEIZURE}|seiz|siez|convuls|^(onset|offset)$|(clinical|eeg|graphic) onset"
+        r"|\b(crises?|crisis?|anfall|aanval|aura|push ?button|patient (event|button))\b"
+    ),
+    "stimulation": r"\bstim\b|stimulation|\d ?ma\b",
+    "a sleep stage": r"\b(a?sleep|n?rem|schlaf|sommeil)\b",
+}
+
+
+@lru_cache(maxsize=4096)
+def words(text: str) -> str:
+    """``sz onset`` from ``SzOnset`` or ``SZ_onset``."""
+    spaced = re.sub(r"(?<=[A-Za-z][a-z])(?=[A-Z])", " ", text)
+    return re.sub(r"[\W_]+", " ", spaced.lower()).strip()
+
+
+def kind_of(text: str, mapping: Mapping, sub_type: str = "", is_first: bool = True) -> str | None:
+    """``ignore`` for a text that is known to be of no matter; None for one that is unknown."""
+    spellings = dict.fromkeys([f"{text} {sub_type}".strip(), text])
+    for spelling in spellings:
+        if mapped := vocabulary.event_kind(spelling, mapping):
+            return mapped
+    for spelling in map(words, spellings):
+        if kind := _known(spelling):
+            is_prose = "seizure" in kind and re.search(_NO_SEIZURE_IN_PROSE, spelling)
+            return None if is_prose and not is_first else kind
+    return None
+
+
+@lru_cache(maxsize=4096)
+def _known(spelling: str) -> str | None:
+    return next((kind for kind, rule in _PATTERNS.items() if re.search(rule, spelling)), None)
+
+
+def resemblance(text: str) -> str | None:
+    """What an unknown text looks like."""
+    return next((k for k, rule in _RESEMBLANCES.items() if re.search(rule, words(text))), None)

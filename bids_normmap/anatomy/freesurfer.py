@@ -10,13 +10,36 @@ import numpy as np
 from nibabel.affines import apply_affine
 from scipy.spatial import KDTree
 
+from bids_normmap import notes
 from bids_normmap.anatomy.atlas import Atlas
 from bids_normmap.anatomy.parcellation import Parcellation
+from bids_normmap.anatomy.regions import REGION_NAMES
 from bids_normmap.anatomy.templates import SIDES, icosphere
 from bids_normmap.anatomy.volume import Volume, read_volume
 from bids_normmap.dataset.images import SEGMENTATION
 from bids_normmap.dataset.tables.text import require_content
 from bids_normmap.errors import BadInput, UsageError
+
+NOT_IN_DKT = ("bankssts", "frontalpole", "temporalpole")
+
+
+def read_regions(folder: Path) -> Atlas:
+    """The regions of aparc+aseg.mgz, with a warning when its name or its labels are DKT's."""
+    labels = read_segmentation(folder)
+    atlas = Atlas.from_volume(labels.data, labels.affine, REGION_NAMES)
+    present = {REGION_NAMES[number] for number in np.unique(atlas.numbers).tolist()}
+    target = (folder / SEGMENTATION).resolve().name
+    signs = [f"it is a link to {target}"] if "DKT" in target else []
+    if not any(region.endswith(NOT_IN_DKT) for region in present):
+        signs.append(f"it has no {', '.join(NOT_IN_DKT)}")
+    if signs:
+        notes.warn(
+            f"{SEGMENTATION.name} holds DKT's regions, as FastSurfer writes them, and not "
+            f"Desikan-Killiany's: {' and '.join(signs)}. Contacts there count towards neighbouring "
+            "regions, and other borders differ too. For scores that match a map, give the output "
+            "of FreeSurfer's recon-all in --freesurfer-dir."
+        )
+    return atlas
 
 
 def read_segmentation(folder: Path) -> Volume:

@@ -65,7 +65,7 @@ def from_labels(contacts: pd.DataFrame) -> pd.DataFrame:
     found["region_id"] = found["region"].map(REGION_IDS).astype("Int64")
     found["hemisphere"] = found["region"].map(hemisphere, na_action="ignore").fillna(sides)
     unknown = labels[found["region"].isna()]
-    notes.info("There are no usable coordinates, so the regions are the dataset's own labels.")
+    notes.info("No coordinates are used, so the regions are the dataset's own labels.")
     if len(unknown):
         notes.repair(f"Labels that name no region with a side: {notes.listed(sorted({*unknown}))}.")
     unplaced = "the label '" + unknown.astype(str) + "' names no region with a side"

@@ -9,13 +9,14 @@ from bids_normmap.dataset.contacts.electrodes import XYZ
 from bids_normmap.dataset.tables import cells
 from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.settings import Settings
+from bids_normmap.settings.spaces import usual_name
 
 
 def localise_in_template(
     contacts: pd.DataFrame, settings: Settings, space: str | None = None
 ) -> pd.DataFrame:
     """As :func:`localise`, for x, y, z in mm in ``space``: by default the settings', or MNI152."""
-    space = space or settings.space or "MNI152"
+    space = usual_name(space or settings.space or "MNI152")
     if absent := [axis for axis in XYZ if axis not in contacts]:
         raise BadInput(f"The contacts have no column {', '.join(absent)}. Add x, y and z in mm.")
     if space not in TO_MNI152:

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from bids_normmap.errors import UsageError
 from bids_normmap.settings import Settings
 from bids_normmap.settings.declared import CONFIG_ONLY, SCOPES, Scope, flag
+from bids_normmap.settings.spaces import usual_name
 from bids_normmap.settings.values import as_typed
 from bids_normmap.version import __version__
 
@@ -86,6 +87,7 @@ def _add_flag(group: Any, name: str) -> None:
         shape |= {} if "maxItems" in schema(name) else {"action": "extend"}
     else:
         shape |= {"choices": choices(name)} if choices(name) else {"metavar": "X"}
+        shape |= {"type": usual_name} if name == "space" else {}
     text = schema(name)["description"] + (f" (default: {default})" if default else "")
     group.add_argument(flag(name), help=text.replace("%", "%%"), **shape)
     if others := [other for other in (f"--{name}", *_ALSO.get(name, ())) if other != flag(name)]:

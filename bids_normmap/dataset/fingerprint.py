@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bids_normmap import notes
-from bids_normmap.dataset.images import Images, find_images, intended_image
+from bids_normmap.dataset.images import Images, find_images, intended_images
 from bids_normmap.dataset.index import SIGNAL_EXTENSIONS, ExamFiles, ExamId
 from bids_normmap.dataset.tables.participants import surgery_of
 from bids_normmap.dataset.tables.text import read_fields
@@ -24,7 +24,9 @@ _DEFAULTS = {"ieeg": Settings(), "eeg": Settings(datatype="eeg")}
 def fingerprints(root: Path, exam: ExamId, datatype: str) -> Fingerprints:
     """Of every file that can bear on the exam: the subject's, and sidecars that all inherit."""
     subject = root / exam.participant_id
+    endings: tuple[str, ...]
     endings = (f"_{datatype}.json", "channels.tsv", "events.tsv", "electrodes.tsv", "system.json")
+    endings += ("electrodes.json",)
     paths = [
         path
         for path in _top_files(root, root.stat().st_mtime_ns)
@@ -42,8 +44,9 @@ def imaging_inputs(files: ExamFiles, images: Images, settings: Settings) -> dict
     paths, found = [path for path in images.paths() if not path.is_relative_to(files.root)], {}
     with notes.collecting(), suppress(BadInput):  # reported when the exam is processed
         for system in sorted({path for run in files.runs for path in run.coordsystems}):
-            image = intended_image(read_fields(system).get("intendedfor"), system)
-            paths += [image] if image and image.is_absolute() else []
+            named = intended_images(read_fields(system).get("intendedfor"), system)
+            paths += [image for image in named if image.is_absolute()]
+        paths += [path for path in images.session_t1 if path not in images.t1]
         if images.after_surgery:
             found["surgery"] = surgery_of(files.root, files.id.participant_id, settings)
     return found | (

@@ -1,11 +1,14 @@
 """A subject's scans and masks: which file is which. No image is opened here."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.parse import unquote
 
 from bids_normmap.dataset.contacts.spaces import template_of_image
-from bids_normmap.dataset.index import ExamId, entities
+from bids_normmap.dataset.index import ExamId, dataset_root, entities
+from bids_normmap.dataset.tables.text import read_fields
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 
@@ -35,6 +38,11 @@ class Images:
     @property
     def has_anatomy(self) -> bool:
         return bool(self.freesurfer_dir or self.t1)
+
+    @property
+    def session_t1(self) -> list[Path]:
+        own = [p for p in self.t1 + self.other_t1 if entities(p).get("ses", "") == self.session]
+        return [path for path in own if path in self.t1] or own
 
     @property
     def favours_native(self) -> bool:
@@ -150,12 +158,38 @@ def freesurfer_t1(folder: Path) -> Path | None:
     )
 
 
-def intended_image(reference: object, coordsystem: Path) -> Path | None:
-    """The file that IntendedFor names, from the dataset's top or the subject's folder."""
-    text = str(reference[0] if isinstance(reference, list) and reference else reference)
-    relative = re.sub(r"^bids:[^:]*:", "", text.replace("\\", "/")).lstrip("/")
-    if not re.search(_IMAGE, relative):
-        return None
+def intended_images(reference: object, within: Path) -> list[Path]:
+    """The images that IntendedFor names in the file ``within``: those found first, T1s first.
+
+    The path of one that is not found is relative.
+    """
+    items = reference if isinstance(reference, list) else [reference]
+    texts = [unquote(str(item).strip().replace("\\", "/")) for item in items]
+    images = [_resolved(text, within) for text in texts if re.search(_IMAGE, text, re.I)]
+    return sorted(
+        dict.fromkeys(images), key=lambda path: (not path.is_absolute(), "T1" not in path.name)
+    )
+
+
+def _resolved(text: str, within: Path) -> Path:
+    root = dataset_root(within)
+    uri = re.fullmatch(r"bids:([^:]*):(.*)", text)
+    dataset, relative = uri.groups() if uri else ("", text)
+    relative = relative.lstrip("/")
+    folders = [folder for folder in within.parents if folder.is_relative_to(root)]
+    if dataset:  # a file at the same path in this dataset would be another image
+        folders = [_linked(root, dataset)]
     names = relative, relative + ".gz", relative.removesuffix(".gz")
-    places = [folder / name for folder in coordsystem.parents[:4] for name in names]
+    places = [folder / name for folder in folders for name in names]
     return next((path for path in places if path.exists() or path.is_symlink()), Path(relative))
+
+
+def _linked(root: Path, dataset: str) -> Path:
+    """Where DatasetLinks puts a dataset; one that is remote or unlisted may be in derivatives."""
+    links = None
+    with suppress(BadInput):  # the image is then reported as absent
+        links = read_fields(root / "dataset_description.json").get("datasetlinks")
+    link = unquote(str(links.get(dataset, ""))) if isinstance(links, dict) else ""
+    link = re.sub(r"^file:(//(localhost)?)?", "", link)
+    is_local = link and not re.match(r"\w\w+:", link)
+    return root / link if is_local else root / "derivatives" / dataset

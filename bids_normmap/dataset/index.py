@@ -35,6 +35,7 @@ class RunFiles:
     coordsystems: tuple[Path, ...]
     scans: tuple[Path, ...]
     sessions: tuple[Path, ...]
+    electrode_sidecars: tuple[Path, ...] = ()
 
 
 @dataclass(frozen=True, order=True)
@@ -64,6 +65,16 @@ class ExamFiles:
 def entities(path: Path) -> dict[str, str]:
     """``{"sub": "01", "task": "rest"}`` from a BIDS file name."""
     return dict(re.findall(r"([a-z]+)-([^_]+)_", path.name))
+
+
+def dataset_root(path: Path) -> Path:
+    """The top folder of the dataset that holds this file."""
+    inner = r"(sub|ses)-.*|i?eeg"
+    return next(
+        folder
+        for folder in path.parents
+        if not re.fullmatch(inner, folder.name) or (folder / "dataset_description.json").exists()
+    )
 
 
 def session_order(label: str) -> tuple[int, str]:
@@ -234,6 +245,7 @@ def _run_files(
         coordsystems=inherited("coordsystem.json", free),
         scans=inherited("scans.tsv"),
         sessions=inherited("sessions.tsv"),
+        electrode_sidecars=inherited("electrodes.json", free),
     )
 
 

@@ -13,7 +13,6 @@ from bids_normmap.anatomy import freesurfer
 from bids_normmap.anatomy.atlas import Atlas, desikan_killiany
 from bids_normmap.anatomy.catalogue import open_atlas, template_atlas
 from bids_normmap.anatomy.parcellation import Parcellation
-from bids_normmap.anatomy.regions import REGION_NAMES
 from bids_normmap.anatomy.templates import template_brain
 from bids_normmap.anatomy.volume import Volume
 from bids_normmap.errors import BadInput
@@ -33,8 +32,7 @@ class Head:
         """Desikan-Killiany."""
         if not self.freesurfer_dir:
             return self._warped(desikan_killiany())
-        labels = freesurfer.read_segmentation(self.freesurfer_dir)
-        return Atlas.from_volume(labels.data, labels.affine, REGION_NAMES)
+        return freesurfer.read_regions(self.freesurfer_dir)
 
     @cached_property
     def to_mni152(self) -> np.ndarray:

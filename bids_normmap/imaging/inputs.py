@@ -3,12 +3,14 @@
 from pathlib import Path
 
 from bids_normmap import notes
-from bids_normmap.anatomy.volume import share_a_grid
+from bids_normmap.anatomy.volume import read_volume, share_a_grid
+from bids_normmap.dataset.contacts.electrodes import Contacts
 from bids_normmap.dataset.exam import Exam
 from bids_normmap.dataset.images import freesurfer_t1
 from bids_normmap.dataset.index import entities
 from bids_normmap.dataset.tables.participants import surgery_of
 from bids_normmap.errors import BadInput
+from bids_normmap.imaging.rigid import are_aligned
 from bids_normmap.settings import Settings
 from bids_normmap.settings.values import lobes_in
 
@@ -25,6 +27,18 @@ def reference_t1(exam: Exam) -> Path | None:
     if intended and not images.freesurfer_dir:
         return intended[0]
     return None
+
+
+def check_intended(contacts: Contacts) -> None:
+    """Warn when the T1s that ``IntendedFor`` lists do not lie in one place."""
+    first = contacts.space.image
+    for other in contacts.space.other_images:
+        is_t1 = other.is_absolute() and other.exists() and "T1" in other.name
+        if first and is_t1 and not are_aligned(read_volume(first), read_volume(other)):
+            notes.warn(
+                f"{contacts.path.name}: IntendedFor names {first.name} and {other.name}, which do "
+                "not lie in one place. The first is used; list only the coordinates' own."
+            )
 
 
 def scan_of_mask(mask: Path, exam: Exam, t1: Path) -> Path:

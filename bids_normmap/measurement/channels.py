@@ -8,11 +8,12 @@ from nibabel.affines import apply_affine
 
 from bids_normmap import notes
 from bids_normmap.anatomy.catalogue import template_atlas
+from bids_normmap.anatomy.fit import regions_meant
 from bids_normmap.anatomy.localise import from_labels, localise
-from bids_normmap.anatomy.regions import canonical
+from bids_normmap.anatomy.regions import canonical, hemisphere
 from bids_normmap.anatomy.spaces import to_mni152
 from bids_normmap.anatomy.volume import Volume
-from bids_normmap.dataset.contacts.electrodes import XYZ
+from bids_normmap.dataset.contacts.electrodes import XYZ, why_no_table
 from bids_normmap.dataset.contacts.placement import midpoints
 from bids_normmap.dataset.contacts.spaces import NATIVE
 from bids_normmap.dataset.exam import Exam
@@ -21,6 +22,7 @@ from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.errors import Excluded
 from bids_normmap.imaging.head import Head
 from bids_normmap.imaging.masks import DISTANCES, with_mask
+from bids_normmap.measurement.coordinates import check_coordinates
 from bids_normmap.settings import Settings
 from bids_normmap.settings.atlases import DESIKAN_KILLIANY
 from bids_normmap.spectra.montage import neighbours
@@ -60,6 +62,12 @@ def channel_table(exam: Exam, settings: Settings, anatomy: Anatomy | None = None
             channels.loc[rows.index, XYZ] = (
                 np.nan if space in NATIVE else to_mni152(points, str(space))
             )
+    if not has_only_labels(exam.channels):
+        check_coordinates(exam, channels, anatomy.head, settings)
+    if not exam.contacts and (reason := why_no_table(exam.recordings[0].files)):
+        channels["unplaced"] = reason
+    sides = channels["hemisphere"]
+    channels["hemisphere"] = sides.where(sides.notna(), channels["label"].map(_side_of_label))
     if settings.reference == "bipolar":
         channels = pd.concat([channels, _bipolar_pairs(channels, exam.recordings)])
     for mark, mask in anatomy.masks.items():
@@ -73,6 +81,11 @@ def channel_table(exam: Exam, settings: Settings, anatomy: Anatomy | None = None
     channels["status_description"] = channels["why_bad"].fillna(unplaced)
     channels["spiking_origin"] = channels["spiking"].fillna(False).map({True: "clinical"})
     return channels.reindex(columns=COLUMNS).rename_axis("name")
+
+
+def _side_of_label(label: object) -> str | None:
+    regions = regions_meant(label)
+    return hemisphere(regions[0]) if len(regions) == 1 else None
 
 
 def _regions(

@@ -4,11 +4,12 @@ import json
 from pathlib import Path, PurePath
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from bids_normmap.settings.atlases import BUNDLED, DESIKAN_KILLIANY, identity
 from bids_normmap.settings.mapping import Mapping
 from bids_normmap.settings.presets import BANDS, PRESETS, SCALP
+from bids_normmap.settings.spaces import usual_name
 from bids_normmap.settings.values import (
     Bands,
     Count,
@@ -92,8 +93,14 @@ class Settings(BaseModel):
         "run", "woodhouse2025", "start from a paper's settings"
     )
 
-    space: Literal["MNI152", "fsaverage", "Talairach", "ScanRAS", "fsnative"] | None = _setting(
+    space: Annotated[
+        Literal["MNI152", "fsaverage", "Talairach", "ScanRAS", "fsnative"] | None,
+        BeforeValidator(usual_name),
+    ] = _setting(
         "input", None, "the space that the coordinates are in, whatever the dataset declares"
+    )
+    region_labels: str | None = _setting(
+        "input", None, "take the regions from this column of labels, and not from coordinates"
     )
     freesurfer_dir: str | None = _setting(
         "input", None, "FreeSurfer's subjects folder; otherwise BIDS_DIR/derivatives/freesurfer"

@@ -7,7 +7,8 @@ import numpy as np
 
 from bids_normmap import notes
 from bids_normmap.anatomy.freesurfer import recon_all
-from bids_normmap.dataset.contacts.electrodes import XYZ, Contacts, Space, read_points
+from bids_normmap.dataset.contacts.electrodes import XYZ, Contacts, read_points
+from bids_normmap.dataset.contacts.frame import Space
 from bids_normmap.dataset.contacts.spaces import NATIVE
 from bids_normmap.dataset.exam import Exam, read_exam
 from bids_normmap.dataset.images import SEGMENTATION, Images, find_images
@@ -16,7 +17,7 @@ from bids_normmap.derivatives.folders import locked
 from bids_normmap.derivatives.imaging import correction, write_electrodes
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.errors import Excluded
-from bids_normmap.imaging.inputs import reference_t1
+from bids_normmap.imaging.inputs import check_intended, reference_t1
 from bids_normmap.imaging.native import in_scanner_ras
 from bids_normmap.measurement.channels import Anatomy, has_only_labels
 from bids_normmap.settings import Settings
@@ -30,7 +31,7 @@ def read_with_anatomy(
     images = _with_freesurfer(find_images(files.root, files.id, settings), folder, settings)
     exam = read_exam(files, settings, images)
     is_corrected = correction(folder.file("electrodes")) is not None
-    if not (is_corrected or needs_scans(exam)):
+    if settings.region_labels or not (is_corrected or needs_scans(exam)):
         return exam, Anatomy(masks=find_masks(exam, None, files.root, settings))
 
     scans = Scans(reference_t1(exam), images.freesurfer_dir, folder.root, folder.named, settings)
@@ -99,5 +100,6 @@ def _in_t1(contacts: Contacts, scans: Scans) -> Contacts:
         return replace(contacts, unusable=contacts.unusable or "other runs have native coordinates")
     to_t1 = np.eye(4)
     if space.template != "fsnative" and space.image and space.image.is_absolute() and scans.t1_path:
+        check_intended(contacts)
         to_t1 = scans.to_t1(space.image, "electrodes")
     return in_scanner_ras(contacts, scans.head, to_t1)

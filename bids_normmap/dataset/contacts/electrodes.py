@@ -9,24 +9,15 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.dataset import limits
+from bids_normmap.dataset.contacts.frame import MILLIMETRES_IN, XYZ, Space, read_space
 from bids_normmap.dataset.contacts.spaces import NATIVE, TEMPLATES, space_named
-from bids_normmap.dataset.images import Images, intended_image
-from bids_normmap.dataset.index import RunFiles, entities
+from bids_normmap.dataset.images import Images
+from bids_normmap.dataset.index import RunFiles, dataset_root, entities
 from bids_normmap.dataset.tables import cells
-from bids_normmap.dataset.tables.text import read_columns, read_fields
+from bids_normmap.dataset.tables.text import read_columns
 from bids_normmap.settings import Settings
 
-XYZ = ["x", "y", "z"]
 CLOSEST_CONTACTS = 1.4  # mm between neighbours
-MILLIMETRES_IN = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
-
-
-@dataclass(frozen=True)
-class Space:
-    declared: str  # as the dataset names it
-    template: str | None  # a key of TEMPLATES or of NATIVE
-    units: str  # as found where the coordinates are usable; otherwise as declared
-    image: Path | None = None  # that native coordinates belong to
 
 
 @dataclass(frozen=True)
@@ -43,9 +34,7 @@ class Contacts:
 def read_contacts(run: RunFiles, images: Images, settings: Settings) -> list[Contacts]:
     """The run's electrode tables, one per space, the one to take coordinates from first."""
     by_space = {entities(path).get("space"): path for path in run.electrodes}
-    tables = [
-        read_electrodes(path, run.coordsystems, images, settings) for path in by_space.values()
-    ]
+    tables = [read_electrodes(path, run, images, settings) for path in by_space.values()]
     native = ["ScanRAS", "fsnative"]
     order = [settings.space, *native * images.favours_native, *TEMPLATES, *native]
     tables.sort(
@@ -61,17 +50,18 @@ def read_contacts(run: RunFiles, images: Images, settings: Settings) -> list[Con
     return tables
 
 
-def read_electrodes(
-    path: Path, coordsystems: tuple[Path, ...], images: Images, settings: Settings
-) -> Contacts:
+def read_electrodes(path: Path, run: RunFiles, images: Images, settings: Settings) -> Contacts:
     table = read_columns(path, ["name"]).dropna(subset="name")
     limits.check(path.name, "channels", len(table))
-    space = _space(path, coordsystems, settings)
+    space = read_space(path, run, images, settings)
     given = table.reindex(columns=XYZ)
     positions = pd.DataFrame({axis: cells.numbers(given[axis], path.name) for axis in XYZ})
     positions[positions.isna().any(axis=1) | (positions == 0).all(axis=1)] = np.nan
-    unusable = _why_unusable(path, positions, space) or _lacks_anatomy(
-        path, space, images, settings
+    positions *= np.array(space.scales)
+    unusable = (
+        ("--region-labels sets the coordinates aside" if settings.region_labels else None)
+        or _why_unusable(path, positions, space)
+        or _lacks_anatomy(path, space, images, settings)
     )
     if not unusable:
         if units := _true_units(path, positions.dropna().to_numpy(), space):
@@ -81,36 +71,30 @@ def read_electrodes(
     return Contacts(path, table, positions, space, unusable)
 
 
-def _space(path: Path, coordsystems: tuple[Path, ...], settings: Settings) -> Space:
-    label = entities(path).get("space")
-    fields: dict[str, object] = {}
-    for coordsystem in coordsystems:
-        if entities(coordsystem).get("space") == label:
-            fields |= read_fields(coordsystem)
-    system = str(fields.get("ieegcoordinatesystem", ""))
-    declared = system if system.lower() not in ("", "other") else label or system or "undeclared"
-    image = intended_image(fields.get("intendedfor"), path)
-    template = space_named(declared) or ("ScanRAS" if image and system.lower() == "other" else None)
-    described = str(fields.get("ieegcoordinatesystemdescription", "")).lower()
-    is_open = template not in TEMPLATES and "scan" not in f"{declared} {described}".lower()
-    if is_open and re.search(r"(surface|tkr|tkreg\w*)[ -]?ras", described):
-        template = "fsnative"
-        notes.info(f"{path.name} is in FreeSurfer's surface RAS, by its description.")
-    elif not space_named(declared) and re.search(r"\bmni|talairach|fsaverage", described):
-        template = None
-    if (
-        label
-        and space_named(label) not in (None, template)
-        and {space_named(label), template} != {*NATIVE}
-    ):
-        declared, template = f"both {label} and {system}", None
-    elif space_named(declared) and declared != system:
-        notes.repair(f"{path.name}: no coordsystem.json names the space; {label} is from the name.")
-    if settings.space and settings.space != template:
-        notes.info(f"{path.name}: space {declared} is taken as {settings.space}, as --space says.")
-    units = str(fields.get("ieegcoordinateunits", "undeclared")).lower()
-    units = re.sub(r"^(?:(m)illi|(c)enti)?met(?:er|re)s?$", r"\1\2m", units)
-    return Space(declared, settings.space or template, units, image)
+def with_region_labels(settings: Settings) -> Settings:
+    """With the column of --region-labels mapped to the region."""
+    if not settings.region_labels:
+        return settings
+    columns = settings.mapping.columns | {"region": settings.region_labels}
+    return settings.changed(mapping=settings.mapping.model_copy(update={"columns": columns}))
+
+
+def why_no_table(run: RunFiles) -> str | None:
+    """Why an electrodes.tsv that the subject has does not apply to this run."""
+    subject = dataset_root(run.signal) / run.source.partition("/")[0]
+    others = sorted(run.signal.parent.glob("*electrodes.tsv")) or sorted(
+        subject.glob("ses-*/ieeg/*electrodes.tsv")
+    )
+    if run.electrodes or not others:
+        return None
+    own, theirs = entities(run.signal), entities(others[0])
+    differing = [f"{k}-{v}" for k, v in theirs.items() if k != "space" and own.get(k) != v]
+    reason = f"its name has {notes.listed(differing)}, and the recording's does not"
+    return (
+        f"{others[0].name} does not apply to {run.signal.name}: "
+        f"{reason if differing else 'it lies in another folder'}. If it holds these contacts, "
+        "put it and its coordsystem.json beside the recording, named to match"
+    )
 
 
 def _why_unusable(path: Path, positions: pd.DataFrame, space: Space) -> str | None:
@@ -118,12 +102,7 @@ def _why_unusable(path: Path, positions: pd.DataFrame, space: Space) -> str | No
         return f"{path.name} has no coordinates (all are n/a or zero)"
     if found := re.search("pixel|voxel", f"{space.units} {space.declared.lower()}"):
         return f"the coordinates in {path.name} are {found[0]}s of a picture"
-    if space.template is None:
-        return (
-            f"the space of {path.name} is {space.declared}, not a template's; if it is in fact "
-            "MNI152, fsaverage, Talairach or the T1's own (ScanRAS), say which with --space"
-        )
-    return None
+    return space.problem
 
 
 def _lacks_anatomy(path: Path, space: Space, images: Images, settings: Settings) -> str | None:
@@ -141,6 +120,11 @@ def _lacks_anatomy(path: Path, space: Space, images: Images, settings: Settings)
             f"{what}, and its image {space.image.name} is absent; add it, or say --space ScanRAS "
             "if the subject's T1 is in the same place"
         )
+    if space.image and not has_image and space.template == "ScanRAS" and not settings.space:
+        notes.warn(
+            f"{path.name}: IntendedFor names {space.image.name}, which is not found, so the "
+            "coordinates are taken to lie on the subject's T1. Add it, or correct DatasetLinks."
+        )
     return None
 
 
@@ -151,7 +135,7 @@ def _true_units(path: Path, points: np.ndarray, space: Space) -> str | None:
     """
     apart = np.sort(np.linalg.norm(points[:, None] - points, axis=2))
     spread, spacing = apart.max(), np.median(apart[:, min(1, len(points) - 1)])
-    scales = MILLIMETRES_IN.items()
+    scales = [(unit, MILLIMETRES_IN[unit]) for unit in ("mm", "cm", "m")]
     if space.template in NATIVE:
         fitting = [u for u, s in scales if 22 <= spread * s < 220 and spacing * s < 20]
         fitting += [u for u, s in scales if u == space.units and spread * s < 220]

@@ -1,27 +1,52 @@
-"""The names of coordinate spaces, as files spell them."""
+"""The spaces and axes that a file's name or a piece of free text speaks of."""
 
 import re
 
-TEMPLATES = {
-    "MNI152": r"mni(152.*|icbm152.*|colin27)?|icbm152.*|ixi549space",
-    "fsaverage": r"fsaverage[3-6]?|mni305",
-    "Talairach": r"talairach|tal",
-}
-NATIVE = {
-    "fsnative": r"fsnative|(freesurfer)? ?(surface|tkr|tkreg) ?ras|tkr",
-    "ScanRAS": r"scan(ner)? ?ras|acpc|t1w?|individual|native|orig|anat",
-}
+from bids_normmap.settings.spaces import NATIVE, OTHER_TEMPLATES, TEMPLATES, space_named
+
+__all__ = ["NATIVE", "TEMPLATES", "space_named"]
+
+_SPACE = (
+    r"\b((?:mni|icbm)[ _-]?(?:152|305|452)\w*|mni(?:colin27|infant|pediatric)?|fsaverage\w*|fslr"
+    r"|talairach|ixi549space|nihpd|oasis30\w*|uncinfant\w*"
+    r"|(?:surface|tkr|tkreg|scan|scanner)[ _-]?ras|fsnative|native|individual)\b"
+)
+_CODE = r"\b([LR][AP][SI]|ALS|LIA|(?i:lps|ras))\b"
+_SET_ASIDE = (
+    r"(?i:\b(?:not|from|before|prior to|rather than|instead of)\s+"
+    r"(?:(?:in|to|the|an?|yet|freesurfer\S*|dicom\S*|itk\S*|surface|scanner"
+    r"|(?:co-?)?regist\w+|normali\w+|transform\w+|warp\w+|conver\w+)\s+)*)"
+)
+_X_RUNS = r"\bx\b[^.,;]*?\b(?:to|towards?)[ -](?:the |\w+'s )*(left|right)\b|\+x\W+(left|right)\b"
 
 
-def space_named(name: str) -> str | None:
-    """A key of TEMPLATES or of NATIVE."""
-    rules = (TEMPLATES | NATIVE).items()
-    return next((key for key, rule in rules if re.fullmatch(rule, name.lower())), None)
+def is_other_template(name: str) -> bool:
+    return bool(re.fullmatch(OTHER_TEMPLATES, name.lower()))
 
 
 def template_of_image(file_name: str) -> str | None:
     """The template that an image's name declares, known to us or not; None for a native one."""
-    label = "".join(re.findall(r"(?:^|_)space-([^_.]+)", file_name)[:1])
+    label = "".join(re.findall(r"(?:^|_)(?:space|tpl)-([^_.]+)", file_name)[:1])
     if (known := space_named(label)) in TEMPLATES:
         return known
-    return label if label.lower().startswith("mni") else None
+    return label if label.lower().startswith("mni") or is_other_template(label) else None
+
+
+def spaces_in(text: str) -> list[str]:
+    """The names of spaces in a text, as spelled there, less those like ``not in MNI``."""
+    kept = re.sub(_SET_ASIDE + _SPACE, "", text, flags=re.I)
+    kept = re.sub(r"(?i)\btkreg\w+", "tkreg", kept)
+    names = list(dict.fromkeys(re.findall(_SPACE, kept, re.I)))
+    is_exact = any(re.match(r"(?i)mni.|icbm|fsaverage", name) for name in names)
+    return [name for name in names if not (is_exact and name.lower() == "mni")]
+
+
+def axes_in(text: str) -> set[str]:
+    """Codes such as ``LPS``. Words that only say where x points give ``L`` or ``R``."""
+    kept = re.sub(rf"{_SET_ASIDE}{_CODE}|{_CODE}[ -]to[ -](?={_CODE})", "", text)
+    codes = {code.upper() for code in re.findall(_CODE, kept)}
+    words = re.sub(r"(negative|decreas)[^.,;]*", "", text.lower())
+    sides = {"".join(found)[0].upper() for found in re.findall(_X_RUNS, words)}
+    if not codes and re.search(r"\b(dicom|itk)( \w+)? (coordinate|space|convention)", words):
+        sides.add("L")
+    return codes | (sides - {code[0] for code in codes})

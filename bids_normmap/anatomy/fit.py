@@ -1,0 +1,44 @@
+"""Whether coordinates fit a brain: by the grey matter, and by the dataset's own labels."""
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from bids_normmap.anatomy.atlas import Atlas
+from bids_normmap.anatomy.regions import REGION_IDS, canonical
+
+FEWEST_CONTACTS = 8  # fewer are no evidence
+NEAR_GREY, LEAST_NEAR_GREY = 5.0, 0.55  # mm, and the share; sound grids float above a template
+NEAR_LABEL, LEAST_NEAR_LABEL = 10.0, 0.5
+
+
+def regions_meant(label: object) -> list[str]:
+    """One region, or both sides' for a label without a side. A number may count anything."""
+    if not isinstance(label, str) or label.isdigit():
+        return []
+    return [region for side in "LR" if (region := canonical(label, side))]
+
+
+def off_grey_matter(points: np.ndarray, atlas: Atlas) -> str | None:
+    """The evidence, if too few of these (n, 3) points lie near grey matter."""
+    known = points[np.isfinite(points).all(axis=1)]
+    if len(known) < FEWEST_CONTACTS:
+        return None
+    share = np.mean(atlas.nearest(known, None)[1] <= NEAR_GREY)
+    said = f"only {share:.0%} lie within {NEAR_GREY:g} mm of grey matter"
+    return said if share < LEAST_NEAR_GREY else None
+
+
+def off_their_labels(points: pd.DataFrame, labels: pd.Series, atlas: Atlas) -> str | None:
+    """The evidence, if too few contacts lie near the region of their label. Both go by name."""
+    labels = labels[labels.index.isin(points.dropna().index)]
+    labels = labels[labels.map(regions_meant).astype(bool)]
+    if len(labels) < FEWEST_CONTACTS:
+        return None
+    near = 0
+    for label, own in labels.groupby(labels):
+        voxels = np.isin(atlas.numbers, [REGION_IDS[region] for region in regions_meant(label)])
+        tree = KDTree(atlas.points[voxels], compact_nodes=False, balanced_tree=False)
+        near += int((tree.query(points.loc[own.index])[0] <= NEAR_LABEL).sum())
+    said = f"only {near} of {len(labels)} lie within {NEAR_LABEL:g} mm of the region"
+    return said if near < LEAST_NEAR_LABEL * len(labels) else None

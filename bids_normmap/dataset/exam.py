@@ -9,7 +9,12 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.dataset import limits
 from bids_normmap.dataset.contacts import names
-from bids_normmap.dataset.contacts.electrodes import XYZ, Contacts, read_contacts, with_region_labels
+from bids_normmap.dataset.contacts.electrodes import (
+    XYZ,
+    Contacts,
+    read_contacts,
+    with_region_labels,
+)
 from bids_normmap.dataset.contacts.placement import HALF, place, with_contacts_marks
 from bids_normmap.dataset.images import Images, find_images
 from bids_normmap.dataset.index import ExamFiles, ExamId, RunFiles, entities

@@ -26,7 +26,7 @@ def fingerprints(root: Path, exam: ExamId, datatype: str) -> Fingerprints:
     subject = root / exam.participant_id
     endings: tuple[str, ...]
     endings = (f"_{datatype}.json", "channels.tsv", "events.tsv", "electrodes.tsv", "system.json")
-    endings += ("electrodes.json",)
+    endings += ("electrodes.json", "events.json")
     paths = [
         path
         for path in _top_files(root, root.stat().st_mtime_ns)

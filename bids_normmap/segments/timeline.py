@@ -36,7 +36,7 @@ class Timeline:
 
     @cached_property
     def is_long(self) -> bool:
-        return sum(run.duration for run in self.runs) >= LONG_EXAM
+        return sum(run.duration for run in self.runs if not run.spare) >= LONG_EXAM
 
     @cached_property
     def began(self) -> float | None:

@@ -128,7 +128,9 @@ class Settings(BaseModel):
         "input", 1.0, "multiply the signals by this, where the files' units are wrong"
     )
     nwb_series: str | None = _setting(
-        "input", None, "the ElectricalSeries to read, where an NWB file has several"
+        "input",
+        None,
+        "the ElectricalSeries to read, by name or as LFP/NAME, where there are several",
     )
     segment_table: str | None = _setting(
         "input", None, "your own segments: a table of source, onset, and optionally duration"

@@ -13,6 +13,7 @@ from bids_normmap.dataset.runs.events import Label, matter
 from bids_normmap.dataset.signals.base import Header, number_or_nan
 from bids_normmap.dataset.tables import cells, vocabulary
 from bids_normmap.dataset.tables.text import key, read_columns, read_fields, read_text
+from bids_normmap.dataset.tables.units import conversion
 from bids_normmap.errors import BadInput
 from bids_normmap.settings.mapping import Mapping
 
@@ -24,7 +25,6 @@ _LABEL_COLUMNS = (  # without underscores; the first that is filled names the ro
     *_STAGE_COLUMNS,
 )
 _FLAGS = {"artifact": "artefact", "artefact": "artefact", "seizure": "seizure"}
-_PER_SECOND = {"ms": 1e3, "msec": 1e3, "millisecond": 1e3, "min": 1 / 60, "minute": 1 / 60}
 
 
 def gather(files: RunFiles, header: Header | None, mapping: Mapping) -> list[Label]:
@@ -90,14 +90,14 @@ def _seconds(
     column: pd.Series, used: list[bool], described: dict[str, Any], file_name: str
 ) -> pd.Series:
     """Only an event that we use must have a number here."""
-    unit = cells.word(str(described.get(str(column.name), {}).get("units"))).removesuffix("s")
-    per_second = _PER_SECOND.get("ms" if unit == "m" else unit, 1.0)
-    if per_second != 1:
-        notes.repair(f"{file_name}: {column.name} is converted to seconds, by its sidecar's Units.")
-    elif any(used) and unit not in ("", "none", "sec", "second"):
+    unit = cells.word(described.get(str(column.name), {}).get("units")) or "s"
+    factor = conversion(unit, "s")
+    if factor is None and any(used):
         notes.warn(f"{file_name}: {column.name} is read as seconds, against its sidecar's Units.")
+    elif factor and factor != 1:
+        notes.repair(f"{file_name}: {column.name} is converted to seconds, by its sidecar's Units.")
     cells.numbers(column.loc[used], file_name)
-    return column.map(number_or_nan).astype(float) / per_second
+    return column.map(number_or_nan).astype(float) * (factor or 1)
 
 
 def _texts(

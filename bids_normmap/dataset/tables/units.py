@@ -12,7 +12,7 @@ from bids_normmap.dataset.tables.text import key, read_fields
 
 _IN_SECONDS = {
     r"[uµμ]s|microsec\w*": 1e-6,
-    r"ms|msec|millisec\w*": 1e-3,
+    r"ms|msecs?|millisec\w*": 1e-3,
     r"s|secs?|seconds?": 1.0,
     r"mins?|minutes?": 60.0,
     r"h|hrs?|hours?": 3600.0,
@@ -42,7 +42,7 @@ def in_units(
     declared = declared_units(sidecars)
     for column in table:
         if (name := key(column)) in wanted and name in declared:
-            factor = _factor(declared[name], wanted[name])
+            factor = conversion(declared[name], wanted[name])
             if factor is None:
                 notes.warn(
                     f"{file_name}: its sidecar gives {column} in '{declared[name]}', which is not "
@@ -56,7 +56,8 @@ def in_units(
     return table
 
 
-def _factor(declared: str, wanted: str) -> float | None:
+def conversion(declared: str, wanted: str) -> float | None:
+    """The factor from one unit of time or length to another; None when that is unknown."""
     for sizes in (_IN_SECONDS, _IN_MM):
         given, ours = (
             next((size for spelling, size in sizes.items() if re.fullmatch(spelling, unit)), None)

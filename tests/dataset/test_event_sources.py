@@ -251,3 +251,27 @@ def test_clocks_that_disagree_are_reported(tmp_path):
         path = small(tmp_path, run=run, acq_time=f"2020-01-06T{listed}:00:00")
         patch(path, 88, b"X".ljust(80) + b"06.01.20%b.00.00" % header)
     assert "by up to 4.0 h" in Read(tmp_path).said
+
+
+@pytest.mark.parametrize(
+    ("text", "kinds"),
+    [
+        *(
+            (text, ["seizure"])
+            for text in ("Seizure (no artifact)", "sz - not artifact", "SZ2onset", "Gtc3")
+        ),
+        *((text, []) for text in ("no seizure onset", "Seizure detector on", "not a seizure")),
+        *((text, ["artefact"]) for text in ("bipolar stimulation", "50Hz stim", "no sz, artifact")),
+    ],
+)
+def test_denials_and_near_misses(text, kinds):
+    assert [event.kind for event in heard(Label(30, 20, text))[0]] == kinds
+
+
+@pytest.mark.parametrize(
+    ("task", "kinds"),
+    [("SPESclin", ["artefact"]), ("szonset", ["seizure"]), ("nonseizure", []), ("stimuli", [])],
+)
+def test_a_task_alone_can_bar_its_run(task, kinds):
+    events = interpret([], 200, task, "run.edf", Mapping())
+    assert [(event.kind, event.stop) for event in events] == [(kind, 200) for kind in kinds]

@@ -62,6 +62,7 @@ def test_a_description_gives_the_space_and_axes(tmp_path, text, signs):
     [
         ("MNI152Lin", "LPS"),
         ("Other", "RAI"),
+        ("Other", "positive x is left"),
         ("Other", "LAS"),
         ("Other", "x increases from right to left"),
         ("Other", "RAS or LPS"),
@@ -214,3 +215,24 @@ def test_dkt_is_told_from_desikan_killiany(tmp_path, is_dkt):
     with notes.collecting() as noted:
         read_regions(tmp_path)
     assert any("DKT" in note.text for note in noted) == is_dkt
+
+
+def test_axes_that_are_spelled_out_count(tmp_path):
+    assert is_right(read(tmp_path, [-1, -1, 1], "MNI152 (left-posterior-superior)", space="Other"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Coordinates in the patient MRI, AC-PC aligned to the MNI152 template",
+        "Patient CT space; MNI152 coordinates are in the derivatives",
+        "MNI152 atlas labels warped to the subject T1",
+        "MNI152 coordinates were not computed",
+    ],
+)
+def test_a_mere_mention_of_a_template_places_nothing(tmp_path, text):
+    assert is_refused(read(tmp_path, text=text, space="Other"), "--space")
+
+
+def test_a_patients_contacts_may_have_been_moved_to_a_template(tmp_path):
+    assert is_right(read(tmp_path, text="From the patient's CT, warped to MNI152", space="Other"))

@@ -113,7 +113,8 @@ def _lacks_anatomy(path: Path, space: Space, images: Images, settings: Settings)
     if space.template == "fsnative" and not images.freesurfer_dir:
         return f"{what}, and FreeSurfer's surface RAS needs the subject in --freesurfer-dir"
     if not (images.has_anatomy or has_image):
-        return f"{what}, and there is no T1; add it, or give --freesurfer-dir or --space"
+        wanted = space.image.name if space.image else "it"
+        return f"{what}, and there is no T1; add {wanted}, or give --freesurfer-dir"
     is_certain = settings.space or space.template == "fsnative" or "scan" in space.declared.lower()
     if space.image and not has_image and not is_certain:
         return (

@@ -11,6 +11,7 @@ from bids_normmap.dataset.contacts.spaces import (
     TEMPLATES,
     axes_in,
     is_other_template,
+    may_be_the_patients,
     space_named,
     spaces_in,
     template_of_image,
@@ -172,6 +173,8 @@ def _decide_space(said: Statements, declared: str) -> tuple[str | None, str | No
         found = described | intended if intended or not described & {*NATIVE} else set()
         found = {"ScanRAS"} if found == {*NATIVE} else found
         found = found if is_open or described - {*NATIVE} else set()
+        if found <= described - intended and may_be_the_patients(said.description):
+            found -= {*TEMPLATES}
     if len(found) != 1 or not found <= {*TEMPLATES, *NATIVE}:
         return None, _why_unknown(said, declared, formal)
 

@@ -69,6 +69,13 @@ def _from_table(
         if a in ends and b in ends and matched.get(name, ends[a]) == ends[a]
     }
     matched = {name: row for name, row in matched.items() if name not in between}
+    if alone := [
+        name for name, row in matched.items() if name in pairs and row == ends.get(pairs[name][0])
+    ]:
+        notes.warn(
+            f"{file_name} has no row for the second contact of {notes.listed(alone)}, so each lies "
+            "at its first contact, and not between the two."
+        )
     own = facts.loc[list(matched.values())].set_axis(list(matched))
     found = pd.concat([own, midpoints(facts, between)]) if between else own
     if unmatched := [name for name in channels if name not in found.index]:

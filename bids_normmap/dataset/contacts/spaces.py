@@ -18,6 +18,13 @@ _SET_ASIDE = (
     r"|(?:co-?)?regist\w+|normali\w+|transform\w+|warp\w+|conver\w+)\s+)*)"
 )
 _X_RUNS = r"\bx\b[^.,;]*?\b(?:to|towards?)[ -](?:the |\w+'s )*(left|right)\b|\+x\W+(left|right)\b"
+_X_IS = (
+    r"\bx(?: axis)?\s*(?:is|=|:|points?|means|increases)\s*(?:the )?(left|right)(?:wards?)?\b"
+    r"(?![ -]*(?:to|right|left)|/)"
+)
+_SPELLED_OUT = r"\b(left|right)\W{1,3}(anterior|posterior)\W{1,3}(superior|inferior)\b"
+_MOVED_TO = r"(?i)\b(?:normali|warp|transform|regist|convert|mapp)\w+ (?:\w+ )?(?:in)?to (?:the )?"
+_OF_THE_PATIENT = r"(?i)\b(patient|subject|ct|ac-?pc|not (computed|available|given|provided))\b"
 
 
 def is_other_template(name: str) -> bool:
@@ -41,12 +48,19 @@ def spaces_in(text: str) -> list[str]:
     return [name for name in names if not (is_exact and name.lower() == "mni")]
 
 
+def may_be_the_patients(text: str) -> bool:
+    """Whether a text that names a template leaves it open that the coordinates are not in it."""
+    return bool(re.search(_OF_THE_PATIENT, text)) and not re.search(_MOVED_TO + _SPACE, text)
+
+
 def axes_in(text: str) -> set[str]:
     """Codes such as ``LPS``. Words that only say where x points give ``L`` or ``R``."""
     kept = re.sub(rf"{_SET_ASIDE}{_CODE}|{_CODE}[ -]to[ -](?={_CODE})", "", text)
     codes = {code.upper() for code in re.findall(_CODE, kept)}
     words = re.sub(r"(negative|decreas)[^.,;]*", "", text.lower())
-    sides = {"".join(found)[0].upper() for found in re.findall(_X_RUNS, words)}
+    codes |= {"".join(w[0] for w in found).upper() for found in re.findall(_SPELLED_OUT, words)}
+    directions = re.findall(_X_RUNS, words) or re.findall(_X_IS, words)
+    sides = {"".join(found)[0].upper() for found in directions}
     if not codes and re.search(r"\b(dicom|itk)( \w+)? (coordinate|space|convention)", words):
         sides.add("L")
     return codes | (sides - {code[0] for code in codes})

@@ -12,15 +12,15 @@ _TELL_COPIES_APART = ("acq", "rec", "proc", "desc")
 
 
 def with_copies_settled(runs: list[Recording], settings: Settings) -> list[Recording]:
-    """The copy that does not suit ``--reference`` is ``spare``. A seizure counts in both."""
+    """The copy that does not suit ``--reference`` is ``spare``. An event counts in both."""
     wanted = settings.reference == "bipolar"
     suited = [run for run in runs if run.bipolar == wanted]
     settled = {run: run for run in runs}
     for run in (run for run in runs if run.bipolar != wanted):
         for twin in (other for other in suited if _are_copies(run, other)):
             for one, other in ((run, twin), (twin, run)):
-                seizures = [event for event in other.events if event.kind == "seizure"]
-                events = sorted({*settled[one].events, *seizures})
+                shared = [event for event in other.events if event.kind != "gap"]
+                events = sorted({*settled[one].events, *shared})
                 settled[one] = replace(settled[one], events=events)
             if run.files.selected and twin.files.selected and (twin.signal or not run.signal):
                 notes.info(f"Of two copies, {twin.name} suits --reference {settings.reference}.")

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from bids_normmap import notes
 from bids_normmap.dataset.runs import meanings
-from bids_normmap.dataset.runs.meanings import END, SEIZURE, START, words
+from bids_normmap.dataset.runs.meanings import END, START, words
 from bids_normmap.dataset.tables import cells, vocabulary
 from bids_normmap.settings.mapping import Mapping
 
@@ -73,8 +73,8 @@ def interpret(
     seizures += [
         Event(0, duration, "seizure", label.text) for label, kind in undated if "seizure" in kind
     ]
-    task_kind = vocabulary.event_kind(task, mapping)
-    if not seizures and (task_kind == "seizure" if task_kind else re.search(SEIZURE, task.lower())):
+    task_kind = meanings.kind_of_task(task, mapping)
+    if not seizures and task_kind == "seizure":
         seizures = [Event(0, duration, "seizure", f"task-{task}")]
     if "preictal" in task.lower() and not (seizures or task_kind):
         notes.warn(f"{file_name} is pre-ictal by its task, but marks no seizure to keep away from.")
@@ -82,7 +82,13 @@ def interpret(
         names = {label.text for label, kind in found if "seizure" in kind} or {f"task-{task}"}
         notes.info(f"{file_name}: read as seizure marks: {notes.listed(sorted(names), 20)}.")
     throughout = _stimulated_throughout(found, sidecar or {}, file_name, mapping)
-    stimulated = [Event(0, duration, "artefact", _STIMULATED)] * throughout
+    if task_kind == "stimulation" and not any(kind == "stimulation" for _, kind in found):
+        notes.warn(
+            f"{file_name} is left out whole: its task is stimulation, and no event says when. Mark "
+            f'the times in events.tsv, or add "{task}" to ignore in [mapping.events] of --config.'
+        )
+        throughout = True
+    stimulated = [Event(0, duration, "artefact", _STIMULATED)] if throughout else []
     return sorted([*seizures, *_states(dated, duration), *_artefacts(dated), *stimulated])
 
 
@@ -225,16 +231,17 @@ def _stimulated_throughout(
     except ValueError:
         notes.warn(f"{file_name}: its sidecar's {_STIMULATED} is neither true nor false; ignored.")
         declared = None
-    if declared is False and (sure := [m for m in marks if "photic" not in m.text.lower()]):
+    sure = [mark for mark in marks if "photic" not in mark.text.lower()]
+    if declared is False and sure:
         notes.warn(
             f"{sure[0].origin} marks stimulation, which is left out, though the sidecar's "
             f"{_STIMULATED} is false."
         )
     how = str(sidecar.get("electricalstimulationparameters", "")).lower()
-    if declared and (not marks or re.search(r"\b(continuous|chronic)", how)):
+    if declared and (not sure or re.search(r"\b(continuous|chronic)", how)):
         notes.warn(
             f"{file_name} is left out whole: its sidecar's {_STIMULATED} is true, and "
-            f"{'calls it continuous' if marks else 'no event says when'}. Mark the times in "
+            f"{'calls it continuous' if sure else 'no event says when'}. Mark the times in "
             f'events.tsv, or add "{_STIMULATED}" to ignore in [mapping.events] of --config.'
         )
         return True

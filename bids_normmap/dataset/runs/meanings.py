@@ -7,9 +7,9 @@ from bids_normmap.dataset.tables import vocabulary
 from bids_normmap.settings.mapping import Mapping
 
 _ICTAL = r"(?<!inter)(?<!inter )(?<!pre)(?<!pre )(?<!non)(?<!non )ictal"
-_ABBREVIATED = r"\b(szs?\d*|seiz|(fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz|ueo|eec|gtcs?|fbtcs?)\b"
+_ABBREVIATED = r"\b(szs?|seiz|(fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz|ueo|eec|gtcs?|fbtcs?)(?![a-z])"
 SEIZURE = rf"({_ABBREVIATED}|seizure(?! ?free)|{_ICTAL}|status epilepticus)"
-END = r"\b(offset|end|ends|ended|off|over|stop|stops|stopped|termination|opened relay)\b"
+END = r"\b(offset|end|ends|ended|off|over$|stop|stops|stopped|termination|opened relay)\b"
 START = r"\b(starts?|started|begins?|closed relay)\b|\b(onset|on)$"
 DENIAL = r"\b(no|not|non|not a) (sz|seizure|stim|art[ei]fact)|(sz|seizure|art[ei]fact) free"
 _QUALIFIER = r"((z|eeg|clinical|electrographic|definite|unequivocal|earliest) )"
@@ -26,7 +26,7 @@ def _stage(digits: str) -> str:
 
 # The first pattern found in a text decides what it is.
 _PATTERNS = {
-    "ignore": DENIAL,
+    "ignore": r"seizure (detector|detection) (on|off|start|stop|enabled|disabled)",
     "seizure_end": (
         rf"{SEIZURE}.*{END}|\bend (of )?(the )?{SEIZURE}"
         rf"|^{_QUALIFIER}*offset\b|^(z )?(electrographic|clinical|eeg) end$"
@@ -34,7 +34,8 @@ _PATTERNS = {
     "seizure": rf"{SEIZURE}|^{_QUALIFIER}*onset\b",
     "stimulation": (
         r"^((start|stop|end|begin)( of)? )?"
-        r"((electrical|electric|cortical|direct|deep brain|photic|\d+ ?hz) )*stimulation\b"
+        r"((electrical|electric|cortical|direct|deep brain|photic|bipolar|single pulse|\d+ ?hz) )*"
+        r"stimulation\b(?! with (pic|im|word|sound|tone))|^\d+ ?hz stim\b"
         r"|^(e|electrical|photic) stim\b|^stim (start|stop|end)\b|\bstim\b.*\d ?ma\b"
         r"|^stim [a-z]+ ?\d+ [a-z]+ ?\d+|\b(spes|spesclin|cceps?|esm)\b"
         r"|^(closed|opened) relay|^de block\b"
@@ -55,7 +56,8 @@ _PATTERNS = {
 # Beside a row's first label stands prose, such as "onset of the cue" or "far from any seizure".
 _NO_SEIZURE_IN_PROSE = (
     rf"^(onset|offset)\b(?!.*{SEIZURE})"
-    rf"|\b(no|not|without|free|from|between|before|after|since)\b.*{SEIZURE}"
+    rf"|\b(no|not|without|free|from|between|before|after|since|history)\b.*{SEIZURE}"
+    rf"|{SEIZURE}.*\b(excluded|meds|medications?)\b"
 )
 _RESEMBLANCES = {
     "a seizure": (
@@ -89,9 +91,29 @@ def kind_of(text: str, mapping: Mapping, sub_type: str = "", is_first: bool = Tr
 
 @lru_cache(maxsize=4096)
 def _known(spelling: str) -> str | None:
-    return next((kind for kind, rule in _PATTERNS.items() if re.search(rule, spelling)), None)
+    """What is denied is set aside: ``seizure (no artefact)`` is still a seizure."""
+    rest = re.sub(rf"({DENIAL})\w*", "", spelling).strip()
+    kind = next((kind for kind, rule in _PATTERNS.items() if re.search(rule, rest)), None)
+    if rest == spelling:
+        return kind
+    is_leftover = "seizure" in (kind or "") and not re.search(SEIZURE, rest)  # of "no sz onset"
+    return kind if kind and not is_leftover else "ignore"
 
 
 def resemblance(text: str) -> str | None:
     """What an unknown text looks like."""
     return next((k for k, rule in _RESEMBLANCES.items() if re.search(rule, words(text))), None)
+
+
+def kind_of_task(task: str, mapping: Mapping) -> str | None:
+    """A task's name has no spaces, so it needs rules of its own."""
+    if mapped := vocabulary.event_kind(task, mapping):
+        return mapped
+    name = task.lower()
+    if re.search(rf"{SEIZURE}|^sz(onset|\d)", name) and not re.search(r"non?(sz|seizure)", name):
+        return "seizure"
+    return (
+        "stimulation"
+        if re.search(r"^(spes|cceps?|estim|e?(lectrical)?stimulation)", name)
+        else None
+    )

@@ -77,7 +77,8 @@ def _by_column(references: pd.Series) -> bool | None:
 
 def _by_description(described: str) -> bool | None:
     if re.match(r"\W*bi-?polar", described):
-        return True
+        is_stored_otherwise = re.search(rf"(stored|saved|data are)\b.*{_REFERENTIAL}", described)
+        return not is_stored_otherwise
     return False if re.search(_REFERENTIAL, described) else None
 
 

@@ -4,8 +4,9 @@ import re
 from typing import Any
 
 _NUMBER = r"[-+](?:[\d.,]+(?:[eE][-+]?\d+)?|inf)"
+_OUR_FLAG = r"--[a-z-]+: "  # as in "--atlas: ...", where settings are compared
 # Apostrophes that are already there count too, so that guarding can be undone.
-_FORMULA = rf"'*(?!{_NUMBER}(?![^\t\n]))\s*[=+@-][^\t\n]"
+_FORMULA = rf"'*(?!{_OUR_FLAG}|{_NUMBER}(?![^\t\n]))\s*[=+@-][^\t\n]"
 _IN_A_CELL, _IN_A_TABLE = (
     re.compile(_FORMULA),
     re.compile(rf'(?:^|[\t\n])"?(?=[\'=+@ -]){_FORMULA}'),

@@ -121,6 +121,14 @@ def with_bent_end(points: np.ndarray, chain: list[int], taken: set[int]) -> list
     return chain + following if taken.isdisjoint(following) else chain
 
 
+def continued(points: np.ndarray, chain: list[int], taken: set[int]) -> list[int]:
+    """With the contacts that follow its last. It may cross one that is taken."""
+    tree = KDTree(points)
+    while (more := _next(tree, chain)) and len(taken.intersection(chain + more)) < 2:
+        chain = chain + more
+    return with_bent_end(points, chain[:-1] if chain[-1] in taken else chain, taken)
+
+
 def _next(tree: KDTree, chain: list[int], may_bend: bool = False) -> list[int]:
     steps, last = np.diff(tree.data[chain], axis=0), tree.data[chain[-1]]
     spacing = np.median(norm(steps, axis=1))

@@ -1,25 +1,28 @@
 """The electrodes in a CT: depth electrodes, strips and grids, with their contacts in order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from numpy.linalg import norm
+from scipy.spatial import KDTree
 
 from bids_normmap.anatomy.volume import Volume
+from bids_normmap.imaging.curves import Curve, find_curves
 from bids_normmap.imaging.grids_and_rows import (
     STRIP_SPACING,
+    continued,
     find_chains,
     find_grids,
     with_bent_end,
 )
-from bids_normmap.imaging.metal import find_metal, sphere
+from bids_normmap.imaging.metal import BONE, SHELL, SMOOTHING, find_metal, find_wire, sphere
+from bids_normmap.imaging.pitch import place_contacts, seen_pitch
+from bids_normmap.imaging.shafts import Shaft, shafts_on, starts_deep
 
-BONE = 300.0  # HU
 NEAR_BONE = 7.0  # mm
+NEAR_BRAIN = 8.0  # mm; what lies further from the brain is in the skull or outside it
 BENT = 0.09  # of its length, by which a strip may leave the line between its ends
-STEEP = 0.6  # sine of the slope above which an electrode must have come from above
-CLEARLY = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,50 +30,139 @@ class Electrode:
     kind: Literal["depth", "strip", "grid"]
     contacts: np.ndarray  # (rows, columns, 3) in mm; one row unless a grid; NaN where missing
     is_ordered: bool = False  # whether the first contact is known to be the deepest
+    shaft: Shaft | None = None
+    usual_pitch: float | None = None  # of the CT's depth electrodes, if they agree
+    remarks: tuple[str, ...] = ()
+    doubt: str | None = None  # why its contacts cannot be numbered
 
     @property
     def points(self) -> np.ndarray:
         return self.contacts.reshape(-1, 3)
 
+    def knowing(self, count: int | None, pitch: float | None) -> "Electrode":
+        """With the contacts placed anew, given their number and their pitch."""
+        if not self.shaft:
+            return self
+        placed = place_contacts(
+            self.shaft, count if self.is_ordered else None, pitch, self.usual_pitch
+        )
+        return replace(
+            self, contacts=placed.points[None], remarks=placed.remarks, doubt=placed.doubt
+        )
 
-def find_electrodes(ct: Volume, threshold: float) -> list[Electrode]:
-    """``ct`` is in Hounsfield units, and placed upright. Metal that forms no row is ignored."""
-    points = find_metal(ct, threshold)
+
+def find_electrodes(
+    ct: Volume, threshold: float, pitch: float | None = None, brain: Volume | None = None
+) -> list[Electrode]:
+    """``ct`` is in Hounsfield units, and placed upright. Metal that forms no row is ignored, as
+    is all that lies away from the mask ``brain``."""
+    smooth = ct.smoothed(SMOOTHING)
+    points, wire = (_near(brain, find(smooth, threshold)) for find in (find_metal, find_wire))
     if len(points) < 2:
         return []
-    grids = find_grids(points)
-    taken = {index for grid in grids for index in grid.ravel().tolist()}
-    chains = find_chains(points, taken)
-    taken = taken.union(*chains)
     with_gap = np.vstack([points, np.full(3, np.nan)])
-    return [Electrode("grid", with_gap[grid]) for grid in grids] + [
-        _from_the_deepest(points, chain, taken, ct) for chain in chains
+    grids = [grid for grid in find_grids(points) if _is_a_grid(with_gap[grid], ct)]
+    taken = {index for grid in grids for index in grid.ravel().tolist()} - {-1}
+    wire = wire[KDTree(points[list(taken)]).query(wire)[0] > SHELL]
+    depths, curves = _depth_electrodes(wire, smooth, threshold, pitch, brain)
+    held = [set(np.flatnonzero(curve.holds(points, SHELL)).tolist()) for curve in curves]
+    for index, depth in enumerate(depths):
+        others = taken.union(*held[:index], *held[index + 1 :])
+        if chain := _round_a_bend(depth, points, others, smooth):
+            depths[index] = Electrode("depth", points[chain][None], depth.is_ordered)
+            held[index] |= set(chain)
+    taken = taken.union(*held)
+    chains = [
+        one for one in find_chains(points, taken) if _is_metal(points[one], smooth, threshold)
     ]
+    taken = taken.union(*chains)
+    rows = [_from_the_deepest(points, chain, taken, ct) for chain in chains]
+    return [Electrode("grid", with_gap[grid]) for grid in grids] + depths + rows
+
+
+def _near(brain: Volume | None, points: np.ndarray) -> np.ndarray:
+    if brain is None or not len(points):
+        return points
+    around = np.vstack([np.zeros(3), NEAR_BRAIN * sphere(60), NEAR_BRAIN / 2 * sphere(20)])
+    return points[brain.at(points[:, None] + around, order=0).any(axis=1)]
+
+
+def _depth_electrodes(
+    wire: np.ndarray, ct: Volume, threshold: float, pitch: float | None, brain: Volume | None
+) -> tuple[list[Electrode], list[Curve]]:
+    """Those with close contacts. Sparse ones bend like strips, and are followed as those are."""
+    shafts, curves = [], []
+    for curve in find_curves(wire) if len(wire) else []:
+        if np.percentile(np.diff(curve.places), 70) > STRIP_SPACING:
+            continue
+        for shaft in shafts_on(curve, ct):
+            inside = len(_near(brain, shaft.path))
+            shaft = replace(shaft, path=shaft.path[:inside], metal=shaft.metal[:inside])
+            if inside and _is_a_shaft(shaft, ct, threshold):
+                shafts.append(shaft)
+                curves.append(curve)
+    seen = [one for shaft in shafts if (one := seen_pitch(shaft))]
+    usual = float(np.median(seen)) if len(seen) > 1 and np.ptp(seen) < 0.4 else None
+    blank = np.empty((1, 0, 3))
+    return [
+        Electrode("depth", blank, shaft.is_ordered, shaft, usual).knowing(None, pitch)
+        for shaft in shafts
+    ], curves
+
+
+def _round_a_bend(depth: Electrode, points: np.ndarray, taken: set[int], ct: Volume) -> list[int]:
+    """Without a bolt, an electrode may kink where it leaves the brain. Its contacts, if it does."""
+    if not depth.shaft or depth.shaft.is_bolted or depth.remarks or depth.doubt:
+        return []
+    misses, nearest = KDTree(points).query(depth.points)
+    straight = nearest[: np.argmax(np.append(misses, np.inf) > 1)].tolist()
+    if len(straight) < 4:
+        return []
+    chain = continued(points, straight, taken)
+    own = points[chain]
+    are_apart = (ct.at((own[1:] + own[:-1]) / 2) < 0.8 * ct.at(own[1:])).all()
+    is_bright = ct.at(own).min() > 0.6 * np.median(ct.at(own))
+    is_longer = len(chain) > len(straight) and len(chain) >= len(depth.points)
+    return chain if are_apart and is_bright and is_longer else []
+
+
+def _is_a_shaft(shaft: Shaft, ct: Volume, threshold: float) -> bool:
+    bright = shaft.path[shaft.metal >= np.percentile(shaft.metal, 70)]
+    return _is_metal(bright, ct, threshold) and _beside_bone(bright, ct) < 0.75
+
+
+def _is_metal(points: np.ndarray, ct: Volume, threshold: float) -> bool:
+    """A ridge of bone hardly stands out from what is around it, and a cable on the scalp lies in air."""
+    around = np.percentile(ct.at(points[:, None] + 3.5 * sphere(60)), [25, 75], axis=1)
+    low, high = np.median(around, axis=1)
+    return bool(low > -BONE and np.median(ct.at(points)) - high > threshold)
+
+
+def _is_a_grid(contacts: np.ndarray, ct: Volume) -> bool:
+    """Depth electrodes side by side form a lattice too: a fine one, which leaves the skull."""
+    points = contacts[~np.isnan(contacts[..., 0])]
+    pitch = min(np.nanmedian(norm(np.diff(contacts, axis=axis), axis=-1)) for axis in (0, 1))
+    is_broad = min(contacts.shape[:2]) > max(3, max(contacts.shape[:2]) / 2 - 1)
+    return pitch > STRIP_SPACING or is_broad or _beside_bone(points, ct) >= 0.75
 
 
 def _from_the_deepest(
     points: np.ndarray, chain: list[int], taken: set[int], ct: Volume
 ) -> Electrode:
-    first, last = points[[chain[0], chain[-1]]]
-    axis = (last - first) / norm(last - first)
-    if _lies_on_the_surface(points[chain], axis, ct):
+    if _lies_on_the_surface(points[chain], ct):
         return Electrode("strip", points[chain][None])
-    behind, ahead = _way_out(first, -axis, ct), _way_out(last, axis, ct)
-    is_steep = abs(axis[2]) > STEEP
-    starts_deep = axis[2] > 0 if is_steep else behind > ahead
-    is_clear = is_steep or max(behind, ahead) > CLEARLY * min(behind, ahead)
-    ordered = with_bent_end(points, chain if starts_deep else chain[::-1], taken)
-    return Electrode("depth", points[ordered][None], bool(is_clear))
+    is_forward = starts_deep(points[chain], ct)
+    ordered = with_bent_end(points, chain if is_forward else chain[::-1], taken)
+    return Electrode("depth", points[ordered][None], is_forward is not None)
 
 
-def _way_out(start: np.ndarray, direction: np.ndarray, ct: Volume) -> float:
-    """How far the last bone lies in this direction, mm."""
-    reach = np.arange(3.0, 160.0)
-    return float(reach[ct.at(start + reach[:, None] * direction) > BONE].max(initial=0))
-
-
-def _lies_on_the_surface(points: np.ndarray, axis: np.ndarray, ct: Volume) -> bool:
-    bend = norm(np.cross(points - points[0], axis), axis=1).max() / norm(points[-1] - points[0])
-    bone = (ct.at(points[:, None] + NEAR_BONE * sphere(80)) > BONE).mean(axis=1) > 0.1
+def _lies_on_the_surface(points: np.ndarray, ct: Volume) -> bool:
+    span = points[-1] - points[0]
+    bend = norm(np.cross(points - points[0], span), axis=1).max() / (span @ span)
     is_sparse = np.median(norm(np.diff(points, axis=0), axis=1)) > STRIP_SPACING
-    return bool((is_sparse and bend > BENT) or bone.mean() >= 0.75)
+    return bool((is_sparse and bend > BENT) or _beside_bone(points, ct) >= 0.75)
+
+
+def _beside_bone(points: np.ndarray, ct: Volume) -> float:
+    """The share of the points."""
+    return float(((ct.at(points[:, None] + NEAR_BONE * sphere(80)) > BONE).mean(1) > 0.1).mean())

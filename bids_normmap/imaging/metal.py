@@ -1,12 +1,15 @@
 """The centres of metal contacts in a CT."""
 
+from itertools import product
+
 import numpy as np
-from scipy import ndimage
+from nibabel.affines import apply_affine
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from bids_normmap.anatomy.volume import Volume
 
+BONE = 300.0  # HU
 SMOOTHING = 0.4  # mm
 SHELL = 2.6  # mm; outside a contact, and short of its neighbours
 ISOLATION = 0.7  # of its peak, the most that the brighter part of that shell may reach
@@ -23,10 +26,8 @@ def sphere(count: int) -> np.ndarray:
 
 def find_metal(ct: Volume, threshold: float) -> np.ndarray:
     """(n, 3) in mm. Thick slices dim a contact to bone's level, so its shape must tell it apart:
-    it is a bright point, where bone is a sheet."""
-    ct = ct.smoothed(SMOOTHING)
-    is_peak = (ct.data > threshold) & (ct.data == ndimage.maximum_filter(ct.data, 3))
-    points = ct.holding(is_peak).points()
+    it is a bright point, where bone is a sheet. ``ct`` is smoothed."""
+    points = _summits(ct, threshold, [step for step in product((-1, 0, 1), repeat=3) if any(step)])
     if not len(points):
         return points
     around = np.percentile(ct.at(points[:, None] + SHELL * sphere(80)), 85, axis=1)
@@ -34,11 +35,39 @@ def find_metal(ct: Volume, threshold: float) -> np.ndarray:
     return _merged(centred(ct, points)) if len(points) else points
 
 
-def centred(ct: Volume, points: np.ndarray) -> np.ndarray:
+def find_wire(ct: Volume, threshold: float) -> np.ndarray:
+    """(n, 3) in mm: points along all thin metal, also where contacts bloom into one line."""
+    planes = [np.delete(np.eye(3, dtype=int), axis, 0) for axis in range(3)]
+    crests = [
+        _summits(ct, threshold, [a, b, -a, -b, a + b, a - b, b - a, -a - b]) for a, b in planes
+    ]
+    points = np.unique(np.vstack(crests), axis=0)
+    if len(points):
+        around = np.percentile(ct.at(points[:, None] + SHELL * sphere(30)), 70, axis=1)
+        points = points[around < 0.35 * ct.at(points)]
+    if not len(points):
+        return points
+    points = centred(ct, points[np.argsort(-ct.at(points))], rounds=1)
+    tree, is_kept = KDTree(points), np.ones(len(points), bool)
+    for index, near in enumerate(tree.query_ball_point(points, 1.2)):
+        if is_kept[index]:
+            is_kept[near] = np.equal(near, index)
+    return points[is_kept]
+
+
+def _summits(ct: Volume, threshold: float, steps: list) -> np.ndarray:
+    """The bright voxels, in mm, that none of these neighbours outshines."""
+    voxels = np.argwhere(ct.data[1:-1, 1:-1, 1:-1] > threshold) + 1
+    for step in steps:
+        voxels = voxels[ct.data[tuple(voxels.T)] >= ct.data[tuple((voxels + step).T)]]
+    return apply_affine(ct.affine, voxels)
+
+
+def centred(ct: Volume, points: np.ndarray, rounds: int = 4) -> np.ndarray:
     """Each point moved to the centre of the brightness around it, to within a voxel's fraction."""
     ball = np.mgrid[-4:5, -4:5, -4:5].reshape(3, -1).T * CORE / 4
     ball = ball[np.linalg.norm(ball, axis=1) <= CORE]
-    for _ in range(4):
+    for _ in range(rounds):
         values = ct.at(points[:, None] + ball)
         weights = np.maximum(values - 0.6 * values.max(axis=1, keepdims=True), 1e-9)
         points = points + weights @ ball / weights.sum(axis=1, keepdims=True)

@@ -2,14 +2,18 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
 from bids_normmap import notes
-from bids_normmap.dataset.contacts.electrodes import XYZ
+from bids_normmap.dataset.contacts.electrodes import XYZ, read_points
 from bids_normmap.dataset.contacts.names import contacts_of, split_contact
+from bids_normmap.dataset.tables import cells
+from bids_normmap.errors import BadInput
+from bids_normmap.imaging.grids_and_rows import SPACINGS
 from bids_normmap.imaging.implants import Electrode
 
 REACH = 10.0  # mm between rough points and their electrode, on average
@@ -18,11 +22,26 @@ MARGIN = 2.0  # mm by which the best match must beat the next
 UNNAMED = "unnamed"
 
 
+def read_rough_points(path: Path) -> pd.DataFrame:
+    rough = read_points(path)
+    if "pitch" in rough:
+        rough["pitch"] = cells.numbers(rough["pitch"], path.name)
+        if not rough["pitch"].dropna().between(*SPACINGS).all():
+            raise BadInput(
+                f"{path.name} has a pitch outside {SPACINGS[0]:g} to {SPACINGS[1]:g} mm. Give the "
+                "distance between the centres of neighbouring contacts, in mm."
+            )
+    return rough
+
+
 def name_contacts(
-    electrodes: Sequence[Electrode], rough: pd.DataFrame | None, channels: Iterable[str]
+    electrodes: Sequence[Electrode],
+    rough: pd.DataFrame | None,
+    channels: Iterable[str],
+    pitch: float | None = None,
 ) -> pd.DataFrame:
     """The rows of an electrodes.tsv. ``rough`` has name, x, y, z: an electrode's name, or a
-    contact's, which also says where that number lies."""
+    contact's, which also says where that number lies. Its column ``pitch`` overrules ``pitch``."""
     recorded = contacts_of(channels)
     hints = _by_electrode(rough, recorded) if rough is not None else {}
     matches = {name: _match(name, points, electrodes) for name, points in hints.items()}
@@ -33,8 +52,14 @@ def name_contacts(
             notes.warn(f"Electrode {name} stays unnamed: another's points match the same metal.")
         elif index is not None:
             own = recorded.get(name.casefold(), {})
-            if (points := _numbered(name, electrodes[index], hints[name], own)) is not None:
-                named[index] = _rows(name, points, electrodes[index], own)
+            pitches = [*hints[name].get("pitch", pd.Series()).dropna(), pitch]
+            electrode = electrodes[index].knowing(max(own, default=None), pitches[0])
+            if electrode.doubt:
+                notes.warn(f"Electrode {name} stays unnamed: {electrode.doubt}.")
+            elif (points := _numbered(name, electrode, hints[name], own)) is not None:
+                named[index] = _rows(name, points, electrode, own)
+                for remark in electrode.remarks:
+                    notes.warn(f"Electrode {name}: {remark}. Check its picture.")
     tables = [
         named.get(index, _rows(f"{UNNAMED}{index + 1}_", electrode.points, electrode, {}))
         for index, electrode in enumerate(electrodes)
@@ -56,7 +81,7 @@ def _by_electrode(
 
 def _match(name: str, hints: pd.DataFrame, electrodes: Sequence[Electrode]) -> int | None:
     misses = np.array(
-        [np.nanmin(cdist(hints[XYZ], one.points), axis=1).mean() for one in electrodes]
+        [np.nanmin(cdist(hints[XYZ], _course(one)), axis=1).mean() for one in electrodes]
     )
     if misses.min() > REACH:
         notes.warn(
@@ -67,6 +92,11 @@ def _match(name: str, hints: pd.DataFrame, electrodes: Sequence[Electrode]) -> i
     else:
         return int(misses.argmin())
     return None
+
+
+def _course(electrode: Electrode) -> np.ndarray:
+    """A rough point may lie on the lead, where the electrode enters the skull."""
+    return electrode.shaft.path if electrode.shaft else electrode.points
 
 
 def _is_clear(misses: np.ndarray) -> bool:

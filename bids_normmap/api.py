@@ -61,7 +61,10 @@ def run(
 def localise(
     contacts: pd.DataFrame, space: str | None = None, settings: Settings = DEFAULTS
 ) -> pd.DataFrame:
-    """``contacts`` (x, y, z in mm; optionally hemisphere) with region, region_id and distance."""
+    """``contacts`` (x, y, z in mm; optionally hemisphere) with region, region_id and distance.
+
+    A ``type`` or ``electrode_type`` of ECOG, grid or strip keeps a contact to the cortex.
+    """
     return contacts.assign(**localise_in_template(contacts, settings, space))
 
 

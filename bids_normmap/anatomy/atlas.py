@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from bids_normmap.anatomy.regions import REGION_NAMES, hemisphere
+from bids_normmap.anatomy.subdural import is_deep
 from bids_normmap.errors import BadInput
 
 DATA = Path(__file__).resolve().parents[1] / "data"
@@ -27,6 +28,13 @@ class Atlas:
     def from_volume(cls, labels: np.ndarray, affine: np.ndarray, names: dict[int, str]) -> "Atlas":
         grey = np.isin(labels, list(names))
         return cls(nib.affines.apply_affine(affine, np.argwhere(grey)), labels[grey], names)
+
+    @cached_property
+    def cortex(self) -> "Atlas":
+        """Without the deep structures."""
+        names = {number: name for number, name in self.names.items() if not is_deep(name)}
+        kept = np.isin(self.numbers, list(names))
+        return Atlas(self.points[kept], self.numbers[kept], names)
 
     def centres(self) -> pd.DataFrame:
         """Each region's mean position, by name."""

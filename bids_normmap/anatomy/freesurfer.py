@@ -1,4 +1,4 @@
-"""A subject's FreeSurfer folder."""
+"""A subject's FreeSurfer folder, or another program's segmentation with FreeSurfer's labels."""
 
 import shutil
 import subprocess
@@ -16,25 +16,26 @@ from bids_normmap.anatomy.parcellation import Parcellation
 from bids_normmap.anatomy.regions import REGION_NAMES
 from bids_normmap.anatomy.templates import SIDES, icosphere
 from bids_normmap.anatomy.volume import Volume, read_volume
-from bids_normmap.dataset.images import SEGMENTATION
+from bids_normmap.dataset.segmentations import ACCEPTED, SEGMENTATION, segmentation_of
 from bids_normmap.dataset.tables.text import require_content
 from bids_normmap.errors import BadInput, UsageError
 
 NOT_IN_DKT = ("bankssts", "frontalpole", "temporalpole")
+CSF = 24
 
 
-def read_regions(folder: Path) -> Atlas:
-    """The regions of aparc+aseg.mgz, with a warning when its name or its labels are DKT's."""
-    labels = read_segmentation(folder)
+def read_regions(anatomy: Path) -> Atlas:
+    """The segmentation's regions, with a warning when its name or its labels are DKT's."""
+    labels, path = read_segmentation(anatomy), segmentation_of(anatomy)
     atlas = Atlas.from_volume(labels.data, labels.affine, REGION_NAMES)
     present = {REGION_NAMES[number] for number in np.unique(atlas.numbers).tolist()}
-    target = (folder / SEGMENTATION).resolve().name
-    signs = [f"it is a link to {target}"] if "DKT" in target else []
+    target = path.resolve().name
+    signs = [f"it is a link to {target}"] if "DKT" in target and target != path.name else []
     if not any(region.endswith(NOT_IN_DKT) for region in present):
         signs.append(f"it has no {', '.join(NOT_IN_DKT)}")
     if signs:
         notes.warn(
-            f"{SEGMENTATION.name} holds DKT's regions, as FastSurfer writes them, and not "
+            f"{path.name} holds DKT's regions, as FastSurfer writes them, and not "
             f"Desikan-Killiany's: {' and '.join(signs)}. Contacts there count towards neighbouring "
             "regions, and other borders differ too. For scores that match a map, give the output "
             "of FreeSurfer's recon-all in --freesurfer-dir."
@@ -42,14 +43,29 @@ def read_regions(folder: Path) -> Atlas:
     return atlas
 
 
-def read_segmentation(folder: Path) -> Volume:
-    labels = read_volume(folder / SEGMENTATION)
-    return labels.holding(labels.data.astype(np.int32))
+def read_segmentation(anatomy: Path) -> Volume:
+    path = segmentation_of(anatomy)
+    labels = read_volume(path)
+    numbers = labels.data.round().astype(np.int32)
+    cortex = [number for number, name in REGION_NAMES.items() if name.startswith("ctx-")]
+    if not np.isin(numbers, cortex).any():
+        raise BadInput(
+            f"{path.name} does not divide the cortex into Desikan-Killiany's regions (labels 1001 "
+            f"to 2035). Give {ACCEPTED}."
+        )
+    if not anatomy.is_dir():
+        numbers[numbers == CSF] = 0  # SynthSeg labels the fluid around the brain too
+    return labels.holding(numbers)
 
 
 def surface_to_scanner(folder: Path) -> np.ndarray:
     """FreeSurfer's surface RAS has its origin at the volume's centre, not the scanner's."""
-    image: Any = nib.load(folder / SEGMENTATION)
+    if not folder.is_dir():
+        raise BadInput(
+            f"{folder.name} does not define FreeSurfer's surface RAS. Give the FreeSurfer folder "
+            "that the coordinates were made with, or coordinates in scanner RAS."
+        )
+    image: Any = nib.load(segmentation_of(folder))
     return image.affine @ np.linalg.inv(image.header.get_vox2ras_tkr())
 
 

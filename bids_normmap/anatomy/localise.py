@@ -7,6 +7,7 @@ from nibabel.affines import apply_affine
 from bids_normmap import notes
 from bids_normmap.anatomy.atlas import Atlas
 from bids_normmap.anatomy.regions import REGION_IDS, canonical, hemisphere
+from bids_normmap.anatomy.subdural import is_deep, is_subdural
 
 MIDLINE_MARGIN = 10.0  # mm; a contact this far into the other hemisphere contradicts its side
 LEAST_FIT = 0.8
@@ -20,6 +21,7 @@ def localise(
     ``contacts`` has x, y, z in the atlas's mm, and optionally ``hemisphere`` (L or R; otherwise by
     position). Returns hemisphere, region, region_id, distance (mm), and ``unplaced``: why a contact
     with coordinates has no region. A patient's own atlas needs ``to_mni152`` to find its midline.
+    A contact whose ``type`` or ``electrode_type`` is subdural takes the nearest cortex.
     """
     points = contacts[["x", "y", "z"]].to_numpy(float)
     known = np.isfinite(points).all(axis=1)
@@ -36,6 +38,18 @@ def localise(
         here = known & (sides == side)
         numbers[here], distances[here] = atlas.nearest(points[here], side or None)
 
+    deep = [number for number, name in atlas.names.items() if is_deep(name)]
+    misplaced = is_subdural(contacts).to_numpy() & np.isin(numbers, deep) & known
+    if len(named := contacts.index[misplaced & (distances <= max_distance)]):
+        notes.warn(
+            f"{notes.listed(named)} lie nearest to a deep structure, but are typed as subdural, so "
+            "only cortex counts for them. If they are depth contacts, give them the type depth."
+        )
+    if misplaced.any() and atlas.cortex.names:
+        for side in set(sides[misplaced]):
+            here = misplaced & (sides == side)
+            numbers[here], distances[here] = atlas.cortex.nearest(points[here], side or None)
+
     conflict = known & (declared != "") & (declared != by_position) & (np.abs(x) >= MIDLINE_MARGIN)
     if conflict.any():
         notes.warn(
@@ -44,7 +58,7 @@ def localise(
             f"{notes.listed(contacts.index[conflict])}. "
             "Correct their hemisphere or the sign of x."
         )
-    too_far = distances > max_distance
+    too_far = (distances > max_distance) | (misplaced & np.isin(numbers, deep))
     found = pd.DataFrame({"region_id": numbers, "distance": distances}, contacts.index)
     found["region_id"] = found["region_id"].astype("Int64").where(known & ~conflict & ~too_far)
     found["region"] = found["region_id"].astype(object).map(atlas.names).astype(object)
@@ -52,6 +66,7 @@ def localise(
     found["hemisphere"] = pd.Series(sides, contacts.index, object).where(sides != "", of_region)
     found["unplaced"] = pd.Series(None, contacts.index, object)
     found.loc[too_far, "unplaced"] = f"more than {max_distance:g} mm from grey matter"
+    found.loc[too_far & misplaced, "unplaced"] = f"more than {max_distance:g} mm from cortex"
     found.loc[conflict, "unplaced"] = "declared hemisphere contradicts the position"
     return found
 

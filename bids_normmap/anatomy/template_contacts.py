@@ -5,6 +5,7 @@ import pandas as pd
 from bids_normmap.anatomy.catalogue import template_atlas
 from bids_normmap.anatomy.localise import localise
 from bids_normmap.anatomy.spaces import TO_MNI152, to_mni152
+from bids_normmap.anatomy.subdural import TYPE_COLUMNS
 from bids_normmap.dataset.contacts.electrodes import XYZ
 from bids_normmap.dataset.tables import cells
 from bids_normmap.errors import BadInput, UsageError
@@ -27,4 +28,5 @@ def localise_in_template(
     points = pd.DataFrame(to_mni152(given.to_numpy(), space), contacts.index, XYZ)
     if "hemisphere" in contacts:
         points["hemisphere"] = contacts["hemisphere"].map(cells.side)
+    points = points.assign(**contacts.filter(TYPE_COLUMNS))
     return localise(points, template_atlas(settings.atlas), settings.max_distance)

@@ -6,7 +6,7 @@ from typing import Any
 
 from bids_normmap.cli.options import add_command, add_settings, settings_from
 
-_T1 = "the T1 from before surgery, or the subject's FreeSurfer folder"
+_T1 = "the T1 from before surgery, or its segmentation: a subject's folder, or the image"
 
 
 def add_image_commands(commands: Any) -> None:
@@ -30,7 +30,16 @@ def add_image_commands(commands: Any) -> None:
     localise.add_argument("t1", type=Path, metavar="T1", help=_T1)
     localise.add_argument("--resection-mask", type=Path, metavar="IMAGE")
     localise.add_argument("--lesion-mask", type=Path, metavar="IMAGE")
-    add_settings(localise, (), "space", "atlas", "template", "max_distance", "resection_distance")
+    add_settings(
+        localise,
+        (),
+        "space",
+        "atlas",
+        "template",
+        "max_distance",
+        "resection_distance",
+        "skip_brain_shift",
+    )
 
     register.set_defaults(config=None)
     for command in (register, contacts, resection, localise):

@@ -1,6 +1,8 @@
 """A subject's scans and masks: which file is which. No image is opened here."""
 
+import os
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,11 +10,15 @@ from urllib.parse import unquote
 
 from bids_normmap.dataset.contacts.spaces import template_of_image
 from bids_normmap.dataset.index import ExamId, dataset_root, entities
+from bids_normmap.dataset.segmentations import (
+    is_subject_folder,
+    segmentation_of,
+    segmentations_among,
+)
 from bids_normmap.dataset.tables.text import read_fields
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 
-SEGMENTATION = Path("mri", "aparc+aseg.mgz")
 BEM_LAYERS = ("inner_skull.surf", "outer_skull.surf", "outer_skin.surf")
 _IMAGE = r"\.(nii(\.gz)?|mg[hz])$"
 _AFTER_SURGERY = r"post(op|surg|resec|abla)|after(op|surg|resec)"
@@ -26,7 +32,7 @@ class Images:
     """Each list holds every candidate; :func:`the_one` settles it when the file is needed."""
 
     session: str = ""
-    freesurfer_dir: Path | None = None
+    freesurfer_dir: Path | None = None  # or the image of a segmentation that has no such folder
     t1: list[Path] = field(default_factory=list)  # before surgery
     other_t1: list[Path] = field(default_factory=list)  # which a mask may have been drawn on
     ct: list[Path] = field(default_factory=list)
@@ -52,7 +58,7 @@ class Images:
         return bool(self.freesurfer_dir or self.after_surgery or any(is_native))
 
     def paths(self) -> list[Path]:
-        own = [self.freesurfer_dir / SEGMENTATION] if self.freesurfer_dir else []
+        own = [segmentation_of(self.freesurfer_dir)] if self.freesurfer_dir else []
         lists = self.t1, self.ct, self.after_surgery, self.rough_points, *self.masks.values()
         return own + head_model_files(self.head_model) + [path for paths in lists for path in paths]
 
@@ -78,8 +84,8 @@ class Images:
 def find_images(root: Path, exam: ExamId, settings: Settings) -> Images:
     """For each kind of file, --imaging-dir comes before the dataset and its derivatives."""
     if settings.datatype == "eeg":
-        own = _freesurfer_dir(root, exam, settings, Path("bem", BEM_LAYERS[1]), "fsaverage")
-        return Images(head_model=own)
+        tops = _places(root, settings, "freesurfer*")
+        return Images(head_model=_subject_folder(tops, exam, _has_skull, "fsaverage"))
     subject = exam.participant_id
     raw = [path for kind in ("anat", "ct") for path in (root / subject).glob(f"**/{kind}/sub-*")]
     derived = [
@@ -110,7 +116,7 @@ def find_images(root: Path, exam: ExamId, settings: Settings) -> Images:
     masks = {mark: matching(_MASK.format(words), raw + derived) for mark, words in _MASKS.items()}
     return Images(
         session=exam.session,
-        freesurfer_dir=_freesurfer_dir(root, exam, settings, SEGMENTATION),
+        freesurfer_dir=_segmented(root, exam, settings),
         t1=before,
         other_t1=[path for path in every_t1 if path not in before],
         ct=_preferring(
@@ -131,11 +137,38 @@ def _preferring(paths: list[Path], *patterns: str) -> list[Path]:
     return paths
 
 
-def _freesurfer_dir(
-    root: Path, exam: ExamId, settings: Settings, needed: Path, *others: str
+def _places(root: Path, settings: Settings, *patterns: str) -> list[Path]:
+    if settings.freesurfer_dir:
+        return [Path(settings.freesurfer_dir)]
+    return [top for pattern in patterns for top in sorted(root.glob(f"derivatives/{pattern}"))]
+
+
+def _has_skull(folder: Path) -> bool:
+    return os.path.lexists(folder / "bem" / BEM_LAYERS[1])
+
+
+def _segmented(root: Path, exam: ExamId, settings: Settings) -> Path | None:
+    """FreeSurfer's own output first; with --recon-all, nothing else is looked for unasked."""
+    others = [] if settings.recon_all else ["*/sourcedata/freesurfer", "[fF]ast[sS]urfer*"]
+    tops = _places(root, settings, "freesurfer*", *others)
+    tops += [top / "sourcedata" / "freesurfer" for top in tops]
+    if folder := _subject_folder(tops, exam, is_subject_folder):
+        return folder
+    subject = exam.participant_id
+    found = segmentations_among(
+        path
+        for top in _places(root, settings, *([] if settings.recon_all else ["*"]))
+        for path in (*top.glob(f"{subject}_*"), *(top / subject).rglob("*"))
+    )
+    found = _preferring(found, "-pre")
+    found = [path for path in found if entities(path).get("ses") == exam.session] or found
+    return found[0] if found else None
+
+
+def _subject_folder(
+    tops: list[Path], exam: ExamId, is_one: Callable[[Path], bool], *others: str
 ) -> Path | None:
-    default = sorted(root.glob("derivatives/freesurfer*"))
-    for top in [Path(settings.freesurfer_dir)] if settings.freesurfer_dir else default:
+    for top in tops:
         names = [str(exam), exam.participant_id, exam.subject]
         sessions = _preferring(sorted(top.glob(f"{exam.participant_id}_ses-*")), "-pre")
         for folder in [
@@ -143,19 +176,13 @@ def _freesurfer_dir(
             *(sessions if len(sessions) == 1 else []),
             *(top / name for name in others),
         ]:
-            if (folder / needed).exists() or (folder / needed).is_symlink():
+            if is_one(folder):
                 return folder
     return None
 
 
 def head_model_files(folder: Path | None) -> list[Path]:
     return [folder / "bem" / name for name in BEM_LAYERS] if folder else []
-
-
-def freesurfer_t1(folder: Path) -> Path | None:
-    return next(
-        filter(Path.exists, (folder / "mri" / f"{n}.mgz" for n in ("orig", "T1", "brain"))), None
-    )
 
 
 def intended_images(reference: object, within: Path) -> list[Path]:

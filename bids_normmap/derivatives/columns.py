@@ -118,6 +118,8 @@ _MEANINGS = {
     "adjusted_mean": "Mean at the sidecar's Lifespan age and sex, at an average site",
     "adjusted_sd": "Standard deviation about the trend, within a site",
     "age_onset": "Age at the onset of epilepsy",
+    "shift": "How far a subdural contact was moved to correct brain shift; n/a when not examined",
+    **{f"original_{axis}": f"{axis} before brain shift was corrected" for axis in "xyz"},
     "electrode_type": "depth, strip or grid",
     "kind": "run, seizure, gap, or a state",
     "label": "The event as it was written; for a run, its task's state",
@@ -183,6 +185,7 @@ _MEANINGS = {
 }
 _UNITS = (
     dict.fromkeys(("x", "y", "z", "distance", "resection_distance", "lesion_distance"), "mm")
+    | dict.fromkeys(("shift", "original_x", "original_y", "original_z"), "mm")
     | dict.fromkeys(("mni_x", "mni_y", "mni_z"), "mm")
     | dict.fromkeys(("onset", "duration", "usable_duration", "elapsed"), "s")
     | dict.fromkeys(("spike_rate_wake", "spike_rate_sleep", "spike_rate_segments"), "1/min")

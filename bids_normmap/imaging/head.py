@@ -15,6 +15,7 @@ from bids_normmap.anatomy.catalogue import open_atlas, template_atlas
 from bids_normmap.anatomy.parcellation import Parcellation
 from bids_normmap.anatomy.templates import template_brain
 from bids_normmap.anatomy.volume import Volume
+from bids_normmap.dataset.segmentations import SEGMENTATION
 from bids_normmap.errors import BadInput
 from bids_normmap.imaging.warp import Warp
 from bids_normmap.settings.atlases import DESIKAN_KILLIANY
@@ -24,7 +25,7 @@ LEAST_REGIONS = 20
 
 @dataclass(frozen=True, eq=False)
 class Head:
-    freesurfer_dir: Path | None
+    freesurfer_dir: Path | None  # or the image of a segmentation
     warp: Callable[[], Warp]  # called only when it is needed
 
     @cached_property
@@ -39,7 +40,7 @@ class Head:
         """The affine that best matches the regions' centres; good for pictures and for the side."""
         own, usual = self.regions.centres(), desikan_killiany().centres()
         if len(own) < LEAST_REGIONS:
-            raise BadInput(f"aparc+aseg.mgz has only {len(own)} regions. Run recon-all again.")
+            raise BadInput(f"The segmentation has only {len(own)} regions. Make it again.")
         source = np.column_stack([own, np.ones(len(own))])
         fit = np.linalg.lstsq(source, usual.loc[own.index].to_numpy())[0]
         return np.vstack([fit.T, [0, 0, 0, 1]])
@@ -47,8 +48,10 @@ class Head:
     def atlas(self, name: str) -> Atlas:
         if name == DESIKAN_KILLIANY:
             return self.regions
-        if self.freesurfer_dir and isinstance(surface := open_atlas(name), Parcellation):
-            return freesurfer.carry_parcellation(surface, self.regions, self.freesurfer_dir)
+        folder = self.freesurfer_dir
+        is_whole_run = folder and (folder / SEGMENTATION).exists()  # the others have no surfaces
+        if folder and is_whole_run and isinstance(surface := open_atlas(name), Parcellation):
+            return freesurfer.carry_parcellation(surface, self.regions, folder)
         return self._warped(template_atlas(name))
 
     def brain(self) -> Volume:

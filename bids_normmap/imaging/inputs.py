@@ -6,8 +6,8 @@ from bids_normmap import notes
 from bids_normmap.anatomy.volume import read_volume, share_a_grid
 from bids_normmap.dataset.contacts.electrodes import Contacts
 from bids_normmap.dataset.exam import Exam
-from bids_normmap.dataset.images import freesurfer_t1
 from bids_normmap.dataset.index import entities
+from bids_normmap.dataset.segmentations import segmented_t1
 from bids_normmap.dataset.tables.participants import surgery_of
 from bids_normmap.errors import BadInput
 from bids_normmap.imaging.rigid import are_aligned
@@ -18,8 +18,10 @@ from bids_normmap.settings.values import lobes_in
 def reference_t1(exam: Exam) -> Path | None:
     """The scan whose space everything is brought into."""
     images = exam.images
-    if images.freesurfer_dir and (own := freesurfer_t1(images.freesurfer_dir)):
+    if images.freesurfer_dir and (own := segmented_t1(images.freesurfer_dir)):
         return own
+    if images.freesurfer_dir and not images.freesurfer_dir.is_dir() and images.t1:
+        return _source_of(images.freesurfer_dir, images.t1 + images.other_t1)
     intended = [image for image in _intended_scans(exam) if image.is_absolute()]
     if images.t1:
         preferred = [path for path in images.t1 if path in intended]
@@ -27,6 +29,20 @@ def reference_t1(exam: Exam) -> Path | None:
     if intended and not images.freesurfer_dir:
         return intended[0]
     return None
+
+
+def _source_of(segmentation: Path, scans: list[Path]) -> Path:
+    """The T1 that a segmentation is named after; another would lie elsewhere."""
+    said = entities(segmentation)
+    keys = [key for key in ("ses", "acq", "ce", "rec", "run") if key in said]
+    fitting = [scan for scan in scans if all(entities(scan).get(k) == said[k] for k in keys)]
+    fitting = [s for s in fitting if segmentation.name.startswith(s.name.split(".")[0])] or fitting
+    if len(fitting) != 1:
+        raise BadInput(
+            f"{segmentation.name} does not say which T1 it was made from. Name it after that "
+            f"scan, as in {scans[0].name.split('.')[0]}_synthseg.nii.gz."
+        )
+    return fitting[0]
 
 
 def check_intended(contacts: Contacts) -> None:

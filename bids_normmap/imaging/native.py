@@ -13,17 +13,23 @@ from bids_normmap.imaging.head import Head
 
 
 def in_scanner_ras(contacts: Contacts, head: Head, to_t1: np.ndarray) -> Contacts:
-    """``to_t1`` takes the scan that the coordinates refer to onto the T1; fsnative needs none.
-
-    Scanner and surface RAS are easily confused, so the fit is checked against the other reading.
-    """
+    """``to_t1`` takes the scan that the coordinates refer to onto the T1; fsnative needs none."""
     given = contacts.positions.to_numpy(float)
-    surface = surface_to_scanner(head.freesurfer_dir) if head.freesurfer_dir else None
-    if contacts.space.template == "fsnative":
-        points, other_reading = apply_affine(surface, given), ("ScanRAS", given)
-    else:
-        as_surface = given if surface is None else apply_affine(surface, given)
-        points, other_reading = apply_affine(to_t1, given), ("fsnative", as_surface)
-    check_fit(points, other_reading, head.regions, contacts.path.name)
+    is_surface = contacts.space.template == "fsnative"
+    points = checked_points(given, is_surface, head, to_t1, contacts.path.name)
     positions = pd.DataFrame(points, contacts.positions.index, XYZ)
     return replace(contacts, positions=positions, space=replace(contacts.space, template="ScanRAS"))
+
+
+def checked_points(
+    given: np.ndarray, is_surface: bool, head: Head, to_t1: np.ndarray, name: str
+) -> np.ndarray:
+    """Scanner and surface RAS are easily confused, so the fit is compared with the other's."""
+    regions, folder = head.regions, head.freesurfer_dir
+    as_scanner = as_surface = apply_affine(to_t1, given)
+    if folder and (is_surface or folder.is_dir()):
+        as_surface = apply_affine(surface_to_scanner(folder), given)
+    rival = ("ScanRAS", as_scanner) if is_surface else ("fsnative", as_surface)
+    points = as_surface if is_surface else as_scanner
+    check_fit(points, rival, regions, name)
+    return points

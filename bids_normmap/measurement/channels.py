@@ -20,6 +20,7 @@ from bids_normmap.dataset.exam import Exam
 from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.errors import Excluded
+from bids_normmap.imaging.brain_shift import ORIGINAL, correct_brain_shift, with_shift
 from bids_normmap.imaging.head import Head
 from bids_normmap.imaging.masks import DISTANCES, with_mask
 from bids_normmap.measurement.coordinates import check_coordinates
@@ -38,6 +39,8 @@ COLUMNS = [
     "electrode_type",
     *("spike_minutes", "spike_rate_wake", "spike_minutes_wake"),
     *("spike_rate_sleep", "spike_minutes_sleep", "spike_rate_segments"),
+    "shift",
+    *ORIGINAL,
 ]
 
 
@@ -68,6 +71,8 @@ def channel_table(exam: Exam, settings: Settings, anatomy: Anatomy | None = None
         channels["unplaced"] = reason
     sides = channels["hemisphere"]
     channels["hemisphere"] = sides.where(sides.notna(), channels["label"].map(_side_of_label))
+    if anatomy.head and not settings.skip_brain_shift:
+        channels = correct_brain_shift(channels, anatomy.head)
     if settings.reference == "bipolar":
         channels = pd.concat([channels, _bipolar_pairs(channels, exam.recordings)])
     for mark, mask in anatomy.masks.items():
@@ -134,4 +139,7 @@ def _bipolar_pairs(channels: pd.DataFrame, recordings: list[Recording]) -> pd.Da
     pairs = {f"{a}-{b}": (a, b) for a, b in found if f"{a}-{b}" not in channels.index}
     anodes = [anode for anode, _ in pairs.values()]
     cathodes = [cathode for _, cathode in pairs.values()]
-    return midpoints(contacts, pairs).assign(anode=anodes, cathode=cathodes)
+    table = midpoints(contacts, pairs).assign(anode=anodes, cathode=cathodes)
+    original = contacts.reindex(columns=ORIGINAL).astype(float)
+    table[ORIGINAL] = (original.loc[anodes].to_numpy() + original.loc[cathodes].to_numpy()) / 2
+    return with_shift(table)

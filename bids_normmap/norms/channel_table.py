@@ -6,6 +6,7 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.anatomy.localise import LEAST_FIT
 from bids_normmap.anatomy.regions import canonical
+from bids_normmap.anatomy.subdural import TYPE_COLUMNS
 from bids_normmap.anatomy.template_contacts import localise_in_template
 from bids_normmap.dataset.contacts.electrodes import XYZ
 from bids_normmap.dataset.contacts.names import bipolar_pairs
@@ -146,7 +147,7 @@ def _regions(table: pd.DataFrame, facts: pd.DataFrame, settings: Settings) -> pd
         return pd.Series(with_side, dtype=object).fillna(table["region"])
     points = table.filter(XYZ).apply(numbers)
     points = points.mask((points == 0).all(axis=1), axis=0)  # stands for an unknown position
-    contacts = points.assign(hemisphere=sides)
+    contacts = points.assign(hemisphere=sides, **table.filter(TYPE_COLUMNS))
     regions = pd.Series(None, table.index, object)
     for subject, own in contacts.groupby(table["participant_id"]):
         try:

@@ -103,7 +103,7 @@ class Settings(BaseModel):
         "input", None, "take the regions from this column of labels, and not from coordinates"
     )
     freesurfer_dir: str | None = _setting(
-        "input", None, "FreeSurfer's subjects folder; otherwise BIDS_DIR/derivatives/freesurfer"
+        "input", None, "FreeSurfer, FastSurfer, sMRIPrep or SynthSeg output; or in derivatives/"
     )
     recon_all: bool = _setting("input", False, "run FreeSurfer for subjects who lack its output")
     imaging_dir: str | None = _setting(
@@ -111,6 +111,9 @@ class Settings(BaseModel):
     )
     template: str | None = _setting(
         "input", None, "a TemplateFlow template to register T1s to, in place of the bundled one"
+    )
+    skip_brain_shift: bool = _setting(
+        "input", False, "leave grids and strips where they are, even below the brain's surface"
     )
     metal_threshold: Positive = _setting("input", 900.0, "least brightness of a contact in CT, HU")
     resection_side: Literal["L", "R"] | None = _setting(

@@ -6,17 +6,18 @@ from pathlib import Path
 import numpy as np
 
 from bids_normmap import notes
-from bids_normmap.anatomy.freesurfer import recon_all
+from bids_normmap.anatomy.freesurfer import read_segmentation, recon_all
 from bids_normmap.dataset.contacts.electrodes import XYZ, Contacts, read_points
 from bids_normmap.dataset.contacts.frame import Space
 from bids_normmap.dataset.contacts.spaces import NATIVE
 from bids_normmap.dataset.exam import Exam, read_exam
-from bids_normmap.dataset.images import SEGMENTATION, Images, find_images
+from bids_normmap.dataset.images import Images, find_images
 from bids_normmap.dataset.index import ExamFiles
+from bids_normmap.dataset.segmentations import ACCEPTED, SEGMENTATION
 from bids_normmap.derivatives.folders import locked
 from bids_normmap.derivatives.imaging import correction, write_electrodes
 from bids_normmap.derivatives.layout import ExamFolder
-from bids_normmap.errors import Excluded
+from bids_normmap.errors import BadInput, Excluded
 from bids_normmap.imaging.inputs import check_intended, reference_t1
 from bids_normmap.imaging.native import in_scanner_ras
 from bids_normmap.measurement.channels import Anatomy, has_only_labels
@@ -66,9 +67,19 @@ def _needs_ct(exam: Exam) -> bool:
 
 
 def _with_freesurfer(images: Images, folder: ExamFolder, settings: Settings) -> Images:
+    if (found := images.freesurfer_dir) and not found.is_dir():
+        try:
+            read_segmentation(found)
+        except BadInput as error:
+            if settings.freesurfer_dir:
+                raise
+            notes.warn(f"{error} It is not used.")  # nobody asked for it
+            return replace(images, freesurfer_dir=None)
+        notes.info(f"The patient's own segmentation is {found.name}.")
     if images.freesurfer_dir or not (settings.recon_all and images.t1):
         if settings.freesurfer_dir and not images.freesurfer_dir:
-            notes.warn(f"--freesurfer-dir has no {folder.exam.participant_id}/{SEGMENTATION}.")
+            subject = folder.exam.participant_id
+            notes.warn(f"--freesurfer-dir has no {subject}/{SEGMENTATION}. It takes {ACCEPTED}.")
         return images
     own = folder.root / "freesurfer" / folder.exam.participant_id
     with locked(folder.root, f"{own.name}_freesurfer"):

@@ -4,31 +4,47 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from nibabel.affines import apply_affine
 
 from bids_normmap import notes
-from bids_normmap.anatomy.freesurfer import surface_to_scanner
-from bids_normmap.anatomy.localise import check_fit, localise
+from bids_normmap.anatomy.localise import localise
+from bids_normmap.anatomy.subdural import TYPE_COLUMNS
 from bids_normmap.anatomy.volume import read_volume
 from bids_normmap.dataset.contacts.electrodes import XYZ, read_points
-from bids_normmap.dataset.images import SEGMENTATION, freesurfer_t1
+from bids_normmap.dataset.segmentations import (
+    ACCEPTED,
+    is_segmentation,
+    is_subject_folder,
+    segmentation_of,
+    segmentations_among,
+    segmented_t1,
+)
 from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.text import read_columns
 from bids_normmap.derivatives.files import write_table
 from bids_normmap.derivatives.imaging import correction, write_electrodes, write_volume
 from bids_normmap.errors import UsageError
+from bids_normmap.imaging.brain_shift import correct_brain_shift
 from bids_normmap.imaging.masks import as_mask, require_on_brain, with_mask
+from bids_normmap.imaging.native import checked_points
 from bids_normmap.settings import Settings
 from bids_normmap.workflows.scans import Scans
 
 
 def open_scans(anatomy: Path | None, output: Path, settings: Settings) -> Scans:
-    """``anatomy`` is a T1, or a subject's FreeSurfer folder."""
-    if not (anatomy and anatomy.is_dir()):
+    """``anatomy`` is a T1, a segmentation, or one subject's folder that holds a segmentation."""
+    if not (anatomy and (anatomy.is_dir() or is_segmentation(anatomy))):
         return Scans(anatomy, None, output, output.joinpath, settings)
-    if not (anatomy / SEGMENTATION).exists():
-        raise UsageError(f"{anatomy} has no {SEGMENTATION}. Give one subject's FreeSurfer folder.")
-    return Scans(freesurfer_t1(anatomy), anatomy, output, output.joinpath, settings)
+    if anatomy.parent.name == "mri" and segmentation_of(anatomy.parents[1]) == anatomy:
+        anatomy = anatomy.parents[1]
+    if anatomy.is_dir() and not is_subject_folder(anatomy):
+        found = segmentations_among([*anatomy.glob("*"), *anatomy.glob("**/anat/*")])
+        if len(found) != 1:
+            raise UsageError(
+                f"{anatomy} has {len(found) or 'no'} segmentations. Give one subject's folder "
+                f"with {ACCEPTED}; or that file."
+            )
+        anatomy = found[0]
+    return Scans(segmented_t1(anatomy), anatomy, output, output.joinpath, settings)
 
 
 def register(moving: Path, scans: Scans) -> None:
@@ -60,13 +76,14 @@ def localise_table(table: Path, masks: dict[str, Path | None], scans: Scans) -> 
     settings, head, given = scans.settings, scans.head, read_points(table).set_index("name")
     if settings.space not in (None, "ScanRAS", "fsnative" if scans.freesurfer_dir else None):
         raise UsageError("--space is ScanRAS here, or fsnative with a FreeSurfer folder.")
-    surface = surface_to_scanner(scans.freesurfer_dir) if scans.freesurfer_dir else np.eye(4)
-    readings = {"ScanRAS": given[XYZ].to_numpy(), "fsnative": apply_affine(surface, given[XYZ])}
-    points = readings.pop(settings.space or "ScanRAS")
-    check_fit(points, readings.popitem(), head.regions, table.name)
+    is_surface = settings.space == "fsnative"
+    points = checked_points(given[XYZ].to_numpy(), is_surface, head, np.eye(4), table.name)
 
     contacts = pd.DataFrame(points, given.index, XYZ)
     contacts["hemisphere"] = given.reindex(columns=["hemisphere"])["hemisphere"].map(cells.side)
+    contacts = contacts.assign(**given.filter(TYPE_COLUMNS))
+    if not settings.skip_brain_shift:
+        contacts = correct_brain_shift(contacts, head)
     found = localise(contacts, head.atlas(settings.atlas), settings.max_distance, head.to_mni152)
     contacts = contacts.assign(**found.rename(columns={"unplaced": "status_description"}))
     for mark, path in masks.items():

@@ -80,9 +80,11 @@ def cts(folder):
 
 
 def cavities(folder):
+    labels = nib.load(own / "mri/aparc+aseg.mgz").get_fdata()
     for seed, (side, lobe, *place) in enumerate(CAVITIES):
         move = motion(8, 10, seed)
-        after, truth = simulated.operated(data, t1.affine, brain, *map(np.array, place), move)
+        later = simulated.with_wider_ventricles(data, labels) if lobe == "frontal" else data
+        after, truth = simulated.operated(later, t1.affine, brain, *map(np.array, place), move)
         after.to_filename(path := folder / "after.nii")
         before, how = (own / "mri/T1.mgz", "T1 alone") if seed == 2 else (own, "FreeSurfer")
         step(

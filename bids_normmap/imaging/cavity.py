@@ -1,16 +1,18 @@
 """The resection: tissue of the scan before surgery that is fluid in the scan after it."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from bids_normmap import notes
 from bids_normmap.anatomy.atlas import Atlas
 from bids_normmap.anatomy.regions import hemisphere, lobe
 from bids_normmap.anatomy.volume import Volume
 from bids_normmap.errors import BadInput
 from bids_normmap.imaging import greedy
+from bids_normmap.imaging.morphology import grown, shrunk
+from bids_normmap.imaging.ventricles import Ventricles
 from bids_normmap.imaging.warp import Warp
 
 FLUID = 0.55  # of the brain's median intensity
@@ -18,6 +20,15 @@ LEAST_LOSS = 0.2  # likewise
 THINNEST = 2.0  # mm of radius; sag leaves rims of fluid that are thinner
 LEAST_VOLUME = 500  # mm³
 BIAS_SCALE = 20.0  # mm
+USUAL_VOLUME = (1.0, 150.0)  # mL
+RIVAL = 1 / 3  # of the chosen candidate's core
+LEAST_CORE = 100  # mm³; what thinning leaves of a ball of LEAST_VOLUME
+BLANK = 0.02  # of the brain's median intensity; fluid and noise are brighter
+
+
+class Cavity(NamedTuple):
+    mask: Volume
+    doubts: list[str]  # why it must not be used unseen
 
 
 def find_cavity(
@@ -27,19 +38,24 @@ def find_cavity(
     regions: Atlas,
     side: str | None,
     lobes: Sequence[str],
-) -> Volume:
-    """The mask on the 1 mm grid of ``brain``, from two T1s that are rigidly aligned."""
+) -> Cavity:
+    """On the 1 mm grid of ``brain``, from two T1s that are rigidly aligned."""
     before, after = (_scaled(scan.on(brain), brain) for scan in (before, after))
     after = _evened(after, before, brain)
-    first = _largest_loss(before, after, brain, regions, side, lobes)
-    # The brain sinks toward a cavity. Follow the tissue around it, but never the cavity itself.
-    intact = brain.holding(_grown(brain.data, 3) & ~_grown(first, 5))
+    ventricles = Ventricles.before_surgery(brain.data & (before.data < FLUID), brain, regions)
+    first = _largest_loss(before, after, brain, ventricles, regions, side, lobes)
+    after = _without_sag(after, before, brain, first.mask.data)
+    return _largest_loss(before, after, brain, ventricles, regions, side, lobes)
+
+
+def _without_sag(after: Volume, before: Volume, brain: Volume, cavity: np.ndarray) -> Volume:
+    """The brain sinks toward a cavity. Follow the tissue around it, but never the cavity itself."""
+    intact = brain.holding(grown(brain.data, 3) & ~grown(cavity, 5))
     options = "-m WNCC 2x2x2 -n 40x20x0 -s 5vox 1vox"
     shifts = greedy.deformable(before, after, np.eye(4), options, intact)
     everywhere = brain.holding(np.ones_like(brain.data)).points()
     moved = Warp(np.eye(4), shifts, brain.affine, 1.0)(everywhere)
-    after = after.holding(after.at(moved).reshape(brain.data.shape))
-    return brain.holding(_largest_loss(before, after, brain, regions, side, lobes))
+    return after.holding(after.at(moved).reshape(brain.data.shape))
 
 
 def _scaled(scan: Volume, brain: Volume) -> Volume:
@@ -59,26 +75,46 @@ def _largest_loss(
     before: Volume,
     after: Volume,
     brain: Volume,
+    ventricles: Ventricles,
     regions: Atlas,
     side: str | None,
     lobes: Sequence[str],
-) -> np.ndarray:
-    fluid = brain.data & (after.data < FLUID)
-    lost = fluid & (before.data - after.data > LEAST_LOSS)
-    parts, _ = ndimage.label(_shrunk(lost, THINNEST))
-    sizes = np.bincount(parts[parts > 0], _is_in(brain.holding(parts), regions, side, lobes), 2)
-    core = _grown(parts == sizes.argmax(), THINNEST + 2) & lost if sizes.any() else parts < 0
+) -> Cavity:
+    fluid, was_fluid = (brain.data & (scan.data < FLUID) for scan in (after, before))
+    lost = fluid & ~was_fluid & (before.data - after.data > LEAST_LOSS)
+    ventricle = ventricles.within(fluid, lost)
+    lost &= ~ventricle
+    parts, _ = ndimage.label(shrunk(lost, THINNEST))
+    sizes = np.bincount(parts[parts > 0], minlength=2)
+    at_site = np.bincount(parts[parts > 0], _is_in(brain.holding(parts), regions, side, lobes), 2)
+    chosen = at_site.argmax()
+    core = grown(parts == chosen, THINNEST + 2) & lost if at_site.any() else parts < 0
     if core.sum() < LEAST_VOLUME:
         where = " ".join([{"L": "left", "R": "right"}.get(side or "", ""), *lobes]).strip()
         raise BadInput(
-            f"No cavity was found{f' ({where})' * bool(where)}. Check the side, the lobe and which "
-            "scan is the later one; or draw a mask."
+            f"No cavity was found{f' ({where})' * bool(where)}; a ventricle that has widened is "
+            "none. Check the side, the lobe and which scan is the later one. If the cavity has "
+            "collapsed or filled, draw a mask."
         )
-    if np.sort(sizes)[-2] > sizes.max() / 3:
-        notes.warn("There is a second possible cavity; the larger is used. Check the picture.")
-    core |= _grown(_shrunk(lost, 1) & _grown(core, 8), 1.5) & lost  # thin gyri beyond a sulcus
-    whole = _shrunk(_grown(core, 4), 4) | _grown(core, 1) & fluid  # with the sulci inside it
-    return ndimage.binary_fill_holes(core | whole & brain.data)
+    core |= grown(shrunk(lost, 1) & grown(core, 8), 1.5) & lost  # thin gyri beyond a sulcus
+    whole = shrunk(grown(core, 4), 4) | grown(core, 1) & fluid  # with the sulci inside it
+    wider_than_sulci = grown(shrunk(was_fluid, THINNEST), THINNEST + 1) & was_fluid
+    mask = ndimage.binary_fill_holes(core | whole & brain.data) & ~ventricle & ~wider_than_sulci
+
+    sizes[parts[mask]] = 0  # what is left are the rivals
+    own_core, volume = np.count_nonzero(parts[mask]), mask.sum() / 1000
+    doubts = {
+        "there is a second possible cavity": sizes.max() > RIVAL * own_core,
+        "the side and lobe are not both given, and tissue is lost elsewhere too": (
+            not (side and lobes) and sizes.max() >= LEAST_CORE
+        ),
+        "it touches a ventricle": (grown(mask, 2) & ventricle).any(),
+        f"{volume:.1f} mL is an unusual size": not USUAL_VOLUME[0] <= volume <= USUAL_VOLUME[1],
+        "the later scan is blank there, as when skull stripping cuts away brain": (
+            np.median(after.data[core]) < BLANK
+        ),
+    }
+    return Cavity(brain.holding(mask), [doubt for doubt, holds in doubts.items() if holds])
 
 
 def _is_in(voxels: Volume, regions: Atlas, side: str | None, lobes: Sequence[str]) -> np.ndarray:
@@ -89,11 +125,3 @@ def _is_in(voxels: Volume, regions: Atlas, side: str | None, lobes: Sequence[str
     ]
     points = voxels.points()
     return np.isin(regions.nearest(points, None)[0], wanted) if len(points) else np.zeros(0)
-
-
-def _grown(mask: np.ndarray, radius: float) -> np.ndarray:
-    return ndimage.distance_transform_edt(~mask) <= radius
-
-
-def _shrunk(mask: np.ndarray, radius: float) -> np.ndarray:
-    return ndimage.distance_transform_edt(mask) > radius

@@ -39,7 +39,13 @@ def find_masks(
             if not scans:
                 raise BadInput("it needs coordinates in the T1's space.")
             later = images.the_one(images.after_surgery, "the scan after surgery")
-            masks["resected"] = scans.cavity(later, *surgery_site(exam, root, settings))
+            subject = exam.id.participant_id
+            to_accept = (
+                f"copy it to derivatives/masks/{subject}/{subject}_desc-resection_mask.nii.gz in "
+                "the dataset, or under that name into --imaging-dir, and run again"
+            )
+            if mask := scans.cavity(later, *surgery_site(exam, root, settings), to_accept):
+                masks["resected"] = mask
         except BadInput as error:
             notes.warn(f"Deriving the resection mask failed, so none is used: {error}")
     return masks

@@ -13,19 +13,22 @@ from bids_normmap import notes
 from bids_normmap.anatomy.atlas import desikan_killiany
 from bids_normmap.anatomy.templates import template_brain
 from bids_normmap.anatomy.volume import Volume, read_volume
-from bids_normmap.dataset.contacts.electrodes import read_points
 from bids_normmap.dataset.fingerprint import fingerprint
 from bids_normmap.derivatives.cache import remembered
 from bids_normmap.derivatives.files import write_json
 from bids_normmap.derivatives.imaging import write_figure, write_volume
 from bids_normmap.errors import BadInput
 from bids_normmap.imaging.cavity import find_cavity
+from bids_normmap.imaging.greedy import RegistrationFailed
 from bids_normmap.imaging.head import Head
 from bids_normmap.imaging.implants import find_electrodes
-from bids_normmap.imaging.naming import UNNAMED, name_contacts
+from bids_normmap.imaging.naming import UNNAMED, name_contacts, read_rough_points
 from bids_normmap.imaging.rigid import Alignment, are_aligned, register_rigid
 from bids_normmap.imaging.warp import Warp, register_to_template
 from bids_normmap.settings import Settings
+
+DERIVED_MASK = "space-T1w_desc-resection_mask.nii.gz"
+DOUBTFUL_MASK = "space-T1w_desc-doubtful_mask.nii.gz"  # no word that names a supplied mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,14 +63,20 @@ class Scans:
 
     def contacts(self, ct: Path, rough: Path | None, channels: Sequence[str]) -> pd.DataFrame:
         """The rows of an electrodes.tsv; in the CT's own space where there is no T1."""
-        points = read_points(rough) if rough else None
+        points, pitch = read_rough_points(rough) if rough else None, self.settings.contact_pitch
         scan = read_volume(ct).moved(self.to_t1(ct, "CT") if self.t1_path else np.eye(4))
-        if not (electrodes := find_electrodes(scan, self.settings.metal_threshold)):
+        try:
+            brain = self.head.brain() if self.t1_path else None
+        except RegistrationFailed as error:
+            brain = None
+            notes.warn(f"Metal outside the skull is not ruled out, as no brain was found: {error}")
+        if not (electrodes := find_electrodes(scan, self.settings.metal_threshold, pitch, brain)):
             raise BadInput(
                 f"{ct.name} shows no row of contacts. Check that it is the CT from after the "
                 "implantation, in Hounsfield units; or lower --metal-threshold."
             )
-        contacts = name_contacts(electrodes, points, channels)
+        contacts = name_contacts(electrodes, points, channels, pitch)
+        self.draw("straightened", "straightened", scan, contacts)
         unnamed = contacts["group"][contacts["group"].str.startswith(UNNAMED)].nunique()
         notes.info(
             f"{ct.name}: {len(contacts)} contacts on {len(electrodes)} electrode(s), of which "
@@ -75,23 +84,40 @@ class Scans:
         )
         return contacts
 
-    def cavity(self, later: Path, side: str | None, lobes: Sequence[str]) -> Volume:
+    def cavity(
+        self, later: Path, side: str | None, lobes: Sequence[str], to_accept: str
+    ) -> Volume | None:
+        """The resection, or None if it is in doubt: ``to_accept`` then tells the user how."""
         after = read_volume(later).moved(self.to_t1(later, "postop"))
-        mask = find_cavity(self.t1, after, self.head.brain(), self.head.regions, side, lobes)
-        about = {"Type": "ROI", "Description": f"The resection, derived from {later.name}"}
-        write_volume(self.named("space-T1w_desc-resection_mask.nii.gz"), mask, about)
-        title = (
-            f"Derived resection, {mask.data.sum() / 1000:.1f} mL, before (top) and after surgery"
+        mask, doubts = find_cavity(
+            self.t1, after, self.head.brain(), self.head.regions, side, lobes
         )
-        self.draw("mask", "resected", [self.t1, after], mask, title)
-        notes.info(f"The resection mask is derived from {later.name}. Check its picture.")
-        return mask
+        about = {"Type": "ROI", "Description": f"The resection, derived from {later.name}"}
+        title = f"resection, {mask.data.sum() / 1000:.1f} mL, before (top) and after surgery"
+        if not doubts:
+            write_volume(self.named(DERIVED_MASK), mask, about)
+            self.draw("mask", "resected", [self.t1, after], mask, f"Derived {title}")
+            notes.info(f"The resection mask is derived from {later.name}. Check its picture.")
+            return mask
+        path = self.named(DOUBTFUL_MASK)
+        # With the T1's voxels, so that it is known to lie on the T1 once it is supplied.
+        on_t1 = self.t1.holding(mask.on(self.t1, order=0).data > 0)
+        write_volume(path, on_t1, about | {"Doubts": doubts})
+        self.draw("mask", "doubtful", [self.t1, after], mask, f"IN DOUBT, NOT USED: {title}")
+        notes.warn(
+            f"The cavity in {later.name} is in doubt, and marks no contact: {'; '.join(doubts)}. "
+            f"Look at {self.named('desc-doubtful_figure.png').name}. To accept {path.name}, as "
+            f"it is or corrected, {to_accept}."
+        )
+        return None
 
     def draw(self, kind: str, label: str, *content: Any) -> None:
         """Write the picture that ``report.scans.<kind>_figure(*content)`` makes."""
-        from bids_normmap.report import scans  # matplotlib is slow to import
+        from bids_normmap.report import scans, straightened  # matplotlib is slow to import
 
-        figure = getattr(scans, f"{kind}_figure")(*content)
+        figure = getattr(straightened if kind == "straightened" else scans, f"{kind}_figure")(
+            *content
+        )
         write_figure(self.named(f"desc-{label}_figure.png"), figure)
 
     @cached_property

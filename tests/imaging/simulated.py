@@ -91,6 +91,12 @@ def operated(t1, affine, brain, centre, radii, move, sag=3.0, seed=0):
     return nib.Nifti1Image(np.abs(data).astype(np.int16), grid), cavity
 
 
+def with_wider_ventricles(t1, labels):
+    """The lateral ventricles, grown by about 5 mm."""
+    steps = ndimage.generate_binary_structure(3, 2)
+    return np.where(ndimage.binary_dilation(np.isin(labels, [4, 43]), steps, 4), np.float32(22), t1)
+
+
 def reoriented(image):
     """The same image with its axes swapped and flipped."""
     return image.as_reoriented(np.array([[2, -1], [0, 1], [1, -1]]))

@@ -19,7 +19,7 @@ def add_image_commands(commands: Any) -> None:
         "--rough-points", type=Path, metavar="TABLE", help="name, x, y, z near each electrode"
     )
     contacts.add_argument("--channels", type=Path, metavar="TABLE", help="a channels.tsv")
-    add_settings(contacts, (), "metal_threshold")
+    add_settings(contacts, (), "metal_threshold", "contact_pitch")
 
     resection = add_command(commands, _resection, "derive the resection's mask from two scans")
     resection.add_argument("t1", type=Path, metavar="BEFORE", help=_T1)

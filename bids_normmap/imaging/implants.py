@@ -57,7 +57,7 @@ def find_electrodes(
     """``ct`` is in Hounsfield units, and placed upright. Metal that forms no row is ignored, as
     is all that lies away from the mask ``brain``."""
     smooth = ct.smoothed(SMOOTHING)
-    points, wire = (_near(brain, find(smooth, threshold)) for find in (find_metal, find_wire))
+    points, wire = find_metal(smooth, threshold), _near(brain, find_wire(smooth, threshold))
     if len(points) < 2:
         return []
     with_gap = np.vstack([points, np.full(3, np.nan)])
@@ -77,13 +77,16 @@ def find_electrodes(
     ]
     taken = taken.union(*chains)
     rows = [_from_the_deepest(points, chain, taken, ct) for chain in chains]
-    return [Electrode("grid", with_gap[grid]) for grid in grids] + depths + rows
+    found = [Electrode("grid", with_gap[grid]) for grid in grids] + depths + rows
+    # Judged as a whole: a grid's corner may stand off the brain, and still counts for its numbers.
+    return [one for one in found if 2 * len(_near(brain, one.points)) >= len(one.points)]
 
 
 def _near(brain: Volume | None, points: np.ndarray) -> np.ndarray:
     if brain is None or not len(points):
         return points
     around = np.vstack([np.zeros(3), NEAR_BRAIN * sphere(60), NEAR_BRAIN / 2 * sphere(20)])
+    points = points[~np.isnan(points[:, 0])]
     return points[brain.at(points[:, None] + around, order=0).any(axis=1)]
 
 
@@ -132,7 +135,7 @@ def _is_a_shaft(shaft: Shaft, ct: Volume, threshold: float) -> bool:
 
 
 def _is_metal(points: np.ndarray, ct: Volume, threshold: float) -> bool:
-    """A ridge of bone hardly stands out from what is around it, and a cable on the scalp lies in air."""
+    """A ridge of bone hardly stands out, and a cable on the scalp lies in air."""
     around = np.percentile(ct.at(points[:, None] + 3.5 * sphere(60)), [25, 75], axis=1)
     low, high = np.median(around, axis=1)
     return bool(low > -BONE and np.median(ct.at(points)) - high > threshold)

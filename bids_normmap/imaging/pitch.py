@@ -84,11 +84,12 @@ def _walk(shaft: Shaft, pitch: float, is_resolved: bool) -> tuple[np.ndarray, np
     """Every place up to the bolt where a contact could lie, and whether one shows there."""
     along, peaks = STEP * np.arange(len(shaft.metal)), shaft.peaks()
     level = np.percentile(shaft.metal[: int(25 / STEP)], 80)
-    tip = along[np.argmax(shaft.metal > 0.4 * level)] + TIP
+    first = min(level, shaft.metal[along < 3.5].max())
+    tip = along[np.argmax(shaft.metal > 0.4 * first)] + TIP
     if not is_resolved:
         peaks = peaks[:0]
-    elif peaks[0] < tip + 1:
-        tip = peaks[0]
+    else:  # in step with the contacts that show
+        tip = peaks[0] - pitch * max(int((peaks[0] - tip) / pitch + SLACK), 0)
     places, shows, expected = [tip], [True], tip + pitch
     while expected < along[-1] - 1:
         metal = np.interp(expected, along, shaft.metal)
@@ -113,7 +114,7 @@ def _walk(shaft: Shaft, pitch: float, is_resolved: bool) -> tuple[np.ndarray, np
         last = len(shows) - 1
         ratio = metals[last] / np.median(metals[max(last - 5, 0) : last])
         at_bolt = shaft.is_bolted and (places[last] > along[-1] - MOUTH or ratio > 1.45)
-        if shows[last] and ratio > LEAD and not at_bolt:
+        if all(shows[-2:]) and ratio > LEAD and not at_bolt:
             break
         shows.pop()
     return np.array(places), np.array(shows)

@@ -7,7 +7,7 @@ from scipy import ndimage, signal
 
 from bids_normmap.anatomy.volume import Volume
 from bids_normmap.imaging.curves import Curve
-from bids_normmap.imaging.metal import BONE
+from bids_normmap.imaging.metal import BONE, sphere
 
 STEP = 0.25  # mm between samples along a shaft
 RADII = np.array([0.3, 0.7, 1.1, 1.5, 1.9, 2.3])  # mm
@@ -74,7 +74,7 @@ def shafts_on(curve: Curve, ct: Volume) -> list[Shaft]:
     def shaft(tip: float, is_forward: bool, is_ordered: bool) -> Shaft:
         order = free if is_forward else free[::-1]
         whole = Shaft(path[order], metal[order], is_ordered, any(bolted))
-        return _from_the_tip(whole, abs(tip - places[order[0]]))
+        return _from_the_tip(whole, abs(tip - places[order[0]]), ct)
 
     if all(bolted) or (all(walled) and not any(bolted) and np.ptp(own) > 80):
         if tips := _meeting(Shaft(path[free], metal[free], False)):
@@ -87,16 +87,19 @@ def shafts_on(curve: Curve, ct: Volume) -> list[Shaft]:
     return [shaft(own[0] if is_forward else own[-1], bool(is_forward), True)]
 
 
-def _from_the_tip(whole: Shaft, tip: float) -> Shaft:
+def _from_the_tip(whole: Shaft, tip: float, ct: Volume) -> Shaft:
     """A contact too faint for the threshold may lie one pitch before the first bright one."""
     peaks = whole.peaks()
     own = peaks[peaks > tip - 1.5][:6]
     if len(own) > 3:
         pitch, level = np.median(np.diff(own)), np.median(whole.metal[(own / STEP).astype(int)])
         tip = min(tip, own[0])
-        for peak in peaks[peaks < own[0]][::-1]:
-            if abs((tip - peak) / pitch - 1) < 0.25 and whole.metal[int(peak / STEP)] < 0.6 * level:
-                tip = peak
+        along = STEP * np.arange(len(whole.metal))
+        there, beyond = np.interp(tip - pitch * np.array([1, 1.6]), along, whole.metal)
+        nearby = ct.at(whole.at(np.array([tip - pitch])) + 1.5 * sphere(40)).max()
+        is_alone = nearby < 0.5 * np.median(ct.at(whole.at(own)))  # not a neighbour's glow
+        if is_alone and tip > pitch and max(0.15 * level, 2 * beyond) < there < 0.6 * level:
+            tip -= pitch
     start = max(int((tip - 2.5) / STEP), 0)
     return replace(whole, path=whole.path[start:], metal=whole.metal[start:])
 

@@ -25,6 +25,7 @@ _SCANS = {
     "CT": "The CT's bone should follow the T1's skull.",
     "atlas": "The template's grey matter should follow the patient's.",
     "metal": "Every contact found in the CT; a ring marks each electrode's first.",
+    "straightened": "Each electrode in the CT. Contact 1 should be at the end without a bolt.",
     "contacts": "The contacts on the patient's own T1.",
     "resected": "The resection's mask.",
     "lesion": "The lesion's mask.",

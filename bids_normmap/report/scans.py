@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from bids_normmap.anatomy.volume import Volume
 from bids_normmap.dataset.contacts.electrodes import XYZ
 from bids_normmap.dataset.contacts.names import split_contact
-from bids_normmap.imaging.implants import BONE
+from bids_normmap.imaging.metal import BONE
 from bids_normmap.imaging.rigid import crown
 
 HALF = 105.0  # mm from the centre to a panel's edge

@@ -116,6 +116,9 @@ class Settings(BaseModel):
         "input", False, "leave grids and strips where they are, even below the brain's surface"
     )
     metal_threshold: Positive = _setting("input", 900.0, "least brightness of a contact in CT, HU")
+    contact_pitch: Positive | None = _setting(
+        "input", None, "mm between the centres of a depth electrode's contacts; otherwise measured"
+    )
     resection_side: Literal["L", "R"] | None = _setting(
         "input", None, "where to look for the cavity; otherwise surgery_side in participants.tsv"
     )

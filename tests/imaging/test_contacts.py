@@ -30,7 +30,7 @@ ENDS |= {"EI": 37, "EJ": 40, "EK": 44, "EL": 43, "EM": 34, "EN": 34, "EO": 44, "
 @pytest.fixture(scope="module")
 def real(real_data):
     folder = real_data("scans")
-    image = nib.load(folder / "seeg_ct.nii.gz").slicer[:200, 10:330, 40:170]
+    image = nib.load(folder / "seeg_ct.nii.gz").slicer[:185, 20:320, 45:160]
     rough, tips = (read_tsv(folder / f"seeg_{name}.tsv") for name in ("roughpoints", "tips"))
     tips = tips.set_index("name")[XYZ]
     outward = rough.groupby("name")[XYZ].last() - tips

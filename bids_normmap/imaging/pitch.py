@@ -104,7 +104,7 @@ def _walk(shaft: Shaft, pitch: float, is_resolved: bool) -> tuple[np.ndarray, np
             break
         else:
             places.append(expected)
-            shows.append(not is_resolved and metal > LEAD * level)
+            shows.append(metal > LEAD * level)
             expected += pitch
     # After three places in a row without a contact, the lead has begun.
     lead = [k for k in range(len(shows) - 1) if not any(shows[k : k + 3])]

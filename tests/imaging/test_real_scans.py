@@ -178,7 +178,10 @@ def test_from_a_ct_to_the_channel_table_and_back_with_a_correction(tmp_path, pat
         np.linalg.norm(apply_affine(matrix @ move, contacts[XYZ]) - contacts[XYZ], axis=1).max() < 1
     )
     found = result(out, "channeltable", "ecog").set_index("name")
-    is_near = np.linalg.norm(found[XYZ] - contacts[XYZ], axis=1) < 1
+    in_ct = read_tsv(table).set_index("name").reindex(contacts.index)
+    is_depth = contacts["group"].isin(simulated.DEPTHS)  # the rest are moved for brain shift
+    assert np.allclose(found.loc[is_depth, XYZ], in_ct.loc[is_depth, XYZ], atol=0.01)
+    is_near = np.linalg.norm(in_ct[XYZ] - contacts[XYZ], axis=1) < 1
     assert (
         is_near[contacts["group"].isin(simulated.DEPTHS)].mean() >= 0.95 and is_near.mean() > 0.95
     )

@@ -113,7 +113,8 @@ def _walk(shaft: Shaft, pitch: float, is_resolved: bool) -> tuple[np.ndarray, np
     while len(shows) > 4:
         last = len(shows) - 1
         ratio = metals[last] / np.median(metals[max(last - 5, 0) : last])
-        at_bolt = shaft.is_bolted and (places[last] > along[-1] - MOUTH or ratio > 1.45)
+        brightest = 1.45 if places[last] in peaks else 1.15  # a bolt starts as an even rise
+        at_bolt = shaft.is_bolted and (places[last] > along[-1] - MOUTH or ratio > brightest)
         if all(shows[-2:]) and ratio > LEAD and not at_bolt:
             break
         shows.pop()

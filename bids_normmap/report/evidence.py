@@ -24,6 +24,7 @@ TRACES_A_FIGURE, MOST_TRACES, SHOWN = 32, 192, 8.0  # the last in s
 _SCANS = {
     "CT": "The CT's bone should follow the T1's skull.",
     "atlas": "The template's grey matter should follow the patient's.",
+    "doubtful": "A possible resection. It is in doubt, and marks no contact.",
     "metal": "Every contact found in the CT; a ring marks each electrode's first.",
     "straightened": "Each electrode in the CT. Contact 1 should be at the end without a bolt.",
     "contacts": "The contacts on the patient's own T1.",

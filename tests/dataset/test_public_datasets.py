@@ -37,11 +37,11 @@ def add_signals(root, subjects, pattern):
     [
         ("ds003029", 35, 0, "of a seizure", "no electrodes.tsv"),
         ("ds003498", 20, 0, "Try --state sleep", "no electrodes.tsv"),
-        ("ds003848", 6, 4, "--state sleep", "--space"),
+        ("ds003848", 6, 4, "--state sleep", "add .*_T1w|--space"),
         ("ds003876", 39, 38, "of a seizure", "no electrodes.tsv"),
         ("ds004100", 57, 56, "of a seizure", None),
         ("ds004473", 8, 8, "", "there is no T1"),
-        ("ds004696", 8, 8, "", "--space"),
+        ("ds004696", 8, 8, "", "add .*T1w"),
         ("ds004752", 68, 68, "", "--space"),
         ("ds005398", 185, 0, "Try --state sleep", None),
     ],

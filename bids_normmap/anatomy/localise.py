@@ -7,7 +7,7 @@ from nibabel.affines import apply_affine
 from bids_normmap import notes
 from bids_normmap.anatomy.atlas import Atlas
 from bids_normmap.anatomy.regions import REGION_IDS, canonical, hemisphere
-from bids_normmap.anatomy.subdural import is_deep, is_subdural
+from bids_normmap.anatomy.subdural import is_deep, is_subdural, is_typed_as_both
 
 MIDLINE_MARGIN = 10.0  # mm; a contact this far into the other hemisphere contradicts its side
 LEAST_FIT = 0.8
@@ -38,6 +38,11 @@ def localise(
         here = known & (sides == side)
         numbers[here], distances[here] = atlas.nearest(points[here], side or None)
 
+    if len(both := contacts.index[is_typed_as_both(contacts) & known]):
+        notes.warn(
+            f"{notes.listed(both)} are typed both as depth and as subdural, and count as depth. "
+            "If that is wrong, correct type in electrodes.tsv or channels.tsv."
+        )
     deep = [number for number, name in atlas.names.items() if is_deep(name)]
     misplaced = is_subdural(contacts).to_numpy() & np.isin(numbers, deep) & known
     if len(named := contacts.index[misplaced & (distances <= max_distance)]):

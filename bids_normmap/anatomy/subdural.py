@@ -8,6 +8,7 @@ from bids_normmap.dataset.tables import cells
 
 TYPE_COLUMNS = ["type", "electrode_type"]
 _SUBDURAL = ["ecog", "grid", "strip", "subdural"]
+_DEPTH = ["depth", "seeg", "dbs"]
 _DEEP = re.compile(
     r"(?i)thalam|(?<![a-z])thal(?![a-z])|caudate|putamen|pallid|accumbens|striatum|amygdal"
     r"|hippocampus|ventral.?dc|brain.?stem"
@@ -16,8 +17,21 @@ _DEEP = re.compile(
 
 def is_subdural(contacts: pd.DataFrame) -> pd.Series:
     """By either type column. Depth wins, since some datasets call every channel ECOG."""
-    kinds = contacts.reindex(columns=TYPE_COLUMNS).astype(object).map(cells.word)
-    return kinds.isin(_SUBDURAL).any(axis=1) & ~kinds.isin(["depth"]).any(axis=1)
+    return _is_typed(contacts, _SUBDURAL) & ~_is_typed(contacts, _DEPTH)
+
+
+def is_typed_as_both(contacts: pd.DataFrame) -> pd.Series:
+    return _is_typed(contacts, _SUBDURAL) & _is_typed(contacts, _DEPTH)
+
+
+def _is_typed(contacts: pd.DataFrame, kinds: list[str]) -> pd.Series:
+    return (
+        contacts.reindex(columns=TYPE_COLUMNS)
+        .astype(object)
+        .map(cells.word)
+        .isin(kinds)
+        .any(axis=1)
+    )
 
 
 def is_deep(region: str) -> bool:

@@ -39,7 +39,7 @@ def correct_brain_shift(contacts: pd.DataFrame, head: Head) -> pd.DataFrame:
     given = subdural[XYZ].to_numpy(float)
     points, sides = given.copy(), _sides(subdural, head.regions)
     depths = {side: depth_below_envelope(head.regions, side) for side in set(sides)}
-    electrodes = subdural.index.astype(str).str.replace(r"\d+(-.*)?$", "", regex=True)
+    electrodes = subdural.index.astype(str).str.replace(r"\d+(-.*|\D*)$", "", regex=True)
     refused: list[str] = []
     for electrode, side in sorted(set(zip(electrodes, sides, strict=True))):
         own = (electrodes == electrode) & (sides == side)
@@ -77,6 +77,8 @@ def project(given: np.ndarray, depth: Volume) -> np.ndarray | None:
     below = depth.at(given, outside=-BRIDGE)
     if not (sunken := below > ON_SURFACE).any():
         return given
+    if len(given) < 3:  # too few to tell a sheet from a depth electrode
+        return None
     first, second = _neighbours(given)
     spacing = np.linalg.norm(given[first] - given[second], axis=1)
     if len(first) and np.median(np.abs(below[first] - below[second]) / spacing) > STEEPEST:
@@ -132,7 +134,7 @@ def _tell(shift: pd.Series, refused: list[str]) -> None:
         )
     if refused:
         notes.warn(
-            f"{notes.listed(refused)} are typed as subdural, but run into the brain or lie too "
-            "deep for brain shift, and were not moved. If they are depth contacts, give them the "
-            "type depth in electrodes.tsv."
+            f"{notes.listed(refused)} are typed as subdural, but run into the brain, lie too deep "
+            "for brain shift or are too few to judge, and were not moved. If they are depth "
+            "contacts, give them the type depth in electrodes.tsv."
         )

@@ -19,6 +19,7 @@ from bids_normmap.imaging.implants import Electrode
 REACH = 10.0  # mm between rough points and their electrode, on average
 PIN = 6.0  # mm between a numbered point and its contact
 MARGIN = 2.0  # mm by which the best match must beat the next
+FEWEST = 4  # contacts on an electrode
 UNNAMED = "unnamed"
 
 
@@ -54,8 +55,8 @@ def name_contacts(
             own = recorded.get(name.casefold(), {})
             pitches = [*hints[name].get("pitch", pd.Series()).dropna(), pitch]
             electrode = electrodes[index].knowing(max(own, default=None), pitches[0])
-            if electrode.doubt:
-                notes.warn(f"Electrode {name} stays unnamed: {electrode.doubt}.")
+            if doubt := electrode.doubt or _lost_tip(electrode, hints[name]):
+                notes.warn(f"Electrode {name} stays unnamed: {doubt}.")
             elif (points := _numbered(name, electrode, hints[name], own)) is not None:
                 named[index] = _rows(name, points, electrode, own)
                 for remark in electrode.remarks:
@@ -99,6 +100,17 @@ def _course(electrode: Electrode) -> np.ndarray:
     return electrode.shaft.path if electrode.shaft else electrode.points
 
 
+def _lost_tip(electrode: Electrode, hints: pd.DataFrame) -> str | None:
+    """Thick slices can hide the deepest contacts, and all the rest would take their numbers."""
+    if not electrode.is_ordered:
+        return None
+    if len(points := electrode.points) < FEWEST:
+        return f"only {len(points)} of its contacts show"
+    inward = points[0] - points[FEWEST - 1]
+    beyond = ((hints[XYZ].to_numpy(float) - points[0]) @ inward).max() / np.linalg.norm(inward)
+    return f"a rough point lies {beyond:.0f} mm beyond its tip" if beyond > PIN else None
+
+
 def _is_clear(misses: np.ndarray) -> bool:
     best, second, *_ = *np.sort(misses), np.inf
     return bool(second > max(best + MARGIN, 1.5 * best))
@@ -123,8 +135,23 @@ def _numbered(
         gaps = np.array([np.linalg.norm(one[numbers - 1] - pins[XYZ], axis=1) for one in orders])
         misses = np.nan_to_num(gaps, nan=REACH).mean(axis=1)
         is_whole = found >= highest or electrode.kind != "grid"  # a lost row renumbers a grid
-        if np.nanmax([0, *gaps[misses.argmin()]]) <= PIN and _is_clear(misses) and is_whole:
-            return orders[misses.argmin()]
+        best = int(misses.argmin())
+        if np.nanmax([0, *gaps[best]]) <= PIN and _is_clear(misses) and is_whole:
+            if best and electrode.is_ordered and electrode.shaft and electrode.shaft.is_bolted:
+                notes.warn(
+                    f"Electrode {name} stays unnamed: its points put contact 1 at the bolt. "
+                    "Correct them or, if it is numbered so, the table by hand."
+                )
+                return None
+            if best and electrode.is_ordered:
+                notes.warn(f"Electrode {name}: its points put contact 1 at the skull. Check them.")
+            nearest = np.nanargmin(cdist(pins[XYZ], orders[best]), axis=1) + 1
+            if (nearest != numbers).any():
+                notes.warn(
+                    f"Electrode {name}: a numbered point is nearest to another number than its "
+                    "own. Check its picture."
+                )
+            return orders[best]
     ends = (
         "its first contact, the end of its first row, and its last"
         if electrode.kind == "grid"

@@ -10,7 +10,9 @@ from bids_normmap.imaging.shafts import STEP, Shaft
 SLACK = 0.3  # of the pitch
 DARK = 0.12  # of a contact's metal, under which there is none
 LEAD = 0.7  # of a contact's metal, under which an even stretch is the lead
+DIM = 0.6  # of a contact's metal, under which a tip may be a speck of something else
 MOUTH = 4.5  # mm before a bolt, in which its rim and chips of bone pass for contacts
+FAINT = 3  # outer contacts that the channels may add to those that show; more would be in the lead
 TIP = 1.1  # mm from where the metal starts to the middle of the first contact
 
 
@@ -72,11 +74,23 @@ def place_contacts(
             remarks.append(f"{missing.sum()} faint contact(s) are filled in, at {where}")
         else:
             doubt = doubt or f"{where} is irregular"
-    if count and visible < count <= len(places):
+    if shaft.is_cut_off:
+        doubt = doubt or "its metal goes on through bone or calcium, which hides the tip"
+    metals = shaft.metal[(places[:visible] / STEP).astype(int)]
+    if visible > 3 and metals[0] < DIM * np.median(metals[1:5]):
+        if count == visible - 1:
+            doubt = doubt or "its tip is faint, and the channels agree only without it"
+        remarks.append("contact 1 is faint; if it is only a speck, every number is one too high")
+    if count and visible < count <= min(len(places), visible + FAINT):
         remarks.append(f"contacts after number {visible} are faint, and placed by the pitch")
         visible = count
-    if count and count < visible <= count + 2:  # the lead's start can pass for a contact
-        visible = count
+    if count and count < visible:
+        remarks.append(
+            f"it seems to have {visible} contacts, and has {count} channels; a speck before the "
+            "tip or a swapped name would do that"
+        )
+        if visible <= count + 2:  # the lead's start can pass for a contact
+            visible = count
     return Placed(shaft.at(places[:visible]), tuple(remarks), doubt)
 
 

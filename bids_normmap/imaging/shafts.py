@@ -24,6 +24,7 @@ class Shaft:
     metal: np.ndarray  # (n,) brightness summed over the cross-section
     is_ordered: bool  # whether the path is known to start at the tip
     is_bolted: bool = False  # whether it ends at a bolt
+    is_cut_off: bool = False  # whether its metal goes on before the tip, through bone or calcium
 
     def at(self, places: np.ndarray) -> np.ndarray:
         along = STEP * np.arange(len(self.path))
@@ -84,7 +85,9 @@ def shafts_on(curve: Curve, ct: Volume) -> list[Shaft]:
     is_forward = bolted[1] if any(bolted) else starts_deep(curve.at(own), ct)
     if is_forward is None:
         return [shaft(own[0], True, False)]
-    return [shaft(own[0] if is_forward else own[-1], bool(is_forward), True)]
+    hidden = curve.places < own[0] if is_forward else curve.places > own[-1]
+    found = shaft(own[0] if is_forward else own[-1], bool(is_forward), True)
+    return [replace(found, is_cut_off=bool(hidden.any()))]
 
 
 def _from_the_tip(whole: Shaft, tip: float, ct: Volume) -> Shaft:

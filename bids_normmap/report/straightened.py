@@ -14,7 +14,7 @@ from bids_normmap.imaging.naming import UNNAMED
 from bids_normmap.imaging.shafts import across
 from bids_normmap.report.scans import OUTLINE
 
-BEFORE, AFTER, HALF_WIDTH = 10.0, 30.0, 5.0  # mm shown around the contacts
+BEFORE, AFTER, HALF_WIDTH = 25.0, 30.0, 5.0  # mm shown around the contacts
 TIP = "#ff5050"
 
 
@@ -27,7 +27,7 @@ def straightened_figure(ct: Volume, contacts: pd.DataFrame) -> Figure:
     ]
     height = 0.8 * max(len(rows), 1) + 0.5
     figure = Figure((10.5, height), dpi=90, facecolor="black")
-    title = "Each electrode straightened: the tip (red) is on the left, the bolt on the right"
+    title = "Each electrode straightened: contact 1 (red) should be a depth electrode's free end"
     figure.suptitle(title, color="white", y=1 - 0.1 / height)
     figure.subplots_adjust(0.1, 0, 1, 1 - 0.5 / height, 0, 0.05)
     longest = max((_places(own)[-1] for own in rows), default=0)

@@ -27,7 +27,7 @@ from bids_normmap.imaging.brain_shift import correct_brain_shift
 from bids_normmap.imaging.masks import as_mask, require_on_brain, with_mask
 from bids_normmap.imaging.native import checked_points
 from bids_normmap.settings import Settings
-from bids_normmap.workflows.scans import DERIVED_MASK, Scans
+from bids_normmap.workflows.scans import DERIVED_MASK, DOUBTFUL_MASK, Scans
 
 
 def open_scans(anatomy: Path | None, output: Path, settings: Settings) -> Scans:
@@ -69,10 +69,15 @@ def find_contacts(ct: Path, rough: Path | None, channels: Path | None, scans: Sc
 
 def find_resection(later: Path, scans: Scans) -> None:
     site = scans.settings.resection_side, scans.settings.resection_lobe
-    if mask := scans.cavity(later, *site, "give it to normmap localise as --resection-mask"):
-        notes.info(f"Wrote a mask of {mask.data.sum() / 1000:.1f} mL to {scans.output}.")
-    elif scans.named(DERIVED_MASK).exists():
-        notes.warn(f"{scans.named(DERIVED_MASK)} is from an earlier run, not from this one.")
+    names = DERIVED_MASK, DOUBTFUL_MASK, "desc-resected_figure.png", "desc-doubtful_figure.png"
+    earlier = {path: path.stat() for path in map(scans.named, names) if path.exists()}
+    try:
+        if mask := scans.cavity(later, *site, "give it to normmap localise as --resection-mask"):
+            notes.info(f"Wrote a mask of {mask.data.sum() / 1000:.1f} mL to {scans.output}.")
+    finally:  # they are not removed, as the user may have corrected them
+        for path, before in earlier.items():
+            if path.stat().st_mtime_ns == before.st_mtime_ns:
+                notes.warn(f"{path} is from an earlier run, not from this one.")
 
 
 def localise_table(table: Path, masks: dict[str, Path | None], scans: Scans) -> None:

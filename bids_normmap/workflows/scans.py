@@ -29,6 +29,7 @@ from bids_normmap.settings import Settings
 
 DERIVED_MASK = "space-T1w_desc-resection_mask.nii.gz"
 DOUBTFUL_MASK = "space-T1w_desc-doubtful_mask.nii.gz"  # no word that names a supplied mask
+THICK = 1.5  # mm between a CT's slices
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +75,11 @@ class Scans:
             raise BadInput(
                 f"{ct.name} shows no row of contacts. Check that it is the CT from after the "
                 "implantation, in Hounsfield units; or lower --metal-threshold."
+            )
+        if (thickest := np.linalg.norm(scan.affine[:3, :3], axis=0).max()) > THICK:
+            notes.warn(
+                f"{ct.name} has slices of {thickest:.1f} mm, which can hide contacts and shift "
+                "their numbers. Check every tip in the straightened picture, or use thinner slices."
             )
         contacts = name_contacts(electrodes, points, channels, pitch)
         self.draw("straightened", "straightened", scan, contacts)

@@ -6,7 +6,12 @@ import pandas as pd
 import pytest
 from scipy.spatial import KDTree
 
-from bids_normmap.imaging.brain_shift import ORIGINAL, depth_below_envelope, project
+from bids_normmap.imaging.brain_shift import (
+    ORIGINAL,
+    correct_brain_shift,
+    depth_below_envelope,
+    project,
+)
 from bids_normmap.imaging.head import Head
 from tests.builders import add_run, app, result, warnings_of
 
@@ -40,6 +45,20 @@ def test_a_planted_shift_is_undone(patient):
     spacing, nearest = KDTree(sunken).query(sunken, [2])
     stretch = np.linalg.norm(found - found[nearest[:, 0]], axis=1) / spacing[:, 0]
     assert np.abs(stretch - 1).mean() < 0.03
+
+
+def test_depth_contacts_stay_however_they_are_named_or_typed(patient):
+    folder, _, _, table = patient
+    depth, grid = electrode(table, "AD"), electrode(table, "G")[:8]
+    given = pd.concat(
+        [
+            depth.rename("{}_ref".format).assign(type="ECOG"),
+            electrode(table, "HD")[4:5].assign(type="ECOG"),
+            (grid + 5 * INWARD).assign(type="SEEG", electrode_type="strip"),
+        ]
+    ).assign(hemisphere=None)
+    found = correct_brain_shift(given, Head(folder / "freesurfer/sub-ecog", None))
+    assert found[XYZ].equals(given[XYZ])
 
 
 def test_masks_and_pairs_follow_and_depth_electrodes_stay(patient, tmp_path):

@@ -143,6 +143,44 @@ def test_a_faint_tip_is_still_the_first(real):
     assert_placed(named(ct, rough)["EK"], *ALONE["EK"], 12)
 
 
+def with_ball(ct, centre, radius, value):
+    inside = norm(grid_points(ct.data.shape, ct.affine) - centre, axis=-1) < radius
+    return ct.holding(np.maximum(ct.data, value * inside).astype("f"))
+
+
+@pytest.mark.parametrize("contact", [1, 3])
+def test_calcium_that_hides_the_tip_names_nothing(real, contact):
+    ct, rough = built(real, ALONE)
+    assert named(with_ball(ct, PITCH * (contact - 1) * X, 4, 450), rough, COUNTS) == {}
+
+
+def test_a_speck_before_the_tip_is_not_hidden_by_the_channels(real, caplog):
+    ct, rough = built(real, ALONE)
+    ct = with_ball(ct, -PITCH * X, 1.5, 700)
+    assert named(ct, rough, COUNTS) == {}
+    assert len(named(ct, rough)["EK"]) == 13 and "only a speck" in caplog.text
+
+
+@pytest.mark.parametrize("slices", [2, 3])
+def test_thick_slices_name_no_electrode_from_a_wrong_tip(real, slices):
+    data = real.ct.data[..., : real.ct.data.shape[2] // slices * slices]
+    thick = from_matvec(np.diag([1, 1, slices]), [0, 0, (slices - 1) / 2])
+    ct = Volume(data.reshape(*data.shape[:2], -1, slices).mean(-1), real.ct.affine @ thick)
+    found = named(ct, real.rough)
+    misses = {name: norm(points[0] - real.tips.loc[name]) for name, points in found.items()}
+    assert misses and max(misses.values()) < PITCH, misses
+
+
+def test_a_point_does_not_overrule_the_bolt(real):
+    ct, _ = built(real, ALONE)
+    assert named(ct, pd.DataFrame([["EK1", 38.5, 0, 0]], columns=["name", *XYZ]), COUNTS) == {}
+
+
+def test_surplus_channels_get_no_place_in_the_lead(real):
+    points = named(real.ct, real.rough, {"EA": 25})["EA"]
+    assert norm(points[-1] - real.tips.loc["EA"]) < ENDS["EA"]
+
+
 def test_contacts_that_bloom_together_need_the_pitch(real):
     ct, rough = built(real, ALONE, blur=1.6)
     assert named(ct, rough, COUNTS) == {}

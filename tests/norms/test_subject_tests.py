@@ -59,7 +59,10 @@ def false_alarms(rows, shuffles, rng):
     """For age and for sex, the share of tests with p < 0.05."""
     levels = subject_levels(rows, BANDS)
     people = rows.groupby("participant_id")[["age", "sex", "site"]].first().loc[levels.index]
-    sites, neither = pd.factorize(people["site"].fillna(""))[0], np.ones((len(people), 1))
+    sites, neither = (
+        pd.factorize(people["site"], use_na_sentinel=False)[0],
+        np.ones((len(people), 1)),
+    )
     shares = []
     for label in (people["age"], people["sex"] == "M"):
         shuffled = (rng.permutation(label.to_numpy(float))[:, None] for _ in range(shuffles))

@@ -147,7 +147,7 @@ def test_filters_choose_who_makes_the_map_and_who_is_scored(root):
         "state=wake",
         "--score-filter",
         "site=o'hare",
-        "electrode_type=strip",
+        "electrode_type=depth",
     )
     assert app(root / "a", root / "aout", "group", *filters) == 0
     table = read_tsv(root / "aout/group/ieeg/normative_table.tsv")
@@ -161,7 +161,7 @@ def test_filters_choose_who_makes_the_map_and_who_is_scored(root):
     channels, regions = (
         result(root / "aout", f"desc-{kind}_abnormality") for kind in ("channels", "regions")
     )
-    assert list(channels["name"]) == NAMES[1::2]
+    assert list(channels["name"]) == NAMES[::2]
     assert np.allclose(
         regions.set_index("region")["z_delta"][channels["region"]],
         channels["z_delta"],

@@ -55,6 +55,23 @@ def test_main_runs_the_sample_and_both_datasets_are_valid_bids(folder):
     assert validator_errors(folder / "example") == validator_errors(folder / "output") == {}
 
 
+def test_main_binds_every_path_that_a_setting_names(tmp_path):
+    names = "bids", "fs", "maps", "far", "scans", "job"
+    bids, fs, maps, far, scans, job = folders = [tmp_path / name for name in names]
+    for one in folders:
+        one.mkdir()
+    (maps / "normmap.tsv").touch()
+    (job / "more.toml").write_text(f"imaging_dir = '{scans}'")
+    (job / "apptainer").write_text('#!/bin/sh\necho "$4"')
+    (job / "apptainer").chmod(0o755)
+    config = {"bids_dir": bids, "freesurfer_dir": fs, "normative_map": maps / "normmap.tsv"}
+    config |= {"pool": [f"far={far}"], "config": "more.toml", "container": "image.sif"}
+    (job / "config.json").write_text(json.dumps(config, default=str))
+    printed = subprocess.check_output([sys.executable, TOP / "main"], cwd=job, env={"PATH": job})
+    expected = {f"{one}:{one}:ro" for one in folders[:-1]} | {str(job), str(job / "output")}
+    assert set(printed.decode().splitlines()[0].split(",")) == expected
+
+
 def test_every_dependency_is_pinned_by_version_alone():
     pins = (TOP / "constraints.txt").read_text().splitlines()
     assert all(re.fullmatch(r"[\w.-]+==[\w.]+", pin) for pin in pins)

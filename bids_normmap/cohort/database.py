@@ -33,7 +33,7 @@ _HARMLESS_PRAGMAS = ("table_info", "table_list", "foreign_key_list", "index_list
 def write_database(draft: Path, tables: Mapping[str, pd.DataFrame]) -> None:
     """A new file, in one transaction. A row that breaks a rule is named in the error."""
     try:
-        with closing(sqlite3.connect(draft)) as database, database:
+        with closing(_connect(draft, "rwc")) as database, database:
             schema = Path(__file__).with_name("schema.sql").read_text(encoding="utf-8")
             database.execute("PRAGMA foreign_keys = ON")
             database.executescript(f"BEGIN; {schema} PRAGMA user_version = {VERSION};")
@@ -42,6 +42,11 @@ def write_database(draft: Path, tables: Mapping[str, pd.DataFrame]) -> None:
                     _insert(database, name, tables[name])
     except sqlite3.OperationalError as error:
         raise OSError(str(error)) from error
+
+
+def _connect(path: Path, mode: str) -> sqlite3.Connection:
+    """Without locks, which a cluster may refuse: a database is replaced whole, never changed."""
+    return sqlite3.connect(f"{path.resolve().as_uri()}?mode={mode}&nolock=1", uri=True)
 
 
 def _insert(database: sqlite3.Connection, name: str, table: pd.DataFrame) -> None:
@@ -69,7 +74,7 @@ def _insert(database: sqlite3.Connection, name: str, table: pd.DataFrame) -> Non
 def reading_database(path: Path) -> Iterator[sqlite3.Connection]:
     if not path.is_file():
         raise BadInput(f"There is no database at {path}. Run the group level first.")
-    with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
+    with closing(_connect(path, "ro")) as database:
         version = 0
         with suppress(sqlite3.DatabaseError):
             (version,) = database.execute("PRAGMA user_version").fetchone()

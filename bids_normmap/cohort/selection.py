@@ -14,8 +14,8 @@ from bids_normmap.cohort.rows import EXAM_TYPES, database_rows
 from bids_normmap.cohort.subjects import statuses
 from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.derivatives.files import atomic
-from bids_normmap.derivatives.folders import locked
 from bids_normmap.derivatives.layout import database_file
+from bids_normmap.derivatives.locks import locked
 from bids_normmap.errors import NoMatch
 from bids_normmap.norms.regional import average_regions
 from bids_normmap.norms.table import EXAM, SEGMENT

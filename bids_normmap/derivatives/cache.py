@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bids_normmap.derivatives.files import atomic
-from bids_normmap.derivatives.folders import locked
+from bids_normmap.derivatives.locks import locked
 from bids_normmap.version import __version__
 
 

@@ -6,23 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock
-
 from bids_normmap.derivatives.files import writing
-
-
-@contextmanager
-def locked(output: Path, name: str) -> Iterator[None]:
-    """Wait until no other process is writing ``name``. The lock goes when its holder dies."""
-    with writing(output / ".locks"):
-        (output / ".locks").mkdir(parents=True, exist_ok=True)
-    lock = FileLock(output / ".locks" / name)
-    with suppress(NotImplementedError, OSError):  # some cluster file systems have no locks
-        lock.acquire()
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 @contextmanager

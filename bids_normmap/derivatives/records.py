@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 from bids_normmap.derivatives.files import read_json, write_json
-from bids_normmap.derivatives.folders import locked
 from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.derivatives.locks import locked
 from bids_normmap.errors import BadInput
 from bids_normmap.notes import Note
 from bids_normmap.settings import Settings

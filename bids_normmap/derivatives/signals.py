@@ -64,7 +64,10 @@ def write_spectrum(
     with mne.use_log_level("error"), atomic(spectrum_file(folder, segment, label)) as draft:
         info = mne.create_info(analysis.names, settings.resample, [t.lower() for t in types])
         power = analysis.psd.astype(float) * VOLTS**2
-        mne.time_frequency.SpectrumArray(power, info, analysis.frequencies).save(draft)
+        spectrum = mne.time_frequency.SpectrumArray(power, info, analysis.frequencies)
+        # What its own save() writes, but without a lock, which a cluster may refuse.
+        with h5py.File(draft, "w", locking=False) as file:
+            h5io.write_hdf5(file, spectrum.__getstate__(), title="mnepython", slash="replace")
 
 
 def read_spectrum(path: Path) -> pd.DataFrame:

@@ -15,6 +15,13 @@ from threadpoolctl import threadpool_limits
 from bids_normmap import notes
 from bids_normmap.errors import UsageError
 from bids_normmap.execution.machine import keep_freed_memory
+from bids_normmap.execution.shared_files import (
+    SharedFiles,
+    leave_receipt,
+    require_receipt,
+    require_view,
+    witnessed,
+)
 from bids_normmap.extras import import_extra
 from bids_normmap.version import __version__
 
@@ -24,14 +31,14 @@ _ONE_AT_A_TIME = threading.Lock()  # matplotlib's and MNE's settings belong to t
 
 
 def run_on_cluster(
-    work: Callable[[Task], Result], tasks: Sequence[Task], address: str
+    work: Callable[[Task], Result], tasks: Sequence[Task], address: str, files: SharedFiles
 ) -> Iterator[tuple[Task, Result | None]]:
     distributed = import_extra("distributed", "cluster", "--scheduler", UsageError)
-    with _connect(distributed, address) as client:
+    with _connect(distributed, address) as client, witnessed(files.output) as witness:
         try:
             if not client.nthreads():
                 notes.info("The scheduler has no workers yet; waiting for them.")
-            yield from _results(distributed, client, work, tasks)
+            yield from _results(distributed, client, work, tasks, witness, files)
         except (CancelledError, distributed.comm.CommClosedError) as error:
             raise UsageError(
                 f"The Dask scheduler at {address} went away. Finished results are kept: start it, "
@@ -40,15 +47,26 @@ def run_on_cluster(
 
 
 def _results(
-    distributed: Any, client: Any, work: Callable[[Task], Result], tasks: Sequence[Task]
+    distributed: Any,
+    client: Any,
+    work: Callable[[Task], Result],
+    tasks: Sequence[Task],
+    witness: Path,
+    files: SharedFiles,
 ) -> Iterator[tuple[Task, Result | None]]:
     # In a closure, Dask leaves a task whole; it would take a dataclass or a tuple apart.
-    running = {client.submit(_job(work, task), pure=False): task for task in tasks}
+    running = {}
+    for task in tasks:
+        needed = [path.absolute() for path in files.inputs(task) if path.exists()]
+        running[client.submit(_job(work, task, witness, needed), pure=False)] = task
     for future in distributed.as_completed(running, loop=client.loop):
         try:
-            yield running[future], future.result()
+            result, receipt = future.result()
         except distributed.KilledWorker:
             yield running[future], None
+        else:
+            require_receipt(receipt)
+            yield running[future], result
 
 
 def _connect(distributed: Any, address: str) -> Any:
@@ -66,16 +84,20 @@ def _connect(distributed: Any, address: str) -> Any:
 
 
 def _job(
-    work: Callable[[Task], Result], task: Task, version: str = __version__
-) -> Callable[[], Result]:
-    return lambda: _on_worker(work, task, version)
+    work: Callable[[Task], Result], task: Task, witness: Path, needed: list[Path]
+) -> Callable[[], tuple[Result, Path]]:
+    version = __version__
+    return lambda: _on_worker(work, task, witness, needed, version)
 
 
-def _on_worker(work: Callable[[Task], Result], task: Task, version: str) -> Result:
+def _on_worker(
+    work: Callable[[Task], Result], task: Task, witness: Path, needed: list[Path], version: str
+) -> tuple[Result, Path]:
     if version != __version__:
         raise UsageError(
             f"A worker has bids-normmap {__version__}, not {version}. Install the same on all."
         )
     keep_freed_memory()
     with _ONE_AT_A_TIME, threadpool_limits(1):
-        return work(task)
+        require_view(witness, needed)
+        return work(task), leave_receipt(witness)

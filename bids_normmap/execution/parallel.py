@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from bids_normmap.execution.cluster import run_on_cluster
 from bids_normmap.execution.machine import keep_freed_memory, usable_cpus
+from bids_normmap.execution.shared_files import SharedFiles
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -31,11 +32,11 @@ class Resources(Protocol):
 
 
 def run_tasks(
-    work: Callable[[Task], Result], tasks: Sequence[Task], settings: Resources
+    work: Callable[[Task], Result], tasks: Sequence[Task], settings: Resources, files: SharedFiles
 ) -> Iterator[tuple[Task, Result | None]]:
     """Each task with its result, as they finish; None for one that kills its worker even alone."""
     if settings.scheduler and tasks:
-        yield from run_on_cluster(work, tasks, settings.scheduler)
+        yield from run_on_cluster(work, tasks, settings.scheduler, files)
         return
     nprocs = min(settings.nprocs, usable_cpus())
     if settings.nprocs == 1 or len(tasks) < 2:

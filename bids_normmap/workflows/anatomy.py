@@ -14,9 +14,9 @@ from bids_normmap.dataset.exam import Exam, read_exam
 from bids_normmap.dataset.images import Images, find_images
 from bids_normmap.dataset.index import ExamFiles
 from bids_normmap.dataset.segmentations import ACCEPTED, SEGMENTATION
-from bids_normmap.derivatives.folders import locked
 from bids_normmap.derivatives.imaging import correction, write_electrodes
 from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.derivatives.locks import locked
 from bids_normmap.errors import BadInput, Excluded
 from bids_normmap.imaging.inputs import check_intended, reference_t1
 from bids_normmap.imaging.native import in_scanner_ras

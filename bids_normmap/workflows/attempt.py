@@ -17,6 +17,7 @@ from bids_normmap.errors import CannotWrite, Excluded, NormmapError
 from bids_normmap.execution.parallel import OUT_OF_MEMORY
 from bids_normmap.segments.monitoring import MonitoringPlan
 from bids_normmap.settings import Settings
+from bids_normmap.settings.declared import BUNDLED, FILES
 from bids_normmap.workflows.exam import process_exam
 from bids_normmap.workflows.monitoring import plan_again
 from bids_normmap.workflows.scalp import process_scalp
@@ -58,6 +59,12 @@ class ExamRunner:
                 attempt = _attempt(files, draft, planned, settings)
                 write_record(draft, with_outputs(attempt.record, draft.path.glob("sub-*")))
             return attempt
+
+    def inputs(self, files: ExamFiles) -> list[Path]:
+        """What a worker must see, lest it replace good results with a failure."""
+        named = [getattr(self.settings, name) for name in FILES]
+        named += [self.settings.atlas] * (self.settings.atlas not in BUNDLED)
+        return [self.bids_dir, *(run.signal for run in files.runs), *map(Path, filter(None, named))]
 
     def record_death(self, files: ExamFiles) -> Attempt:
         folder = self.folder(files)

@@ -15,7 +15,6 @@ from bids_normmap.cohort.selection import rows_to_score, select_cohort
 from bids_normmap.cohort.subjects import statuses, subject_table, with_implantations
 from bids_normmap.cohort.timecourses import follow_cohort
 from bids_normmap.derivatives.clinical import write_clinical
-from bids_normmap.derivatives.folders import locked
 from bids_normmap.derivatives.group import (
     GroupResults,
     check_replaceable,
@@ -23,6 +22,7 @@ from bids_normmap.derivatives.group import (
     write_statuses,
 )
 from bids_normmap.derivatives.layout import check_output, group_folder, report_file, start_output
+from bids_normmap.derivatives.locks import locked
 from bids_normmap.derivatives.simulated import is_simulated
 from bids_normmap.norms.lifespan import cohort_lifespan
 from bids_normmap.norms.map import Fit, fit_map

@@ -18,6 +18,7 @@ from bids_normmap.derivatives.reruns import same_inputs
 from bids_normmap.derivatives.survey import finish_survey
 from bids_normmap.errors import BadInput, Excluded
 from bids_normmap.execution.parallel import OUT_OF_MEMORY, run_tasks
+from bids_normmap.execution.shared_files import SharedFiles
 from bids_normmap.norms.regional import average_by_index
 from bids_normmap.segments.measure_windows import measure_windows
 from bids_normmap.segments.monitoring import Chunk, MonitoringPlan, plan_monitoring
@@ -122,8 +123,10 @@ def _run_chunks(tasks: list[ChunkTask], settings: Settings) -> dict[ChunkTask, s
     due = [task for task in tasks if not task.path.exists()]
     if len(due) < len(tasks):
         notes.info(f"The survey resumes with {len(tasks) - len(due)} of {len(tasks)} parts done.")
-    errors = {}
-    for task, result in track(run_tasks(compute_chunk, due, settings), len(due), "Survey"):
+    if not due:
+        return {}
+    errors, files = {}, SharedFiles(due[0].folder.root)
+    for task, result in track(run_tasks(compute_chunk, due, settings, files), len(due), "Survey"):
         if result is None:
             errors[task] = f"Its worker process died. {OUT_OF_MEMORY}"
         elif result.error:

@@ -13,6 +13,7 @@ from bids_normmap.derivatives.layout import check_output, report_file, start_out
 from bids_normmap.derivatives.simulated import is_simulated
 from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.execution.parallel import run_tasks
+from bids_normmap.execution.shared_files import SharedFiles
 from bids_normmap.settings import Settings
 from bids_normmap.settings.declared import flag
 from bids_normmap.spectra.metrics import feature_names
@@ -54,8 +55,8 @@ def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary
 def _run_exams(
     runner: ExamRunner, exams: list[ExamFiles], settings: Settings
 ) -> dict[ExamFiles, Attempt]:
-    attempts = {}
-    for exam, attempt in track(run_tasks(runner.run, exams, settings), len(exams), "Exams"):
+    attempts, files = {}, SharedFiles(runner.output, runner.inputs)
+    for exam, attempt in track(run_tasks(runner.run, exams, settings, files), len(exams), "Exams"):
         attempts[exam] = attempt or runner.record_death(exam)
         attempts[exam].log(exam.id)
     skipped = sum(attempt.up_to_date for attempt in attempts.values())

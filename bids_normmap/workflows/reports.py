@@ -10,10 +10,11 @@ from typing import NamedTuple
 from bids_normmap import notes
 from bids_normmap.cohort.gather import Cohort
 from bids_normmap.derivatives.files import writing
-from bids_normmap.derivatives.folders import locked
 from bids_normmap.derivatives.layout import ExamFolder, exam_folders, report_file
+from bids_normmap.derivatives.locks import locked
 from bids_normmap.errors import CannotWrite
 from bids_normmap.execution.parallel import run_tasks
+from bids_normmap.execution.shared_files import SharedFiles
 from bids_normmap.settings import Settings
 from bids_normmap.terminal import track
 
@@ -61,8 +62,9 @@ def write_reports(
             "group",
             _attempt(report_file(output, "group"), partial(_group_report, reported=reported)),
         )
+    files = SharedFiles(output, lambda task: [source.path for source, _ in task[1]])
     for (path, _), written in track(
-        run_tasks(_subject_report, tasks, settings), len(tasks), "Reports"
+        run_tasks(_subject_report, tasks, settings, files), len(tasks), "Reports"
     ):
         _check(path.stem, written)
 

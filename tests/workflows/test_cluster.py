@@ -12,8 +12,9 @@ import pytest
 from distributed import Client
 
 from bids_normmap.errors import UsageError
-from bids_normmap.execution import machine
+from bids_normmap.execution import machine, shared_files
 from bids_normmap.execution.parallel import run_tasks
+from bids_normmap.execution.shared_files import SharedFiles
 from bids_normmap.settings import Settings
 from tests.builders import add_run, app
 
@@ -77,8 +78,31 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(tmp_path, cl
     )
 
 
+def test_workers_that_see_other_files_change_nothing(tmp_path, cluster, capsys, monkeypatch):
+    """/proc/self/cwd is one path that leads each process to a folder of its own."""
+    here, there, same = tmp_path / "here", tmp_path / "there", Path("/proc/self/cwd")
+    add_run(here / "in"), (there / "out").mkdir(parents=True)
+    monkeypatch.chdir(here)
+    cluster.run(os.chdir, there)
+    cluster.run(exec, "from bids_normmap.execution import shared_files as s; s.LAG = 0", {})
+    assert app(here / "in", here / "out", "participant") == 0
+    before, options = tables(here / "out"), ("--force", "--scheduler", cluster.scheduler.address)
+    for folders, said in [
+        ((same / "in", here / "out"), "cannot read"),
+        ((here / "in", same / "out"), "does not share the folder"),
+    ]:
+        assert app(*folders, "participant", *options) == 64
+        assert said in " ".join(capsys.readouterr().err.split())
+        assert tables(here / "out") == before and not list((there / "out").iterdir())
+    monkeypatch.setattr(shared_files, "LAG", 0)
+    with pytest.raises(UsageError, match="did not reach"):
+        shared_files.require_receipt(here / "out/.witness/lost")
+
+
 def test_a_scheduler_that_goes_away_is_a_clear_error(tmp_path, cluster):
-    tasks = run_tasks(time.sleep, [0, 600], Settings(scheduler=cluster.scheduler.address))
+    tasks = run_tasks(
+        time.sleep, [0, 600], Settings(scheduler=cluster.scheduler.address), SharedFiles(tmp_path)
+    )
     assert next(tasks) == (0, None)
     os.kill(cluster.run_on_scheduler(os.getpid), signal.SIGKILL)
     with pytest.raises(UsageError, match="went away"):

@@ -11,6 +11,7 @@ import pytest
 
 from bids_normmap.cli.app import main
 from bids_normmap.execution.parallel import run_tasks
+from bids_normmap.execution.shared_files import SharedFiles
 from bids_normmap.settings import Settings
 from tests.builders import NAMES, add_run, app, read_tsv
 
@@ -152,8 +153,8 @@ def square_or_die(number):
     return number**2
 
 
-def test_a_dead_worker_costs_only_its_own_task():
-    results = run_tasks(square_or_die, range(6), Settings(nprocs=2))
+def test_a_dead_worker_costs_only_its_own_task(tmp_path):
+    results = run_tasks(square_or_die, range(6), Settings(nprocs=2), SharedFiles(tmp_path))
     assert dict(results) == {0: 0, 1: 1, 2: 4, 3: None, 4: 16, 5: 25}
 
 

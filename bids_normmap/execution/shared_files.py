@@ -1,0 +1,71 @@
+"""Whether a worker on another node sees this process's files, and this process the worker's."""
+
+import os
+import shutil
+import socket
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bids_normmap import notes
+from bids_normmap.derivatives.files import writing
+from bids_normmap.errors import UsageError
+
+LAG = 65.0  # s; NFS may remember a folder's old contents for a minute
+REMEDY = "Use a file system that all nodes mount under the same path, and run again."
+
+
+@dataclass(frozen=True)
+class SharedFiles:
+    output: Path
+    inputs: Callable[[Any], Iterable[Path]] = lambda task: ()
+
+
+@contextmanager
+def witnessed(output: Path) -> Iterator[Path]:
+    """A new folder in the output. A node's own folder of the same path cannot have it."""
+    witness = output.absolute() / f".witness-{uuid.uuid4().hex}"
+    with writing(output):
+        witness.mkdir(parents=True)
+    try:
+        yield witness
+    finally:
+        shutil.rmtree(witness, ignore_errors=True)
+
+
+def require_view(witness: Path, inputs: Iterable[Path]) -> None:
+    """On the worker, before it changes anything."""
+    worker = f"The Dask worker on {socket.gethostname()}"
+    for path in inputs:
+        if not os.access(path, os.R_OK):
+            raise UsageError(f"{worker} cannot read {path}. Earlier results are kept. {REMEDY}")
+    if not _appears(witness):
+        raise UsageError(f"{worker} does not share the folder {witness.parent}. {REMEDY}")
+
+
+def leave_receipt(witness: Path) -> Path:
+    """On the worker, after its results."""
+    with writing(witness.parent):
+        (receipt := witness / uuid.uuid4().hex).touch()
+    return receipt
+
+
+def require_receipt(receipt: Path) -> None:
+    if not _appears(receipt):
+        raise UsageError(f"What a Dask worker wrote did not reach {receipt.parents[1]}. {REMEDY}")
+
+
+def _appears(path: Path) -> bool:
+    if path.exists():
+        return True
+    notes.log.warning("Waiting up to %g s for %s, which another node wrote.", LAG, path)
+    end = time.monotonic() + LAG
+    while not path.exists() and time.monotonic() < end:
+        with suppress(OSError):
+            list(path.parent.iterdir())  # makes NFS look again
+        time.sleep(0.2)
+    return path.exists()

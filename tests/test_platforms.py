@@ -61,14 +61,17 @@ def test_main_binds_every_path_that_a_setting_names(tmp_path):
     for one in folders:
         one.mkdir()
     (maps / "normmap.tsv").touch()
-    (job / "more.toml").write_text(f"imaging_dir = '{scans}'")
+    (job / "more.toml").write_text(f"imaging_dir = '{scans}'\n# '/etc'\nartefact = ['a / b']")
     (job / "apptainer").write_text('#!/bin/sh\necho "$4"')
     (job / "apptainer").chmod(0o755)
     config = {"bids_dir": bids, "freesurfer_dir": fs, "normative_map": maps / "normmap.tsv"}
     config |= {"pool": [f"far={far}"], "config": "more.toml", "container": "image.sif"}
     (job / "config.json").write_text(json.dumps(config, default=str))
     printed = subprocess.check_output([sys.executable, TOP / "main"], cwd=job, env={"PATH": job})
-    expected = {f"{one}:{one}:ro" for one in folders[:-1]} | {str(job), str(job / "output")}
+    expected = {f"{one}:{one}:ro" for one in [*folders[:-1], maps / "normmap.tsv"]} | {
+        str(job),
+        str(job / "output"),
+    }
     assert set(printed.decode().splitlines()[0].split(",")) == expected
 
 

@@ -22,7 +22,12 @@ _DEFAULTS = {"ieeg": Settings(), "eeg": Settings(datatype="eeg")}
 
 
 def fingerprints(root: Path, exam: ExamId, datatype: str) -> Fingerprints:
-    """Of every file that can bear on the exam: the subject's, and sidecars that all inherit."""
+    files = input_files(root, exam, datatype)
+    return {path.relative_to(root).as_posix(): fingerprint(path) for path in files}
+
+
+def input_files(root: Path, exam: ExamId, datatype: str) -> list[Path]:
+    """Every file that can bear on the exam: the subject's, and sidecars that all inherit."""
     subject = root / exam.participant_id
     endings: tuple[str, ...]
     endings = (f"_{datatype}.json", "channels.tsv", "events.tsv", "electrodes.tsv", "system.json")
@@ -35,8 +40,7 @@ def fingerprints(root: Path, exam: ExamId, datatype: str) -> Fingerprints:
     for folder in (subject, *subject.glob("ses-*")):
         paths += [*folder.glob("*.*"), *(folder / datatype).rglob("*")]
     paths += find_images(root, exam, _DEFAULTS[datatype]).paths()
-    files = sorted(path for path in paths if path.is_file() and not path.name.startswith("."))
-    return {path.relative_to(root).as_posix(): fingerprint(path) for path in files}
+    return sorted(path for path in paths if path.is_file() and not path.name.startswith("."))
 
 
 def imaging_inputs(files: ExamFiles, images: Images, settings: Settings) -> dict[str, Any]:

@@ -7,11 +7,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bids_normmap.derivatives.files import writing
+from bids_normmap.errors import CannotWrite
 
 
 @contextmanager
 def replacing(folder: Path) -> Iterator[Path]:
-    """Yield an empty draft, which takes the folder's place only when it is whole.
+    """Yield a new draft, which takes the folder's place only when it is whole.
 
     Call it with the folder's lock: it clears the drafts that a killed run left.
     """
@@ -20,8 +21,15 @@ def replacing(folder: Path) -> Iterator[Path]:
     try:
         with writing(folder):
             draft.mkdir(parents=True)
+            (seal := draft / ".seal").touch()
         yield draft
+        if not seal.exists():  # what was written since then is only a part
+            raise CannotWrite(
+                f"Another run took over {folder} while this one was suspended, and its results "
+                "are kept. Run again if they are not the ones you want."
+            )
         with writing(folder):
+            seal.unlink()
             if folder.exists():
                 folder.rename(old)
             draft.rename(folder)

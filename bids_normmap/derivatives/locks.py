@@ -2,6 +2,7 @@
 
 import errno
 import shutil
+import tempfile
 import threading
 import time
 import uuid
@@ -34,24 +35,26 @@ def _has_locks(folder: Path) -> bool:
     try:
         import fcntl
 
-        with (folder / ".probe").open("a+") as probe:
-            fcntl.flock(probe, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except ImportError:  # Windows
-        return True
-    except OSError:
-        return False
+        pass
+    except OSError as error:
+        return error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
     return True
 
 
 @contextmanager
 def _lock(path: Path) -> Iterator[None]:
     lock = FileLock(path)
-    with writing(path):
+    try:
         try:
             lock.acquire(timeout=PATIENCE)
         except Timeout:
             notes.log.warning("Waiting for another process that is writing %s.", path.name)
             lock.acquire()
+    except OSError as error:  # such as a colleague's lock file
+        notes.log.warning("Cannot lock %s (%s). Run one job on it at a time.", path, error.strerror)
     try:
         yield
     finally:

@@ -4,6 +4,7 @@ A task is paths, settings and small tables. Signals are read and results written
 Dask hands a dead worker's tasks to another, and every task is safe to repeat.
 """
 
+import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -57,7 +58,7 @@ def _results(
     # In a closure, Dask leaves a task whole; it would take a dataclass or a tuple apart.
     running = {}
     for task in tasks:
-        needed = [path.absolute() for path in files.inputs(task) if path.exists()]
+        needed = [path.absolute() for path in files.inputs(task) if os.access(path, os.R_OK)]
         running[client.submit(_job(work, task, witness, needed), pure=False)] = task
     for future in distributed.as_completed(running, loop=client.loop):
         try:

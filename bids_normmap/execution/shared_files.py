@@ -40,11 +40,11 @@ def witnessed(output: Path) -> Iterator[Path]:
 def require_view(witness: Path, inputs: Iterable[Path]) -> None:
     """On the worker, before it changes anything."""
     worker = f"The Dask worker on {socket.gethostname()}"
-    for path in inputs:
-        if not os.access(path, os.R_OK):
-            raise UsageError(f"{worker} cannot read {path}. Earlier results are kept. {REMEDY}")
     if not _appears(witness):
         raise UsageError(f"{worker} does not share the folder {witness.parent}. {REMEDY}")
+    for path in inputs:
+        if not (_appears(path) and os.access(path, os.R_OK)):
+            raise UsageError(f"{worker} cannot read {path}. Its exam is left as it was. {REMEDY}")
 
 
 def leave_receipt(witness: Path) -> Path:
@@ -62,7 +62,7 @@ def require_receipt(receipt: Path) -> None:
 def _appears(path: Path) -> bool:
     if path.exists():
         return True
-    notes.log.warning("Waiting up to %g s for %s, which another node wrote.", LAG, path)
+    notes.log.warning("Waiting up to %g s for %s to appear on this node.", LAG, path)
     end = time.monotonic() + LAG
     while not path.exists() and time.monotonic() < end:
         with suppress(OSError):

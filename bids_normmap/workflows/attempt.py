@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bids_normmap import notes
+from bids_normmap.dataset.fingerprint import input_files
+from bids_normmap.dataset.images import find_images
 from bids_normmap.dataset.index import ExamFiles, ExamId
 from bids_normmap.derivatives.chunks import ChunkStore, write_chunk
 from bids_normmap.derivatives.exam import write_exam
@@ -64,7 +66,10 @@ class ExamRunner:
         """What a worker must see, lest it replace good results with a failure."""
         named = [getattr(self.settings, name) for name in FILES]
         named += [self.settings.atlas] * (self.settings.atlas not in BUNDLED)
-        return [self.bids_dir, *(run.signal for run in files.runs), *map(Path, filter(None, named))]
+        paths = input_files(self.bids_dir, files.id, self.settings.datatype)
+        with notes.collecting():  # the exam's record gets these notes
+            paths += find_images(self.bids_dir, files.id, self.settings).paths()
+        return [self.bids_dir, *paths, *map(Path, filter(None, named))]
 
     def record_death(self, files: ExamFiles) -> Attempt:
         folder = self.folder(files)

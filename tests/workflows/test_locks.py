@@ -14,6 +14,8 @@ import mne
 import pytest
 
 from bids_normmap.derivatives import locks
+from bids_normmap.derivatives.folders import replacing
+from bids_normmap.errors import CannotWrite
 from tests.builders import add_run, record
 
 REFUSING = """
@@ -71,6 +73,14 @@ def test_a_dead_holder_is_outwaited_and_a_live_one_is_not(
             time.sleep(2)
             assert not second.done()
         second.result()
+
+
+def test_a_run_that_was_taken_for_dead_leaves_its_successors_results(tmp_path):
+    with pytest.raises(CannotWrite, match="took over"), replacing(tmp_path / "exam") as late:
+        with replacing(tmp_path / "exam") as draft:
+            (draft / "whole").touch()
+        late.mkdir(), (late / "part").touch()
+    assert [path.name for path in (tmp_path / "exam").iterdir()] == ["whole"]
 
 
 def test_waiting_for_a_real_lock_is_announced(tmp_path, monkeypatch, caplog):

@@ -119,6 +119,11 @@ def matter(labels: Sequence[Label], mapping: Mapping) -> list[bool]:
     return [bool(read[_spelling(label)]) for label in labels]
 
 
+def is_bare_stage(label: Label) -> bool:
+    """Whether it would mean a stage beside another file's hypnogram."""
+    return any(text.lower() in _SCORED_AS for text in (label.text, *label.also))
+
+
 def unread(labels: Sequence[Label], mapping: Mapping) -> frozenset[str]:
     """The labels with a word in them that mean nothing to us."""
     return frozenset(

@@ -4,12 +4,13 @@ import math
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.dataset.index import RunFiles, entities
 from bids_normmap.dataset.runs import meanings
-from bids_normmap.dataset.runs.events import Label, matter
+from bids_normmap.dataset.runs.events import Label, is_bare_stage, matter
 from bids_normmap.dataset.signals.base import Header, number_or_nan
 from bids_normmap.dataset.tables import cells, vocabulary
 from bids_normmap.dataset.tables.text import key, read_columns, read_fields, read_text
@@ -18,6 +19,7 @@ from bids_normmap.errors import BadInput
 from bids_normmap.settings.mapping import Mapping
 
 _CHANNEL_COLUMNS = ["onset_channels", "electrodes_involved_onset", "channel", "channels"]
+_TIMES = ["onset", "duration"]
 _STAGE_COLUMNS = ("sleepstage", "stage")
 _LABEL_COLUMNS = (  # without underscores; the first that is filled names the row
     *(name.replace("_", "") for name in vocabulary.SPELLINGS["trial_type"]),
@@ -43,24 +45,35 @@ def _read_table(files: RunFiles, mapping: Mapping) -> list[Label]:
     if not read_text(path).strip():
         return []
     table, described = read_columns(path, ["onset"]), _sidecar(files)
-    texts = _texts(table, described, path.name, mapping)
-    involved = _given([table[name] for name in _CHANNEL_COLUMNS if name in table], len(table))
-    table = table.reindex(columns=["onset", "duration", "sub_type"]).astype(object)
-    labels = [
-        Label(math.nan, 0, "".join(own[:1]), sub_type, "".join(channels[:1]), own[1:], path.name)
-        for own, sub_type, channels in zip(
-            texts, table["sub_type"].fillna(""), involved, strict=True
-        )
-    ]
-    used = matter(labels, mapping)
-    if any(used):
-        cells.require_plain_commas(table[["onset", "duration"]], path.name)
-    onsets, durations = (
-        _seconds(table[name], used, described, path.name) for name in ("onset", "duration")
-    )
+    times = table.reindex(columns=_TIMES).astype(object)
+    # A detector's million rows have few spellings, and each is read once.
+    others = table.drop(columns=_TIMES, errors="ignore")
+    rows = others.groupby([np.zeros(len(table)), *others], dropna=False, sort=False).ngroup()
+    spellings = _spellings(table[~rows.duplicated()], described, path.name, mapping)
+    used = np.array(matter(spellings, mapping), bool)[rows]
+    if used.any():
+        cells.require_plain_commas(times, path.name)
+    onsets, durations = (_seconds(times[name], used, described, path.name) for name in _TIMES)
+    durations = durations.fillna(0)
+    # Of the rows that mean nothing, the last of each spelling still tells how long the run is.
+    kept = used | np.array([is_bare_stage(one) for one in spellings], bool)[rows]
+    kept[(onsets + durations).where(onsets >= 0, -np.inf).groupby(rows).idxmax()] = True
     return [
-        label._replace(onset=onset, duration=duration)
-        for label, onset, duration in zip(labels, onsets, durations.fillna(0), strict=True)
+        Label(onset, duration, *spellings[row][2:])
+        for row, onset, duration in zip(rows[kept], onsets[kept], durations[kept], strict=True)
+    ]
+
+
+def _spellings(
+    table: pd.DataFrame, described: dict[str, Any], file_name: str, mapping: Mapping
+) -> list[Label]:
+    """Each row, without its time."""
+    texts = _texts(table, described, file_name, mapping)
+    involved = _given([table[name] for name in _CHANNEL_COLUMNS if name in table], len(table))
+    sub_types = table.reindex(columns=["sub_type"])["sub_type"].astype(object).fillna("")
+    return [
+        Label(math.nan, 0, "".join(own[:1]), sub_type, "".join(channels[:1]), own[1:], file_name)
+        for own, sub_type, channels in zip(texts, sub_types, involved, strict=True)
     ]
 
 
@@ -87,7 +100,7 @@ def _sidecar(files: RunFiles) -> dict[str, dict[str, Any]]:
 
 
 def _seconds(
-    column: pd.Series, used: list[bool], described: dict[str, Any], file_name: str
+    column: pd.Series, used: np.ndarray, described: dict[str, Any], file_name: str
 ) -> pd.Series:
     """Only an event that we use must have a number here."""
     unit = cells.word(described.get(str(column.name), {}).get("units")) or "s"

@@ -17,6 +17,7 @@ _SEXES = {"f": "F", "female": "F", "woman": "F", "m": "M", "male": "M", "man": "
 _SIDES = {"l": "L", "lt": "L", "lh": "L", "left": "L", "r": "R", "rt": "R", "rh": "R", "right": "R"}
 _PER_YEAR = {"y": 1.0, "m": 12.0, "w": 365.25 / 7, "d": 365.25}
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4, "v": 5, "vi": 6}
+_PLAIN = re.compile(r"-?[0-9]{1,20}(?:\.[0-9]*)?")
 NO_SURGERY = {"nr", "none", "no surgery", "no resection"}
 
 
@@ -30,6 +31,8 @@ def word(cell: Any) -> str:
 
 def number(cell: Any) -> float:
     """``10.5``, ``10,5``, ``1,234.5``, ``1.234,5`` or ``1 234,5``; ValueError for anything else."""
+    if isinstance(cell, str) and _PLAIN.fullmatch(cell):  # nearly all are, and this is quick
+        return float(cell)
     text = word(cell).replace("−", "-").removeprefix("'")
     if not text:
         return math.nan

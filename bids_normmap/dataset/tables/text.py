@@ -159,7 +159,9 @@ def _fit(text: str, separator: str, required: Sequence[str]) -> tuple[bool, bool
 def _split(text: str, separator: str, name: str) -> Rows:
     try:
         rows = list(csv.reader(io.StringIO(text), delimiter=separator, strict=True))
-        swallowed = any("\n" in cell and separator in cell for row in rows for cell in row)
+        swallowed = '"' in text and any(
+            "\n" in cell and separator in cell for row in rows for cell in row
+        )
     except csv.Error:
         swallowed = True
     if swallowed:  # a stray quotation mark
@@ -168,8 +170,9 @@ def _split(text: str, separator: str, name: str) -> Rows:
     if "'" in text:
         rows = [list(map(unguarded, row)) for row in rows]
     rows = [row for row in rows if any(row)]
-    limits.check(name, "columns in a table", max(map(len, rows), default=0))
-    limits.check(name, "cells in a table", len(rows) * max(map(len, rows), default=0))
+    width = max(map(len, rows), default=0)
+    limits.check(name, "columns in a table", width)
+    limits.check(name, "cells in a table", len(rows) * width)
     return rows
 
 
@@ -184,12 +187,12 @@ def _header_row(rows: Rows, required: Sequence[str]) -> int:
 def _frame(header: list[str], rows: Rows, name: str) -> pd.DataFrame:
     width = len(header)
     rows = [row for row in rows if row != header]
-    if long := next((row for row in rows if any(row[width:])), None):
+    if long := next((row for row in rows if len(row) > width and any(row[width:])), None):
         raise BadInput(
             f"{name}: the row that starts '{long[0][:40]}' has {len(long)} cells and the header "
             f"{width}. Give every row one cell per column."
         )
-    if short := [row[0][:40] for row in rows if any(header[len(row) :])]:
+    if short := [row[0][:40] for row in rows if len(row) < width and any(header[len(row) :])]:
         notes.repair(f"{name}: short rows ({notes.listed(short)}); their last cells are missing.")
     columns: dict[str, tuple[str, list[str | None]]] = {}
     for i, title in enumerate(header):

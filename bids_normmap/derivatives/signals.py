@@ -10,6 +10,7 @@ import pandas as pd
 
 from bids_normmap.derivatives.files import atomic, reading
 from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.derivatives.spectrum_file import save_spectrum
 from bids_normmap.measurement.analysis import Analysis
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.gaps import stretches
@@ -64,10 +65,7 @@ def write_spectrum(
     with mne.use_log_level("error"), atomic(spectrum_file(folder, segment, label)) as draft:
         info = mne.create_info(analysis.names, settings.resample, [t.lower() for t in types])
         power = analysis.psd.astype(float) * VOLTS**2
-        spectrum = mne.time_frequency.SpectrumArray(power, info, analysis.frequencies)
-        # What its own save() writes, but without a lock, which a cluster may refuse.
-        with h5py.File(draft, "w", locking=False) as file:
-            h5io.write_hdf5(file, spectrum.__getstate__(), title="mnepython", slash="replace")
+        save_spectrum(draft, mne.time_frequency.SpectrumArray(power, info, analysis.frequencies))
 
 
 def read_spectrum(path: Path) -> pd.DataFrame:

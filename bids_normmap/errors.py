@@ -3,6 +3,10 @@
 A message names the file, the cause and the remedy.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
 
 class NormmapError(Exception):
     """A problem that the user can mend; shown without a traceback."""
@@ -36,3 +40,15 @@ class CannotWrite(NormmapError):
 
 class Excluded(NoUsableInput):
     """The method cannot use these data. In a cohort that is reported, and is no error."""
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Report the operating system's refusal to write ``path`` as a clear error."""
+    try:
+        yield
+    except OSError as error:
+        raise CannotWrite(
+            f"Cannot write {path}: {error.strerror or error}. "
+            "Free some space, or choose a folder that you may write to."
+        ) from error

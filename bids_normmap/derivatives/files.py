@@ -13,7 +13,7 @@ import pandas as pd
 
 from bids_normmap.dataset.tables.formulas import guarded, holds_formula, unguarded
 from bids_normmap.derivatives.columns import describe
-from bids_normmap.errors import BadInput, CannotWrite
+from bids_normmap.errors import BadInput, writing
 from bids_normmap.version import __version__
 
 FORMAT_VERSION = 1
@@ -22,18 +22,6 @@ TEXT_COLUMNS = (
     *("band", "reason", "status_description", "hemisphere", "peak_band", "outcome"),
     *("anode", "cathode", "label", "state", "electrode_type", "onset_channels"),
 )
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    """Report the operating system's refusal to write ``path`` as a clear error."""
-    try:
-        yield
-    except OSError as error:
-        raise CannotWrite(
-            f"Cannot write {path}: {error.strerror or error}. "
-            "Free some space, or choose a folder that you may write to."
-        ) from error
 
 
 @contextmanager

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from bids_normmap.derivatives.files import writing
-from bids_normmap.errors import CannotWrite
+from bids_normmap.errors import CannotWrite, writing
 
 
 @contextmanager

@@ -9,9 +9,9 @@ from pathlib import Path
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.dataset.tables.text import read_json
 from bids_normmap.derivatives import folders
-from bids_normmap.derivatives.files import sidecar, write_json, write_text, writing
+from bids_normmap.derivatives.files import sidecar, write_json, write_text
 from bids_normmap.derivatives.simulated import SIMULATED
-from bids_normmap.errors import UsageError
+from bids_normmap.errors import UsageError, writing
 
 EXAM_FILES = {
     "record": "record.json",

@@ -13,7 +13,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from bids_normmap import notes
-from bids_normmap.derivatives.files import writing
+from bids_normmap.errors import writing
 
 BEAT = 2.0  # s between a lease holder's signs of life
 SILENCE = 120.0  # s without one, after which the holder counts as dead

@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bids_normmap.derivatives.files import writing
-from bids_normmap.errors import UsageError
+from bids_normmap.errors import UsageError, writing
 from bids_normmap.example.description import (
     describe_marks,
     participants,

@@ -12,8 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from bids_normmap import notes
-from bids_normmap.derivatives.files import writing
-from bids_normmap.errors import UsageError
+from bids_normmap.errors import UsageError, writing
 
 LAG = 65.0  # s; NFS may remember a folder's old contents for a minute
 REMEDY = "Use a file system that all nodes mount under the same path, and run again."

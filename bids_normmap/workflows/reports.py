@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 from bids_normmap import notes
 from bids_normmap.cohort.gather import Cohort
-from bids_normmap.derivatives.files import writing
 from bids_normmap.derivatives.layout import ExamFolder, exam_folders, report_file
 from bids_normmap.derivatives.locks import locked
-from bids_normmap.errors import CannotWrite
+from bids_normmap.errors import CannotWrite, writing
 from bids_normmap.execution.parallel import run_tasks
 from bids_normmap.execution.shared_files import SharedFiles
 from bids_normmap.settings import Settings

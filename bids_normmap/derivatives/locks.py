@@ -8,6 +8,7 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -26,10 +27,11 @@ def locked(output: Path, name: str) -> Iterator[None]:
     path = output / ".locks" / name
     with writing(path.parent):
         path.parent.mkdir(parents=True, exist_ok=True)
-    with _lock(path) if _has_locks(path.parent) else _lease(path):
+    with _lock(path) if _has_locks(path.parent.absolute()) else _lease(path):
         yield
 
 
+@cache
 def _has_locks(folder: Path) -> bool:
     """Asked here, since filelock would fall back to a marker that outlives a killed process."""
     try:

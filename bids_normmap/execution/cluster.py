@@ -8,6 +8,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,6 +17,7 @@ from threadpoolctl import threadpool_limits
 from bids_normmap import notes
 from bids_normmap.errors import UsageError
 from bids_normmap.execution.machine import keep_freed_memory
+from bids_normmap.execution.relay import warnings_sent
 from bids_normmap.execution.shared_files import (
     SharedFiles,
     leave_receipt,
@@ -55,11 +57,13 @@ def _results(
     witness: Path,
     files: SharedFiles,
 ) -> Iterator[tuple[Task, Result | None]]:
-    # In a closure, Dask leaves a task whole; it would take a dataclass or a tuple apart.
+    client.subscribe_topic(witness.name, lambda event: notes.log.warning("%s", event[1]))
     running = {}
     for task in tasks:
         needed = [path.absolute() for path in files.inputs(task) if os.access(path, os.R_OK)]
-        running[client.submit(_job(work, task, witness, needed), pure=False)] = task
+        # In a partial, Dask leaves a task whole; it would take a dataclass or a tuple apart.
+        job = partial(_on_worker, work, task, witness, needed, __version__)
+        running[client.submit(job, pure=False)] = task
     for future in distributed.as_completed(running, loop=client.loop):
         try:
             result, receipt = future.result()
@@ -84,21 +88,17 @@ def _connect(distributed: Any, address: str) -> Any:
         ) from error
 
 
-def _job(
-    work: Callable[[Task], Result], task: Task, witness: Path, needed: list[Path]
-) -> Callable[[], tuple[Result, Path]]:
-    version = __version__
-    return lambda: _on_worker(work, task, witness, needed, version)
-
-
 def _on_worker(
     work: Callable[[Task], Result], task: Task, witness: Path, needed: list[Path], version: str
 ) -> tuple[Result, Path]:
+    from distributed import get_worker
+
     if version != __version__:
         raise UsageError(
             f"A worker has bids-normmap {__version__}, not {version}. Install the same on all."
         )
     keep_freed_memory()
-    with _ONE_AT_A_TIME, threadpool_limits(1):
+    to_client = partial(get_worker().log_event, witness.name)
+    with _ONE_AT_A_TIME, threadpool_limits(1), warnings_sent(to_client):
         require_view(witness, needed)
         return work(task), leave_receipt(witness)

@@ -7,12 +7,14 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
+from multiprocessing.connection import Connection
 from typing import Any, Protocol, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from bids_normmap.execution.cluster import run_on_cluster
 from bids_normmap.execution.machine import keep_freed_memory, usable_cpus
+from bids_normmap.execution.relay import send_warnings_down, warning_pipe
 from bids_normmap.execution.shared_files import SharedFiles
 
 Task = TypeVar("Task")
@@ -56,7 +58,10 @@ def _until_a_death(
 ) -> Generator[tuple[Task, Result], None, list[Task]]:
     """Work through ``waiting``; if a worker dies, return the tasks that were under way."""
     running: dict[Future[Result], Task] = {}
-    with ProcessPoolExecutor(nprocs, _context(), _start_worker) as pool:
+    with (
+        warning_pipe() as pipe,
+        ProcessPoolExecutor(nprocs, _context(), _start_worker, (pipe,)) as pool,
+    ):
         try:
             while waiting or running:
                 while waiting and len(running) < nprocs:
@@ -87,9 +92,10 @@ def warm_up() -> None:
         forkserver.ensure_running()
 
 
-def _start_worker() -> None:
+def _start_worker(pipe: Connection) -> None:
     import scipy.linalg  # noqa: F401  (only loaded libraries can be limited)
 
+    send_warnings_down(pipe)
     threadpool_limits(1)
     keep_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # stop at Ctrl-C without a traceback

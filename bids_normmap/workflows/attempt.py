@@ -66,9 +66,10 @@ class ExamRunner:
         """What a worker must see, lest it replace good results with a failure."""
         named = [getattr(self.settings, name) for name in FILES]
         named += [self.settings.atlas] * (self.settings.atlas not in BUNDLED)
-        paths = input_files(self.bids_dir, files.id, self.settings.datatype)
         with notes.collecting():  # the exam's record gets these notes
-            paths += find_images(self.bids_dir, files.id, self.settings).paths()
+            paths = input_files(self.bids_dir, files.id, self.settings.datatype)
+            if self.settings.imaging_dir or self.settings.freesurfer_dir:  # scans kept elsewhere
+                paths += find_images(self.bids_dir, files.id, self.settings).paths()
         return [self.bids_dir, *paths, *map(Path, filter(None, named))]
 
     def record_death(self, files: ExamFiles) -> Attempt:

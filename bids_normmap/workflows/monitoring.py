@@ -35,6 +35,11 @@ class ChunkTask:
     folder: ExamFolder
     path: Path  # exists once the chunk is done
 
+    def inputs(self) -> list[Path]:
+        """What a worker must see: the recording, whose samples may lie beside its header."""
+        signal = self.chunk.analyser.read.file.path
+        return [signal, *filter(Path.exists, map(signal.with_suffix, (".eeg", ".fdt")))]
+
 
 @dataclass(frozen=True)
 class ChunkResult:
@@ -125,7 +130,7 @@ def _run_chunks(tasks: list[ChunkTask], settings: Settings) -> dict[ChunkTask, s
         notes.info(f"The survey resumes with {len(tasks) - len(due)} of {len(tasks)} parts done.")
     if not due:
         return {}
-    errors, files = {}, SharedFiles(due[0].folder.root)
+    errors, files = {}, SharedFiles(due[0].folder.root, ChunkTask.inputs)
     for task, result in track(run_tasks(compute_chunk, due, settings, files), len(due), "Survey"):
         if result is None:
             errors[task] = f"Its worker process died. {OUT_OF_MEMORY}"

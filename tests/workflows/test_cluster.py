@@ -1,21 +1,26 @@
 """A Dask scheduler and two worker processes, on loopback."""
 
+import logging
 import os
 import signal
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from logging.handlers import QueueHandler
 from pathlib import Path
+from queue import SimpleQueue
 
 import pytest
 from distributed import Client
 
+from bids_normmap.derivatives.locks import locked
 from bids_normmap.errors import UsageError
 from bids_normmap.execution import machine, shared_files
 from bids_normmap.execution.parallel import run_tasks
 from bids_normmap.execution.shared_files import SharedFiles
 from bids_normmap.settings import Settings
+from bids_normmap.workflows import participant
 from tests.builders import add_run, app
 
 
@@ -94,12 +99,39 @@ def test_workers_that_see_other_files_change_nothing(tmp_path, cluster, capsys, 
         assert app(*folders, "participant", *options) == 64
         assert said in " ".join(capsys.readouterr().err.split())
         assert tables(here / "out") == before and not list((there / "out").iterdir())
+    # Here the exam is done, and only its survey goes to a worker.
+    run_exams = participant._run_exams
+    monkeypatch.setattr(participant, "_run_exams", lambda *given: run_exams(*given[:2], Settings()))
+    assert app(same / "in", here / "surveyed", "participant", "--continuous", *options) == 64
+    assert "cannot read /proc/self/cwd/in/sub-" in " ".join(capsys.readouterr().err.split())
     monkeypatch.setattr(shared_files, "LAG", 0)
     with pytest.raises(UsageError, match="did not reach"):
         shared_files.require_receipt(here / "out/.witness/lost")
 
 
-def test_a_scheduler_that_goes_away_is_a_clear_error(tmp_path, cluster):
+def hear_of_a_wait(folder, settings):
+    """Workers wait for a lock that is given up only when this process is told of the wait."""
+    enter = (
+        "from pathlib import Path\nfrom bids_normmap.derivatives import locks\nlocks.PATIENCE = 0\n"
+        f"with locks.locked(Path({str(folder)!r}), 'sub-01'): pass"
+    )
+    heard, log = SimpleQueue(), logging.getLogger("bids_normmap")
+    log.addHandler(handler := QueueHandler(heard))
+    try:
+        with ThreadPoolExecutor() as pool, locked(folder, "sub-01"):
+            done = pool.submit(list, run_tasks(exec, [enter] * 2, settings, SharedFiles(folder)))
+            assert "process that is writing sub-01" in heard.get(timeout=120).getMessage()
+    finally:
+        log.removeHandler(handler)
+    assert len(done.result()) == 2
+
+
+def test_a_local_workers_wait_is_told_to_the_user(tmp_path):
+    hear_of_a_wait(tmp_path, Settings(nprocs=2))
+
+
+def test_a_dask_workers_wait_and_a_lost_scheduler_are_told_to_the_user(tmp_path, cluster):
+    hear_of_a_wait(tmp_path, Settings(scheduler=cluster.scheduler.address))
     tasks = run_tasks(
         time.sleep, [0, 600], Settings(scheduler=cluster.scheduler.address), SharedFiles(tmp_path)
     )

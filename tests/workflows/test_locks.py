@@ -54,6 +54,17 @@ def test_writers_take_turns(tmp_path, without_locks):
     assert count.read_text() == "20"
 
 
+def test_a_folder_is_asked_once_whether_it_has_locks(tmp_path, monkeypatch):
+    asked, probe = [], locks.tempfile.TemporaryFile
+    monkeypatch.setattr(
+        locks.tempfile, "TemporaryFile", lambda dir: asked.append(dir.parent.name) or probe(dir=dir)
+    )
+    for folder in "abab":
+        with locks.locked(tmp_path / folder, "sub-01"):
+            pass
+    assert asked == ["a", "b"]
+
+
 def test_a_dead_holder_is_outwaited_and_a_live_one_is_not(
     tmp_path, without_locks, monkeypatch, caplog
 ):

@@ -1,0 +1,56 @@
+"""A worker's warnings, such as of a wait for a lock, shown and logged by the user's process."""
+
+import logging
+import multiprocessing
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection
+
+from bids_normmap import notes
+
+LONGEST = 4000  # bytes that a pipe takes whole, so that writers need no lock and may be killed
+
+
+class _Sender(logging.Handler):
+    def __init__(self, send: Callable[[str], None]) -> None:
+        super().__init__(logging.WARNING)
+        self.send = send
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError):  # nobody listens any more
+            self.send(record.getMessage())
+
+
+@contextmanager
+def warnings_sent(send: Callable[[str], None]) -> Iterator[None]:
+    notes.log.addHandler(sender := _Sender(send))
+    try:
+        yield
+    finally:
+        notes.log.removeHandler(sender)
+
+
+def send_warnings_down(pipe: Connection) -> None:
+    """For the rest of a local worker's life."""
+    notes.log.addHandler(
+        _Sender(lambda text: pipe.send_bytes(text.encode(errors="replace")[:LONGEST]))
+    )
+
+
+@contextmanager
+def warning_pipe() -> Iterator[Connection]:
+    """The end for local workers to write to."""
+    ours, theirs = multiprocessing.Pipe(duplex=False)
+
+    def listen() -> None:
+        with ours, suppress(EOFError):
+            while True:
+                notes.log.warning("%s", ours.recv_bytes().decode(errors="replace"))
+
+    (listener := threading.Thread(target=listen, daemon=True)).start()
+    try:
+        with theirs:
+            yield theirs
+    finally:
+        listener.join(1)  # after Ctrl-C, a worker may still hold the pipe

@@ -31,9 +31,10 @@ run python -c "
 from bids_normmap.extras import import_extra
 for name in 'distributed', 'picsl_greedy', 'pymef', 'pynwb', 'SimpleITK', 'templateflow':
     import_extra(name, 'all', name)"
+run sh -l -c 'bids-normmap --version' # as Boutiques starts it
 run bids-normmap /in /out participant --continuous --nprocs 2
 run bids-normmap /in /out group
 test -s "$work/out/group.html" -a -s "$work/out/sub-04.html"
 [ "$(grep -cP '\tok\t' "$work/out/group/ieeg/subjects.tsv")" = 4 ]
-if grep -E "WARNING.*(validator|could not be made)" "$work"/out/logs/*; then exit 1; fi
+if grep -E "WARNING.*(validator|could not be made|not mounted)" "$work"/out/logs/*; then exit 1; fi
 echo "The container works. It holds $(du -sm "$(build mount "$container")" | cut -f1) MB."

@@ -3,9 +3,11 @@
 import json
 import os
 import re
+import shlex
 import subprocess
 import sys
 import tomllib
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -13,6 +15,7 @@ import pytest
 from bids_normmap import __version__
 from bids_normmap.dataset.validation import validator_errors
 from bids_normmap.example.cohort import write_example
+from bids_normmap.execution.machine import is_lost_with_container
 from tests.builders import add_run, app, record
 
 TOP = Path(__file__).parents[1]
@@ -26,7 +29,7 @@ def folder(tmp_path_factory):
 
 
 def run(folder, *command):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    path = os.pathsep.join(map(str, [folder, Path(sys.executable).parent, os.environ["PATH"]]))
     environment = os.environ | {"PATH": path, "HOME": str(folder)}
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
@@ -44,6 +47,59 @@ def test_the_descriptor_is_current_valid_and_launches(folder):
     assert not (folder / "example-output/sub-02").exists()
 
 
+def launched(job, engine, invocation):
+    """The mounts, the command and the report of bosh, with an engine that only records them."""
+    (stand_in := job / engine).write_text(
+        '#!/bin/sh\nprintf "%s\\n" "$@" > arguments\n'
+        'for last; do :; done\ncase $last in *.sh) cp "$last" script;; esac'
+    )
+    stand_in.chmod(0o755)
+    (job / "image.sif").touch()
+    (job / "invocation.json").write_text(json.dumps(invocation, default=str))
+    options = f"--force-{engine}", "--imagepath=image.sif", "--no-pull", "--skip-data-collection"
+    said = run(job, "bosh", "exec", "launch", DESCRIPTOR, "invocation.json", *options)
+    pairs = pairwise((job / "arguments").read_text().splitlines())
+    mounts = {value for option, value in pairs if option in ("-v", "-B")}
+    return mounts, shlex.split((job / "script").read_text(), comments=True), said
+
+
+@pytest.mark.parametrize("engine", ["docker", "singularity"])
+def test_boutiques_can_mount_every_path(tmp_path, engine):
+    job, more = tmp_path / "job", [tmp_path / "results", tmp_path / "shared"]
+    files = "InputDataset", "Config", "BidsFilterFile", "SegmentTable", "FreesurferDir"
+    files = {name: tmp_path / name for name in (*files, "ImagingDir")}
+    for one in (folders := [job, *more, *files.values()]):
+        one.mkdir()
+    texts = {name: more[1] / name for name in ("Atlas", "NormativeMap", "Scheduler")}
+    texts["OutputLocation"] = more[0] / "new"
+    given = {"AnalysisLevel": "group", "Pool": [f"far={more[1]}/far"], "Mounts": more}
+    mounts, command, _ = launched(job, engine, files | texts | given)
+    assert mounts == {f"{one}:{one}" for one in folders}
+    assert {*map(str, (files | texts).values())} <= {*command}
+    assert not {*map(str, more)} & {*command}
+
+
+def test_boutiques_still_takes_names_and_a_new_output_folder(tmp_path):
+    """As the released descriptor did. None of these would pass as a File."""
+    given = {"InputDataset": ".", "OutputLocation": "new results", "AnalysisLevel": "group"}
+    given |= {"Atlas": "lausanne2018-scale1", "NormativeMap": "bundled", "Pool": ["far=other"]}
+    mounts, command, said = launched(tmp_path, "docker", given)
+    assert mounts == {f"{tmp_path}:{tmp_path}"}
+    assert command[:4] == ["bids-normmap", ".", "new results", "group"]
+    assert {"lausanne2018-scale1", "bundled", "far=other"} <= {*command}
+    assert "new results" in said.partition("Missing files")[2]
+
+
+def test_an_output_that_would_go_with_the_container_is_told(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(os.path, "ismount", lambda path: path in (Path("/"), tmp_path / "mounted"))
+    assert not is_lost_with_container(tmp_path / "out")
+    monkeypatch.setenv("BIDS_NORMMAP_IMAGE", "1")
+    assert not is_lost_with_container(tmp_path / "mounted/new/out")
+    add_run(tmp_path / "in")
+    app(tmp_path / "in", tmp_path / "out", "participant", "--task", "none")
+    assert "out is not mounted" in " ".join(capsys.readouterr().err.split())
+
+
 def test_main_runs_the_sample_and_both_datasets_are_valid_bids(folder):
     sample = json.loads((TOP / "config.json.sample").read_text())
     typed = {"wake_hours": "7 21", "mapping": {"events": {"seizure": ["é*"]}}, "continuous": True}
@@ -56,19 +112,25 @@ def test_main_runs_the_sample_and_both_datasets_are_valid_bids(folder):
 
 
 def test_main_binds_every_path_that_a_setting_names(tmp_path):
-    names = "bids", "fs", "maps", "far", "scans", "job"
-    bids, fs, maps, far, scans, job = folders = [tmp_path / name for name in names]
+    names = "bids", "fs", "maps", "far", "scans", "dask", "job"
+    bids, fs, maps, far, scans, dask, job = folders = [tmp_path / name for name in names]
     for one in folders:
         one.mkdir()
-    (maps / "normmap.tsv").touch()
+    for one in (files := [maps / "normmap.tsv", dask / "scheduler.json"]):
+        one.touch()
     (job / "more.toml").write_text(f"imaging_dir = '{scans}'\n# '/etc'\nartefact = ['a / b']")
     (job / "apptainer").write_text('#!/bin/sh\necho "$4"')
     (job / "apptainer").chmod(0o755)
-    config = {"bids_dir": bids, "freesurfer_dir": fs, "normative_map": maps / "normmap.tsv"}
+    config = {
+        "bids_dir": bids,
+        "freesurfer_dir": fs,
+        "normative_map": files[0],
+        "scheduler": files[1],
+    }
     config |= {"pool": [f"far={far}"], "config": "more.toml", "container": "image.sif"}
     (job / "config.json").write_text(json.dumps(config, default=str))
     printed = subprocess.check_output([sys.executable, TOP / "main"], cwd=job, env={"PATH": job})
-    expected = {f"{one}:{one}:ro" for one in [*folders[:-1], maps / "normmap.tsv"]} | {
+    expected = {f"{one}:{one}:ro" for one in [*folders[:-1], *files]} | {
         str(job),
         str(job / "output"),
     }

@@ -17,6 +17,18 @@ _RESERVED = {
     "participant_label": "SubjectLabel",
     "task": "TaskLabel",
 }  # by the BIDS execution draft
+# Boutiques mounts only File inputs. These cannot be such, since a File must exist, and these take
+# names too. Nor can the output folder, which may be new.
+_NAMES_OR_PATHS = ("atlas", "normative_map", "pool", "scheduler")
+_MOUNT = "A path outside the working folder must lie in one of Mounts."
+_MOUNTS = {
+    "id": "Mounts",
+    "name": "Mounts",
+    "type": "File",
+    "description": "Existing folders to mount in the container, for paths that are given as text",
+    "list": True,
+    "optional": True,
+}
 _FAILURES = (NotBids, NoMatch, UsageError, BadInput, NoUsableInput, CannotWrite)
 
 
@@ -24,7 +36,7 @@ def descriptor() -> str:
     names = {scope: [n for n in Settings.names(scope) if n not in CONFIG_ONLY] for scope in SCOPES}
     inputs = [
         _input("InputDataset", "File", "The BIDS dataset; only read"),
-        _input("OutputLocation", "String", "The folder for the results"),
+        _input("OutputLocation", "String", f"The folder for the results. {_MOUNT}"),
         _input("AnalysisLevel", "String", "participant, and then group")
         | {"value-choices": ["participant", "group"]},
         _input("Config", "File", "A TOML file of settings", "--config"),
@@ -39,7 +51,7 @@ def descriptor() -> str:
         "schema-version": "0.5",
         "command-line": " ".join(["bids-normmap", *(one["value-key"] for one in inputs)]),
         "container-image": {"type": "docker", "image": f"bids-normmap:{__version__}"},
-        "inputs": inputs,
+        "inputs": [*inputs, _MOUNTS],
         "groups": [
             {"id": scope, "name": SCOPES[scope], "members": list(map(_id, own))}
             for scope, own in names.items()
@@ -48,13 +60,14 @@ def descriptor() -> str:
             {
                 "id": "Results",
                 "name": "Results",
+                "description": "A BIDS derivatives dataset, with reports",
                 "path-template": "[OutputLocation]",
-                "optional": True,
+                "optional": False,  # so that Boutiques tells of one that stayed in the container
             }
         ],
         "error-codes": [{"code": one.exit_code, "description": one.meaning} for one in _FAILURES],
         "tags": {"domain": ["neuroinformatics", "ieeg", "eeg"], "application-type": "bids"},
-        "custom": {"BIDSAppSpecVersion": "0.0.1"},
+        "custom": {"BIDSAppSpecVersion": "0.0.1", "NamesOrPaths": list(map(_id, _NAMES_OR_PATHS))},
     }
     return json.dumps(content, indent=2) + "\n"
 
@@ -80,6 +93,7 @@ def _setting(name: str) -> dict[str, Any]:
         else kinds.get(own["type"], "String")
     )
     text = f"{own['description']} (default: {default})" if default else own["description"]
+    text += f". {_MOUNT}" if name in _NAMES_OR_PATHS else ""
     found = _input(_id(name), kind, text, flag(name))
     found |= {"list": True} if own["type"] in ("array", "object") else {}
     found |= {f"{end}-list-entries": own["maxItems"] for end in ("min", "max") if "maxItems" in own}

@@ -22,6 +22,13 @@ def usable_cpus() -> int:
     return max(1, min(limits))
 
 
+def is_lost_with_container(path: Path) -> bool:
+    """Whether this runs in our image, and ``path`` lies in no folder that was mounted there."""
+    real = path.resolve()
+    folders = [real, *real.parents][:-1]  # the root is a mount, but the container's own
+    return "BIDS_NORMMAP_IMAGE" in os.environ and not any(map(os.path.ismount, folders))
+
+
 def keep_freed_memory() -> None:
     """glibc returns each window's arrays to the system, and paging them in again costs a third."""
     trim_threshold, mmap_threshold = -1, -3

@@ -12,6 +12,7 @@ from bids_normmap.derivatives.clinical import write_clinical
 from bids_normmap.derivatives.layout import check_output, report_file, start_output
 from bids_normmap.derivatives.simulated import is_simulated
 from bids_normmap.errors import BadInput, UsageError
+from bids_normmap.execution.machine import is_lost_with_container
 from bids_normmap.execution.parallel import run_tasks
 from bids_normmap.execution.shared_files import SharedFiles
 from bids_normmap.settings import Settings
@@ -26,6 +27,11 @@ from bids_normmap.workflows.summary import Summary
 
 def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary:
     check_output(bids_dir, output)
+    if is_lost_with_container(output):
+        notes.warn(
+            f"{output} is not mounted, so the results will go with the container. "
+            "Mount it with -v or --bind; in Boutiques, list it in Mounts."
+        )
     settings = _checked(settings).anywhere()
     exams = find_exams(bids_dir, settings)
     start_output(output, is_simulated(bids_dir))

@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bids_normmap.abnormality.arrays import Columns, numbers
 from bids_normmap.abnormality.resection import drs
 
 TOP_SHARE = 0.25  # of an exam's regions, by each marker
 LEAST_RATE = 1.0  # spikes a minute; below it, false detections decide the order
 
 
-def summarise_spikes(rows: pd.DataFrame) -> dict[str, Any]:
+def summarise_spikes(rows: Columns) -> dict[str, Any]:
     """From the columns region, spike_rate and resected."""
-    rates = rows["spike_rate"].to_numpy(float, na_value=np.nan)
+    rates = numbers(rows["spike_rate"])
     has_spikes = bool((rates > 0).any())
     return {
-        "drs_spikes": drs(rates, rows["resected"].array) if has_spikes else np.nan,
-        "most_spiking": rows["region"].iloc[int(np.nanargmax(rates))] if has_spikes else None,
+        "drs_spikes": drs(rates, numbers(rows["resected"])) if has_spikes else np.nan,
+        "most_spiking": np.asarray(rows["region"])[np.nanargmax(rates)] if has_spikes else None,
         "spike_rate": np.fmax.reduce(rates, initial=np.nan),
     }
 

@@ -1,23 +1,23 @@
 """A shift of the whole recording, which says more about its making than about any region."""
 
 import math
+import statistics
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
+from bids_normmap.abnormality.arrays import Columns, numbers
 from bids_normmap.abnormality.summary import by_segment, segment_name
 from bids_normmap.norms.samples import OFFSET_LIMIT
 
 
-def whole_recording_offset(
-    scores: pd.DataFrame, features: Sequence[str]
-) -> tuple[float, str | None]:
+def whole_recording_offset(scores: Columns, features: Sequence[str]) -> tuple[float, str | None]:
     """The largest |median z| over one segment's regions, and its feature; NaN if none is scored."""
-    z = np.column_stack([scores[f"z_{name}"].to_numpy(float, na_value=np.nan) for name in features])
+    z = np.column_stack([numbers(scores[f"z_{name}"]) for name in features])
     medians = {
-        n: abs(np.median(known))
+        n: abs(statistics.median(known.tolist()))
         for n, one in zip(features, z.T, strict=True)
         if len(known := one[~np.isnan(one)])
     }

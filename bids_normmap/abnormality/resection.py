@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.stats import rankdata
 
+from bids_normmap.abnormality.arrays import numbers
 from bids_normmap.settings import Settings
 
 
@@ -35,23 +35,23 @@ def drs(abnormality: ArrayLike, resected: ArrayLike) -> float:
     >>> drs([5.0, 1.0, 2.0], [1, 0, 0])
     0.0
     """
-    return float(drs_of_rows(*(_numbers(one)[None] for one in _aligned(abnormality, resected)))[0])
+    return float(drs_of_rows(*(numbers(one)[None] for one in _aligned(abnormality, resected)))[0])
 
 
 def drs_of_rows(abnormality: np.ndarray, resected: np.ndarray) -> np.ndarray:
     """D_RS of each row of (rows, regions) scores and marks (1, 0, or NaN when unknown)."""
     known = ~np.isnan(abnormality + resected)
-    spared = known & (resected == 0)
-    n_spared = spared.sum(axis=1)
-    pairs = n_spared * (known.sum(axis=1) - n_spared)
-    ranks = rankdata(np.where(known, abnormality, np.inf), axis=1)
-    wins = (ranks * spared).sum(axis=1) - n_spared * (n_spared + 1) / 2
+    is_spared, is_resected = known & (resected == 0), known & (resected != 0)
+    pairs = is_spared.sum(axis=1) * is_resected.sum(axis=1)
+    spared, wins = np.where(is_spared, abnormality, np.nan).T.copy(), np.zeros(len(known))
+    for rival in np.where(is_resected, abnormality, np.nan).T[is_resected.any(axis=0)]:
+        wins += (spared > rival).sum(axis=0) + (spared == rival).sum(axis=0) / 2
     return wins / np.where(pairs > 0, pairs, np.nan)
 
 
 def dice(spiking: ArrayLike, resected: ArrayLike) -> float:
     """The overlap of two sets of regions; NaN when either is unknown or empty."""
-    marks = np.array([_numbers(spiking), _numbers(resected)])
+    marks = np.array([numbers(spiking), numbers(resected)])
     marks = marks[:, ~np.isnan(marks).any(axis=0)]
     return (
         float(2 * marks.prod(axis=0).sum() / marks.sum()) if marks.any(axis=1).all() else math.nan
@@ -61,7 +61,3 @@ def dice(spiking: ArrayLike, resected: ArrayLike) -> float:
 def _aligned(one: ArrayLike, other: ArrayLike) -> tuple[ArrayLike, ArrayLike]:
     are_indexed = isinstance(one, pd.Series) and isinstance(other, pd.Series)
     return one.align(other) if are_indexed else (one, other)  # type: ignore[union-attr]
-
-
-def _numbers(values: ArrayLike) -> np.ndarray:
-    return pd.Series(values).to_numpy(float, na_value=np.nan)

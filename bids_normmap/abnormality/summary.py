@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bids_normmap.abnormality.arrays import Columns, groups, numbers
 from bids_normmap.abnormality.resection import dice, drs, drs_of_rows
 from bids_normmap.abnormality.uncertainty import chance_of_segment, drs_interval
 from bids_normmap.norms.multiplicity import SIGNIFICANT, p_statement
@@ -16,18 +17,9 @@ from bids_normmap.settings import Settings
 PLAIN = "plain_drs_"  # before a feature's name: its D_RS without the map
 
 
-def by_segment(regions: pd.DataFrame) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
+def by_segment(regions: pd.DataFrame) -> Iterator[tuple[dict[str, Any], Columns]]:
     """Each segment's subject, session and number, as far as the table has them, and its rows."""
-    keys = [name for name in SEGMENT if name in regions]
-    for values, rows in regions.groupby(keys, dropna=False, sort=False):
-        yield dict(zip(keys, values, strict=True)), rows
-
-
-def segment_rows(regions: pd.DataFrame) -> list[np.ndarray]:
-    """The positions of each segment's rows, in the same order."""
-    keys = [name for name in SEGMENT if name in regions]
-    number = regions.groupby(keys, dropna=False, sort=False).ngroup()
-    return list(number.groupby(number.to_numpy()).indices.values())
+    return groups(regions, [name for name in SEGMENT if name in regions])
 
 
 def segment_name(row: Mapping[str, Any]) -> str:
@@ -49,16 +41,15 @@ def summarise_segments(regions: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def summarise_regions(regions: pd.DataFrame) -> dict[str, Any]:
+def summarise_regions(regions: Columns) -> dict[str, Any]:
     """D_RS and the most abnormal regions, from the columns region, abnormality and resected."""
-    scores = regions["abnormality"].to_numpy(float, na_value=np.nan)
-    marks = regions["resected"].to_numpy(float, na_value=np.nan)
-    scored, names = ~np.isnan(scores), regions["region"].to_numpy()
+    scores, marks = numbers(regions["abnormality"]), numbers(regions["resected"])
+    scored, names = ~np.isnan(scores), np.asarray(regions["region"])
     resected, spared = scored & (marks == 1), scored & (marks == 0)
     n_resected, n_spared = int(resected.sum()), int(spared.sum())
     value = drs(scores, marks)
     low, high = drs_interval(value, names[resected | spared], resected[resected | spared])
-    p = regions["p_corrected"].to_numpy(float) if "p_corrected" in regions else np.empty(0)
+    p = numbers(regions["p_corrected"]) if "p_corrected" in regions else np.empty(0)
     top, top_score = _highest(names[scored], scores[scored])
     top_spared, top_spared_score = _highest(names[spared], scores[spared])
     return {
@@ -98,12 +89,12 @@ def _highest(names: np.ndarray, scores: np.ndarray) -> tuple[str | None, float]:
 
 def baselines(regions: pd.DataFrame, features: Sequence[str]) -> pd.DataFrame:
     """Per segment, what needs no map: the spikes' overlap with the resection, and D_RS of power."""
-    marks = regions.reindex(columns=["spiking", "resected"]).to_numpy(float, na_value=np.nan)
-    power, rows = regions[list(features)].to_numpy(float), []
-    for own in segment_rows(regions):
-        spiking, resected = marks[own].T
-        plain = drs_of_rows(power[own].T, resected[None])
-        rows.append([dice(spiking, resected), *plain])
+    needed = regions.reindex(columns=[*SEGMENT, "spiking", "resected", *features])
+    rows = []
+    for _, own in by_segment(needed):
+        resected = numbers(own["resected"])
+        power = np.array([own[name] for name in features], float).reshape(-1, len(resected))
+        rows.append([dice(own["spiking"], resected), *drs_of_rows(power, resected[None])])
     return pd.DataFrame(rows, columns=["dice", *(PLAIN + name for name in features)])
 
 
@@ -118,9 +109,11 @@ def chance_levels(
     levels = np.full(len(segments), np.nan)
     if channels is None or segments["drs"].isna().all():
         return levels
-    channels_of = {segment_name(key): rows for key, rows in by_segment(channels)}
+    needed = channels.filter([*SEGMENT, "region", *(f"z_{name}" for name in features)])
+    channels_of = {segment_name(key): rows for key, rows in by_segment(needed)}
+    has_drs = segments["drs"].notna().to_numpy()
     for index, (key, own) in enumerate(by_segment(regions)):
-        if pd.notna(segments["drs"].iloc[index]):
+        if has_drs[index]:
             rows = channels_of[segment_name(key)]
             levels[index] = chance_of_segment(rows, own, features, settings.region_average)
     return levels

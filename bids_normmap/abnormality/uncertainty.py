@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
-import pandas as pd
 from scipy.special import betainc
 
+from bids_normmap.abnormality.arrays import Columns, numbers
 from bids_normmap.abnormality.resection import drs_of_rows
 from bids_normmap.anatomy.regions import hemisphere, lobe
 
@@ -61,22 +61,30 @@ def drs_by_chance(
     ``region_of`` indexes ``resected`` (1, 0 or NaN). Resected regions tend to hold more channels,
     whose average varies less, so that they look the more normal.
     """
-    order = np.argsort(np.random.default_rng(0).random((SHUFFLES, len(z))), axis=1)
+    order = _shuffles(len(z))
     combine = np.median if average == "median" else np.mean
-    abnormality = np.full((SHUFFLES, len(resected)), np.nan)
+    abnormality = np.full((len(resected), SHUFFLES), np.nan)
     for region in np.unique(region_of):
-        abnormality[:, region] = np.abs(combine(z[order[:, region_of == region]], axis=1)).max(
-            axis=1
-        )
-    return float(drs_of_rows(abnormality, resected[None]).mean())
+        own = z.T.take(order[region_of == region], axis=1)  # (features, channels, shuffles)
+        abnormality[region] = np.abs(combine(own, axis=1)).max(axis=0)
+    return float(drs_of_rows(abnormality.T, resected[None]).mean())
+
+
+@lru_cache(maxsize=256)
+def _shuffles(channels: int) -> np.ndarray:
+    """(channels, shuffles): which channel comes to each place."""
+    order = np.argsort(np.random.default_rng(0).random((SHUFFLES, channels)), axis=1)
+    return order.T.astype(np.min_scalar_type(channels), order="C")
 
 
 def chance_of_segment(
-    channels: pd.DataFrame, regions: pd.DataFrame, features: Sequence[str], average: str
+    channels: Columns, regions: Columns, features: Sequence[str], average: str
 ) -> float:
     """:func:`drs_by_chance` from one segment's two tables of scores."""
-    regions = regions[regions["abnormality"].notna() & regions["resected"].notna()]
-    region_of = pd.Index(regions["region"]).get_indexer(channels["region"])
-    z = channels[[f"z_{name}" for name in features]].to_numpy(float)
+    resected = numbers(regions["resected"])
+    counts = ~np.isnan(numbers(regions["abnormality"]) + resected)
+    index = {name: place for place, name in enumerate(np.asarray(regions["region"])[counts])}
+    region_of = np.array([index.get(name, -1) for name in channels["region"]], int)
+    z = np.column_stack([numbers(channels[f"z_{name}"]) for name in features])
     known = (region_of >= 0) & np.isfinite(z).all(axis=1)
-    return drs_by_chance(z[known], region_of[known], regions["resected"].to_numpy(float), average)
+    return drs_by_chance(z[known], region_of[known], resected[counts], average)

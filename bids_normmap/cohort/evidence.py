@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
+from bids_normmap.abnormality.arrays import Columns, groups
 from bids_normmap.abnormality.localisation import localisation
 from bids_normmap.abnormality.markers import agreement, summarise_spikes
 from bids_normmap.abnormality.median_map import MEDIAN_MAP_COLUMNS, STABILITY, over_time
@@ -41,9 +42,8 @@ def gather_evidence(cohort: Cohort, scores: Scores) -> Evidence:
     regions = _regions(channels.dropna(subset="region"), cohort)
     regions = _with_median_scores(regions, cohort, scores) if len(regions) else regions[EXAM]
 
-    rows = [_summary(key, own, scores.reference.features) for key, own in regions.groupby(EXAM)]
-    for key, own in unplaced.groupby(EXAM):
-        rows.append(dict(zip(EXAM, key, strict=True)) | summarise_spikes(own))
+    rows = [key | _summary(own, scores.reference.features) for key, own in groups(regions, EXAM)]
+    rows += [key | summarise_spikes(own) for key, own in groups(unplaced, EXAM)]
     exams = pd.DataFrame(rows, columns=[*EXAM, *_OF_AN_EXAM]).astype(dict.fromkeys(EXAM, object))
     return Evidence(regions, unplaced, exams)
 
@@ -154,13 +154,12 @@ def _windows(
     return power
 
 
-def _summary(key: tuple[str, str], regions: pd.DataFrame, features: list[str]) -> dict[str, object]:
+def _summary(regions: Columns, features: list[str]) -> dict[str, object]:
     found = summarise_regions(regions)
     found["offset"] = whole_recording_offset(regions, features)[0]
     return (
-        dict(zip(EXAM, key, strict=True))
-        | {ours: found[theirs] for theirs, ours in MEDIAN_MAP_COLUMNS.items()}
-        | {"n_windows": regions["n_windows"].max()}
-        | {"agree_in": ", ".join(regions["region"][regions["agrees"].fillna(False)]) or None}
+        {ours: found[theirs] for theirs, ours in MEDIAN_MAP_COLUMNS.items()}
+        | {"n_windows": int(regions["n_windows"].max())}
+        | {"agree_in": ", ".join(regions["region"][regions["agrees"] == 1]) or None}
         | summarise_spikes(regions)
     )

@@ -16,24 +16,17 @@ from bids_normmap.cohort.pooling import (
     require_distinct,
     with_pooled,
 )
+from bids_normmap.cohort.reading import AGAIN, Tables, read_exams
 from bids_normmap.cohort.shared_settings import check_input_options, shared_settings
-from bids_normmap.dataset.fingerprint import changed, fingerprints, touched
 from bids_normmap.dataset.index import ExamId, entities, session_order
 from bids_normmap.dataset.tables.clinical import Clinical, read_clinical
-from bids_normmap.derivatives.files import read_table
-from bids_normmap.derivatives.imaging import correction
 from bids_normmap.derivatives.layout import ExamFolder, exam_folders, is_our_output
-from bids_normmap.derivatives.records import Record, damaged_outputs, read_record
+from bids_normmap.derivatives.records import Record
 from bids_normmap.derivatives.simulated import is_simulated
-from bids_normmap.errors import BadInput, NoMatch, NoUsableInput, UsageError
+from bids_normmap.errors import NoMatch, NoUsableInput, UsageError
 from bids_normmap.norms.table import EXAM, SEGMENT
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names
-from bids_normmap.terminal import track
-
-TABLES = ("channels", "timeline", "segments", "channel_power", "region_power")
-AGAIN = "Run the participant level again."
-Tables = dict[ExamId, dict[str, pd.DataFrame]]
 
 
 @dataclass(frozen=True)
@@ -42,7 +35,7 @@ class Cohort:
 
     settings: Settings  # the signal settings are those that made the tables
     records: dict[ExamId, Record]
-    tables: dict[str, pd.DataFrame]
+    tables: Tables
     unreadable: bool
     sources: dict[ExamId, ExamFolder]  # where each exam's results lie
     clinical: Clinical
@@ -108,23 +101,13 @@ class Cohort:
 def gather(bids_dir: Path, output: Path, settings: Settings) -> Cohort:
     pools = find_pools(bids_dir, settings)
     folders = _folders(bids_dir, output, pools, settings)
-    records, tables, unreadable = {}, {}, False
-    for exam, folder in track(folders.items(), len(folders), "Reading"):
-        try:
-            is_own = folder.root == output
-            records[exam] = record = (
-                _current_record(bids_dir, folder, settings) if is_own else _whole_record(folder)
-            )
-            if record.status == "ok" and folder.file("segments").name in record.outputs:
-                tables[exam] = {kind: read_table(folder.file(kind)) for kind in TABLES}
-        except BadInput as error:
-            records[exam], unreadable = Record("failed", str(error)), True
+    records, tables, measured, unreadable = read_exams(bids_dir, output, folders, settings)
     require_distinct(records, folders)
-    records = _of_the_task(records, tables, settings)
-    records = {exam: records[exam] for exam in _in_time(records, tables)}
-    tables = {
-        exam: tables[exam] for exam in records if records[exam].status == "ok" and exam in tables
-    }
+    records = _of_the_task(records, _by_exam(tables, "segments", "source"), settings)
+    times = _by_exam(tables, "timeline", "acq_time")
+    order = _in_time(records, {exam: times.get(exam, []) for exam in measured})
+    records = {exam: records[exam] for exam in order}
+    tables = _of_exams(tables, [e for e in order if e in measured and records[e].status == "ok"])
     if usable := {exam: record for exam, record in records.items() if record.status == "ok"}:
         own = {exam: record for exam, record in usable.items() if folders[exam].root == output}
         check_input_options(own, settings)
@@ -132,17 +115,16 @@ def gather(bids_dir: Path, output: Path, settings: Settings) -> Cohort:
     own_subjects = {exam.participant_id for exam in folders if folders[exam].root == output}
     own_clinical = read_clinical(bids_dir, own_subjects, settings)
     clinical = pooled_clinical(own_clinical, pools, folders, settings)
-    if not tables:
-        return Cohort(settings, records, {}, unreadable, folders, clinical, own_clinical)
-    settings = settings.changed(reference=_usual_reference(tables, settings))
-    for exam in list(tables):
-        tables[exam] = _with_reference(tables[exam], settings.reference)
-        if tables[exam]["segments"].empty:
-            del tables[exam]
-            reason = f"its recordings cannot have the {settings.reference} reference of the others"
-            records[exam] = Record("excluded", reason)
-    stacked = {kind: _stack(tables, kind) for kind in TABLES}
-    return Cohort(settings, records, stacked, unreadable, folders, clinical, own_clinical)
+    if tables:
+        settings = settings.changed(reference=_usual_reference(tables["segments"], settings))
+        references = _by_exam(tables, "segments", "reference")
+        reason = f"its recordings cannot have the {settings.reference} reference of the others"
+        for exam in measured.intersection(usable):
+            if settings.reference not in references.get(exam, ()):
+                records[exam] = Record("excluded", reason)
+        tables = _with_reference(tables, settings.reference)
+        tables = _of_exams(tables, [exam for exam in order if records[exam].status == "ok"])
+    return Cohort(settings, records, tables, unreadable, folders, clinical, own_clinical)
 
 
 def _folders(
@@ -176,12 +158,12 @@ def _folders(
 
 
 def _of_the_task(
-    records: dict[ExamId, Record], tables: Tables, settings: Settings
+    records: dict[ExamId, Record], segment_sources: dict[ExamId, list[str]], settings: Settings
 ) -> dict[ExamId, Record]:
     """With ``--task``, exams that were measured in another task are excluded."""
     usable, other = [exam for exam, record in records.items() if record.status == "ok"], {}
     for exam in usable:
-        sources = tables[exam]["segments"]["source"] if exam in tables else records[exam].sources
+        sources = segment_sources.get(exam, records[exam].sources)
         tasks = {entities(Path(source)).get("task", "none") for source in sources}
         if settings.task and (odd := notes.listed(sorted(tasks - set(settings.task)))):
             other[exam] = Record("excluded", f"it was measured in the task {odd}. {AGAIN}")
@@ -190,65 +172,50 @@ def _of_the_task(
     return records | other
 
 
-def _in_time(records: dict[ExamId, Record], tables: Tables) -> list[ExamId]:
+def _in_time(records: dict[ExamId, Record], acq_times: dict[ExamId, list[str]]) -> list[ExamId]:
     """By subject; then by time, unless one of the subject's exams has none."""
     ordered = []
     for _, own in groupby(records, lambda exam: exam.subject):
         exams = sorted(own, key=lambda exam: session_order(exam.session))
-        times = {e: tables[e]["timeline"]["acq_time"].dropna() for e in exams if e in tables}
+        times = {exam: acq_times[exam] for exam in exams if exam in acq_times}
         if all(map(len, times.values())):
             exams.sort(key=lambda exam: (0, min(times[exam])) if exam in times else (1, ""))
         ordered += exams
     return ordered
 
 
-def _whole_record(folder: ExamFolder) -> Record:
-    record = read_record(folder)
-    names = [name for name in damaged_outputs(folder, record) if name.endswith(".tsv")]
-    if names and record.status == "ok":
-        raise BadInput(f"{notes.listed(names, 3)}: changed or gone since it was written. {AGAIN}")
-    return record
+def _by_exam(tables: Tables, kind: str, column: str) -> dict[ExamId, list[str]]:
+    """The known values of one column."""
+    found = defaultdict(list)
+    if tables:
+        for subject, session, value in tables[kind][[*EXAM, column]].dropna().to_numpy():
+            found[ExamId(subject.removeprefix("sub-"), session)].append(value)
+    return dict(found)
 
 
-def _current_record(bids_dir: Path, folder: ExamFolder, settings: Settings) -> Record:
-    """The exam's record, unless its results no longer belong to the dataset as it is."""
-    if not folder.path.exists():
-        return Record("excluded", "the participant level has not been run on it")
-    if not ExamFolder.of(bids_dir, folder.exam, settings.datatype).path.exists():
-        return Record("excluded", "it is no longer in the dataset")
-    record, now = read_record(folder), fingerprints(bids_dir, folder.exam, settings.datatype)
-    if record.status != "ok":
-        return record
-    if names := [Path(name).name for name in changed(record.inputs, now)]:
-        return Record("excluded", f"its input has changed ({notes.listed(names, 3)}). {AGAIN}")
-    if correction(folder.file("electrodes")) != record.settings.get("correction"):
-        return Record("excluded", f"its contacts have been corrected. {AGAIN}")
-    if names := [Path(name).name for name in touched(record.inputs, now)]:
-        notes.warn(f"{notes.listed(names, 2)}: modified or copied since. If modified: {AGAIN}")
-    return _whole_record(folder)
+def _of_exams(tables: Tables, exams: list[ExamId]) -> Tables:
+    """The rows of these exams, in their order."""
+    if not exams:
+        return {}
+    wanted = pd.MultiIndex.from_tuples([(exam.participant_id, exam.session) for exam in exams])
+    kept = {}
+    for kind, table in tables.items():
+        rank = pd.Series(wanted.get_indexer(pd.MultiIndex.from_frame(table[EXAM])))
+        kept[kind] = table.take(rank[rank >= 0].sort_values(kind="stable").index)
+    return {kind: table.reset_index(drop=True) for kind, table in kept.items()}
 
 
-def _usual_reference(tables: Tables, settings: Settings) -> str:
-    subjects = defaultdict(set)
-    for exam, own in tables.items():
-        for reference in own["segments"]["reference"]:
-            subjects[reference].add(exam.subject)
-    return max(subjects, key=lambda name: (len(subjects[name]), name == settings.reference))
+def _usual_reference(segments: pd.DataFrame, settings: Settings) -> str:
+    subjects = segments.groupby("reference", sort=False)["participant_id"].nunique()
+    return max(subjects.index, key=lambda name: (subjects[name], name == settings.reference))
 
 
-def _with_reference(tables: dict[str, pd.DataFrame], reference: str) -> dict[str, pd.DataFrame]:
+def _with_reference(tables: Tables, reference: str) -> Tables:
     segments = tables["segments"]
-    kept = segments["segment"][segments["reference"] == reference]
-    if len(kept) == len(segments):
-        return tables
+    others = pd.MultiIndex.from_frame(segments.loc[segments["reference"] != reference, SEGMENT])
     return {
-        kind: table[table["segment"].isin(kept)] if "segment" in table else table
+        kind: table[~pd.MultiIndex.from_frame(table[SEGMENT]).isin(others)]
+        if "segment" in table and len(others)
+        else table
         for kind, table in tables.items()
     }
-
-
-def _stack(tables: Tables, kind: str) -> pd.DataFrame:
-    parts = {(exam.participant_id, exam.session): own[kind] for exam, own in tables.items()}
-    parts = {key: rows for key, rows in parts.items() if len(rows)} or parts  # empty: untyped
-    stacked = pd.concat(parts, names=[*EXAM, None]).copy()  # in one block
-    return stacked.reset_index(EXAM).reset_index(drop=True)

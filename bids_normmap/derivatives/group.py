@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,10 +16,16 @@ from bids_normmap.derivatives.files import write_table
 from bids_normmap.derivatives.folders import replacing
 from bids_normmap.derivatives.layout import ExamFolder, group_folder
 from bids_normmap.derivatives.maps import describe_map, write_map
-from bids_normmap.derivatives.scores import write_exam_scores, write_timecourse
+from bids_normmap.derivatives.scores import (
+    ExamScores,
+    remove_exam_scores,
+    write_exam_scores,
+    write_timecourse,
+)
 from bids_normmap.derivatives.simulated import SIMULATED
 from bids_normmap.derivatives.statistics import write_lifespan, write_localisation, write_statistics
 from bids_normmap.errors import UsageError
+from bids_normmap.execution.batches import in_batches, run_batches
 from bids_normmap.norms.map import Fit, NormativeMap
 from bids_normmap.norms.reference import Reference, cohort_of
 from bids_normmap.norms.samples import labels
@@ -104,8 +111,7 @@ def write_statuses(
     with replacing(group_folder(output, datatype)) as draft:
         write_table(draft / "subjects.tsv", statuses, {})
         for folder in targets.values():
-            write_exam_scores(folder, {}, {})
-            write_timecourse(folder, None, {})
+            remove_exam_scores(folder)
 
 
 def _write_cohort(folder: Path, results: GroupResults, about: dict[str, Any]) -> None:
@@ -136,19 +142,25 @@ def _write_cohort(folder: Path, results: GroupResults, about: dict[str, Any]) ->
 def _write_exams(
     targets: dict[ExamId, ExamFolder], results: GroupResults, about: dict[str, Any]
 ) -> None:
-    scores = {"region_scores": results.scores.regions, "channel_scores": results.scores.channels}
-    scores["median_scores"] = results.evidence.regions if results.evidence else None
-    by_exam = {
-        kind: dict(iter(table.groupby(EXAM))) for kind, table in scores.items() if table is not None
-    }
-    for exam, folder in track(targets.items(), len(targets), "Writing scores"):
-        key = exam.participant_id, exam.session
-        tables = {kind: exams.get(key) for kind, exams in by_exam.items()}
-        write_exam_scores(folder, tables, about | _age(results, exam))
+    write, batches = partial(write_exam_scores, about), _batches(targets, results)
+    run_batches(write, batches, results.settings.nprocs, "Writing scores")
+    for exam, folder in track(targets.items(), len(targets), "Writing time courses"):
         follow = results.followed.courses.get(exam)
         write_timecourse(folder, follow() if follow else None, about)
 
 
-def _age(results: GroupResults, exam: ExamId) -> dict[str, float]:
-    age = results.ages.get((exam.participant_id, exam.session))
-    return {"Age": float(age)} if results.settings.model == "lifespan" and pd.notna(age) else {}
+def _batches(targets: dict[ExamId, ExamFolder], results: GroupResults) -> list[ExamScores]:
+    scores = {"region_scores": results.scores.regions, "channel_scores": results.scores.channels}
+    scores["median_scores"] = results.evidence.regions if results.evidence else None
+    tables = {kind: table for kind, table in scores.items() if table is not None}
+    rows_of = {kind: table.groupby(EXAM).indices for kind, table in tables.items()}
+    ages = results.ages.dropna().to_dict() if results.settings.model == "lifespan" else {}
+    batches = []
+    for exams in in_batches(list(targets)):
+        folders = {(exam.participant_id, exam.session): targets[exam] for exam in exams}
+        own = {
+            kind: table.take([row for exam in folders for row in rows_of[kind].get(exam, ())])
+            for kind, table in tables.items()
+        }
+        batches.append(ExamScores(folders, own, {e: ages[e] for e in folders if e in ages}))
+    return batches

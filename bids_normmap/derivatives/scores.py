@@ -1,16 +1,23 @@
 """Tables of scores: an exam's, and a user's own table with its scores beside it."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from bids_normmap.abnormality.scores import Scores
 from bids_normmap.abnormality.timecourse import WHEN, TimeCourse
 from bids_normmap.dataset.tables.text import key
-from bids_normmap.derivatives.files import remove_table, write_table
+from bids_normmap.derivatives.columns import describe
+from bids_normmap.derivatives.files import (
+    remove_table,
+    sidecar,
+    write_json,
+    write_table,
+    write_text,
+)
 from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.derivatives.stacks import ExamKey, tsv_by_exam
 from bids_normmap.norms.table import EXAM, SEGMENT
 
 POWER_OF = {
@@ -20,16 +27,36 @@ POWER_OF = {
 }
 
 
-def write_exam_scores(
-    folder: ExamFolder, tables: Mapping[str, pd.DataFrame | None], about: dict[str, Any]
-) -> None:
-    """``tables`` is by kind of file. Where there is none, an earlier run's is removed."""
+class ExamScores(NamedTuple):
+    """The scores of a batch of exams."""
+
+    folders: dict[ExamKey, ExamFolder]
+    tables: dict[str, pd.DataFrame]  # by kind of file
+    ages: dict[ExamKey, float]  # where the scores depend on them
+
+
+def write_exam_scores(about: dict[str, Any], scores: ExamScores) -> None:
+    """Where an exam has no rows of a kind, an earlier run's file is removed."""
     for kind, power in POWER_OF.items():
-        if (rows := tables.get(kind)) is None:
-            remove_table(folder.file(kind))
-        else:
-            rows = rows.drop(columns=[*EXAM, "age", *about["Features"]])
-            write_table(folder.file(kind), rows, about | {"Sources": [folder.file(power).name]})
+        texts, columns = {}, {}
+        if len(rows := scores.tables.get(kind, pd.DataFrame())):
+            rows = rows.drop(columns=["age", *about["Features"]])
+            texts, columns = tsv_by_exam(rows), describe(list(rows.columns.drop(EXAM)), about)
+        for exam, folder in scores.folders.items():
+            path = folder.file(kind)
+            if exam not in texts:
+                remove_table(path)
+                continue
+            age = {"Age": scores.ages[exam]} if exam in scores.ages else {}
+            sources = {"Sources": [folder.file(power).name]}
+            write_json(sidecar(path), columns | about | age | sources)
+            write_text(path, texts[exam])
+
+
+def remove_exam_scores(folder: ExamFolder) -> None:
+    for kind in POWER_OF:
+        remove_table(folder.file(kind))
+    write_timecourse(folder, None, {})
 
 
 def write_timecourse(folder: ExamFolder, course: TimeCourse | None, about: dict[str, Any]) -> None:

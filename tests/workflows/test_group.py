@@ -226,3 +226,17 @@ def test_the_report_knows_a_sessions_age(tmp_path):
     assert app(tmp_path / "in", tmp_path / "out", "participant") == 0
     assert app(tmp_path / "in", tmp_path / "out", "group", "--model", "lifespan", reports=True) == 0
     assert "The age is unknown" not in (tmp_path / "out/sub-01.html").read_text()
+
+
+def test_batches_in_several_processes_give_the_same_files(cohort, monkeypatch):
+    root, out = cohort
+    damaged = out / "sub-07" / "ieeg" / "sub-07_desc-regions_bandpower.tsv"
+    damaged.write_bytes(b"\xff" * damaged.stat().st_size)
+    shutil.copytree(out, other := out.with_name("other"))
+    assert app(root, out, "group") == 65
+    monkeypatch.setattr("bids_normmap.execution.batches.BATCH_SIZE", 5)
+    assert app(root, other, "group", "--nprocs", "2") == 65
+    assert damaged.name in subjects(other).loc["sub-07", "reason"]
+    assert len(list(other.glob("sub-*/ieeg/*regions_abnormality.tsv"))) == 11
+    for path in [*out.rglob("*.tsv"), *out.rglob("*abnormality.json")]:
+        assert (other / path.relative_to(out)).read_bytes() == path.read_bytes()

@@ -1,0 +1,87 @@
+"""Many exams' small tables, read and written as one.
+
+pandas takes milliseconds to set up a table, which is far longer than a small one's cells take.
+"""
+
+import io
+from collections.abc import Mapping
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bids_normmap.derivatives.files import TEXT_COLUMNS, as_tsv, read_table, reading
+from bids_normmap.norms.table import EXAM
+
+ExamKey = tuple[str, str]  # participant_id and session
+_NEEDING_CARE = ('"', "\t'", "\n'", "\n\n", "\0")  # quoted or guarded cells, and damage
+
+
+class Lines(NamedTuple):
+    """A table that is not parsed yet. Each line is a row with as many cells as the header."""
+
+    header: str
+    rows: list[str]
+
+
+def read_for_stack(path: Path) -> Lines | pd.DataFrame:
+    """Any unusual file is parsed at once, so that an error names it and spoils no other."""
+    with reading(path):
+        text = path.read_text(encoding="utf-8")
+    header, *rows = text.removesuffix("\n").split("\n")
+    tabs = header.count("\t")
+    is_regular = tabs > 0 and all(row.count("\t") == tabs for row in rows)
+    if is_regular and not any(mark in f"\n{text}" for mark in _NEEDING_CARE):
+        return Lines(header, rows)
+    return read_table(path)
+
+
+def stack(tables: Mapping[ExamKey, Lines | pd.DataFrame]) -> pd.DataFrame:
+    """The tables below one another, with participant_id and session in front."""
+    parts: list[pd.DataFrame] = []
+    for header, alike in groupby(tables.values(), _unparsed_header):
+        neighbours = list(alike)
+        parts += neighbours if header is None else _parse_together(header, neighbours)
+    sizes = [len(one.rows if isinstance(one, Lines) else one) for one in tables.values()]
+    exams = pd.DataFrame(list(tables), columns=EXAM).take(np.repeat(range(len(sizes)), sizes))
+    return pd.concat([exams.reset_index(drop=True), concatenated(parts)], axis=1)
+
+
+def concatenated(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """An empty table is left out, since its columns have no types."""
+    return pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
+
+
+def _unparsed_header(table: Lines | pd.DataFrame) -> str | None:
+    return table.header if isinstance(table, Lines) else None
+
+
+def _parse_together(header: str, tables: list[Lines]) -> list[pd.DataFrame]:
+    """Apart after all, where a word in one table would turn the others' numbers into text."""
+    whole = _parse([header, *(row for table in tables for row in table.rows)])
+    words = whole.select_dtypes(exclude="number").drop(columns=list(TEXT_COLUMNS), errors="ignore")
+    if any(pd.to_numeric(words[name].drop_duplicates(), "coerce").count() for name in words):
+        return [_parse([header, *table.rows]) for table in tables]
+    return [whole]
+
+
+def _parse(lines: list[str]) -> pd.DataFrame:
+    return pd.read_csv(
+        io.BytesIO("\n".join(lines).encode()),
+        sep="\t",
+        na_values=["n/a"],
+        keep_default_na=False,
+        dtype=dict.fromkeys(TEXT_COLUMNS, str),
+        low_memory=False,
+    )
+
+
+def tsv_by_exam(table: pd.DataFrame) -> dict[ExamKey, str]:
+    """Each exam's rows as the text of a TSV, without participant_id and session."""
+    rows_of, cells = table.groupby(EXAM).indices, table.drop(columns=EXAM)
+    header, *lines = (f"{line}\n" for line in as_tsv(cells).removesuffix("\n").split("\n"))
+    if len(lines) != len(cells):  # a cell holds a line break
+        return {exam: as_tsv(cells.iloc[own]) for exam, own in rows_of.items()}
+    return {exam: header + "".join(lines[row] for row in own) for exam, own in rows_of.items()}

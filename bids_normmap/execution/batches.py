@@ -1,0 +1,52 @@
+"""Work that is too brief to be a task of its own, done in batches by local processes."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from bids_normmap import notes
+from bids_normmap.errors import NormmapError
+from bids_normmap.execution.parallel import OUT_OF_MEMORY, run_tasks
+from bids_normmap.execution.shared_files import SharedFiles
+from bids_normmap.terminal import track
+
+Item = TypeVar("Item")
+Batch = TypeVar("Batch")
+Result = TypeVar("Result")
+BATCH_SIZE = 100  # the same for any --nprocs, so that the results are too
+
+
+class _Local(NamedTuple):
+    nprocs: int
+    scheduler: str | None = None
+
+
+def in_batches(items: Sequence[Item]) -> list[Sequence[Item]]:
+    return [items[start : start + BATCH_SIZE] for start in range(0, len(items), BATCH_SIZE)]
+
+
+def run_batches(
+    work: Callable[[Batch], Result], batches: Sequence[Batch], nprocs: int, description: str
+) -> list[Result]:
+    """The results, and the notes that were made, come in the order of ``batches``."""
+    tasks, done = list(enumerate(batches)), {}
+    finished = run_tasks(partial(_noting, work), tasks, _Local(nprocs), SharedFiles(Path()))
+    for (number, _), outcome in track(finished, len(tasks), description):
+        if outcome is None:
+            raise NormmapError(f"{description}: a worker process died, twice. {OUT_OF_MEMORY}")
+        done[number] = outcome
+    results = []
+    for number in sorted(done):
+        result, noted = done[number]
+        results.append(result)
+        for note in noted:
+            notes.add(note)
+    return results
+
+
+def _noting(
+    work: Callable[[Batch], Result], task: tuple[int, Batch]
+) -> tuple[Result, list[notes.Note]]:
+    with notes.collecting() as noted:
+        return work(task[1]), noted

@@ -1,7 +1,8 @@
 """``--continuous`` on 128 channels at 1024 Hz, beside the plain MNE recipe, as whole commands.
 
 Needs 4 GB in the temporary folder. The files are simulated, and are read from the page cache:
-the long exam is ten links to the short one's file. MNE, whose cost is linear, reads one hour.
+the long exam is three links to the short one's file, and the difference is the cost of added
+hours. MNE reads ten minutes and half an hour.
 """
 
 import os
@@ -11,7 +12,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
-from measuring import command, measure
+from measuring import command, measure, one_core
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from tests.builders import add_run, contacts
@@ -21,7 +22,7 @@ import sys, mne
 mne.set_log_level("error")
 raw = mne.io.read_raw(sys.argv[1])
 iir = dict(order=2, ftype="butter", output="sos")
-for onset in range(0, 3600, 30):
+for onset in range(0, int(sys.argv[2]), 30):
     data = raw.get_data(tmin=onset, tmax=onset + 30)
     data -= data.mean(axis=0)
     data = mne.filter.filter_data(data, 1024, 0.5, 80, method="iir", iir_params=iir, copy=False)
@@ -31,7 +32,7 @@ for onset in range(0, 3600, 30):
 """
 NAMES = [f"E{number}" for number in range(128)]
 PIECE = 60  # s of signal, repeated
-HOURS = 4  # in a run
+HOURS, RUNS = 4, 3  # in a run; in the long exam
 
 
 def write_exam(root, runs, extension):
@@ -63,28 +64,35 @@ def lengthen(short, long):
         os.fsync(file.fileno())
 
 
-def on_cores(count, label, arguments):
-    allowed = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, sorted(allowed)[:count])
-    try:
-        return measure(label, arguments)[0]
-    finally:
-        os.sched_setaffinity(0, allowed)
+def ours_per_hour(short, long, label, *options):
+    def run(root, hours):
+        arguments = [command("bids-normmap"), root, root.with_name("out"), "participant"]
+        arguments += ["--force", "--continuous", "--skip-reports", "--nprocs", 1, *options]
+        return measure(f"{label}, {hours} h", arguments)[0]
+
+    return (run(long, RUNS * HOURS) - run(short, HOURS)) / ((RUNS - 1) * HOURS)
 
 
-def ours(root, hours, label, cores=1):
-    arguments = [command("bids-normmap"), root, root.with_name("out"), "participant", "--force"]
-    arguments += ["--continuous", "--skip-reports", "--nprocs", cores]
-    return on_cores(cores, f"{label}, {hours} h, {cores} core(s)", arguments) / hours
+def mne_per_hour(path, label):
+    def run(minutes):
+        arguments = [sys.executable, "-c", PLAIN_MNE, path, 60 * minutes]
+        return measure(f"plain MNE, {label}, {minutes} min", arguments)[0]
+
+    return (run(30) - run(10)) * 3
 
 
-for label, extension in (("EDF", ".edf"), ("BrainVision", ".vhdr")):
+def compare(label, extension):
     with tempfile.TemporaryDirectory() as folder:
-        few, many = Path(folder) / "short", Path(folder) / "long"
-        path = write_exam(few, 1, extension)
-        write_exam(many, 10, extension)
-        peer = on_cores(1, f"plain MNE, {label}, 1 h", [sys.executable, "-c", PLAIN_MNE, path])
-        short, long = ours(few, HOURS, label), ours(many, 10 * HOURS, label)
-        print(f"  times MNE's throughput: {peer / short:.1f} short, {peer / long:.1f} long")
-        if extension == ".edf":
-            print(f"  two cores over one: {long / ours(many, 10 * HOURS, label, 2):.2f}")
+        short, long = Path(folder) / "short", Path(folder) / "long"
+        path = write_exam(short, 1, extension)
+        write_exam(long, RUNS, extension)
+        peer = mne_per_hour(path, label)
+        for work, options in (("band power", ["--skip-spike-detection"]), ("with spikes", [])):
+            cost = ours_per_hour(short, long, f"{label}, {work}", *options)
+            print(f"  {cost:.2f} s an added hour against {peer:.1f}: {peer / cost:.1f} times")
+
+
+if __name__ == "__main__":
+    one_core()
+    compare("EDF", ".edf")
+    compare("BrainVision", ".vhdr")

@@ -8,7 +8,17 @@ TOP = Path(__file__).parents[1]
 PACKAGES = re.findall(
     r"^\| `(\w+)` \|", (TOP / "CONTRIBUTING.md").read_text(encoding="utf-8"), re.M
 )
-ORDER = ["version", "errors", "notes", "extras", "terminal", *PACKAGES, "api", "__init__"]
+ORDER = [
+    "version",
+    "errors",
+    "notes",
+    "extras",
+    "terminal",
+    "compiled",
+    *PACKAGES,
+    "api",
+    "__init__",
+]
 
 
 def imported(path):

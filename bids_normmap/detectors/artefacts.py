@@ -12,16 +12,16 @@ def artefact_blocks(
     signal: np.ndarray, usable: np.ndarray, rate: float
 ) -> list[tuple[float, float]]:
     """(start, stop) in s, in a preprocessed (channels, samples) signal."""
+    from bids_normmap.compiled.levels import block_power
+
     size = round(BLOCK * rate)
     count = signal.shape[1] // size
     whole = usable[: count * size].reshape(count, size).all(axis=1)
     if not whole.any():
         return []
-    blocks = signal[:, : count * size].reshape(len(signal), count, size)
-    leaping = np.zeros(blocks.shape[:2], bool)
-    for version in (blocks, np.diff(blocks)):  # the slope shows muscle under the slow waves
-        power = np.vecdot(version, version)
-        leaping |= power > LEAP**2 * np.percentile(power[:, whole], 40, axis=1, keepdims=True)
+    power = block_power(signal, size)  # the slope shows muscle under the slow waves
+    usual = np.percentile(power[..., whole], 40, axis=2, keepdims=True)
+    leaping = (power > LEAP**2 * usual).any(axis=0)
     least = max(LEAST_CHANNELS, LEAST_SHARE * len(signal))
     found = np.flatnonzero(whole & (leaping.sum(axis=0) >= least)).tolist()
     return [(block * BLOCK, (block + 1) * BLOCK) for block in found]

@@ -3,13 +3,14 @@
 Backgrounds are medians, which frequent spikes hardly raise. See docs/spikes.md.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from scipy import fft
 from scipy.ndimage import minimum_filter1d
-from scipy.signal import butter, find_peaks, sosfreqz
+from scipy.signal import butter, sosfreqz
 
 from bids_normmap.detectors.shared_events import is_copy, is_foreign
 
@@ -46,7 +47,7 @@ class _Peaks:
         if max(-stretch[0], stretch[1]) > MARGIN:  # for a gap or an end, take the other side
             is_recorded = np.pad(self.usable, (0, max(-first, last)))[samples]
             samples = np.where(is_recorded, samples, at - offsets).clip(0, length - 1)
-        return values.take(self.rows[:, None] * length + samples)
+        return values.take(self.rows[:, None] * length + samples.clip(max=length - 1))
 
 
 def find_spikes(
@@ -76,7 +77,8 @@ def find_spikes(
     if average is not None:
         is_own &= ~is_copy(analytic[rows, at], _analytic(average[None], rate)[0], at, sampled)
     rows, at = rows[is_own], at[is_own]
-    return np.split(at / rate, np.searchsorted(rows, np.arange(1, len(signal))))
+    times, firsts = at / rate, np.searchsorted(rows, np.arange(len(signal) + 1)).tolist()
+    return [times[first:last] for first, last in pairwise(firsts)]
 
 
 def searched_seconds(usable: np.ndarray, rate: float) -> float:
@@ -90,26 +92,30 @@ def _searched(usable: np.ndarray, rate: float) -> np.ndarray:
 
 def _analytic(signal: np.ndarray, rate: float) -> np.ndarray:
     """Band-pass and Hilbert transform in one pass over the Fourier bins."""
-    length = fft.next_fast_len(signal.shape[1])
-    bins = fft.rfft(signal, length) * _gain(length, rate)
-    return fft.ifft(bins, length)[:, : signal.shape[1]]
+    from bids_normmap.compiled.fourier import ifft, rfft
+
+    samples = signal.shape[1]
+    length = 2 * fft.next_fast_len(-(-samples // 2))
+    padded = signal if length == samples else np.pad(signal, ((0, 0), (0, length - samples)))
+    bins = np.empty((len(signal), length // 2), np.complex64)
+    rfft(padded, _gain(length, rate), out=bins)
+    return ifft(bins, length, samples)
 
 
 @lru_cache(maxsize=8)
 def _gain(length: int, rate: float) -> np.ndarray:
     band = butter(2, (BAND[0], min(BAND[1], 0.45 * rate)), "bandpass", fs=rate, output="sos")
-    response = sosfreqz(band, fft.rfftfreq(length, 1 / rate), fs=rate)[1]
-    return (2 * np.abs(response) ** 2).astype(np.float32)
+    response = sosfreqz(band, fft.rfftfreq(length, 1 / rate)[:-1], fs=rate)[1]
+    return (2 / length * np.abs(response) ** 2).astype(np.complex64)
 
 
 def _peaks(
     envelope: np.ndarray, least: np.ndarray, searched: np.ndarray, rate: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The row and sample of each peak above its row's ``least``, in order."""
-    above = envelope * (envelope > least[:, None])
-    above[:, [0, -1]] = 0
-    peaks, _ = find_peaks(above.ravel(), distance=ONE_EVENT * rate)
-    rows, at = np.divmod(peaks, envelope.shape[1])
+    from bids_normmap.compiled.peaks import row_peaks
+
+    rows, at = row_peaks(envelope, least, ONE_EVENT * rate)
     return rows[searched[at]], at[searched[at]]
 
 
@@ -130,11 +136,15 @@ def _score(
 
 def _is_steep(peaks: _Peaks, analytic: np.ndarray, sampled: np.ndarray) -> np.ndarray:
     """Among constant discharges and slow waves no spike is tall, but it is still steep."""
-    slope = np.zeros(analytic.shape, np.float32)
-    np.abs(np.diff(analytic), out=slope[:, :-1])
-    steepest = peaks.around(slope, APEX).max(axis=1)
-    usual = _median(slope.take(sampled, axis=1))[peaks.rows] + TINY
-    near = _median(peaks.around(slope, NEAR))
+    following = replace(peaks, at=peaks.at + 1)
+
+    def slope(stretch: tuple[float, float, float]) -> np.ndarray:
+        return np.abs(following.around(analytic, stretch) - peaks.around(analytic, stretch))
+
+    after = np.minimum(sampled + 1, analytic.shape[1] - 1)
+    everywhere = np.abs(analytic.take(after, axis=1) - analytic.take(sampled, axis=1))
+    steepest, near = slope(APEX).max(axis=1), _median(slope(NEAR))
+    usual = _median(everywhere)[peaks.rows] + TINY
     return (steepest > STEEP * usual) & (steepest > STEEP_NEAR * near)
 
 

@@ -68,6 +68,7 @@ def analyse(
     the checks for faults are skipped, as in monitoring.
     """
     _require_input(signal, rate, settings)
+    signal = _single_precision(signal)
     levels = scan(signal, gaps.SHORTEST_FLAT * rate)
     recorded, dead = np.ones(signal.shape[1], bool), {}
     if levels.may_be_blank.any():
@@ -129,6 +130,15 @@ def _measure(
     return psd, pd.DataFrame(
         features(signal, usable, psd, settings), names, feature_names(settings)
     )
+
+
+def _single_precision(signal: np.ndarray) -> np.ndarray:
+    """As float32, like a file's. Offsets come off first, or they would take the digits."""
+    if signal.dtype == np.float32:
+        return signal
+    first_finite = np.isfinite(signal).argmax(axis=1, keepdims=True)
+    offsets = np.nan_to_num(np.take_along_axis(signal, first_finite, axis=1), posinf=0, neginf=0)
+    return (signal - offsets).astype(np.float32)
 
 
 def _recorded(signal: np.ndarray, blank: np.ndarray, rate: float, settings: Settings) -> np.ndarray:

@@ -5,16 +5,16 @@ keeps the bins below the new Nyquist frequency. This is written by hand because 
 and ``resample_poly`` pass over every sample at the full rate several times.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
-from scipy import fft
+from scipy.linalg.blas import sgemm
 from scipy.signal import butter, sosfreqz
 
-from bids_normmap.spectra.blocks import row_blocks
 from bids_normmap.spectra.decimation import Decimator
 from bids_normmap.spectra.gaps import stretches
 
@@ -23,6 +23,9 @@ NOTCH_HALF_WIDTH = 1.0  # Hz
 ORDER = 2
 LEVEL_SPAN = 0.1  # s; whole cycles of both 50 and 60 Hz, so mains does not shift a level
 LEAST_PADDING = 2.0  # s in which the notch rings out
+AT_ONCE = 16  # channels, which stay in the processor's cache between the steps
+
+Pieces = tuple[tuple[int, int], ...]  # the start and stop of each stretch between gaps
 
 
 @dataclass(frozen=True)
@@ -42,9 +45,14 @@ class Transform:
         least = max((samples + padding) / decimator.factor, decimator.length(samples))
         is_whole = math.isclose(rate, round(rate))
         unit = round(rate) // math.gcd(round(rate), new_rate * decimator.factor) if is_whole else 1
-        return cls(
-            decimator, samples, unit * fft.next_fast_len(math.ceil(least / unit - 1e-6), True)
-        )
+        for units in itertools.count(math.ceil(least / unit - 1e-6)):
+            transform = cls(decimator, samples, unit * units)
+            lengths = transform.padded, transform.new_padded
+            # Where the rates have no common unit, both lengths are seldom products of 2, 3 and 5.
+            is_fast = _is_smooth(units, 5) if is_whole else _is_smooth(math.prod(lengths), 31)
+            if is_fast and not any(length % 2 for length in lengths):
+                break
+        return transform
 
     @property
     def rate(self) -> float:
@@ -71,39 +79,58 @@ class Transform:
 
     def forward(self, signal: np.ndarray, usable: np.ndarray) -> np.ndarray:
         """Complex64 bins (channels, frequencies) of a signal whose gaps count as zero."""
+        from bids_normmap.compiled.fourier import rfft
+
         signal = signal if usable.all() else np.where(usable, signal, 0)
-        levels, shapes = _lines(signal, usable, round(LEVEL_SPAN * self.rate))
-        shapes = self.decimator(shapes, self.padded)
+        pieces = tuple(map(tuple, stretches(usable).tolist()))
+        levels = _levels(signal, pieces, round(LEVEL_SPAN * self.rate))
+        shapes = _shapes(self, pieces)
         bins = np.empty((len(signal), len(self.frequencies)), np.complex64)
-        for rows in row_blocks(bins, copies=2):
+        for first in range(0, len(signal), AT_ONCE):
+            rows = slice(first, first + AT_ONCE)
             short = self.decimator(signal[rows], self.padded)
-            short -= levels[rows] @ shapes
-            whole = fft.rfft(short.astype(np.float32, copy=False))
-            np.multiply(whole[:, : bins.shape[1]], self._correction, out=bins[rows])
+            # short -= levels[rows] @ shapes, without the product in between
+            short = sgemm(-1, shapes.T, levels[rows].T, 1, short.T, overwrite_c=True).T
+            rfft(short, self._correction, out=bins[rows])
         return bins
 
     def inverse(self, bins: np.ndarray) -> np.ndarray:
         """The float32 signal (channels, samples) at the new rate."""
-        samples = round(self.samples * (self.new_rate / self.rate))
-        return fft.irfft(bins, self.new_padded, norm="forward")[:, :samples]
+        from bids_normmap.compiled.fourier import irfft
+
+        return irfft(bins, self.new_padded, round(self.samples * (self.new_rate / self.rate)))
 
 
-def _lines(signal: np.ndarray, usable: np.ndarray, span: int) -> tuple[np.ndarray, np.ndarray]:
-    """The line between the levels at both ends of each stretch, as ``levels @ shapes``.
+def _is_smooth(number: int, largest_factor: int) -> bool:
+    for factor in range(2, largest_factor + 1):
+        while number % factor == 0:
+            number //= factor
+    return number == 1
+
+
+def _levels(signal: np.ndarray, pieces: Pieces, span: int) -> np.ndarray:
+    """Each piece's first level and its rise to the last: ``levels @ shapes`` is the line between.
 
     The high-pass would remove it anyway. Without it, offsets and drift leave no step at a gap, or
     where the transform wraps around.
     """
-    pieces = stretches(usable)
-    levels = np.empty((len(signal), len(pieces), 2), signal.dtype)
-    shapes = np.zeros((len(pieces), 2, len(usable)), signal.dtype)
+    levels = np.empty((len(signal), len(pieces), 2), np.float32)
     for index, (start, stop) in enumerate(pieces):
         stretch = signal[:, start:stop]
         first, last = (end.mean(1, dtype=float) for end in (stretch[:, :span], stretch[:, -span:]))
         levels[:, index] = np.column_stack([first, last - first])
+    return levels.reshape(len(signal), -1)
+
+
+@lru_cache(maxsize=2)
+def _shapes(transform: Transform, pieces: Pieces) -> np.ndarray:
+    """A step and a ramp over each piece, decimated."""
+    span = round(LEVEL_SPAN * transform.rate)
+    shapes = np.zeros((len(pieces), 2, transform.samples), np.float32)
+    for index, (start, stop) in enumerate(pieces):
         ramp = (np.arange(stop - start) - (span - 1) / 2) / max(stop - start - span, 1)
         shapes[index, 0, start:stop], shapes[index, 1, start:stop] = 1, ramp
-    return levels.reshape(len(signal), -1), shapes.reshape(-1, len(usable))
+    return transform.decimator(shapes.reshape(-1, transform.samples), transform.padded)
 
 
 def notched(mains: float | None) -> tuple[float, ...]:
@@ -124,7 +151,7 @@ def squared_gain(
         if stop[0] > 0 and stop[1] < rate / 2
     ]
     _, response = sosfreqz(np.vstack(sections), transform.frequencies, fs=rate)
-    return (np.abs(response) ** 2).astype(np.float32)
+    return (np.abs(response) ** 2).astype(np.complex64)  # as the bins, which spares a conversion
 
 
 def power(bins: np.ndarray) -> np.ndarray:

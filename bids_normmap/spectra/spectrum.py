@@ -3,12 +3,9 @@
 from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 from scipy.signal import get_window
 
 from bids_normmap.settings import Settings
-from bids_normmap.spectra.blocks import row_blocks
 
 
 def window_length(settings: Settings) -> int:
@@ -32,26 +29,17 @@ def window_starts(usable: np.ndarray, settings: Settings) -> np.ndarray:
 
 def welch(signal: np.ndarray, starts: np.ndarray, settings: Settings) -> np.ndarray:
     """The one-sided density (channels, frequencies) in µV²/Hz, over demeaned Hamming windows."""
-    length = window_length(settings)
-    (taper, leak), ones = _taper(length), np.ones(length, np.float32)
-    windows, step = sliding_window_view(signal, length, axis=1), np.unique(np.diff(starts))
-    chosen = slice(starts[0], starts[-1] + 1, step[0]) if len(step) == 1 else starts
-    density = np.empty((len(signal), length // 2 + 1))
-    for rows in row_blocks(signal, copies=2):
-        block = windows[rows, chosen]
-        bins = fft.rfft(block * taper)
-        bins[..., :2] -= np.vecdot(block, ones)[..., None] * leak
-        parts = np.einsum("cwf,cwf->cf", bins.view(np.float32), bins.view(np.float32))
-        density[rows] = (parts[:, ::2] + parts[:, 1::2]) / len(starts)
-    density[:, 1 : (length + 1) // 2] *= 2
+    from bids_normmap.compiled.fourier import summed_power
+
+    taper = _taper(window_length(settings))
+    density = summed_power(signal, starts, taper) / len(starts)
+    density[:, 1 : (len(taper) + 1) // 2] *= 2
     return density / (settings.resample * float(taper @ taper))
 
 
 @cache
-def _taper(length: int) -> tuple[np.ndarray, np.ndarray]:
-    """The Hamming window, and what a window's sum leaks through it into the first two bins."""
-    taper = get_window("hamming", length).astype(np.float32)
-    return taper, fft.rfft(taper)[:2] / length
+def _taper(length: int) -> np.ndarray:
+    return get_window("hamming", length)
 
 
 def between(frequencies: np.ndarray, low: float, high: float) -> np.ndarray:

@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bids_normmap.dataset.signals import open_signal
+from bids_normmap.dataset.signals.mef_check import reads_what_it_wrote
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 from tests.builders import BANDS, NAMES, add_run, app, brain_noise, record, result
@@ -257,6 +258,18 @@ def write_mef(path):
         session.write_mef_ts_segment_data(name, 0, "", "", 256, np.round(row * 10).astype("i4"))
     note = {"type": "Note", "time": start + 35_000_000, "text": "sz onset"}
     session.write_mef_records("", "", *span, 0, [note])
+
+
+def test_a_build_of_pymef_that_misreads_is_refused_on_arm(tmp_path, monkeypatch):
+    from pymef.mef_session import MefSession
+
+    write_mef(small(tmp_path))
+    monkeypatch.setattr("platform.machine", lambda: "aarch64")
+    assert_planted(tmp_path)
+    reads_what_it_wrote.cache_clear()
+    monkeypatch.setattr(MefSession, "read_ts_channels_uutc", lambda *_: [np.zeros(1024)])
+    assert "-fsigned-char" in Read(tmp_path).run.problem
+    reads_what_it_wrote.cache_clear()
 
 
 def test_mef3(tmp_path):

@@ -20,7 +20,6 @@ from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.text import read_text, require_content
 
 _TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
-_TRANSPOSED_AT_ONCE = 128  # samples; so that the block stays in the processor's cache
 
 
 class BrainVision(SignalFile):
@@ -83,19 +82,14 @@ class BrainVision(SignalFile):
         return present
 
     def _read_samples(self, channels: Sequence[int], first: int, count: int) -> np.ndarray:
-        signal = np.empty((len(channels), count), np.float32)
+        from bids_normmap.compiled.decoding import from_frames
+
+        gains, width = self._gains[list(channels)], len(self._gains)
         if self._by_channel:
-            for row, channel in zip(signal, channels, strict=True):
-                row[:] = self._values(channel * self._length + first, count)
-        else:
-            width = len(self._gains)
-            picks = slice(None) if list(channels) == list(range(width)) else np.asarray(channels)
-            stored = self._values(first * width, count * width).reshape(count, width)
-            for at in range(0, count, _TRANSPOSED_AT_ONCE):
-                block = slice(at, at + _TRANSPOSED_AT_ONCE)
-                signal[:, block] = stored[block].T[picks]
-        signal *= self._gains[list(channels), None]
-        return signal
+            rows = [self._values(channel * self._length + first, count) for channel in channels]
+            return np.array(rows, np.float32).reshape(len(channels), count) * gains[:, None]
+        frames = self._values(first * width, count * width).reshape(count, width)
+        return from_frames(frames, np.asarray(channels), gains)
 
     def _values(self, first: int, count: int) -> np.ndarray:
         return np.fromfile(self._data, self._type, count, offset=first * self._type.itemsize)

@@ -134,16 +134,16 @@ class Edf(SignalFile):
         return pieces
 
     def _read_samples(self, channels: Sequence[int], first: int, count: int) -> np.ndarray:
+        from bids_normmap.compiled.decoding import from_records
+
         each = int(self._samples[channels[0]])
         record, skip = divmod(first, each)
         records = self._read_records(record, -(-(skip + count) // each))
-        signal = np.empty((len(channels), len(records), each), np.float32)
-        for row, channel in zip(signal, channels, strict=True):
-            at = self._offsets[channel]
-            row[:] = records[:, at : at + each]
-            row *= self._gains[channel]
-            row += self._zeros[channel]
-        return signal.reshape(len(channels), -1)[:, skip : skip + count]
+        picks = list(channels)
+        signal = from_records(
+            records, self._offsets[picks], each, self._gains[picks], self._zeros[picks]
+        )
+        return signal[:, skip : skip + count]
 
     def _read_records(self, first: int, count: int) -> np.ndarray:
         size = self._record * self._width

@@ -1,5 +1,6 @@
 """MEF3, through pymef (the extra ``mef``)."""
 
+import platform
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,7 +12,9 @@ import numpy as np
 from bids_normmap.dataset.runs.events import Label
 from bids_normmap.dataset.signals import filters
 from bids_normmap.dataset.signals.base import Header, Piece, SignalFile
+from bids_normmap.dataset.signals.mef_check import reads_what_it_wrote
 from bids_normmap.dataset.tables.text import decode, require_content
+from bids_normmap.errors import BadInput
 from bids_normmap.extras import import_extra
 
 MICROSECONDS = 1e6
@@ -74,6 +77,12 @@ class Mef(SignalFile):
     def _session(self) -> Iterator[Any]:
         pymef = import_extra("pymef.mef_session", "mef", f"Reading {self.path.name}")
         with warnings.catch_warnings(action="ignore"):
+            if platform.machine() not in ("x86_64", "AMD64") and not reads_what_it_wrote(pymef):
+                raise BadInput(
+                    f"Cannot read {self.path.name}: this build of pymef reads wrong samples. "
+                    'Install it again with: CFLAGS="-fsigned-char -fwrapv" pip install '
+                    "--force-reinstall --no-deps --no-cache-dir pymef"
+                )
             session = pymef.MefSession(str(self.path), None)
             try:
                 yield session

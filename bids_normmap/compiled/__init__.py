@@ -1,0 +1,62 @@
+"""The loops over every sample, which numba compiles at their first use and keeps for later runs.
+
+Import its modules where they are called: loading numba takes most of a second. Nothing checks a
+loop's indices, so each has a plain function in front of it that makes its arrays.
+"""
+
+import importlib
+import os
+import pkgutil
+import platform
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from llvmlite.binding import get_host_cpu_features
+
+AHEAD = Path(__file__).with_name("ahead")  # in an image: the loops, compiled by its build
+# Sums may be reordered, which lets them use vectors. NaN and infinity keep their meaning.
+OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "nogil": True}
+
+
+def loop(*signatures: str) -> Callable[[Callable[..., Any]], Any]:
+    """Compile a function for these argument types, in numba's notation, and for no others."""
+    from numba import njit
+
+    def compile_now(function: Callable[..., Any]) -> Any:
+        types = [f"({arguments},)" for arguments in signatures]
+        try:
+            return njit(types, cache=True, **OPTIONS)(function)
+        except Exception:  # there is no place to keep it, or what was kept is damaged
+            return njit(types, **OPTIONS)(function)
+
+    return compile_now
+
+
+def part(function: Callable[..., Any]) -> Any:
+    """A function that only loops call. numba misses a change to it in another file's loops."""
+    from numba import njit
+
+    return njit(**OPTIONS)(function)
+
+
+def read_only(kind: str, dimensions: int, order: str = "C") -> str:
+    return f"Array({kind}, {dimensions}, '{order}', readonly=True)"
+
+
+def compile_all() -> None:
+    for module in pkgutil.iter_modules(__path__):
+        importlib.import_module(f"{__name__}.{module.name}")
+
+
+def use_loops_compiled_ahead() -> None:
+    """Before numba is imported. It keeps code by processor, so name one that most machines are."""
+    features = get_host_cpu_features() if platform.machine() == "x86_64" else {}
+    is_recent = features.get("avx2") and features.get("bmi2")
+    os.environ.setdefault("NUMBA_CPU_NAME", "x86-64-v3" if is_recent else "generic")
+    os.environ.setdefault("NUMBA_CPU_FEATURES", "")
+    os.environ.setdefault("NUMBA_CACHE_LOCATOR_CLASSES", f"{__name__}.locator.Ahead")
+
+
+if AHEAD.is_dir():
+    use_loops_compiled_ahead()

@@ -1,9 +1,9 @@
-"""Both levels on 72 real patients, beside plain MNE computing the spectra alone."""
+"""72 real patients, and one of them, beside plain MNE computing the spectra alone."""
 
 import sys
 import tempfile
 
-from measuring import command, measure, real_data
+from measuring import command, measure, one_core, real_data
 
 PLAIN_MNE = """
 import sys, pathlib, mne
@@ -14,17 +14,18 @@ for path in pathlib.Path(sys.argv[1]).rglob("*.edf"):
 """
 
 root = real_data("ieeg-rest")
-measure("plain MNE, spectra only", [sys.executable, "-c", PLAIN_MNE, root])
-for nprocs in (1, 2):
+one_core()
+peer, _ = measure("plain MNE, spectra only", [sys.executable, "-c", PLAIN_MNE, root])
+
+
+def both_levels(label, *options):
     with tempfile.TemporaryDirectory() as out:
-        for level in ("participant", "group"):
-            arguments = [
-                command("bids-normmap"),
-                root,
-                out,
-                level,
-                "--nprocs",
-                nprocs,
-                "--skip-reports",
-            ]
-            measure(f"{level}, --nprocs {nprocs}", arguments)
+        return [
+            measure(f"{label}, {level}", [command("bids-normmap"), root, out, level, *options])[0]
+            for level in ("participant", "group")
+        ]
+
+
+participant, _ = both_levels("72 patients", "--skip-reports", "--skip-bids-validation")
+print(f"  participant level over plain MNE: {participant / peer:.1f}")
+print(f"  both: {sum(both_levels('one, with reports', '--participant-label', '001')):.1f} s")

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.stats import t as student
+import scipy
 
 from bids_normmap.anatomy.regions import hemisphere, homologue, lobe
 
@@ -36,7 +36,7 @@ def ipsilateral_tests(differences: pd.DataFrame, sides: pd.Series) -> pd.DataFra
         "n": own.count(),
         "ipsilateral_excess": own.mean(),
         "t": t,
-        "p": student.sf(t, own.count() - 1),
+        "p": scipy.stats.t.sf(t, own.count() - 1),
     }
     return (
         pd.DataFrame(tests)

@@ -2,11 +2,12 @@
 
 import math
 import re
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from bids_normmap.settings.values import lobes_in
 
@@ -34,19 +35,31 @@ def separation(values: pd.Series, outcome: pd.Series) -> dict[str, Any]:
     found = {"n_good": len(good), "n_poor": len(poor), "auc": math.nan, "auc_interval": None}
     if not (len(good) and len(poor)):
         return found | {"auc_p": math.nan}
-    wins = (poor[:, None] > good) + 0.5 * (poor[:, None] == good)
-    rng = np.random.default_rng(0)
-    a, b = (rng.multinomial(n, np.full(n, 1 / n), RESAMPLES) / n for n in wins.shape)
-    interval = np.percentile(np.vecdot(a @ wins, b), [2.5, 97.5]).tolist()
+    # A poor outcome wins against the good ones below it, and half against those that tie.
+    below, not_above = (np.searchsorted(good, poor, side) for side in ("left", "right"))
+    pairs = len(good) * len(poor)
+    poor_draws, good_draws = _resamples(len(poor), len(good))
+    among_lowest = np.pad(good_draws, [(1, 0), (0, 0)]).cumsum(axis=0, dtype=np.int32)
+    twice_won = poor_draws * (among_lowest[below] + among_lowest[not_above])
+    resampled = twice_won.sum(axis=0) / (2 * pairs)
+    interval = np.percentile(resampled, [2.5, 97.5]).tolist()
     return found | {
-        "auc": wins.mean(),
-        "auc_interval": interval if min(wins.shape) > 2 else None,
+        "auc": (below + not_above).sum() / (2 * pairs),
+        "auc_interval": interval if min(len(good), len(poor)) > 2 else None,
         "auc_p": _rank_sum_p(good, poor),
     }
 
 
+@lru_cache(maxsize=2)
+def _resamples(*sizes: int) -> list[np.ndarray]:
+    """For each group, (subjects, resamples): how often each is drawn. Most markers share them."""
+    rng = np.random.default_rng(0)
+    draws = (rng.multinomial(n, np.full(n, 1 / n), RESAMPLES) for n in sizes)
+    return [one.T.astype(np.uint8, order="C") for one in draws]
+
+
 def _rank_sum_p(good: np.ndarray, poor: np.ndarray) -> float:
-    return stats.mannwhitneyu(good, poor).pvalue if np.ptp([*good, *poor]) else 1.0
+    return scipy.stats.mannwhitneyu(good, poor).pvalue if np.ptp([*good, *poor]) else 1.0
 
 
 def _groups(values: pd.Series, outcome: pd.Series) -> list[np.ndarray]:
@@ -58,10 +71,13 @@ def _groups(values: pd.Series, outcome: pd.Series) -> list[np.ndarray]:
 def _against_chance(values: np.ndarray, side: str) -> dict[str, float]:
     if len(values) < 2 or not np.ptp(values):
         return dict.fromkeys(("t", "t_p", "signed_rank_p"), math.nan)
-    t, differences = stats.ttest_1samp(values, CHANCE, alternative=side), (values - CHANCE).round(9)
+    t, differences = (
+        scipy.stats.ttest_1samp(values, CHANCE, alternative=side),
+        (values - CHANCE).round(9),
+    )
     differences = differences[differences != 0]
     method = "asymptotic" if len(values) > 15 else "auto"  # gives the published p-values
-    ranks = stats.wilcoxon(differences, alternative=side, method=method)
+    ranks = scipy.stats.wilcoxon(differences, alternative=side, method=method)
     return {"t": t.statistic, "t_p": t.pvalue, "signed_rank_p": ranks.pvalue}
 
 
@@ -69,8 +85,8 @@ def _between(good: np.ndarray, poor: np.ndarray) -> dict[str, float]:
     if min(len(good), len(poor)) < 2 or not (np.ptp(good) or np.ptp(poor)):
         return dict.fromkeys(("t", "t_p", "rank_sum_p"), math.nan)
     moments = [figure for one in (good, poor) for figure in (one.mean(), one.std(ddof=1), len(one))]
-    t = stats.ttest_ind_from_stats(*moments, alternative="less")
-    ranks = stats.mannwhitneyu(good, poor, False, "less", method="asymptotic")
+    t = scipy.stats.ttest_ind_from_stats(*moments, alternative="less")
+    ranks = scipy.stats.mannwhitneyu(good, poor, False, "less", method="asymptotic")
     return {"t": t.statistic, "t_p": t.pvalue, "rank_sum_p": ranks.pvalue}
 
 
@@ -88,7 +104,9 @@ def demographics(people: pd.DataFrame) -> dict[str, Any]:
     for name in people.columns.intersection(["sex", "epilepsy_side", "site", "lobe"]):
         counts = pd.crosstab(people["outcome"].to_numpy(), people[name].to_numpy())
         if len(counts) == 2:
-            test = stats.fisher_exact if counts.shape[1] == 2 else stats.chi2_contingency
+            test = (
+                scipy.stats.fisher_exact if counts.shape[1] == 2 else scipy.stats.chi2_contingency
+            )
             found[name] = counts.to_dict("index") | {"p": test(counts.to_numpy()).pvalue}
     return found
 

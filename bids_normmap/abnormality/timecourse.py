@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.stats import wilcoxon
+import scipy
 
 from bids_normmap.abnormality.outcome import outcome_statistics
 from bids_normmap.abnormality.resection import drs_of_rows, resected_regions
@@ -83,7 +83,7 @@ def compare_periods(subjects: pd.DataFrame) -> dict[str, Any]:
     return {
         "n": len(change),
         "median_change": float(change.median()) if len(change) else None,
-        "p": float(wilcoxon(change[change != 0]).pvalue) if change.any() else None,
+        "p": float(scipy.stats.wilcoxon(change[change != 0]).pvalue) if change.any() else None,
     }
 
 

@@ -55,7 +55,7 @@ class NoiseTest:
             return {}
         raw = self.levels[:2] if self.levels else variance_and_range(self.signal, self.usable)
         found = self._judge(rows, *raw, thresholds[0], "raw")
-        rest = np.setdiff1d(rows, list(found))
+        rest = np.delete(rows, list(found))
         if len(rest) < LEAST_CHANNELS or len(thresholds) == 1:
             return found
         return found | self._judge(rest, *self._filtered_spread(rest), thresholds[1], "filtered")

@@ -8,9 +8,9 @@ from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
+import scipy
 from scipy import fft
 from scipy.ndimage import minimum_filter1d
-from scipy.signal import butter, sosfreqz
 
 from bids_normmap.detectors.shared_events import is_copy, is_foreign
 
@@ -104,8 +104,10 @@ def _analytic(signal: np.ndarray, rate: float) -> np.ndarray:
 
 @lru_cache(maxsize=8)
 def _gain(length: int, rate: float) -> np.ndarray:
-    band = butter(2, (BAND[0], min(BAND[1], 0.45 * rate)), "bandpass", fs=rate, output="sos")
-    response = sosfreqz(band, fft.rfftfreq(length, 1 / rate)[:-1], fs=rate)[1]
+    band = scipy.signal.butter(
+        2, (BAND[0], min(BAND[1], 0.45 * rate)), "bandpass", fs=rate, output="sos"
+    )
+    response = scipy.signal.sosfreqz(band, fft.rfftfreq(length, 1 / rate)[:-1], fs=rate)[1]
     return (2 / length * np.abs(response) ** 2).astype(np.complex64)
 
 

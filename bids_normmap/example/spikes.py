@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.signal import oaconvolve
+import scipy
 from scipy.spatial.distance import cdist
 
 from bids_normmap.example.implantation import XYZ
@@ -52,7 +52,7 @@ def add_spikes(
         reached = rng.random(len(peaks)) < contact["spike_share"]
         train = np.zeros(len(asleep))
         train[peaks[reached]] = heights[reached] * data[row].std()
-        data[row] += oaconvolve(train, _waveform(contact, times), "same")
+        data[row] += scipy.signal.oaconvolve(train, _waveform(contact, times), "same")
         counts[row] = np.bincount(asleep[peaks[reached]], minlength=2)
     return counts
 

@@ -1,6 +1,8 @@
 """What this process may use of the machine."""
 
+import atexit
 import ctypes
+import gc
 import math
 import os
 from contextlib import suppress
@@ -27,6 +29,12 @@ def is_lost_with_container(path: Path) -> bool:
     real = path.resolve()
     folders = [real, *real.parents][:-1]  # the root is a mount, but the container's own
     return "BIDS_NORMMAP_IMAGE" in os.environ and not any(map(os.path.ismount, folders))
+
+
+def collect_garbage_less() -> None:
+    """Searching the libraries' objects for cycles, as they load and at exit, takes a second."""
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
 
 
 def keep_freed_memory() -> None:

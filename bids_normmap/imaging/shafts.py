@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy
+from scipy import ndimage
 
 from bids_normmap.anatomy.volume import Volume
 from bids_normmap.imaging.curves import Curve
@@ -33,7 +34,7 @@ class Shaft:
     def peaks(self) -> np.ndarray:
         """The places, in mm along the path, of the contacts that can be told apart."""
         least = 0.12 * np.percentile(self.metal, 85)
-        return STEP * signal.find_peaks(self.metal, prominence=least, distance=2 / STEP)[0]
+        return STEP * scipy.signal.find_peaks(self.metal, prominence=least, distance=2 / STEP)[0]
 
 
 def across(path: np.ndarray, angles: np.ndarray) -> np.ndarray:

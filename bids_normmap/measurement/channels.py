@@ -114,7 +114,7 @@ def has_only_labels(channels: pd.DataFrame) -> bool:
 
 
 def has_regions(channels: pd.DataFrame) -> bool:
-    return bool(channels.loc[channels["status"] == "good", "region"].notna().any())
+    return bool(((channels["status"].array == "good") & pd.notna(channels["region"].array)).any())
 
 
 def check_channels(channels: pd.DataFrame) -> None:

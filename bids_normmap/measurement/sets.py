@@ -46,16 +46,19 @@ def channel_set(
     channels: pd.DataFrame, recording: Recording, which: ChannelSet, settings: Settings
 ) -> pd.DataFrame:
     """The rows of the channel table that make a set, in this recording."""
-    working = recording.channels.index[~recording.channels["bad"]]
-    channels = measured_channels(channels)
+    working = recording.channels.index[~recording.channels["bad"].to_numpy(bool)]
     if settings.reference == "bipolar" and not recording.bipolar:
-        rows = channels[channels["anode"].isin(working) & channels["cathode"].isin(working)]
+        chosen = (channels["anode"].isin(working) & channels["cathode"].isin(working)).to_numpy()
     else:
-        rows = channels[channels.index.isin(working)]
-    rows = rows[rows["status"] == "good"]
+        chosen = channels.index.isin(working)
+    chosen = chosen & (channels["status"].array == "good")
+    if has_regions(channels):
+        chosen &= pd.notna(channels["region"].array)
     if settings.electrode_types:
-        rows = rows[rows["type"].isin([name.upper() for name in settings.electrode_types])]
-    return rows[~rows[list(MARKS)].any(axis=1)] if which == "normative" else rows
+        chosen &= channels["type"].isin([name.upper() for name in settings.electrode_types]).array
+    for mark in MARKS if which == "normative" else ():
+        chosen &= ~channels[mark].to_numpy(bool, na_value=False)
+    return channels[chosen]
 
 
 def require_enough_channels(

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from scipy.special import chdtrc
-from scipy.stats import spearmanr
 
 from bids_normmap import notes
 from bids_normmap.errors import NoUsableInput
@@ -209,7 +209,11 @@ def regional_fits(rows: pd.DataFrame, features: Sequence[str], onset: bool = Tru
             fit = fit_mixed(Sample.of(design, values, sites), reml=True)
             residuals = values - design @ fit.coefficients - fit.site_offsets[sites]
             can_test = onset and known.sum() >= LEAST_SUBJECTS and np.ptp(onsets[known]) > 0
-            rho, p = spearmanr(residuals[known], onsets[known]) if can_test else (np.nan, np.nan)
+            rho, p = (
+                scipy.stats.spearmanr(residuals[known], onsets[known])
+                if can_test
+                else (np.nan, np.nan)
+            )
             row = {"band": band, "region": region, "n": len(own), "intercept": fit.coefficients[0]}
             row |= {"b_age": fit.coefficients[1], "se_age": fit.errors[1]} | _variances(fit)
             yield row | {"onset_rho": rho, "onset_p": p}

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.stats import f as fisher
+import scipy
 
 ROUNDING = 1e-10  # what is smaller, relative to its whole, is taken as zero
 
@@ -40,7 +40,7 @@ def nested_p(
     if not (added and left):
         return np.full(levels.shape[1], np.nan)
     noise = np.where(before > ROUNDING**2, np.maximum(after, ROUNDING * before) / left, np.nan)
-    return fisher.sf((before - after) / added / noise, added, left)
+    return scipy.stats.f.sf((before - after) / added / noise, added, left)
 
 
 def _unexplained(levels: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, int]:

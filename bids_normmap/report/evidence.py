@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.signal import welch
+import scipy
 
 from bids_normmap.derivatives.files import read_table
 from bids_normmap.derivatives.layout import ExamFolder
@@ -190,7 +190,9 @@ def _content(folder: ExamFolder, marked: set[str]) -> tuple[list[Trace], list[Tr
             traces.append(Trace(name, DROPPED, *_start(values, rate)))
             spectra.append(
                 Trace(
-                    name, DROPPED, *welch(values, rate, nperseg=min(len(values), round(2 * rate)))
+                    name,
+                    DROPPED,
+                    *scipy.signal.welch(values, rate, nperseg=min(len(values), round(2 * rate))),
                 )
             )
     (signals, rate), psd = (

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from scipy.stats import binomtest
+import scipy
 
 from bids_normmap.cohort.subjects import NO_REGIONS
 from bids_normmap.derivatives.files import read_json, read_table
@@ -196,7 +196,7 @@ def _scalp(folder: Path, means: pd.DataFrame, unit: str, gallery: Gallery) -> di
 
 def side_verdict(correct: int, patients: int) -> str:
     """Against tossing a coin, by a two-sided binomial test."""
-    p = binomtest(correct, patients).pvalue
+    p = scipy.stats.binomtest(correct, patients).pvalue
     if p >= SIGNIFICANT:
         return f"No evidence that this beats chance ({p_statement(p)})"
     if 2 * correct < patients:

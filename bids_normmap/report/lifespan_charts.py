@@ -2,10 +2,10 @@
 
 import matplotlib as mpl
 import pandas as pd
+import scipy
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from scipy.stats import t as student
 
 from bids_normmap.report.style import BLUE, COLOURS, GREY, MARKERS, RED, WIDTH, Scale, short
 
@@ -21,7 +21,7 @@ def slope_scale(largest: float, label: str) -> Scale:
 
 def slope_signs(fits: pd.DataFrame) -> pd.Series:
     """-1 or 1 where a slope's 95% interval lies below or above zero, and otherwise 0."""
-    margin = student.ppf(0.975, fits["n"] - 2) * fits["se_age"]
+    margin = scipy.stats.t.ppf(0.975, fits["n"] - 2) * fits["se_age"]
     return (fits["b_age"] > margin).astype(int) - (fits["b_age"] < -margin)
 
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from matplotlib.figure import Figure
-from scipy.interpolate import make_interp_spline
 
 from bids_normmap.anatomy.volume import Volume
 from bids_normmap.dataset.contacts.electrodes import XYZ
@@ -51,7 +51,9 @@ def _draw(axes: Any, ct: Volume, own: pd.DataFrame, longest: float) -> None:
     ]
     knots = [-far * places[few], *places, places[-1] + far * (places[-1] - places[-1 - few])]
     along = np.arange(-BEFORE, places[-1] + AFTER, 0.25)
-    path = make_interp_spline(knots, np.vstack([ends[0], points, ends[1]]), k=1)(along)
+    path = scipy.interpolate.make_interp_spline(knots, np.vstack([ends[0], points, ends[1]]), k=1)(
+        along
+    )
     up, deep = across(points, np.array([0, np.pi / 2]))
     slab = np.linspace(-HALF_WIDTH, HALF_WIDTH, 41)[:, None, None] * up + np.outer([-1, 0, 1], deep)
     values = ct.at(path[:, None, None] + slab).max(axis=-1).T

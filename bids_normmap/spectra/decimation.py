@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.signal import firwin, freqz
+import scipy
 
 SPAN = 8  # output samples that the filter spans
 ATTENUATION = 80.0  # dB, of what would fold into the kept frequencies
@@ -30,13 +30,13 @@ class Decimator:
         transition = (ATTENUATION - 8) / (14.36 * SPAN) * low_rate  # Kaiser's estimate
         cutoff = low_rate - self.new_rate / 2 - transition / 2
         window = ("kaiser", 0.1102 * (ATTENUATION - 8.7))
-        return firwin(SPAN * self.factor + 1, cutoff, window=window, fs=self.rate)
+        return scipy.signal.firwin(SPAN * self.factor + 1, cutoff, window=window, fs=self.rate)
 
     def response(self, frequencies: np.ndarray) -> np.ndarray:
         """The complex gain, the filter's delay included."""
         if self.factor == 1:
             return np.ones(len(frequencies))
-        return freqz(self.taps, worN=frequencies, fs=self.rate)[1]
+        return scipy.signal.freqz(self.taps, worN=frequencies, fs=self.rate)[1]
 
     def length(self, samples: int) -> int:
         return (samples // (SPAN * self.factor) + 2) * SPAN if self.factor > 1 else samples

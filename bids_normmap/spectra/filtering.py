@@ -12,8 +12,8 @@ from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
+import scipy
 from scipy.linalg.blas import sgemm
-from scipy.signal import butter, sosfreqz
 
 from bids_normmap.spectra.decimation import Decimator
 from bids_normmap.spectra.gaps import stretches
@@ -145,12 +145,12 @@ def squared_gain(
     """What the Butterworth band-pass and notch, run both ways, do to each bin."""
     rate = transform.rate
     stops = [(line - NOTCH_HALF_WIDTH, line + NOTCH_HALF_WIDTH) for line in notched(mains)]
-    sections = [butter(ORDER, passband, "bandpass", fs=rate, output="sos")] + [
-        butter(ORDER, stop, "bandstop", fs=rate, output="sos")
+    sections = [scipy.signal.butter(ORDER, passband, "bandpass", fs=rate, output="sos")] + [
+        scipy.signal.butter(ORDER, stop, "bandstop", fs=rate, output="sos")
         for stop in stops
         if stop[0] > 0 and stop[1] < rate / 2
     ]
-    _, response = sosfreqz(np.vstack(sections), transform.frequencies, fs=rate)
+    _, response = scipy.signal.sosfreqz(np.vstack(sections), transform.frequencies, fs=rate)
     return (np.abs(response) ** 2).astype(np.complex64)  # as the bins, which spares a conversion
 
 

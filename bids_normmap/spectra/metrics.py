@@ -1,7 +1,7 @@
 """The features that are mapped: band power in three forms, the spectrum itself, or coupling."""
 
 import numpy as np
-from scipy.integrate import simpson
+import scipy
 
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.filtering import MAINS
@@ -64,10 +64,10 @@ def band_power(psd: np.ndarray, settings: Settings) -> np.ndarray:
 
 def _area(psd: np.ndarray, piece: tuple[float, float], settings: Settings) -> np.ndarray:
     frequencies = bin_frequencies(settings)
-    inside = psd[:, between(frequencies, *piece)]
+    inside = psd.compress(between(frequencies, *piece), axis=1)
     # Simpson's rule would give a single bin no area.
     if settings.integration == "simpson" and inside.shape[1] > 1:
-        return simpson(inside, dx=frequencies[1], axis=1)
+        return scipy.integrate.simpson(inside, dx=frequencies[1], axis=1)
     return inside.sum(axis=1) * frequencies[1]
 
 

@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy.signal import get_window
+import scipy
 
 from bids_normmap.settings import Settings
 
@@ -39,7 +39,7 @@ def welch(signal: np.ndarray, starts: np.ndarray, settings: Settings) -> np.ndar
 
 @cache
 def _taper(length: int) -> np.ndarray:
-    return get_window("hamming", length)
+    return scipy.signal.get_window("hamming", length)
 
 
 def between(frequencies: np.ndarray, low: float, high: float) -> np.ndarray:

@@ -90,6 +90,8 @@ def with_contacts_marks(
     channels: pd.DataFrame, pairs: Pairs, contacts: pd.DataFrame, marks: Sequence[str]
 ) -> pd.DataFrame:
     """Each pair also has the marks of whichever of its contacts are listed."""
+    if not pairs:
+        return channels
     ends = names.match({end for pair in pairs.values() for end in pair}, contacts.index)
     for side in (0, 1):
         rows = {name: ends[pair[side]] for name, pair in pairs.items() if pair[side] in ends}

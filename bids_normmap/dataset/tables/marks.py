@@ -44,10 +44,10 @@ def read_facts(table: pd.DataFrame, file_name: str, mapping: Mapping) -> pd.Data
 
 def union(opinions: Sequence[pd.Series], index: pd.Index) -> pd.Series:
     """Marked where any source says so; unknown only where none has an opinion."""
-    if not opinions:
-        return pd.Series(pd.NA, index, "boolean")
-    votes = [opinion.reindex(index).to_numpy(float, na_value=np.nan) for opinion in opinions]
-    return pd.Series(np.fmax.reduce(votes), index).astype("boolean")
+    said = np.full(len(index), np.nan)
+    for opinion in opinions:
+        said = np.fmax(said, opinion.reindex(index).to_numpy(float, na_value=np.nan))
+    return pd.Series(pd.arrays.BooleanArray(said == 1, mask=np.isnan(said)), index)
 
 
 def _claims(cell: object) -> list[str]:

@@ -47,7 +47,9 @@ def _mean_auc(aucs: pd.Series) -> dict[str, Any]:
     found = {"n": len(aucs), "auc": aucs.mean()}
     if len(aucs) < LEAST_FOR_INTERVAL:
         return found
-    means = np.random.default_rng(0).choice(aucs.to_numpy(), (RESAMPLES, len(aucs))).mean(axis=1)
+    rng, values = np.random.default_rng(0), aucs.to_numpy()
+    batch = (RESAMPLES // 20, len(values))  # all at once would take 32 kB a patient
+    means = [rng.choice(values, batch).mean(axis=1) for _ in range(20)]
     low, high = np.percentile(means, [2.5, 97.5])
     return found | {"low": low, "high": high}
 

@@ -41,14 +41,16 @@ def summarise_segments(regions: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def summarise_regions(regions: Columns) -> dict[str, Any]:
+def summarise_regions(regions: Columns, with_interval: bool = True) -> dict[str, Any]:
     """D_RS and the most abnormal regions, from the columns region, abnormality and resected."""
     scores, marks = numbers(regions["abnormality"]), numbers(regions["resected"])
     scored, names = ~np.isnan(scores), np.asarray(regions["region"])
     resected, spared = scored & (marks == 1), scored & (marks == 0)
     n_resected, n_spared = int(resected.sum()), int(spared.sum())
     value = drs(scores, marks)
-    low, high = drs_interval(value, names[resected | spared], resected[resected | spared])
+    low, high = np.nan, np.nan
+    if with_interval:
+        low, high = drs_interval(value, names[resected | spared], resected[resected | spared])
     p = numbers(regions["p_corrected"]) if "p_corrected" in regions else np.empty(0)
     top, top_score = _highest(names[scored], scores[scored])
     top_spared, top_spared_score = _highest(names[spared], scores[spared])

@@ -21,6 +21,7 @@ TABLES = (
     "segment",
     "seizure",
 )
+_ROWS_AT_ONCE = 10_000  # as Python objects, rows take many times the memory
 _READING = {
     sqlite3.SQLITE_SELECT,
     sqlite3.SQLITE_READ,
@@ -38,8 +39,8 @@ def write_database(draft: Path, tables: Mapping[str, pd.DataFrame]) -> None:
             database.execute("PRAGMA foreign_keys = ON")
             database.executescript(f"BEGIN; {schema} PRAGMA user_version = {VERSION};")
             for name in TABLES:
-                if name in tables:
-                    _insert(database, name, tables[name])
+                for start in range(0, len(tables.get(name, ())), _ROWS_AT_ONCE):
+                    _insert(database, name, tables[name].iloc[start : start + _ROWS_AT_ONCE])
     except sqlite3.OperationalError as error:
         raise OSError(str(error)) from error
 
@@ -56,7 +57,7 @@ def _insert(database: sqlite3.Connection, name: str, table: pd.DataFrame) -> Non
     statement = f"INSERT INTO {name} ({columns}) VALUES ({', '.join('?' * table.shape[1])})"
     before, rows = database.total_changes, table.where(table.notna(), None).to_numpy().tolist()
     try:
-        database.executemany(statement, rows) if rows else None
+        database.executemany(statement, rows)
     except sqlite3.IntegrityError as error:
         row = (
             table.iloc[database.total_changes - before]

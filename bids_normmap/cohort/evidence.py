@@ -155,7 +155,7 @@ def _windows(
 
 
 def _summary(regions: Columns, features: list[str]) -> dict[str, object]:
-    found = summarise_regions(regions)
+    found = summarise_regions(regions, with_interval=False)
     found["offset"] = whole_recording_offset(regions, features)[0]
     return (
         {ours: found[theirs] for theirs, ours in MEDIAN_MAP_COLUMNS.items()}

@@ -201,8 +201,9 @@ def _of_exams(tables: Tables, exams: list[ExamId]) -> Tables:
     kept = {}
     for kind, table in tables.items():
         rank = pd.Series(wanted.get_indexer(pd.MultiIndex.from_frame(table[EXAM])))
-        kept[kind] = table.take(rank[rank >= 0].sort_values(kind="stable").index)
-    return {kind: table.reset_index(drop=True) for kind, table in kept.items()}
+        rows = rank[rank >= 0].sort_values(kind="stable").index
+        kept[kind] = table if rows.equals(table.index) else table.take(rows).reset_index(drop=True)
+    return kept
 
 
 def _usual_reference(segments: pd.DataFrame, settings: Settings) -> str:
@@ -214,7 +215,7 @@ def _with_reference(tables: Tables, reference: str) -> Tables:
     segments = tables["segments"]
     others = pd.MultiIndex.from_frame(segments.loc[segments["reference"] != reference, SEGMENT])
     return {
-        kind: table[~pd.MultiIndex.from_frame(table[SEGMENT]).isin(others)]
+        kind: table[~pd.MultiIndex.from_frame(table[SEGMENT]).isin(others)].reset_index(drop=True)
         if "segment" in table and len(others)
         else table
         for kind, table in tables.items()

@@ -15,7 +15,7 @@ from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record, damaged_outputs, read_record
 from bids_normmap.derivatives.stacks import concatenated, read_for_stack, stack
 from bids_normmap.errors import BadInput
-from bids_normmap.execution.batches import in_batches, run_batches
+from bids_normmap.execution.batches import in_batches, release_batches, run_batches
 from bids_normmap.settings import Settings
 
 TABLES = ("channels", "timeline", "segments", "channel_power", "region_power")
@@ -36,9 +36,11 @@ def read_exams(
     read = partial(_read_batch, bids_dir, output, settings)
     batches = run_batches(read, in_batches(list(folders.items())), settings.nprocs, "Reading")
     parts = [batch.tables for batch in batches if batch.tables]
+    tables = {kind: concatenated([part.pop(kind) for part in parts]) for kind in TABLES if parts}
+    release_batches()
     return Stored(
         records={exam: record for batch in batches for exam, record in batch.records.items()},
-        tables={kind: concatenated([part.pop(kind) for part in parts]) for kind in TABLES if parts},
+        tables=tables,
         measured={exam for batch in batches for exam in batch.measured},
         unreadable=any(batch.unreadable for batch in batches),
     )

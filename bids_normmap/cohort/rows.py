@@ -29,13 +29,13 @@ def database_rows(
         "epilepsy_status": clinical.statuses,
         **_treatments(clinical.treatments),
     }
-    results = {
-        kind: table.assign(exam_id=exam_ids(table, datatype)) for kind, table in results.items()
-    }
     if results:
-        timeline = results["timeline"]
-        rows["channel"] = results["channels"]
-        rows["segment"] = _segments(results["segments"], datatype)
+        channels, segments, timeline = (
+            results[kind].assign(exam_id=exam_ids(results[kind], datatype))
+            for kind in ("channels", "segments", "timeline")
+        )
+        rows["channel"] = channels
+        rows["segment"] = _segments(segments, datatype)
         rows["seizure"] = _seizures(timeline[timeline["kind"] == "seizure"])
         began = timeline.dropna(subset="acq_time").groupby("exam_id")["acq_time"].min()
         exams["began"] = exams["exam_id"].map(began.map(lambda time: time[:10]))

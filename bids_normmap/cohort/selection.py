@@ -83,7 +83,9 @@ def _narrowed(cohort: Cohort, chosen: Selection) -> Cohort:
     if not cohort.tables:
         return cohort
     power = {kind: cohort.tables[kind] for kind in ("channel_power", "region_power")}
-    power = {kind: table[chosen.holds(table)] for kind, table in power.items()}
+    for kind, table in power.items():
+        if not (is_chosen := chosen.holds(table)).all():  # otherwise a copy would be wasted
+            power[kind] = table[is_chosen]
     if "name" in chosen.rows:
         features = feature_names(cohort.settings)
         power["region_power"] = average_regions(

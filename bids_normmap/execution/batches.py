@@ -1,6 +1,8 @@
 """Work that is too brief to be a task of its own, done in batches by local processes."""
 
+import ctypes
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -43,6 +45,12 @@ def run_batches(
         for note in noted:
             notes.add(note)
     return results
+
+
+def release_batches() -> None:
+    """Once their results are joined. glibc would keep the gaps, which no large array fits."""
+    with suppress(AttributeError, OSError, TypeError):  # another C library
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _noting(

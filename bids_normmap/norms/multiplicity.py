@@ -12,6 +12,7 @@ from scipy.special import log_ndtr, ndtri
 SIGNIFICANT = 0.05  # the p_corrected under which a region is said to stand out
 LEAST_SUBJECTS, MOST_CORRELATION = 10, 0.8
 _SHARED, _WEIGHTS = hermegauss(48)  # for integrating over what a subject's regions share
+_AT_ONCE = 4096  # scores, to bound the memory
 
 
 def corrected(chance: np.ndarray, n_regions: np.ndarray, correlation: float) -> np.ndarray:
@@ -20,8 +21,13 @@ def corrected(chance: np.ndarray, n_regions: np.ndarray, correlation: float) -> 
     >>> corrected(np.array([0.01]), np.array([10]), 0).round(4)  # 1 - 0.99 ** 10
     array([0.0956])
     """
-    own = (-ndtri(chance)[:, None] - np.sqrt(correlation) * _SHARED) / np.sqrt(1 - correlation)
-    anywhere = -np.expm1(n_regions[:, None] * log_ndtr(own)) @ _WEIGHTS / _WEIGHTS.sum()
+    anywhere = np.empty(len(chance))
+    for start in range(0, len(chance), _AT_ONCE):
+        rows = slice(start, start + _AT_ONCE)
+        deviates = -ndtri(chance[rows, None])
+        own = (deviates - np.sqrt(correlation) * _SHARED) / np.sqrt(1 - correlation)
+        given_shared = -np.expm1(n_regions[rows, None] * log_ndtr(own))
+        anywhere[rows] = given_shared @ _WEIGHTS / _WEIGHTS.sum()
     return np.clip(anywhere, chance, 1)
 
 

@@ -19,6 +19,7 @@ from bids_normmap.norms.samples import LARGEST_Z, PLACE, labels, places
 
 REGION_MEAN_PRIOR, REGION_SD_PRIOR = 20.0, 30.0  # subjects whom the map counts as, in a region
 SUBJECT_SHARE = 0.6  # of the variance in a region, which all of a subject's regions have in common
+_ROWS_AT_ONCE = 10_000  # to bound the memory
 
 
 class Sums:
@@ -61,6 +62,13 @@ class Refined:
         return self.base.features
 
     def norm(self, rows: pd.DataFrame) -> Norm:
+        norm = Norm.unknown(len(rows), len(self.features))
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            part = np.arange(start, min(start + _ROWS_AT_ONCE, len(rows)))
+            norm.put(part, self._norm(rows.iloc[part]))
+        return norm
+
+    def _norm(self, rows: pd.DataFrame) -> Norm:
         base, where = self.base.norm(rows), places(rows, self.cohort.map.fit_settings["mirror"])
         offset, scale, doubt = self._level(where)
         n, sums, squares = np.hsplit(self.by_region.of_others(where), 3)

@@ -21,7 +21,9 @@ PLACE = ["region", "participant_id"]
 
 def labels(rows: pd.DataFrame) -> pd.Series:
     """Each row's subject, without ``sub-``."""
-    return rows["participant_id"].astype(str).str.removeprefix("sub-")
+    subject_of, subjects = rows["participant_id"].factorize(use_na_sentinel=False)
+    names = subjects.astype(str).str.removeprefix("sub-")  # one string for all of a subject's rows
+    return pd.Series(names[subject_of], rows.index, name="participant_id")
 
 
 def people_of(rows: pd.DataFrame) -> pd.DataFrame:

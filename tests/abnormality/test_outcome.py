@@ -120,3 +120,16 @@ def test_lobe_and_contacts_by_outcome():
     assert found["lobe"]["poor"] == {"temporal": 0, "extratemporal": 4}
     assert found["lobe"]["p"] == pytest.approx(1 / 126)  # 9 choose 4
     assert [found["n_contacts"][name]["mean"] for name in ("good", "poor")] == [70, 120]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_aucs_interval_is_that_of_comparing_every_resampled_pair(seed):
+    rng = np.random.default_rng(seed)
+    good, poor = (np.sort(rng.integers(0, 6, rng.integers(3, 15))) / 5 for _ in range(2))
+    outcomes = pd.Series(["good"] * len(good) + ["poor"] * len(poor))
+    found = separation(pd.Series([*good, *poor]), outcomes)
+    wins, rng = (np.sign(poor[:, None] - good) + 1) / 2, np.random.default_rng(0)
+    of_poor, of_good = (rng.multinomial(n, [1 / n] * n, 2000) / n for n in wins.shape)
+    aucs = np.einsum("rp,pg,rg->r", of_poor, wins, of_good)
+    assert found["auc"] == pytest.approx(wins.mean(), abs=1e-12)
+    assert found["auc_interval"] == pytest.approx(np.percentile(aucs, [2.5, 97.5]), abs=1e-12)

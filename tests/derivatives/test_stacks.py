@@ -15,7 +15,10 @@ def small_tables(seed):
     rng, tables = np.random.default_rng(seed), {}
     for number in range(6):
         size = rng.integers(0 if number else 1, 4)
-        columns = {"name": rng.choice(NAMES, size), "x": rng.choice([0.25, -3, np.nan], size)}
+        columns = {
+            "name": rng.choice(NAMES, size),
+            "x": rng.choice([1 / 3, -3, -2e-12, 1e15, -np.inf, np.nan], size),
+        }
         columns |= {"extra": np.arange(size)} if size and rng.random() < 0.2 else {}
         tables[f"sub-{9 - number}", rng.choice(["", "1"]).item()] = pd.DataFrame(columns)
     return tables

@@ -134,3 +134,9 @@ def test_the_correction_equals_a_simulation(chance, regions, correlation):
     deviates = np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * highest
     found = corrected(np.array([chance]), np.array([regions]), correlation)[0]
     assert found == pytest.approx((deviates > norm.isf(chance)).mean(), abs=0.012)
+
+
+def test_many_scores_are_each_corrected_for_their_own_regions():
+    rng = np.random.default_rng(0)
+    chance, regions = rng.uniform(0.001, 0.2, 10_000), rng.integers(1, 40, 10_000)
+    np.testing.assert_allclose(corrected(chance, regions, 0), 1 - (1 - chance) ** regions)

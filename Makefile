@@ -10,6 +10,7 @@ $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --compile --constraint constraints.txt --editable ".[dev]"
 	$(BIN)/python -m compileall -q bids_normmap
+	$(BIN)/python -c "from bids_normmap.compiled import compile_all; compile_all()"
 	touch $@
 
 demo: install

@@ -31,6 +31,14 @@ run python -c "
 from bids_normmap.extras import import_extra
 for name in 'distributed', 'picsl_greedy', 'pymef', 'pynwb', 'SimpleITK', 'templateflow':
     import_extra(name, 'all', name)"
+# Every loop is loaded as the build left it: none is compiled, and nothing is written.
+run python -c "
+import sys
+from bids_normmap.compiled import compile_all
+compile_all()
+loops = [f for n, m in list(sys.modules.items()) if '.compiled.' in n for f in vars(m).values()]
+loops = [f for f in loops if hasattr(f, 'stats') and f.signatures]
+assert loops and all(f.stats.cache_hits and not f.stats.cache_misses for f in loops)"
 run sh -l -c 'bids-normmap --version' # as Boutiques starts it
 run bids-normmap /in /out participant --continuous --nprocs 2
 run bids-normmap /in /out group

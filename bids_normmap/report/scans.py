@@ -1,6 +1,6 @@
 """A picture to check each imaging step by. The patient's left is on the left."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from bids_normmap.dataset.contacts.electrodes import XYZ
 from bids_normmap.dataset.contacts.names import split_contact
 from bids_normmap.imaging.metal import BONE
 from bids_normmap.imaging.rigid import crown
+from bids_normmap.report.straightened import straightened_figure
 
 HALF = 105.0  # mm from the centre to a panel's edge
 VIEWS = {"sagittal": (1, 2, "PA"), "coronal": (0, 2, "LR"), "axial": (0, 1, "LR")}
@@ -109,3 +110,12 @@ def _panels(
 def _outline(axes: Any, values: np.ndarray, level: float) -> None:
     if values.min() < level < values.max():
         axes.contour(_AXIS, _AXIS, values, [level], colors=OUTLINE, linewidths=0.7)
+
+
+FIGURES: dict[str, Callable[..., Figure]] = {
+    "registration": registration_figure,
+    "atlas": atlas_figure,
+    "mask": mask_figure,
+    "contacts": contacts_figure,
+    "straightened": straightened_figure,
+}

@@ -118,12 +118,10 @@ class Scans:
         return None
 
     def draw(self, kind: str, label: str, *content: Any) -> None:
-        """Write the picture that ``report.scans.<kind>_figure(*content)`` makes."""
-        from bids_normmap.report import scans, straightened  # matplotlib is slow to import
+        """Write the picture that ``report.scans.FIGURES[kind](*content)`` makes."""
+        from bids_normmap.report import scans  # matplotlib is slow to import
 
-        figure = getattr(straightened if kind == "straightened" else scans, f"{kind}_figure")(
-            *content
-        )
+        figure = scans.FIGURES[kind](*content)
         write_figure(self.named(f"desc-{label}_figure.png"), figure)
 
     @cached_property

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from bids_normmap.errors import NormmapError
-from bids_normmap.execution.machine import collect_garbage_less
+from bids_normmap.execution.machine import start_lean
 from bids_normmap.notes import log
 
 INTERRUPTED = 130
@@ -46,7 +46,7 @@ def _attached(handler: logging.Handler) -> Iterator[None]:
 
 
 def exit_code_of(command: Callable[[], int]) -> int:
-    collect_garbage_less()
+    start_lean()
     with _attached(_ConsoleHandler(logging.INFO)):
         try:
             return command()

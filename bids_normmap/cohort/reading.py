@@ -10,12 +10,14 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.dataset.fingerprint import changed, fingerprints, touched
 from bids_normmap.dataset.index import ExamId
+from bids_normmap.derivatives.files import TEXT_COLUMNS
 from bids_normmap.derivatives.imaging import correction
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record, damaged_outputs, read_record
-from bids_normmap.derivatives.stacks import concatenated, read_for_stack, stack
+from bids_normmap.derivatives.stacks import Lines, concatenated, read_for_stack, stack
 from bids_normmap.errors import BadInput
 from bids_normmap.execution.batches import in_batches, release_batches, run_batches
+from bids_normmap.norms.table import EXAM
 from bids_normmap.settings import Settings
 
 TABLES = ("channels", "timeline", "segments", "channel_power", "region_power")
@@ -60,12 +62,32 @@ def _read_batch(
                 files[exam] = {kind: read_for_stack(folder.file(kind)) for kind in TABLES}
         except BadInput as error:
             records[exam], unreadable = Record("failed", str(error)), True
-    tables = {
+    tables = _stacked(files)
+    if damaged := _with_words_for_power(tables):
+        for exam in damaged:
+            records[exam] = Record("failed", f"its _bandpower.tsv is damaged. {AGAIN}")
+            del files[exam]
+        tables, unreadable = _stacked(files), True
+    return Stored(records, tables, set(files), unreadable)
+
+
+def _stacked(files: dict[ExamId, dict[str, Lines | pd.DataFrame]]) -> Tables:
+    return {
         kind: stack({(exam.participant_id, exam.session): own[kind] for exam, own in files.items()})
         for kind in TABLES
         if files
     }
-    return Stored(records, tables, set(files), unreadable)
+
+
+def _with_words_for_power(tables: Tables) -> set[ExamId]:
+    """The exams with text where a number belongs. Such damage need not change a file's size."""
+    found = set()
+    for table in (tables[kind] for kind in ("channel_power", "region_power") if tables):
+        words = table.select_dtypes(exclude="number").columns.difference([*TEXT_COLUMNS, "set"])
+        for name in words:
+            rows = table[table[name].notna() & pd.to_numeric(table[name], "coerce").isna()]
+            found |= {ExamId(subject[4:], session) for subject, session in rows[EXAM].to_numpy()}
+    return found
 
 
 def _whole_record(folder: ExamFolder) -> Record:

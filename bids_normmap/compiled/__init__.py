@@ -55,7 +55,8 @@ def use_loops_compiled_ahead() -> None:
     is_recent = features.get("avx2") and features.get("bmi2")
     os.environ.setdefault("NUMBA_CPU_NAME", "x86-64-v3" if is_recent else "generic")
     os.environ.setdefault("NUMBA_CPU_FEATURES", "")
-    os.environ.setdefault("NUMBA_CACHE_LOCATOR_CLASSES", f"{__name__}.locator.Ahead")
+    usual = "UserProvidedCacheLocator,InTreeCacheLocator,UserWideCacheLocator"  # for other packages
+    os.environ.setdefault("NUMBA_CACHE_LOCATOR_CLASSES", f"{__name__}.locator.Ahead,{usual}")
 
 
 if AHEAD.is_dir():

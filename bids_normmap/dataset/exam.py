@@ -155,7 +155,7 @@ def _channels(
 
 def _check_onset_zone(channels: pd.DataFrame, recordings: list[Recording]) -> None:
     """Some datasets call a channel bad because it is epileptic."""
-    marked = {name for run in recordings for name in run.channels.query("marked_bad").index}
+    marked = {name for run in recordings for name in run.channels.index[run.channels["marked_bad"]]}
     lost = channels["soz"].fillna(False) & channels["bad"] & channels.index.isin(marked)
     if lost.any():
         notes.warn(

@@ -226,9 +226,11 @@ def _run_files(
         return tuple(
             path
             for folder in above
-            for path in sorted(folders[folder], key=lambda path: (len(entities(path)), path))
-            if f"_{path.name}".endswith(f"_{ending}")
-            and {(k, v) for k, v in _tags(path) if k not in free} <= own
+            for path in sorted(
+                (path for path in folders[folder] if f"_{path.name}".endswith(f"_{ending}")),
+                key=lambda path: (len(entities(path)), path),
+            )
+            if {(k, v) for k, v in _tags(path) if k not in free} <= own
         )
 
     # Some keep grids and depth electrodes in tables of their own, for one recording of both.

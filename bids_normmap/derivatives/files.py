@@ -115,11 +115,19 @@ def read_table(path: Path, all_as_text: bool = False) -> pd.DataFrame:
     """Read back a TSV of ours. Names such as ``01`` and ``NA`` stay text."""
     with reading(path):
         text = path.read_text(encoding="utf-8")
-        types = str if all_as_text else dict.fromkeys(TEXT_COLUMNS, str)
-        table = pd.read_csv(
-            io.StringIO(text), sep="\t", na_values=["n/a"], keep_default_na=False, dtype=types
-        )
+        table = parse_table(text, all_as_text)
     return _each_text(table, unguarded) if "'" in text else table
+
+
+def parse_table(text: str, all_as_text: bool = False) -> pd.DataFrame:
+    return pd.read_csv(
+        io.BytesIO(text.encode()),
+        sep="\t",
+        na_values=["n/a"],
+        keep_default_na=False,
+        dtype=str if all_as_text else dict.fromkeys(TEXT_COLUMNS, str),
+        low_memory=False,
+    )
 
 
 @contextmanager

@@ -3,7 +3,6 @@
 pandas takes milliseconds to set up a table, which is far longer than a small one's cells take.
 """
 
-import io
 from collections.abc import Mapping
 from itertools import groupby
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bids_normmap.derivatives.files import TEXT_COLUMNS, as_tsv, read_table, reading
+from bids_normmap.derivatives.files import TEXT_COLUMNS, as_tsv, parse_table, read_table, reading
 from bids_normmap.norms.table import EXAM
 
 ExamKey = tuple[str, str]  # participant_id and session
@@ -46,7 +45,8 @@ def stack(tables: Mapping[ExamKey, Lines | pd.DataFrame]) -> pd.DataFrame:
         parts += neighbours if header is None else _parse_together(header, neighbours)
     sizes = [len(one.rows if isinstance(one, Lines) else one) for one in tables.values()]
     exams = pd.DataFrame(list(tables), columns=EXAM).take(np.repeat(range(len(sizes)), sizes))
-    return pd.concat([exams.reset_index(drop=True), concatenated(parts)], axis=1)
+    whole = pd.concat([exams.reset_index(drop=True), concatenated(parts)], axis=1)
+    return whole.copy()  # joins the columns in memory; pandas warns of a hundred apart
 
 
 def concatenated(tables: list[pd.DataFrame]) -> pd.DataFrame:
@@ -60,22 +60,11 @@ def _unparsed_header(table: Lines | pd.DataFrame) -> str | None:
 
 def _parse_together(header: str, tables: list[Lines]) -> list[pd.DataFrame]:
     """Apart after all, where a word in one table would turn the others' numbers into text."""
-    whole = _parse([header, *(row for table in tables for row in table.rows)])
+    whole = parse_table("\n".join([header, *(row for table in tables for row in table.rows)]))
     words = whole.select_dtypes(exclude="number").drop(columns=list(TEXT_COLUMNS), errors="ignore")
     if any(pd.to_numeric(words[name].drop_duplicates(), "coerce").count() for name in words):
-        return [_parse([header, *table.rows]) for table in tables]
+        return [parse_table("\n".join([header, *table.rows])) for table in tables]
     return [whole]
-
-
-def _parse(lines: list[str]) -> pd.DataFrame:
-    return pd.read_csv(
-        io.BytesIO("\n".join(lines).encode()),
-        sep="\t",
-        na_values=["n/a"],
-        keep_default_na=False,
-        dtype=dict.fromkeys(TEXT_COLUMNS, str),
-        low_memory=False,
-    )
 
 
 def tsv_by_exam(table: pd.DataFrame) -> dict[ExamKey, str]:

@@ -31,8 +31,11 @@ def is_lost_with_container(path: Path) -> bool:
     return "BIDS_NORMMAP_IMAGE" in os.environ and not any(map(os.path.ismount, folders))
 
 
-def collect_garbage_less() -> None:
-    """Searching the libraries' objects for cycles, as they load and at exit, takes a second."""
+def start_lean() -> None:
+    """For a process of our own, before it loads the libraries."""
+    # MNE would compile loops at every run where it cannot keep them, and gain little by it.
+    os.environ.setdefault("MNE_USE_NUMBA", "false")
+    # Searching the libraries' objects for cycles, as they load and at exit, takes a second.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
 

@@ -13,7 +13,7 @@ from typing import Any, Protocol, TypeVar
 from threadpoolctl import threadpool_limits
 
 from bids_normmap.execution.cluster import run_on_cluster
-from bids_normmap.execution.machine import collect_garbage_less, keep_freed_memory, usable_cpus
+from bids_normmap.execution.machine import keep_freed_memory, start_lean, usable_cpus
 from bids_normmap.execution.relay import send_warnings_down, warning_pipe
 from bids_normmap.execution.shared_files import SharedFiles
 
@@ -98,7 +98,7 @@ def _start_worker(pipe: Connection) -> None:
     send_warnings_down(pipe)
     threadpool_limits(1)
     keep_freed_memory()
-    collect_garbage_less()
+    start_lean()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # stop at Ctrl-C without a traceback
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 

@@ -14,10 +14,10 @@ from bids_normmap.dataset.contacts.names import split_contact
 from bids_normmap.imaging.metal import BONE
 from bids_normmap.imaging.rigid import crown
 from bids_normmap.report.straightened import straightened_figure
+from bids_normmap.report.style import OUTLINE
 
 HALF = 105.0  # mm from the centre to a panel's edge
 VIEWS = {"sagittal": (1, 2, "PA"), "coronal": (0, 2, "LR"), "axial": (0, 1, "LR")}
-OUTLINE = "#ffb000"
 _AXIS = np.arange(-HALF, HALF + 1)
 
 

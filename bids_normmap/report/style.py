@@ -28,6 +28,7 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED = (
 )
 COLOURS, MARKERS = (BLUE, ORANGE, GREEN, PINK, RED, SKY), "osD^vP"
 GREY, UNSAMPLED, RESECTED = "#666666", "#dcdfe3", "#00a5e0"
+OUTLINE = "#ffb000"  # on a scan
 OUTCOMES = {"good": BLUE, "poor": ORANGE}
 
 

@@ -186,3 +186,18 @@ def test_a_dry_run_writes_nothing_and_needs_no_signals(done, capsys):
     assert "5 of 6 exams" in said
     assert "1 of those have no regions" in said
     assert not (out / "new").exists()
+
+
+@pytest.mark.parametrize("column", ["segment", "delta"])
+def test_a_letter_in_a_stored_number_costs_only_its_exam(tmp_path, column):
+    for subject in ("01", "02"):
+        add_run(tmp_path / "in", subject)
+    assert app(tmp_path / "in", tmp_path / "out", "participant") == 0
+    path = next(tmp_path.glob("out/sub-01/ieeg/*desc-regions_bandpower.tsv"))
+    rows = [line.split("\t") for line in path.read_text().split("\n")]
+    at = rows[0].index(column)
+    rows[1][at] = rows[1][at][:-1] + "x"
+    path.write_text("\n".join(map("\t".join, rows)))
+    assert app(tmp_path / "in", tmp_path / "out", "group") == 65
+    subjects = read_tsv(tmp_path / "out/group/ieeg/subjects.tsv")
+    assert list(subjects["status"]) == ["failed", "ok"] and "damaged" in subjects["reason"][0]

@@ -2,7 +2,6 @@
 
 import re
 
-import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
@@ -140,8 +139,7 @@ def _add_header(channels: pd.DataFrame, header: Header, file_name: str, settings
 
 def _exclude(channels: pd.DataFrame, where: pd.Series, why: str, file_name: str) -> None:
     """Mark channels bad, and say so for those that were not."""
-    if (new := where & ~channels["bad"]).any():
+    if (new := where.to_numpy(bool) & ~channels["bad"].to_numpy(bool)).any():
         who = channels["name"][new].unique() if "name" in channels else channels.index[new]
         notes.warn(f"{file_name}: left out as {why}: {notes.listed(who)}.")
-        channels.loc[new, "why_bad"] = why
-    channels["bad"] = np.logical_or(channels["bad"], where)
+        channels.loc[new, ["bad", "why_bad"]] = True, why

@@ -60,6 +60,8 @@ with tempfile.TemporaryDirectory() as name:
             group = [command("bids-normmap"), many, root / f"{model}{count}", "group"]
             measure(f"group level, {model}, {count}", [*group, "--model", model, "--skip-reports"])
         group = [command("bids-normmap"), many, root / f"two{count}", "group", "--skip-reports"]
-        measure(f"group level, --nprocs 2 (see wall), {count}", [*group, "--nprocs", "2"])
+        measure(
+            f"group level, --nprocs 2 (CPU omits the workers), {count}", [*group, "--nprocs", "2"]
+        )
         report = partial(write_group_report, root / f"lifespan{count}/group.html", set())
         timed(f"group report, {count}", report)

@@ -14,9 +14,15 @@ from typing import Any
 
 from llvmlite.binding import get_host_cpu_features
 
+from bids_normmap.compiled.keeping import KeptCode
+
 AHEAD = Path(__file__).with_name("ahead")  # in an image: the loops, compiled by its build
 # Sums may be reordered, which lets them use vectors. NaN and infinity keep their meaning.
-OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "nogil": True}
+OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract"},
+    "error_model": "numpy",
+    "nogil": True,
+}
 
 
 def loop(*signatures: str) -> Callable[[Callable[..., Any]], Any]:
@@ -26,15 +32,21 @@ def loop(*signatures: str) -> Callable[[Callable[..., Any]], Any]:
     def compile_now(function: Callable[..., Any]) -> Any:
         types = [f"({arguments},)" for arguments in signatures]
         try:
-            return njit(types, cache=True, **OPTIONS)(function)
-        except Exception:  # there is no place to keep it, or what was kept is damaged
+            folder = Path(str(njit(cache=True)(function).stats.cache_path))
+            kept = KeptCode(folder, f"{function.__module__.rpartition('.')[2]}.{function.__name__}")
+            kept.discard_if_changed()
+            compiled = njit(types, cache=True, **OPTIONS)(function)
+            if compiled.stats.cache_misses:
+                kept.vouch()
+            return compiled
+        except (OSError, RuntimeError):  # there is no place to keep it
             return njit(types, **OPTIONS)(function)
 
     return compile_now
 
 
 def part(function: Callable[..., Any]) -> Any:
-    """A function that only loops call. numba misses a change to it in another file's loops."""
+    """A function that only loops call."""
     from numba import njit
 
     return njit(**OPTIONS)(function)

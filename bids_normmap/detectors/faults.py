@@ -1,5 +1,7 @@
 """The checks that the protocol makes by eye: channels that are plainly not brain signal."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.ndimage import median_filter
 
@@ -19,7 +21,7 @@ LEAST_TEETH = 3
 
 
 def faulty_channels(
-    signal: np.ndarray, bins: np.ndarray, frequencies: np.ndarray, mains: float | None
+    signal: Iterable[np.ndarray], bins: np.ndarray, frequencies: np.ndarray, mains: float | None
 ) -> dict[int, str]:
     """The rows to drop, from their usable samples and their unfiltered Fourier bins."""
     # A spectrum must be wrong as recorded, or it is another channel's fault; and against the

@@ -88,7 +88,7 @@ def analyse(
     noisy = test.noisy(settings.noise_thresholds[:rounds])
     bins, names = _drop(bins, names, noisy, dropped)
     if thorough:
-        samples = np.delete(signal, list(noisy), axis=0).compress(recorded, axis=1)
+        samples = (row[recorded] for index, row in enumerate(signal) if index not in noisy)
         faults = faulty_channels(samples, bins, transform.frequencies, mains)
         bins, names = _drop(bins, names, faults, dropped)
 
@@ -136,9 +136,9 @@ def _single_precision(signal: np.ndarray) -> np.ndarray:
     """As float32, like a file's. Offsets come off first, or they would take the digits."""
     if signal.dtype == np.float32:
         return signal
-    first_finite = np.isfinite(signal).argmax(axis=1, keepdims=True)
-    offsets = np.nan_to_num(np.take_along_axis(signal, first_finite, axis=1), posinf=0, neginf=0)
-    return (signal - offsets).astype(np.float32)
+    sparse = np.ma.masked_invalid(signal[:, :: max(signal.shape[1] // 500, 1)])
+    sparse[:, 1:][sparse.data[:, 1:] == sparse.data[:, :-1]] = np.ma.masked  # a gap's fill value
+    return (signal - np.ma.median(sparse, axis=1).filled(0)[:, None]).astype(np.float32)
 
 
 def _recorded(signal: np.ndarray, blank: np.ndarray, rate: float, settings: Settings) -> np.ndarray:

@@ -25,7 +25,7 @@ def package(tmp_path):
     folder = tmp_path / "bids_normmap" / "compiled"
     folder.mkdir(parents=True)
     (folder.parent / "__init__.py").touch()
-    for name in ("__init__.py", "__main__.py", "locator.py"):
+    for name in ("__init__.py", "__main__.py", "keeping.py", "locator.py"):
         shutil.copy(Path(compiled.__file__).with_name(name), folder)
     (folder / "small.py").write_text(LOOP)
     return folder
@@ -49,3 +49,12 @@ def test_a_loop_compiled_ahead_is_loaded_and_nothing_is_written(package):
     before = {path: path.stat().st_mtime_ns for path in package.rglob("*")}
     assert python(package, "-c", ASK) == ["42", "1"]
     assert {path: path.stat().st_mtime_ns for path in package.rglob("*")} == before
+
+
+def test_damaged_code_is_compiled_again_and_kept(package):
+    assert python(package, "-c", ASK) == ["42", "0"]
+    kept = next(package.rglob("*.nbc"))
+    content = kept.read_bytes()
+    kept.write_bytes(content[:200] + bytes(400) + content[600:])
+    assert python(package, "-c", ASK) == ["42", "0"]
+    assert python(package, "-c", ASK) == ["42", "1"]

@@ -71,6 +71,13 @@ def test_exclusions_give_their_reason(x, options, reason):
         run(x, **options)
 
 
+@pytest.mark.parametrize("seconds", [2, 38])
+def test_a_huge_fill_value_costs_the_rest_no_digit(seconds):
+    x, filled = brain(), brain()
+    x[:, : 200 * seconds], filled[:, : 200 * seconds] = np.nan, 2.0**31
+    assert_allclose(run(filled).features, run(x).features, atol=1e-6)
+
+
 def test_real_resting_recordings(real_data):
     values, dropped = [], 0
     for path in sorted(real_data("ieeg-rest").glob("sub-*/ieeg/*.edf")):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from bids_normmap.cli.cohort_commands import add_cohort_commands
 from bids_normmap.cli.image_commands import add_image_commands
+from bids_normmap.cli.import_command import add_import_command
 from bids_normmap.cli.messages import exit_code_of
 from bids_normmap.cli.options import Parser, add_command, add_settings, settings_from
 from bids_normmap.notes import log
@@ -35,6 +36,8 @@ def parser() -> Parser:
     example.add_argument(
         "--datatype", choices=["ieeg", "eeg"], default="ieeg", help="default: ieeg"
     )
+
+    add_import_command(commands)
 
     fit = add_command(
         commands, _fit, "fit a normative map to regions or channels", "TABLE", "MAP.tsv"

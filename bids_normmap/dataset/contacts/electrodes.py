@@ -64,7 +64,7 @@ def read_electrodes(path: Path, run: RunFiles, images: Images, settings: Setting
         or _lacks_anatomy(path, space, images, settings)
     )
     if not unusable:
-        if units := _true_units(path, positions.dropna().to_numpy(), space):
+        if units := true_units(path, positions.dropna().to_numpy(), space):
             positions, space = positions * MILLIMETRES_IN[units], replace(space, units=units)
         else:
             unusable = f"the coordinates in {path.name} fit a head in none of mm, cm and m"
@@ -129,7 +129,7 @@ def _lacks_anatomy(path: Path, space: Space, images: Images, settings: Settings)
     return None
 
 
-def _true_units(path: Path, points: np.ndarray, space: Space) -> str | None:
+def true_units(path: Path, points: np.ndarray, space: Space) -> str | None:
     """Judged by the size of a head: implants reach some 15 to 150 mm from a template's origin.
 
     A scanner's origin can lie anywhere, so there the contacts' spread and spacing decide.

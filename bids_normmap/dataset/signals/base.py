@@ -50,6 +50,8 @@ class Header:
 class SignalFile(ABC):
     """A recording on disk. It holds no open file, so it can be sent to another process."""
 
+    steps: np.ndarray | None = None  # where samples are 16-bit multiples of each channel's step
+
     def __init__(self, path: Path) -> None:
         self.path = path
         with self._reading():

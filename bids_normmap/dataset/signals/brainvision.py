@@ -41,6 +41,7 @@ class BrainVision(SignalFile):
         channels = [f"{_entry(entries, f'Ch{i + 1}')},,,".split(",") for i in range(count)]
         self._gains = np.array([number_or_nan(c[2].strip() or 1) for c in channels], np.float32)
         self._note_uncalibrated([channel[0] for channel in channels], self._gains)
+        self.steps = self._gains if kind == "i2" else None
         self._data = self._companion(entries.get("datafile", ""), ".eeg")
         require_content(self._data)
         self._length = self._count_samples(count, int(entries.get("datapoints") or 0))

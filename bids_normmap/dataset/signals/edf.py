@@ -7,6 +7,7 @@ reads an unfamiliar unit as volts; it is also several times slower.
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,16 @@ BLOCK = 256  # bytes of header for the file, and again for each signal
 ROUNDED_STAMPS = 0.99  # s; some writers stamp continuous records in whole seconds
 _FIELDS = {"label": 16, "transducer": 80, "unit": 8, "physical minimum": 8, "physical maximum": 8}
 _FIELDS |= {"digital minimum": 8, "digital maximum": 8, "filters": 80, "samples": 8}
-_ANNOTATION = re.compile(rb"([-+][\d.]+)(?:\x15([\d.]*))?\x14([^\x00]*)")
+ANNOTATION = re.compile(rb"([-+][\d.]+)(?:\x15([\d.]*))?\x14([^\x00]*)")
+
+
+class Records(NamedTuple):
+    """How the usable records lie in the file, in bytes."""
+
+    first: int
+    size: int
+    number: int
+    texts: list[slice]  # the annotations' places in a record
 
 
 class Edf(SignalFile):
@@ -44,6 +54,9 @@ class Edf(SignalFile):
 
         records = self._count_records(top)
         limits.check(self.path.name, "days in one recording", records * step / 86400)
+        places = self._width * np.column_stack([offsets, offsets + samples])[is_text]
+        texts = [slice(*place) for place in places.tolist()]
+        self.records = Records(self._body, self._record * self._width, records, texts)
         onsets, labels = self._read_annotations(records, offsets[is_text], samples[is_text])
         pieces, lag = self._pieces(onsets, step, top[192:197].endswith(b"+D"))
         start = times.from_header(_start(top))
@@ -99,7 +112,7 @@ class Edf(SignalFile):
                 for offset, count in spans:
                     file.seek(self._body + (record * self._record + offset) * self._width)
                     content += file.read(count * self._width) + b"\0"
-                for index, (onset, duration, texts) in enumerate(_ANNOTATION.findall(content)):
+                for index, (onset, duration, texts) in enumerate(ANNOTATION.findall(content)):
                     at = number_or_nan(onset.decode())
                     if index == 0 and texts[:1] in (b"\x14", b""):
                         onsets[record] = at

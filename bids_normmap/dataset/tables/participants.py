@@ -18,7 +18,7 @@ from bids_normmap.settings import Settings
 from bids_normmap.settings.mapping import Column
 
 FILE = "participants.tsv"
-_COLUMNS: tuple[Column, ...] = (
+COLUMNS: tuple[Column, ...] = (
     *("age", "sex", "site", "ilae", "engel", "outcome", "normative", "group", "handedness"),
     *("age_onset", "epilepsy_side", "surgery_side", "surgery_lobe"),
 )
@@ -26,7 +26,7 @@ _CONTROL = (
     r"(healthy|normal)?[ _-]*(controls?|volunteers?|subjects?)|healthy|normal|hc|nc|ctr?l|con"
 )
 _HANDS = {"a": "A", "ambidextrous": "A", "both": "A", "r/l": "A", "l/r": "A"}
-_IS_GOOD = ("engel_class1", "seizure_free")
+IS_GOOD = ("engel_class1", "seizure_free")
 SCALES = {"ilae": 6, "engel": 4}  # the highest class
 VERDICT = {True: "good", False: "poor"}
 _VERDICTS = {"s": "good", "good": "good", "success": "good"} | {
@@ -40,7 +40,7 @@ def read_participants(root: Path, settings: Settings) -> pd.DataFrame:
     """By participant_id: our columns, understood; the outcome is good or poor."""
     sidecar, table = root / "participants.json", participants_text(root)
     for ours, theirs in settings.mapping.columns.items():
-        if ours in _COLUMNS and key(theirs) not in table:
+        if ours in COLUMNS and key(theirs) not in table:
             raise BadInput(f"{FILE} has no column '{theirs}'. Correct [mapping.columns] {ours}.")
     if absent := [name for name in table["participant_id"] if not (root / name).is_dir()]:
         notes.info(f"{FILE} lists {len(absent)} subject(s) with no data: {notes.listed(absent)}.")
@@ -81,7 +81,7 @@ def people_in(
     given: pd.DataFrame, name: str, settings: Settings, fields: dict[str, Any] | None = None
 ) -> pd.DataFrame:
     """The same, from any table of text with participant_id; ``fields`` is its sidecar."""
-    found = {ours: vocabulary.column(given, ours, settings.mapping) for ours in _COLUMNS}
+    found = {ours: vocabulary.column(given, ours, settings.mapping) for ours in COLUMNS}
     entries = {
         ours: (fields or {}).get(str(found[ours].name)) for ours in ("age", "age_onset", "sex")
     }
@@ -89,7 +89,7 @@ def people_in(
         ours: {key(k): v for k, v in entry.items()} if isinstance(entry, dict) else {}
         for ours, entry in entries.items()
     }
-    table = pd.DataFrame(found).join(given.reindex(columns=["participant_id", *_IS_GOOD]))
+    table = pd.DataFrame(found).join(given.reindex(columns=["participant_id", *IS_GOOD]))
     table = table.astype(object).drop_duplicates().set_index("participant_id")
     understood = partial(_understood, file_name=name)
 
@@ -109,7 +109,7 @@ def people_in(
         people[scale] = understood(
             table[scale], partial(cells.outcome_class, highest=highest)
         ).astype(float)
-    verdicts = [understood(table[column], cells.flag).map(VERDICT) for column in _IS_GOOD]
+    verdicts = [understood(table[column], cells.flag).map(VERDICT) for column in IS_GOOD]
     people["verdict"] = _first_known([*verdicts, understood(table["outcome"], _verdict)])
     allowed = cells.parsed(table["normative"], cells.flag, name, "Write 1, 0 or n/a there.")
     people["normative"] = pd.Series([flag is not False for flag in allowed], table.index, bool)

@@ -10,6 +10,7 @@ import io
 import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.dataset import limits
+from bids_normmap.dataset.tables import workbook
 from bids_normmap.dataset.tables.formulas import unguarded
 from bids_normmap.errors import BadInput
 
@@ -29,6 +31,10 @@ _MARKED = (
 )
 _STRAY = "[\udc80-\udcff]+"  # how Python keeps bytes that are not UTF-8
 Rows = list[list[str]]
+
+
+class MissingColumn(BadInput):
+    """A table was read, and lacks a column that is required."""
 
 
 def require_content(path: Path) -> None:
@@ -122,18 +128,26 @@ def key(name: str) -> str:
     return re.sub(r"[\s_-]+", "_", name.strip().lower())
 
 
-def read_table(path: Path, required: Sequence[str] = ()) -> pd.DataFrame:
-    """A table of text cells, missing ones NaN. ``required`` columns also identify the header."""
-    text = re.sub(r'\A"?sep=."?\n', "", read_text(path))
-    separator = max(SEPARATORS, key=lambda one: _fit(text[:20_000], one, required))
-    rows = _split(text, separator, path.name)
+def read_table(path: Path, required: Sequence[str] = (), sheet: str | None = None) -> pd.DataFrame:
+    """A table of text cells, missing ones NaN, from a text file or an xlsx workbook.
+
+    ``required`` columns also identify the header, and the workbook's sheet unless that is named.
+    """
+    require_content(path)
+    if workbook.is_workbook(path):
+        rows, separator = _sheet_rows(path, required, sheet), "\t"
+    else:
+        text = re.sub(r'\A"?sep=."?\n', "", read_text(path))
+        separator = max(SEPARATORS, key=lambda one: _fit(text[:20_000], one, required))
+        rows = _split(text, separator, path.name)
     if not rows:
         raise BadInput(f"{path.name} is empty. Give it a header row, or remove it.")
     top = _header_row(rows, required)
     if absent := [name for name in required if name not in map(key, rows[top])]:
-        raise BadInput(
+        how = "" if workbook.is_workbook(path) else ", separated by a tab"
+        raise MissingColumn(
             f"{path.name} has no column {notes.listed(absent)}; its header reads "
-            f"'{notes.listed(cell[:40] for cell in rows[top])}'. Add it, separated by a tab."
+            f"'{notes.listed(cell[:40] for cell in rows[top])}'. Add it{how}."
         )
     if top:
         notes.repair(f"{path.name}: skipped {top} line(s) above the header.")
@@ -145,6 +159,34 @@ def read_table(path: Path, required: Sequence[str] = ()) -> pd.DataFrame:
 def read_columns(path: Path, required: Sequence[str]) -> pd.DataFrame:
     """:func:`read_table`, with the columns named by :func:`key`."""
     return read_table(path, required).rename(columns=key)
+
+
+def read_by_any(path: Path, titles: Sequence[str], sheet: str | None = None) -> pd.DataFrame:
+    """:func:`read_columns`, of a table whose header is known by any one of these titles."""
+    for title in titles:
+        with suppress(MissingColumn):
+            return read_table(path, [title], sheet).rename(columns=key)
+    return read_table(path, (), sheet).rename(columns=key)
+
+
+def _sheet_rows(path: Path, required: Sequence[str], sheet: str | None) -> Rows:
+    """Of several sheets, the only one that can be meant."""
+    sheets = workbook.read_sheets(read_bytes(path), path.name, sheet)
+    fitting = [
+        title
+        for title, rows in sheets.items()
+        if set(required) <= set(map(key, rows[_header_row(rows, required)]))
+    ]
+    if len(fitting) > 1:
+        raise BadInput(
+            f"{path.name} has several sheets that could be the table: {notes.listed(fitting)}. "
+            "Hide or remove the others."
+        )
+    if fitting and len(sheets) > 1:
+        notes.info(f"{path.name}: the sheet '{fitting[0]}' is read.")
+    if not sheets:
+        return []
+    return workbook.checked(sheets[(fitting or list(sheets))[0]], path.name)
 
 
 def _fit(text: str, separator: str, required: Sequence[str]) -> tuple[bool, bool, bool]:

@@ -1,0 +1,111 @@
+"""The flags of ``normmap import``."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from bids_normmap.cli.options import add_command, settings_from
+from bids_normmap.importing.request import USUAL_TASK, Request
+
+_FACTS = {
+    "age": "in years; otherwise from the birth date in the header",
+    "sex": "F or M; otherwise from the header",
+    "site": "the hospital",
+    "handedness": "L, R or A",
+    "age_onset": "the age at the first seizure",
+    "epilepsy_side": "L or R",
+    "surgery_side": "L or R",
+    "surgery_lobe": "such as temporal",
+    "ilae": "the outcome's class, 1 to 6",
+    "engel": "the outcome's class, such as IA or 3",
+    "outcome": "good or poor, where there is no class",
+    "group": "patient or control",
+}
+_SCANS = {
+    "t1": "from before surgery",
+    "ct": "with the electrodes",
+    "postop_t1": "from after surgery",
+    "resection_mask": "what was removed",
+    "lesion_mask": "the lesion",
+}
+
+
+def add_import_command(commands: Any) -> None:
+    command = add_command(commands, _import, "add a hospital's export to a dataset", "BIDS_DIR")
+    _add_recordings(command)
+    _add_contacts(command.add_argument_group("Contacts"))
+
+    facts = command.add_argument_group("Clinical facts")
+    facts.add_argument("--clinical", type=Path, metavar="TABLE", help="a row per patient")
+    for name, text in _FACTS.items():
+        facts.add_argument(_flag(name), metavar="X", help=text)
+
+    scans = command.add_argument_group("Scans, as NIfTI or MGZ")
+    for name, text in _SCANS.items():
+        scans.add_argument(_flag(name), type=Path, metavar="IMAGE", help=text)
+    scans.add_argument("--mask-space", choices=["T1", "MNI152"], help="default: T1, given one")
+
+    privacy = command.add_argument_group("Privacy")
+    privacy.add_argument(
+        "--remove",
+        nargs="+",
+        action="extend",
+        metavar="WORD",
+        help="more names to take out of text",
+    )
+    privacy.add_argument(
+        "--key",
+        type=Path,
+        metavar="FILE",
+        help="the secret that shifts dates; default: ~/.config/bids-normmap/import.key",
+    )
+
+
+def _add_recordings(command: Any) -> None:
+    add = command.add_argument
+    add("recordings", nargs="+", type=Path, metavar="RECORDING", help="a file, or a folder of them")
+    add("--subject", required=True, metavar="LABEL", help="a code, never a name or hospital number")
+    add("--session", metavar="LABEL", help="one implantation; needed if more may follow")
+    add(
+        "--task",
+        nargs="+",
+        metavar="LABEL",
+        help=f"one, or one per RECORDING, such as rest, sleep or ictal (default: {USUAL_TASK})",
+    )
+    add("--datatype", choices=["ieeg", "eeg"], default="ieeg", help="default: ieeg")
+    add("--line-frequency", type=float, choices=[50, 60], help="of the mains, in Hz")
+    add("--recorded-reference", metavar="TEXT", help="such as mastoid, or bipolar")
+    add("--config", type=Path, metavar="FILE.toml", help="its [mapping] gives your spellings")
+
+
+def _add_contacts(group: Any) -> None:
+    add = group.add_argument
+    add("--contacts", type=Path, metavar="TABLE", help="name, x, y, z and marks: CSV, TSV or xlsx")
+    add("--sheet", metavar="NAME", help="of --contacts, in a workbook with several")
+    add("--space", metavar="NAME", help="MNI152, fsaverage, Talairach, ScanRAS or fsnative")
+    add("--units", choices=["mm", "cm", "m"], help="otherwise judged by the size of a head")
+    add("--electrode-type", choices=["depth", "grid", "strip"], help="where the table has no type")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _import(arguments: Namespace) -> None:
+    from bids_normmap.workflows.import_patient import import_patient
+
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    plain = ("recorded_reference", "contacts", "sheet", "space", "units", "electrode_type")
+    plain += ("clinical", "mask_space", "remove", "key")
+    request = Request(
+        root=arguments.bids_dir,
+        recordings=arguments.recordings,
+        subject=arguments.subject.removeprefix("sub-"),
+        session=arguments.session and arguments.session.removeprefix("ses-"),
+        tasks=arguments.task or [USUAL_TASK],
+        facts={name: given[name] for name in _FACTS if name in given},
+        scans={name: given[name] for name in _SCANS if name in given},
+        **{name: given[name] for name in plain if name in given},
+    )
+    shared = {name: given[name] for name in ("datatype", "line_frequency") if name in given}
+    import_patient(request, settings_from(Namespace(config=arguments.config, **shared)))

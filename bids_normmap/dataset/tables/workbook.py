@@ -1,0 +1,114 @@
+"""An xlsx workbook's sheets as rows of text, as if each had been saved without loss as a TSV."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from datetime import datetime, time, timedelta
+from pathlib import Path
+from typing import Any
+
+from bids_normmap import notes
+from bids_normmap.dataset import limits
+from bids_normmap.dataset.tables.formulas import unguarded
+from bids_normmap.errors import BadInput
+
+_ZIP, _OLD_EXCEL = b"PK\3\4", b"\xd0\xcf\x11\xe0"
+Rows = list[list[str]]
+
+
+class _Fault(str):
+    """In place of a cell without a value: what is wrong. It matters only in the sheet we use."""
+
+
+def is_workbook(path: Path) -> bool:
+    """By content: programs also write plain text under the name .xls."""
+    try:
+        with path.open("rb") as file:
+            return file.read(4) in (_ZIP, _OLD_EXCEL)
+    except OSError:
+        return False  # reading it as text says why
+
+
+def read_sheets(content: bytes, name: str, wanted: str | None = None) -> dict[str, Rows]:
+    """By title, the ``wanted`` sheet or else the visible ones, without empty rows and sheets."""
+    if content.startswith(_OLD_EXCEL):
+        raise BadInput(
+            f"{name} is an old .xls workbook, or has a password. Save it as .xlsx without one."
+        )
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of styles and features that we do not use
+            return {title: rows for title, rows in _sheets(content, name, wanted) if rows}
+    except (BadInput, MemoryError):
+        raise
+    except Exception as error:  # openpyxl fails on damaged files in every way
+        raise BadInput(
+            f"{name} is not a text file or a sound xlsx workbook. Save it again as .xlsx or .csv."
+        ) from error
+
+
+def checked(rows: Rows, name: str) -> Rows:
+    """The rows, unless a cell lacks its value."""
+    if fault := next((cell for row in rows for cell in row if isinstance(cell, _Fault)), None):
+        raise BadInput(f"{name}: {fault}")
+    return rows
+
+
+def _sheets(content: bytes, name: str, wanted: str | None) -> Iterator[tuple[str, Rows]]:
+    from openpyxl import load_workbook
+
+    parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
+    limits.check(name, "bytes in a text file", sum(part.file_size for part in parts))
+    # openpyxl gives either a formula or its result, so it takes both to see a result missing.
+    values, formulas = (
+        load_workbook(io.BytesIO(content), read_only=True, data_only=only) for only in (True, False)
+    )
+    titles = [sheet.title for sheet in values.worksheets]
+    if wanted is not None and wanted not in titles:
+        raise BadInput(f"{name} has no sheet '{wanted}'. Name one of {notes.listed(titles)}.")
+    for sheet in values.worksheets:
+        if sheet.title == wanted or (wanted is None and sheet.sheet_state == "visible"):
+            yield sheet.title, _rows(sheet, formulas[sheet.title], name)
+
+
+def _rows(values: Any, formulas: Any, name: str) -> Rows:
+    for sheet in (values, formulas):
+        sheet.reset_dimensions()  # some programs state a size that would cut the table short
+    rows, width = [], 0
+    for cells, sources in zip(values.iter_rows(), formulas.iter_rows(), strict=True):
+        row = [_cell(cell, source) for cell, source in zip(cells, sources, strict=True)]
+        while row and not row[-1]:
+            row.pop()
+        if row:
+            rows.append(row)
+            width = max(width, len(row))
+            limits.check(name, "columns in a table", width)
+            limits.check(name, "cells in a table", len(rows) * width)
+    return [row + [""] * (width - len(row)) for row in rows]
+
+
+def _cell(cell: Any, source: Any) -> str:
+    is_empty_text = cell.data_type in ("s", "str")
+    if cell.value is None and source.data_type == "f" and not is_empty_text:
+        return _Fault(
+            f"the formula in {source.coordinate} has no stored result. Open the workbook in Excel "
+            "or LibreOffice, and save it."
+        )
+    if cell.data_type == "e" and cell.value != "#N/A":
+        return _Fault(f"cell {cell.coordinate} shows {cell.value}. Correct it, or empty it.")
+    return "" if cell.value is None else _text(cell.value, cell.number_format or "")
+
+
+def _text(value: Any, shown_as: str) -> str:
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, datetime):
+        is_day = value.time() == time() and "h" not in shown_as.lower()
+        return (value.date() if is_day else value).isoformat()
+    if isinstance(value, timedelta):  # as a bare number it would have no unit
+        return str(value)
+    if isinstance(value, int | float) and float(value).is_integer() and abs(value) < 1e15:
+        digits = len(shown_as) if re.fullmatch("0+", shown_as) else 0  # a subject shown as 007
+        return str(int(value)).zfill(digits)
+    return unguarded(str(value).strip().strip("\u200b\ufeff"))

@@ -1,0 +1,1 @@
+"""A hospital's export into BIDS, without what identifies the patient."""

@@ -1,0 +1,116 @@
+"""The subject's row in participants.tsv, and the session's in sessions.tsv.
+
+Lines are edited as text, so that every other cell stays as it was, byte for byte.
+"""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.dataset.contacts import names
+from bids_normmap.dataset.tables import cells, vocabulary
+from bids_normmap.dataset.tables.formulas import guarded
+from bids_normmap.dataset.tables.participants import COLUMNS, FILE
+from bids_normmap.dataset.tables.text import key, read_bytes, require_content
+from bids_normmap.dataset.tables.units import conversion, declared_units
+from bids_normmap.errors import BadInput
+from bids_normmap.importing.facts import Facts, understood
+from bids_normmap.importing.request import Request
+from bids_normmap.settings import Settings
+
+
+class Listing:
+    """A TSV file, with one row of it open to additions."""
+
+    def __init__(self, path: Path, id_title: str, label: str) -> None:
+        self.path, text = path, f"{id_title}\n"
+        if path.exists() or path.is_symlink():
+            require_content(path)
+            text = read_bytes(path).decode(errors="surrogateescape")
+        self._newline = "\r\n" if "\r\n" in text else "\n"
+        self._rows = [line.split("\t") for line in re.split(r"\r?\n", text.rstrip("\r\n"))]
+        self._titles = [key(title.strip('\ufeff"')) for title in self._rows[0]]
+        if id_title not in self._titles:
+            raise BadInput(
+                f"Cannot add a row to {path.name}: it does not begin with a header that has "
+                f"{id_title}. Save it as BIDS asks, in UTF-8 and separated by tabs."
+            )
+        self._own = self._row_of(label, self._titles.index(id_title))
+
+    def _row_of(self, label: str, column: int) -> list[str]:
+        prefix = label[:4]
+        rows = {
+            prefix + re.sub(f"(?i)^{prefix}", "", row[column].strip(' "')): row
+            for row in self._rows[1:]
+            if len(row) > column
+        }
+        if found := names.match([label], rows, may_be_cut=False):
+            own = rows[found[label]]
+        else:
+            self._rows.append(own := ["n/a"] * column + [label])
+        own += ["n/a"] * (len(self._titles) - len(own))
+        return own
+
+    @property
+    def row(self) -> pd.DataFrame:
+        given = zip(self._titles, self._own, strict=False)
+        plain = {title: cell.strip(' "') if cells.word(cell) else None for title, cell in given}
+        return pd.DataFrame([plain], dtype=object)
+
+    def fill(self, title: str, value: str) -> None:
+        if title not in self._titles:
+            for row in [row for row in self._rows[1:] if any(row)]:
+                row += ["n/a"] * (len(self._titles) + 1 - len(row))
+            self._titles.append(title)
+            self._rows[0].append(title)
+        self._own[self._titles.index(title)] = guarded(value)
+
+    def content(self) -> bytes:
+        lines = ["\t".join(row) + self._newline for row in self._rows]
+        return "".join(lines).encode(errors="surrogateescape")
+
+
+def with_participant(request: Request, facts: Facts, settings: Settings) -> Listing:
+    """participants.tsv with the subject's empty cells filled. No cell is overwritten."""
+    path = request.root / FILE
+    if path.with_suffix(".xlsx").exists() and not path.exists():
+        raise BadInput(f"Cannot add a row to participants.xlsx. Save it as {FILE}, as BIDS asks.")
+    listing = Listing(path, "participant_id", request.participant_id)
+    units = declared_units([path.with_suffix(".json")])
+    for fact in [fact for fact in COLUMNS if fact in facts.derived | facts.stated]:
+        value = (facts.derived | facts.stated)[fact]
+        column = vocabulary.column(listing.row, fact, settings.mapping)
+        title = str(column.name)
+        if fact.startswith("age") and title in units:
+            value = f"{float(value) * (conversion('years', units[title]) or 1):.4g}"
+        if not cells.word(column.iloc[0]):
+            listing.fill(title, value)
+        elif fact in facts.stated and not (fact == "age" and request.session):
+            _check_same(fact, column.iloc[0], value, request)
+    return listing
+
+
+def with_session(request: Request, facts: Facts) -> Listing:
+    """sessions.tsv, with the age at this session."""
+    path = request.root / request.participant_id / f"{request.participant_id}_sessions.tsv"
+    listing = Listing(path, "session_id", f"ses-{request.session}")
+    if age := (facts.derived | facts.stated).get("age"):
+        units = declared_units([request.root / "sessions.json", path.with_suffix(".json")])
+        factor = conversion("years", units.get("age", "years")) or 1
+        listing.fill("age", f"{float(age) * factor:.4g}")
+    return listing
+
+
+def _check_same(fact: str, listed: str, given: str, request: Request) -> None:
+    with notes.collecting():
+        one, other = (
+            understood(pd.DataFrame({fact: [cell]}, dtype=object), FILE, Settings()).get(fact, cell)
+            for cell in (listed, given)
+        )
+    if one.lower() != other.lower():
+        raise BadInput(
+            f"{FILE} gives {request.participant_id} the {fact} '{listed}', not '{given}', and is "
+            "never overwritten. Correct whichever is wrong."
+        )

@@ -1,0 +1,106 @@
+"""A hidden file with each import, of keyed hashes, by which a later one knows what is there."""
+
+import hashlib
+import os
+import secrets
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from bids_normmap import notes
+from bids_normmap.dataset.contacts import names
+from bids_normmap.derivatives.files import read_json, reading, write_json
+from bids_normmap.errors import CannotWrite, UsageError
+from bids_normmap.importing.request import Request
+from bids_normmap.importing.secret import Key
+from bids_normmap.importing.sources import Source
+
+FILE = ".normmap-import.json"
+
+
+class Receipt(NamedTuple):
+    salt: str  # the subject's
+    key: str  # tells keys apart
+    content: str
+    recordings: list[str]
+
+
+def make_receipt(request: Request, key: Key, sources: list[Source], rest: Iterable[str]) -> Receipt:
+    """``rest`` is all else that decides what is written."""
+    earlier = _receipts(request.root, request.participant_id)
+    salt = next((receipt.salt for receipt in earlier.values()), secrets.token_hex(16))
+    recordings = [key.digest("recording", _sample_of(source)) for source in sources]
+    content = key.digest("content", repr([*recordings, *rest]).encode())
+    return Receipt(salt, key.digest("key", salt.encode()), content, recordings)
+
+
+def write_receipt(folder: Path, receipt: Receipt) -> None:
+    write_json(folder / FILE, receipt._asdict())
+
+
+def is_done(request: Request, receipt: Receipt) -> bool:
+    return _receipts(request.root, request.participant_id).get(request.folder) == receipt
+
+
+def require_room(request: Request, receipt: Receipt, key: Key) -> None:
+    """Raise unless the import only adds to the dataset."""
+    subject = request.root / request.participant_id
+    _require_own_label(request)
+    if os.path.lexists(request.root / request.folder):
+        raise CannotWrite(
+            f"{request.folder} is in the dataset already, from other files, options or another "
+            "key, and is never overwritten. Give another --subject, or a new --session to a "
+            "subject who has sessions, or remove that folder first."
+        )
+    if request.session and any(subject.glob("*eeg")):
+        raise CannotWrite(
+            f"{subject.name} is in the dataset without sessions, and BIDS allows no mixture. "
+            "Remove its folder, and import each of its sessions with --session."
+        )
+    earlier = _receipts(request.root, subject.name)
+    if any(other.key != receipt.key for other in earlier.values()):
+        raise UsageError(
+            f"The dates of {subject.name} were shifted by another key than {key.path}, so the time "
+            "between its sessions would be wrong. Give that key with --key."
+        )
+    if not earlier and any(subject.glob("ses-*/*eeg")):
+        notes.warn(
+            f"The other sessions of {subject.name} were not imported by normmap, so their dates "
+            "are on another calendar than this one's."
+        )
+    for folder, other in _receipts(request.root, "sub-*").items():
+        if set(other.recordings) & set(receipt.recordings):
+            notes.warn(f"{folder} holds one of these recordings too. It would count twice.")
+
+
+def _require_own_label(request: Request) -> None:
+    """sub-1 and sub-01 would share a row of participants.tsv, and sub-a and sub-A a folder."""
+    there = [path.name for path in request.root.glob("sub-*")]
+    alike = names.match([request.participant_id], there, may_be_cut=False)
+    if (
+        other := alike.get(request.participant_id, request.participant_id)
+    ) != request.participant_id:
+        raise UsageError(
+            f"{request.participant_id} could be taken for {other}, who is in the dataset. Spell "
+            "--subject alike for the same patient, and clearly otherwise for another."
+        )
+
+
+def _receipts(root: Path, subjects: str) -> dict[Path, Receipt]:
+    found = {}
+    for path in sorted([*root.glob(f"{subjects}/{FILE}"), *root.glob(f"{subjects}/ses-*/{FILE}")]):
+        fields = read_json(path)
+        with reading(path):
+            found[path.parent.relative_to(root)] = Receipt(*(fields[k] for k in Receipt._fields))
+    return found
+
+
+def _sample_of(source: Source) -> bytes:
+    """The header, the events and a few seconds: reading days of signal again would take minutes."""
+    header = source.file.header
+    plain = [label._replace(origin="") for label in header.annotations]
+    digest = hashlib.sha256(repr([header.names, header.pieces, header.start, plain]).encode())
+    channels = [at for at, rate in enumerate(header.rates) if rate == max(header.rates)]
+    for eighth in range(8):
+        digest.update(source.file.read(channels, header.duration * eighth / 8, 1.0).tobytes())
+    return digest.digest()

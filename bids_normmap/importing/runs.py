@@ -1,0 +1,150 @@
+"""One recording as a BIDS run: its signal, sidecar, channels and events."""
+
+import json
+import math
+import tempfile
+import warnings
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bids_normmap.dataset.runs import filters
+from bids_normmap.dataset.runs.events import Label
+from bids_normmap.dataset.signals import Header
+from bids_normmap.dataset.signals.edf import Edf
+from bids_normmap.importing.channels import describe_channels
+from bids_normmap.importing.conversion import at_one_rate, in_stored_time, write_brainvision
+from bids_normmap.importing.edf_copy import copy_edf
+from bids_normmap.importing.files import write_fields, write_tsv
+from bids_normmap.importing.request import Request
+from bids_normmap.importing.scrubbing import Scrubber
+from bids_normmap.importing.sources import Source
+from bids_normmap.settings import Settings
+
+_CHANNEL_COLUMNS = ["name", "type", "units", *filters.CUTOFFS, "sampling_frequency", "status"]
+_MORE_LABELS = ("event_type", "marker", "annotation", "text")
+_MNE_TYPES = {"TRIG": "stim"}
+
+
+@dataclass(frozen=True)
+class Run:
+    source: Source
+    channels: pd.DataFrame  # see describe_channels
+    extension: str
+
+    @property
+    def rate(self) -> float:
+        return float(self.channels["sampling_frequency"][self.channels["is_brain"]].mode().max())
+
+
+def plan_run(source: Source, contacts: pd.DataFrame, request: Request, datatype: str) -> Run:
+    """EDF stays as it is. So does BDF, which BIDS allows only for scalp EEG."""
+    channels = describe_channels(source, contacts, datatype, request.electrode_type)
+    if isinstance(source.file, Edf):
+        with source.file.path.open("rb") as file:
+            is_bdf = file.read(1) == b"\xff"  # whatever its name says
+        if not is_bdf or datatype == "eeg":
+            return Run(source, channels, ".bdf" if is_bdf else ".edf")
+    return Run(source, at_one_rate(channels, source.name), ".vhdr")
+
+
+def write_run(
+    run: Run,
+    number: int,
+    start: datetime | None,
+    scrub: Scrubber,
+    draft: Path,
+    request: Request,
+    settings: Settings,
+) -> Path:
+    """Into the dataset ``draft``. Returns the signal's path."""
+    name, sidecar = _by_mne_bids(run, number, draft, request, settings)
+    signal = (draft / name).with_suffix(run.extension)
+    stem = signal.name.rpartition("_")[0]
+    write_fields(signal.with_suffix(".json"), sidecar | _known_to_us(run, scrub, request, settings))
+    table = run.channels[[*_CHANNEL_COLUMNS, "status_description"]].replace({"units": {"": None}})
+    write_tsv(signal.with_name(f"{stem}_channels.tsv"), table)
+    if labels := _events(run):
+        write_tsv(signal.with_name(f"{stem}_events.tsv"), _events_table(labels, scrub))
+    if isinstance(run.source.file, Edf) and run.extension != ".vhdr":
+        copy_edf(run.source.file, run.channels["name"].tolist(), scrub, signal)
+    else:
+        write_brainvision(run.source.file, run.channels, start, signal)
+    return signal
+
+
+def _by_mne_bids(
+    run: Run, number: int, draft: Path, request: Request, settings: Settings
+) -> tuple[Path, dict[str, Any]]:
+    """The run's path and sidecar. mne-bids would load the whole signal, so it gets a blank one."""
+    import mne
+    import mne_bids
+
+    types = [_MNE_TYPES.get(kind, kind.lower()) for kind in run.channels["type"]]
+    info = mne.create_info(len(types), run.rate, types, verbose="error")
+    info["line_freq"] = settings.line_frequency
+    blank = mne.io.RawArray(np.zeros((len(types), 2)), info, verbose="error")
+    with tempfile.TemporaryDirectory(dir=draft) as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Encountered unsupported")  # units of the blank signal
+        path = mne_bids.BIDSPath(
+            request.subject, request.session, run.source.task, run=f"{number:02}", root=scratch
+        ).update(datatype=settings.datatype)
+        path = mne_bids.write_raw_bids(
+            blank, path, format="BrainVision", allow_preload=True, verbose="error"
+        )
+        sidecar = json.loads(path.fpath.with_suffix(".json").read_text(encoding="utf-8"))
+        return path.fpath.relative_to(scratch), sidecar
+
+
+def _known_to_us(run: Run, scrub: Scrubber, request: Request, settings: Settings) -> dict[str, Any]:
+    header = run.source.file.header
+    fields: dict[str, Any] = {
+        "Manufacturer": run.source.manufacturer,
+        "RecordingDuration": sum(piece.duration for piece in header.pieces),
+        "RecordingType": "discontinuous" if len(header.pieces) > 1 else "continuous",
+    }
+    if request.recorded_reference:
+        name = "iEEGReference" if settings.datatype == "ieeg" else "EEGReference"
+        fields[name] = request.recorded_reference
+    if run.extension == ".vhdr" and (unread := _unread_filters(header, run.channels)):
+        fields["HardwareFilters"] = {"stated": {"text": scrub("; ".join(unread))}}
+    return fields
+
+
+def _unread_filters(header: Header, channels: pd.DataFrame) -> list[str]:
+    """What channels.tsv cannot hold, and the analysis should still warn of."""
+    texts = {header.filters[at] for at in channels.index[channels["is_brain"]] if header.filters}
+    return sorted({part for text in texts for part in filters.from_text(text).unread})
+
+
+def _events(run: Run) -> list[Label]:
+    header = run.source.file.header
+    labels = [label for label in header.annotations if label.text.strip()]
+    if run.extension == ".vhdr":
+        resumed = {piece.onset for piece in header.pieces}  # the new markers say so again
+        labels = [one for one in labels if one.text != "boundary" or one.onset not in resumed]
+        labels = [in_stored_time(label, header, run.rate) for label in labels]
+    return sorted(labels, key=lambda label: (math.isnan(label.onset), label.onset))
+
+
+def _events_table(labels: list[Label], scrub: Scrubber) -> pd.DataFrame:
+    """Times keep every digit, by which an event is known to be the one in the EDF file too."""
+    rows = []
+    for label in labels:
+        more = [*label.also[:3], ", ".join(label.also[3:])]
+        texts = {"trial_type": label.text, "sub_type": label.sub_type, "channel": label.channels}
+        texts |= dict(zip(_MORE_LABELS, more, strict=False))
+        times = {"onset": label.onset, "duration": max(label.duration, 0)}
+        rows.append(
+            {name: None if math.isnan(at) else repr(float(at)) for name, at in times.items()}
+            | {name: _one_line(scrub(text)) for name, text in texts.items() if text}
+        )
+    return pd.DataFrame(rows)
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.replace("\t", " ").splitlines()).strip()

@@ -1,0 +1,1 @@
+"""Formats that hospitals export and BIDS does not allow."""

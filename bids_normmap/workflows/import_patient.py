@@ -1,0 +1,154 @@
+"""``normmap import``: read and check everything, write a draft, and move it into the dataset."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.dataset.contacts.frame import XYZ
+from bids_normmap.dataset.runs import events, meanings
+from bids_normmap.importing import files, receipts, scans
+from bids_normmap.importing.contacts import electrodes_table, read_contact_table, report_matches
+from bids_normmap.importing.coordinates import coordinate_system
+from bids_normmap.importing.facts import Facts, gather_facts
+from bids_normmap.importing.listing import Listing, with_participant, with_session
+from bids_normmap.importing.privacy import report_what_remains, scrubber_for
+from bids_normmap.importing.request import Request
+from bids_normmap.importing.runs import Run, plan_run, write_run
+from bids_normmap.importing.scrubbing import Scrubber
+from bids_normmap.importing.secret import open_key, shifted
+from bids_normmap.importing.sources import open_sources
+from bids_normmap.settings import Settings
+
+
+@dataclass(frozen=True)
+class Export:
+    """The user's files, understood."""
+
+    runs: list[Run]
+    contacts: pd.DataFrame
+    facts: Facts
+    scrub: Scrubber
+
+
+def import_patient(request: Request, settings: Settings) -> None:
+    files.require_dataset_or_nothing(request.root)
+    with notes.collecting() as remarks:  # each once, and only if there is something to do
+        export = _read(request, settings)
+    key = open_key(request.key, request.root)
+    sources = [run.source for run in export.runs]
+    with files.drafting(request.root) as draft:
+        receipt = receipts.make_receipt(request, key, sources, _choices(export, request, settings))
+        if receipts.is_done(request, receipt):
+            notes.info(f"{request.folder} is imported already, from these files. Nothing changed.")
+            return
+        receipts.require_room(request, receipt, key)
+        _listings(export.facts, request, settings)  # a conflict should not wait for the copying
+        for remark in remarks:
+            notes.add(remark)
+        _write(export, key.shift(receipt.salt), draft, request, settings)
+        receipts.write_receipt(draft / request.folder, receipt)
+        _publish(export.facts, draft, request, settings)
+    _report(export, request)
+
+
+def _read(request: Request, settings: Settings) -> Export:
+    sources = open_sources(request, settings)
+    contacts = read_contact_table(request, settings.mapping)
+    runs = [plan_run(source, contacts, request, settings.datatype) for source in sources]
+    if request.contacts:
+        report_matches([run.channels for run in runs], contacts, request.contacts)
+    for run in runs:
+        _check_events(run, settings)
+    scans.check_scans(request)
+    facts = gather_facts(request, sources, settings)
+    return Export(runs, contacts, facts, scrubber_for(request, runs, facts, settings.mapping))
+
+
+def _check_events(run: Run, settings: Settings) -> None:
+    """Say which labels count as seizures, and when only the file's name told of one."""
+    source, header = run.source, run.source.file.header
+    found = events.interpret(
+        header.annotations, header.duration, source.task, source.name, settings.mapping
+    )
+    named = meanings.kind_of(source.file.path.stem, settings.mapping) or ""
+    if "seizure" in named and not any(event.kind == "seizure" for event in found):
+        notes.warn(
+            f"{source.name} is named like a seizure, but marks none, and its name is not kept. "
+            "If it holds one, import it with --task ictal."
+        )
+
+
+def _choices(export: Export, request: Request, settings: Settings) -> list[str]:
+    """All that decides what is written, beside the recordings."""
+    options = request.space, request.recorded_reference, settings.datatype, settings.line_frequency
+    return [
+        repr([options, sorted(export.facts.stated.items()), sorted(request.remove)]),
+        export.contacts.to_csv(),
+        *(run.source.task + run.channels.to_csv() for run in export.runs),
+        *scans.checksums(request),
+    ]
+
+
+def _write(
+    export: Export, shift: timedelta, draft: Path, request: Request, settings: Settings
+) -> None:
+    folder, rows = draft / request.folder, []
+    scans.write_scans(draft, request)
+    for number, run in enumerate(export.runs, 1):
+        start = shifted(run.source.start, shift)
+        signal = write_run(run, number, start, export.scrub, draft, request, settings)
+        rows.append((signal.relative_to(folder).as_posix(), start and start.isoformat()))
+    table = pd.DataFrame(rows, columns=["filename", "acq_time"])
+    files.write_tsv(folder / f"{request.prefix}_scans.tsv", table)
+    if settings.datatype == "ieeg":
+        _write_electrodes(export, folder / "ieeg", request)
+    elif export.contacts[XYZ].notna().any(axis=None):
+        notes.warn("Scalp positions are not imported; the channels' names will place them.")
+
+
+def _write_electrodes(export: Export, folder: Path, request: Request) -> None:
+    table = electrodes_table([run.channels for run in export.runs], export.contacts)
+    if "region" in table:
+        table["region"] = table["region"].map(export.scrub, na_action="ignore")
+    t1 = scans.place_of("t1", request) if "t1" in request.scans else None
+    system = coordinate_system(request.space, t1)
+    stem = f"{request.prefix}_space-{system['iEEGCoordinateSystem']}"
+    files.write_tsv(folder / f"{stem}_electrodes.tsv", table)
+    files.write_fields(folder / f"{stem}_coordsystem.json", system)
+
+
+def _listings(facts: Facts, request: Request, settings: Settings) -> list[Listing]:
+    sessions = [with_session(request, facts)] if request.session else []
+    return [with_participant(request, facts, settings), *sessions]
+
+
+def _publish(facts: Facts, draft: Path, request: Request, settings: Settings) -> None:
+    """The folder comes last: a row without one is harmless, and is found again by the next try."""
+    root = request.root
+    files.flush(draft)
+    files.start_dataset(draft, root)
+    files.ignore_in_validation(root, scans.not_in_bids(request))
+    for listing in _listings(facts, request, settings):
+        top = root if listing.path.parent.exists() else draft  # a new subject's is in the draft
+        files.replace_content(top / listing.path.relative_to(root), listing.content())
+    files.publish(draft, root, request.folder)
+
+
+def _report(export: Export, request: Request) -> None:
+    minutes = sum(p.duration for run in export.runs for p in run.source.file.header.pieces) / 60
+    for number, run in enumerate(export.runs, 1):
+        count = run.channels["is_brain"].sum()
+        notes.info(f"run-{number:02} is {run.source.name}: {count} channels at {run.rate:g} Hz.")
+    if derived := [
+        f"{k} {v}" for k, v in export.facts.derived.items() if k not in export.facts.stated
+    ]:
+        notes.info(f"From the patient's details: {', '.join(derived)}.")
+    notes.info(
+        f"Imported {request.folder}: {len(export.runs)} run(s), {minutes:,.1f} min, "
+        f"{export.contacts['x'].count()} contacts with coordinates, {len(request.scans)} scan(s). "
+        "The patient's details are removed from headers and file names, and dates are shifted."
+    )
+    report_what_remains(request, export.runs, export.scrub)

@@ -53,7 +53,11 @@ def run(
     tables = []
     for kind in datatypes(*folders, level, given):
         own = Settings.model_validate(given | {"datatype": kind})
-        table = dry_run(folders[0], own) if own.dry_run else levels[level](*folders, own).subjects
+        table = (
+            dry_run(folders[0], own, folders[1])
+            if own.dry_run
+            else levels[level](*folders, own).subjects
+        )
         tables.append(table.assign(datatype=kind))
     return pd.concat(tables, ignore_index=True)
 

@@ -15,15 +15,16 @@ from bids_normmap.extras import import_extra
 
 SIDES = {"L": "lh", "R": "rh"}
 MNE_DATA = Path(str(files("mne"))) / "data"
+# Read directly, since importing nilearn takes seconds.
+NILEARN_DATA = Path(str(files("nilearn"))) / "datasets" / "data"
 
 
 def template_brain(name: str | None) -> Volume:
     """A T1 in MNI152 without its skull."""
     if name is None:
-        from nilearn.datasets import load_mni152_template
-
-        image = load_mni152_template(resolution=1)
-        return Volume(image.get_fdata(dtype=np.float32), image.affine)
+        image: Any = nib.load(NILEARN_DATA / "mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz")
+        data = image.get_fdata(dtype=np.float32)
+        return Volume(data / data.max(), image.affine)
     stem = "tpl-" + name.removeprefix("tpl-")
     t1 = read_volume(from_templateflow(stem, suffix="T1w", desc=None))
     mask = read_volume(from_templateflow(stem, suffix="mask", desc="brain"))
@@ -32,9 +33,9 @@ def template_brain(name: str | None) -> Volume:
 
 @cache
 def fsaverage5(surface: str, side: str) -> tuple[np.ndarray, np.ndarray]:
-    """Vertices in MNI305 mm and triangles. Read directly, since importing nilearn takes seconds."""
+    """Vertices in MNI305 mm and triangles."""
     name = f"{surface}_{'left' if side == 'L' else 'right'}.gii.gz"
-    image: Any = nib.load(str(files("nilearn") / "datasets" / "data" / "fsaverage5" / name))
+    image: Any = nib.load(NILEARN_DATA / "fsaverage5" / name)
     return image.darrays[0].data.astype(float), image.darrays[1].data
 
 

@@ -73,7 +73,7 @@ def _run(arguments: argparse.Namespace) -> int:
         if level == "group":
             log.warning("A dry run tells of the participant level, and checks no group option.")
         validate(bids_dir, each[0])
-        return _each(each, lambda settings: show_dry_run(dry_run(bids_dir, settings)))
+        return _each(each, lambda settings: show_dry_run(dry_run(bids_dir, settings, output)))
     with logging_to(output, level) as log_path:
         if level == "participant":
             if early := ", ".join(map(flag, group_flags(arguments))):

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from bids_normmap.abnormality.median_map import MEDIAN_MAP_COLUMNS
+from bids_normmap.anatomy.wording import readable
 from bids_normmap.cli.options import group_flags
 from bids_normmap.norms.multiplicity import SIGNIFICANT, p_text
 from bids_normmap.norms.samples import OFFSET_LIMIT
@@ -94,11 +95,11 @@ def _show_results(subjects: pd.DataFrame) -> None:
 def _findings(subjects: pd.DataFrame, p: pd.Series) -> pd.Series:
     found = subjects["stands_out"].astype(object).fillna("no region")
     found = found.mask((subjects["offset"] > OFFSET_LIMIT) & (p < SIGNIFICANT), "whole recording")
-    ranked = subjects["most_abnormal"].map("{} (rank only)".format, na_action="ignore")
+    ranked = subjects["most_abnormal"].map(lambda name: f"{readable(name)} (rank only)", "ignore")
     return found.where(p.notna(), ranked)
 
 
 def _cell(value: object) -> str:
     if pd.isna(value):
         return "n/a"
-    return f"{value:.2f}" if isinstance(value, float) else str(value).removeprefix("ctx-")
+    return f"{value:.2f}" if isinstance(value, float) else readable(str(value))

@@ -21,7 +21,9 @@ from bids_normmap.dataset.index import ExamFiles, ExamId, RunFiles, entities
 from bids_normmap.dataset.runs import times
 from bids_normmap.dataset.runs.copies import with_copies_settled
 from bids_normmap.dataset.runs.recording import Recording, read_recording
+from bids_normmap.dataset.runs.review import with_restored_channels, with_reviewed_time
 from bids_normmap.dataset.tables.marks import MARKS, union
+from bids_normmap.dataset.tables.review import Review
 from bids_normmap.dataset.tables.text import key, read_columns
 from bids_normmap.settings import Settings
 from bids_normmap.settings.mapping import CHANNEL_COLUMNS
@@ -37,6 +39,7 @@ class Exam:
     channels: pd.DataFrame
     sources: list[list[Contacts]]  # each distinct set of electrode tables that a run has
     images: Images
+    review: Review = ()  # its marks and rejected channels are applied to the channel table
 
     @property
     def contacts(self) -> list[Contacts]:
@@ -54,6 +57,7 @@ def read_exam(files: ExamFiles, settings: Settings, images: Images | None = None
     images = images or find_images(files.root, files.id, settings)
     recordings = [read_recording(run, settings) for run in files.runs]
     recordings = _with_shared_names(_with_pairs_told_apart(recordings))
+    recordings = [with_restored_channels(run, files.review) for run in recordings]
     distinct = {
         part.electrodes: part for run in files.runs for part in _by_acquisition(run)
     }.values()
@@ -63,12 +67,14 @@ def read_exam(files: ExamFiles, settings: Settings, images: Images | None = None
     channels = _channels(recordings, sources, settings)
     _check_mapped_columns(files, sources, settings)
     _check_onset_zone(channels, recordings)
+    recordings = with_copies_settled(_with_times(recordings, files.conversion_times), settings)
     return Exam(
         id=files.id,
-        recordings=with_copies_settled(_with_times(recordings, files.conversion_times), settings),
+        recordings=with_reviewed_time(recordings, files.review),
         channels=channels,
         sources=sources,
         images=images,
+        review=files.review,
     )
 
 

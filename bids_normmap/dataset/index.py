@@ -14,6 +14,7 @@ from typing import Any
 
 from bids_normmap import notes
 from bids_normmap.dataset.runs.times import Spans, conversion_times
+from bids_normmap.dataset.tables.review import Review
 from bids_normmap.dataset.tables.text import read_json
 from bids_normmap.errors import NoMatch, NotBids, NoUsableInput, UsageError
 from bids_normmap.settings import Settings
@@ -60,6 +61,7 @@ class ExamFiles:
     conversion_times: Spans = ()  # the dataset's
     other_runs: tuple[RunFiles, ...] = ()  # of the subject's other sessions
     root: Path = Path()
+    review: Review = ()
 
 
 def entities(path: Path) -> dict[str, str]:

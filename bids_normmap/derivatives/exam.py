@@ -10,11 +10,14 @@ import pandas as pd
 
 from bids_normmap.dataset.index import ExamFiles
 from bids_normmap.dataset.runs.events import Event
+from bids_normmap.derivatives.anatomy import write_anatomy
 from bids_normmap.derivatives.files import as_tsv, read_table, write_table, write_text
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import recorded_settings
-from bids_normmap.derivatives.signals import write_analysis, write_dropped, write_spectrum
+from bids_normmap.derivatives.signals import write_as_recorded, write_signal, write_spectrum
 from bids_normmap.derivatives.spikes import write_detections, write_spike_shapes
+from bids_normmap.measurement.analysis import Analysis
+from bids_normmap.measurement.channels import Anatomy
 from bids_normmap.measurement.sets import ChannelSet, measured_channels, reference_of
 from bids_normmap.measurement.spike_tally import FoundSpikes
 from bids_normmap.scalp.sources import SourceEstimate
@@ -32,6 +35,7 @@ class ExamResult:
     files: ExamFiles
     channels: pd.DataFrame
     space: str  # of the channels' x, y and z
+    anatomy: Anatomy | None = None
     timeline: Timeline | None = None
     unreadable: bool = False  # a run that mattered could not be read
     monitoring: MonitoringPlan | None = None  # its windows are measured later, side by side
@@ -55,6 +59,8 @@ def write_exam(folder: ExamFolder, result: ExamResult, settings: Settings) -> No
     about = _about(result.files, settings)
     channels = result.channels.reset_index()
     write_table(folder.file("channels"), channels, about | {"Space": result.space})
+    if result.anatomy and result.error is None:
+        write_anatomy(folder, result.anatomy, settings.atlas)
     if result.timeline:
         write_table(folder.file("timeline"), _timeline_table(result.timeline), about)
     if result.segments and result.error is None:
@@ -105,15 +111,22 @@ def _write_tables(folder: ExamFolder, result: ExamResult, settings: Settings) ->
 
 
 def _write_signals(folder: ExamFolder, result: ExamResult, settings: Settings) -> None:
+    def types_of(analysis: Analysis) -> list[str]:
+        return result.channels.loc[analysis.names, "type"].tolist()
+
+    bad = result.channels.index[result.channels["status"] == "bad"]
     for number, measured in enumerate(result.segments, 1):
         for which, analysis in measured.sets.items():
-            types = result.channels.loc[analysis.names, "type"].tolist()
-            write_analysis(folder, number, which, analysis, types, settings)
+            write_signal(folder, number, which, analysis, types_of(analysis), settings)
+            write_spectrum(folder, number, which, analysis, types_of(analysis), settings)
+        if uncut := measured.uncut:
+            write_signal(folder, number, "uncut", uncut, types_of(uncut), settings)
         segment, run = measured.segment, measured.segment.recording
-        dropped = [name for name in measured.sets["all"].dropped if name in run.channels.index]
-        if dropped:
-            signal = run.read(dropped, segment.onset, segment.duration)
-            write_dropped(folder, number, dropped, signal, run.rate)
+        readable = run.channels.index[run.channels["unusable"].isna()]
+        for label, left_out in (("dropped", measured.sets["all"].dropped), ("bad", bad)):
+            if names := [name for name in left_out if name in readable]:
+                signal = run.read(names, segment.onset, segment.duration)
+                write_as_recorded(folder, number, label, names, signal, run.rate)
     for number, sources in enumerate(result.sources, 1):
         types = ["eeg"] * len(sources.regions.names)
         write_spectrum(folder, number, "regions", sources.regions, types, settings)

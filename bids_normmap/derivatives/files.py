@@ -4,6 +4,7 @@ import io
 import json
 import os
 import uuid
+import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -20,7 +21,7 @@ FORMAT_VERSION = 1
 TEXT_COLUMNS = (
     *("participant_id", "session", "name", "region", "site", "sex", "source", "acq_time"),
     *("band", "reason", "status_description", "hemisphere", "peak_band", "outcome"),
-    *("anode", "cathode", "label", "state", "electrode_type", "onset_channels"),
+    *("anode", "cathode", "label", "state", "electrode_type", "onset_channels", "review"),
 )
 
 
@@ -134,6 +135,6 @@ def parse_table(text: str, all_as_text: bool = False) -> pd.DataFrame:
 def reading(path: Path) -> Iterator[None]:
     try:
         yield
-    except (OSError, ValueError, KeyError, TypeError) as error:
+    except (OSError, EOFError, ValueError, KeyError, TypeError, zlib.error) as error:
         cause = getattr(error, "strerror", None) or "not as bids-normmap wrote it"
         raise BadInput(f"Cannot read {path.name}: {cause}. Make the file again.") from error

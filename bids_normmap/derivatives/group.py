@@ -24,6 +24,7 @@ from bids_normmap.derivatives.scores import (
 )
 from bids_normmap.derivatives.simulated import SIMULATED
 from bids_normmap.derivatives.statistics import write_lifespan, write_localisation, write_statistics
+from bids_normmap.derivatives.statmaps import write_map_images
 from bids_normmap.errors import UsageError
 from bids_normmap.execution.batches import in_batches, run_batches
 from bids_normmap.norms.map import Fit, NormativeMap
@@ -72,6 +73,8 @@ class GroupResults:
     no_result: str | None  # why there is neither a map nor a score
     unknown_state: float  # the share of segments whose state is unknown
     simulated: bool  # whether any of the exams is
+    sources: dict[ExamId, ExamFolder]  # the participant level's results
+    atlas: str | None  # to paint images with; None for no images on the template
 
 
 def check_replaceable(output: Path, reference: Reference, settings: Settings) -> None:
@@ -122,6 +125,8 @@ def _write_cohort(folder: Path, results: GroupResults, about: dict[str, Any]) ->
     about = about | {"Sources": ["sub-*/**/*_bandpower.tsv"]}
     write_lifespan(folder, results.lifespan, about)
     write_map(folder / "normmap.tsv", results.map, sources=["normative_table.tsv"])
+    if results.atlas:
+        write_map_images(folder, results.map, results.atlas)
     for name, content in results.statistics.items():
         write_statistics(folder / f"{name}.json", content)
     if len(results.localisation):
@@ -162,5 +167,8 @@ def _batches(targets: dict[ExamId, ExamFolder], results: GroupResults) -> list[E
             kind: table.take([row for exam in folders for row in rows_of[kind].get(exam, ())])
             for kind, table in tables.items()
         }
-        batches.append(ExamScores(folders, own, {e: ages[e] for e in folders if e in ages}))
+        own_ages = {exam: ages[exam] for exam in folders if exam in ages}
+        painted = () if results.settings.skip_images else exams
+        sources = {(exam.participant_id, exam.session): results.sources[exam] for exam in painted}
+        batches.append(ExamScores(folders, own, own_ages, sources, results.atlas))
     return batches

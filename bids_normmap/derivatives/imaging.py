@@ -1,26 +1,46 @@
 """Images, pictures, and the table of contacts that the user may correct."""
 
+import gzip
 import hashlib
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import nibabel as nib
+import numpy as np
 import pandas as pd
 
 from bids_normmap.anatomy.volume import Volume
-from bids_normmap.derivatives.files import as_tsv, atomic, read_json, write_json, write_text
+from bids_normmap.derivatives.files import (
+    as_tsv,
+    atomic,
+    read_json,
+    reading,
+    write_json,
+    write_text,
+)
 from bids_normmap.errors import BadInput
 
 
-def write_volume(path: Path, volume: Volume, about: dict[str, Any]) -> None:
-    data = volume.data.astype("uint8" if volume.data.dtype == bool else "float32")
-    image = nib.Nifti1Image(data, volume.affine)
-    image.set_sform(volume.affine, "scanner")
+def write_volume(path: Path, volume: Volume, about: dict[str, Any], space: str = "scanner") -> None:
+    """Masks and labels stay whole numbers. ``space`` is NIfTI's word for it."""
+    kind = {"b": "uint8", "u": "uint8", "i": "int32"}.get(volume.data.dtype.kind, "float32")
+    image = nib.Nifti1Image(volume.data.astype(kind, copy=False), volume.affine)
+    image.set_sform(volume.affine, space)
     image.header.set_xyzt_units("mm")
-    write_json(path.with_name(path.name.removesuffix(".nii.gz") + ".json"), about)
+    write_json(volume_sidecar(path), about)
     with atomic(path) as draft:
         image.to_filename(draft)
+
+
+def read_own_volume(path: Path) -> Volume:
+    with reading(path):
+        image = nib.Nifti1Image.from_bytes(gzip.decompress(path.read_bytes()))
+        return Volume(np.asarray(image.dataobj), image.affine)
+
+
+def volume_sidecar(path: Path) -> Path:
+    return path.with_name(path.name.removesuffix(".nii.gz") + ".json")
 
 
 def write_figure(path: Path, figure: Any) -> None:

@@ -18,6 +18,10 @@ EXAM_FILES = {
     "channels": "channeltable.tsv",
     "electrodes": "space-ScanRAS_electrodes.tsv",
     "coordsystem": "space-ScanRAS_coordsystem.json",
+    "labels": "space-T1w_desc-regions_dseg.nii.gz",
+    "brain": "space-T1w_desc-brain_T1w.nii.gz",
+    "resection": "desc-used_mask.nii.gz",
+    "review": "review.tsv",
     "timeline": "timeline.tsv",
     "segments": "segments.tsv",
     "dropped": "desc-dropped_channeltable.tsv",
@@ -49,6 +53,9 @@ _NOT_BIDS = (
     "spikes",
     "events",
     "annotations",
+    "review",
+    "statmap",
+    "dseg",
 )
 
 
@@ -141,6 +148,8 @@ def start_output(output: Path, simulated: bool = False) -> None:
         "figures",
         "*.html",
         "*eeg.fif",
+        "*.shape.gii",
+        "*_desc-brain_T1w.*",
         *(f"*_{suffix}.*" for suffix in _NOT_BIDS),
     ]
     write_text(output / ".bidsignore", "\n".join(ignored) + "\n")

@@ -7,6 +7,7 @@ from bids_normmap.dataset.fingerprint import changed, fingerprints, imaging_inpu
 from bids_normmap.dataset.images import find_images
 from bids_normmap.dataset.index import ExamFiles
 from bids_normmap.dataset.runs.times import stem
+from bids_normmap.dataset.tables.review import as_rows
 from bids_normmap.dataset.tables.segment_table import listed_segments
 from bids_normmap.derivatives.chunks import ChunkStore
 from bids_normmap.derivatives.imaging import correction
@@ -24,6 +25,8 @@ def planned_record(
     if settings.segment_table:
         with suppress(BadInput):  # reported when the exam is processed
             decisive["listed_segments"] = [list(row) for row in listed_segments(files, settings)]
+    if files.review:
+        decisive["review"] = as_rows(files.review)
     images = find_images(bids_dir, files.id, settings)
     decisive |= imaging_inputs(files, images, settings)
     if corrected := correction(folder.file("electrodes")):

@@ -1,5 +1,6 @@
 """Tables of scores: an exam's, and a user's own table with its scores beside it."""
 
+import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from bids_normmap.derivatives.files import (
 )
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.stacks import ExamKey, tsv_by_exam
+from bids_normmap.derivatives.statmaps import remove_exam_images, write_exam_images
 from bids_normmap.norms.table import EXAM, SEGMENT
 
 POWER_OF = {
@@ -33,6 +35,8 @@ class ExamScores(NamedTuple):
     folders: dict[ExamKey, ExamFolder]
     tables: dict[str, pd.DataFrame]  # by kind of file
     ages: dict[ExamKey, float]  # where the scores depend on them
+    sources: dict[ExamKey, ExamFolder]  # the participant level's folders, for images; or none
+    atlas: str | None  # to paint them with on the template
 
 
 def write_exam_scores(about: dict[str, Any], scores: ExamScores) -> None:
@@ -51,11 +55,31 @@ def write_exam_scores(about: dict[str, Any], scores: ExamScores) -> None:
             sources = {"Sources": [folder.file(power).name]}
             write_json(sidecar(path), columns | about | age | sources)
             write_text(path, texts[exam])
+    _write_images(scores)
+
+
+def _write_images(scores: ExamScores) -> None:
+    """Of the median map, as in the report; without one, of the first segment."""
+    leading = {}
+    for kind in ("region_scores", "median_scores") if scores.sources else ():
+        rows = scores.tables.get(kind, pd.DataFrame(columns=[*EXAM, "region", "abnormality"]))
+        if "segment" in rows:
+            rows = rows[rows["segment"] == rows.groupby(EXAM)["segment"].transform("min")]
+        regions, values = rows["region"].to_numpy(), rows["abnormality"].to_numpy(float)
+        for exam, own in rows.groupby(EXAM).indices.items():
+            leading[exam] = kind, dict(zip(regions[own], values[own], strict=True))
+    for exam, folder in scores.folders.items():
+        remove_exam_images(folder)
+        kind, by_region = leading.get(exam, ("", {}))
+        if any(map(math.isfinite, by_region.values())):
+            table = folder.file(kind).name
+            write_exam_images(folder, scores.sources[exam], by_region, scores.atlas, table)
 
 
 def remove_exam_scores(folder: ExamFolder) -> None:
     for kind in POWER_OF:
         remove_table(folder.file(kind))
+    remove_exam_images(folder)
     write_timecourse(folder, None, {})
 
 

@@ -1,6 +1,7 @@
 """Preprocessed segments and their spectra, in MNE's formats and units (V, V²/Hz)."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import h5io
 import h5py
@@ -18,40 +19,43 @@ from bids_normmap.spectra.gaps import stretches
 VOLTS = 1e-6  # in a µV
 
 
-def write_analysis(
+class StoredSignal(NamedTuple):
+    channels: dict[str, np.ndarray]  # µV
+    rate: float
+    gaps: list[tuple[float, float]]  # s that are not used
+
+
+def write_signal(
     folder: ExamFolder,
     segment: int,
-    channel_set: str,
+    label: str,
     analysis: Analysis,
     types: list[str],
     settings: Settings,
 ) -> None:
-    """Open them with ``mne.io.read_raw_fif`` and ``mne.time_frequency.read_spectrum``."""
-    with mne.use_log_level("error"):
+    with mne.use_log_level("error"), atomic(signal_file(folder, segment, label)) as draft:
         info = mne.create_info(analysis.names, settings.resample, [t.lower() for t in types])
         raw = mne.io.RawArray(analysis.signal * VOLTS, info)
         starts, stops = stretches(~analysis.usable).T / settings.resample
         raw.set_annotations(mne.Annotations(starts, stops - starts, "BAD_gap"))
-        with atomic(signal_file(folder, segment, channel_set)) as draft:
-            raw.save(draft)
-    write_spectrum(folder, segment, channel_set, analysis, types, settings)
+        raw.save(draft)
 
 
-def write_dropped(
-    folder: ExamFolder, segment: int, names: list[str], signal: np.ndarray, rate: float
+def write_as_recorded(
+    folder: ExamFolder, segment: int, label: str, names: list[str], signal: np.ndarray, rate: float
 ) -> None:
-    """The channels that the signal tests dropped, as they were recorded."""
-    with mne.use_log_level("error"), atomic(signal_file(folder, segment, "dropped")) as draft:
+    """Channels that were left out, and so were never preprocessed."""
+    with mne.use_log_level("error"), atomic(signal_file(folder, segment, label)) as draft:
         info = mne.create_info(names, rate, "eeg")
         mne.io.RawArray(np.nan_to_num(signal, posinf=0, neginf=0) * VOLTS, info).save(draft)
 
 
-def read_signal(path: Path, seconds: float = np.inf) -> tuple[dict[str, np.ndarray], float]:
-    """Each channel's start in µV, and the rate."""
+def read_signal(path: Path, seconds: float = np.inf) -> StoredSignal:
     with reading(path):
         raw = mne.io.read_raw_fif(path, verbose="error")
         values = raw.get_data(stop=round(min(raw.n_times, seconds * raw.info["sfreq"]))) / VOLTS
-    return dict(zip(raw.ch_names, values, strict=True)), raw.info["sfreq"]
+    gaps = [(float(one["onset"]), float(one["onset"] + one["duration"])) for one in raw.annotations]
+    return StoredSignal(dict(zip(raw.ch_names, values, strict=True)), raw.info["sfreq"], gaps)
 
 
 def write_spectrum(

@@ -33,6 +33,10 @@ class SpikeShape(NamedTuple):
     examples: np.ndarray  # (up to 5, samples), µV; drawn by lot
 
 
+def detections_file(folder: ExamFolder, source: str) -> Path:
+    return folder.path / f"{PurePosixPath(source).name.rpartition('_')[0]}_desc-spikes_events.tsv"
+
+
 def write_detections(
     folder: ExamFolder,
     source: str,
@@ -41,9 +45,8 @@ def write_detections(
     about: Mapping[str, Any],
 ) -> list[Path]:
     """A run's DETECTION rows, which come in parts that follow each other in time."""
-    stem = PurePosixPath(source).name.rpartition("_")[0]
-    events = folder.path / f"{stem}_desc-spikes_events.tsv"
-    annotations = folder.path / f"{stem}_desc-spikes_annotations.txt"
+    events = detections_file(folder, source)
+    annotations = events.with_name(events.name.removesuffix("events.tsv") + "annotations.txt")
     # MNE's text format has no quoting, and reads only ASCII.
     labels = [f"spike/{quote(name, safe=' ()+' + chr(39))}" for name in channels]
     write_json(sidecar(events), {**describe(EVENT_COLUMNS, about), **about, "Sources": [source]})

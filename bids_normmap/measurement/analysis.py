@@ -1,6 +1,6 @@
 """From one segment of one channel set to its features: the steps in order."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -43,6 +43,8 @@ class Analysis:
     """(samples,), what the average reference took from every channel."""
     faulty: tuple[str, ...] = ()
     """Those of ``dropped`` that were noisy or plainly no brain signal."""
+    vouched: tuple[tuple[float, float], ...] = ()
+    """Seconds from its start that a reviewer has found free of artefacts."""
 
     @property
     def amplitude(self) -> float:
@@ -60,12 +62,13 @@ def analyse(
     channel_set: Literal["normative", "all"],
     montage: Montage,
     thorough: bool = True,
+    vouched: Collection[str] = (),
 ) -> Analysis:
     """Drop dead and noisy channels, reference, filter, resample and measure.
 
     ``signal`` is (channels, samples) in µV and is not modified. Raises `Excluded` when too few
     channels or too little signal is left. Unless ``thorough``, the noisy test has one round and
-    the checks for faults are skipped, as in monitoring.
+    the checks for faults are skipped, as in monitoring. Neither drops a ``vouched`` channel.
     """
     _require_input(signal, rate, settings)
     signal = _single_precision(signal)
@@ -85,12 +88,12 @@ def analyse(
     known = Levels(*(np.delete(level, list(dead)) for level in levels)) if recorded.all() else None
     test = NoiseTest(signal, recorded, bins, transform, mains, channel_set == "all", known)
     rounds = 2 if thorough else 1
-    noisy = test.noisy(settings.noise_thresholds[:rounds])
+    noisy = _unvouched(test.noisy(settings.noise_thresholds[:rounds]), names, vouched)
     bins, names = _drop(bins, names, noisy, dropped)
     if thorough:
         samples = (row[recorded] for index, row in enumerate(signal) if index not in noisy)
         faults = faulty_channels(samples, bins, transform.frequencies, mains)
-        bins, names = _drop(bins, names, faults, dropped)
+        bins, names = _drop(bins, names, _unvouched(faults, names, vouched), dropped)
 
     bins *= squared_gain(transform, settings.passband, mains)
     faulty = tuple(dropped)[len(dead) :]
@@ -174,6 +177,12 @@ def _require_duration(usable: np.ndarray, windows: int, settings: Settings) -> N
 def _cancelled(referenced: np.ndarray, contacts: np.ndarray) -> dict[int, str]:
     silent = power(referenced) <= CANCELLED * np.median(power(contacts))
     return dict.fromkeys(np.flatnonzero(silent).tolist(), "flat after referencing and filtering")
+
+
+def _unvouched(
+    reasons: dict[int, str], names: Sequence[str], vouched: Collection[str]
+) -> dict[int, str]:
+    return {row: reason for row, reason in reasons.items() if names[row] not in vouched}
 
 
 def _drop(

@@ -24,6 +24,7 @@ from bids_normmap.imaging.brain_shift import ORIGINAL, correct_brain_shift, with
 from bids_normmap.imaging.head import Head
 from bids_normmap.imaging.masks import DISTANCES, with_mask
 from bids_normmap.measurement.coordinates import check_coordinates
+from bids_normmap.measurement.review import with_decisions
 from bids_normmap.settings import Settings
 from bids_normmap.settings.atlases import DESIKAN_KILLIANY
 from bids_normmap.spectra.montage import neighbours
@@ -41,6 +42,7 @@ COLUMNS = [
     *("spike_rate_sleep", "spike_minutes_sleep", "spike_rate_segments"),
     "shift",
     *ORIGINAL,
+    "review",
 ]
 
 
@@ -50,6 +52,7 @@ class Anatomy:
 
     head: Head | None = None
     masks: dict[str, Volume] = field(default_factory=dict)
+    t1: Volume | None = None
 
     @property
     def space(self) -> str:
@@ -77,6 +80,7 @@ def channel_table(exam: Exam, settings: Settings, anatomy: Anatomy | None = None
         channels = pd.concat([channels, _bipolar_pairs(channels, exam.recordings)])
     for mark, mask in anatomy.masks.items():
         channels = with_mask(channels, mark, mask, settings.resection_distance)
+    channels = with_decisions(channels, exam)
     found = _regions(channels, has_only_labels(exam.channels), anatomy.head, settings)
     to_template = anatomy.head.to_mni152 if anatomy.head else np.eye(4)
     channels[MNI] = apply_affine(to_template, channels[XYZ].to_numpy(float))
@@ -85,6 +89,9 @@ def channel_table(exam: Exam, settings: Settings, anatomy: Anatomy | None = None
     channels["status"] = np.where(channels["bad"], "bad", "good")
     channels["status_description"] = channels["why_bad"].fillna(unplaced)
     channels["spiking_origin"] = channels["spiking"].fillna(False).map({True: "clinical"})
+    channels["spiking_origin"] = (
+        channels["spiking_origin"].astype(object).mask(channels["spiking_is_decided"], "review")
+    )
     return channels.reindex(columns=COLUMNS).rename_axis("name")
 
 

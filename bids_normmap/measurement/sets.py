@@ -5,7 +5,7 @@ In an exam where no channel is localised, none needs to be.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -18,6 +18,7 @@ from bids_normmap.dataset.signals.reader import ChannelReader
 from bids_normmap.dataset.signals.units import PLAUSIBLE_SD
 from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.errors import BadInput, Excluded
+from bids_normmap.intervals import within
 from bids_normmap.measurement.analysis import Analysis, analyse
 from bids_normmap.measurement.channels import has_regions
 from bids_normmap.settings import Settings
@@ -89,6 +90,8 @@ class SetAnalyser:
     mains: float | None
     which: ChannelSet
     settings: Settings
+    vouched_channels: frozenset[str] = frozenset()  # by a reviewer
+    vouched_time: tuple[tuple[float, float], ...] = ()
 
     @classmethod
     def of(
@@ -103,7 +106,18 @@ class SetAnalyser:
             montage = list(zip(rows["anode"], rows["cathode"], strict=True))
             names = list(dict.fromkeys(name for pair in montage for name in pair))
         read = recording.reader(names)
-        return cls(recording.name, read, names, montage, recording.mains, which, settings)
+        vouched = frozenset(recording.channels.index[recording.channels["vouched"]])
+        return cls(
+            recording.name,
+            read,
+            names,
+            montage,
+            recording.mains,
+            which,
+            settings,
+            vouched,
+            recording.vouched,
+        )
 
     def __call__(
         self,
@@ -115,7 +129,7 @@ class SetAnalyser:
         signal, rate = self.read(onset, duration), self.read.rate
         for start, stop in left_out:
             signal[:, round(start * rate) : round(stop * rate)] = np.nan
-        return analyse(
+        analysis = analyse(
             signal,
             rate,
             self.names,
@@ -124,7 +138,10 @@ class SetAnalyser:
             channel_set=self.which,
             montage=self.montage,
             thorough=thorough,
+            vouched=self.vouched_channels,
         )
+        vouched = within([(onset, onset + duration)], self.vouched_time)
+        return replace(analysis, vouched=tuple((a - onset, b - onset) for a, b in vouched))
 
 
 def check_amplitude(analysis: Analysis, file_name: str, settings: Settings) -> None:

@@ -17,9 +17,10 @@ def with_detected_spikes(
     if detected.any():
         notes.info(f"Spikes were detected in {notes.listed(channels.index[detected], 20)}.")
     origin = channels["spiking_origin"].astype(object)
+    is_open = origin != "review"
     origin_if_detected = origin.notna().map({True: "both", False: "detected"})
     return channels.assign(
-        spiking=union([channels["spiking"], detected[rate.notna()]], channels.index),
+        spiking=union([channels["spiking"], detected[rate.notna() & is_open]], channels.index),
         spike_rate_segments=rate,
-        spiking_origin=origin.mask(detected, origin_if_detected),
+        spiking_origin=origin.mask(detected & is_open, origin_if_detected),
     )

@@ -11,26 +11,36 @@ from bids_normmap.abnormality.offset import offset_warning, whole_recording_offs
 from bids_normmap.abnormality.summary import summarise_regions
 from bids_normmap.abnormality.timecourse import WHEN, summarise_timecourse
 from bids_normmap.abnormality.uncertainty import chance_of_segment
+from bids_normmap.anatomy.regions import hemisphere
+from bids_normmap.anatomy.wording import readable
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.norms.map import GOOD_COVERAGE
 from bids_normmap.norms.samples import OFFSET_LIMIT
 from bids_normmap.report.brain import SIDE_NAMES, can_draw, hemisphere_figure
 from bids_normmap.report.evidence import table_of
 from bids_normmap.report.score_charts import monitoring_figure, stability_figure, z_figure
-from bids_normmap.report.style import ABNORMALITY, Gallery, Picture, short, spike_scale
+from bids_normmap.report.style import ABNORMALITY, Gallery, Picture, spike_scale
 
 MOST_ROWS = 30
 LEAST_FOR_STABILITY = 4  # windows; quartiles of fewer say nothing
 
 
+def leading_scores(folder: ExamFolder) -> pd.DataFrame:
+    """The median map, or else the first segment; empty before the group level."""
+    if len(medians := table_of(folder, "median_scores")):
+        return medians
+    scores = table_of(folder, "region_scores")
+    return scores[scores["segment"] == scores["segment"].min()] if len(scores) else scores
+
+
 def answer(
     folder: ExamFolder, about: dict[str, Any], window: float, gallery: Gallery
 ) -> dict[str, Any] | None:
-    """The median map leads, or else the first segment. ``about`` is the scores' sidecar."""
+    """``about`` is the scores' sidecar."""
     medians, scores = table_of(folder, "median_scores"), table_of(folder, "region_scores")
     if medians.empty and scores.empty:
         return None
-    rows = medians if len(medians) else scores[scores["segment"] == scores["segment"].min()]
+    rows = leading_scores(folder)
     scored = rows.dropna(subset="abnormality").sort_values("abnormality", ascending=False).copy()
     scored["z"] = [row[f"z_{row['peak_band']}"] for row in scored.to_dict("records")]
     summary = summarise_regions(rows) | (summarise_spikes(rows) if len(medians) else {})
@@ -101,9 +111,9 @@ def _brains(
     for side, side_name in SIDE_NAMES.items():
         for name, values, scale, missing in markers:
             title = f"{side_name} hemisphere: {name}"
-            own = values[[short(region).startswith(f"{side} ") for region in values.index]]
+            own = values[[hemisphere(region) == side for region in values.index]]
             if own.max() > 0:
-                text = f"{title}, highest in {short(own.idxmax(), 99)[2:]}."
+                text = f"{title}, highest in the {readable(own.idxmax()).partition(' ')[2]}."
             else:
                 text = f"{title}, none {'detected' if len(own) else 'measured'}."
             options: dict[str, Any] = {"with_deep": not is_scalp, "title": title, "agreed": agreed}

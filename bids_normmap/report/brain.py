@@ -23,7 +23,7 @@ from bids_normmap.report.style import (
     chart,
     short,
 )
-from bids_normmap.report.views import BACKGROUND, DEEP, VIEW, hemisphere_view
+from bids_normmap.report.views import BACKGROUND, DEEP, VIEW, VIEWS, hemisphere_view
 from bids_normmap.settings.atlases import BUNDLED, DESIKAN_KILLIANY
 
 SIDE_NAMES = {"L": "Left", "R": "Right"}
@@ -67,8 +67,9 @@ def hemisphere_figure(
     figure.figimage(image, 8, below)
     title = title or f"{SIDE_NAMES[side]} hemisphere"
     figure.text(0.5, 1 - 24 / height, title, ha="center", weight="bold", size=11)
-    for x, name, align in ((0.02, "lateral", "left"), (0.98, "medial", "right")):
-        figure.text(x, 1 - 50 / height, name, ha=align, color="0.35")
+    for down, row in zip((50, 50 + VIEW[0]), VIEWS, strict=True):
+        for x, name, align in zip((0.02, 0.98), row, ("left", "right"), strict=True):
+            figure.text(x, 1 - down / height, name, ha=align, color="0.35")
     if with_deep:
         for name, x in DEEP.items():
             figure.text(

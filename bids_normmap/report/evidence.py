@@ -185,7 +185,7 @@ def _content(folder: ExamFolder, marked: set[str]) -> tuple[list[Trace], list[Tr
     """Traces and spectra; dropped channels come first."""
     traces, spectra = [], []
     if (path := signal_file(folder, 1, "dropped")).exists():
-        signals, rate = read_signal(path)
+        signals, rate, _ = read_signal(path)
         for name, values in signals.items():
             traces.append(Trace(name, DROPPED, *_start(values, rate)))
             spectra.append(
@@ -195,7 +195,7 @@ def _content(folder: ExamFolder, marked: set[str]) -> tuple[list[Trace], list[Tr
                     *scipy.signal.welch(values, rate, nperseg=min(len(values), round(2 * rate))),
                 )
             )
-    (signals, rate), psd = (
+    (signals, rate, _), psd = (
         read_signal(signal_file(folder, 1, "all"), SHOWN),
         read_spectrum(spectrum_file(folder, 1, "all")),
     )
@@ -209,3 +209,9 @@ def _content(folder: ExamFolder, marked: set[str]) -> tuple[list[Trace], list[Tr
 def _start(values: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
     shown = values[: round(SHOWN * rate)]
     return np.arange(len(shown)) / rate, shown
+
+
+def changed_in_review(folder: ExamFolder) -> list[tuple[str, str]]:
+    """Each channel that a review touched, and how."""
+    channels = table_of(folder, "channels").reindex(columns=["name", "review"]).dropna()
+    return list(zip(channels["name"], channels["review"], strict=True))

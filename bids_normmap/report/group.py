@@ -8,7 +8,7 @@ import pandas as pd
 import scipy
 
 from bids_normmap.cohort.subjects import NO_REGIONS
-from bids_normmap.derivatives.files import read_json, read_table
+from bids_normmap.derivatives.files import read_json, read_table, write_text
 from bids_normmap.derivatives.layout import group_folder
 from bids_normmap.derivatives.maps import read_map
 from bids_normmap.derivatives.simulated import SIMULATED, is_simulated
@@ -20,7 +20,7 @@ from bids_normmap.report.group_lifespan import lifespan_section, regional_age_pi
 from bids_normmap.report.group_outcome import outcome_section, read_courses, stability_section
 from bids_normmap.report.localisation import localisation_figure, localisation_verdicts
 from bids_normmap.report.methods import methods
-from bids_normmap.report.pages import write_page
+from bids_normmap.report.pages import render
 from bids_normmap.report.style import Gallery, Picture, Scale, even_scale
 
 MOST_FEATURES = 6  # that are drawn
@@ -42,14 +42,8 @@ def write_group_report(path: Path, reported: set[str]) -> None:
         if (one / "subjects.tsv").exists()
     ]
     simulated = is_simulated(path.parent) or any(cohort["simulated"] for cohort in cohorts)
-    write_page(
-        path,
-        "group.html",
-        title="Group report",
-        cohorts=cohorts,
-        reported=reported,
-        simulated=simulated,
-    )
+    content = {"cohorts": cohorts, "reported": reported, "simulated": simulated}
+    write_text(path, render("group.html", title="Group report", **content))
 
 
 def _cohort(output: Path, datatype: str, folder: Path) -> dict[str, Any]:

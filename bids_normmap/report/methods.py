@@ -94,6 +94,10 @@ def methods(
             "windows (Wang et al. 2023), "
             f"those within {settings['periictal']:g} h of a seizure being peri-ictal."
         )
+    if settings.get("review"):
+        parts.append(
+            "A reviewer's decisions on channels, marks or time overrode the automatic ones."
+        )
     text = " ".join(parts)
     return text, [reference for cited, reference in REFERENCES.items() if cited in text]
 

@@ -1,24 +1,49 @@
 """Templates into single files that need no network. Every value is escaped."""
 
+import base64
+import io
 import re
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 import jinja2
 import pandas as pd
+from jinja2.utils import htmlsafe_json_dumps
+from PIL import Image
 
 from bids_normmap.abnormality.markers import LEAST_RATE
-from bids_normmap.derivatives.files import write_text
+from bids_normmap.anatomy.wording import readable
 from bids_normmap.norms.multiplicity import SIGNIFICANT, p_statement, p_text
 from bids_normmap.norms.provenance import ADAPTATIONS
-from bids_normmap.report.style import short
+from bids_normmap.report.style import data_uri
 from bids_normmap.version import __version__
 
+LARGEST = 5_000_000  # bytes, so that a report can be mailed
+SHRINKING = ((1.0, 60), (0.75, 50), (0.5, 50), (0.35, 40))  # a picture's scale and quality
 
-def write_page(path: Path, template: str, **content: Any) -> None:
-    write_text(path, _environment().get_template(template).render(**content))
+
+def render(template: str, reserved: int = 0, **content: Any) -> str:
+    """The page, with smaller pictures if it would not leave ``reserved`` bytes of LARGEST."""
+    page = whole = _environment().get_template(template).render(**content)
+    for scale, quality in SHRINKING:
+        if len(page.encode()) + reserved <= LARGEST:
+            break
+        shrink = partial(_smaller, scale=scale, quality=quality)
+        page = re.sub(r'(?<=<img src=")data:image/webp;base64,[^"]+', shrink, whole)
+    return page
+
+
+def as_script(content: Any) -> str:
+    """JSON that can stand inside a script element."""
+    return str(htmlsafe_json_dumps(content))
+
+
+def _smaller(found: re.Match[str], scale: float, quality: int) -> str:
+    with Image.open(io.BytesIO(base64.b64decode(found[0].partition(",")[2]))) as image:
+        size = round(scale * image.width), round(scale * image.height)
+        return data_uri(image.resize(size), quality)
 
 
 @cache
@@ -26,11 +51,12 @@ def _environment() -> jinja2.Environment:
     loader = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
     options: dict[str, Any] = {"trim_blocks": True, "lstrip_blocks": True}
     environment = jinja2.Environment(loader=loader, autoescape=True, **options)
+    environment.policies["json.dumps_kwargs"] = {"allow_nan": False}
     environment.filters |= {
         "number": _number,
         "p": _p_value,
         "p_is": p_statement,
-        "region": lambda name: short(name, 99),
+        "region": lambda name: readable(str(name)),
     }
     environment.filters |= {"pathless": _pathless, "link": lambda name: quote(f"{name}.html")}
     environment.tests["known"] = _is_known

@@ -1,4 +1,4 @@
-"""A picture to check each imaging step by. The patient's left is on the left."""
+"""A picture to check each imaging step by: the patient's left on the left, and no face."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -18,37 +18,41 @@ from bids_normmap.report.style import OUTLINE
 
 HALF = 105.0  # mm from the centre to a panel's edge
 VIEWS = {"sagittal": (1, 2, "PA"), "coronal": (0, 2, "LR"), "axial": (0, 1, "LR")}
+TO_THE_FACE = np.array([0, 1, -1])  # all beyond a plane across this direction is left out
+PAST_THE_BRAIN, PAST_THE_CENTRE = 6.0, 115.0  # where that plane lies, in mm forward plus mm down
+_NOWHERE = 1e4  # mm
+Points = np.ndarray | None  # (n, 3) mm of the brain, where it is known
 _AXIS = np.arange(-HALF, HALF + 1)
 
 
-def registration_figure(fixed: Volume, moved: Volume, title: str) -> Figure:
+def registration_figure(fixed: Volume, moved: Volume, title: str, brain: Points) -> Figure:
     """The moved scan's edges, which for a CT are bone's, on the fixed one."""
     level = BONE if moved.is_ct else float(moved.data[moved.data > moved.data.mean()].mean())
-    return _outlined([fixed], moved, level, title)
+    return _outlined([fixed], moved, level, title, brain)
 
 
-def atlas_figure(t1: Volume, grey_matter: np.ndarray, title: str) -> Figure:
+def atlas_figure(t1: Volume, title: str, brain: np.ndarray) -> Figure:
     figure, centre = _figure(2, title), _centre(t1)
-    tree = KDTree(grey_matter)
-    for axes, plane, _ in _panels(figure, [t1, t1], centre, [centre + 20, centre - 20]):
+    tree = KDTree(brain)
+    for axes, plane, _ in _panels(figure, [t1, t1], centre, [centre + 20, centre - 20], brain):
         _outline(axes, tree.query(plane, distance_upper_bound=1.2)[0] < np.inf, 0.5)
     return figure
 
 
-def mask_figure(scans: Sequence[Volume], mask: Volume, title: str) -> Figure:
+def mask_figure(scans: Sequence[Volume], mask: Volume, title: str, brain: Points) -> Figure:
     """A row for each scan, through the mask's centre."""
     return _outlined(
-        scans, mask.holding(mask.data.astype(np.float32)), 0.5, title, mask.points().mean(0)
+        scans, mask.holding(mask.data.astype(np.float32)), 0.5, title, brain, mask.points().mean(0)
     )
 
 
-def contacts_figure(scan: Volume, contacts: pd.DataFrame, title: str) -> Figure:
+def contacts_figure(scan: Volume, contacts: pd.DataFrame, title: str, brain: Points) -> Figure:
     """All contacts (name, x, y, z) seen through the head, each electrode named at its first."""
     contacts = contacts.dropna(subset="x")
     figure, points = _figure(1, title), contacts[XYZ].to_numpy(float)
     electrodes = contacts["name"].map(lambda name: split_contact(name)[0]).to_numpy()
     centre = _centre(scan)
-    for axes, _, view in _panels(figure, [scan], centre, [np.median(points, axis=0)]):
+    for axes, _, view in _panels(figure, [scan], centre, [np.median(points, axis=0)], brain):
         for name in dict.fromkeys(electrodes):
             flat = (points[electrodes == name] - centre)[:, view]
             (dots,) = axes.plot(*flat.T, "o", markersize=2.6, markeredgewidth=0)
@@ -65,11 +69,12 @@ def _outlined(
     other: Volume,
     level: float,
     title: str,
+    brain: Points,
     through: np.ndarray | None = None,
 ) -> Figure:
     figure, centre = _figure(len(scans), title), _centre(scans[0])
     cut = centre + 10 if through is None else through
-    for axes, plane, _ in _panels(figure, scans, centre, [cut] * len(scans)):
+    for axes, plane, _ in _panels(figure, scans, centre, [cut] * len(scans), brain):
         _outline(axes, other.at(plane), level)
     return figure
 
@@ -86,15 +91,23 @@ def _figure(rows: int, title: str) -> Figure:
 
 
 def _panels(
-    figure: Figure, scans: Sequence[Volume], centre: np.ndarray, cuts: Sequence[np.ndarray]
+    figure: Figure,
+    scans: Sequence[Volume],
+    centre: np.ndarray,
+    cuts: Sequence[np.ndarray],
+    brain: Points,
 ) -> Iterator[tuple[Any, np.ndarray, list[int]]]:
     """Draw a row of slices per scan; yield each panel with its points in mm, and its two axes."""
+    face = centre @ TO_THE_FACE + PAST_THE_CENTRE
+    if brain is not None:
+        face = min(face + 20, (brain @ TO_THE_FACE).max() + PAST_THE_BRAIN)
     for row, scan, cut in zip(
         figure.subplots(len(scans), 3, squeeze=False), scans, cuts, strict=True
     ):
         for axes, (across, up, ends) in zip(row, VIEWS.values(), strict=True):
             plane = np.tile(cut, (len(_AXIS), len(_AXIS), 1))
             plane[..., across], plane[..., up] = centre[across] + _AXIS, centre[up] + _AXIS[:, None]
+            plane[plane @ TO_THE_FACE > face] = _NOWHERE
             values = scan.at(plane, outside=float(scan.data[0, 0, 0]))
             extent = (-HALF, HALF, -HALF, HALF)
             axes.imshow(
@@ -117,5 +130,5 @@ FIGURES: dict[str, Callable[..., Figure]] = {
     "atlas": atlas_figure,
     "mask": mask_figure,
     "contacts": contacts_figure,
-    "straightened": straightened_figure,
+    "straightened": lambda ct, contacts, brain: straightened_figure(ct, contacts),
 }

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +15,8 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from PIL import Image
 
+from bids_normmap.anatomy.regions import hemisphere
+from bids_normmap.anatomy.wording import readable
 from bids_normmap.derivatives.imaging import write_figure
 
 WIDTH = 5.2  # inches
@@ -102,9 +105,11 @@ def name_rows(axes: Any, names: Sequence[str], resected: Sequence[bool]) -> None
 
 
 def short(name: object, most: int = 28) -> str:
-    text = str(name)
-    for long, brief in (("ctx-lh-", "L "), ("ctx-rh-", "R "), ("Left-", "L "), ("Right-", "R ")):
-        text = brief + text.removeprefix(long) if text.startswith(long) else text
+    """For a figure, where there is little room."""
+    text = readable(str(name))
+    if hemisphere(str(name)):
+        text = re.sub(r"^(L|R)\w+", r"\1", text).replace("the superior temporal sulcus", "STS")
+        text = text.replace("anterior", "ant.") if len(text) > most else text
     return text if len(text) <= most else text[: most - 4] + "…" + text[-3:]
 
 
@@ -114,10 +119,14 @@ class Picture(NamedTuple):
 
     @classmethod
     def read(cls, path: Path, text: str) -> "Picture":
-        """As WebP, which is a quarter of the size."""
         with Image.open(path) as image:
-            image.convert("RGB").save(content := io.BytesIO(), "webp", quality=88, method=1)
-        return cls("data:image/webp;base64," + base64.b64encode(content.getvalue()).decode(), text)
+            return cls(data_uri(image), text)
+
+
+def data_uri(image: Image.Image, quality: int = 88) -> str:
+    """As WebP, which is a quarter of the size of PNG."""
+    image.convert("RGB").save(content := io.BytesIO(), "webp", quality=quality, method=1)
+    return "data:image/webp;base64," + base64.b64encode(content.getvalue()).decode()
 
 
 class Gallery(NamedTuple):

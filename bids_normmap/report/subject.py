@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from bids_normmap.derivatives.files import read_json, sidecar
+from bids_normmap.derivatives.files import read_json, sidecar, write_text
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import read_record
 from bids_normmap.derivatives.simulated import SIMULATED, is_simulated
@@ -15,23 +15,32 @@ from bids_normmap.report import evidence
 from bids_normmap.report.answer import answer, monitoring
 from bids_normmap.report.brain import contacts_figure, sensors_figure
 from bids_normmap.report.evidence import table_of
+from bids_normmap.report.inspection import inspection_data
 from bids_normmap.report.methods import methods
-from bids_normmap.report.pages import write_page
+from bids_normmap.report.packing import Store
+from bids_normmap.report.pages import LARGEST, as_script, render
 from bids_normmap.report.spikes import spikes_section
 from bids_normmap.report.style import Gallery, Picture
+from bids_normmap.report.traces import traces_data
+
+LEAST_FOR_TRACES = 400_000  # bytes for each exam, for which pictures are made smaller
 
 
 def write_subject_report(path: Path, exams: Sequence[tuple[ExamFolder, ExamFolder]]) -> None:
     """Each exam is the folder of its band power and that of its scores; pooling parts them."""
     has_group = path.with_name("group.html").exists()
-    shown = [_exam(source, target) for source, target in exams]
+    store = Store()
+    shown = [_exam(source, target, store) for source, target in exams]
     simulated = is_simulated(path.parent) or any(exam["simulated"] for exam in shown)
-    write_page(
-        path, "subject.html", title=path.stem, exams=shown, has_group=has_group, simulated=simulated
-    )
+    content = {"exams": shown, "has_group": has_group, "simulated": simulated, "store": store}
+    inspected = {exam["id"]: exam["source"] for exam in shown if exam["inspection"]}
+    page = render("subject.html", LEAST_FOR_TRACES * len(inspected), title=path.stem, **content)
+    room = (LARGEST - len(page.encode())) // max(len(inspected), 1) - 1000
+    traces = {name: traces_data(source, room) for name, source in inspected.items()}
+    write_text(path, page.replace("<!--traces-->", as_script(traces), 1))
 
 
-def _exam(source: ExamFolder, target: ExamFolder) -> dict[str, Any]:
+def _exam(source: ExamFolder, target: ExamFolder, store: Store) -> dict[str, Any]:
     record, gallery = read_record(source), Gallery(target.path / "figures")
     if source != target:  # the other hospital may have run its subject again
         shutil.rmtree(gallery.folder, ignore_errors=True)
@@ -55,7 +64,10 @@ def _exam(source: ExamFolder, target: ExamFolder) -> dict[str, Any]:
         "session": source.exam.session,
         "is_scalp": settings["datatype"] == "eeg",
         "simulated": is_simulated(source.root) or SIMULATED in about,
+        "source": source,
         "record": record,
+        "inspection": inspection_data(source, target, record, settings["atlas"], store),
+        "changed": evidence.changed_in_review(source),
         "answer": found,
         "map": about.get("NormativeMap"),
         "notes": notes | {"warning": (found["warnings"] if found else []) + notes["warning"]},

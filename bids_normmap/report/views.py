@@ -14,7 +14,9 @@ from bids_normmap.anatomy.catalogue import surface_atlas
 from bids_normmap.anatomy.regions import REGION_IDS
 from bids_normmap.anatomy.templates import fsaverage5
 
-VIEW = 250, 356  # pixels of one view of the cortex
+VIEW = 250, 356  # pixels of the cortex from the side
+FLAT_VIEW = 160, VIEW[1]  # from below or above
+VIEWS = (("lateral", "medial"), ("from below", "from above"))
 DEEP_HEIGHT = 110
 DEEP = {
     "Hippocampus": 0.11,
@@ -35,14 +37,14 @@ class View(NamedTuple):
 
 @cache
 def hemisphere_view(atlas: str, side: str, with_deep: bool) -> View:
-    """The lateral and the medial cortex side by side, and the deep structures set out below."""
+    """Lateral and medial; under them from below and from above; then the deep structures."""
     parcellation = surface_atlas(atlas)
     names = ["", *parcellation.names.values()]
     lookup = np.zeros(max(parcellation.names) + 1, int)
     lookup[list(parcellation.names)] = np.arange(1, len(names))
     vertices, light = (
-        np.hstack(parts)
-        for parts in zip(*(_cortex(side, lateral) for lateral in (True, False)), strict=True)
+        np.block([[_cortex(side, seen_from)[part] for seen_from in row] for row in VIEWS])
+        for part in (0, 1)
     )
     regions = np.where(vertices >= 0, lookup[parcellation.numbers[side][vertices]], BACKGROUND)
     if with_deep:
@@ -55,24 +57,33 @@ def hemisphere_view(atlas: str, side: str, with_deep: bool) -> View:
 
 
 @cache
-def _cortex(side: str, lateral: bool) -> tuple[np.ndarray, np.ndarray]:
+def _cortex(side: str, seen_from: str) -> tuple[np.ndarray, np.ndarray]:
     """The nearest vertex at each pixel, and its light. Half inflated, so that the insula shows."""
     (pial, faces), inflated = fsaverage5("pial", side), fsaverage5("infl", side)[0]
     points: Any = sum(
         (p - p.mean(axis=0)) / np.ptp(p[:, 1]) * w for p, w in ((pial, 0.35), (inflated, 0.65))
     )
-    toward = 1 if (side == "R") == lateral else -1  # the viewer's side
-    points = points * [toward, toward, -1] * (VIEW[1] - 22)
-    points -= (points.max(axis=0) + points.min(axis=0)) / 2 - [0, VIEW[1] / 2, VIEW[0] / 2]
+    shape = VIEW if seen_from in VIEWS[0] else FLAT_VIEW
+    points = points @ _axes(side, seen_from).T * (shape[1] - 22)
+    points -= (points.max(axis=0) + points.min(axis=0)) / 2 - [0, shape[1] / 2, shape[0] / 2]
     steps = np.array([(a, b, 7 - a - b) for a in range(8) for b in range(8 - a)]) / 7
     corners = points[faces].astype(np.float32)
     is_facing = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])[:, 0] < 0
     faces, dots = faces[is_facing], (steps.astype(np.float32) @ corners[is_facing]).reshape(-1, 3)
     order = dots[:, 0].argsort()
-    pixels = tuple(np.clip(dots[order][:, :0:-1].round().astype(int), 0, np.subtract(VIEW, 1)).T)
-    vertex, depth = np.full(VIEW, BACKGROUND), np.full(VIEW, dots[:, 0].min())
+    pixels = tuple(np.clip(dots[order][:, :0:-1].round().astype(int), 0, np.subtract(shape, 1)).T)
+    vertex, depth = np.full(shape, BACKGROUND), np.full(shape, dots[:, 0].min())
     vertex[pixels], depth[pixels] = faces[:, steps.argmax(axis=1)].ravel()[order], dots[order, 0]
     return vertex, _lit(depth, vertex >= 0)
+
+
+def _axes(side: str, seen_from: str) -> np.ndarray:
+    """The directions toward the viewer, to the right and down. A column's fronts point one way."""
+    outward = 1 if side == "R" else -1
+    towards = {"lateral": [outward, 0, 0], "medial": [-outward, 0, 0], "from below": [0, 0, -1]}
+    toward = towards.get(seen_from, [0, 0, 1])
+    right = [0, outward if seen_from in ("lateral", "from below") else -outward, 0]
+    return np.array([toward, right, np.cross(right, toward)])
 
 
 @cache

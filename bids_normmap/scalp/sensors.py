@@ -16,6 +16,7 @@ from bids_normmap.dataset.contacts.names import bare
 from bids_normmap.dataset.exam import Exam
 from bids_normmap.errors import Excluded
 from bids_normmap.measurement.channels import COLUMNS
+from bids_normmap.measurement.review import with_decisions
 
 OLDER_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 LEAST_CHANNELS = 16
@@ -128,7 +129,8 @@ def places_to_model(channels: pd.DataFrame, names: list[str]) -> tuple[np.ndarra
 
 def sensor_table(exam: Exam) -> pd.DataFrame:
     """The channel table. A sensor has no region; it is good when it works and has a place."""
-    channels = exam.channels[exam.channels["type"] == "EEG"]
+    channels = with_decisions(exam.channels, exam)
+    channels = channels[channels["type"] == "EEG"]
     run = next(run for run in exam.recordings if run.files.selected)
     places = place_sensors(list(channels.index), read_digitised(run.files, channels.index))
     unplaced = places["x"].isna() & ~channels["bad"]
@@ -136,6 +138,7 @@ def sensor_table(exam: Exam) -> pd.DataFrame:
         notes.warn(f"Left out, having no known place: {notes.listed(channels.index[unplaced])}.")
     table = places.assign(type="EEG", status=np.where(channels["bad"] | unplaced, "bad", "good"))
     table["status_description"] = channels["why_bad"].mask(unplaced, "no known place")
+    table["review"] = channels["review"]
     return table.reindex(columns=[*COLUMNS, "standard"]).rename_axis("name")
 
 

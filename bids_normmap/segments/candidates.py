@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.errors import Excluded
-from bids_normmap.segments.intervals import Intervals, length, within, without
+from bids_normmap.intervals import Intervals, length, within, without
 from bids_normmap.segments.rules import Admissible, admissible
 from bids_normmap.segments.states import IN_DOUBT, Stage
 from bids_normmap.segments.timeline import HOUR, Timeline, daytime, shift

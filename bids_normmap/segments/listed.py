@@ -4,8 +4,8 @@ from itertools import combinations
 
 from bids_normmap import notes
 from bids_normmap.errors import BadInput, Excluded
+from bids_normmap.intervals import length, within
 from bids_normmap.segments.candidates import EPSILON, Segment, apart
-from bids_normmap.segments.intervals import length, within
 from bids_normmap.segments.rules import barred_time
 from bids_normmap.segments.states import satisfies, stages
 from bids_normmap.segments.timeline import Timeline

@@ -1,11 +1,13 @@
 """The band power of each channel set in the chosen segments (pipeline D)."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.errors import Excluded
+from bids_normmap.intervals import within
 from bids_normmap.measurement.analysis import Analysis
 from bids_normmap.measurement.sets import ChannelSet, SetAnalyser, check_amplitude
 from bids_normmap.segments.candidates import Segment
@@ -16,6 +18,7 @@ from bids_normmap.settings import Settings
 class MeasuredSegment:
     segment: Segment
     sets: dict[ChannelSet, Analysis]
+    uncut: Analysis | None = None  # the set "all" with its artefacts, for a reviewer to judge them
 
     def channel_power(self, which: ChannelSet, channels: pd.DataFrame) -> pd.DataFrame:
         """By the name of each channel that the set retained: its region and its features."""
@@ -35,7 +38,9 @@ def measure_segments(
             reasons.append(reason)
             notes.warn(f"Left out {_where(segment)}: {reason}")
         else:
-            measured.append(MeasuredSegment(segment, {"all": analysis}))
+            measured.append(
+                MeasuredSegment(segment, {"all": analysis}, _uncut(segment, channels, settings))
+            )
     if not measured:
         raise reasons[0]
     return measured
@@ -58,7 +63,7 @@ def with_normative_set(
     except Excluded as reason:
         notes.warn(f"No normative set for {_where(measured.segment)}: {reason}")
         return measured
-    return MeasuredSegment(measured.segment, {**measured.sets, "normative": analysis})
+    return replace(measured, sets={**measured.sets, "normative": analysis})
 
 
 def _analyse(
@@ -69,6 +74,16 @@ def _analyse(
     if which == "all":
         check_amplitude(analysis, analyser.file_name, settings)
     return analysis
+
+
+def _uncut(segment: Segment, channels: pd.DataFrame, settings: Settings) -> Analysis | None:
+    run = segment.recording
+    marked = [event[:2] for event in run.events if event.kind == "artefact"]
+    if segment.artefacts or within([(segment.onset, segment.onset + segment.duration)], marked):
+        with notes.collecting(), suppress(Excluded):
+            analyser = SetAnalyser.of(replace(run, events=[]), channels, "all", settings)
+            return analyser(segment.onset, segment.duration)
+    return None
 
 
 def _where(segment: Segment) -> str:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bids_normmap import notes
-from bids_normmap.detectors.artefacts import artefact_blocks, outside_lasting_artefacts
 from bids_normmap.detectors.sleep import sleep_index
 from bids_normmap.detectors.spikes import find_spikes, searched_seconds
 from bids_normmap.errors import Excluded
 from bids_normmap.measurement.analysis import Analysis
+from bids_normmap.measurement.artefacts import artefacts_in, fit_for_spikes
 from bids_normmap.measurement.sets import WrongGain, check_amplitude
 from bids_normmap.measurement.spike_tally import DETECTION, STATES, FoundSpikes, SpikeTally
 from bids_normmap.segments.monitoring import Chunk
@@ -65,7 +65,7 @@ def _blank(chunk: Chunk) -> MeasuredWindows:
 def _judge(chunk: Chunk, windows: Windows, index: int, analysis: Analysis) -> None:
     """Let the signal correct the window's state, and whether it is fit for the map."""
     windows["amplitude"][index] = analysis.amplitude
-    if artefact_blocks(analysis.signal, analysis.usable, chunk.analyser.settings.resample):
+    if artefacts_in(analysis, chunk.analyser.settings.resample):
         windows["for_map"][index] = False
     if chunk.windows["ask_signal"][index] and chunk.sleep_threshold is not None:
         looks_asleep = sleep_index(analysis.psd, analysis.frequencies) > chunk.sleep_threshold
@@ -83,7 +83,7 @@ def _search(
 ) -> np.ndarray:
     """Count the window's spikes, and return them as DETECTION rows."""
     windows, rate = measured.windows, chunk.analyser.settings.resample
-    clean = outside_lasting_artefacts(analysis.signal, analysis.usable, rate)
+    clean = fit_for_spikes(analysis, rate)
     found = find_spikes(analysis.signal, clean, rate, analysis.average)
     windows["seconds"][index] = searched_seconds(clean, rate)
     windows["spikes"][index, rows] = [len(times) for times in found]

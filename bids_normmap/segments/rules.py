@@ -9,7 +9,7 @@ from bids_normmap.dataset.runs.channels import RATE_TOLERANCE
 from bids_normmap.dataset.runs.events import Event
 from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.errors import BadInput
-from bids_normmap.segments.intervals import Intervals, length, within, without
+from bids_normmap.intervals import Intervals, length, within, without
 from bids_normmap.segments.states import Stage, satisfies, stages
 from bids_normmap.segments.timeline import HOUR, Timeline, daytime
 from bids_normmap.settings import Settings

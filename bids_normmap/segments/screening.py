@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap.dataset.runs.recording import Recording
-from bids_normmap.detectors.artefacts import artefact_blocks
 from bids_normmap.detectors.sleep import sleep_index, sleep_threshold
 from bids_normmap.errors import Excluded
 from bids_normmap.measurement.analysis import Analysis
+from bids_normmap.measurement.artefacts import artefacts_in
 from bids_normmap.measurement.sets import SetAnalyser
 from bids_normmap.segments.candidates import Segment
 from bids_normmap.segments.rules import signal_must_agree
@@ -66,7 +66,7 @@ class Screening:
 
     def _screen(self, segment: Segment) -> Screened:
         analysis, settings = self.analyse(segment), self.settings
-        artefacts = artefact_blocks(analysis.signal, analysis.usable, settings.resample)
+        artefacts = artefacts_in(analysis, settings.resample)
         usable = analysis.usable_duration - sum(stop - start for start, stop in artefacts)
         if artefacts and usable < settings.least_duration:
             raise Excluded("detected artefacts leave too little signal")
@@ -121,7 +121,7 @@ def exam_sleep_threshold(
     for place in spread(places, SLEEP_SAMPLES):
         with suppress(Excluded):
             analysis = analyse(place)
-            if not artefact_blocks(analysis.signal, analysis.usable, settings.resample):
+            if not artefacts_in(analysis, settings.resample):
                 indices.append(sleep_index(analysis.psd, analysis.frequencies))
     return sleep_threshold(np.array(indices))
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.detectors.artefacts import outside_lasting_artefacts
 from bids_normmap.detectors.spikes import find_spikes
 from bids_normmap.errors import Excluded
 from bids_normmap.measurement.analysis import Analysis
+from bids_normmap.measurement.artefacts import fit_for_spikes
 from bids_normmap.measurement.sets import SetAnalyser, measured_channels
 from bids_normmap.measurement.spike_tally import DETECTION, FoundSpikes, SpikeTally
 from bids_normmap.measurement.spikes import with_detected_spikes
@@ -56,5 +56,5 @@ def _to_search(
         with notes.collecting(), suppress(Excluded):
             analyser = SetAnalyser.of(segment.recording, channels, "all", settings)
             whole = analyser(segment.onset, segment.duration)
-            return whole, outside_lasting_artefacts(whole.signal, whole.usable, settings.resample)
+            return whole, fit_for_spikes(whole, settings.resample)
     return analysis, analysis.usable

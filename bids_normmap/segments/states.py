@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from bids_normmap.dataset.runs.events import STATES, WITHIN
 from bids_normmap.dataset.runs.recording import Recording
-from bids_normmap.segments.intervals import Intervals, within, without
+from bids_normmap.intervals import Intervals, within, without
 
 IN_DOUBT = ("transition", "unmarked")
 

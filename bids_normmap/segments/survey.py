@@ -3,9 +3,9 @@
 import numpy as np
 
 from bids_normmap.dataset.runs.recording import Recording
+from bids_normmap.intervals import Intervals, merged, without
 from bids_normmap.measurement.spike_tally import SLEEP, STATES, UNKNOWN, WAKE
 from bids_normmap.segments.candidates import EPSILON, Segment
-from bids_normmap.segments.intervals import Intervals, merged, without
 from bids_normmap.segments.rules import admissible, barred_time, in_state, signal_must_agree
 from bids_normmap.segments.screening import spread
 from bids_normmap.segments.states import satisfies, stages

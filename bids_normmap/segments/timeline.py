@@ -13,7 +13,7 @@ from bids_normmap.dataset.runs.admission import implantation_time, neighbouring_
 from bids_normmap.dataset.runs.events import Event
 from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.dataset.runs.times import placeholder_hours, seconds
-from bids_normmap.segments.intervals import Intervals, within
+from bids_normmap.intervals import Intervals, within
 from bids_normmap.settings import Settings
 
 HOUR = 3600.0

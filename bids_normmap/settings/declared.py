@@ -52,7 +52,8 @@ RECIPE = (
 
 FOR_CHANNELS = ("space", "max_distance", "spike_rate", "skip_spike_detection")  # of a plain table
 CONFIG_ONLY = ("mapping", "seizure_gaps")
-FILES = ("bids_filter_file", "segment_table", "freesurfer_dir", "imaging_dir")  # always paths
+# These are always paths.
+FILES = ("bids_filter_file", "review", "segment_table", "freesurfer_dir", "imaging_dir")
 
 # Features become columns beside these.
 RESERVED_COLUMNS = frozenset(
@@ -80,8 +81,12 @@ class Settings(BaseModel):
     bids_filter_file: str | None = _setting(
         "run", None, "JSON file of BIDS entities that the recordings must match"
     )
+    review: str | None = _setting(
+        "run", None, "apply a reviewer's decisions, as a subject's report saves them"
+    )
     skip_bids_validation: bool = _setting("run", False, "do not check the dataset against BIDS")
     skip_reports: bool = _setting("run", False, "write no HTML report")
+    skip_images: bool = _setting("run", False, "write no NIfTI or GIFTI image of scores or the map")
     dry_run: bool = _setting("run", False, "say what would be found and done, and write nothing")
     continuous: bool = _setting("run", False, "also follow every window of the whole exam")
     force: bool = _setting("run", False, "redo exams that are already up to date")

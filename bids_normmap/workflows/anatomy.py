@@ -1,5 +1,6 @@
 """Pipeline B from the dataset's scans: the contacts in the T1's space, the anatomy, the masks."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -36,6 +37,8 @@ def read_with_anatomy(
         return exam, Anatomy(masks=find_masks(exam, None, files.root, settings))
 
     scans = Scans(reference_t1(exam), images.freesurfer_dir, folder.root, folder.named, settings)
+    with suppress(BadInput):  # first, so that every picture knows where the face begins
+        _ = scans.head.regions
     if is_corrected or _needs_ct(exam):
         found = _from_ct(exam, scans, folder.file("electrodes"))
         sources = [[found, *tables] for tables in exam.sources]
@@ -50,7 +53,8 @@ def read_with_anatomy(
             f"no contact has a channel's name. Give rough points for the electrodes, or correct "
             f"{folder.file('electrodes').name} in the output; then run again"
         )
-    return exam, Anatomy(scans.head, find_masks(exam, scans, files.root, settings))
+    masks = find_masks(exam, scans, files.root, settings)
+    return exam, Anatomy(scans.head, masks, scans.t1 if scans.t1_path else None)
 
 
 def needs_scans(exam: Exam) -> bool:

@@ -15,6 +15,7 @@ from bids_normmap.derivatives.folders import remove_drafts
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record, locked_exam, with_outputs, write_record
 from bids_normmap.derivatives.reruns import planned_record, up_to_date_record
+from bids_normmap.derivatives.review import write_review
 from bids_normmap.errors import CannotWrite, Excluded, NormmapError
 from bids_normmap.execution.parallel import OUT_OF_MEMORY
 from bids_normmap.segments.monitoring import MonitoringPlan
@@ -58,6 +59,7 @@ class ExamRunner:
             if not settings.force and (stored := up_to_date_record(folder, planned)):
                 return _resumed(files, folder, stored, planned, settings)
             with folder.replacing() as draft:
+                write_review(draft, files.review)
                 attempt = _attempt(files, draft, planned, settings)
                 write_record(draft, with_outputs(attempt.record, draft.path.glob("sub-*")))
             return attempt
@@ -77,6 +79,7 @@ class ExamRunner:
         planned = planned_record(self.bids_dir, files, folder, self.settings)
         record = planned.failed(f"Its worker process died, twice. {OUT_OF_MEMORY}")
         with locked_exam(folder), folder.replacing() as draft:
+            write_review(draft, files.review)
             write_record(draft, with_outputs(record, draft.path.glob("sub-*")))
         return Attempt(record)
 

@@ -26,12 +26,16 @@ from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
 from bids_normmap.terminal import track
 from bids_normmap.workflows.anatomy import needs_scans
+from bids_normmap.workflows.review import with_reviews
 
 
-def dry_run(bids_dir: Path, settings: Settings) -> pd.DataFrame:
-    """A row per exam. Reads headers where the signals are present, and writes nothing."""
+def dry_run(bids_dir: Path, settings: Settings, output: Path | None = None) -> pd.DataFrame:
+    """A row per exam. Reads headers where the signals are present, and writes nothing.
+
+    ``output`` may hold reviews that still apply.
+    """
     settings = settings.changed(dry_run=True)
-    exams = find_exams(bids_dir, settings)
+    exams = with_reviews(find_exams(bids_dir, settings), bids_dir, output, settings)
     subjects = {exam.id.participant_id for exam in exams}
     people = read_clinical(bids_dir, subjects, settings).people.set_index("participant_id")
     rows = pd.DataFrame([_check_exam(exam, settings) for exam in track(exams, len(exams), "Exams")])

@@ -8,6 +8,7 @@ from bids_normmap.derivatives.exam import ExamResult
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.errors import Excluded
 from bids_normmap.measurement.channels import channel_table, check_channels
+from bids_normmap.measurement.review import warn_of_unrestored
 from bids_normmap.measurement.sets import ChannelSet
 from bids_normmap.norms.regional import average_regions
 from bids_normmap.segments.find import find_segments
@@ -32,7 +33,7 @@ def process_exam(files: ExamFiles, folder: ExamFolder, settings: Settings) -> Ex
     # B: where each channel lies, and how it is marked
     exam, anatomy = read_with_anatomy(files, folder, settings)
     channels = channel_table(exam, settings, anatomy)
-    result = ExamResult(files, channels, anatomy.space)
+    result = ExamResult(files, channels, anatomy.space, anatomy)
     with result.keeping_error():
         check_channels(channels)
 
@@ -47,6 +48,7 @@ def process_exam(files: ExamFiles, folder: ExamFolder, settings: Settings) -> Ex
                 raise
             measured, no_segment = [], reason
         warn_of_implausible(measured, settings)
+        warn_of_unrestored(files.review, channels, [one.sets["all"] for one in measured])
         channels = with_faults(channels, measured)
         result.monitoring = plan_survey(timeline, channels, settings)
         if not measured:

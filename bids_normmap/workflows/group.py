@@ -24,6 +24,7 @@ from bids_normmap.derivatives.group import (
 from bids_normmap.derivatives.layout import check_output, group_folder, report_file, start_output
 from bids_normmap.derivatives.locks import locked
 from bids_normmap.derivatives.simulated import is_simulated
+from bids_normmap.derivatives.statmaps import atlas_to_paint
 from bids_normmap.norms.lifespan import cohort_lifespan
 from bids_normmap.norms.map import Fit, fit_map
 from bids_normmap.norms.reference import portable
@@ -31,6 +32,7 @@ from bids_normmap.norms.samples import people_of
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.workflows.reports import cohort_exams, write_reports
+from bids_normmap.workflows.review import check_applied
 from bids_normmap.workflows.scoring import assess_outcome, score_regions
 from bids_normmap.workflows.summary import Summary
 
@@ -39,10 +41,11 @@ def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:
     check_output(bids_dir, output)
     with locked(output, f"group_{settings.datatype}"), threadpool_limits(1):
         cohort = gather(bids_dir, output, settings)
+        check_applied(bids_dir, cohort.records, settings)
         start_output(output, is_simulated(bids_dir))
         write_clinical(output, cohort.own_clinical, cohort.processed_here(output))
         if cohort.usable:
-            results = analyse_cohort(cohort, output)
+            results = analyse_cohort(cohort, output, settings.atlas)
             write_group(output, results, cohort.targets(output))
             subjects, no_result = results.subjects, results.no_result
         else:
@@ -52,7 +55,7 @@ def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:
     return Summary(subjects, _where_to_look(output, settings), cohort.unreadable, no_result)
 
 
-def analyse_cohort(cohort: Cohort, output: Path) -> GroupResults:
+def analyse_cohort(cohort: Cohort, output: Path, given_atlas: str) -> GroupResults:
     """The protocol's pipelines C, D and E. Only C writes: its database lies in ``output``."""
     settings = cohort.settings
     with notes.collecting(also_log=True) as noted:
@@ -100,6 +103,8 @@ def analyse_cohort(cohort: Cohort, output: Path) -> GroupResults:
         no_result=no_result,
         unknown_state=cohort.unknown_state,
         simulated=cohort.has_simulated,
+        sources=cohort.sources,
+        atlas=None if settings.skip_images else atlas_to_paint(settings.atlas, given_atlas),
     )
 
 

@@ -22,6 +22,7 @@ from bids_normmap.terminal import track
 from bids_normmap.workflows.attempt import Attempt, ExamRunner
 from bids_normmap.workflows.monitoring import MonitoringJob, run_monitoring
 from bids_normmap.workflows.reports import own_exams, write_reports
+from bids_normmap.workflows.review import with_reviews
 from bids_normmap.workflows.summary import Summary
 
 
@@ -33,7 +34,7 @@ def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary
             "Mount it with -v or --bind; in Boutiques, list it in Mounts."
         )
     settings = _checked(settings).anywhere()
-    exams = find_exams(bids_dir, settings)
+    exams = with_reviews(find_exams(bids_dir, settings), bids_dir, output, settings)
     start_output(output, is_simulated(bids_dir))
     with notes.collecting(), suppress(BadInput):  # the group level reports on these tables
         subjects = {exam.id.participant_id for exam in exams}

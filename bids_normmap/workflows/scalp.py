@@ -12,6 +12,7 @@ from bids_normmap.dataset.index import ExamFiles
 from bids_normmap.derivatives.cache import remembered
 from bids_normmap.derivatives.exam import ExamResult
 from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.measurement.review import warn_of_unrestored
 from bids_normmap.scalp.head import LeadField, lead_field
 from bids_normmap.scalp.sensors import (
     places_to_model,
@@ -39,6 +40,7 @@ def process_scalp(files: ExamFiles, folder: ExamFolder, settings: Settings) -> E
 
         segments = find_segments(files, result.timeline, channels, settings)
         result.segments = measure_segments(segments, channels, settings)
+        warn_of_unrestored(files.review, channels, [one.sets["all"] for one in result.segments])
         for measured in result.segments:
             sensors = measured.sets["all"].names
             require_sensors(len(sensors))

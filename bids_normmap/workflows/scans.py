@@ -117,11 +117,16 @@ class Scans:
         )
         return None
 
-    def draw(self, kind: str, label: str, *content: Any) -> None:
-        """Write the picture that ``report.scans.FIGURES[kind](*content)`` makes."""
+    def draw(self, kind: str, label: str, *content: Any, brain: np.ndarray | None = None) -> None:
+        """Write the picture that ``report.scans.FIGURES[kind](*content)`` makes.
+
+        Where the ``brain`` is known, the face is cut off close to it.
+        """
         from bids_normmap.report import scans  # matplotlib is slow to import
 
-        figure = scans.FIGURES[kind](*content)
+        if brain is None and (self.freesurfer_dir or "_warp" in vars(self)):
+            brain = self.head.regions.points
+        figure = scans.FIGURES[kind](*content, brain)
         write_figure(self.named(f"desc-{label}_figure.png"), figure)
 
     @cached_property
@@ -132,7 +137,7 @@ class Scans:
         )
         warp = Warp(matrix, shifts, grid, float(correlation))
         title = _title("The template's grey matter on the T1", warp.succeeded)
-        self.draw("atlas", "atlas", self.t1, warp(desikan_killiany().points), title)
+        self.draw("atlas", "atlas", self.t1, title, brain=warp(desikan_killiany().points))
         warp.require_success(self._t1_path.name)
         notes.info(
             f"{self._t1_path.name} is registered to the template (correlation "

@@ -27,7 +27,8 @@ _NOT_BRAIN = r"(ecg|ekg|emg|eog|dc|trig(ger)?|event|mkr|spo2|osat|pleth|pulse)[ 
 
 
 def read_run_channels(files: RunFiles, header: Header | None, settings: Settings) -> pd.DataFrame:
-    """By name: type, reference, cutoffs, the facts of ``read_facts``, ``why_bad``, ``marked_bad``.
+    """By name: type, reference, cutoffs, the facts of ``read_facts``, ``why_bad``, ``marked_bad``,
+    and why it is ``unusable`` whatever its status.
 
     With a header also ``position`` in the signal file, ``rate`` and ``scale`` to µV.
     """
@@ -41,6 +42,7 @@ def read_run_channels(files: RunFiles, header: Header | None, settings: Settings
     channels["marked_bad"] = channels["bad"] = channels["bad"].fillna(False)
     described = table.get("status_description", pd.Series(dtype=object))
     channels["why_bad"] = described.reindex(table.index).astype(object).fillna("marked bad")
+    channels["unusable"] = None
     if header:
         channels["position"] = _positions(channels["name"], header, path.name)
     if settings.datatype == "eeg":  # an ECG is kept, as a bad channel, for its heartbeats
@@ -139,6 +141,7 @@ def _add_header(channels: pd.DataFrame, header: Header, file_name: str, settings
 
 def _exclude(channels: pd.DataFrame, where: pd.Series, why: str, file_name: str) -> None:
     """Mark channels bad, and say so for those that were not."""
+    channels.loc[where.to_numpy(bool) & channels["unusable"].isna().to_numpy(), "unusable"] = why
     if (new := where.to_numpy(bool) & ~channels["bad"].to_numpy(bool)).any():
         who = channels["name"][new].unique() if "name" in channels else channels.index[new]
         notes.warn(f"{file_name}: left out as {why}: {notes.listed(who)}.")

@@ -17,7 +17,7 @@ def with_copies_settled(runs: list[Recording], settings: Settings) -> list[Recor
     suited = [run for run in runs if run.bipolar == wanted]
     settled = {run: run for run in runs}
     for run in (run for run in runs if run.bipolar != wanted):
-        for twin in (other for other in suited if _are_copies(run, other)):
+        for twin in (other for other in suited if are_copies(run, other)):
             for one, other in ((run, twin), (twin, run)):
                 shared = [event for event in other.events if event.kind != "gap"]
                 events = sorted({*settled[one].events, *shared})
@@ -28,8 +28,8 @@ def with_copies_settled(runs: list[Recording], settings: Settings) -> list[Recor
     return list(settled.values())
 
 
-def _are_copies(one: Recording, other: Recording) -> bool:
-    if abs(one.duration - other.duration) > SAME_LENGTH:
+def are_copies(one: Recording, other: Recording) -> bool:
+    if one.bipolar == other.bipolar or abs(one.duration - other.duration) > SAME_LENGTH:
         return False
     if one.start and other.start:
         return one.start == other.start

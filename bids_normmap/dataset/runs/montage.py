@@ -45,9 +45,11 @@ def settle_montage(
     if said[_COLUMN]:
         pairs = _pairs_by_column(channels["reference"]) | pairs
     if not (said[_COLUMN] or said[_SIDECAR]):
-        is_pair = good.index.isin(list(pairs)) | (good["reference"].map(cells.word) == "bipolar")
-        if len(odd := good.index[is_pair != bipolar]):
-            why = f"{'referential' if bipolar else 'bipolar'}, unlike the other channels"
+        is_pair = channels.index.isin(list(pairs))
+        is_pair |= (channels["reference"].map(cells.word) == "bipolar").to_numpy()
+        why = f"{'referential' if bipolar else 'bipolar'}, unlike the other channels"
+        channels.loc[is_pair != bipolar, "unusable"] = why
+        if len(odd := channels.index[(is_pair != bipolar) & ~channels["bad"]]):
             notes.warn(f"{file_name}: left out as {why}: {notes.listed(odd)}.")
             channels.loc[odd, ["bad", "why_bad"]] = True, why
     channels["pair"] = pd.Series([pairs.get(n) for n in channels.index], channels.index, object)

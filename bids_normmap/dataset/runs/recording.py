@@ -43,6 +43,7 @@ class Recording:
     start: datetime | None = None
     unread_labels: frozenset[str] = frozenset()
     spare: bool = False  # whether another copy of it suits --reference better
+    vouched: tuple[tuple[float, float], ...] = ()  # s that a reviewer has found free of artefacts
 
     @property
     def name(self) -> str:

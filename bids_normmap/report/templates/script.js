@@ -26,7 +26,7 @@ function whatIf(form) {
   if (form.elements.drs_spikes) showMarker(form, "spikes", "_spikes");
 }
 
-for (const form of document.forms) {
+for (const form of document.querySelectorAll(".what-if form")) {
   const start = () => {
     for (const box of form.querySelectorAll("[data-unknown]")) box.indeterminate = true;
     whatIf(form);

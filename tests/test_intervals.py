@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bids_normmap.segments.intervals import length, merged, within, without
+from bids_normmap.intervals import length, merged, within, without
 
 spans = st.lists(st.tuples(st.integers(0, 40), st.integers(0, 12)).map(lambda s: (s[0], sum(s))))
 

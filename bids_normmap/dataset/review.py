@@ -1,0 +1,102 @@
+"""Which exam, channel and recording each row of a review is about."""
+
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+from bids_normmap import notes
+from bids_normmap.dataset.contacts import names
+from bids_normmap.dataset.exam import Exam, read_exam
+from bids_normmap.dataset.index import ExamFiles, ExamId, entities
+from bids_normmap.dataset.runs.times import stem
+from bids_normmap.dataset.tables.review import Decision, Review, Row, read_review
+from bids_normmap.errors import BadInput, NormmapError
+from bids_normmap.settings import Settings
+
+
+class _NoMatch(Exception):
+    """Why a row matches nothing."""
+
+
+def match_review(
+    path: Path, root: Path, exams: list[ExamFiles], settings: Settings
+) -> dict[ExamId, Review]:
+    """The decisions for those of ``exams`` that it names. Raises for rows that fit nothing."""
+    rows_of, problems = defaultdict(list), []
+    for row in read_review(path):
+        try:
+            rows_of[_exam_of(row, root)].append(row)
+        except _NoMatch as reason:
+            problems.append(f"{row.where}: {reason}")
+    reviews = {}
+    for files in exams:
+        if rows := rows_of.get((files.id, settings.datatype)):
+            reviews[files.id], unmatched = _matched(rows, files, settings)
+            problems += unmatched
+    if problems:
+        raise BadInput(
+            f"{notes.listed(problems, 10)}. Correct or remove each; nothing was changed."
+        )
+    return reviews
+
+
+def _exam_of(row: Row, root: Path) -> tuple[ExamId, str]:
+    """With its datatype. Where a session has both kinds, a channel is taken to be intracranial."""
+    source = stem(row.decisions[0].source) if row.decisions else ""
+    session = row.session or entities(Path(source)).get("ses", "")
+    suffix = source.rpartition("_")[2]
+    asked = row.datatype or (suffix if suffix in ("ieeg", "eeg") else "")
+    subject = root / f"sub-{row.subject}"
+    if not (row.subject.isalnum() and subject.is_dir()):
+        raise _NoMatch("the dataset has no such subject")
+    for datatype in [asked] if asked else ["ieeg", "eeg"]:
+        sessions = [path.parent.name[4:] for path in sorted(subject.glob(f"ses-*/{datatype}"))]
+        sessions += [""] * (subject / datatype).is_dir()
+        if session in sessions:
+            return ExamId(row.subject, session), datatype
+        if not session and len(sessions) == 1:
+            return ExamId(row.subject, sessions[0]), datatype
+        if not session and sessions:
+            raise _NoMatch(f"it needs a session, one of {notes.listed(sessions)}")
+    raise _NoMatch(
+        f"the subject has no {asked or 'EEG'} recording{' in that session' * bool(session)}"
+    )
+
+
+def _matched(rows: list[Row], files: ExamFiles, settings: Settings) -> tuple[Review, list[str]]:
+    """The decisions in the dataset's own spelling, and what is wrong with any of the rows."""
+    try:
+        with notes.collecting():  # the exam's record will have them
+            exam = read_exam(replace(files, review=()), settings)
+    except NormmapError:  # the exam fails, and says why
+        return tuple(one for row in rows for one in row.decisions), []
+    found: dict[Decision, Decision] = {}
+    problems = []
+    for row in rows:
+        try:
+            for given in row.decisions:
+                one = _channel(given, exam, settings) if given.name else _stretch(given, exam)
+                if found.setdefault(one._replace(value=True), one) != one:
+                    raise _NoMatch("an earlier row says the opposite")
+        except _NoMatch as reason:
+            problems.append(f"{row.where}: {reason}")
+    return tuple(sorted(found.values())), problems
+
+
+def _channel(given: Decision, exam: Exam, settings: Settings) -> Decision:
+    known = list(exam.channels.index)
+    if settings.reference == "bipolar":
+        for contacts in names.contacts_of(known).values():  # the pairs that may be derived
+            known += [f"{a}-{contacts[n + 1]}" for n, a in contacts.items() if n + 1 in contacts]
+    if not (name := names.match([given.name], dict.fromkeys(known), False).get(given.name)):
+        raise _NoMatch(f"there is no such channel among {notes.listed(known, 4)}")
+    return given._replace(name=name)
+
+
+def _stretch(given: Decision, exam: Exam) -> Decision:
+    runs = {stem(run.name): run for run in exam.recordings}
+    if not (run := runs.get(stem(given.source))):
+        raise _NoMatch(f"there is no such recording among {notes.listed(runs, 2)}")
+    if run.signal and given.onset >= run.duration:
+        raise _NoMatch(f"the recording ends at {run.duration:g} s")
+    return given._replace(source=stem(run.name))

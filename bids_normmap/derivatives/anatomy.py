@@ -1,0 +1,42 @@
+"""The anatomy that an exam's results are shown on: its regions, its brain and its resection."""
+
+import numpy as np
+from scipy import ndimage
+
+from bids_normmap.anatomy.labels import Labels
+from bids_normmap.anatomy.volume import Volume
+from bids_normmap.derivatives.files import read_json
+from bids_normmap.derivatives.imaging import read_own_volume, volume_sidecar, write_volume
+from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.measurement.channels import Anatomy
+
+SPACING = 1.25  # mm; the brain has to fit in a report
+MARGIN = 2  # voxels kept around it
+
+
+def write_anatomy(folder: ExamFolder, anatomy: Anatomy, atlas: str) -> None:
+    if anatomy.head and anatomy.t1:
+        labels = Labels.on(anatomy.head.atlas(atlas), anatomy.t1)
+        about = {"Description": "The regions on the T1's voxels", "Labels": labels.names}
+        write_volume(folder.file("labels"), labels.image, about)
+        about = {"Description": "The T1 without skull or face, for reports", "SkullStripped": True}
+        write_volume(folder.file("brain"), _without_skull(anatomy.t1, anatomy.head.brain()), about)
+    if (mask := anatomy.masks.get("resected")) and (anatomy.t1 or not anatomy.head):
+        about = {"Description": "The resection that marked the contacts", "Space": anatomy.space}
+        write_volume(folder.file("resection"), mask, about, "scanner" if anatomy.head else "mni")
+
+
+def read_labels(folder: ExamFolder) -> Labels | None:
+    """On the patient's T1, where there is one."""
+    if not (path := folder.file("labels")).exists():
+        return None
+    names = read_json(volume_sidecar(path))["Labels"]
+    return Labels(read_own_volume(path), {int(number): name for number, name in names.items()})
+
+
+def _without_skull(t1: Volume, brain: Volume) -> Volume:
+    grid = Volume.around(brain.points(), SPACING, margin=8)
+    inside = ndimage.binary_dilation(brain.on(grid, order=0).data, iterations=MARGIN)
+    values = t1.on(grid).data * inside
+    brightest = np.percentile(values[inside], 99.5) or 1
+    return grid.holding(np.clip(255 * values / brightest, 0, 255).astype(np.uint8))

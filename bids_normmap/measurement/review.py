@@ -1,0 +1,111 @@
+"""A reviewer's decisions in the channel table. They win over the dataset and the masks."""
+
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.dataset.contacts import names
+from bids_normmap.dataset.exam import Exam
+from bids_normmap.dataset.tables.marks import MARKS
+from bids_normmap.dataset.tables.review import Review, decided
+from bids_normmap.errors import BadInput
+from bids_normmap.measurement.analysis import Analysis
+
+REJECTED = "rejected in review"
+Pairs = dict[str, tuple[str, ...]]
+
+
+def with_decisions(channels: pd.DataFrame, exam: Exam) -> pd.DataFrame:
+    """With ``bad`` and the marks as decided, and ``review``, which says what they were."""
+    channels = channels.assign(review=None, spiking_is_decided=False)
+    if not exam.review:
+        return channels
+    if unknown := {one.name for one in exam.review if one.name} - set(channels.index):
+        raise BadInput(
+            f"Its review names {notes.listed(sorted(unknown))}, which is no channel with these "
+            "settings. Give --review a file without that row."
+        )
+    pairs = _pairs(channels, exam)
+    changes: dict[str, list[str]] = {}
+    for fact in ("bad", *MARKS):
+        before, said = channels[fact].astype("boolean"), decided(exam.review, fact)
+        after = _with_pairs(_with_said(before, said, fact), said, pairs)
+        if fact == "bad":
+            after = _with_unusable(after.fillna(before), pairs, exam)
+            why = channels["why_bad"].where(before, REJECTED)
+            channels["why_bad"] = why.where(after)
+        channels[fact] = after.astype(bool) if fact == "bad" else after
+        for name in channels.index:
+            if name in said or _word(fact, after[name]) != _word(fact, before[name]):
+                text = f"{_word(fact, after[name])} (was {_word(fact, before[name])})"
+                column = "status" if fact == "bad" else fact
+                changes.setdefault(name, []).append(f"{column} {text}")
+    said = decided(exam.review, "spiking")
+    whole = [pair for pair, ends in pairs.items() if len(ends) == 2 and set(ends) <= set(said)]
+    return channels.assign(
+        review=pd.Series({name: "; ".join(own) for name, own in changes.items()}, dtype=object),
+        spiking_is_decided=channels.index.isin([*said, *whole]),
+    )
+
+
+def warn_of_unrestored(review: Review, channels: pd.DataFrame, segments: list[Analysis]) -> None:
+    if not (review and segments):
+        return
+    used = {name for analysis in segments for name in analysis.names}
+    used |= set(channels.loc[list(used), ["anode", "cathode"]].to_numpy().ravel())
+    if out := [name for name, bad in decided(review, "bad").items() if not (bad or name in used)]:
+        notes.warn(
+            f"Restored in review, but in no segment: {notes.listed(out)}. A channel must be "
+            "readable, have a region and not be flat; a pair needs both its contacts."
+        )
+
+
+def _with_said(values: pd.Series, said: dict[str, bool], fact: str) -> pd.Series:
+    """As in a table that only has ticks, the first marks of an exam leave the rest unmarked."""
+    if values.isna().all() and any(said.values()):
+        notes.info(f"Only the review gives '{fact}', so the other channels count as unmarked.")
+        values = values.fillna(False)
+    return pd.Series(said, dtype="boolean").reindex(values.index).fillna(values)
+
+
+def _with_pairs(values: pd.Series, said: dict[str, bool], pairs: Pairs) -> pd.Series:
+    """A pair follows a decision about its contacts, unless it has its own."""
+    values = values.copy()
+    for pair, ends in pairs.items():
+        if pair not in said and any(end in said for end in ends):
+            # Where only one contact is a channel, the pair's own value stands in for the other's.
+            first, second = [*ends, pair][:2]
+            values[pair] = values[first] | values[second]
+    return values
+
+
+def _with_unusable(bad: pd.Series, pairs: Pairs, exam: Exam) -> pd.Series:
+    """No decision makes a channel good that no recording can give."""
+    working = {name for run in exam.recordings for name in run.channels.index[~run.channels["bad"]]}
+    working |= {
+        pair
+        for pair, ends in pairs.items()
+        if pair not in exam.channels.index and not bad[list(ends)].any()
+    }
+    return bad | ~bad.index.isin(working)
+
+
+def _pairs(channels: pd.DataFrame, exam: Exam) -> Pairs:
+    """Recorded and derived pairs, each with those of its contacts that are channels themselves."""
+    pairs = {
+        n: pair for run in exam.recordings for n, pair in run.channels["pair"].dropna().items()
+    }
+    if "anode" in channels:
+        derived = channels.dropna(subset="anode")
+        pairs |= {name: (row["anode"], row["cathode"]) for name, row in derived.iterrows()}
+    pairs = {name: pair for name, pair in pairs.items() if name in channels.index}
+    contacts = channels.index.drop(list(pairs))
+    found = names.match({end for pair in pairs.values() for end in pair}, contacts)
+    return {name: tuple(found[end] for end in pair if end in found) for name, pair in pairs.items()}
+
+
+def _word(fact: str, value: object) -> str:
+    if pd.isna(value):
+        return "n/a"
+    if fact == "bad":
+        return "bad" if value else "good"
+    return "1" if value else "0"

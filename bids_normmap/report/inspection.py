@@ -1,0 +1,87 @@
+"""What the page's scripts need to look into an exam, and to review it."""
+
+from typing import Any
+
+import pandas as pd
+
+from bids_normmap.anatomy.wording import readable
+from bids_normmap.dataset.tables.formulas import guarded
+from bids_normmap.dataset.tables.marks import MARKS
+from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.derivatives.records import Record
+from bids_normmap.measurement.channels import MNI
+from bids_normmap.report.answer import leading_scores
+from bids_normmap.report.evidence import table_of
+from bids_normmap.report.packing import Store
+from bids_normmap.report.viewer import viewer_data
+
+
+def inspection_data(
+    source: ExamFolder, target: ExamFolder, record: Record, atlas: str, store: Store
+) -> dict[str, Any] | None:
+    """None where there is neither a signal to look at nor a review to take back."""
+    has_signals, review = source.file("segments").exists(), record.settings.get("review", [])
+    if not (has_signals or review):
+        return None
+    channels = _channels(source, target) if has_signals else pd.DataFrame()
+    regions = _regions(source, target, channels) if has_signals else pd.DataFrame()
+    z_columns = [name for name in regions if name.startswith("z_")]
+    return {
+        "who": [source.exam.participant_id, source.exam.session, source.datatype],
+        "marks": MARKS if source.datatype == "ieeg" else (),
+        "review": review,
+        "passband": record.settings["passband"],
+        "features": [name[2:] for name in z_columns],
+        "channels": [_channel(row, z_columns) for row in channels.to_dict("records")],
+        "regions": [_region(row, z_columns) for row in regions.to_dict("records")],
+        "viewer": viewer_data(source, regions, channels, atlas, store),
+    }
+
+
+def _channels(source: ExamFolder, target: ExamFolder) -> pd.DataFrame:
+    """With their scores in the first segment."""
+    channels, scores = table_of(source, "channels"), table_of(target, "channel_scores")
+    if len(scores):
+        first = scores[scores["segment"] == scores["segment"].min()]
+        channels = channels.merge(first.filter(regex="^(name|abnormality|z_.*)$"), how="left")
+    return channels.reindex(columns=channels.columns.union(["abnormality", "spike_rate", *MNI]))
+
+
+def _regions(source: ExamFolder, target: ExamFolder, channels: pd.DataFrame) -> pd.DataFrame:
+    """The most abnormal first; before there are scores, the most spiking."""
+    if (rows := leading_scores(target)).empty:
+        power = table_of(source, "region_power")
+        rates = channels.groupby("region")["spike_rate"].mean()
+        rows = power[["region"]].drop_duplicates().dropna().join(rates, on="region")
+    rows = rows.reindex(
+        columns=rows.columns.union(["abnormality", "spike_rate", "resected"], False)
+    )
+    return rows.sort_values(["abnormality", "spike_rate"], ascending=False, ignore_index=True)
+
+
+def _channel(row: dict[Any, Any], z_columns: list[str]) -> dict[str, Any]:
+    return {
+        "name": row["name"],
+        "cell": guarded(row["name"]),
+        "region": _known(row["region"]),
+        "why": _known(row["status_description"]) if row["status"] == "bad" else None,
+        "marks": {mark: bool(row[mark] == 1) for mark in MARKS},
+        "z": [_known(row.get(name)) for name in z_columns],
+    }
+
+
+def _region(row: dict[Any, Any], z_columns: list[str]) -> dict[str, Any]:
+    return {
+        "name": row["region"],
+        "label": readable(row["region"]),
+        "abnormality": _known(row["abnormality"]),
+        "spikes": _known(row["spike_rate"]),
+        "z": [_known(row[name]) for name in z_columns],
+    }
+
+
+def _known(value: Any) -> Any:
+    """As JSON can hold it."""
+    if pd.isna(value):
+        return None
+    return round(value, 4) if isinstance(value, float) else value

@@ -17,6 +17,7 @@ MARGIN = 2  # voxels kept around it
 def write_anatomy(folder: ExamFolder, anatomy: Anatomy, atlas: str) -> None:
     if anatomy.head and anatomy.t1:
         labels = Labels.on(anatomy.head.atlas(atlas), anatomy.t1)
+        about: dict[str, object]
         about = {"Description": "The regions on the T1's voxels", "Labels": labels.names}
         write_volume(folder.file("labels"), labels.image, about)
         about = {"Description": "The T1 without skull or face, for reports", "SkullStripped": True}

@@ -42,8 +42,10 @@ def write_group_report(path: Path, reported: set[str]) -> None:
         if (one / "subjects.tsv").exists()
     ]
     simulated = is_simulated(path.parent) or any(cohort["simulated"] for cohort in cohorts)
-    content = {"cohorts": cohorts, "reported": reported, "simulated": simulated}
-    write_text(path, render("group.html", title="Group report", **content))
+    page = render(
+        "group.html", title="Group report", cohorts=cohorts, reported=reported, simulated=simulated
+    )
+    write_text(path, page)
 
 
 def _cohort(output: Path, datatype: str, folder: Path) -> dict[str, Any]:

@@ -55,10 +55,11 @@ def _ever_smaller(segments: list[Shown]) -> Iterator[tuple[list[Shown], int]]:
 def _cut(segments: list[Shown], rows: list[dict[Any, Any]]) -> str:
     about, signal = segments[0]
     seconds = signal.shape[1] / about["rate"]
-    count = f"{len(segments)} of the {len(rows)} segment(s)"
-    if seconds < about["duration"] - 1:
-        return f"This file has only the first {seconds:.0f} s of {count}."
-    return f"This file has only {count}." if len(segments) < len(rows) else ""
+    is_short = seconds < about["duration"] - 1
+    part = f"the first {seconds:.0f} s of " if is_short else ""
+    if len(segments) < len(rows):
+        return f"This file has only {part}{len(segments)} of the {len(rows)} segments."
+    return f"This file has only {part}each segment." if is_short else ""
 
 
 def _packed(segment: Shown, steps_per_sd: int) -> dict[str, Any]:
@@ -93,6 +94,8 @@ def _shown(folder: ExamFolder, row: dict[Any, Any]) -> Shown:
         spectra = read_spectrum(path)
     signal = np.array(list(channels.values()), np.float32)
     dropped = table_of(folder, "dropped").query("segment == @number and set == 'all'")
+    spreads = _spreads(signal)
+    usual = np.median(spreads[: len(used)])
     about = {
         "number": number,
         "source": row["source"].rpartition("/")[2],
@@ -103,7 +106,8 @@ def _shown(folder: ExamFolder, row: dict[Any, Any]) -> Shown:
         "used": used,
         "dropped": dict(zip(dropped["name"], dropped["reason"], strict=True)),
         "gaps": gaps,
-        "usual": float(f"{np.median(_spreads(signal[: len(used)])):.3g}"),
+        "usual": float(f"{usual:.3g}"),
+        "sizes": (spreads / usual).astype(float).round(1).tolist(),
         "spikes": _spikes(folder, row),
         "frequencies": spectra.columns.to_numpy().round(2).tolist(),
         "spectraOf": list(spectra.index),

@@ -102,7 +102,9 @@ def _resection(folder: ExamFolder, regions: pd.DataFrame, numbered: Volume) -> V
     else:
         inside = np.isin(numbered.data, 1 + np.flatnonzero(regions["resected"] == 1))
         inside |= ndimage.binary_closing(inside, iterations=2)
-    return numbered.holding((ndimage.binary_dilation(inside) & ~inside).astype(np.uint8))
+    return numbered.holding(
+        (ndimage.binary_dilation(inside, np.ones((3, 3, 3))) & ~inside).astype(np.uint8)
+    )
 
 
 def _cortex(side: str, atlas: str, numbers: dict[str, int], store: Store) -> dict[str, str]:
@@ -126,7 +128,7 @@ def _scales(regions: pd.DataFrame, channels: pd.DataFrame) -> dict[str, Scale]:
 
 
 def _legend(scale: Scale) -> dict[str, Any]:
-    low, high = scale.norm.vmin, scale.norm.vmax
+    low, high = np.array([scale.norm.vmin, scale.norm.vmax], float)
     colours = (255 * scale.of(np.linspace(low, high, 9))[:, :3]).round().astype(int).tolist()
     top = f"{high:.3g}" + " or more" * (scale.extend == "max")
     return {"label": scale.label, "colours": colours, "low": f"{low:g}", "high": top}

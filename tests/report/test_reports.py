@@ -6,13 +6,12 @@ import shutil
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 import bids_normmap as nm
+from bids_normmap.anatomy.wording import readable
 from bids_normmap.derivatives.layout import exam_folders
 from bids_normmap.norms.multiplicity import p_statement
 from bids_normmap.report.methods import methods
-from bids_normmap.report.style import short
 from bids_normmap.report.subject import write_subject_report
 from bids_normmap.report.views import VIEW, hemisphere_view
 from tests.builders import NAMES, add_run, app, brain_noise, contacts, result, write_tsv
@@ -63,29 +62,6 @@ def output(tmp_path_factory):
     return out
 
 
-@pytest.fixture(scope="module")
-def browser():
-    if not (program := shutil.which("chromium") or shutil.which("google-chrome")):
-        pytest.skip("needs Chromium on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
-
-
-@pytest.fixture
-def page(browser):
-    """Fails the test on any console error, or any request for more than the file itself."""
-    page, problems = browser.new_page(offline=True), []
-    page.on("console", lambda message: problems.append(message.text))
-    page.on("pageerror", lambda error: problems.append(error))
-    page.on(
-        "request",
-        lambda r: r.is_navigation_request() or r.url.startswith("data:") or problems.append(r.url),
-    )
-    yield page
-    page.close()
-    assert not problems
-
-
 @pytest.mark.parametrize("name", ["group", "sub-01", "sub-02", "sub-11", "sub-12", "early"])
 @pytest.mark.parametrize("width", [1280, 375])
 def test_pages_are_whole_and_fit(output, page, name, width):
@@ -110,10 +86,12 @@ def test_sections_follow_the_data(output, page):
         return page.locator("h3").all_inner_texts()
 
     checks = ["Timeline", "Signals", "Choices made", "Methods"]
-    assert headings("early") == ["Spikes", "Channels", *checks]
+    assert headings("early") == ["Look closer", "Review", "Spikes", "Channels", *checks]
     assert page.locator(".spikes img").count() == 2  # shapes, and the rate over time
     assert headings("sub-01") == [
         "Regions, and what if",
+        "Look closer",
+        "Review",
         "Spikes",
         "Regions and channels",
         "Over time",
@@ -134,7 +112,7 @@ def test_the_median_map_leads_beside_the_spikes(output, page):
     facts = page.locator(".fact").all_inner_texts()
     assert "median over 2 windows (1.0 min)" in page.inner_text("section")
     assert p_statement(medians["p_corrected"].min()) in facts[0]
-    assert short(medians["region"][medians["spike_rate"].idxmax()], 99) in facts[1]
+    assert readable(medians["region"][medians["spike_rate"].idxmax()]) in facts[1]
     assert page.inner_text(".spikes tbody td") == CHANNELS[6]
     assert page.locator("section").first.locator("img").count() == 4
 
@@ -154,7 +132,7 @@ def test_what_if_equals_python(output, page, marker, ending):
     page.goto((output / "sub-02.html").as_uri())
     scores = result(output, "desc-median_abnormality", "02")
     values, shown = scores[marker].to_numpy(), page.locator(f"[name=drs{ending}]")
-    boxes = [page.get_by_label(short(name, 99), exact=True) for name in scores["region"]]
+    boxes = [page.get_by_label(readable(name), exact=True) for name in scores["region"]]
     actual = nm.drs(values, scores["resected"].to_numpy())
     assert float(shown.get_attribute("data-value")) == pytest.approx(actual)
     for marks in np.random.default_rng(0).random((3, len(values))) < 0.4:

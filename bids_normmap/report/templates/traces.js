@@ -4,6 +4,7 @@ const ROWS = 16;
 const ROW_HEIGHT = 36; // pixels, as in style.css
 const WIDTH = 1000; // of a trace's own coordinates
 const SDS_A_ROW = 7;
+const REACH = 0.95; // rows to either side, beyond which a trace is cut off
 
 async function openSegment(segment) {
   const byName = async (names, text) => new Map((await unpackRows(text, names.length)).map((row, at) => [names[at], row]));
@@ -132,8 +133,11 @@ class Traces {
       const label = `${name}: ${MARK_NAMES[mark].toLowerCase()}`;
       return html("label", { title: label }, this.box(name, mark, label, channel.marks[mark], Number));
     });
-    const why = isUsed ? [] : [html("small", {}, this.segment.dropped[name] ?? channel.why ?? "")];
-    const parts = [html("label", {}, use, " ", name), this.trace(name, spacing), html("div", { class: "marks" }, ...marks), ...why];
+    // A channel that would only show as a block is shrunk, and says so.
+    const shrunk = 2 ** Math.max(0, Math.floor(Math.log2(this.segment.sizes[this.segment.names.indexOf(name)] / 1.5)));
+    const remarks = [!isUsed && (this.segment.dropped[name] ?? channel.why), shrunk > 1 && `shown ${shrunk} times smaller`].filter(Boolean);
+    const why = remarks.length ? [html("small", {}, remarks.join("; "))] : [];
+    const parts = [html("label", {}, use, " ", name), this.trace(name, spacing * shrunk), html("div", { class: "marks" }, ...marks), ...why];
     return html("div", { class: isUsed ? "row" : "row out" }, ...parts);
   }
 
@@ -148,7 +152,7 @@ class Traces {
     const { signals, rate, steps, names, spikes } = this.segment;
     const values = signals.get(name).subarray(Math.round(this.start * rate), Math.round((this.start + this.seconds) * rate) + 1);
     const scale = (ROW_HEIGHT * steps[names.indexOf(name)]) / spacing;
-    const height = (value) => clamp(-value * scale, -1.5 * ROW_HEIGHT, 1.5 * ROW_HEIGHT).toFixed(1);
+    const height = (value) => clamp(-value * scale, -REACH * ROW_HEIGHT, REACH * ROW_HEIGHT).toFixed(1);
     const points = Array.from(values, (value, at) => `${((WIDTH * at) / rate / this.seconds).toFixed(1)},${height(value)}`);
     const dots = spikes.filter(([own, time]) => own === name && time >= this.start && time < this.start + this.seconds);
     const dot = ([, time]) => svg("path", { d: `M${this.across(time)} ${3 - ROW_HEIGHT / 2}h0.01`, class: "spike" });

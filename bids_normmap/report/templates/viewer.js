@@ -99,11 +99,15 @@ class Viewer {
     for (const button of root.querySelectorAll("[data-view]")) {
       button.addEventListener("click", () => this.turnTo(...VIEWS[button.dataset.view]));
     }
-    brain.canvas.addEventListener("keydown", (event) => {
-      if (!TURNS[event.key]) return;
+    const onKey = (event) => {
+      event.stopPropagation(); // NiiVue's own keys expect a volume, and would change the view unseen
+      if (event.type === "keyup" || event.target !== brain.canvas || !TURNS[event.key]) return;
       event.preventDefault();
       this.turnTo(brain.scene.renderAzimuth + TURNS[event.key][0], brain.scene.renderElevation + TURNS[event.key][1]);
-    });
+    };
+    for (const pane of root.querySelectorAll(".pane")) {
+      for (const type of ["keydown", "keyup"]) pane.addEventListener(type, onKey, { capture: true });
+    }
     this.sliders = ["x", "y", "z"].map((axis) => named(root, axis));
     const [low, high] = [slices.frac2mm([0, 0, 0]), slices.frac2mm([1, 1, 1])];
     this.sliders.forEach((slider, axis) => {
@@ -241,7 +245,7 @@ class Viewer {
     view.meshes = meshes
       .filter(({ faces }) => faces.length)
       .map(({ points, faces, colours, opacity = 1 }) => new niivue.NVMesh(points, faces, "", colours, opacity, true, view.gl));
-    for (const mesh of view.meshes) mesh.meshShaderIndex = view.meshShaderNameToNumber("Hemispheric");
+    for (const mesh of view.meshes) mesh.meshShaderIndex = view.meshShaderNameToNumber("Matte");
     view.updateGLVolume();
   }
 }

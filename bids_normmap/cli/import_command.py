@@ -8,18 +8,18 @@ from bids_normmap.cli.options import add_command, settings_from
 from bids_normmap.importing.request import USUAL_TASK, Request
 
 _FACTS = {
-    "age": "in years; otherwise from the birth date in the header",
-    "sex": "F or M; otherwise from the header",
-    "site": "the hospital",
-    "handedness": "L, R or A",
-    "age_onset": "the age at the first seizure",
-    "epilepsy_side": "L or R",
-    "surgery_side": "L or R",
-    "surgery_lobe": "such as temporal",
-    "ilae": "the outcome's class, 1 to 6",
-    "engel": "the outcome's class, such as IA or 3",
-    "outcome": "good or poor, where there is no class",
-    "group": "patient or control",
+    "age": ("YEARS", "otherwise from the birth date in the header"),
+    "sex": ("{F,M}", "otherwise from the header"),
+    "site": ("NAME", "the hospital"),
+    "handedness": ("{L,R,A}", "left, right or ambidextrous"),
+    "age_onset": ("YEARS", "the age at the first seizure"),
+    "epilepsy_side": ("{L,R}", "where the seizures begin"),
+    "surgery_side": ("{L,R}", "the side operated on"),
+    "surgery_lobe": ("LOBE", "such as temporal"),
+    "ilae": ("CLASS", "the outcome, 1 to 6"),
+    "engel": ("CLASS", "the outcome, such as IA or 3"),
+    "outcome": ("{good,poor}", "where there is no class"),
+    "group": ("{patient,control}", "of the participant"),
 }
 _SCANS = {
     "t1": "from before surgery",
@@ -32,13 +32,17 @@ _SCANS = {
 
 def add_import_command(commands: Any) -> None:
     command = add_command(commands, _import, "add a hospital's export to a dataset", "BIDS_DIR")
+    command.epilog = (
+        "Names, numbers and birth dates are removed from headers and file names, and dates are "
+        "shifted. Other free text in events, and faces in scans, are not removed."
+    )
     _add_recordings(command)
     _add_contacts(command.add_argument_group("Contacts"))
 
     facts = command.add_argument_group("Clinical facts")
     facts.add_argument("--clinical", type=Path, metavar="TABLE", help="a row per patient")
-    for name, text in _FACTS.items():
-        facts.add_argument(_flag(name), metavar="X", help=text)
+    for name, (placeholder, text) in _FACTS.items():
+        facts.add_argument(_flag(name), metavar=placeholder, help=text)
 
     scans = command.add_argument_group("Scans, as NIfTI or MGZ")
     for name, text in _SCANS.items():
@@ -95,8 +99,8 @@ def _import(arguments: Namespace) -> None:
     from bids_normmap.workflows.import_patient import import_patient
 
     given = {name: value for name, value in vars(arguments).items() if value is not None}
-    plain = ("recorded_reference", "contacts", "sheet", "space", "units", "electrode_type")
-    plain += ("clinical", "mask_space", "remove", "key")
+    plain = ["recorded_reference", "contacts", "sheet", "space", "units", "electrode_type"]
+    plain += ["clinical", "mask_space", "remove", "key"]
     request = Request(
         root=arguments.bids_dir,
         recordings=arguments.recordings,

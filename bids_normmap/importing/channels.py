@@ -11,6 +11,7 @@ from bids_normmap.dataset.runs import filters
 from bids_normmap.dataset.runs.channels import INTRACRANIAL
 from bids_normmap.dataset.signals.units import microvolts_in
 from bids_normmap.dataset.tables import cells
+from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.errors import BadInput
 from bids_normmap.importing.contacts import KINDS, rows_of
 from bids_normmap.importing.sources import Source
@@ -46,6 +47,7 @@ def describe_channels(
     _report_types(channels, source.name, datatype)
 
     is_bad = channels["rows"].map(lambda rows: bool(contacts["bad"][rows].any()))
+    is_bad |= pd.Series(header.names).isin(source.bad)
     is_repeated = pd.Series(header.names).duplicated(keep=False) & channels["is_brain"]
     if is_repeated.any():
         repeated = notes.listed(channels["name"][is_repeated])
@@ -76,16 +78,18 @@ def _types(
     for at, (name, rows, unit) in enumerate(
         zip(spelled, channels["rows"], channels["units"], strict=True)
     ):
-        own = contacts.loc[rows]
+        own, by_file = contacts.loc[rows], source.types[at] if source.types else None
         by_name = _type_by_name(name, datatype) or ("EEG" if name in scalp else None)
         if own["type"].notna().any():
             types.append(own["type"].dropna().iloc[0])
         elif cells.word(unit) and not microvolts_in(unit):
             types.append("TRIG" if by_name == "TRIG" else "MISC")
-        elif own["x"].notna().any():
-            types.append(None)
+        elif own["x"].notna().any() or own[list(MARKS)].any(axis=None):
+            types.append(by_file if by_file in INTRACRANIAL else None)
+        elif by_file in INTRACRANIAL and by_name in ("ECG", "EOG", "EMG", "TRIG"):
+            types.append(by_name)  # converters often give all channels one type
         else:
-            types.append((source.types[at] if source.types else None) or by_name)
+            types.append(by_file or by_name)
     return pd.Series(types, dtype=object)
 
 

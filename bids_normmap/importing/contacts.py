@@ -13,6 +13,7 @@ from bids_normmap.dataset.contacts.frame import XYZ
 from bids_normmap.dataset.tables import cells, vocabulary
 from bids_normmap.dataset.tables.marks import MARKS, read_facts
 from bids_normmap.dataset.tables.text import key, read_by_any
+from bids_normmap.derivatives.columns import describe
 from bids_normmap.errors import BadInput
 from bids_normmap.importing.coordinates import coordinate_columns, in_millimetres, space_of
 from bids_normmap.importing.request import Request
@@ -21,8 +22,10 @@ from bids_normmap.settings.mapping import Column, Mapping
 KINDS = {"depth": "SEEG", "grid": "ECOG", "strip": "ECOG"}
 _TYPES = KINDS | {"subdural": "ECOG", "ekg": "ECG", "scalp": "EEG", "trigger": "TRIG"}
 _TYPES |= {one.lower(): one for one in ("SEEG", "ECOG", "DBS", "EEG", "ECG", "EOG", "EMG", "MISC")}
-_NAMES = ("name", "contact", "contact_name", "contact_label", "channel", "channel_name")
-_NAMES += ("channel_label", "electrode", "electrode_name", "contacts", "label")
+_NAMES = (
+    *("name", "contact", "contact_name", "contact_label", "channel", "channel_name"),
+    *("channel_label", "electrode", "electrode_name", "contacts", "label"),
+)
 _NUMBERS = ("contact", "contact_number", "contact_no", "number")
 _TYPE_TITLES = ("type", "electrode_type")
 _FACTS: tuple[Column, ...] = (*MARKS, "bad", "region", "hemisphere")
@@ -168,3 +171,11 @@ def electrodes_table(runs: list[pd.DataFrame], contacts: pd.DataFrame) -> pd.Dat
     optional = optional.rename(columns={"kind": "type", "label": "region"})
     table = table[XYZ].assign(size=np.nan).join(optional)
     return table.rename(index=spelled).reset_index(names="name")
+
+
+def describe_added(electrodes: pd.DataFrame) -> dict[str, dict[str, str]]:
+    """electrodes.json: a column that BIDS does not know is valid only with a description."""
+    described = describe([mark for mark in MARKS if mark in electrodes], {})
+    if "region" in electrodes:
+        described["region"] = {"Description": "Brain region, as the table of contacts gives it"}
+    return described

@@ -47,9 +47,9 @@ def write_brainvision(
         for first, count in track(stretches, len(stretches), target.name):
             frames = file.read(picks, first / rate, count / rate).T
             if steps is None:
-                samples.write(frames.astype("<f4", order="C"))
+                samples.write(frames.astype("<f4", order="C").data)
             else:  # as the source stores them, in half the space
-                samples.write(np.rint(frames / steps).astype("<i2", order="C"))
+                samples.write(np.rint(frames / steps).astype("<i2", order="C").data)
     _write_lines(target, _header(file.header, channels, steps, target.stem))
     _write_lines(target.with_suffix(".vmrk"), _markers(file.header, rate, start, target.stem))
 

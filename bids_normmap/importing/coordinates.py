@@ -77,6 +77,8 @@ def in_millimetres(
     cells.require_plain_commas(columns, path.name)
     points = pd.DataFrame({t: cells.numbers(columns[t], path.name) for t in columns})
     points = points.set_axis(XYZ, axis=1)
+    if len(partial := points.index[points.count(axis=1).between(1, 2)]):
+        notes.warn(f"{path.name}: {notes.listed(partial)} lack one of x, y and z, so get no place.")
     points[points.isna().any(axis=1) | (points == 0).all(axis=1)] = np.nan
     if points["x"].isna().all():
         return points

@@ -4,15 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
 
-from bids_normmap.dataset.signals.edf import ANNOTATION, BLOCK, Edf
+from bids_normmap.dataset.signals.edf import ANNOTATION, BLOCK, FIELDS, Edf
 from bids_normmap.dataset.tables.text import decode
 from bids_normmap.errors import BadInput
 from bids_normmap.importing.scrubbing import Scrubber
 from bids_normmap.terminal import track
 
 AT_ONCE = 2**23  # bytes
-_WIDTHS = {"label": 16, "transducer": 80, "unit": 8, "physical minimum": 8, "physical maximum": 8}
-_WIDTHS |= {"digital minimum": 8, "digital maximum": 8, "filters": 80, "samples": 8, "reserved": 32}
+_WIDTHS = FIELDS | {"reserved": 32}
 
 
 def copy_edf(edf: Edf, names: Sequence[str], scrub: Scrubber, target: Path) -> None:

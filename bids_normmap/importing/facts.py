@@ -30,27 +30,33 @@ class Facts(NamedTuple):
     stated: dict[str, str]  # by the user
     derived: dict[str, str]  # from headers and dates; they only fill gaps
     identifiers: list[str]  # that the user's table holds
+    births: list[date]  # as each source gives it
 
 
 def gather_facts(request: Request, sources: list[Source], settings: Settings) -> Facts:
     """Flags win over the table."""
     stated: dict[str, str] = {}
-    birth = next((source.person.birth for source in sources if source.person.birth), None)
+    births = [source.person.birth for source in sources if source.person.birth][:1]
     identifiers = []
     if path := request.clinical:
         row = _own_row(path, request.participant_id)
         stated = _from_table(row, path, settings)
-        birth = _birth(row, path) or birth
+        births = [*filter(None, [_birth(row, path)]), *births]
         identifiers = row.filter(regex=_IDENTIFYING).iloc[0].dropna().tolist()
     stated |= _from_flags(request.facts)
-    derived = _from_headers(sources, birth)
+    derived = _from_headers(sources, next(iter(births), None))
+    if len({*births}) > 1:
+        notes.warn(
+            "--clinical gives another birth date than the recording, and is used. Check that both "
+            "are this patient's."
+        )
     for name in stated.keys() & derived.keys():
         if not _agree(name, stated[name], derived[name]):
             notes.warn(
                 f"The {name} is given as {stated[name]}, which is used, but is {derived[name]} by "
                 "the recording. Check that it is this patient's."
             )
-    return Facts(stated, derived, identifiers)
+    return Facts(stated, derived, identifiers, births)
 
 
 def understood(row: pd.DataFrame, name: str, settings: Settings) -> dict[str, str]:
@@ -69,7 +75,7 @@ def _spelled(fact: str, value: Any) -> str:
 
 
 def _from_flags(flags: dict[str, str]) -> dict[str, str]:
-    facts = {}
+    facts: dict[str, str] = {}
     for fact, text in flags.items():
         with notes.collecting():  # a flag that makes no sense is an error
             own = understood(pd.DataFrame({fact: [text]}, dtype=object), f"--{fact}", Settings())

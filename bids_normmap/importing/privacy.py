@@ -14,7 +14,8 @@ def scrubber_for(request: Request, runs: list[Run], facts: Facts, mapping: Mappi
     """Of a file's name only long numbers count: its words may as well be a seizure's label."""
     in_headers = [text for run in runs for text in run.source.person.identifiers]
     in_names = [number for run in runs for number in re.findall(r"\d{6,}", run.source.name)]
-    return Scrubber([*in_headers, *in_names, *facts.identifiers, *request.remove], mapping)
+    identifiers = [*in_headers, *in_names, *facts.identifiers, *request.remove]
+    return Scrubber(identifiers, mapping, facts.births)
 
 
 def report_what_remains(request: Request, runs: list[Run], scrub: Scrubber) -> None:
@@ -34,5 +35,3 @@ def report_what_remains(request: Request, runs: list[Run], scrub: Scrubber) -> N
         remains.append("the face in the scans")
     if remains:
         notes.warn(f"Not removed: {', and '.join(remains)}. Check before you share the dataset.")
-    else:
-        notes.info("There are no events or scans, whose free text and faces could not be removed.")

@@ -87,8 +87,9 @@ def _without_text(path: Path) -> Any:
         header[name] = b""
     is_version_2 = isinstance(header, nibabel.Nifti2Header)
     kind = nibabel.Nifti2Image if is_version_2 else nibabel.Nifti1Image
-    clean = kind(image.dataobj.get_unscaled(), None, header)
-    clean.header.set_slope_inter(image.dataobj.slope, image.dataobj.inter)
+    stored: Any = image.dataobj
+    clean = kind(stored.get_unscaled(), None, header)
+    clean.header.set_slope_inter(stored.slope, stored.inter)
     return clean
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from datetime import date
 
 from bids_normmap import notes
 from bids_normmap.dataset.runs import meanings
@@ -26,10 +27,14 @@ class Scrubber:
     'XXX XXXX does, XXXXXXXXXX'
     """
 
-    def __init__(self, identifiers: Iterable[str], mapping: Mapping) -> None:
-        words = {word for text in identifiers for word in re.findall(r"[^\W_]+", text)}
-        self.words = sorted(filter(_identifies, words), key=lambda word: (-len(word), word))
-        self._pattern = re.compile("|".join([*_DATES, *map(_whole, self.words)]), re.I)
+    def __init__(
+        self, identifiers: Iterable[str], mapping: Mapping, births: Iterable[date] = ()
+    ) -> None:
+        text = " ".join(identifiers)
+        words = {*re.findall(r"[^\W_]+", text), *re.findall(r"\d{5,}", text)}  # RX12345 as 12345
+        longest_first = sorted(filter(_identifies, words), key=lambda word: (-len(word), word))
+        patterns = [*_DATES, *map(_any_spelling, births), *map(_whole, longest_first)]
+        self._pattern = re.compile("|".join(patterns), re.I)
         self._mapping = mapping
         self._done: dict[str, str] = {}
 
@@ -66,6 +71,14 @@ def _identifies(word: str) -> bool:
         return len(word) >= 4
     is_long = len(word) > 1 or not word.isascii()  # one character can be a whole surname
     return is_long and word.lower() not in _NO_IDENTIFIER and bool(word.strip("xX"))
+
+
+def _any_spelling(birth: date) -> str:
+    """Also those, such as 2.8.51 and 02081951, that for another date could be any number."""
+    day, month = f"0?{birth.day}", f"0?{birth.month}"
+    year = f"(?:{birth.year // 100})?{birth.year % 100:02}"
+    orders = (day, month, year), (month, day, year), (year, month, day)
+    return rf"(?<!\d)(?:{'|'.join('[-/. ]?'.join(order) for order in orders)})(?!\d)"
 
 
 def _whole(word: str) -> str:

@@ -40,6 +40,7 @@ class Source:
     person: Person
     manufacturer: str = "n/a"
     types: Sequence[str] = ()
+    bad: Sequence[str] = ()
 
     @property
     def name(self) -> str:
@@ -72,9 +73,19 @@ def _recordings_at(given: Path) -> list[Path]:
     if not given.is_dir() or given.suffix.lower() in _READ:
         return [_main_file(given)]
     inside = [path for path in sorted(given.iterdir()) if not path.name.startswith(".")]
-    if found := [_main_file(path) for path in inside if path.suffix.lower() in _READ]:
-        return found
-    raise BadInput(f"The folder {given.name} holds no recording ({', '.join(_READ)}). Name one.")
+    found = [_main_file(path) for path in inside if path.suffix.lower() in _READ]
+    if not found:
+        raise BadInput(
+            f"The folder {given.name} holds no recording ({', '.join(_READ)}). Name the folder "
+            "that does, or export the recordings as EDF+."
+        )
+    stems = {path.stem.lower() for path in found}
+    if others := [path.name for path in inside if path.stem.lower() not in stems]:
+        notes.warn(
+            f"In the folder {given.name}, not imported as recordings: {notes.listed(others)}. If "
+            "one holds a recording, name it too, or export it as EDF+."
+        )
+    return found
 
 
 def _main_file(path: Path) -> Path:
@@ -87,7 +98,7 @@ def _open(path: Path, task: str, settings: Settings) -> Source:
     extension = path.suffix.lower()
     if extension in _VENDORS:
         own = _VENDORS[extension](path)
-        return Source(own, task, own.person, own.manufacturer, own.types)
+        return Source(own, task, own.person, own.manufacturer, own.types, own.bad)
     if extension in _BELONGS_TO:
         raise BadInput(f"{path.name} needs its {_BELONGS_TO[extension]} file. Put that beside it.")
     if extension not in _OF_BIDS:

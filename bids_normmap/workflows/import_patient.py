@@ -10,7 +10,12 @@ from bids_normmap import notes
 from bids_normmap.dataset.contacts.frame import XYZ
 from bids_normmap.dataset.runs import events, meanings
 from bids_normmap.importing import files, receipts, scans
-from bids_normmap.importing.contacts import electrodes_table, read_contact_table, report_matches
+from bids_normmap.importing.contacts import (
+    describe_added,
+    electrodes_table,
+    read_contact_table,
+    report_matches,
+)
 from bids_normmap.importing.coordinates import coordinate_system
 from bids_normmap.importing.facts import Facts, gather_facts
 from bids_normmap.importing.listing import Listing, with_participant, with_session
@@ -63,6 +68,13 @@ def _read(request: Request, settings: Settings) -> Export:
     for run in runs:
         _check_events(run, settings)
     scans.check_scans(request)
+    if (request.contacts or request.clinical) and (
+        settings.mapping.columns or settings.mapping.values
+    ):
+        notes.warn(
+            "The imported tables have normmap's own spellings. Analyse them without the "
+            "[mapping.columns] and [mapping.values] of --config, which would translate them again."
+        )
     facts = gather_facts(request, sources, settings)
     return Export(runs, contacts, facts, scrubber_for(request, runs, facts, settings.mapping))
 
@@ -117,6 +129,8 @@ def _write_electrodes(export: Export, folder: Path, request: Request) -> None:
     system = coordinate_system(request.space, t1)
     stem = f"{request.prefix}_space-{system['iEEGCoordinateSystem']}"
     files.write_tsv(folder / f"{stem}_electrodes.tsv", table)
+    if described := describe_added(table):
+        files.write_fields(folder / f"{stem}_electrodes.json", described)
     files.write_fields(folder / f"{stem}_coordsystem.json", system)
 
 

@@ -20,8 +20,8 @@ from bids_normmap.dataset.tables.text import decode
 
 BLOCK = 256  # bytes of header for the file, and again for each signal
 ROUNDED_STAMPS = 0.99  # s; some writers stamp continuous records in whole seconds
-_FIELDS = {"label": 16, "transducer": 80, "unit": 8, "physical minimum": 8, "physical maximum": 8}
-_FIELDS |= {"digital minimum": 8, "digital maximum": 8, "filters": 80, "samples": 8}
+FIELDS = {"label": 16, "transducer": 80, "unit": 8, "physical minimum": 8, "physical maximum": 8}
+FIELDS |= {"digital minimum": 8, "digital maximum": 8, "filters": 80, "samples": 8}
 ANNOTATION = re.compile(rb"([-+][\d.]+)(?:\x15([\d.]*))?\x14([^\x00]*)")
 
 
@@ -83,7 +83,7 @@ class Edf(SignalFile):
                 raise ValueError("it ends inside its header")
             return top, {
                 name: [decode(file.read(width).replace(b"\0", b" ")).strip() for _ in range(count)]
-                for name, width in _FIELDS.items()
+                for name, width in FIELDS.items()
             }
 
     def _count_records(self, top: bytes) -> int:

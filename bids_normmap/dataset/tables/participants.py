@@ -57,8 +57,10 @@ def surgery_of(root: Path, subject: str, settings: Settings) -> list[str | None]
 
 
 def participants_text(root: Path) -> pd.DataFrame:
-    if (root / FILE).exists() or (root / FILE).is_symlink():
-        return subject_table(root / FILE, root)
+    """From participants.tsv, or without one from participants.xlsx."""
+    for path in (root / FILE, (root / FILE).with_suffix(".xlsx")):
+        if path.exists() or path.is_symlink():
+            return subject_table(path, root)
     return pd.DataFrame(columns=["participant_id"], dtype=object)
 
 

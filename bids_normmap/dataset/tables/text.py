@@ -20,6 +20,7 @@ from bids_normmap import notes
 from bids_normmap.dataset import limits
 from bids_normmap.dataset.tables import workbook
 from bids_normmap.dataset.tables.formulas import unguarded
+from bids_normmap.dataset.tables.workbook import Rows
 from bids_normmap.errors import BadInput
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
@@ -30,7 +31,6 @@ _MARKED = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _STRAY = "[\udc80-\udcff]+"  # how Python keeps bytes that are not UTF-8
-Rows = list[list[str]]
 
 
 class MissingColumn(BadInput):
@@ -61,11 +61,14 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
+    """A workbook's text is that of its one sheet, with tabs between the cells."""
     require_content(path)
+    if workbook.is_workbook(path):
+        return "".join("\t".join(row) + "\n" for row in _sheet_rows(path, (), None))
     content = read_bytes(path)
     encoding = _encoding(content)
     text = decode(content).lstrip("\ufeff")
-    if "\0" in text or content.startswith(b"PK\3\4"):
+    if "\0" in text:
         raise BadInput(f"{path.name} is not a text file. Save it as plain text in UTF-8.")
     if encoding == "cp1252":
         notes.repair(

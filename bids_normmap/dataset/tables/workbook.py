@@ -58,8 +58,8 @@ def checked(rows: Rows, name: str) -> Rows:
 def _sheets(content: bytes, name: str, wanted: str | None) -> Iterator[tuple[str, Rows]]:
     from openpyxl import load_workbook
 
-    parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
-    limits.check(name, "bytes in a text file", sum(part.file_size for part in parts))
+    parts = zipfile.ZipFile(io.BytesIO(content))
+    limits.check(name, "bytes in a text file", sum(part.file_size for part in parts.infolist()))
     # openpyxl gives either a formula or its result, so it takes both to see a result missing.
     values, formulas = (
         load_workbook(io.BytesIO(content), read_only=True, data_only=only) for only in (True, False)
@@ -69,15 +69,40 @@ def _sheets(content: bytes, name: str, wanted: str | None) -> Iterator[tuple[str
         raise BadInput(f"{name} has no sheet '{wanted}'. Name one of {notes.listed(titles)}.")
     for sheet in values.worksheets:
         if sheet.title == wanted or (wanted is None and sheet.sheet_state == "visible"):
-            yield sheet.title, _rows(sheet, formulas[sheet.title], name)
+            merged = _merged(parts.read(sheet._worksheet_path))
+            yield sheet.title, _rows(sheet, formulas[sheet.title], merged, name)
 
 
-def _rows(values: Any, formulas: Any, name: str) -> Rows:
+def _merged(sheet: bytes) -> dict[int, dict[int, int]]:
+    """By its first row and its column, the last row of each cell that is merged downwards.
+
+    openpyxl tells this only of a workbook that it holds wholly in memory.
+    """
+    from openpyxl.utils import range_boundaries
+
+    merged: dict[int, dict[int, int]] = {}
+    for area in re.findall(rb"""<(?:\w+:)?mergeCell\s[^>]*ref=["']([A-Z]+\d+:[A-Z]+\d+)""", sheet):
+        left, top, right, bottom = range_boundaries(area.decode())
+        if left == right:  # a wider one is a title or a note
+            merged.setdefault(top, {})[left - 1] = bottom
+    return merged
+
+
+def _rows(values: Any, formulas: Any, merged: dict[int, dict[int, int]], name: str) -> Rows:
+    """A merged cell counts in each of its rows, as one "yes" beside three contacts does."""
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # some programs state a size that would cut the table short
     rows, width = [], 0
-    for cells, sources in zip(values.iter_rows(), formulas.iter_rows(), strict=True):
+    spanning: dict[int, tuple[int, str]] = {}  # by column: the last row, and the text
+    both = zip(values.iter_rows(), formulas.iter_rows(), strict=True)
+    for number, (cells, sources) in enumerate(both, 1):
         row = [_cell(cell, source) for cell, source in zip(cells, sources, strict=True)]
+        for column, (last, text) in spanning.items():
+            if number <= last and any(row):
+                row += [""] * (column + 1 - len(row))
+                row[column] = text
+        for column, last in merged.get(number, {}).items():
+            spanning[column] = last, row[column] if column < len(row) else ""
         while row and not row[-1]:
             row.pop()
         if row:

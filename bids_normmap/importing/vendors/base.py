@@ -13,7 +13,8 @@ from bids_normmap.importing.person import Person
 class VendorFile(SignalFile):
     manufacturer = "n/a"
     person = Person()
-    types: Sequence[str] = ()  # BIDS's, where the file knows that a channel is no EEG; else ""
+    types: Sequence[str] = ()  # BIDS's, where the file knows one; else ""
+    bad: Sequence[str] = ()  # the channels that the file marks so
 
 
 def beside(path: Path, extension: str) -> Path | None:

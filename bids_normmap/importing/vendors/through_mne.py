@@ -8,15 +8,17 @@ import numpy as np
 
 from bids_normmap import notes
 from bids_normmap.dataset.runs import times
+from bids_normmap.dataset.runs.channels import INTRACRANIAL
 from bids_normmap.dataset.runs.events import Label
 from bids_normmap.dataset.signals import filters
 from bids_normmap.dataset.signals.base import Header, Piece
 from bids_normmap.importing.person import Person, birth_date
 from bids_normmap.importing.vendors.base import VendorFile
 
-EXTENSIONS = (".fif", ".gdf", ".cnt", ".cdt", ".mff", ".nedf", ".nxe", ".ns2", ".ns3", ".ns5")
-_TYPES = dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), "")
-_TYPES |= {"ecg": "ECG", "eog": "EOG", "emg": "EMG", "stim": "TRIG"}
+_BLACKROCK = (".ns2", ".ns3", ".ns5")
+EXTENSIONS = (".fif", ".gdf", ".cnt", ".cdt", ".mff", ".nedf", ".nxe", *_BLACKROCK)
+_TYPES = {kind: kind.upper() for kind in ("eeg", "seeg", "ecog", "dbs", "ecg", "eog", "emg")}
+_TYPES |= {"stim": "TRIG"}
 _IDENTIFYING = ("his_id", "first_name", "middle_name", "last_name")
 
 
@@ -24,12 +26,18 @@ class ThroughMne(VendorFile):
     def _read_header(self) -> Header:
         import mne
 
+        is_blackrock = self.path.suffix.lower() in _BLACKROCK  # read_raw knows only .ns3
+        read = mne.io.read_raw_nsx if is_blackrock else mne.io.read_raw
         with warnings.catch_warnings(record=True, action="always") as said:
-            self._raw = raw = mne.io.read_raw(self.path, verbose="warning")
+            self._raw = raw = read(self.path, verbose="warning")
         for text in [str(warning.message) for warning in said or ()]:
             if "naming conventions" not in text:
                 notes.warn(f"{self.path.name}, by MNE: {text}")
         self.types = [_TYPES.get(kind, "MISC") for kind in raw.get_channel_types()]
+        # Where MNE does not know, it calls every channel EEG, or in Blackrock's files SEEG.
+        if is_blackrock or not {*self.types} & {*INTRACRANIAL}:
+            self.types = ["" if kind in ("EEG", "SEEG") else kind for kind in self.types]
+        self.bad = list(raw.info["bads"])
         self.person = _person(raw.info["subject_info"] or {})
         is_voltage = [kind not in ("MISC", "TRIG") for kind in self.types]
         self._gains = np.where(is_voltage, 1e6, 1.0)

@@ -55,5 +55,5 @@ def _table_of(volume: Path) -> Path:
         return table
     raise UsageError(
         f"{volume.name} has no table of labels. Put one with the columns index and name beside it, "
-        "under the same name with .tsv, .csv or .txt."
+        "under the same name with .tsv, .csv, .txt or .xlsx."
     )

@@ -10,7 +10,7 @@ from bids_normmap import notes
 from bids_normmap.dataset.images import Images, find_images, intended_images
 from bids_normmap.dataset.index import SIGNAL_EXTENSIONS, ExamFiles, ExamId
 from bids_normmap.dataset.tables.participants import surgery_of
-from bids_normmap.dataset.tables.text import read_fields
+from bids_normmap.dataset.tables.text import read_fields, tsv_name
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 
@@ -35,12 +35,14 @@ def input_files(root: Path, exam: ExamId, datatype: str) -> list[Path]:
     paths = [
         path
         for path in _top_files(root, root.stat().st_mtime_ns)
-        if f"_{path.name}".endswith(endings)
+        if f"_{tsv_name(path)}".endswith(endings)
     ]
     for folder in (subject, *subject.glob("ses-*")):
         paths += [*folder.glob("*.*"), *(folder / datatype).rglob("*")]
     paths += find_images(root, exam, _DEFAULTS[datatype]).paths()
-    return sorted(path for path in paths if path.is_file() and not path.name.startswith("."))
+    return sorted(
+        path for path in paths if path.is_file() and not path.name.startswith((".", "~$"))
+    )
 
 
 def imaging_inputs(files: ExamFiles, images: Images, settings: Settings) -> dict[str, Any]:

@@ -124,7 +124,7 @@ def find_images(root: Path, exam: ExamId, settings: Settings) -> Images:
         ),
         after_surgery=matching(rf"({_AFTER_SURGERY}).*{t1}", raw),
         masks={mark: paths for mark, paths in masks.items() if paths},
-        rough_points=of_this_implantation(matching(r"_roughpoints\.[tc]sv$", derived)),
+        rough_points=of_this_implantation(matching(r"_roughpoints\.([tc]sv|xlsx)$", derived)),
     )
 
 

@@ -15,7 +15,7 @@ from typing import Any
 from bids_normmap import notes
 from bids_normmap.dataset.runs.times import Spans, conversion_times
 from bids_normmap.dataset.tables.review import Review
-from bids_normmap.dataset.tables.text import read_json
+from bids_normmap.dataset.tables.text import read_json, stands_in, tsv_name
 from bids_normmap.errors import NoMatch, NotBids, NoUsableInput, UsageError
 from bids_normmap.settings import Settings
 
@@ -112,8 +112,9 @@ def find_exams(root: Path, settings: Settings) -> list[ExamFiles]:
         )
     selected = set(_recordings(layout, settings.datatype, _filters(layout, settings)))
     folders: dict[Path, list[Path]] = defaultdict(list)
-    for name in layout.get(return_type="filename", extension=[".json", ".tsv"]):
-        folders[Path(name).parent].append(Path(name))
+    for name in layout.get(return_type="filename", extension=[".json", ".tsv", ".xlsx"]):
+        if (path := Path(name)).suffix != ".xlsx" or stands_in(path):
+            folders[path.parent].append(path)
     runs: dict[ExamId, list[RunFiles]] = defaultdict(list)
     for signal in recordings:
         runs[_exam_of(signal)].append(_run_files(root, signal, folders, signal in selected))
@@ -136,7 +137,7 @@ def find_exams(root: Path, settings: Settings) -> list[ExamFiles]:
 def _note_unused_events(runs: list[RunFiles], folders: dict[Path, list[Path]]) -> None:
     beside = {path for folder in {run.signal.parent for run in runs} for path in folders[folder]}
     used = {path for run in runs for path in run.events}
-    if unused := sorted(path.name for path in beside - used if path.name.endswith("_events.tsv")):
+    if unused := sorted(p.name for p in beside - used if tsv_name(p).endswith("_events.tsv")):
         notes.warn(
             f"No recording goes with {notes.listed(unused, 3)}, so any seizure there is missed. "
             "Name each like its recording."
@@ -229,7 +230,7 @@ def _run_files(
             path
             for folder in above
             for path in sorted(
-                (path for path in folders[folder] if f"_{path.name}".endswith(f"_{ending}")),
+                (path for path in folders[folder] if f"_{tsv_name(path)}".endswith(f"_{ending}")),
                 key=lambda path: (len(entities(path)), path),
             )
             if {(k, v) for k, v in _tags(path) if k not in free} <= own

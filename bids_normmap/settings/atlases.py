@@ -17,7 +17,7 @@ def annotation_pair(path: Path) -> tuple[Path, Path]:
 
 def label_table(volume: Path) -> Path | None:
     stem = re.sub(r"\.(nii(\.gz)?|mg[hz])$", "", volume.name)
-    beside = (volume.with_name(stem + ending) for ending in (".tsv", ".csv", ".txt"))
+    beside = (volume.with_name(stem + ending) for ending in (".tsv", ".csv", ".txt", ".xlsx"))
     return next(filter(Path.is_file, beside), None)
 
 

@@ -143,3 +143,29 @@ def test_band_power_and_scores(tmp_path):
         assert builders.tool("outcome", path, tmp_path / path.suffix[1:]) == 0
     text, book = (builders.read_tsv(tmp_path / kind / "subjects.tsv") for kind in ("tsv", "xlsx"))
     pd.testing.assert_frame_equal(book, text)
+
+
+def test_a_dataset_whose_tables_are_all_workbooks_gives_the_same_results(tmp_path):
+    run = {"session": "a", "seconds": 100, "acq_time": "2020-03-04T10:00:00"}
+    run |= {"events": [(5, 9, "artefact")], "channels": {"soz": [1] + [0] * 23}}
+    for kind in ("tsv", "xlsx"):
+        builders.add_run(root := tmp_path / kind, **run)
+        builders.write_tsv(
+            root / "sub-01/sub-01_sessions.tsv", {"session_id": ["ses-a"], "age": [31]}
+        )
+        builders.write_tsv(
+            root / "phenotype/later.tsv", {"participant_id": ["sub-01"], "ilae": [4]}
+        )
+        for path in list(root.rglob("*.tsv")) if kind == "xlsx" else ():
+            builders.read_tsv(path).to_excel(path.with_suffix(".xlsx"), index=False)
+            path.unlink()
+        for level in ("participant", "group"):
+            assert builders.app(root, tmp_path / f"{kind}-out", level, "--skip-images") == 0
+    for table in ("timeline", "channeltable", "desc-regions_abnormality"):
+        text, book = (
+            builders.result(tmp_path / f"{k}-out", table, session="a") for k in ("tsv", "xlsx")
+        )
+        pd.testing.assert_frame_equal(text, book)
+    [row] = builders.read_tsv(tmp_path / "xlsx-out/group/ieeg/subjects.tsv").to_dict("records")
+    assert row["outcome"] == "poor"
+    assert '"age": 31' in (tmp_path / "xlsx-out/sub-01/sub-01_clinical.json").read_text()

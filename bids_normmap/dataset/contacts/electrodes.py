@@ -14,7 +14,7 @@ from bids_normmap.dataset.contacts.spaces import NATIVE, TEMPLATES, space_named
 from bids_normmap.dataset.images import Images
 from bids_normmap.dataset.index import RunFiles, dataset_root, entities
 from bids_normmap.dataset.tables import cells
-from bids_normmap.dataset.tables.text import read_columns
+from bids_normmap.dataset.tables.text import find_tables, read_columns
 from bids_normmap.settings import Settings
 
 CLOSEST_CONTACTS = 1.4  # mm between neighbours
@@ -82,9 +82,8 @@ def with_region_labels(settings: Settings) -> Settings:
 def why_no_table(run: RunFiles) -> str | None:
     """Why an electrodes.tsv that the subject has does not apply to this run."""
     subject = dataset_root(run.signal) / run.source.partition("/")[0]
-    others = sorted(run.signal.parent.glob("*electrodes.tsv")) or sorted(
-        subject.glob("ses-*/ieeg/*electrodes.tsv")
-    )
+    others = find_tables(run.signal.parent, "*electrodes")
+    others = others or find_tables(subject, "ses-*/ieeg/*electrodes")
     if run.electrodes or not others:
         return None
     own, theirs = entities(run.signal), entities(others[0])

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from bids_normmap import notes
 from bids_normmap.dataset.tables import cells
-from bids_normmap.dataset.tables.text import read_columns
+from bids_normmap.dataset.tables.text import find_tables, read_columns
 from bids_normmap.errors import BadInput
 
 OVERLAP_TOLERANCE = 5.0  # s; clocks are rounded to the second, and files repeat a few samples
@@ -155,7 +155,7 @@ def conversion_times(root: Path, datatype: str) -> Spans:
     A subject with few runs may have such times and yet no overlap to show it.
     """
     days = defaultdict(list)
-    for path in [*root.glob("sub-*/*_scans.tsv"), *root.glob("sub-*/ses-*/*_scans.tsv")]:
+    for path in find_tables(root, "sub-*/*_scans") + find_tables(root, "sub-*/ses-*/*_scans"):
         with notes.collecting(), suppress(BadInput):  # the subject's own run reports these
             listed = read_scan_times(path)
             starts = sorted(seconds(at) for name, at in listed.items() if name.endswith(datatype))

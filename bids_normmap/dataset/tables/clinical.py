@@ -17,7 +17,7 @@ from bids_normmap.dataset.tables.participants import (
     subject_table,
     with_outcome,
 )
-from bids_normmap.dataset.tables.text import read_columns
+from bids_normmap.dataset.tables.text import find_tables, read_columns
 from bids_normmap.dataset.tables.units import in_units
 from bids_normmap.dataset.tables.vocabulary import SPELLINGS
 from bids_normmap.settings import Settings
@@ -91,7 +91,7 @@ def read_clinical(root: Path, subjects: Collection[str], settings: Settings) -> 
     people["normative"] = people["normative"].astype("boolean").fillna(True).astype(bool)
 
     statuses, treatments = [], []
-    for path in sorted(root.glob("phenotype/*.tsv")):
+    for path in find_tables(root, "phenotype/*"):
         table = in_units(subject_table(path, root), _MONTHS, [path.with_suffix(".json")], path.name)
         if _names(table, _STATUS):
             statuses.append(_typed(table, _STATUS_DATE | _STATUS, path.name))
@@ -99,7 +99,7 @@ def read_clinical(root: Path, subjects: Collection[str], settings: Settings) -> 
             treatments.append(_typed(table, SURGERY | _GRADES | _FOLLOW_UP, path.name))
     sessions = []
     for subject in subjects:
-        if (path := root / subject / f"{subject}_sessions.tsv").exists():
+        for path in find_tables(root / subject, f"{subject}_sessions"):
             table = read_columns(path, ["session_id"]).assign(participant_id=subject)
             sidecars = root / "sessions.json", path.with_suffix(".json")
             table = in_units(table, {"age": "years"}, sidecars, path.name)

@@ -72,7 +72,7 @@ def _flags(column: pd.Series, mark: str, file_name: str) -> pd.Series:
 def _bad_status(column: pd.Series, file_name: str) -> pd.Series:
     def is_bad(cell: object) -> bool:
         if cells.word(cell) not in ("good", "bad", "ok", ""):
-            if not file_name.endswith("electrodes.tsv"):  # where BIDS gives status no meaning
+            if "electrodes." not in file_name:  # where BIDS gives status no meaning
                 raise ValueError("is neither good nor bad")
             notes.warn(f"{file_name}: the status '{cell}' does not mark a contact as bad.")
         return cells.word(cell) == "bad"

@@ -131,6 +131,22 @@ def key(name: str) -> str:
     return re.sub(r"[\s_-]+", "_", name.strip().lower())
 
 
+def find_tables(folder: Path, pattern: str) -> list[Path]:
+    """``pattern`` has no extension. A workbook stands in for a TSV that is absent."""
+    books = [path for path in folder.glob(f"{pattern}.xlsx") if stands_in(path)]
+    return sorted([*folder.glob(f"{pattern}.tsv"), *books])
+
+
+def stands_in(workbook: Path) -> bool:
+    is_lock = workbook.name.startswith("~$")  # left by Excel beside an open file
+    return not (is_lock or workbook.with_suffix(".tsv").exists())
+
+
+def tsv_name(path: Path) -> str:
+    """A table's name in BIDS, also when it is a workbook."""
+    return re.sub(r"\.xlsx$", ".tsv", path.name)
+
+
 def read_table(path: Path, required: Sequence[str] = (), sheet: str | None = None) -> pd.DataFrame:
     """A table of text cells, missing ones NaN, from a text file or an xlsx workbook.
 

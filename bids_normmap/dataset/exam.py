@@ -156,6 +156,7 @@ def _channels(
     channels["why_bad"] = channels["why_bad"].where(runs["bad"].all(), "marked in electrodes.tsv")
     channels["bad"] = (runs["bad"].all() | placed["bad"].fillna(False)).astype(bool)
     channels["why_bad"] = channels["why_bad"].where(channels["bad"])
+    channels["bad_before_review"] = runs["bad_before_review"].all()
     return with_contacts_marks(channels, pairs, channels.drop(list(pairs)), MARKS)
 
 

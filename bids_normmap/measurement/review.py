@@ -15,7 +15,7 @@ Pairs = dict[str, tuple[str, ...]]
 
 
 def with_decisions(channels: pd.DataFrame, exam: Exam) -> pd.DataFrame:
-    """With ``bad`` and the marks as decided, and ``review``, which says what they were."""
+    """With ``bad`` and the marks as decided, and ``review``, which says what the input had."""
     channels = channels.assign(review=None, spiking_is_decided=False)
     if not exam.review:
         return channels
@@ -33,10 +33,11 @@ def with_decisions(channels: pd.DataFrame, exam: Exam) -> pd.DataFrame:
             after = _with_unusable(after.fillna(before), pairs, exam)
             why = channels["why_bad"].where(before, REJECTED)
             channels["why_bad"] = why.where(after)
+            before |= channels["bad_before_review"].astype("boolean").fillna(False)
         channels[fact] = after.astype(bool) if fact == "bad" else after
         for name in channels.index:
             if name in said or _word(fact, after[name]) != _word(fact, before[name]):
-                text = f"{_word(fact, after[name])} (was {_word(fact, before[name])})"
+                text = f"{_word(fact, after[name])} (input: {_word(fact, before[name])})"
                 column = "status" if fact == "bad" else fact
                 changes.setdefault(name, []).append(f"{column} {text}")
     said = decided(exam.review, "spiking")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from bids_normmap import notes
 from bids_normmap.derivatives.files import read_table
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.signals import read_signal, read_spectrum, signal_file, spectrum_file
@@ -212,6 +213,7 @@ def _start(values: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def changed_in_review(folder: ExamFolder) -> list[tuple[str, str]]:
-    """Each channel that a review touched, and how."""
+    """Each change that a review made, after the channels that it made it to."""
     channels = table_of(folder, "channels").reindex(columns=["name", "review"]).dropna()
-    return list(zip(channels["name"], channels["review"], strict=True))
+    by_change = channels.groupby("review", sort=False)["name"]
+    return [(notes.listed(names, 12), str(change)) for change, names in by_change]

@@ -88,7 +88,7 @@ def test_decisions_are_clicked_downloaded_and_applied(study, page, tmp_path):
 
     opened(page, folder)
     text = page.inner_text(".review")
-    assert "A2: status bad (was good)" in text and text.count("(applied)") == 4
+    assert "A2: status bad (input: good)" in text and text.count("(applied)") == 4
     assert not page.get_by_label("Use A2", exact=True).is_checked()
 
 
@@ -105,6 +105,7 @@ def test_by_keyboard_a_region_is_shown_in_the_slices_the_charts_and_the_traces(s
     assert page.locator(".spectrum .own").count() == 2
     assert page.locator(".row > label").all_inner_texts() == [" B1", " B2"]
 
+    assert page.inner_text(".edges").split("\n") == ["← Back", "Right hemisphere", "Front →"]
     before = page.locator(".brain").screenshot()
     page.locator(".brain").press("ArrowLeft")
     assert page.locator(".brain").screenshot() != before

@@ -59,8 +59,8 @@ def test_channels_and_marks_are_as_if_the_dataset_said_so(tmp_path, options):
     table, columns = result(tmp_path / "out", "channeltable"), ["name", "status", "resected", "soz"]
     pd.testing.assert_frame_equal(table[columns], result(truth, "channeltable")[columns])
     changes = table.set_index("name")["review"]
-    assert changes["A2"] == "status bad (was good)" and changes["D1"] == "resected 0 (was 1)"
-    assert pd.isna(changes["C1"])
+    assert changes["A2"] == "status bad (input: good)" and changes["D1"] == "resected 0 (input: 1)"
+    assert changes["B1"] == "status good (input: bad)" and pd.isna(changes["C1"])
 
 
 def test_time_is_left_out_and_restored_as_if_the_events_said_so(tmp_path):
@@ -167,6 +167,8 @@ def test_the_group_level_refuses_a_review_that_was_not_applied(folder, capsys):
         ({"source": RUN, "onset": 5}, "needs a source, and an onset and a duration"),
         ({"name": "A1", "status": "perhaps"}, "neither good nor bad"),
         ({"name": "A1"}, "gives none of"),
+        ({"channel": "A1", "bad": 1}, "it has only bad, channel"),
+        ({"comment": "A1 is noisy"}, "it has only comment"),
         ({"name": "A2", "status": "good"}, "says the opposite"),
     ],
 )

@@ -14,7 +14,9 @@ from bids_normmap.intervals import Intervals, without
 def with_restored_channels(run: Recording, review: Review) -> Recording:
     """A channel that cannot be read or used stays bad, and says why."""
     restored = [name for name, is_bad in decided(review, "bad").items() if not is_bad]
-    channels = run.channels.assign(vouched=run.channels.index.isin(restored))
+    channels = run.channels.assign(
+        vouched=run.channels.index.isin(restored), bad_before_review=run.channels["bad"]
+    )
     channels["bad"] = channels["bad"].mask(channels["vouched"], channels["unusable"].notna())
     channels["why_bad"] = channels["why_bad"].mask(channels["vouched"], channels["unusable"])
     return replace(run, channels=channels)

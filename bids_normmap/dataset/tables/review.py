@@ -42,7 +42,7 @@ def read_review(path: Path) -> list[Row]:
     table = read_columns(path, ["participant_id"])
     if others := [name for name in table if name not in (*COLUMNS, "comment")]:
         notes.warn(f"{path.name}: ignored the column(s) {notes.listed(others)}.")
-    table = table.reindex(columns=list(COLUMNS)).astype(object).fillna("")
+    table = table.reindex(columns=table.columns.union(COLUMNS)).astype(object).fillna("")
     cells.require_plain_commas(table[["onset", "duration"]], path.name)
     return [_row(path, number, row) for number, row in enumerate(table.to_dict("records"), 1)]
 
@@ -72,6 +72,10 @@ def _row(path: Path, number: int, row: dict[str, str]) -> Row:
         if cells.word(row["datatype"]) not in ("", "ieeg", "eeg"):
             raise ValueError("its datatype must be ieeg, eeg or empty")
         decisions = _decisions(row)
+        if not decisions and (stray := [name for name in row if row[name] and name not in WHO]):
+            raise ValueError(  # it would otherwise withdraw the exam's earlier review
+                f"it has only {notes.listed(stray)}, and needs a name or a source"
+            )
     except ValueError as error:
         raise BadInput(f"{where}: {error}. Correct the row.") from error
     subject, session = row["participant_id"], row["session"]

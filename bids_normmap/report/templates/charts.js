@@ -54,11 +54,12 @@ function showSpectrum(figure, { frequencies, spectra }, names, [lowest, highest]
   const x = linear(0, highest, FRAME.left, FRAME.right);
   const y = linear(low, high, FRAME.bottom, FRAME.top);
   const line = (row, kind) => svg("polyline", { points: bins.map((bin) => `${x(frequencies[bin])},${y(row[bin] / 100)}`).join(" "), class: kind });
-  const powers = Array.from({ length: high - low + 1 }, (_, step) => low + step);
+  const powers = Array.from({ length: high - low + 1 }, (_, at) => low + at);
+  const step = 10 * Math.ceil(highest / 50); // Hz
   showChart(figure, `Spectra of ${names.join(", ")}`, ["Frequency (Hz)", "Power (dB)"], [
     line(median, "median"),
     ...own.map((row) => line(row, "own")),
     ...powers.filter((power) => powers.length < 9 || power % 2 === 0).map((power) => tickBeside(y(power), 10 * power)),
-    ...[0, 1, 2, 3].map((quarter) => tickBelow(x((quarter * highest) / 4), rounded((quarter * highest) / 4))),
+    ...Array.from({ length: Math.ceil(highest / step) }, (_, at) => tickBelow(x(at * step), at * step)),
   ]);
 }

@@ -26,10 +26,11 @@ async function inspect(root, { segments, cut }) {
 
   function show() {
     const [region, own] = showCharts();
+    const count = own.filter(({ name }) => segments.some(({ used }) => used.includes(name))).length;
     const facts = [
       region?.abnormality != null && `abnormality ${region.abnormality.toFixed(1)}`,
       region?.spikes != null && `${region.spikes.toFixed(1)} spikes a minute`,
-      own.length && `${own.length} channel${own.length > 1 ? "s" : ""}`,
+      count && `${count} channel${count > 1 ? "s" : ""}`,
     ];
     named(root, "chosen").textContent = region ? `${region.label}: ${facts.filter(Boolean).join(", ") || "no score"}` : "";
     const isOut = ({ name }) => segments.some(({ used }) => !used.includes(name));

@@ -155,7 +155,7 @@ class Traces {
     const height = (value) => clamp(-value * scale, -REACH * ROW_HEIGHT, REACH * ROW_HEIGHT).toFixed(1);
     const points = Array.from(values, (value, at) => `${((WIDTH * at) / rate / this.seconds).toFixed(1)},${height(value)}`);
     const dots = spikes.filter(([own, time]) => own === name && time >= this.start && time < this.start + this.seconds);
-    const dot = ([, time]) => svg("path", { d: `M${this.across(time)} ${3 - ROW_HEIGHT / 2}h0.01`, class: "spike" });
+    const dot = ([, time]) => svg("path", { d: `M${this.across(time)} ${height(values[Math.round((time - this.start) * rate)] ?? 0)}h0.01`, class: "spike" });
     const box = { viewBox: `0 ${-ROW_HEIGHT / 2} ${WIDTH} ${ROW_HEIGHT}`, preserveAspectRatio: "none", class: "trace", "aria-hidden": "true" };
     return svg("svg", box, svg("g"), svg("polyline", { points: points.join(" ") }), ...dots.map(dot));
   }

@@ -2,6 +2,7 @@
 
 const VIEWS = { Left: [90, 0], Right: [270, 0], Below: [180, -90], Above: [0, 90], Front: [180, 0], Back: [0, 0] };
 const TURNS = { ArrowLeft: [15, 0], ArrowRight: [-15, 0], ArrowUp: [0, -15], ArrowDown: [0, 15] };
+const EDGES = [["Left", "Right"], ["Front", "Back"], ["Right", "Left"], ["Back", "Front"]]; // by quarter turns
 const NO_VALUE = [190, 194, 200];
 const CHOSEN = [20, 20, 20];
 const BURIED = /insula|transversetemporal/;
@@ -68,13 +69,13 @@ class Viewer {
     const openAll = (meshes) => Promise.all(Object.entries(meshes).map(async ([name, mesh]) => [name, await openMesh(mesh)]));
     [this.cortex, this.deep] = await Promise.all([openAll(this.data.cortex), openAll(this.data.deep)]);
     const options = { logLevel: "error", dragAndDropEnabled: false, scrollRequiresFocus: true, loadingText: "", viewModeHotKey: "", clipPlaneHotKey: "" };
-    this.brain = new niivue.Niivue({ ...options, backColor: [0.95, 0.96, 0.97, 1], isOrientCube: true, sliceType: niivue.SLICE_TYPE.RENDER });
+    this.brain = new niivue.Niivue({ ...options, backColor: [0.95, 0.96, 0.97, 1], sliceType: niivue.SLICE_TYPE.RENDER });
     this.slices = new niivue.Niivue({
       ...options,
       isSliceMM: true,
       meshThicknessOn2D: 4,
-      crosshairColor: [0.2, 1, 0.4, 0.8],
-      crosshairWidth: 0.4,
+      crosshairColor: [0.2, 1, 0.4, 0.6],
+      crosshairWidth: 1,
       crosshairGap: 8,
       multiplanarShowRender: niivue.SHOW_RENDER.NEVER,
       multiplanarLayout: niivue.MULTIPLANAR_TYPE.GRID,
@@ -114,11 +115,20 @@ class Viewer {
       Object.assign(slider, { min: Math.ceil(low[axis]) + 1, max: Math.floor(high[axis]) - 1 });
       slider.addEventListener("input", () => this.cutAt(this.sliders.map((one) => Number(one.value))));
     });
+    brain.onAzimuthElevationChange = () => this.showEdges();
     slices.onLocationChange = ({ mm }) => this.showPlace([...mm].slice(0, 3));
   }
 
   turnTo(azimuth, elevation) {
     this.brain.setRenderAzimuthElevation((azimuth + 360) % 360, clamp(elevation, -90, 90));
+    this.showEdges();
+  }
+
+  // Seen from below or from the front, the patient's left is on the right.
+  showEdges() {
+    const [left, right] = EDGES[((Math.round(this.brain.scene.renderAzimuth / 90) % 4) + 4) % 4];
+    const alone = { L: "Left hemisphere", R: "Right hemisphere" }[named(this.root, "side").value] ?? "";
+    this.root.querySelector(".edges").replaceChildren(...[`← ${left}`, alone, `${right} →`].map((text) => html("span", {}, text)));
   }
 
   cutAt(point) {
@@ -180,6 +190,7 @@ class Viewer {
 
   draw() {
     this.showLegend();
+    this.showEdges();
     this.drawBrain();
     this.drawSlices();
   }
@@ -199,14 +210,23 @@ class Viewer {
     for (const [name, mesh] of this.deep.filter(([, { points }]) => isShown(points[0] + points.at(-3)))) {
       const region = this.data.regions.find((one) => one.region === name);
       if (!region && this.isOn("through")) continue;
-      const colour = [...this.colourOf(region), 255];
-      const colours = Uint8Array.from({ length: (4 * mesh.points.length) / 3 }, (_, at) => colour[at % 4]);
+      const colours = this.deepColours(mesh, region);
       meshes.push({ ...mesh, colours, opacity: this.isOn("through") && region !== this.chosen ? 0.5 : 1 });
     }
     for (const [, mesh] of this.cortex.filter(([own]) => !side || own === side)) {
       meshes.push({ ...mesh, colours: this.cortexColours(mesh), opacity: this.isOn("through") ? 0.45 : 1 });
     }
     this.show(this.brain, meshes);
+  }
+
+  // A whole structure has no border to outline, so a resected one is striped.
+  deepColours({ points }, region) {
+    const colours = new Uint8Array((4 * points.length) / 3).fill(255);
+    for (let vertex = 0; 3 * vertex < points.length; vertex++) {
+      const isStripe = region?.resected && this.isOn("resection") && (points[3 * vertex + 1] + 200) % 8 < 3;
+      colours.set(isStripe ? this.blue : this.colourOf(region), 4 * vertex);
+    }
+    return colours;
   }
 
   cortexColours({ faces, regions }) {

@@ -23,6 +23,7 @@ from tests.builders import NAMES, add_run, app, brain_noise, record, result, wri
 HOUR = 3600
 MONDAY = datetime(2021, 3, 1)
 QUIET = SimpleNamespace(
+    vouched=(),
     signal=np.ones((1, 200)),
     usable=np.ones(200, bool),
     dropped={},

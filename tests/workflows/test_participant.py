@@ -49,7 +49,7 @@ def test_the_expected_files_are_written(output):
     for which in ("all", "normative"):
         expected |= {f"seg-1_desc-{which}_ieeg.fif", f"seg-1_desc-{which}_spectrum.h5"}
     names = {path.name.removeprefix("sub-01_") for path in (output / "sub-01" / "ieeg").iterdir()}
-    expected |= {"desc-survey_bandpower.h5", "desc-mean_spikes.h5"}
+    expected |= {"desc-survey_bandpower.h5", "desc-mean_spikes.h5", "seg-1_desc-bad_ieeg.fif"}
     expected |= {
         f"task-rest_desc-spikes_{e}" for e in ("events.tsv", "events.json", "annotations.txt")
     }

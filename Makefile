@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint benchmark generated constraints container-test package-test lowest-test
+.PHONY: install demo test lint docs tutorials benchmark generated constraints container-test package-test lowest-test
 
 install: $(INSTALLED)
 
@@ -26,6 +26,15 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The site. It runs the tutorials.
+docs: install
+	rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/docs
+
+# Refreshes the output and the pictures in the Markdown itself.
+tutorials: install
+	$(BIN)/python scripts/run_tutorials.py
 
 benchmark: install
 	for name in benchmarks/bench_*.py; do $(BIN)/python $$name || exit 1; done

@@ -40,9 +40,36 @@ DEFAULTS = Settings()
 def run(
     bids_dir: str | Path, output_dir: str | Path, level: str, settings: Settings = DEFAULTS
 ) -> pd.DataFrame:
-    """Run the ``participant`` or ``group`` level; returns each subject's status and results.
+    """Run one level of the app on a BIDS dataset, as the command does.
 
-    With ``settings.dry_run``, returns what a dry run finds.
+    Parameters
+    ----------
+    bids_dir : str or pathlib.Path
+        The dataset. It is only read.
+    output_dir : str or pathlib.Path
+        Where the results go. Exams that are up to date there are skipped.
+    level : {"participant", "group"}
+        First the one, for regions and band power; then the other, for the map and the scores.
+    settings : Settings
+        With ``nprocs`` above 1, call this under ``if __name__ == "__main__":``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Each subject's ``status``, ``reason`` and ``datatype``, and at the group level the columns
+        of ``subjects.tsv``. With ``settings.dry_run``, what a dry run finds.
+
+    Raises
+    ------
+    NormmapError
+        If the folder is no dataset, the filters match nothing, or the output cannot be written.
+        **A subject who fails raises nothing**: check ``status``.
+
+    Examples
+    --------
+    >>> import bids_normmap as nm
+    >>> nm.run("bids", "out", "participant", nm.Settings(state="N2"))  # doctest: +SKIP
+    >>> nm.run("bids", "out", "group")[["participant_id", "drs"]]  # doctest: +SKIP
     """
     levels = {"participant": participant.run_participant, "group": group.run_group}
     if level not in levels:
@@ -65,9 +92,35 @@ def run(
 def localise(
     contacts: pd.DataFrame, space: str | None = None, settings: Settings = DEFAULTS
 ) -> pd.DataFrame:
-    """``contacts`` (x, y, z in mm; optionally hemisphere) with region, region_id and distance.
+    """Give each contact the region of the nearest grey matter in a template.
 
-    A ``type`` or ``electrode_type`` of ECOG, grid or strip keeps a contact to the cortex.
+    Parameters
+    ----------
+    contacts : pandas.DataFrame
+        ``x``, ``y`` and ``z`` in mm, and optionally ``hemisphere``. A ``type`` or
+        ``electrode_type`` of ECOG, grid or strip keeps a contact to the cortex.
+    space : {"MNI152", "fsaverage", "Talairach"}, optional
+        Of the coordinates. By default ``settings.space``, or else MNI152.
+    settings : Settings
+        ``atlas`` and ``max_distance`` apply.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A copy with ``region``, ``region_id`` and ``distance`` in mm. A contact that lies too far
+        from grey matter has no region.
+
+    Raises
+    ------
+    NormmapError
+        If a coordinate's column is absent, they seem to be in metres, or the space is unknown.
+
+    Examples
+    --------
+    >>> import bids_normmap as nm, pandas as pd
+    >>> contacts = pd.DataFrame({"x": [-27, 23], "y": [-22, -4], "z": [-14, -20]}, ["LH1", "RA1"])
+    >>> nm.localise(contacts, "MNI152")["region"].to_dict()
+    {'LH1': 'Left-Hippocampus', 'RA1': 'Right-Amygdala'}
     """
     return contacts.assign(**localise_in_template(contacts, settings, space))
 
@@ -79,9 +132,41 @@ def band_power(
     channel_set: ChannelSet = "all",
     already_bipolar: bool = False,
 ) -> pd.DataFrame:
-    """A row of features for each retained intracranial channel of a segment that you cropped.
+    """Measure each intracranial channel of one segment: reference, filter, spectrum and bands.
 
-    Channels in ``raw.info["bads"]`` and stretches annotated ``BAD`` are left out.
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        The segment, as recorded and already cropped by you. Its channels decide the average
+        reference. Those in ``info["bads"]``, and stretches annotated ``BAD``, are left out.
+    settings : Settings
+        The signal settings, such as ``reference``, ``bands`` and ``metric``.
+    channel_set : {"all", "normative"}
+        ``"all"`` is for scoring, and keeps an outlying channel that may be brain signal.
+        ``"normative"`` is for a map, and drops it. Remove marked channels yourself.
+    already_bipolar : bool
+        Whether the channels were recorded as pairs. They are then not referenced again.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per retained channel, by name, and a column per feature. It remembers its settings
+        as far as pandas keeps ``attrs``, and later steps refuse other ones.
+
+    Raises
+    ------
+    NormmapError
+        If there are too few good SEEG, ECoG or DBS channels, too little usable signal, too low a
+        sampling rate, or amplitudes that cannot be volts.
+
+    Examples
+    --------
+    >>> import bids_normmap as nm, mne, numpy as np
+    >>> volts = 3e-6 * np.random.default_rng(0).normal(size=(8, 70 * 256)).cumsum(axis=1)
+    >>> raw = mne.io.RawArray(volts, mne.create_info(8, 256, "seeg"), verbose=False)
+    >>> power = nm.band_power(raw)
+    >>> len(power), list(power)
+    (8, ['delta', 'theta', 'alpha', 'beta', 'gamma'])
     """
     kinds = [kind.lower() for kind in settings.electrode_types or INTRACRANIAL]
     picks = mne.pick_types(raw.info, **dict.fromkeys(kinds, True))
@@ -113,7 +198,38 @@ def band_power(
 def regional(
     power: pd.DataFrame, regions: pd.Series | Sequence[str], settings: Settings = DEFAULTS
 ) -> pd.DataFrame:
-    """Channels' features combined per region; ``regions`` gives each channel's, by name."""
+    """Combine the channels of each region.
+
+    Parameters
+    ----------
+    power : pandas.DataFrame
+        From :func:`band_power`.
+    regions : pandas.Series or sequence of str
+        Each channel's region: by name, or in the order of ``power``. Channels without one are
+        left out.
+    settings : Settings
+        Those that ``power`` was made with. ``region_average`` applies.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per region: ``region``, ``n_channels`` and the features. Add a ``participant_id``
+        before you score it.
+
+    Raises
+    ------
+    NormmapError
+        If no channel has a region.
+
+    Examples
+    --------
+    >>> import bids_normmap as nm, pandas as pd
+    >>> bands = ["delta", "theta", "alpha", "beta", "gamma"]
+    >>> power = pd.DataFrame([[0.3, 0.2, 0.2, 0.2, 0.1], [0.2] * 5], ["LH1", "LH2"], bands)
+    >>> nm.regional(power, ["Left-Hippocampus"] * 2)[["region", "n_channels", "delta"]]
+                 region  n_channels  delta
+    0  Left-Hippocampus           2   0.25
+    """
     channels = power.assign(region=regions).dropna(subset="region")
     if channels.empty:
         raise BadInput(
@@ -127,7 +243,37 @@ def regional(
 
 
 def fit_map(table: pd.DataFrame, settings: Settings = DEFAULTS) -> NormativeMap:
-    """The normative map of a table of regions or of channels."""
+    """Make a normative map: the mean and SD of each feature in each region.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        Regions or channels of many subjects, as :doc:`/tables` describes. Rows that are marked as
+        resected, spiking, lesion or onset zone stay out.
+    settings : Settings
+        Those that the features were made with. ``outlier_threshold``, ``mirror``, ``hold_out``
+        and ``model`` apply.
+
+    Returns
+    -------
+    NormativeMap
+        For :func:`score` and :func:`write_map`. Its ``table`` has a row per region and feature,
+        and ``n_subjects`` counts who made it.
+
+    Raises
+    ------
+    NormmapError
+        If a needed column is absent, no row can be used, or the table has other settings.
+
+    Examples
+    --------
+    >>> import bids_normmap as nm, numpy as np, pandas as pd
+    >>> shares = np.random.default_rng(0).dirichlet([80] * 5, size=30)
+    >>> table = pd.DataFrame(shares, columns=["delta", "theta", "alpha", "beta", "gamma"])
+    >>> table = table.assign(participant_id=range(30), region="Left-Hippocampus")
+    >>> nm.fit_map(table).n_subjects
+    30
+    """
     _, rows, features, settings, *_ = _understood(table, settings)
     return portable(mapping.fit_map(rows, features, settings), settings)
 
@@ -135,9 +281,38 @@ def fit_map(table: pd.DataFrame, settings: Settings = DEFAULTS) -> NormativeMap:
 def score(
     table: pd.DataFrame, normative_map: NormativeMap | None = None, settings: Settings = DEFAULTS
 ) -> pd.DataFrame:
-    """A regional table with its scores; for a table of channels, a row per region.
+    """Say how far each region lies from a normative map.
 
-    Without a map, ``settings.normative_map`` decides.
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        Regions or channels of one subject or many, as :doc:`/tables` describes.
+    normative_map : NormativeMap, optional
+        From :func:`fit_map` or :func:`read_map`; it is used as it is. Without one,
+        ``settings.normative_map`` decides, which by default adapts the bundled map to the data.
+    settings : Settings
+        Those that the features were made with.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table's own rows, or for channels a row per region, with ``z_<band>``,
+        ``abnormality``, ``peak_band``, ``centile``, ``p_corrected`` and ``map_n``; see
+        :doc:`/results`. A region with too few subjects in the map has no score.
+
+    Raises
+    ------
+    NormmapError
+        If a needed column is absent, or the map or the table was made with other settings.
+
+    Examples
+    --------
+    >>> import bids_normmap as nm, pandas as pd
+    >>> slow = {"delta": 0.45, "theta": 0.25, "alpha": 0.14, "beta": 0.11, "gamma": 0.05}
+    >>> table = pd.DataFrame([{"participant_id": "01", "region": "Left-Hippocampus"} | slow])
+    >>> nm.score(table)[["abnormality", "peak_band"]].round(1)
+       abnormality peak_band
+    0          4.8     delta
     """
     understood = _understood(table, settings)
     found = score_plain_table(understood, normative_map)
@@ -167,7 +342,36 @@ def _made(table: pd.DataFrame) -> dict[Any, Any]:
 
 
 def lifespan(table: pd.DataFrame, settings: Settings = DEFAULTS) -> dict[str, pd.DataFrame]:
-    """The mixed models of a table: models, tests, effects, sites and regions."""
+    """Test whether age and sex bear on each band, allowing for hospital.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        As for :func:`fit_map`, with ``age``, ``sex`` and ``site``.
+    settings : Settings
+        As for :func:`fit_map`.
+
+    Returns
+    -------
+    dict of pandas.DataFrame
+        ``models``, ``tests``, ``effects``, ``sites`` and ``regions``; see :doc:`/lifespan`. Go by
+        ``p_subject`` in ``tests``.
+
+    Raises
+    ------
+    NormmapError
+        If a needed column is absent, or there are too few subjects.
+
+    Examples
+    --------
+    >>> import bids_normmap as nm, numpy as np, pandas as pd
+    >>> shares = np.random.default_rng(0).dirichlet([80] * 5, size=30)
+    >>> table = pd.DataFrame(shares, columns=["delta", "theta", "alpha", "beta", "gamma"])
+    >>> table = table.assign(participant_id=range(30), region="Left-Hippocampus")
+    >>> found = nm.lifespan(table.assign(age=range(20, 50), sex=["F", "M"] * 15))
+    >>> "p_subject" in found["tests"]
+    True
+    """
     is_stated = "reference" in settings.model_fields_set
     _, rows, features, settings, *_ = understand(table, settings, is_stated)
     fit = mapping.fit_map(rows, features, settings.changed(model="static"))
@@ -175,15 +379,86 @@ def lifespan(table: pd.DataFrame, settings: Settings = DEFAULTS) -> dict[str, pd
 
 
 def outcome(values: pd.Series, outcomes: pd.Series) -> dict[str, Any]:
-    """How well D_RS separates the outcomes ``good`` and ``poor``: AUC, interval and tests."""
+    """Test whether D_RS separates good and poor surgical outcomes.
+
+    Parameters
+    ----------
+    values : pandas.Series
+        Each patient's D_RS.
+    outcomes : pandas.Series
+        ``"good"``, ``"poor"`` or missing, with the same index.
+
+    Returns
+    -------
+    dict
+        ``auc`` for poor outcomes having the higher D_RS, its ``auc_interval`` and ``auc_p``,
+        ``n_good``, ``n_poor`` and the papers' ``tests``; see :doc:`/outcome`.
+
+    Raises
+    ------
+    NormmapError
+        If an outcome is spelled otherwise.
+
+    Examples
+    --------
+    >>> import bids_normmap as nm, pandas as pd
+    >>> values = pd.Series([0.1, 0.2, 0.6, 0.5, 0.7, 0.9])
+    >>> print(round(nm.outcome(values, pd.Series(["good"] * 3 + ["poor"] * 3))["auc"], 2))
+    0.89
+    """
     if odd := sorted(set(map(str, pd.Series(outcomes).dropna())) - {"good", "poor"}):
         raise BadInput(f"An outcome is 'good', 'poor' or missing, not '{odd[0]}'. Translate it.")
     return outcome_statistics(values, outcomes)
 
 
 def read_map(path: str | Path = "bundled") -> NormativeMap:
+    """Open a saved map, or the bundled one.
+
+    Parameters
+    ----------
+    path : str or pathlib.Path
+        A map's ``.tsv`` with its ``.json`` beside it, or ``"bundled"``.
+
+    Returns
+    -------
+    NormativeMap
+        As from :func:`fit_map`.
+
+    Raises
+    ------
+    NormmapError
+        If either file is absent or damaged, or was written in a later format.
+
+    Examples
+    --------
+    >>> import bids_normmap as nm
+    >>> nm.read_map("bundled").n_subjects
+    502
+    """
     return maps.bundled_map() if path == "bundled" else maps.read_map(Path(path))
 
 
 def write_map(path: str | Path, normative_map: NormativeMap) -> None:
+    """Save a map, which holds no subject's name or values.
+
+    Parameters
+    ----------
+    path : str or pathlib.Path
+        The ``.tsv`` to write. A ``.json`` is written beside it, and must travel with it.
+    normative_map : NormativeMap
+        From :func:`fit_map` or :func:`read_map`.
+
+    Raises
+    ------
+    NormmapError
+        If it cannot be written.
+
+    Examples
+    --------
+    >>> import bids_normmap as nm, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     nm.write_map(f"{folder}/map.tsv", nm.read_map("bundled"))
+    ...     nm.read_map(f"{folder}/map.tsv").n_subjects
+    502
+    """
     maps.write_map(Path(path), normative_map)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 
 class NormmapError(Exception):
-    """A problem that the user can mend; shown without a traceback."""
+    """A problem with the data or the request. Its message gives the cause and the remedy."""
 
     exit_code, meaning = 1, "A problem"
 

@@ -1,4 +1,4 @@
-import re
+import ast
 from pathlib import Path
 
 import mne
@@ -54,13 +54,18 @@ def test_fit_and_score_by_api_and_by_command(table, tmp_path):
     np.testing.assert_allclose(read_tsv(paths[1])["z_alpha"], scores["z_alpha"], atol=1e-6)
 
 
-def test_the_manuals_example_runs():
-    page = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="utf-8")
-    resected = {"Left-Hippocampus"}
-    names = {"raw": make_raw(), "contacts": contacts().set_index("name"), "removed": resected}
-    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], names)
-    assert names["scores"]["abnormality"].notna().sum() == 12
-    assert 0 <= names["d_rs"] <= 1
+def test_editors_and_type_checkers_see_every_public_name():
+    package = Path(nm.__file__).parent
+    nodes = ast.walk(ast.parse((package / "__init__.py").read_text(encoding="utf-8")))
+    imported = {
+        one.name for node in nodes if isinstance(node, ast.ImportFrom) for one in node.names
+    }
+    assert set(nm.__all__) <= imported & set(dir(nm)) and (package / "py.typed").exists()
+
+
+def test_drs_refuses_marks_of_another_length():
+    with pytest.raises(ValueError, match="3 scores and 1 marks"):
+        nm.drs([1.0, 2.0, 3.0], [0])
 
 
 def test_scores_keep_the_callers_rows_and_columns(table):

@@ -1,4 +1,4 @@
-"""The manual's commands. Those that need scans or other software are only parsed."""
+"""The manual's commands. `make docs` runs the tutorials; those that need scans are only parsed."""
 
 import re
 import shlex
@@ -14,9 +14,8 @@ from tests import builders
 TOP = Path(__file__).parents[1]
 PAGES = [TOP / "README.md", TOP / "CONTRIBUTING.md", *sorted(TOP.glob("docs/*.md"))]
 RUN = [
-    "quickstart",
     "datasets",
-    "python",
+    "tables",
     "lifespan",
     "outcome",
     "scalp",
@@ -46,17 +45,17 @@ def test_the_commands_run_in_order(tmp_path, monkeypatch):
     builders.write_tsv(
         Path("plans.tsv"), {"plan": "mesial", "region": ["l.hippocampus", "r.hippocampus"]}
     )
+    write_example(Path("bids"), 12)
+    for level in ("participant", "group"):
+        assert builders.app("bids", "out", level) == 0
+    write_users_table("regions", "region")
+    write_users_table("channels", "name")
     for name in RUN:
         found = commands(TOP / "docs" / f"{name}.md")
         assert found
         for program, *arguments in found:
-            is_repeat = program == "bids-normmap" and name != "quickstart"
-            more = ["--skip-reports", "--skip-bids-validation"] * is_repeat
+            more = ["--skip-reports", "--skip-bids-validation"] * (program == "bids-normmap")
             assert PROGRAMS[program].main([*arguments, *more]) == 0, arguments
-        if name == "quickstart":
-            assert Path("out/group.html").exists()
-            write_users_table("regions", "region")
-            write_users_table("channels", "name")
 
 
 def write_users_table(kind, key):

@@ -30,12 +30,37 @@ def resected_regions(
 def drs(abnormality: ArrayLike, resected: ArrayLike) -> float:
     """D_RS: the chance that a spared region is more abnormal than a resected one, ties half.
 
-    Regions that lack a score or a mark are skipped; NaN when that leaves a class empty.
+    Parameters
+    ----------
+    abnormality : array-like
+        A score per region, or any other marker, such as spike rate.
+    resected : array-like
+        1 or True where the region was resected. Two Series are matched by their index. Regions
+        that lack a score or a mark are skipped.
 
-    >>> drs([5.0, 1.0, 2.0], [1, 0, 0])
+    Returns
+    -------
+    float
+        0 when the resected regions are the most abnormal, and 1 when they are the least. NaN when
+        none is resected, or none spared.
+
+    Raises
+    ------
+    ValueError
+        If the two differ in length.
+
+    Examples
+    --------
+    >>> import bids_normmap as nm
+    >>> nm.drs([5.0, 1.0, 2.0], resected=[1, 0, 0])
     0.0
     """
-    return float(drs_of_rows(*(numbers(one)[None] for one in _aligned(abnormality, resected)))[0])
+    scores, marks = (numbers(one) for one in _aligned(abnormality, resected))
+    if len(scores) != len(marks):
+        raise ValueError(
+            f"There are {len(scores)} scores and {len(marks)} marks. Give one of each."
+        )
+    return float(drs_of_rows(scores[None], marks[None])[0])
 
 
 def drs_of_rows(abnormality: np.ndarray, resected: np.ndarray) -> np.ndarray:

@@ -28,8 +28,8 @@ def add_image_commands(commands: Any) -> None:
 
     localise = add_command(commands, _localise, "give native contacts their regions", "ELECTRODES")
     localise.add_argument("t1", type=Path, metavar="T1", help=_T1)
-    localise.add_argument("--resection-mask", type=Path, metavar="IMAGE")
-    localise.add_argument("--lesion-mask", type=Path, metavar="IMAGE")
+    localise.add_argument("--resection-mask", type=Path, metavar="IMAGE", help="what was removed")
+    localise.add_argument("--lesion-mask", type=Path, metavar="IMAGE", help="the lesion")
     add_settings(
         localise,
         (),

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from bids_normmap.errors import UsageError
 from bids_normmap.settings import Settings
-from bids_normmap.settings.declared import CONFIG_ONLY, SCOPES, Scope, flag
+from bids_normmap.settings.declared import CONFIG_ONLY, EVERYDAY, SCOPES, Scope, flag
 from bids_normmap.settings.spaces import usual_name
 from bids_normmap.settings.values import as_typed
 from bids_normmap.version import __version__
@@ -29,6 +29,14 @@ _ALSO = {
 class Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)
+
+    def format_help(self) -> str:
+        """Above the options' own list, the usage line need not repeat them."""
+        needed = [action for action in self._actions if action.required]
+        formatter = self._get_formatter()
+        formatter.add_usage(None, needed, [], prefix="")
+        self.usage = self.usage or f"{formatter.format_help().strip()} [options]"
+        return super().format_help()
 
     def add_version(self) -> None:
         self.add_argument("--version", "-v", action="version", version=f"%(prog)s {__version__}")
@@ -69,24 +77,31 @@ def default_text(name: str) -> str:
 
 def add_settings(parser: argparse.ArgumentParser, scopes: Iterable[Scope], *more: str) -> None:
     """A flag, in both spellings, for each setting in these scopes and each one named."""
-    parser.add_argument("--config", type=Path, metavar="FILE.toml", help="settings; flags win")
+    offered = [*Settings.names(*scopes), *more]
+    everyday = parser.add_argument_group("Everyday options")
+    for name in EVERYDAY:
+        if name in offered:
+            _add_flag(everyday, name)
+    everyday.add_argument("--config", type=Path, metavar="FILE.toml", help="settings; flags win")
     for scope, title in SCOPES.items():
         group = parser.add_argument_group(title)
         for name in Settings.names(scope):
-            if (scope in scopes or name in more) and name not in CONFIG_ONLY:
+            if name in offered and name not in (*EVERYDAY, *CONFIG_ONLY):
                 _add_flag(group, name)
 
 
 def _add_flag(group: Any, name: str) -> None:
     kind, default = schema(name)["type"], default_text(name)
     shape: dict[str, Any] = {"default": argparse.SUPPRESS, "dest": name}
+    words = schema(name)["placeholder"].split()
+    placeholder = tuple(words) if len(words) > 1 else "".join(words)
     if kind == "boolean":
         shape |= {"action": "store_true"}
     elif kind in ("array", "object"):
-        shape |= {"nargs": schema(name).get("maxItems", "+"), "metavar": "X"}
+        shape |= {"nargs": schema(name).get("maxItems", "+"), "metavar": placeholder}
         shape |= {} if "maxItems" in schema(name) else {"action": "extend"}
     else:
-        shape |= {"choices": choices(name)} if choices(name) else {"metavar": "X"}
+        shape |= {"choices": choices(name)} if choices(name) else {"metavar": placeholder}
         shape |= {"type": usual_name} if name == "space" else {}
     text = schema(name)["description"] + (f" (default: {default})" if default else "")
     group.add_argument(flag(name), help=text.replace("%", "%%"), **shape)

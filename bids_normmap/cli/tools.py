@@ -27,14 +27,24 @@ _FIT = (
 
 
 def parser() -> Parser:
-    top = Parser(prog="normmap", description="The steps of bids-normmap, on plain files.")
+    top = Parser(
+        prog="normmap",
+        usage="%(prog)s COMMAND ...",
+        description="The steps of bids-normmap, on plain files.",
+    )
     top.add_version()
-    commands = top.add_subparsers(required=True, metavar="COMMAND", parser_class=Parser)
+    commands = top.add_subparsers(
+        prog="normmap", required=True, metavar="COMMAND", parser_class=Parser
+    )
 
     example = add_command(commands, _example, "write a simulated cohort with known answers", "DIR")
     example.add_argument("--subjects", type=int, default=36, metavar="N", help="default: 36")
     example.add_argument(
         "--datatype", choices=["ieeg", "eeg"], default="ieeg", help="default: ieeg"
+    )
+
+    example.add_argument(
+        "--export", action="store_true", help="only one patient's EDF and table, to try import on"
     )
 
     add_import_command(commands)
@@ -70,8 +80,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _example(arguments: argparse.Namespace) -> None:
-    from bids_normmap.example.cohort import write_example
+    from bids_normmap.example.cohort import write_example, write_example_export
 
+    if arguments.export:
+        write_example_export(arguments.dir)
+        log.info("Wrote a simulated recording.edf and contacts.csv to %s.", arguments.dir)
+        return
     write_example(arguments.dir, arguments.subjects, datatype=arguments.datatype)
     log.info("Wrote %d simulated subjects to %s.", arguments.subjects, arguments.dir)
 

@@ -21,7 +21,7 @@ from bids_normmap.example.findings import plant
 from bids_normmap.example.implantation import implant
 from bids_normmap.example.patients import Patient, draw_patient
 from bids_normmap.example.physiology import draw_physiology
-from bids_normmap.example.recordings import write_session
+from bids_normmap.example.recordings import write_export, write_session
 from bids_normmap.example.scalp import write_scalp_cohort
 from bids_normmap.example.signals import record
 
@@ -43,11 +43,25 @@ def write_example(root: Path, subjects: int = 36, seed: int = 0, datatype: str =
         write_truth(draft, cohort)
 
 
-def _write_patient(root: Path, number: int, seed: int) -> tuple[Patient, pd.DataFrame]:
+def write_example_export(root: Path) -> None:
+    """The first patient as a hospital would hand them over: a recording and a spreadsheet."""
+    patient, contacts, amplifier = _draw(number=1, seed=0)
+    [run] = patient.runs
+    signal, _ = record(contacts, patient.site, run, amplifier)
+    with writing(root), _whole_or_nothing(root) as draft:
+        write_export(draft, patient, contacts, run, signal)
+
+
+def _draw(number: int, seed: int) -> tuple[Patient, pd.DataFrame, np.random.Generator]:
     # A stream for each step, so that changing one step leaves the others' draws alone.
     person, surgeon, disease, brain, amplifier = np.random.default_rng([seed, number]).spawn(5)
     patient = draw_patient(number, person)
     contacts = draw_physiology(patient, plant(patient, implant(patient, surgeon), disease), brain)
+    return patient, contacts, amplifier
+
+
+def _write_patient(root: Path, number: int, seed: int) -> tuple[Patient, pd.DataFrame]:
+    patient, contacts, amplifier = _draw(number, seed)
     spikes = np.zeros((len(contacts), 2), int)
     for _, runs in groupby(patient.runs, lambda run: run.session):
         signals = {}

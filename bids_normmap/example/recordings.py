@@ -64,6 +64,14 @@ def write_session(
     write_tsv(folder / f"{prefix}_scans.tsv", times)
 
 
+def write_export(
+    folder: Path, patient: Patient, contacts: pd.DataFrame, run: Run, data: np.ndarray
+) -> None:
+    write_edf(folder / "recording.edf", data, [*contacts.index, ECG], patient.site.rate, run.start)
+    marks = contacts[["soz", "resected"]].astype(bool).map({True: "yes", False: "no"}.get)
+    contacts[[*XYZ, "type"]].join(marks).to_csv(folder / "contacts.csv", lineterminator="\n")
+
+
 def _events(run: Run) -> pd.DataFrame:
     rows = []
     if run.has_seizure:

@@ -36,7 +36,17 @@ LEAST_DISCLOSED = 3  # the mean and SD of two values give both away
 
 @dataclass(frozen=True, eq=False)
 class NormativeMap:
-    """No subject's name or values. ``table`` has :data:`COLUMNS`, a row per region and feature."""
+    """What is normal in each region. It holds no subject's name or values.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row per ``region`` and ``band``, with ``n``, ``mean`` and ``sd``.
+    features : list of str
+        The bands.
+    n_subjects : int
+        How many subjects made it.
+    """
 
     table: pd.DataFrame
     features: list[str]

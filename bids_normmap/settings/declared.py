@@ -51,6 +51,20 @@ RECIPE = (
 )
 
 FOR_CHANNELS = ("space", "max_distance", "spike_rate", "skip_spike_detection")  # of a plain table
+# --help lists these first.
+EVERYDAY = (
+    "participant_label",
+    "dry_run",
+    "nprocs",
+    "state",
+    "reference",
+    "freesurfer_dir",
+    "review",
+    "continuous",
+    "preset",
+    "normative_map",
+    "force",
+)
 CONFIG_ONLY = ("mapping", "seizure_gaps")
 # These are always paths.
 FILES = ("bids_filter_file", "review", "segment_table", "freesurfer_dir", "imaging_dir")
@@ -62,27 +76,37 @@ RESERVED_COLUMNS = frozenset(
 )
 
 
-def _setting(scope: Scope, default: Any, text: str) -> Any:
-    return Field(default, description=text, json_schema_extra={"scope": scope})
+def _setting(scope: Scope, default: Any, text: str, placeholder: str = "") -> Any:
+    extra: dict[str, Any] = {"scope": scope, "placeholder": placeholder}
+    return Field(default, description=text, json_schema_extra=extra)
 
 
 class Settings(BaseModel):
-    """All decisions of a run. Letters and numbers (A1, D4) are the protocol's decision points.
+    """All decisions of a run, frozen and validated.
 
+    Each flag in :doc:`/settings` is a keyword, with underscores. A keyword wins over ``preset``.
+
+    Raises
+    ------
+    pydantic.ValidationError
+        For an unknown name, an impossible value, or values that contradict each other.
+
+    Examples
+    --------
     >>> Settings(preset="wang2023", metric="relative").segment_duration
     30.0
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    participant_label: Subjects = _setting("run", (), "subjects, with or without sub-")
-    session_label: Sessions = _setting("run", (), "sessions, with or without ses-")
-    task: Tasks = _setting("run", (), "take segments from these tasks only")
+    participant_label: Subjects = _setting("run", (), "subjects, with or without sub-", "LABEL")
+    session_label: Sessions = _setting("run", (), "sessions, with or without ses-", "LABEL")
+    task: Tasks = _setting("run", (), "take segments from these tasks only", "LABEL")
     bids_filter_file: str | None = _setting(
-        "run", None, "JSON file of BIDS entities that the recordings must match"
+        "run", None, "JSON file of BIDS entities that the recordings must match", "FILE.json"
     )
     review: str | None = _setting(
-        "run", None, "apply a reviewer's decisions, as a subject's report saves them"
+        "run", None, "apply a reviewer's decisions, as a subject's report saves them", "TABLE"
     )
     skip_bids_validation: bool = _setting("run", False, "do not check the dataset against BIDS")
     skip_reports: bool = _setting("run", False, "write no HTML report")
@@ -90,9 +114,9 @@ class Settings(BaseModel):
     dry_run: bool = _setting("run", False, "say what would be found and done, and write nothing")
     continuous: bool = _setting("run", False, "also follow every window of the whole exam")
     force: bool = _setting("run", False, "redo exams that are already up to date")
-    nprocs: Count = _setting("run", 1, "processes that work side by side")
+    nprocs: Count = _setting("run", 1, "processes that work side by side", "N")
     scheduler: str | None = _setting(
-        "run", None, "run on this Dask scheduler: an address or its file"
+        "run", None, "run on this Dask scheduler: an address or its file", "ADDRESS"
     )
     preset: Literal["woodhouse2025", "taylor2022", "wang2023", "janiukstyte2023"] = _setting(
         "run", "woodhouse2025", "start from a paper's settings"
@@ -105,24 +129,38 @@ class Settings(BaseModel):
         "input", None, "the space that the coordinates are in, whatever the dataset declares"
     )
     region_labels: str | None = _setting(
-        "input", None, "take the regions from this column of labels, and not from coordinates"
+        "input",
+        None,
+        "take the regions from this column of labels, and not from coordinates",
+        "COLUMN",
     )
     freesurfer_dir: str | None = _setting(
-        "input", None, "FreeSurfer, FastSurfer, sMRIPrep or SynthSeg output; or in derivatives/"
+        "input",
+        None,
+        "FreeSurfer, FastSurfer, sMRIPrep or SynthSeg output; or in derivatives/",
+        "DIR",
     )
     recon_all: bool = _setting("input", False, "run FreeSurfer for subjects who lack its output")
     imaging_dir: str | None = _setting(
-        "input", None, "a folder of scans, masks and rough points, used before the dataset's"
+        "input", None, "a folder of scans, masks and rough points, used before the dataset's", "DIR"
     )
     template: str | None = _setting(
-        "input", None, "a TemplateFlow template to register T1s to, in place of the bundled one"
+        "input",
+        None,
+        "a TemplateFlow template to register T1s to, in place of the bundled one",
+        "NAME",
     )
     skip_brain_shift: bool = _setting(
         "input", False, "leave grids and strips where they are, even below the brain's surface"
     )
-    metal_threshold: Positive = _setting("input", 900.0, "least brightness of a contact in CT, HU")
+    metal_threshold: Positive = _setting(
+        "input", 900.0, "least brightness of a contact in CT, HU", "HU"
+    )
     contact_pitch: Positive | None = _setting(
-        "input", None, "mm between the centres of a depth electrode's contacts; otherwise measured"
+        "input",
+        None,
+        "mm between the centres of a depth electrode's contacts; otherwise measured",
+        "MM",
     )
     resection_side: Literal["L", "R"] | None = _setting(
         "input", None, "where to look for the cavity; otherwise surgery_side in participants.tsv"
@@ -131,23 +169,31 @@ class Settings(BaseModel):
         "input",
         (),
         "likewise surgery_lobe: frontal, temporal, parietal, occipital, insular, cingulate",
+        "LOBE",
     )
     line_frequency: Positive | None = _setting(
-        "input", None, "mains frequency in Hz; otherwise the sidecar's, or both 50 and 60"
+        "input", None, "mains frequency in Hz; otherwise the sidecar's, or both 50 and 60", "HZ"
     )
     scale_factor: Positive = _setting(
-        "input", 1.0, "multiply the signals by this, where the files' units are wrong"
+        "input", 1.0, "multiply the signals by this, where the files' units are wrong", "FACTOR"
     )
     nwb_series: str | None = _setting(
         "input",
         None,
         "the ElectricalSeries to read, by name or as LFP/NAME, where there are several",
+        "NAME",
     )
     segment_table: str | None = _setting(
-        "input", None, "your own segments: a table of source, onset, and optionally duration"
+        "input",
+        None,
+        "your own segments: a table of source, onset, and optionally duration",
+        "TABLE",
     )
     survey_duration: Seconds = _setting(
-        "input", 3600.0, "interictal time to read per state, beside the segments, s; 0 for none"
+        "input",
+        3600.0,
+        "interictal time to read per state, beside the segments, s; 0 for none",
+        "SECONDS",
     )
     mapping: Mapping = _setting(
         "input", Mapping(), "your own columns, values and event labels, in our terms"
@@ -159,51 +205,78 @@ class Settings(BaseModel):
     state: Literal["wake", "N1", "N2", "N3", "REM", "sleep", "any"] = _setting(
         "signal", "wake", "A1: state of consciousness"
     )
-    seizure_gap: Hours = _setting("signal", 2.0, "A2: hours between a segment and any seizure")
+    seizure_gap: Hours = _setting(
+        "signal", 2.0, "A2: hours between a segment and any seizure", "HOURS"
+    )
     seizure_gaps: dict[str, Hours] = _setting(
         "signal", {}, "A2: those hours for each type of seizure, by a word in its label"
     )
     wake_hours: tuple[Hour, Hour] = _setting(
-        "signal", (8.0, 22.0), "A1: from and until which hour a long exam counts as daytime"
+        "signal",
+        (8.0, 22.0),
+        "A1: from and until which hour a long exam counts as daytime",
+        "FROM UNTIL",
     )
     settling_time: Hours = _setting(
-        "signal", 24.0, "hours after implantation that are avoided when there is other data"
+        "signal",
+        24.0,
+        "hours after implantation that are avoided when there is other data",
+        "HOURS",
     )
-    min_rate: Positive = _setting("signal", 200.0, "A3: lowest sampling rate, Hz")
+    min_rate: Positive = _setting("signal", 200.0, "A3: lowest sampling rate, Hz", "HZ")
     reference: Literal["average", "bipolar"] = _setting("signal", "average", "A4: reference")
-    segment_duration: Seconds = _setting("signal", 70.0, "A5: length of a segment, s")
+    segment_duration: Seconds = _setting("signal", 70.0, "A5: length of a segment, s", "SECONDS")
     min_duration: Seconds = _setting(
-        "signal", 30.0, "A5: least usable signal in a segment where the data allow no more, s"
+        "signal",
+        30.0,
+        "A5: least usable signal in a segment where the data allow no more, s",
+        "SECONDS",
     )
-    skip_start: Seconds = _setting("signal", 0.0, "start of a run to avoid, as far as it can be, s")
-    segments: Count = _setting("signal", 3, "A6: segments per exam, at most")
-    segment_gap: Hours = _setting("signal", 4.0, "A7: hours between segments")
+    skip_start: Seconds = _setting(
+        "signal", 0.0, "start of a run to avoid, as far as it can be, s", "SECONDS"
+    )
+    segments: Count = _setting("signal", 3, "A6: segments per exam, at most", "N")
+    segment_gap: Hours = _setting("signal", 4.0, "A7: hours between segments", "HOURS")
     atlas: str = _setting(
         "signal",
         DESIKAN_KILLIANY,
         "the regions: desikan-killiany, lausanne2018-scale1 to 4, a file, or a TemplateFlow name",
+        "NAME_OR_FILE",
     )
     max_distance: Annotated[float, Field(ge=0)] = _setting(
-        "signal", 5.0, "B1: farthest that a contact may lie from grey matter, mm"
+        "signal", 5.0, "B1: farthest that a contact may lie from grey matter, mm", "MM"
     )
     resection_distance: Annotated[float, Field(ge=0)] = _setting(
-        "signal", 5.0, "B2: a contact this near a resection or lesion mask counts as in it, mm"
+        "signal",
+        5.0,
+        "B2: a contact this near a resection or lesion mask counts as in it, mm",
+        "MM",
     )
     electrode_types: Words = _setting(
-        "signal", (), "D1: use only these channel types (SEEG, ECOG, DBS)"
+        "signal", (), "D1: use only these channel types (SEEG, ECOG, DBS)", "TYPE"
     )
     noise_thresholds: tuple[Positive, Positive] = _setting(
-        "signal", (16.0, 12.0), "D2: scaled MADs beyond which a channel is noisy, in rounds 1 and 2"
+        "signal",
+        (16.0, 12.0),
+        "D2: scaled MADs beyond which a channel is noisy, in rounds 1 and 2",
+        "FIRST SECOND",
     )
     spike_rate: Positive = _setting(
-        "signal", 3.0, "detected spikes a minute from which a channel counts as spiking"
+        "signal",
+        3.0,
+        "detected spikes a minute from which a channel counts as spiking",
+        "PER_MINUTE",
     )
     skip_spike_detection: bool = _setting("signal", False, "use the clinical spiking marks alone")
-    passband: Range = _setting("signal", (0.5, 80.0), "D3: edges of the band-pass filter, Hz")
-    resample: Count = _setting("signal", 200, "D3: sampling rate after preprocessing, Hz")
-    window: Seconds = _setting("signal", 2.0, "Welch window, s")
-    overlap: Seconds = _setting("signal", 1.0, "overlap of Welch windows, s")
-    bands: Bands = _setting("signal", BANDS, "frequency bands in Hz, as NAME=LOW-HIGH[+LOW-HIGH]")
+    passband: Range = _setting(
+        "signal", (0.5, 80.0), "D3: edges of the band-pass filter, Hz", "LOW HIGH"
+    )
+    resample: Count = _setting("signal", 200, "D3: sampling rate after preprocessing, Hz", "HZ")
+    window: Seconds = _setting("signal", 2.0, "Welch window, s", "SECONDS")
+    overlap: Seconds = _setting("signal", 1.0, "overlap of Welch windows, s", "SECONDS")
+    bands: Bands = _setting(
+        "signal", BANDS, "frequency bands in Hz, as NAME=LOW-HIGH[+LOW-HIGH]", "NAME=LOW-HIGH"
+    )
     integration: Literal["sum", "simpson"] = _setting(
         "signal", "sum", "how the bins of a band are added up"
     )
@@ -213,19 +286,28 @@ class Settings(BaseModel):
     region_average: Literal["mean", "median"] = _setting(
         "signal", "mean", "D5: how the channels of a region are combined"
     )
-    monitor_window: Seconds = _setting("signal", 30.0, "length of a monitoring window, s")
-    periictal: Hours = _setting("signal", 1.0, "hours around a seizure that are peri-ictal")
+    monitor_window: Seconds = _setting(
+        "signal", 30.0, "length of a monitoring window, s", "SECONDS"
+    )
+    periictal: Hours = _setting(
+        "signal", 1.0, "hours around a seizure that are peri-ictal", "HOURS"
+    )
 
     outlier_threshold: Positive = _setting(
-        "group", 4.0, "D6: |z| beyond which a sample is left out of the map"
+        "group", 4.0, "D6: |z| beyond which a sample is left out of the map", "Z"
     )
     min_subjects: Annotated[int, Field(ge=2)] = _setting(
-        "group", 5, "subjects that a region needs in the map to be scored"
+        "group", 5, "subjects that a region needs in the map to be scored", "N"
     )
     mirror: bool = _setting("group", False, "pool each region with its homologue")
-    hold_out: Subjects = _setting("group", (), "subjects who are scored but kept out of the map")
+    hold_out: Subjects = _setting(
+        "group", (), "subjects who are scored but kept out of the map", "LABEL"
+    )
     normative_map: str = _setting(
-        "group", "auto", "the map to score against: auto, cohort, bundled, or a map's path"
+        "group",
+        "auto",
+        "the map to score against: auto, cohort, bundled, or a map's path",
+        "NAME_OR_FILE",
     )
     model: Literal["static", "lifespan"] = _setting(
         "group", "static", "lifespan also allows for age, sex and site"
@@ -233,17 +315,26 @@ class Settings(BaseModel):
     score_scale: Literal["auto", "linear", "log"] = _setting(
         "group", "auto", "score the features as they are, or their log10; auto is log for scalp EEG"
     )
-    map_filter: Filters = _setting("group", (), "who makes the map, such as site=A,B age=18-65")
-    score_filter: Filters = _setting("group", (), "who is scored, such as electrode_type=depth")
-    pool: Words = _setting("group", (), "other hospitals' output folders to add, as [NAME=]FOLDER")
+    map_filter: Filters = _setting(
+        "group", (), "who makes the map, such as site=A,B age=18-65", "FIELD=VALUE"
+    )
+    score_filter: Filters = _setting(
+        "group", (), "who is scored, such as electrode_type=depth", "FIELD=VALUE"
+    )
+    pool: Words = _setting(
+        "group", (), "other hospitals' output folders to add, as [NAME=]FOLDER", "DIR"
+    )
     resected_share: Annotated[float, Field(ge=0, lt=1)] = _setting(
-        "group", 0.25, "E2: a region is resected when more than this share of its channels is"
+        "group",
+        0.25,
+        "E2: a region is resected when more than this share of its channels is",
+        "SHARE",
     )
     good_ilae: Annotated[int, Field(ge=1, le=5)] = _setting(
-        "group", 2, "highest ILAE class that counts as a good outcome"
+        "group", 2, "highest ILAE class that counts as a good outcome", "CLASS"
     )
     good_engel: Annotated[int, Field(ge=1, le=3)] = _setting(
-        "group", 1, "highest Engel class that counts as a good outcome"
+        "group", 1, "highest Engel class that counts as a good outcome", "CLASS"
     )
 
     @model_validator(mode="before")
@@ -309,7 +400,7 @@ class Settings(BaseModel):
         return [
             name
             for name, field in cls.model_fields.items()
-            if any(field.json_schema_extra == {"scope": scope} for scope in scopes)
+            if isinstance(extra := field.json_schema_extra, dict) and extra["scope"] in scopes
         ]
 
     def values(self, *scopes: Scope) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The spike detector. ``pytest -s`` prints the figures of docs/spikes.md."""
+"""The spike detector. ``pytest -s`` prints the figures of docs/validation.md."""
 
 from functools import cache
 

@@ -1,4 +1,4 @@
-"""``pytest -s`` prints the figures of docs/segments.md."""
+"""``pytest -s`` prints the figures of docs/validation.md."""
 
 from dataclasses import replace
 from functools import cache

@@ -13,6 +13,7 @@ project = "bids-normmap"
 release = __version__
 extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc"]
 html_theme = "furo"
+html_title = f"{project} {release}"
 html_show_copyright = False
 myst_heading_anchors = 3
 autodoc_typehints = "none"

@@ -18,6 +18,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import textwrap
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import chdir, redirect_stdout
 from functools import partial
@@ -75,7 +76,8 @@ def _shell(commands: str) -> str:
     if done.returncode:
         raise RuntimeError(f"{commands}exited with {done.returncode}:\n{done.stdout}")
     lines = [line.rstrip() for line in done.stdout.splitlines() if not line.startswith("Log: ")]
-    return "\n".join(lines).strip("\n")
+    wrapped = [textwrap.fill(line, 90) if line.endswith(".") else line for line in lines]
+    return "\n".join(wrapped).strip("\n")
 
 
 def _python(code: str, names: dict[str, Any]) -> str:

@@ -26,7 +26,8 @@ PROGRAMS = {"bids-normmap": app, "normmap": tools}
 
 
 def commands(page):
-    lines = re.findall(r"^ *((?:bids-)?normmap [^\[\n]*)$", page.read_text(encoding="utf-8"), re.M)
+    text = page.read_text(encoding="utf-8").replace("\\\n", "")
+    lines = re.findall(r"^ *((?:bids-)?normmap [^\[\n]*)$", text, re.M)
     return [shlex.split(line, comments=True) for line in lines]
 
 

@@ -10,6 +10,7 @@ import scipy
 from bids_normmap import notes
 from bids_normmap.derivatives.files import read_table
 from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.derivatives.records import Record
 from bids_normmap.derivatives.signals import read_signal, read_spectrum, signal_file, spectrum_file
 from bids_normmap.report.signal_charts import (
     KINDS,
@@ -116,7 +117,9 @@ def power_pictures(folder: ExamFolder, gallery: Gallery) -> list[Picture]:
     return pictures
 
 
-def scan_pictures(folder: ExamFolder) -> list[Picture]:
+def scan_pictures(folder: ExamFolder, record: Record) -> list[Picture]:
+    if record.version == "0.1.0":  # its pictures may show the face
+        return []
     found = {
         path.name.rpartition("desc-")[2].removesuffix("_figure.png"): path
         for path in sorted(folder.path.glob("sub-*_figure.png"))

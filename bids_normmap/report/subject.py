@@ -80,7 +80,7 @@ def _exam(source: ExamFolder, target: ExamFolder, store: Store) -> dict[str, Any
         "segments": segments.to_dict("records"),
         "signals": evidence.signal_pictures(source, gallery, settings),
         "left_out": evidence.left_out(source),
-        "scans": evidence.scan_pictures(source),
+        "scans": evidence.scan_pictures(source, record),
         "methods": methods(
             settings,
             about.get("NormativeMap"),

@@ -5,10 +5,14 @@ import shutil
 import mne
 import numpy as np
 import pytest
+from PIL import Image
 
 from bids_normmap.anatomy.wording import readable
-from bids_normmap.derivatives.layout import exam_folders
+from bids_normmap.dataset.index import ExamId
+from bids_normmap.derivatives.layout import ExamFolder, exam_folders
+from bids_normmap.derivatives.records import Record
 from bids_normmap.report import pages, subject
+from bids_normmap.report.evidence import scan_pictures
 from tests.builders import (
     BANDS,
     NAMES,
@@ -140,3 +144,11 @@ def test_a_report_keeps_to_its_size_and_says_what_it_left_out(study, tmp_path, m
     subject.write_subject_report(path := tmp_path / "sub-01.html", [(folder, folder)])
     assert path.stat().st_size <= whole - 200_000
     assert "This file has only the first" in path.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(("version", "is_shown"), [("0.1.0", False), ("0.2.0", True)])
+def test_pictures_of_scans_that_may_show_a_face_stay_out(tmp_path, version, is_shown):
+    folder = ExamFolder.of(tmp_path, ExamId("01"), "ieeg")
+    folder.path.mkdir(parents=True)
+    Image.new("RGB", (9, 9)).save(folder.path / "sub-01_desc-atlas_figure.png")
+    assert bool(scan_pictures(folder, Record("ok", version=version))) == is_shown

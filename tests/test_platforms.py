@@ -91,10 +91,12 @@ def test_boutiques_still_takes_names_and_a_new_output_folder(tmp_path):
 
 
 def test_an_output_that_would_go_with_the_container_is_told(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(os.path, "ismount", lambda path: path in (Path("/"), tmp_path / "mounted"))
+    bound = f"2 1 8:1 /data {tmp_path}/my\\040disk rw - ext4 /dev/sda1 rw"
+    (tmp_path / "mounts").write_text(f"1 0 8:1 / / rw - ext4 /dev/sda1 rw\n{bound}\n")
+    monkeypatch.setattr("bids_normmap.execution.machine.MOUNTS", tmp_path / "mounts")
     assert not is_lost_with_container(tmp_path / "out")
     monkeypatch.setenv("BIDS_NORMMAP_IMAGE", "1")
-    assert not is_lost_with_container(tmp_path / "mounted/new/out")
+    assert not is_lost_with_container(tmp_path / "my disk/new/out")
     add_run(tmp_path / "in")
     app(tmp_path / "in", tmp_path / "out", "participant", "--task", "none")
     assert "out is not mounted" in " ".join(capsys.readouterr().err.split())

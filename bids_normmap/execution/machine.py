@@ -5,10 +5,13 @@ import ctypes
 import gc
 import math
 import os
+import re
 from contextlib import suppress
 from pathlib import Path
 
 CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
+
+MOUNTS = Path("/proc/self/mountinfo")
 
 
 def usable_cpus() -> int:
@@ -26,9 +29,13 @@ def usable_cpus() -> int:
 
 def is_lost_with_container(path: Path) -> bool:
     """Whether this runs in our image, and ``path`` lies in no folder that was mounted there."""
-    real = path.resolve()
-    folders = [real, *real.parents][:-1]  # the root is a mount, but the container's own
-    return "BIDS_NORMMAP_IMAGE" in os.environ and not any(map(os.path.ismount, folders))
+    if "BIDS_NORMMAP_IMAGE" not in os.environ or not MOUNTS.exists():
+        return False
+    # os.path.ismount misses a folder that is bound from the same disk.
+    listed = {line.split(b" ")[4] for line in MOUNTS.read_bytes().splitlines()}
+    unescaped = (re.sub(rb"\\([0-7]{3})", lambda c: bytes([int(c[1], 8)]), one) for one in listed)
+    mounts = {Path(os.fsdecode(one)) for one in unescaped} - {Path("/")}  # the container's own
+    return not any(map(path.resolve().is_relative_to, mounts))
 
 
 def start_lean() -> None:

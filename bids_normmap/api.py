@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import mne
 import numpy as np
@@ -38,7 +38,10 @@ DEFAULTS = Settings()
 
 
 def run(
-    bids_dir: str | Path, output_dir: str | Path, level: str, settings: Settings = DEFAULTS
+    bids_dir: str | Path,
+    output_dir: str | Path,
+    level: Literal["participant", "group"],
+    settings: Settings = DEFAULTS,
 ) -> pd.DataFrame:
     """Run one level of the app on a BIDS dataset, as the command does.
 
@@ -107,8 +110,8 @@ def localise(
     Returns
     -------
     pandas.DataFrame
-        A copy with ``region``, ``region_id`` and ``distance`` in mm. A contact that lies too far
-        from grey matter has no region.
+        A copy with ``region``, ``region_id``, ``hemisphere`` and ``distance`` in mm. Where a
+        contact has no region, ``unplaced`` says why.
 
     Raises
     ------
@@ -145,13 +148,14 @@ def band_power(
         ``"all"`` is for scoring, and keeps an outlying channel that may be brain signal.
         ``"normative"`` is for a map, and drops it. Remove marked channels yourself.
     already_bipolar : bool
-        Whether the channels were recorded as pairs. They are then not referenced again.
+        Whether the channels were recorded as pairs. They are then not referenced again, and the
+        later steps need ``Settings(reference="bipolar")``.
 
     Returns
     -------
     pandas.DataFrame
         A row per retained channel, by name, and a column per feature. It remembers its settings
-        as far as pandas keeps ``attrs``, and later steps refuse other ones.
+        as far as pandas keeps ``attrs``, and scoring or fitting refuses other ones.
 
     Raises
     ------
@@ -168,6 +172,8 @@ def band_power(
     >>> len(power), list(power)
     (8, ['delta', 'theta', 'alpha', 'beta', 'gamma'])
     """
+    if channel_set not in ("all", "normative"):
+        raise UsageError(f"The channel_set is all or normative, not '{channel_set}'.")
     kinds = [kind.lower() for kind in settings.electrode_types or INTRACRANIAL]
     picks = mne.pick_types(raw.info, **dict.fromkeys(kinds, True))
     if not len(picks):
@@ -219,7 +225,9 @@ def regional(
     Raises
     ------
     NormmapError
-        If no channel has a region.
+        If no channel has a region, or ``power`` has other features than the settings.
+    ValueError
+        If a sequence of regions is not as long as ``power``.
 
     Examples
     --------
@@ -230,6 +238,8 @@ def regional(
                  region  n_channels  delta
     0  Left-Hippocampus           2   0.25
     """
+    if not set(feature_names(settings)) <= set(power):
+        _require_same(_made(power), settings)
     channels = power.assign(region=regions).dropna(subset="region")
     if channels.empty:
         raise BadInput(
@@ -258,12 +268,12 @@ def fit_map(table: pd.DataFrame, settings: Settings = DEFAULTS) -> NormativeMap:
     -------
     NormativeMap
         For :func:`score` and :func:`write_map`. Its ``table`` has a row per region and feature,
-        and ``n_subjects`` counts who made it.
+        and ``n_subjects`` counts who made it; that is 0 when every row stays out.
 
     Raises
     ------
     NormmapError
-        If a needed column is absent, no row can be used, or the table has other settings.
+        If a needed column is absent, or the table was made with other settings.
 
     Examples
     --------
@@ -328,12 +338,16 @@ def score(
 
 
 def _understood(table: pd.DataFrame, settings: Settings) -> PlainTable:
-    if found := differences(_made(table), settings.recipe()):
+    _require_same(_made(table), settings)
+    return understand(table, settings, "reference" in {*settings.model_fields_set, *_made(table)})
+
+
+def _require_same(made: dict[Any, Any], settings: Settings) -> None:
+    if found := differences(made, settings.recipe()):
         raise UsageError(
             f"The table was made otherwise than these settings say: {'; '.join(found)}. "
             "Pass the settings that it was made with."
         )
-    return understand(table, settings, "reference" in {*settings.model_fields_set, *_made(table)})
 
 
 def _made(table: pd.DataFrame) -> dict[Any, Any]:
@@ -354,13 +368,13 @@ def lifespan(table: pd.DataFrame, settings: Settings = DEFAULTS) -> dict[str, pd
     Returns
     -------
     dict of pandas.DataFrame
-        ``models``, ``tests``, ``effects``, ``sites`` and ``regions``; see :doc:`/lifespan`. Go by
-        ``p_subject`` in ``tests``.
+        Those of ``models``, ``tests``, ``effects``, ``sites`` and ``regions`` that the data allow;
+        see :doc:`/lifespan`. Go by ``p_subject`` in ``tests``.
 
     Raises
     ------
     NormmapError
-        If a needed column is absent, or there are too few subjects.
+        If there are under 10 subjects, or the table was made with other settings.
 
     Examples
     --------
@@ -372,8 +386,7 @@ def lifespan(table: pd.DataFrame, settings: Settings = DEFAULTS) -> dict[str, pd
     >>> "p_subject" in found["tests"]
     True
     """
-    is_stated = "reference" in settings.model_fields_set
-    _, rows, features, settings, *_ = understand(table, settings, is_stated)
+    _, rows, features, settings, *_ = _understood(table, settings)
     fit = mapping.fit_map(rows, features, settings.changed(model="static"))
     return lifespan_tables(fit.first, fit.features)
 

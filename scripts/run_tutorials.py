@@ -94,7 +94,7 @@ def _save_picture(source: str, path: Path) -> None:
         kept = DOCS / "pictures" / path.name
         content = _screenshot(Path(file), heading, browser) if browser else kept.read_bytes()
     path.parent.mkdir(parents=True, exist_ok=True)
-    Image.open(io.BytesIO(content)).convert("RGB").quantize(256).save(path, optimize=True)
+    Image.open(io.BytesIO(content)).convert("RGB").save(path, optimize=True)
 
 
 def _screenshot(report: Path, heading: str, program: str) -> bytes:

@@ -38,6 +38,25 @@ def test_metres_are_refused():
         nm.localise(contacts()[["x", "y", "z"]] / 1000)
 
 
+def test_centimetres_get_a_warning(caplog):
+    nm.localise(contacts()[["x", "y", "z"]] / 10)
+    assert "If they are in cm" in caplog.text
+
+
+def test_settings_take_lists_and_paths():
+    settings = nm.Settings(hold_out=["sub-01"], review=Path("review.tsv"))
+    assert (settings.hold_out, settings.review) == (("01",), "review.tsv")
+
+
+def test_every_step_refuses_a_table_that_was_made_otherwise(table):
+    power = nm.band_power(make_raw(), nm.Settings(bands=["slow=1-8", "fast=8-30"]))
+    with pytest.raises(nm.NormmapError, match="made otherwise"):
+        nm.regional(power, pd.Series(REGIONS))
+    for step in (nm.score, nm.fit_map, nm.lifespan):
+        with pytest.raises(nm.NormmapError, match="made otherwise"):
+            step(table, settings=nm.Settings(metric="relative"))
+
+
 def test_fit_and_score_by_api_and_by_command(table, tmp_path):
     others, patient = table.query("participant_id != 'P0'"), table.query("participant_id == 'P0'")
     by_region = others.groupby("region")["alpha"]

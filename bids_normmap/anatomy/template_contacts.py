@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from bids_normmap import notes
 from bids_normmap.anatomy.catalogue import template_atlas
 from bids_normmap.anatomy.localise import localise
 from bids_normmap.anatomy.spaces import TO_MNI152, to_mni152
@@ -25,6 +26,8 @@ def localise_in_template(
     given = contacts[XYZ].astype(float)
     if given.abs().max().max() < 1:
         raise BadInput("The contacts all lie within 1 of the origin. Give them in mm, not metres.")
+    if given.abs().max().max() < 12:
+        notes.warn("The contacts all lie within 12 mm of the origin. If they are in cm, give mm.")
     points = pd.DataFrame(to_mni152(given.to_numpy(), space), contacts.index, XYZ)
     if "hemisphere" in contacts:
         points["hemisphere"] = contacts["hemisphere"].map(cells.side)

@@ -30,6 +30,7 @@ def parser() -> Parser:
         prog="bids-normmap",
         usage="%(prog)s BIDS_DIR OUTPUT_DIR {participant,group} [options]",
         description=DESCRIPTION,
+        epilog="Codes such as A1 are the protocol's decision points.",
     )
     top.add_argument("bids_dir", type=Path, metavar="BIDS_DIR", help="the dataset; only read")
     top.add_argument("output_dir", type=Path, metavar="OUTPUT_DIR", help="where results go")

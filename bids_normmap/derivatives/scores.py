@@ -62,7 +62,8 @@ def _write_images(scores: ExamScores) -> None:
     """Of the median map, as in the report; without one, of the first segment."""
     leading = {}
     for kind in ("region_scores", "median_scores") if scores.sources else ():
-        rows = scores.tables.get(kind, pd.DataFrame(columns=[*EXAM, "region", "abnormality"]))
+        if (rows := scores.tables.get(kind, pd.DataFrame())).empty:
+            continue
         if "segment" in rows:
             rows = rows[rows["segment"] == rows.groupby(EXAM)["segment"].transform("min")]
         regions, values = rows["region"].to_numpy(), rows["abnormality"].to_numpy(float)

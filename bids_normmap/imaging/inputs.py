@@ -1,5 +1,6 @@
 """Which of an exam's scans each step takes, and where the surgery is said to have been."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from bids_normmap import notes
@@ -73,7 +74,7 @@ def scan_of_mask(mask: Path, exam: Exam, t1: Path) -> Path:
     return t1
 
 
-def surgery_site(exam: Exam, root: Path, settings: Settings) -> tuple[str | None, tuple[str, ...]]:
+def surgery_site(exam: Exam, root: Path, settings: Settings) -> tuple[str | None, Sequence[str]]:
     """The side and the lobes, from the settings or else from participants.tsv."""
     side, lobe = surgery_of(root, exam.id.participant_id, settings)
     try:

@@ -85,6 +85,8 @@ class Settings(BaseModel):
     """All decisions of a run, frozen and validated.
 
     Each flag in :doc:`/settings` is a keyword, with underscores. A keyword wins over ``preset``.
+    Spellings such as ``seizure_gap="30min"`` and a ``Path`` work too, though type checkers know
+    only the stored forms.
 
     Raises
     ------
@@ -342,6 +344,7 @@ class Settings(BaseModel):
     def _start_from_preset(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
+        given = {k: str(v) if isinstance(v, PurePath) else v for k, v in given.items()}
         given = PRESETS.get(str(given.get("preset")), {}) | given
         return SCALP | given if given.get("datatype") == "eeg" else given
 

@@ -1,7 +1,8 @@
 """The types of settings, and the spellings that they accept."""
 
 import re
-from typing import Annotated, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -82,7 +83,10 @@ Count = Annotated[int, Field(ge=1)]
 Hours = Annotated[float, _time_in("h"), Field(ge=0)]
 Hour = Annotated[float, Field(ge=0, le=24)]
 Seconds = Annotated[float, _time_in("s"), Field(ge=0)]
-Words = Annotated[tuple[str, ...], BeforeValidator(_as_words)]
+if TYPE_CHECKING:  # callers may give a list, which is stored as a tuple
+    Words = Sequence[str]
+else:
+    Words = Annotated[tuple[str, ...], BeforeValidator(_as_words)]
 Lobes = Annotated[Words, AfterValidator(lambda words: lobes_in(" ".join(words)))]
 Filters = Annotated[Words, AfterValidator(checked_filters)]
 Subjects = Annotated[Words, _without("sub-")]

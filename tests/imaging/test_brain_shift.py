@@ -41,6 +41,9 @@ def test_a_planted_shift_is_undone(patient):
     sunken = surface + 8 * INWARD
     found = project(sunken, depth)
     errors = np.linalg.norm(found - surface, axis=1)
+    print(
+        f"The grid came back to a median of {np.median(errors):.1f} mm, at most {errors.max():.1f}"
+    )
     assert np.median(errors) < 1.5 and errors.max() < 4
     spacing, nearest = KDTree(sunken).query(sunken, [2])
     stretch = np.linalg.norm(found - found[nearest[:, 0]], axis=1) / spacing[:, 0]

@@ -72,3 +72,11 @@ def test_a_plan_shows_what_it_leaves_of_each(output, tmp_path, capsys, kind):
     assert (
         plans.at["spiking", "drs_spikes"] == 0 and plans.at["spiking", "spike_share_spared"] < 0.1
     )
+
+
+def test_a_cohort_without_any_coordinates_gets_its_reports(tmp_path):
+    add_run(tmp_path / "in", signal=planted(), electrodes=False)
+    assert app(tmp_path / "in", tmp_path / "out", "participant") == 0
+    assert app(tmp_path / "in", tmp_path / "out", "group", reports=True) == 0
+    assert read_tsv(tmp_path / "out/group/ieeg/subjects.tsv")["most_spiking"][0] in ("C1", "C2")
+    assert (tmp_path / "out/group.html").exists() and (tmp_path / "out/sub-01.html").exists()

@@ -38,6 +38,7 @@ def test_72_real_patients_with_no_options(real_data, awake):
     area = published["ROI_names"].str.replace(r"^([lr]\.|Left-|Right-)", "", regex=True)
     theirs = published.groupby(area)[[f"{band}BP" for band in BANDS]].mean().set_axis(BANDS, axis=1)
     rho = ours.corrwith(theirs.loc[ours.index], method="spearman")
+    print(f"Means {power[BANDS].mean().round(3).tolist()}; rho {rho.round(2).tolist()}")
     assert len(ours) == pytest.approx(26, abs=1)
     assert rho.tolist() == pytest.approx([0.56, 0.43, 0.68, 0.75, 0.53], abs=0.06)
 

@@ -59,6 +59,8 @@ with tempfile.TemporaryDirectory() as name:
         for model in ("static", "lifespan"):
             group = [command("bids-normmap"), many, root / f"{model}{count}", "group"]
             measure(f"group level, {model}, {count}", [*group, "--model", model, "--skip-reports"])
+        group = [command("bids-normmap"), many, root / f"bare{count}", "group", "--skip-reports"]
+        measure(f"group level, --skip-images, {count}", [*group, "--skip-images"])
         group = [command("bids-normmap"), many, root / f"two{count}", "group", "--skip-reports"]
         measure(
             f"group level, --nprocs 2 (CPU omits the workers), {count}", [*group, "--nprocs", "2"]

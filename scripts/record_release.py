@@ -32,6 +32,7 @@ QUICK = "--skip-bids-validation --skip-reports"
 GROUP = f"bids-normmap bids OUT group {QUICK} --datatype ieeg --normative-map"
 SCALP_GROUP = f"bids-normmap bids OUT group {QUICK} --datatype eeg --normative-map"
 GROUP_RESULTS = ["group/**/*", "**/*_abnormality.*", "**/*_timecourse.*"]
+COMPARED = (".tsv", ".json", ".sqlite")  # images are large, and only repeat the tables
 FREESURFER = "phantom/derivatives/freesurfer/sub-01"
 SCANS = "phantom/sub-01/anat/sub-01"
 SCORES = "finished/sub-01/ieeg/sub-01_desc-regions_abnormality.tsv"
@@ -88,6 +89,14 @@ RECIPES: dict[str, dict[str, Any]] = {
             "normmap example OUT/bids --subjects 2",
             f"bids-normmap OUT/bids OUT/average participant {QUICK} --continuous",
             f"bids-normmap OUT/bids OUT/bipolar participant {QUICK} --reference bipolar",
+        ]
+    },
+    "import-and-review": {
+        "commands": [
+            "normmap example OUT/export --export",
+            "normmap import OUT/bids OUT/export/recording.edf --subject 01 --space MNI152 "
+            "--contacts OUT/export/contacts.csv --line-frequency 50 --key OUT/key",
+            f"bids-normmap OUT/bids OUT/out participant {QUICK} --review tables/review.tsv",
         ]
     },
     "scalp-participant": {
@@ -165,7 +174,7 @@ def make_derivatives() -> None:
         ("other-run", "--datatype ieeg --normative-map cohort --mirror"),
     ):
         shutil.copytree("derivatives", folder, dirs_exist_ok=True)
-        run(f"bids-normmap bids {folder} group {QUICK} {options}")
+        run(f"bids-normmap bids {folder} group {QUICK} --skip-images {options}")
 
 
 def make_maps() -> None:
@@ -187,6 +196,8 @@ def make_tables() -> None:
     Path("tables").mkdir()
     for datatype in ("ieeg", "eeg"):
         keep_table(f"finished/group/{datatype}/normative_table", f"tables/{datatype}")
+    review = {"participant_id": ["sub-01"], "name": "LAM1", "status": "bad"}
+    write_tsv(Path("tables/review.tsv"), review)
     regions = read_tsv(SCORES)["region"][:4]
     write_tsv(Path("tables/plans.tsv"), {"plan": ["one", "one", "two", "two"], "region": regions})
 
@@ -200,7 +211,7 @@ def record_recipe(name: str, recipe: dict[str, Any]) -> dict[str, Any]:
     """Keep the results that must stay the same; returns the recipe with the files it wrote."""
     folder = perform(name, recipe)
     for pattern in recipe.get("same", []):
-        for path in filter(Path.is_file, folder.glob(pattern)):
+        for path in (one for one in folder.glob(pattern) if one.suffix in COMPARED):
             kept = Path("expected", name, path.relative_to(folder))
             kept.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(path, kept)

@@ -35,7 +35,7 @@ def commands(page):
 def test_commands_parse_and_links_lead_somewhere(page):
     for program, *arguments in commands(page):
         PROGRAMS[program].parser().parse_args(arguments)
-    links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    links = re.findall(r"\]\((?!http)([^)# ]+)", page.read_text(encoding="utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 

@@ -1,7 +1,7 @@
 """Writing the database whole or not at all, and reading it without ever changing it."""
 
 import sqlite3
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -154,4 +154,12 @@ def with_other_exams(
             .assign(treatment_id=kept[name]["treatment_id"].map(ids))
             .dropna(subset="treatment_id")
         )
-    return {name: pd.concat([rows.get(name), kept[name]], ignore_index=True) for name in TABLES}
+    tables = dict(rows)
+    for name in (name for name in TABLES if len(kept[name])):
+        tables[name] = stacked(source[name] for source in (rows, kept) if name in source)
+    return tables
+
+
+def stacked(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Columns take their types from the values: one that is empty in a table has none to give."""
+    return pd.concat([table.astype(object) for table in tables], ignore_index=True).infer_objects()

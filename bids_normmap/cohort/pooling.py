@@ -5,8 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-import pandas as pd
-
+from bids_normmap.cohort.database import stacked
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.dataset.tables.clinical import Clinical
 from bids_normmap.dataset.tables.participants import with_outcome
@@ -90,7 +89,7 @@ def pooled_clinical(
         people=own.people.assign(site=own.people["site"].astype(object).fillna("local"))
     )
     parts = [own, *(pool.clinical(settings.datatype, own) for pool in pools)]
-    joined = (pd.concat(tables, ignore_index=True) for tables in zip(*parts, strict=True))
+    joined = map(stacked, zip(*parts, strict=True))
     subjects = {exam.participant_id for exam in exams}
     people, *rest = (table[table["participant_id"].isin(subjects)] for table in joined)
     types = dict.fromkeys(("age", "age_onset", "ilae", "engel"), float) | {"normative": bool}

@@ -47,7 +47,7 @@ def read_plans(path: Path, scores: Path, sampled: set[str], settings: Settings) 
         known = _match_regions(given, sampled, path.name)
     if unknown := sorted(set(given) - set(known)):
         raise BadInput(f"{path.name}: there is no {notes.listed(unknown)}. Correct the name.")
-    plan_names = table.reindex(columns=["plan"])["plan"].astype(object).ffill().fillna(path.stem)
+    plan_names = table.reindex(columns=["plan"])["plan"].astype("string").ffill().fillna(path.stem)
     by_plan = given.map(known).groupby(plan_names, sort=False)
     return [Plan(str(name), kind, list(members)) for name, members in by_plan]
 

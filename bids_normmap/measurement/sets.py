@@ -52,11 +52,12 @@ def channel_set(
         chosen = (channels["anode"].isin(working) & channels["cathode"].isin(working)).to_numpy()
     else:
         chosen = channels.index.isin(working)
-    chosen = chosen & (channels["status"].array == "good")
+    chosen = chosen & (channels["status"] == "good").to_numpy()
     if has_regions(channels):
-        chosen &= pd.notna(channels["region"].array)
+        chosen &= channels["region"].notna().to_numpy()
     if settings.electrode_types:
-        chosen &= channels["type"].isin([name.upper() for name in settings.electrode_types]).array
+        types = [name.upper() for name in settings.electrode_types]
+        chosen &= channels["type"].isin(types).to_numpy()
     for mark in MARKS if which == "normative" else ():
         chosen &= ~channels[mark].to_numpy(bool, na_value=False)
     return channels[chosen]

@@ -56,7 +56,7 @@ def with_skull(real):
     coarse = grid_points(shape // 4 + 2, real.ct.affine @ np.diag([4, 4, 4, 1])) - centre
     far = norm(coarse, axis=-1)
     depth = far - radius((coarse / far[..., None]).reshape(-1, 3)).reshape(far.shape)
-    depth = ndimage.affine_transform(depth, [0.25] * 3, output_shape=shape, order=1)
+    depth = ndimage.affine_transform(depth, np.eye(3) / 4, output_shape=shape, order=1)
     return np.maximum(real.ct.data, np.interp(depth, [-1, 0, 6, 7], [30, 1500, 1500, 30]))
 
 

@@ -64,7 +64,7 @@ def test_the_config_file_takes_every_key(released, separator, tmp_path):
     for name, field in released["settings"].items():
         any_value = field.get("choices", ["text"])[0]  # TOML cannot say "none"
         values[name] = any_value if field["default"] is None else field["default"]
-    values["line_frequency"] = 50
+    values |= {name: 50 for name in ("line_frequency", "contact_pitch") if name in values}
     examples = {"columns": "theirs", "values": {"theirs": "ours"}, "events": ["theirs"]}
     values["mapping"] = {
         section: dict.fromkeys(keys, examples[section])

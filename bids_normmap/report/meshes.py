@@ -31,9 +31,12 @@ def deep_structures() -> dict[str, Mesh]:
     """By region. Made by hand, as marching cubes would take a further library."""
     image, names = template_labels(DESIKAN_KILLIANY)
     meshes = {}
+    boxes = scipy.ndimage.find_objects(image.data)
     for number, name in names.items():
         if not name.startswith("ctx-"):
-            corners, faces = _skin(image.data == number)
+            box = boxes[number - 1]
+            corners, faces = _skin(np.pad(image.data[box] == number, 1))
+            corners += [side.start - 1 for side in box]
             meshes[name] = Mesh(apply_affine(image.affine, _smoothed(corners, faces)), faces)
     return meshes
 

@@ -1,4 +1,4 @@
-"""Whether an exam's stored results are up to date."""
+"""Whether an exam's stored results are up to date, and which options have changed since."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -14,7 +14,7 @@ from bids_normmap.derivatives.imaging import correction
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record, damaged_outputs, read_record, recorded_settings
 from bids_normmap.errors import BadInput
-from bids_normmap.settings import Settings
+from bids_normmap.settings import Settings, differences
 
 
 def planned_record(
@@ -54,6 +54,20 @@ def up_to_date_record(folder: ExamFolder, planned: Record) -> Record | None:
     if stored.survey_pending and not _can_resume(folder, stored, planned):
         return None
     return stored
+
+
+def changed_options(folder: ExamFolder, settings: Settings) -> list[str]:
+    """Where this run's options differ from those of the stored results, if there are any."""
+    try:
+        stored = read_record(folder)
+    except BadInput:
+        return []
+    if stored.status != "ok":
+        return []
+    now, before = recorded_settings(settings), stored.settings
+    if stored.continuous:
+        now, before = now | {"continuous": settings.continuous}, before | {"continuous": True}
+    return [text.replace("--mapping", "mapping") for text in differences(now, before)]
 
 
 def _can_resume(folder: ExamFolder, stored: Record, planned: Record) -> bool:

@@ -14,7 +14,7 @@ from bids_normmap.derivatives.exam import write_exam
 from bids_normmap.derivatives.folders import remove_drafts
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record, locked_exam, with_outputs, write_record
-from bids_normmap.derivatives.reruns import planned_record, up_to_date_record
+from bids_normmap.derivatives.reruns import changed_options, planned_record, up_to_date_record
 from bids_normmap.derivatives.review import write_review
 from bids_normmap.errors import CannotWrite, Excluded, NormmapError
 from bids_normmap.execution.parallel import OUT_OF_MEMORY
@@ -34,6 +34,7 @@ class Attempt:
     up_to_date: bool = False
     trace: str = ""  # for the log alone
     monitoring: MonitoringPlan | None = None  # what is still to be computed
+    changed_options: tuple[str, ...] = ()  # since the results that it replaced
 
     def log(self, exam: ExamId) -> None:
         for kind, text in self.record.notes:
@@ -58,11 +59,12 @@ class ExamRunner:
             planned = planned_record(self.bids_dir, files, folder, settings)
             if not settings.force and (stored := up_to_date_record(folder, planned)):
                 return _resumed(files, folder, stored, planned, settings)
+            changed = tuple(changed_options(folder, settings))
             with folder.replacing() as draft:
                 write_review(draft, files.review)
                 attempt = _attempt(files, draft, planned, settings)
                 write_record(draft, with_outputs(attempt.record, draft.path.glob("sub-*")))
-            return attempt
+            return replace(attempt, changed_options=changed)
 
     def inputs(self, files: ExamFiles) -> list[Path]:
         """What a worker must see, lest it replace good results with a failure."""

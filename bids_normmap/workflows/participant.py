@@ -1,5 +1,6 @@
 """The participant level: every exam, and then every surveyed window, side by side."""
 
+from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 
@@ -69,7 +70,22 @@ def _run_exams(
     skipped = sum(attempt.up_to_date for attempt in attempts.values())
     if skipped:
         notes.info(f"{skipped} exam(s) were up to date, and were left as they are.")
+    _warn_of_changed_options(attempts)
     return attempts
+
+
+def _warn_of_changed_options(attempts: dict[ExamFiles, Attempt]) -> None:
+    """An option that is forgotten in a rerun, such as --scale-factor, changes the numbers."""
+    exams = defaultdict(list)
+    for exam, attempt in attempts.items():
+        if attempt.changed_options:
+            exams[attempt.changed_options].append(exam.id)
+    for changed, own in exams.items():
+        notes.warn(
+            f"{notes.listed(sorted(map(str, own)), 3)}: redone with other options (now against "
+            f"before): {'; '.join(changed)}. If you did not mean that, run again with the "
+            "earlier ones."
+        )
 
 
 def _reports_due(output: Path, attempts: dict[ExamFiles, Attempt]) -> list[str]:

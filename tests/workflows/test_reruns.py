@@ -87,6 +87,20 @@ def test_only_what_changed_is_redone(done):
     assert redone(root, out, "--max-distance", 4) == SUBJECTS
 
 
+def test_a_forgotten_option_is_named_with_its_earlier_value(done, capsys):
+    def said(*options):
+        assert app(*done, "participant", "--participant-label", "01", "02", *options) == 0
+        return " ".join(capsys.readouterr().err.split())
+
+    assert "other options" not in said("--force")
+    said("--scale-factor", 2, "--continuous")
+    assert "other options" not in said("--scale-factor", 2)  # up to date, so nothing is lost
+    assert (
+        "sub-01, sub-02: redone with other options (now against before): "
+        "--scale-factor: 1.0 against 2.0; --continuous: false against true."
+    ) in said()
+
+
 def test_dropped_signals_cost_no_result(done):
     next(done[0].glob("sub-01/ieeg/*.edf")).unlink()
     assert redone(*done) == []

@@ -1,6 +1,7 @@
 """Whether an exam's stored results are up to date, and which options have changed since."""
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from bids_normmap.dataset.fingerprint import changed, fingerprints, imaging_inputs, touched
@@ -15,6 +16,7 @@ from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record, damaged_outputs, read_record, recorded_settings
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings, differences
+from bids_normmap.version import __version__
 
 
 def planned_record(
@@ -47,13 +49,25 @@ def up_to_date_record(folder: ExamFolder, planned: Record) -> Record | None:
         stored = read_record(folder)
     except BadInput:
         return None
-    if not same_inputs(stored, planned) or (planned.continuous and not stored.continuous):
+    # Without its signals an exam cannot be redone, so an earlier release's results are kept.
+    compared = _as_of_this_release(stored) if dropped_inputs(stored, planned) else stored
+    if not same_inputs(compared, planned) or (planned.continuous and not stored.continuous):
         return None
     if stored.unreadable or damaged_outputs(folder, stored):
         return None
     if stored.survey_pending and not _can_resume(folder, stored, planned):
         return None
     return stored
+
+
+def dropped_inputs(stored: Record, planned: Record) -> list[str]:
+    return [Path(name).name for name in stored.inputs if name not in planned.inputs]
+
+
+def _as_of_this_release(stored: Record) -> Record:
+    """Options that its release did not have count as left at their defaults."""
+    defaults = recorded_settings(Settings(datatype=stored.settings.get("datatype", "ieeg")))
+    return replace(stored, settings=defaults | stored.settings, version=__version__)
 
 
 def changed_options(folder: ExamFolder, settings: Settings) -> list[str]:

@@ -14,7 +14,12 @@ from bids_normmap.derivatives.exam import write_exam
 from bids_normmap.derivatives.folders import remove_drafts
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record, locked_exam, with_outputs, write_record
-from bids_normmap.derivatives.reruns import changed_options, planned_record, up_to_date_record
+from bids_normmap.derivatives.reruns import (
+    changed_options,
+    dropped_inputs,
+    planned_record,
+    up_to_date_record,
+)
 from bids_normmap.derivatives.review import write_review
 from bids_normmap.errors import CannotWrite, Excluded, NormmapError
 from bids_normmap.execution.parallel import OUT_OF_MEMORY
@@ -93,10 +98,18 @@ def _resumed(
     files: ExamFiles, folder: ExamFolder, stored: Record, planned: Record, settings: Settings
 ) -> Attempt:
     """What is left to do for an exam whose stored results still hold."""
+    gone = dropped_inputs(stored, planned)
+    if stored.version != planned.version:
+        text = (
+            f"Its results are still those of release {stored.version}, without the corrections "
+            f"since. Put back {notes.listed(gone, 3)}, and run again."
+        )
+        noted = [*stored.notes, notes.Note("warning", text)]
+        return Attempt(replace(stored, notes=noted), up_to_date=True)
     if not stored.survey_pending:
         ChunkStore.of(folder, stored).discard()  # a kill may have left it
         return Attempt(stored, up_to_date=True)
-    if gone := [Path(name).name for name in stored.inputs if name not in planned.inputs]:
+    if gone:
         text = f"Its survey is unfinished. Put back {notes.listed(gone, 3)}, and run again."
         noted = [*stored.notes, notes.Note("warning", text)]
         return Attempt(replace(stored, notes=noted, unreadable=True))

@@ -1,3 +1,4 @@
+import json
 import os
 import resource
 import shutil
@@ -104,6 +105,23 @@ def test_a_forgotten_option_is_named_with_its_earlier_value(done, capsys):
 def test_dropped_signals_cost_no_result(done):
     next(done[0].glob("sub-01/ieeg/*.edf")).unlink()
     assert redone(*done) == []
+
+
+def test_an_upgrade_keeps_the_results_of_dropped_signals(done, capsys):
+    root, out = done
+    for path in out.glob("sub-0[123]/ieeg/*_record.json"):
+        record = json.loads(path.read_text())
+        record["GeneratedBy"][0]["Version"] = "0.1.0"
+        del record["Settings"]["survey_duration"]
+        path.write_text(json.dumps(record))
+    for path in root.glob("sub-0[13]/ieeg/*.edf"):
+        path.unlink()
+    assert redone(root, out) == ["02"]
+    said = " ".join(capsys.readouterr().err.split())
+    assert "still those of release 0.1.0" in said and "Put back sub-01_" in said
+    assert app(root, out, "group") == 0
+    # Results of other options than those asked for are never passed off as up to date.
+    assert app(root, out, "participant", "--participant-label", "03", "--survey-duration", 9) == 66
 
 
 def test_nothing_stale_reaches_the_group(done):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset.fingerprint import changed, fingerprints, touched
+from bids_normmap.dataset.fingerprint import changed, fingerprints, touched, unseen_by
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.derivatives.files import TEXT_COLUMNS
 from bids_normmap.derivatives.imaging import correction
@@ -107,7 +107,8 @@ def _current_record(bids_dir: Path, folder: ExamFolder, settings: Settings) -> R
     record, now = read_record(folder), fingerprints(bids_dir, folder.exam, settings.datatype)
     if record.status != "ok":
         return record
-    if names := [Path(name).name for name in changed(record.inputs, now)]:
+    then = record.inputs | unseen_by(record.version, record.inputs, now)
+    if names := [Path(name).name for name in changed(then, now)]:
         return Record("excluded", f"its input has changed ({notes.listed(names, 3)}). {AGAIN}")
     if correction(folder.file("electrodes")) != record.settings.get("correction"):
         return Record("excluded", f"its contacts have been corrected. {AGAIN}")

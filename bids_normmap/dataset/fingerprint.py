@@ -1,6 +1,7 @@
 """Whether an exam's input files are still what they were."""
 
 import hashlib
+import re
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -18,6 +19,7 @@ Fingerprints = dict[str, str]  # by path within the dataset: digest, then a larg
 WHOLE_UP_TO = 2**22  # bytes; a larger file is sampled
 _SAMPLES, _SAMPLE_BYTES = 32, 2**14
 _SIGNALS = (*SIGNAL_EXTENSIONS, ".eeg", ".fdt", ".vmrk", ".nii", ".nii.gz", ".mgz")
+_READ_SINCE_0_1 = r"^[^/]*((electrodes|events)\.json|\.xlsx)$|^derivatives/.*([ad]seg|\.xlsx$)"
 _DEFAULTS = {"ieeg": Settings(), "eeg": Settings(datatype="eeg")}
 
 
@@ -74,6 +76,13 @@ def changed(then: Fingerprints, now: Fingerprints) -> list[str]:
         if then.get(name, "").partition(" ")[0] != now.get(name, "").partition(" ")[0]
         and (name in now or not (name.lower().endswith(_SIGNALS) or ".mefd/" in name))
     )
+
+
+def unseen_by(release: str, then: Fingerprints, now: Fingerprints) -> Fingerprints:
+    """Files of kinds that the release never looked for, which are therefore not new."""
+    if release != "0.1.0":
+        return {}
+    return {name: now[name] for name in now.keys() - then if re.search(_READ_SINCE_0_1, name)}
 
 
 def touched(then: Fingerprints, now: Fingerprints) -> list[str]:

@@ -35,6 +35,12 @@ class Record:
     def failed(self, reason: str) -> "Record":
         return replace(self, status="failed", reason=reason, unreadable=True)
 
+    @property
+    def release_warning(self) -> str | None:
+        if self.version == __version__:
+            return None
+        return f"Measured by release {self.version}, without the corrections of {__version__}."
+
 
 def locked_exam(folder: ExamFolder) -> AbstractContextManager[None]:
     """Hold it from reading an exam's record until its results are written."""

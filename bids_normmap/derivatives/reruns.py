@@ -1,10 +1,16 @@
-"""Whether an exam's stored results are up to date, and which options have changed since."""
+"""Whether an exam's stored results are up to date."""
 
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from bids_normmap.dataset.fingerprint import changed, fingerprints, imaging_inputs, touched
+from bids_normmap.dataset.fingerprint import (
+    changed,
+    fingerprints,
+    imaging_inputs,
+    touched,
+    unseen_by,
+)
 from bids_normmap.dataset.images import find_images
 from bids_normmap.dataset.index import ExamFiles
 from bids_normmap.dataset.runs.times import stem
@@ -15,8 +21,7 @@ from bids_normmap.derivatives.imaging import correction
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record, damaged_outputs, read_record, recorded_settings
 from bids_normmap.errors import BadInput
-from bids_normmap.settings import Settings, differences
-from bids_normmap.version import __version__
+from bids_normmap.settings import Settings
 
 
 def planned_record(
@@ -43,45 +48,49 @@ def planned_record(
     )
 
 
-def up_to_date_record(folder: ExamFolder, planned: Record) -> Record | None:
-    """The stored record, if the planned run would only repeat it. A failure is tried again."""
+def stored_record(folder: ExamFolder) -> Record | None:
     try:
-        stored = read_record(folder)
+        return read_record(folder)
     except BadInput:
         return None
-    # Without its signals an exam cannot be redone, so an earlier release's results are kept.
-    compared = _as_of_this_release(stored) if dropped_inputs(stored, planned) else stored
+
+
+def is_up_to_date(folder: ExamFolder, stored: Record, planned: Record) -> bool:
+    """Whether the planned run would only repeat the stored one. A failure is tried again."""
+    compared = _excused(stored, planned) if dropped_inputs(stored, planned) else stored
     if not same_inputs(compared, planned) or (planned.continuous and not stored.continuous):
-        return None
+        return False
     if stored.unreadable or damaged_outputs(folder, stored):
-        return None
-    if stored.survey_pending and not _can_resume(folder, stored, planned):
-        return None
-    return stored
+        return False
+    return not stored.survey_pending or _can_resume(folder, stored, planned)
 
 
 def dropped_inputs(stored: Record, planned: Record) -> list[str]:
-    return [Path(name).name for name in stored.inputs if name not in planned.inputs]
+    """The files that are gone, but for the recordings that the exam did not measure."""
+    recordings, own = f"/{planned.settings['datatype']}/", list(map(stem, stored.sources))
+    return [
+        Path(name).name
+        for name in stored.inputs
+        if name not in planned.inputs
+        and (recordings not in name or any(source in name for source in own))
+    ]
 
 
-def _as_of_this_release(stored: Record) -> Record:
-    """Options that its release did not have count as left at their defaults."""
-    defaults = recorded_settings(Settings(datatype=stored.settings.get("datatype", "ieeg")))
-    return replace(stored, settings=defaults | stored.settings, version=__version__)
-
-
-def changed_options(folder: ExamFolder, settings: Settings) -> list[str]:
-    """Where this run's options differ from those of the stored results, if there are any."""
-    try:
-        stored = read_record(folder)
-    except BadInput:
-        return []
-    if stored.status != "ok":
-        return []
-    now, before = recorded_settings(settings), stored.settings
-    if stored.continuous:
-        now, before = now | {"continuous": settings.continuous}, before | {"continuous": True}
-    return [text.replace("--mapping", "mapping") for text in differences(now, before)]
+def _excused(stored: Record, planned: Record) -> Record:
+    """An exam whose signals or scans are gone is not redone for their lack, or for a release."""
+    settings, images = dict(stored.settings), planned.settings.get("other_images", {})
+    if "surgery" not in planned.settings:
+        settings.pop("surgery", None)
+    known = {name: one for name, one in settings.pop("other_images", {}).items() if name in images}
+    if stored.version != planned.version:  # options and images that it did not know
+        settings = recorded_settings(Settings(datatype=planned.settings["datatype"])) | settings
+        known = images | known
+    return replace(
+        stored,
+        settings=settings | ({"other_images": known} if known else {}),
+        inputs=stored.inputs | unseen_by(stored.version, stored.inputs, planned.inputs),
+        version=planned.version,
+    )
 
 
 def _can_resume(folder: ExamFolder, stored: Record, planned: Record) -> bool:

@@ -59,6 +59,7 @@ def _exam(source: ExamFolder, target: ExamFolder, store: Store) -> dict[str, Any
         kind: [n.text for n in record.notes if n.kind == kind]
         for kind in ("warning", "repair", "info")
     }
+    notes["warning"] += filter(None, [record.release_warning])
     return {
         "id": f"{source.exam.session}-{settings['datatype']}",
         "session": source.exam.session,

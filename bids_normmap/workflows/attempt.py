@@ -15,10 +15,10 @@ from bids_normmap.derivatives.folders import remove_drafts
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record, locked_exam, with_outputs, write_record
 from bids_normmap.derivatives.reruns import (
-    changed_options,
     dropped_inputs,
+    is_up_to_date,
     planned_record,
-    up_to_date_record,
+    stored_record,
 )
 from bids_normmap.derivatives.review import write_review
 from bids_normmap.errors import CannotWrite, Excluded, NormmapError
@@ -26,6 +26,7 @@ from bids_normmap.execution.parallel import OUT_OF_MEMORY
 from bids_normmap.segments.monitoring import MonitoringPlan
 from bids_normmap.settings import Settings
 from bids_normmap.settings.declared import BUNDLED, FILES
+from bids_normmap.workflows.changed_options import changed_options
 from bids_normmap.workflows.exam import process_exam
 from bids_normmap.workflows.monitoring import plan_again
 from bids_normmap.workflows.scalp import process_scalp
@@ -62,9 +63,12 @@ class ExamRunner:
         with locked_exam(folder):
             remove_drafts(folder.path)
             planned = planned_record(self.bids_dir, files, folder, settings)
-            if not settings.force and (stored := up_to_date_record(folder, planned)):
+            stored = stored_record(folder)
+            if stored and not settings.force and is_up_to_date(folder, stored, planned):
                 return _resumed(files, folder, stored, planned, settings)
-            changed = tuple(changed_options(folder, settings))
+            if stored and (reason := _why_not_redone(files, stored, planned)):
+                return Attempt(planned.failed(reason))
+            changed = changed_options(stored, planned) if stored else ()
             with folder.replacing() as draft:
                 write_review(draft, files.review)
                 attempt = _attempt(files, draft, planned, settings)
@@ -99,11 +103,8 @@ def _resumed(
 ) -> Attempt:
     """What is left to do for an exam whose stored results still hold."""
     gone = dropped_inputs(stored, planned)
-    if stored.version != planned.version:
-        text = (
-            f"Its results are still those of release {stored.version}, without the corrections "
-            f"since. Put back {notes.listed(gone, 3)}, and run again."
-        )
+    if stored.release_warning:
+        text = f"{stored.release_warning} Put back {notes.listed(gone, 3)}, and run again."
         noted = [*stored.notes, notes.Note("warning", text)]
         return Attempt(replace(stored, notes=noted), up_to_date=True)
     if not stored.survey_pending:
@@ -114,6 +115,19 @@ def _resumed(
         noted = [*stored.notes, notes.Note("warning", text)]
         return Attempt(replace(stored, notes=noted, unreadable=True))
     return Attempt(stored, monitoring=plan_again(files, folder, settings))
+
+
+def _why_not_redone(files: ExamFiles, stored: Record, planned: Record) -> str | None:
+    """Without any signal it could only fail, and its results could not be made again."""
+    gone = dropped_inputs(stored, planned)
+    has_signal = any(run.signal.exists() for run in files.runs if run.selected)
+    if stored.status != "ok" or has_signal or not gone:
+        return None
+    changed = "; ".join(changed_options(stored, planned))
+    return (
+        f"It cannot be redone without {notes.listed(gone, 3)}, so its earlier results stay as they "
+        "were. Put the files back." + (f" Options now against before: {changed}." * bool(changed))
+    )
 
 
 def _attempt(files: ExamFiles, draft: ExamFolder, planned: Record, settings: Settings) -> Attempt:

@@ -59,6 +59,7 @@ def analyse_cohort(cohort: Cohort, output: Path, given_atlas: str) -> GroupResul
     """The protocol's pipelines C, D and E. Only C writes: its database lies in ``output``."""
     settings = cohort.settings
     with notes.collecting(also_log=True) as noted:
+        _warn_of_other_releases(cohort)
         normative, cohort = select_cohort(output, cohort)
         people = people_of(cohort.people.reset_index())
         fit = fit_map(normative, feature_names(settings), settings, people)
@@ -120,6 +121,13 @@ def _check_scored(scores: Scores, fit: Fit) -> str | None:
         return problem
     notes.warn(problem)
     return None
+
+
+def _warn_of_other_releases(cohort: Cohort) -> None:
+    said = {exam: record.release_warning for exam, record in cohort.usable.items()}
+    for text in sorted(set(filter(None, said.values()))):
+        exams = notes.listed((exam for exam in said if said[exam] == text), 3)
+        notes.warn(f"{exams}: {text} Run the participant level again.")
 
 
 def _where_to_look(output: Path, settings: Settings) -> dict[str, Path]:

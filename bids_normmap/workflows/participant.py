@@ -1,6 +1,5 @@
 """The participant level: every exam, and then every surveyed window, side by side."""
 
-from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 
@@ -21,6 +20,7 @@ from bids_normmap.settings.declared import flag
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.terminal import track
 from bids_normmap.workflows.attempt import Attempt, ExamRunner
+from bids_normmap.workflows.changed_options import warn_of_changed_options
 from bids_normmap.workflows.monitoring import MonitoringJob, run_monitoring
 from bids_normmap.workflows.reports import own_exams, write_reports
 from bids_normmap.workflows.review import with_reviews
@@ -67,25 +67,11 @@ def _run_exams(
     for exam, attempt in track(run_tasks(runner.run, exams, settings, files), len(exams), "Exams"):
         attempts[exam] = attempt or runner.record_death(exam)
         attempts[exam].log(exam.id)
-    skipped = sum(attempt.up_to_date for attempt in attempts.values())
+    skipped = sum(one.up_to_date and not one.record.release_warning for one in attempts.values())
     if skipped:
         notes.info(f"{skipped} exam(s) were up to date, and were left as they are.")
-    _warn_of_changed_options(attempts)
+    warn_of_changed_options({exam.id: one.changed_options for exam, one in attempts.items()})
     return attempts
-
-
-def _warn_of_changed_options(attempts: dict[ExamFiles, Attempt]) -> None:
-    """An option that is forgotten in a rerun, such as --scale-factor, changes the numbers."""
-    exams = defaultdict(list)
-    for exam, attempt in attempts.items():
-        if attempt.changed_options:
-            exams[attempt.changed_options].append(exam.id)
-    for changed, own in exams.items():
-        notes.warn(
-            f"{notes.listed(sorted(map(str, own)), 3)}: redone with other options (now against "
-            f"before): {'; '.join(changed)}. If you did not mean that, run again with the "
-            "earlier ones."
-        )
 
 
 def _reports_due(output: Path, attempts: dict[ExamFiles, Attempt]) -> list[str]:

@@ -7,9 +7,12 @@ import subprocess
 import sys
 import time
 
+import nibabel as nib
+import numpy as np
 import psutil
 import pytest
 
+from bids_normmap import __version__
 from bids_normmap.cli.app import main
 from bids_normmap.execution.parallel import run_tasks
 from bids_normmap.execution.shared_files import SharedFiles
@@ -101,27 +104,79 @@ def test_a_forgotten_option_is_named_with_its_earlier_value(done, capsys):
         "--scale-factor: 1.0 against 2.0; --continuous: false against true."
     ) in said()
 
+    said("--scale-factor", 2)
+    assert app(*done, "participant", "--scale-factor", 2, "--state", "N3") == 66
+    assert "--scale-factor: 1.0 against 2.0" in said()
+
+
+def test_a_forgotten_task_is_noticed_and_a_new_run_is_not(tmp_path, capsys):
+    def warns(*options):
+        assert app(tmp_path / "in", tmp_path / "out", "participant", *options) == 0
+        return "other recordings are chosen" in " ".join(capsys.readouterr().err.split())
+
+    add(tmp_path / "in", "01", task="rest")
+    assert not warns()
+    add(tmp_path / "in", "01", task="other", seed=7)
+    assert not warns()
+    assert warns("--task", "other") and warns()
+
 
 def test_dropped_signals_cost_no_result(done):
     next(done[0].glob("sub-01/ieeg/*.edf")).unlink()
     assert redone(*done) == []
 
 
-def test_an_upgrade_keeps_the_results_of_dropped_signals(done, capsys):
-    root, out = done
-    for path in out.glob("sub-0[123]/ieeg/*_record.json"):
+def as_of_the_first_release(out, subjects):
+    for path in out.glob(f"sub-0[{subjects}]/**/*_record.json"):
         record = json.loads(path.read_text())
         record["GeneratedBy"][0]["Version"] = "0.1.0"
         del record["Settings"]["survey_duration"]
         path.write_text(json.dumps(record))
-    for path in root.glob("sub-0[13]/ieeg/*.edf"):
-        path.unlink()
-    assert redone(root, out) == ["02"]
-    said = " ".join(capsys.readouterr().err.split())
-    assert "still those of release 0.1.0" in said and "Put back sub-01_" in said
+
+
+def test_an_upgrade_keeps_the_results_of_dropped_signals_and_says_so(done, capsys):
+    root, out = done
+    as_of_the_first_release(out, "123456")
+    (root / "electrodes.json").write_text("{}")  # which that release did not look at
     assert app(root, out, "group") == 0
-    # Results of other options than those asked for are never passed off as up to date.
-    assert app(root, out, "participant", "--participant-label", "03", "--survey-duration", 9) == 66
+    assert set(read_tsv(out / "group/ieeg/subjects.tsv")["status"]) == {"ok"}
+
+    next(root.glob("sub-01/ieeg/*.edf")).unlink()
+    assert redone(root, out) == SUBJECTS[1:]
+    assert "Put back sub-01_" in " ".join(capsys.readouterr().err.split())
+    assert app(root, out, "group", "--participant-label", "01", "02", reports=True) == 0
+    pages = [page.stem for page in out.glob("*.html") if "by release 0.1.0" in page.read_text()]
+    assert sorted(pages) == ["group", "sub-01"]
+
+
+def test_an_upgrade_redoes_the_session_that_has_its_signals(tmp_path):
+    root, out = tmp_path / "in", tmp_path / "out"
+    first, _ = (add(root, "01", session=session) for session in "ab")
+    assert app(root, out, "participant") == 0
+    as_of_the_first_release(out, "1")
+    first.unlink()
+    assert app(root, out, "participant") == 0
+    records = [json.loads(path.read_text()) for path in sorted(out.rglob("*_record.json"))]
+    assert [one["GeneratedBy"][0]["Version"] for one in records] == ["0.1.0", __version__]
+
+
+def test_results_that_cannot_be_made_again_are_not_replaced(done, capsys):
+    root, out = done
+    next(root.glob("sub-01/ieeg/*.edf")).unlink()
+    before = contents(out)
+    for option in (["--scale-factor", 2], ["--force"]):
+        assert app(root, out, "participant", "--participant-label", "01", *option) == 66
+        assert "earlier results stay" in " ".join(capsys.readouterr().err.split())
+    assert contents(out) == before
+
+
+def test_a_dropped_scan_costs_no_result(done):
+    root, out = done
+    (scan := root / "sub-01/anat/sub-01_acq-postop_T1w.nii.gz").parent.mkdir()
+    nib.save(nib.Nifti1Image(np.zeros((4, 4, 4), np.int16), np.eye(4)), scan)
+    assert redone(root, out) == ["01"]
+    scan.unlink()
+    assert redone(root, out) == []
 
 
 def test_nothing_stale_reaches_the_group(done):

@@ -100,3 +100,8 @@ def damaged_outputs(folder: ExamFolder, record: Record) -> list[str]:
 
 def recorded_settings(settings: Settings) -> dict[str, Any]:
     return settings.values("input", "signal") | {"preset": settings.preset}
+
+
+def recorded_defaults(datatype: Literal["ieeg", "eeg"]) -> dict[str, Any]:
+    """They stand in for the options that a record's release did not have."""
+    return recorded_settings(Settings(datatype=datatype))

@@ -19,7 +19,13 @@ from bids_normmap.dataset.tables.segment_table import listed_segments
 from bids_normmap.derivatives.chunks import ChunkStore
 from bids_normmap.derivatives.imaging import correction
 from bids_normmap.derivatives.layout import ExamFolder
-from bids_normmap.derivatives.records import Record, damaged_outputs, read_record, recorded_settings
+from bids_normmap.derivatives.records import (
+    Record,
+    damaged_outputs,
+    read_record,
+    recorded_defaults,
+    recorded_settings,
+)
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 
@@ -83,7 +89,7 @@ def _excused(stored: Record, planned: Record) -> Record:
         settings.pop("surgery", None)
     known = {name: one for name, one in settings.pop("other_images", {}).items() if name in images}
     if stored.version != planned.version:  # options and images that it did not know
-        settings = recorded_settings(Settings(datatype=planned.settings["datatype"])) | settings
+        settings = recorded_defaults(planned.settings["datatype"]) | settings
         known = images | known
     return replace(
         stored,

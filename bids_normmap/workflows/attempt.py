@@ -104,17 +104,19 @@ def _resumed(
     """What is left to do for an exam whose stored results still hold."""
     gone = dropped_inputs(stored, planned)
     if stored.release_warning:
-        text = f"{stored.release_warning} Put back {notes.listed(gone, 3)}, and run again."
-        noted = [*stored.notes, notes.Note("warning", text)]
-        return Attempt(replace(stored, notes=noted), up_to_date=True)
+        return Attempt(_asking_for(gone, stored.release_warning, stored), up_to_date=True)
     if not stored.survey_pending:
         ChunkStore.of(folder, stored).discard()  # a kill may have left it
         return Attempt(stored, up_to_date=True)
     if gone:
-        text = f"Its survey is unfinished. Put back {notes.listed(gone, 3)}, and run again."
-        noted = [*stored.notes, notes.Note("warning", text)]
-        return Attempt(replace(stored, notes=noted, unreadable=True))
+        unfinished = _asking_for(gone, "Its survey is unfinished.", stored)
+        return Attempt(replace(unfinished, unreadable=True))
     return Attempt(stored, monitoring=plan_again(files, folder, settings))
+
+
+def _asking_for(gone: list[str], why: str, record: Record) -> Record:
+    text = f"{why} Put back {notes.listed(gone, 3)}, and run again."
+    return replace(record, notes=[*record.notes, notes.Note("warning", text)])
 
 
 def _why_not_redone(files: ExamFiles, stored: Record, planned: Record) -> str | None:
@@ -123,11 +125,13 @@ def _why_not_redone(files: ExamFiles, stored: Record, planned: Record) -> str | 
     has_signal = any(run.signal.exists() for run in files.runs if run.selected)
     if stored.status != "ok" or has_signal or not gone:
         return None
-    changed = "; ".join(changed_options(stored, planned))
-    return (
+    reason = (
         f"It cannot be redone without {notes.listed(gone, 3)}, so its earlier results stay as they "
-        "were. Put the files back." + (f" Options now against before: {changed}." * bool(changed))
+        "were. Put the files back."
     )
+    if changed := changed_options(stored, planned):
+        reason += f" Options now against before: {'; '.join(changed)}."
+    return reason
 
 
 def _attempt(files: ExamFiles, draft: ExamFolder, planned: Record, settings: Settings) -> Attempt:

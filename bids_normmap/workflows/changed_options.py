@@ -6,14 +6,14 @@ from typing import Any
 from bids_normmap import notes
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.dataset.runs.times import stem
-from bids_normmap.derivatives.records import Record, recorded_settings
-from bids_normmap.settings import Settings, differences
+from bids_normmap.derivatives.records import Record, recorded_defaults
+from bids_normmap.settings import differences
 from bids_normmap.settings.mapping import Mapping
 
 
 def changed_options(stored: Record, planned: Record) -> tuple[str, ...]:
     """After an exclusion or a failure a new option is the remedy, so only dropped ones count."""
-    defaults = recorded_settings(Settings(datatype=planned.settings["datatype"]))
+    defaults = recorded_defaults(planned.settings["datatype"])
     now, before = (_options(record, defaults) for record in (planned, stored))
     now = dict.fromkeys(before) | now
     before = dict.fromkeys(now) | before

@@ -124,10 +124,9 @@ def _check_scored(scores: Scores, fit: Fit) -> str | None:
 
 
 def _warn_of_other_releases(cohort: Cohort) -> None:
-    said = {exam: record.release_warning for exam, record in cohort.usable.items()}
-    for text in sorted(set(filter(None, said.values()))):
-        exams = notes.listed((exam for exam in said if said[exam] == text), 3)
-        notes.warn(f"{exams}: {text} Run the participant level again.")
+    said = {str(exam): record.release_warning for exam, record in cohort.usable.items()}
+    for line in notes.grouped((exam, text) for exam, text in said.items() if text):
+        notes.warn(f"{line} Run the participant level again.")
 
 
 def _where_to_look(output: Path, settings: Settings) -> dict[str, Path]:

@@ -8,8 +8,8 @@ import statsmodels.api as sm
 from measuring import real_data, timed
 
 import bids_normmap as nm
+from bids_normmap.dataset.tables.regional import tidy
 from bids_normmap.norms.lifespan import mirrored, regional_fits
-from bids_normmap.norms.table import tidy
 
 logging.disable()
 table = pd.read_csv(real_data("lifespan") / "ROI1_wholebrain_RBP.csv")

@@ -7,9 +7,9 @@ import pandas as pd
 from measuring import real_data
 
 from bids_normmap.abnormality.scores import score
+from bids_normmap.dataset.tables.regional import tidy
 from bids_normmap.dataset.tables.text import read_table
 from bids_normmap.norms.map import fit_map
-from bids_normmap.norms.table import tidy
 from bids_normmap.settings import Settings
 
 SETTINGS = Settings()

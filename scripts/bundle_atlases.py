@@ -16,7 +16,7 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 
-from bids_normmap.anatomy.regions import REGION_IDS, canonical
+from bids_normmap.terms.regions import REGION_IDS, canonical
 
 DATA = Path(__file__).resolve().parents[1] / "bids_normmap" / "data"
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from bids_normmap.abnormality.summary import summarise_regions
-from bids_normmap.anatomy.regions import hemisphere, lobe
 from bids_normmap.norms.provenance import CALIBRATION
+from bids_normmap.terms.regions import hemisphere, lobe
 
 
 def measured(case, scores):

@@ -38,4 +38,4 @@ def test_a_package_imports_only_from_those_above_it():
         for name in imported(path)
         if name.startswith("bids_normmap.") and ORDER.index(name.split(".")[1]) > ORDER.index(own)
     ]
-    assert len(PACKAGES) == 20 and upward == []
+    assert len(PACKAGES) == 21 and upward == []

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from bids_normmap.anatomy.regions import hemisphere, homologue, lobe
+from bids_normmap.terms.regions import hemisphere, homologue, lobe
 
 
 def left_minus_right(scores: pd.DataFrame, column: str = "abnormality") -> pd.DataFrame:

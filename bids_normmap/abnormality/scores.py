@@ -11,8 +11,8 @@ from bids_normmap.norms.multiplicity import corrected
 from bids_normmap.norms.provenance import Provenance
 from bids_normmap.norms.reference import Reference
 from bids_normmap.norms.refinement import Refined
-from bids_normmap.norms.table import SEGMENT
 from bids_normmap.settings import Settings
+from bids_normmap.terms.columns import SEGMENT
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from bids_normmap.abnormality.resection import dice, drs, drs_of_rows
 from bids_normmap.abnormality.uncertainty import chance_of_segment, drs_interval
 from bids_normmap.norms.multiplicity import SIGNIFICANT, p_statement
 from bids_normmap.norms.samples import OFFSET_LIMIT
-from bids_normmap.norms.table import SEGMENT
 from bids_normmap.settings import Settings
+from bids_normmap.terms.columns import SEGMENT
 
 PLAIN = "plain_drs_"  # before a feature's name: its D_RS without the map
 

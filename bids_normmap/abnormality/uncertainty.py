@@ -9,7 +9,7 @@ from scipy.special import betainc
 
 from bids_normmap.abnormality.arrays import Columns, numbers
 from bids_normmap.abnormality.resection import drs_of_rows
-from bids_normmap.anatomy.regions import hemisphere, lobe
+from bids_normmap.terms.regions import hemisphere, lobe
 
 # Correlations of two regions' ranks within a lobe, beyond that of any two of a subject's regions.
 SAME_SIDE, OTHER_SIDE = 0.2, 0.12

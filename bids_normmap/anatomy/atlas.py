@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from bids_normmap.anatomy.regions import REGION_NAMES, hemisphere
 from bids_normmap.anatomy.subdural import is_deep
 from bids_normmap.errors import BadInput
+from bids_normmap.terms.regions import REGION_NAMES, hemisphere
 
 DATA = Path(__file__).resolve().parents[1] / "data"
 

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from bids_normmap.anatomy.atlas import Atlas
-from bids_normmap.anatomy.regions import REGION_IDS, canonical
+from bids_normmap.terms.regions import REGION_IDS, canonical
 
 FEWEST_CONTACTS = 8  # fewer are no evidence
 NEAR_GREY, LEAST_NEAR_GREY = 5.0, 0.55  # mm, and the share; sound grids float above a template

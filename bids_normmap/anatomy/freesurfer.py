@@ -13,12 +13,12 @@ from scipy.spatial import KDTree
 from bids_normmap import notes
 from bids_normmap.anatomy.atlas import Atlas
 from bids_normmap.anatomy.parcellation import Parcellation
-from bids_normmap.anatomy.regions import REGION_NAMES
 from bids_normmap.anatomy.templates import SIDES, icosphere
 from bids_normmap.anatomy.volume import Volume, read_volume
 from bids_normmap.dataset.segmentations import ACCEPTED, SEGMENTATION, segmentation_of
 from bids_normmap.dataset.tables.text import require_content
 from bids_normmap.errors import BadInput, UsageError
+from bids_normmap.terms.regions import REGION_NAMES
 
 NOT_IN_DKT = ("bankssts", "frontalpole", "temporalpole")
 CSF = 24

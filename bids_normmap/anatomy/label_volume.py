@@ -7,11 +7,11 @@ import numpy as np
 
 from bids_normmap import notes
 from bids_normmap.anatomy.atlas import Atlas
-from bids_normmap.anatomy.regions import NOT_GREY, canonical, split_side
 from bids_normmap.anatomy.volume import read_volume
 from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.text import key, read_table, read_text
 from bids_normmap.errors import BadInput
+from bids_normmap.terms.regions import NOT_GREY, canonical, split_side
 
 ONE_SIDED = 0.8  # of a region's voxels
 _PREFIXES = {"L": "Left-", "R": "Right-"}

@@ -6,8 +6,8 @@ from nibabel.affines import apply_affine
 
 from bids_normmap import notes
 from bids_normmap.anatomy.atlas import Atlas
-from bids_normmap.anatomy.regions import REGION_IDS, canonical, hemisphere
 from bids_normmap.anatomy.subdural import is_deep, is_subdural, is_typed_as_both
+from bids_normmap.terms.regions import REGION_IDS, canonical, hemisphere
 
 MIDLINE_MARGIN = 10.0  # mm; a contact this far into the other hemisphere contradicts its side
 LEAST_FIT = 0.8

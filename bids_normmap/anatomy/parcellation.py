@@ -8,12 +8,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bids_normmap.anatomy.atlas import DATA, Atlas
-from bids_normmap.anatomy.regions import NOT_GREY, REGION_IDS, hemisphere, parent
 from bids_normmap.anatomy.spaces import to_mni152
 from bids_normmap.anatomy.templates import SIDES, fsaverage5
 from bids_normmap.dataset.tables.text import require_content
 from bids_normmap.errors import BadInput
 from bids_normmap.settings.atlases import annotation_pair
+from bids_normmap.terms.regions import NOT_GREY, REGION_IDS, hemisphere, parent
 
 FSAVERAGE_SIZES = (10242, 40962, 163842)
 FIRST_NUMBER = {"L": 21000, "R": 22000}  # clear of FreeSurfer's numbers

@@ -4,8 +4,8 @@ import pandas as pd
 from rich.console import Console
 from rich.table import Table
 
-from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.notes import grouped, listed
+from bids_normmap.terms.columns import MARKS
 
 _COUNTS = ("runs", "readable", "seizure_runs", "minutes", "channels", "bad", "localised", *MARKS)
 _TITLES = (

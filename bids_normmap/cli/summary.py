@@ -7,13 +7,13 @@ from pathlib import Path
 import pandas as pd
 
 from bids_normmap.abnormality.median_map import MEDIAN_MAP_COLUMNS
-from bids_normmap.anatomy.wording import readable
 from bids_normmap.cli.options import group_flags
 from bids_normmap.norms.multiplicity import SIGNIFICANT, p_text
 from bids_normmap.norms.samples import OFFSET_LIMIT
 from bids_normmap.notes import grouped, listed, log
 from bids_normmap.settings.declared import flag
 from bids_normmap.terminal import console
+from bids_normmap.terms.wording import readable
 from bids_normmap.workflows.summary import Summary
 
 MOST_ROWS = 12

@@ -3,16 +3,16 @@
 import pandas as pd
 
 from bids_normmap import notes
+from bids_normmap.cohort.channel_table import NAME_SPELLINGS, SPIKE_RATE
 from bids_normmap.cohort.selection import with_region_marks
 from bids_normmap.dataset.tables import vocabulary
-from bids_normmap.dataset.tables.marks import MARKS
+from bids_normmap.dataset.tables.regional import SPELLINGS
 from bids_normmap.dataset.tables.text import key
 from bids_normmap.errors import BadInput, NoUsableInput
-from bids_normmap.norms.channel_table import NAME_SPELLINGS, SPIKE_RATE
 from bids_normmap.norms.regional import average_regions
-from bids_normmap.norms.table import EXAM, SEGMENT, SPELLINGS, scored_set
 from bids_normmap.settings import Settings
 from bids_normmap.settings.mapping import Column
+from bids_normmap.terms.columns import EXAM, MARKS, SEGMENT, scored_set
 
 _OF_AN_EXAM = ["session_rank", "age", "age_onset", "sex", "site"]
 _ONE_PER_EXAM: tuple[Column, ...] = ("age", "sex", "site", "ilae", "engel", "outcome")

@@ -20,7 +20,7 @@ from bids_normmap.derivatives.group import Evidence
 from bids_normmap.derivatives.monitoring import read_survey
 from bids_normmap.errors import BadInput
 from bids_normmap.norms.reference import Reference
-from bids_normmap.norms.table import EXAM
+from bids_normmap.terms.columns import EXAM
 
 LEAST_WINDOWS = 2  # a single one holds less than a segment does
 SPIKES = ["spike_rate", "spike_rate_wake", "spike_rate_sleep", "spike_minutes"]

@@ -18,15 +18,16 @@ from bids_normmap.cohort.pooling import (
 )
 from bids_normmap.cohort.reading import AGAIN, Tables, read_exams
 from bids_normmap.cohort.shared_settings import check_input_options, shared_settings
-from bids_normmap.dataset.index import ExamId, entities, session_order
+from bids_normmap.dataset.index import ExamId, entities
 from bids_normmap.dataset.tables.clinical import Clinical, read_clinical
 from bids_normmap.derivatives.layout import ExamFolder, exam_folders, is_our_output
 from bids_normmap.derivatives.records import Record
 from bids_normmap.derivatives.simulated import is_simulated
 from bids_normmap.errors import NoMatch, NoUsableInput, UsageError
-from bids_normmap.norms.table import EXAM, SEGMENT
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names
+from bids_normmap.terms.columns import EXAM, SEGMENT
+from bids_normmap.terms.sessions import session_order
 
 
 @dataclass(frozen=True)

@@ -13,24 +13,16 @@ from pydantic import ValidationError
 from bids_normmap import notes
 from bids_normmap.abnormality.summary import baselines, summarise_segments
 from bids_normmap.cohort.channel_regions import exam_facts, regions_of, usable_channels
+from bids_normmap.cohort.channel_table import is_of_channels, tidy_channels, with_reference_of_names
 from bids_normmap.dataset.tables import cells
+from bids_normmap.dataset.tables.regional import SPELLINGS, tidy, tidy_scores
 from bids_normmap.dataset.tables.text import key, read_json, read_table
 from bids_normmap.dataset.tables.units import in_units
 from bids_normmap.derivatives.files import sidecar
 from bids_normmap.errors import BadInput, UsageError
-from bids_normmap.norms.channel_table import is_of_channels, tidy_channels, with_reference_of_names
-from bids_normmap.norms.samples import labels
-from bids_normmap.norms.table import (
-    EXAM,
-    SEGMENT,
-    SHARES,
-    SPELLINGS,
-    scored_set,
-    sums_to_one,
-    tidy,
-    tidy_scores,
-)
 from bids_normmap.settings.declared import FOR_CHANNELS, RECIPE, Settings, differences
+from bids_normmap.spectra.metrics import SHARES, sums_to_one
+from bids_normmap.terms.columns import EXAM, SEGMENT, labels, scored_set
 
 _UNITS = {"age": "years", "age_onset": "years", "x": "mm", "y": "mm", "z": "mm"}
 

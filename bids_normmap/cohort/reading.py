@@ -17,8 +17,8 @@ from bids_normmap.derivatives.records import Record, damaged_outputs, read_recor
 from bids_normmap.derivatives.stacks import Lines, concatenated, read_for_stack, stack
 from bids_normmap.errors import BadInput
 from bids_normmap.execution.batches import in_batches, release_batches, run_batches
-from bids_normmap.norms.table import EXAM
 from bids_normmap.settings import Settings
+from bids_normmap.terms.columns import EXAM
 
 TABLES = ("channels", "timeline", "segments", "channel_power", "region_power")
 AGAIN = "Run the participant level again."

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from bids_normmap.dataset.tables.clinical import SURGERY, Clinical
-from bids_normmap.norms.table import EXAM
+from bids_normmap.terms.columns import EXAM
 
 EXAM_TYPES = {"ieeg": "icEEG", "eeg": "EEG"}
 _SEIZURE_TYPES = {

@@ -8,7 +8,7 @@ from bids_normmap.derivatives.files import read_table
 from bids_normmap.derivatives.group import ScalpFindings
 from bids_normmap.norms.correlations import reproducibility, symmetry
 from bids_normmap.norms.map import Fit
-from bids_normmap.norms.table import EXAM, SEGMENT
+from bids_normmap.terms.columns import EXAM, SEGMENT
 
 
 def scalp_findings(

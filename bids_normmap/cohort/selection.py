@@ -12,15 +12,14 @@ from bids_normmap.cohort.filters import Selection, select
 from bids_normmap.cohort.gather import Cohort
 from bids_normmap.cohort.rows import EXAM_TYPES, database_rows
 from bids_normmap.cohort.subjects import statuses
-from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.derivatives.files import atomic
 from bids_normmap.derivatives.layout import database_file
 from bids_normmap.derivatives.locks import locked
 from bids_normmap.errors import NoMatch
 from bids_normmap.norms.regional import average_regions
-from bids_normmap.norms.table import EXAM, SEGMENT
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names
+from bids_normmap.terms.columns import EXAM, MARKS, SEGMENT
 
 
 def select_cohort(output: Path, cohort: Cohort) -> tuple[pd.DataFrame, Cohort]:

@@ -4,12 +4,12 @@ import pandas as pd
 
 from bids_normmap.abnormality.cohort_outcome import with_outcomes
 from bids_normmap.abnormality.summary import PLAIN, first_and_spread
-from bids_normmap.anatomy.regions import lobe
 from bids_normmap.cohort.gather import Cohort
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.derivatives.records import Record
 from bids_normmap.norms.own_median import TOO_FEW_TO_RANK
-from bids_normmap.norms.table import EXAM
+from bids_normmap.terms.columns import EXAM
+from bids_normmap.terms.regions import lobe
 
 NO_REGIONS = "no channel has a region, so there are spikes and band power, but no scores"
 

@@ -13,7 +13,7 @@ from bids_normmap.derivatives.group import Followed
 from bids_normmap.derivatives.monitoring import read_monitoring
 from bids_normmap.errors import BadInput
 from bids_normmap.norms.reference import Reference
-from bids_normmap.norms.table import EXAM
+from bids_normmap.terms.columns import EXAM
 
 
 def follow_cohort(cohort: Cohort, reference: Reference) -> Followed:

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from bids_normmap.anatomy.regions import canonical_part, homologue
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.dataset.tables import cells
+from bids_normmap.dataset.tables.regional import SPELLINGS
 from bids_normmap.dataset.tables.text import key, read_columns, read_json
 from bids_normmap.derivatives.files import read_table, sidecar
 from bids_normmap.derivatives.layout import ExamFolder
@@ -18,9 +18,9 @@ from bids_normmap.errors import BadInput, NoUsableInput
 from bids_normmap.norms.correlations import LEAST_REGIONS, by_parent, rho
 from bids_normmap.norms.regional import average_regions
 from bids_normmap.norms.samples import PLACE, places
-from bids_normmap.norms.table import SPELLINGS
 from bids_normmap.settings import Recipe, Settings, differences
 from bids_normmap.spectra.metrics import spectral_features
+from bids_normmap.terms.regions import canonical_part, homologue
 
 LEAST_SUBJECTS = 5  # behind a region's mean
 

@@ -8,9 +8,7 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.abnormality.markers import agreement
 from bids_normmap.abnormality.resection import resected_regions
-from bids_normmap.anatomy.regions import canonical_part, parent
 from bids_normmap.anatomy.volume import read_volume
-from bids_normmap.dataset.contacts import names
 from bids_normmap.dataset.contacts.spaces import template_of_image
 from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.text import read_columns
@@ -19,6 +17,8 @@ from bids_normmap.derivatives.layout import EXAM_FILES
 from bids_normmap.errors import BadInput
 from bids_normmap.imaging.masks import as_mask, with_mask
 from bids_normmap.settings import Settings
+from bids_normmap.terms import names
+from bids_normmap.terms.regions import canonical_part, parent
 
 
 class Plan(NamedTuple):

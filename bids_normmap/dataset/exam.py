@@ -8,7 +8,6 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.dataset import limits
-from bids_normmap.dataset.contacts import names
 from bids_normmap.dataset.contacts.electrodes import (
     XYZ,
     Contacts,
@@ -22,11 +21,13 @@ from bids_normmap.dataset.runs import times
 from bids_normmap.dataset.runs.copies import with_copies_settled
 from bids_normmap.dataset.runs.recording import Recording, read_recording
 from bids_normmap.dataset.runs.review import with_restored_channels, with_reviewed_time
-from bids_normmap.dataset.tables.marks import MARKS, union
+from bids_normmap.dataset.tables.marks import union
 from bids_normmap.dataset.tables.review import Review
 from bids_normmap.dataset.tables.text import key, read_columns
 from bids_normmap.settings import Settings
 from bids_normmap.settings.mapping import CHANNEL_COLUMNS
+from bids_normmap.terms import names
+from bids_normmap.terms.columns import MARKS
 
 
 @dataclass(frozen=True)

@@ -79,13 +79,6 @@ def dataset_root(path: Path) -> Path:
     )
 
 
-def session_order(label: str) -> tuple[int, str]:
-    """For sessions without times: ``pre`` before ``post``, and 2 before 10."""
-    label = str(label).lower()
-    stage = label.startswith("post") - label.startswith("pre")
-    return stage, re.sub(r"\d+", lambda number: number[0].zfill(20), label)
-
-
 def subject_labels(root: Path) -> list[str]:
     """The subjects that have a folder; raises when ``root`` is no BIDS dataset."""
     if not root.is_dir():

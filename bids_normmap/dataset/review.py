@@ -5,13 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from bids_normmap import notes
-from bids_normmap.dataset.contacts import names
 from bids_normmap.dataset.exam import Exam, read_exam
 from bids_normmap.dataset.index import ExamFiles, ExamId, entities
 from bids_normmap.dataset.runs.times import stem
 from bids_normmap.dataset.tables.review import Decision, Review, Row, read_review
 from bids_normmap.errors import BadInput, NormmapError
 from bids_normmap.settings import Settings
+from bids_normmap.terms import names
 
 
 class _NoMatch(Exception):

@@ -29,11 +29,10 @@ from bids_normmap.errors import UsageError
 from bids_normmap.execution.batches import in_batches, run_batches
 from bids_normmap.norms.map import Fit, NormativeMap
 from bids_normmap.norms.reference import Reference, cohort_of
-from bids_normmap.norms.samples import labels
-from bids_normmap.norms.table import EXAM
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names, feature_unit
 from bids_normmap.terminal import track
+from bids_normmap.terms.columns import EXAM, labels
 
 
 class Followed(NamedTuple):

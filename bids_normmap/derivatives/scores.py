@@ -20,7 +20,7 @@ from bids_normmap.derivatives.files import (
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.stacks import ExamKey, tsv_by_exam
 from bids_normmap.derivatives.statmaps import remove_exam_images, write_exam_images
-from bids_normmap.norms.table import EXAM, SEGMENT
+from bids_normmap.terms.columns import EXAM, SEGMENT
 
 POWER_OF = {
     "region_scores": "region_power",

@@ -13,11 +13,11 @@ from scipy.spatial.distance import cdist
 
 from bids_normmap import notes
 from bids_normmap.anatomy.atlas import Atlas
-from bids_normmap.anatomy.regions import hemisphere
 from bids_normmap.anatomy.subdural import is_subdural
 from bids_normmap.anatomy.volume import Volume
 from bids_normmap.dataset.contacts.electrodes import XYZ
 from bids_normmap.imaging.head import Head
+from bids_normmap.terms.regions import hemisphere
 
 ORIGINAL = ["original_x", "original_y", "original_z"]
 BRIDGE = 10.0  # mm; the radius of the ball that rolls over the sulci

@@ -7,13 +7,13 @@ import numpy as np
 from scipy import ndimage
 
 from bids_normmap.anatomy.atlas import Atlas
-from bids_normmap.anatomy.regions import hemisphere, lobe
 from bids_normmap.anatomy.volume import Volume
 from bids_normmap.errors import BadInput
 from bids_normmap.imaging import greedy
 from bids_normmap.imaging.morphology import grown, shrunk
 from bids_normmap.imaging.ventricles import Ventricles
 from bids_normmap.imaging.warp import Warp
+from bids_normmap.terms.regions import hemisphere, lobe
 
 FLUID = 0.55  # of the brain's median intensity
 LEAST_LOSS = 0.2  # likewise

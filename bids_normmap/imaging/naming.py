@@ -10,11 +10,11 @@ from scipy.spatial.distance import cdist
 
 from bids_normmap import notes
 from bids_normmap.dataset.contacts.electrodes import XYZ, read_points
-from bids_normmap.dataset.contacts.names import contacts_of, split_contact
 from bids_normmap.dataset.tables import cells
 from bids_normmap.errors import BadInput
 from bids_normmap.imaging.grids_and_rows import SPACINGS
 from bids_normmap.imaging.implants import Electrode
+from bids_normmap.terms.names import contacts_of, split_contact
 
 REACH = 10.0  # mm between rough points and their electrode, on average
 PIN = 6.0  # mm between a numbered point and its contact

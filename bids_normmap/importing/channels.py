@@ -6,15 +6,15 @@ from collections import Counter
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset.contacts import names
 from bids_normmap.dataset.runs import filters
 from bids_normmap.dataset.runs.channels import INTRACRANIAL
 from bids_normmap.dataset.signals.units import microvolts_in
 from bids_normmap.dataset.tables import cells
-from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.errors import BadInput
 from bids_normmap.importing.contacts import KINDS, rows_of
 from bids_normmap.importing.sources import Source
+from bids_normmap.terms import names
+from bids_normmap.terms.columns import MARKS
 
 _BY_NAME = {
     "ECG": r"e[ck]g.*",

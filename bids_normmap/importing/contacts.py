@@ -8,16 +8,17 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.dataset import limits
-from bids_normmap.dataset.contacts import names
 from bids_normmap.dataset.contacts.frame import XYZ
 from bids_normmap.dataset.tables import cells, vocabulary
-from bids_normmap.dataset.tables.marks import MARKS, read_facts
+from bids_normmap.dataset.tables.marks import read_facts
 from bids_normmap.dataset.tables.text import key, read_by_any
 from bids_normmap.derivatives.columns import describe
 from bids_normmap.errors import BadInput
 from bids_normmap.importing.coordinates import coordinate_columns, in_millimetres, space_of
 from bids_normmap.importing.request import Request
 from bids_normmap.settings.mapping import Column, Mapping
+from bids_normmap.terms import names
+from bids_normmap.terms.columns import MARKS
 
 KINDS = {"depth": "SEEG", "grid": "ECOG", "strip": "ECOG"}
 _TYPES = KINDS | {"subdural": "ECOG", "ekg": "ECG", "scalp": "EEG", "trigger": "TRIG"}

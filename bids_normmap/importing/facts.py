@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset.contacts import names
 from bids_normmap.dataset.tables import cells, vocabulary
 from bids_normmap.dataset.tables.participants import COLUMNS, IS_GOOD, people_in
 from bids_normmap.dataset.tables.text import read_by_any
@@ -17,6 +16,7 @@ from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.importing.request import Request
 from bids_normmap.importing.sources import Source
 from bids_normmap.settings import Settings
+from bids_normmap.terms import names
 
 OLDEST = 89  # years; a greater age is rare enough to identify
 _IDS = ("participant_id", "subject", "subject_id", "participant")

@@ -9,7 +9,6 @@ from pathlib import Path
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset.contacts import names
 from bids_normmap.dataset.tables import cells, vocabulary
 from bids_normmap.dataset.tables.formulas import guarded
 from bids_normmap.dataset.tables.participants import COLUMNS, FILE
@@ -19,6 +18,7 @@ from bids_normmap.errors import BadInput
 from bids_normmap.importing.facts import Facts, understood
 from bids_normmap.importing.request import Request
 from bids_normmap.settings import Settings
+from bids_normmap.terms import names
 
 
 class Listing:

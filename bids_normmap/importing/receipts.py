@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bids_normmap import notes
-from bids_normmap.dataset.contacts import names
 from bids_normmap.derivatives.files import read_json, reading, write_json
 from bids_normmap.errors import CannotWrite, UsageError
 from bids_normmap.importing.request import Request
 from bids_normmap.importing.secret import Key
 from bids_normmap.importing.sources import Source
+from bids_normmap.terms import names
 
 FILE = ".normmap-import.json"
 

@@ -10,7 +10,6 @@ from bids_normmap import notes
 from bids_normmap.anatomy.catalogue import template_atlas
 from bids_normmap.anatomy.fit import regions_meant
 from bids_normmap.anatomy.localise import from_labels, localise
-from bids_normmap.anatomy.regions import canonical, hemisphere
 from bids_normmap.anatomy.spaces import to_mni152
 from bids_normmap.anatomy.volume import Volume
 from bids_normmap.dataset.contacts.electrodes import XYZ, why_no_table
@@ -18,7 +17,6 @@ from bids_normmap.dataset.contacts.placement import midpoints
 from bids_normmap.dataset.contacts.spaces import NATIVE
 from bids_normmap.dataset.exam import Exam
 from bids_normmap.dataset.runs.recording import Recording
-from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.errors import Excluded
 from bids_normmap.imaging.brain_shift import ORIGINAL, correct_brain_shift, with_shift
 from bids_normmap.imaging.head import Head
@@ -28,6 +26,8 @@ from bids_normmap.measurement.review import with_decisions
 from bids_normmap.settings import Settings
 from bids_normmap.settings.atlases import DESIKAN_KILLIANY
 from bids_normmap.spectra.montage import neighbours
+from bids_normmap.terms.columns import MARKS
+from bids_normmap.terms.regions import canonical, hemisphere
 
 MNI = ["mni_x", "mni_y", "mni_z"]
 COLUMNS = [

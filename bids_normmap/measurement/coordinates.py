@@ -7,7 +7,6 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.anatomy.atlas import desikan_killiany
 from bids_normmap.anatomy.fit import off_grey_matter, off_their_labels, regions_meant
-from bids_normmap.anatomy.regions import canonical
 from bids_normmap.anatomy.spaces import TO_MNI152, to_mni152
 from bids_normmap.dataset.contacts.electrodes import XYZ
 from bids_normmap.dataset.exam import Exam
@@ -15,6 +14,7 @@ from bids_normmap.dataset.tables import cells, vocabulary
 from bids_normmap.dataset.tables.text import read_columns
 from bids_normmap.imaging.head import Head
 from bids_normmap.settings import Settings
+from bids_normmap.terms.regions import canonical
 
 
 class Labels(NamedTuple):

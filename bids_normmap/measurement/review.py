@@ -3,12 +3,12 @@
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset.contacts import names
 from bids_normmap.dataset.exam import Exam
-from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.dataset.tables.review import Review, decided
 from bids_normmap.errors import BadInput
 from bids_normmap.measurement.analysis import Analysis
+from bids_normmap.terms import names
+from bids_normmap.terms.columns import MARKS
 
 REJECTED = "rejected in review"
 Pairs = dict[str, tuple[str, ...]]

@@ -16,13 +16,13 @@ from bids_normmap.dataset.contacts.electrodes import XYZ
 from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.dataset.signals.reader import ChannelReader
 from bids_normmap.dataset.signals.units import PLAUSIBLE_SD
-from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.errors import BadInput, Excluded
 from bids_normmap.intervals import within
 from bids_normmap.measurement.analysis import Analysis, analyse
 from bids_normmap.measurement.channels import has_regions
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.montage import LEAST_FOR_AVERAGE, Montage, neighbours
+from bids_normmap.terms.columns import MARKS
 
 ChannelSet = Literal["normative", "all"]
 GAIN_FREE = ("relative", "pac")

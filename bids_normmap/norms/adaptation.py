@@ -13,8 +13,9 @@ from bids_normmap import notes
 from bids_normmap.norms import centiles
 from bids_normmap.norms.map import Fit, NormativeMap
 from bids_normmap.norms.moments import Norm
-from bids_normmap.norms.samples import LARGEST_Z, OFFSET_LIMIT, labels, places
+from bids_normmap.norms.samples import LARGEST_Z, OFFSET_LIMIT, places
 from bids_normmap.norms.trend import Trend
+from bids_normmap.terms.columns import labels
 
 OFFSET_PRIOR, SCALE_PRIOR = 2.0, 2.0  # imagined subjects who show no difference
 

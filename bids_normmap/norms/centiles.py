@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from bids_normmap.norms.samples import labels
+from bids_normmap.terms.columns import labels
 
 POOL_STARTS = (10, 30, 100)  # values of n
 FULL_POOL = 200  # scores; a smaller pool joins its neighbour

@@ -7,18 +7,19 @@ from typing import NamedTuple
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.anatomy.regions import REGION_IDS, parent
 from bids_normmap.errors import UsageError
 from bids_normmap.norms.adaptation import Adapted, warn_of_ages
 from bids_normmap.norms.map import GOOD_COVERAGE, Fit, NormativeMap, fit_map
 from bids_normmap.norms.own_median import own_median
 from bids_normmap.norms.reference import Reference, by_model, with_ages
 from bids_normmap.norms.refinement import Refined, refine
-from bids_normmap.norms.samples import OFFSET_LIMIT, digest, is_normative, labels, subject_digests
+from bids_normmap.norms.samples import OFFSET_LIMIT, digest, is_normative, subject_digests
 from bids_normmap.norms.shift import Shift, centring, shifted, typical_rows
-from bids_normmap.norms.table import SHARES, sums_to_one
 from bids_normmap.settings import Settings, differences
 from bids_normmap.settings.atlases import BUNDLED, DESIKAN_KILLIANY
+from bids_normmap.spectra.metrics import SHARES, sums_to_one
+from bids_normmap.terms.columns import labels
+from bids_normmap.terms.regions import REGION_IDS, parent
 
 ADAPTABLE = ("reference", "state")  # of the recipe: what the bundled map can be adapted to
 LEAST_FOR_LEVEL = 3  # subjects who tell the level of a state that no map knows

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from bids_normmap.anatomy.regions import hemisphere, homologue, parent
+from bids_normmap.terms.regions import hemisphere, homologue, parent
 
 LEAST_REGIONS = 5
 

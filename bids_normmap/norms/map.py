@@ -9,7 +9,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bids_normmap import notes
-from bids_normmap.anatomy.regions import homologue, parent
 from bids_normmap.norms import centiles
 from bids_normmap.norms.moments import Norm, left_out
 from bids_normmap.norms.multiplicity import region_correlation
@@ -25,6 +24,7 @@ from bids_normmap.norms.samples import (
 from bids_normmap.norms.trend import Trend, TrendFit, fit_trend
 from bids_normmap.settings.declared import Recipe, Settings
 from bids_normmap.settings.presets import NO_OUTLIERS
+from bids_normmap.terms.regions import homologue, parent
 
 FIT_SETTINGS = ("outlier_threshold", "mirror", "model")
 COLUMNS = ["region", "band", "n", "mean", "sd", "low_coverage", "non_normal"]

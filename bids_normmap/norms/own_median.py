@@ -8,7 +8,7 @@ import pandas as pd
 from bids_normmap.norms.centiles import Pool
 from bids_normmap.norms.map import NormativeMap
 from bids_normmap.norms.moments import Norm
-from bids_normmap.norms.samples import labels
+from bids_normmap.terms.columns import labels
 
 LEAST_REGIONS = 3  # of two, each is as far from the median as the other
 TOO_FEW_TO_RANK = f"ranking regions against their own median takes {LEAST_REGIONS} of them"

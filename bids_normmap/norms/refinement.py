@@ -15,7 +15,8 @@ from bids_normmap.norms.adaptation import OFFSET_PRIOR, SCALE_PRIOR, Adapted
 from bids_normmap.norms.centiles import Pool
 from bids_normmap.norms.map import Fit, NormativeMap
 from bids_normmap.norms.moments import Norm
-from bids_normmap.norms.samples import LARGEST_Z, PLACE, labels, places
+from bids_normmap.norms.samples import LARGEST_Z, PLACE, places
+from bids_normmap.terms.columns import labels
 
 REGION_MEAN_PRIOR, REGION_SD_PRIOR = 20.0, 30.0  # subjects whom the map counts as, in a region
 SUBJECT_SHARE = 0.6  # of the variance in a region, which all of a subject's regions have in common

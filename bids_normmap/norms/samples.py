@@ -8,22 +8,15 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.anatomy.regions import homologue
-from bids_normmap.dataset.index import session_order
-from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.norms.outliers import find_outliers
 from bids_normmap.settings import Settings
+from bids_normmap.terms.columns import MARKS, labels
+from bids_normmap.terms.regions import homologue
+from bids_normmap.terms.sessions import session_order
 
 OFFSET_LIMIT = 3  # of a recording's median z, beyond which it is not taken as normal
 LARGEST_Z = 6.0  # that a value counts with, when a map is adapted to it
 PLACE = ["region", "participant_id"]
-
-
-def labels(rows: pd.DataFrame) -> pd.Series:
-    """Each row's subject, without ``sub-``."""
-    subject_of, subjects = rows["participant_id"].factorize(use_na_sentinel=False)
-    names = subjects.astype(str).str.removeprefix("sub-")  # one string for all of a subject's rows
-    return pd.Series(names[subject_of], rows.index, name="participant_id")
 
 
 def people_of(rows: pd.DataFrame) -> pd.DataFrame:

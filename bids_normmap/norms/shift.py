@@ -7,7 +7,8 @@ import pandas as pd
 
 from bids_normmap.errors import NoUsableInput
 from bids_normmap.norms.map import NormativeMap
-from bids_normmap.norms.samples import LARGEST_Z, OFFSET_LIMIT, labels
+from bids_normmap.norms.samples import LARGEST_Z, OFFSET_LIMIT
+from bids_normmap.terms.columns import labels
 
 LEAST_SUBJECTS = 10  # behind a shift that is saved
 

@@ -11,8 +11,6 @@ from bids_normmap.abnormality.offset import offset_warning, whole_recording_offs
 from bids_normmap.abnormality.summary import summarise_regions
 from bids_normmap.abnormality.timecourse import WHEN, summarise_timecourse
 from bids_normmap.abnormality.uncertainty import chance_of_segment
-from bids_normmap.anatomy.regions import hemisphere
-from bids_normmap.anatomy.wording import readable
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.norms.map import GOOD_COVERAGE
 from bids_normmap.norms.samples import OFFSET_LIMIT
@@ -20,6 +18,8 @@ from bids_normmap.report.brain import SIDE_NAMES, can_draw, hemisphere_figure
 from bids_normmap.report.evidence import table_of
 from bids_normmap.report.score_charts import monitoring_figure, stability_figure, z_figure
 from bids_normmap.report.style import ABNORMALITY, Gallery, Picture, spike_scale
+from bids_normmap.terms.regions import hemisphere
+from bids_normmap.terms.wording import readable
 
 MOST_ROWS = 30
 LEAST_FOR_STABILITY = 4  # windows; quartiles of fewer say nothing

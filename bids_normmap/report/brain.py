@@ -11,7 +11,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy import ndimage
 
-from bids_normmap.anatomy.regions import parent
 from bids_normmap.anatomy.templates import fsaverage5
 from bids_normmap.report.style import (
     ABNORMALITY,
@@ -25,6 +24,7 @@ from bids_normmap.report.style import (
 )
 from bids_normmap.report.views import BACKGROUND, DEEP, VIEW, VIEWS, hemisphere_view
 from bids_normmap.settings.atlases import BUNDLED, DESIKAN_KILLIANY
+from bids_normmap.terms.regions import parent
 
 SIDE_NAMES = {"L": "Left", "R": "Right"}
 

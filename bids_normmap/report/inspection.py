@@ -4,9 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from bids_normmap.anatomy.wording import readable
 from bids_normmap.dataset.tables.formulas import guarded
-from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record
 from bids_normmap.measurement.channels import MNI
@@ -14,6 +12,8 @@ from bids_normmap.report.answer import leading_scores
 from bids_normmap.report.evidence import table_of
 from bids_normmap.report.packing import Store
 from bids_normmap.report.viewer import viewer_data
+from bids_normmap.terms.columns import MARKS
+from bids_normmap.terms.wording import readable
 
 
 def inspection_data(

@@ -14,10 +14,10 @@ from jinja2.utils import htmlsafe_json_dumps
 from PIL import Image
 
 from bids_normmap.abnormality.markers import LEAST_RATE
-from bids_normmap.anatomy.wording import readable
 from bids_normmap.norms.multiplicity import SIGNIFICANT, p_statement, p_text
 from bids_normmap.norms.provenance import ADAPTATIONS
 from bids_normmap.report.style import data_uri
+from bids_normmap.terms.wording import readable
 from bids_normmap.version import __version__
 
 LARGEST = 5_000_000  # bytes, so that a report can be mailed

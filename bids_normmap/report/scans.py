@@ -10,11 +10,11 @@ from scipy.spatial import KDTree
 
 from bids_normmap.anatomy.volume import Volume
 from bids_normmap.dataset.contacts.electrodes import XYZ
-from bids_normmap.dataset.contacts.names import split_contact
 from bids_normmap.imaging.metal import BONE
 from bids_normmap.imaging.rigid import crown
 from bids_normmap.report.straightened import straightened_figure
 from bids_normmap.report.style import OUTLINE
+from bids_normmap.terms.names import split_contact
 
 HALF = 105.0  # mm from the centre to a panel's edge
 VIEWS = {"sagittal": (1, 2, "PA"), "coronal": (0, 2, "LR"), "axial": (0, 1, "LR")}

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from bids_normmap.anatomy.volume import Volume
 from bids_normmap.dataset.contacts.electrodes import XYZ
-from bids_normmap.dataset.contacts.names import split_contact
 from bids_normmap.imaging.naming import UNNAMED
 from bids_normmap.imaging.shafts import across
 from bids_normmap.report.style import OUTLINE
+from bids_normmap.terms.names import split_contact
 
 BEFORE, AFTER, HALF_WIDTH = 25.0, 30.0, 5.0  # mm shown around the contacts
 TIP = "#ff5050"

@@ -15,9 +15,9 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from PIL import Image
 
-from bids_normmap.anatomy.regions import hemisphere
-from bids_normmap.anatomy.wording import readable
 from bids_normmap.derivatives.imaging import write_figure
+from bids_normmap.terms.regions import hemisphere
+from bids_normmap.terms.wording import readable
 
 WIDTH = 5.2  # inches
 # Okabe and Ito's colours, which colour-blind readers can tell apart.

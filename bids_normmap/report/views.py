@@ -11,8 +11,8 @@ from scipy import ndimage
 
 from bids_normmap.anatomy.atlas import desikan_killiany
 from bids_normmap.anatomy.catalogue import surface_atlas
-from bids_normmap.anatomy.regions import REGION_IDS
 from bids_normmap.anatomy.templates import fsaverage5
+from bids_normmap.terms.regions import REGION_IDS
 
 VIEW = 250, 356  # pixels of the cortex from the side
 FLAT_VIEW = 160, VIEW[1]  # from below or above

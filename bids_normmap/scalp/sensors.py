@@ -12,11 +12,11 @@ from scipy.spatial.transform import Rotation
 from bids_normmap import notes
 from bids_normmap.dataset.contacts.digitised import LANDMARKS, Digitised, read_digitised
 from bids_normmap.dataset.contacts.electrodes import XYZ
-from bids_normmap.dataset.contacts.names import bare
 from bids_normmap.dataset.exam import Exam
 from bids_normmap.errors import Excluded
 from bids_normmap.measurement.channels import COLUMNS
 from bids_normmap.measurement.review import with_decisions
+from bids_normmap.terms.names import bare
 
 OLDER_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 LEAST_CHANNELS = 16

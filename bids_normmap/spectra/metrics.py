@@ -1,6 +1,7 @@
 """The features that are mapped: band power in three forms, the spectrum itself, or coupling."""
 
 import numpy as np
+import pandas as pd
 import scipy
 
 from bids_normmap.settings import Settings
@@ -10,6 +11,7 @@ from bids_normmap.spectra.spectrum import between, bin_frequencies
 
 MAINS_MARGIN = 2.5  # Hz; as in the default gamma band
 FROM_BAND_POWER = ("log-relative", "relative", "absolute")
+SHARES = ("log-relative", "relative")  # the metrics whose features sum to 1
 UNITS = {
     "log-relative": "share of the sum over bands of log10(1 + power in µV²)",
     "relative": "share of the power in all bands",
@@ -17,6 +19,12 @@ UNITS = {
     "psd": "log10(µV²/Hz)",
     "pac": "modulation index, from 0 to 1",
 }
+
+
+def sums_to_one(values: pd.DataFrame) -> bool | None:
+    """Tell whether the usual row does, roughly, as medians need; None without rows."""
+    sums = values.dropna().sum(axis=1)
+    return bool(abs(sums.median() - 1) < 0.2) if len(sums) else None
 
 
 def feature_names(settings: Settings) -> list[str]:

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from bids_normmap.dataset.contacts.names import split_contact
 from bids_normmap.errors import Excluded
+from bids_normmap.terms.names import split_contact
 
 Montage = Literal["average", "recorded"] | Sequence[tuple[str, str]]
 

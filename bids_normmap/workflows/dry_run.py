@@ -12,7 +12,6 @@ from bids_normmap.dataset.exam import Exam, read_exam
 from bids_normmap.dataset.index import ExamFiles, find_exams
 from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.dataset.tables.clinical import read_clinical
-from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.errors import NormmapError
 from bids_normmap.measurement.channels import (
     channel_table,
@@ -25,6 +24,7 @@ from bids_normmap.segments.find import possible_segments
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
 from bids_normmap.terminal import track
+from bids_normmap.terms.columns import MARKS
 from bids_normmap.workflows.anatomy import needs_scans
 from bids_normmap.workflows.review import with_reviews
 

@@ -18,8 +18,8 @@ from bids_normmap.dataset.tables.participants import people_in
 from bids_normmap.derivatives.files import remove_table, write_table
 from bids_normmap.derivatives.statistics import write_localisation, write_statistics
 from bids_normmap.errors import BadInput, NoUsableInput, UsageError
-from bids_normmap.norms.table import EXAM, SEGMENT
 from bids_normmap.settings import Settings
+from bids_normmap.terms.columns import EXAM, SEGMENT
 from bids_normmap.workflows.scoring import assess_outcome
 from bids_normmap.workflows.table import score_table
 

@@ -14,8 +14,8 @@ from bids_normmap.derivatives.shifts import read_shift
 from bids_normmap.norms.choice import Bundled, choose_reference
 from bids_normmap.norms.map import Fit, NormativeMap
 from bids_normmap.norms.provenance import provenance
-from bids_normmap.norms.table import SEGMENT, scored_set
 from bids_normmap.settings import Settings
+from bids_normmap.terms.columns import SEGMENT, scored_set
 
 MOST_BASELINES = 12  # features; a spectrum's bins are too many to list
 

@@ -23,9 +23,9 @@ from bids_normmap.norms.lifespan import lifespan_headline, lifespan_tables
 from bids_normmap.norms.map import LEAST_DISCLOSED, NormativeMap, fit_map
 from bids_normmap.norms.own_median import TOO_FEW_TO_RANK, OwnMedian
 from bids_normmap.norms.reference import portable
-from bids_normmap.norms.table import scored_set
 from bids_normmap.settings import Settings
 from bids_normmap.settings.declared import FOR_CHANNELS
+from bids_normmap.terms.columns import scored_set
 from bids_normmap.workflows.scoring import score_regions
 
 

@@ -4,10 +4,10 @@ import pytest
 
 from bids_normmap.abnormality.offset import whole_recording_offset
 from bids_normmap.abnormality.scores import score
+from bids_normmap.dataset.tables.regional import tidy
 from bids_normmap.dataset.tables.text import read_table
 from bids_normmap.norms.map import fit_map
 from bids_normmap.norms.samples import OFFSET_LIMIT
-from bids_normmap.norms.table import tidy
 from bids_normmap.settings import Settings
 from tests.norms.cohorts import BANDS, Z, cohort
 

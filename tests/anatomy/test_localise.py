@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from bids_normmap import notes
 from bids_normmap.anatomy.catalogue import template_atlas
 from bids_normmap.anatomy.localise import localise
-from bids_normmap.anatomy.regions import REGION_IDS, canonical, hemisphere, homologue
 from bids_normmap.anatomy.spaces import to_mni152
+from bids_normmap.terms.regions import REGION_IDS, canonical, hemisphere, homologue
 from tests.builders import PLACES
 
 

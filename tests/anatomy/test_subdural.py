@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 import bids_normmap as nm
 from bids_normmap.anatomy.atlas import DATA
-from bids_normmap.norms.channel_table import tidy_channels
+from bids_normmap.cohort.channel_table import tidy_channels
 from bids_normmap.settings import Settings
 from tests.builders import add_run, app, result, warnings_of
 

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bids_normmap.dataset.contacts import names
 from bids_normmap.errors import BadInput
+from bids_normmap.terms import names
 from tests.builders import NAMES, REGIONS, add_run, brain_noise, contacts, write_tsv
 from tests.dataset.reading import Read
 

@@ -8,11 +8,11 @@ import pytest
 from scipy import signal
 
 from bids_normmap.anatomy.catalogue import template_atlas
-from bids_normmap.anatomy.regions import canonical, hemisphere
 from bids_normmap.anatomy.spaces import to_mni152
 from bids_normmap.errors import CannotWrite, UsageError
 from bids_normmap.example import cohort
 from bids_normmap.example.cohort import write_example
+from bids_normmap.terms.regions import canonical, hemisphere
 
 SUBJECTS = [f"sub-{number:02d}" for number in range(1, 10)]
 BANDS = [[(1, 4)], [(4, 8)], [(8, 13)], [(13, 30)], [(30, 47.5), (52.5, 57.5), (62.5, 77.5)]]

@@ -11,12 +11,12 @@ from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 
 from bids_normmap.anatomy.atlas import Atlas
-from bids_normmap.anatomy.regions import REGION_NAMES
 from bids_normmap.anatomy.templates import template_brain
 from bids_normmap.anatomy.volume import Volume, read_volume
 from bids_normmap.errors import BadInput
 from bids_normmap.imaging import cavity, rigid, warp
 from bids_normmap.imaging.head import Head
+from bids_normmap.terms.regions import REGION_NAMES
 from tests.builders import add_run, app, result, tool, warnings_of
 
 AFFINE = from_matvec(np.eye(3), [-44] * 3)

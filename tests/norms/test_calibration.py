@@ -6,10 +6,10 @@ import pytest
 
 import bids_normmap as nm
 from bids_normmap.abnormality.scores import score
+from bids_normmap.dataset.tables.regional import tidy
 from bids_normmap.derivatives.shifts import read_shift
 from bids_normmap.norms.choice import Bundled, choose_reference
 from bids_normmap.norms.map import fit_map
-from bids_normmap.norms.table import tidy
 from tests.builders import BANDS
 from tests.calibration import measured, pretend_resections
 

@@ -10,8 +10,8 @@ from scipy.stats import multivariate_normal
 
 import bids_normmap as nm
 from bids_normmap import notes
-from bids_normmap.anatomy.regions import REGION_IDS
 from bids_normmap.norms.mixed import Sample, fit_mixed
+from bids_normmap.terms.regions import REGION_IDS
 from tests.builders import BANDS, read_tsv, tool
 
 LIFESPAN = nm.Settings(model="lifespan")

@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bids_normmap as nm
-from bids_normmap.anatomy.regions import REGION_IDS
+from bids_normmap.dataset.tables.regional import tidy
 from bids_normmap.norms.lifespan import lifespan_headline, main_tests
 from bids_normmap.norms.subject_tests import nested_p, subject_levels
-from bids_normmap.norms.table import tidy
+from bids_normmap.terms.regions import REGION_IDS
 from tests.builders import BANDS
 
 

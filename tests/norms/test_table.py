@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from bids_normmap import notes
+from bids_normmap.dataset.tables.regional import tidy
 from bids_normmap.dataset.tables.text import read_table
 from bids_normmap.errors import BadInput
-from bids_normmap.norms.table import tidy
 from bids_normmap.settings import Settings
 from tests.norms.cohorts import BANDS, cohort
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from bids_normmap.anatomy.wording import readable
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.derivatives.layout import ExamFolder, exam_folders
 from bids_normmap.derivatives.records import Record
 from bids_normmap.report import pages, subject
 from bids_normmap.report.evidence import scan_pictures
+from bids_normmap.terms.wording import readable
 from tests.builders import (
     BANDS,
     NAMES,

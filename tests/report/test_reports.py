@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import bids_normmap as nm
-from bids_normmap.anatomy.wording import readable
 from bids_normmap.derivatives.layout import exam_folders
 from bids_normmap.norms.multiplicity import p_statement
 from bids_normmap.report.methods import methods
 from bids_normmap.report.subject import write_subject_report
 from bids_normmap.report.views import VIEW, hemisphere_view
+from bids_normmap.terms.wording import readable
 from tests.builders import NAMES, add_run, app, brain_noise, contacts, result, write_tsv
 
 MARKUP = "<img src=x id=pwn>$\\a$"

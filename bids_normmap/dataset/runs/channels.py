@@ -6,7 +6,6 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.dataset import limits
-from bids_normmap.dataset.contacts import names
 from bids_normmap.dataset.index import RunFiles
 from bids_normmap.dataset.runs.filters import CUTOFFS
 from bids_normmap.dataset.signals import Header
@@ -16,6 +15,7 @@ from bids_normmap.dataset.tables.marks import read_facts
 from bids_normmap.dataset.tables.text import read_columns
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
+from bids_normmap.terms import names
 
 INTRACRANIAL = ("SEEG", "ECOG", "DBS")
 _WANTED = {"ieeg": INTRACRANIAL, "eeg": ("EEG", "ECG")}

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset.contacts import names
 from bids_normmap.dataset.tables import cells
+from bids_normmap.terms import names
 
 _REFERENTIAL = r"\b(mono-?polar|uni-?polar|referential|common|average|car)\b"
 _NAMES, _COLUMN, _SIDECAR = "the channels' names", "the channels' reference", "iEEGReference"

@@ -11,8 +11,8 @@ from bids_normmap import notes
 from bids_normmap.dataset.tables import cells, vocabulary
 from bids_normmap.dataset.tables.text import key
 from bids_normmap.settings.mapping import Column, Mapping
+from bids_normmap.terms.columns import MARKS
 
-MARKS: tuple[Column, ...] = ("resected", "spiking", "lesion", "soz")
 _LIST_COLUMNS = ("status_description", "seizure_zone")
 _WORDS = {
     "resected": r"resect(ed|ion)?|rz|ablated",

@@ -10,12 +10,12 @@ from typing import Any
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset.contacts import names
 from bids_normmap.dataset.tables import cells, vocabulary
 from bids_normmap.dataset.tables.text import key, read_columns, read_fields
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 from bids_normmap.settings.mapping import Column
+from bids_normmap.terms import names
 
 FILE = "participants.tsv"
 COLUMNS: tuple[Column, ...] = (

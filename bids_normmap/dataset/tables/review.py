@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from bids_normmap import notes
 from bids_normmap.dataset.tables import cells
-from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.dataset.tables.text import read_columns
 from bids_normmap.errors import BadInput
+from bids_normmap.terms.columns import MARKS
 
 WHO = ("participant_id", "session", "datatype")
 COLUMNS = (*WHO, "name", "status", *MARKS, "source", "onset", "duration")

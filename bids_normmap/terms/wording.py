@@ -2,7 +2,7 @@
 
 import re
 
-from bids_normmap.anatomy.regions import hemisphere, parent
+from bids_normmap.terms.regions import hemisphere, parent
 
 _OWN_WORDS = {
     "bankssts": "banks of the superior temporal sulcus",

@@ -8,16 +8,15 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.anatomy.regions import REGION_IDS, canonical_part
 from bids_normmap.dataset.tables import cells, vocabulary
-from bids_normmap.dataset.tables.marks import MARKS
 from bids_normmap.dataset.tables.text import key
 from bids_normmap.errors import BadInput
-from bids_normmap.norms.samples import labels
 from bids_normmap.settings.atlases import DESIKAN_KILLIANY
 from bids_normmap.settings.declared import RESERVED_COLUMNS, Settings
 from bids_normmap.settings.mapping import Column
 from bids_normmap.spectra.metrics import feature_names
+from bids_normmap.terms.columns import MARKS, SEGMENT, labels, scored_set
+from bids_normmap.terms.regions import REGION_IDS, canonical_part
 
 SPELLINGS = {
     "participant_id": (
@@ -31,9 +30,6 @@ SPELLINGS = {
     "region": ("region", "roi_names", "roi_name", "region_name", "roi", "region_id"),
 }
 _FACTS: tuple[Column, ...] = (*MARKS, "normative", "age", "age_onset", "sex", "site")
-SHARES = ("log-relative", "relative")  # the metrics whose features sum to 1
-EXAM = ["participant_id", "session"]
-SEGMENT = [*EXAM, "segment"]
 _OTHER_COLUMNS = re.compile(
     r"[xyz]|z_.*|unnamed.*|index|id|.*_(id|index|num)|roi_.*|age_.*|(ilae|engel).*|outcome|group"
     r"|p_corrected|drs_.*|map_.*|used|session_rank|map_n|drs|offset|distance|onset|duration|run|spiking|lesion|soz|hemisphere"
@@ -93,19 +89,6 @@ def tidy_scores(table: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, 
         notes.info(f"The abnormality is the largest |z| of {notes.listed(z, 12)}.")
         table["abnormality"] = table[z].abs().max(axis=1, skipna=False)
     return scored_set(table), features
-
-
-def scored_set(table: pd.DataFrame) -> pd.DataFrame:
-    """The rows of the set ``all``, where the table tells the sets apart."""
-    if "set" in table and (table["set"] == "all").any():
-        return table[table["set"] == "all"]
-    return table
-
-
-def sums_to_one(values: pd.DataFrame) -> bool | None:
-    """Whether the usual row does, roughly, as medians over channels need; None without rows."""
-    sums = values.dropna().sum(axis=1)
-    return bool(abs(sums.median() - 1) < 0.2) if len(sums) else None
 
 
 def with_our_names(table: pd.DataFrame, features: Sequence[str] = ()) -> pd.DataFrame:

@@ -5,20 +5,20 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.anatomy.localise import LEAST_FIT
-from bids_normmap.anatomy.regions import canonical
 from bids_normmap.anatomy.subdural import TYPE_COLUMNS
 from bids_normmap.anatomy.template_contacts import localise_in_template
 from bids_normmap.dataset.contacts.electrodes import XYZ
-from bids_normmap.dataset.contacts.names import bipolar_pairs
 from bids_normmap.dataset.signals.units import PLAUSIBLE_SD
-from bids_normmap.dataset.tables.marks import MARKS, read_facts, union
+from bids_normmap.dataset.tables.marks import read_facts, union
+from bids_normmap.dataset.tables.regional import numbers, tidy_cells, with_our_names
 from bids_normmap.dataset.tables.text import key
 from bids_normmap.errors import BadInput, NoUsableInput, UsageError
 from bids_normmap.measurement.sets import GAIN_FREE
-from bids_normmap.norms.samples import labels
-from bids_normmap.norms.table import SEGMENT, numbers, sums_to_one, tidy_cells, with_our_names
 from bids_normmap.settings import Settings
-from bids_normmap.spectra.metrics import FROM_BAND_POWER, power_features
+from bids_normmap.spectra.metrics import FROM_BAND_POWER, power_features, sums_to_one
+from bids_normmap.terms.columns import MARKS, SEGMENT, labels
+from bids_normmap.terms.names import bipolar_pairs
+from bids_normmap.terms.regions import canonical
 
 NAME_SPELLINGS = ("name", "channel", "channel_name", "ch_name", "contact")
 SPIKE_RATE = "spike_rate"  # also the start of further rates, such as spike_rate_sleep

@@ -8,8 +8,10 @@ import mne
 import numpy as np
 import pandas as pd
 
+from bids_normmap import notes
 from bids_normmap.abnormality.outcome import outcome_statistics
 from bids_normmap.abnormality.resection import drs as drs
+from bids_normmap.abnormality.resection import require_shared_index
 from bids_normmap.anatomy.template_contacts import localise_in_template
 from bids_normmap.cohort.plain_table import PlainTable, understand
 from bids_normmap.dataset.runs.channels import INTRACRANIAL
@@ -60,7 +62,8 @@ def run(
     -------
     pandas.DataFrame
         Each subject's ``status``, ``reason`` and ``datatype``, and at the group level the columns
-        of ``subjects.tsv``. With ``settings.dry_run``, what a dry run finds.
+        of ``subjects.tsv``, whose ``verdict`` and ``regions`` are the answer.
+        With ``settings.dry_run``, what a dry run finds.
 
     Raises
     ------
@@ -325,13 +328,13 @@ def score(
     0          4.8     delta
     """
     understood = _understood(table, settings)
-    found = score_plain_table(understood, normative_map)
+    found, findings = score_plain_table(understood, normative_map)
     if understood.facts is None:
         scores = found.regions.drop(columns=["outlier", "used"])
         others = {name: table[name].array for name in table if key(str(name)) not in scores}
         scores = scores.join(pd.DataFrame(others, scores.index)).set_axis(table.index)
     else:
-        scores = regional_scores(found, understood.facts)
+        scores = regional_scores(found, findings, understood.facts)
         scores.attrs["made"] = understood.settings.recipe()
     scores.attrs["NormativeMap"] = maps.describe_map(found.reference)
     return scores
@@ -410,7 +413,8 @@ def outcome(values: pd.Series, outcomes: pd.Series) -> dict[str, Any]:
     Raises
     ------
     NormmapError
-        If an outcome is spelled otherwise.
+        If an outcome is spelled otherwise, or the two indexes cannot be matched. Where only some
+        patients lack a match, a warning names them.
 
     Examples
     --------
@@ -421,7 +425,19 @@ def outcome(values: pd.Series, outcomes: pd.Series) -> dict[str, Any]:
     """
     if odd := sorted(set(map(str, pd.Series(outcomes).dropna())) - {"good", "poor"}):
         raise BadInput(f"An outcome is 'good', 'poor' or missing, not '{odd[0]}'. Translate it.")
+    if isinstance(values, pd.Series) and isinstance(outcomes, pd.Series):
+        _check_matched(values, outcomes)
     return outcome_statistics(values, outcomes)
+
+
+def _check_matched(values: pd.Series, outcomes: pd.Series) -> None:
+    if values.index.equals(outcomes.index):
+        return
+    require_shared_index(values, outcomes, "values", "outcomes")
+    if twice := [name for one in (values, outcomes) for name in one.index[one.index.duplicated()]]:
+        raise BadInput(f"{twice[0]} is in an index twice. Give each patient one row.")
+    if len(alone := values.index.symmetric_difference(outcomes.index, sort=False)):
+        notes.warn(f"Only one of the two indexes has {notes.listed(alone)}, so they are left out.")
 
 
 def read_map(path: str | Path = "bundled") -> NormativeMap:

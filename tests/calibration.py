@@ -1,10 +1,9 @@
 """How often normal tissue looks abnormal, for the tests that hold the stated figures."""
 
-import numpy as np
 import pandas as pd
 import pytest
 
-from bids_normmap.abnormality.summary import summarise_regions
+from bids_normmap.abnormality.summary import abnormality_finding
 from bids_normmap.norms.provenance import CALIBRATION
 from bids_normmap.terms.regions import hemisphere, lobe
 
@@ -20,15 +19,19 @@ def measured(case, scores):
 
 
 def pretend_resections(scores):
-    """A row for each lobe of each side of each subject: whether its interval covers 0.5."""
+    """A row for each lobe of each side of each subject: whether its interval misses 0.5.
+
+    Single regions are left out: their interval is wide, and would hide the others' misses.
+    """
     rows = []
     for _, own in scores.dropna(subset="abnormality").groupby("participant_id"):
         lobes, sides = own["region"].map(lobe), own["region"].map(hemisphere)
         for name, side in set(zip(lobes.dropna(), sides[lobes.notna()], strict=True)):
-            found = summarise_regions(own.assign(resected=(lobes == name) & (sides == side)))
-            if not np.isnan(found["drs"]):
-                rows.append((name, found["drs_low"] <= 0.5 <= found["drs_high"]))
-    return pd.DataFrame(rows, columns=["lobe", "covers"])
+            marked = own.assign(resected=(lobes == name) & (sides == side))
+            found = abnormality_finding(("", ""), None, "", marked, [])
+            if found.has_drs and found.n_resected > 1:
+                rows.append((name, side, not found.drs_low <= 0.5 <= found.drs_high))
+    return pd.DataFrame(rows, columns=["lobe", "side", "misses"])
 
 
 def stacked_scores(output):

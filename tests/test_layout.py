@@ -30,6 +30,18 @@ def imported(path):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
+def test_reports_and_commands_take_results_and_words_from_the_science_and_compute_none():
+    allowed = ("finding.", "wording.", "localisation.BASELINE", "timecourse.WHEN")
+    limits = r"SIGNIFICANT|OFFSET_LIMIT|GOOD_COVERAGE|scipy\.stats|[<>]=? *0\.05\b"
+    for path in [*TOP.glob("bids_normmap/report/**/*.*"), *TOP.glob("bids_normmap/cli/*.py")]:
+        if path.suffix not in (".py", ".html", ".js") or path.name == "methods.py":  # quotes them
+            continue
+        assert not re.search(limits, path.read_text(encoding="utf-8")), path.name
+        for name in imported(path) if path.suffix == ".py" else ():
+            own = name.removeprefix("bids_normmap.abnormality.")
+            assert own == name or own.startswith(allowed), f"{path.name}: {name}"
+
+
 def test_a_package_imports_only_from_those_above_it():
     upward = [
         (path.name, name)

@@ -17,6 +17,11 @@ def numbers(values: ArrayLike) -> np.ndarray:
     return pd.Series(values).to_numpy(float, na_value=np.nan)
 
 
+def column(rows: Columns, name: str) -> np.ndarray:
+    """Return a column of regions' rows as floats; all NaN where the table lacks it."""
+    return numbers(rows[name]) if name in rows else np.full(len(rows["region"]), np.nan)
+
+
 def groups(table: pd.DataFrame, keys: list[str]) -> Iterator[tuple[dict[str, Any], Columns]]:
     """Each group's keys and columns, in order of appearance. Numbers and marks become floats."""
     columns = {

@@ -1,62 +1,95 @@
 """A cohort's outcome statistics, with their controls."""
 
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from bids_normmap.abnormality.outcome import CHANCE, demographics, outcome_statistics, separation
-from bids_normmap.abnormality.summary import PLAIN
-from bids_normmap.norms.multiplicity import SIGNIFICANT, p_statement
+from bids_normmap.abnormality.arrays import numbers
+from bids_normmap.abnormality.finding import Finding, leading
+from bids_normmap.abnormality.outcome import demographics, outcome_statistics, separation
+from bids_normmap.abnormality.resection import dice, drs_of_rows
+from bids_normmap.abnormality.summary import by_segment
 from bids_normmap.settings import Settings
+from bids_normmap.terms.columns import EXAM, SEGMENT
+
+PLAIN = "plain_drs_"  # before a feature's name: its D_RS without the map
+MOST_BASELINES = 12  # features; a spectrum's bins are too many to list
 
 
 def with_outcomes(subjects: pd.DataFrame, people: pd.DataFrame) -> pd.DataFrame:
     return subjects.join(people[["outcome", "ilae", "engel"]], on="participant_id")
 
 
+def baselines(regions: pd.DataFrame, features: Sequence[str]) -> pd.DataFrame:
+    """Compute for each segment what needs no map: the spiking Dice, and D_RS of power itself."""
+    features = features if len(features) <= MOST_BASELINES else []
+    needed = regions.reindex(columns=[*SEGMENT, "spiking", "resected", *features])
+    rows = []
+    for exam, number, own in by_segment(needed):
+        resected = numbers(own["resected"])
+        power = np.array([own[name] for name in features], float).reshape(-1, len(resected))
+        overlap = dice(own["spiking"], resected)
+        rows.append([*exam, number, overlap, *drs_of_rows(power, resected[None])])
+    table = pd.DataFrame(rows, columns=[*SEGMENT, "dice", *(PLAIN + name for name in features)])
+    table = table.astype(dict.fromkeys(EXAM, object) | {"segment": float})
+    return table.sort_values("segment", kind="stable")
+
+
+def has_outcomes(standing: Sequence[Finding], people: pd.DataFrame) -> bool:
+    """Tell whether any subject has both a D_RS and an outcome."""
+    known = set(people.index[people["outcome"].notna()])
+    return any(one.has_drs and one.participant_id in known for one in leading(standing))
+
+
 def cohort_outcome(
-    subjects: pd.DataFrame, segments: pd.DataFrame, people: pd.DataFrame, settings: Settings
+    standing: Sequence[Finding], plain: pd.DataFrame, people: pd.DataFrame, settings: Settings
 ) -> dict[str, Any]:
-    """``subjects`` holds each one's first segment; further ones come from the same exam."""
-    exam = list(segments.columns.intersection(["participant_id", "session"]))
-    segments = segments.merge(subjects[[*exam, "outcome"]], on=exam)
-    by_order = segments.groupby(segments.groupby("participant_id").cumcount() + 1)
-    plain = [name for name in segments if name.startswith(PLAIN)]
-    first = segments.drop_duplicates("participant_id")
-    counted = subjects["participant_id"][subjects["drs"].notna()]
-    return outcome_statistics(subjects["drs"], subjects["outcome"]) | {
-        "good": {"ilae": settings.good_ilae, "engel": settings.good_engel},
-        "segments": {n: outcome_statistics(rows["drs"], rows["outcome"]) for n, rows in by_order},
-        "without_the_map": {
-            name.removeprefix(PLAIN): separation(first[name], first["outcome"]) for name in plain
-        },
-        # Here more overlap should mean a better outcome.
-        "spiking_dice": separation(-first["dice"].astype(float), first["outcome"])
-        if "dice" in first
-        else None,
-        "demographics": demographics(people.reindex(counted)),
-    }
+    """Test D_RS against outcome, from the findings of the exam that stands for each subject.
+
+    ``leading`` holds the result. The keys at the top are those of each subject's first segment,
+    which is the protocol's basis. ``plain`` is from :func:`baselines`.
+    """
+    outcomes, leads = people["outcome"], leading(standing)
+    result = _statistics(leads, outcomes)
+    segments = {n: _statistics(own, outcomes) for n, own in _by_order(standing).items()}
+    first = plain.merge(pd.DataFrame([one.exam for one in leads], columns=EXAM, dtype=object))
+    first = first.drop_duplicates("participant_id").set_index("participant_id")
+    return (
+        {"leading": result}
+        | segments.get(1, result)
+        | {
+            "good": {"ilae": settings.good_ilae, "engel": settings.good_engel},
+            "segments": segments or {1: result},
+            "without_the_map": {
+                name.removeprefix(PLAIN): separation(first[name], outcomes)
+                for name in first
+                if name.startswith(PLAIN)
+            },
+            # Here more overlap should mean a better outcome.
+            "spiking_dice": separation(-first["dice"].astype(float), outcomes)
+            if "dice" in first
+            else None,
+            "demographics": demographics(
+                people.loc[[one.participant_id for one in leads if one.has_drs]]
+            ),
+        }
+    )
 
 
-def headline(found: dict[str, Any], measure: str = "D_RS") -> str:
-    """What a result of :func:`separation` allows one to say."""
-    groups = f"{found['n_good']} good and {found['n_poor']} poor outcomes"
-    if not (found["n_good"] and found["n_poor"]):
-        return f"There is no AUC, with {groups}."
-    auc = f"AUC {found['auc']:.2f}"
-    if not found["auc_interval"]:
-        return f"{groups} are too few to tell whether {measure} separates them ({auc})."
-    low, high = found["auc_interval"]
-    figures = f"{auc} (95% interval {low:.2f} to {high:.2f})"
-    no_evidence = f"There is no evidence that {measure} separates {groups}: {figures}."
-    if low <= CHANCE <= high:
-        return no_evidence
-    # A bootstrap of few subjects is too sure: three against three can give 1.00 to 1.00.
-    if (p := found.get("auc_p", 0)) >= SIGNIFICANT:
-        return (
-            f"{no_evidence} The rank-sum test does not bear that interval out ({p_statement(p)})."
-        )
-    name = measure[0].upper() + measure[1:]
-    if high < CHANCE:
-        return f"{name} runs the wrong way round, higher in good outcomes, in {groups}: {figures}."
-    return f"{name} separates {groups} with {figures}."
+def _statistics(findings: Sequence[Finding], outcomes: pd.Series) -> dict[str, Any]:
+    values = pd.Series({one.participant_id: one.drs for one in findings}, dtype=float)
+    counted = [one for one in findings if one.has_drs] or findings
+    [(basis, _)] = Counter(one.basis for one in counted).most_common(1)
+    return {"basis": basis} | outcome_statistics(values, outcomes)
+
+
+def _by_order(standing: Sequence[Finding]) -> dict[int, list[Finding]]:
+    """Group the segments' findings into each subject's first, second and so on."""
+    by_order, count = defaultdict(list), Counter[str]()
+    for finding in (one for one in standing if one.segment is not None):
+        count[finding.participant_id] += 1
+        by_order[count[finding.participant_id]].append(finding)
+    return by_order

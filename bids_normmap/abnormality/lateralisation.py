@@ -1,15 +1,20 @@
 """Which temporal lobe is the more abnormal (Janiukstyte et al. 2023)."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import scipy
 
+from bids_normmap.abnormality.intervals import Comparison
+from bids_normmap.norms.multiplicity import SIGNIFICANT
+from bids_normmap.terms.columns import EXAM
 from bids_normmap.terms.regions import hemisphere, homologue, lobe
 
 
 def left_minus_right(scores: pd.DataFrame, column: str = "abnormality") -> pd.DataFrame:
-    """(subjects, left temporal regions): each one's score less its homologue's."""
-    wide = scores.pivot(index="participant_id", columns="region", values=column).astype(float)
+    """(exams, left temporal regions): each one's score less its homologue's."""
+    wide = scores.pivot(index=EXAM, columns="region", values=column).astype(float)
     left = [
         r for r in wide if hemisphere(r) == "L" and lobe(r) == "temporal" and homologue(r) in wide
     ]
@@ -17,7 +22,7 @@ def left_minus_right(scores: pd.DataFrame, column: str = "abnormality") -> pd.Da
 
 
 def lateralise(scores: pd.DataFrame) -> pd.DataFrame:
-    """Each subject's mean differences, and their side. Everyone has one; only its size tells.
+    """Each exam's mean differences, and their side. Everyone has one; only its size tells.
 
     The side is the slower one (ours), since |z| also grows with muscle, and shrinks where slowing
     brings a low delta back to the mean.
@@ -26,6 +31,16 @@ def lateralise(scores: pd.DataFrame) -> pd.DataFrame:
     if "z_delta" in scores:
         found["delta_laterality"] = left_minus_right(scores, "z_delta").mean(axis=1)
     return found.assign(lateralised_to=np.sign(found.iloc[:, -1]).map({1: "L", -1: "R"}))
+
+
+def against_a_coin(correct: int, patients: int) -> dict[str, Any]:
+    """Test the count of patients lateralised to their own side, by a two-sided binomial test."""
+    found = {"n": patients, "n_correct": correct}
+    if not patients:
+        return found
+    p = scipy.stats.binomtest(correct, patients).pvalue
+    side: Comparison = "better" if 2 * correct > patients else "worse"
+    return found | {"p": p, "against_chance": side if p < SIGNIFICANT else "undecided"}
 
 
 def ipsilateral_tests(differences: pd.DataFrame, sides: pd.Series) -> pd.DataFrame:

@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bids_normmap.abnormality.outcome import RESAMPLES, separation
+from bids_normmap.abnormality.intervals import CHANCE, compare_intervals, mean_auc_interval
+from bids_normmap.abnormality.outcome import LEAST_FOR_INTERVAL, separation
 from bids_normmap.abnormality.resection import drs_of_rows
 
-MARKERS = ["abnormality", "z_delta", "spike_rate", "n_channels"]  # the last needs no EEG
+BASELINE = "n_channels"  # needs no EEG
+MARKERS = ["abnormality", "z_delta", "spike_rate", BASELINE]
 COLUMNS = ["marker", "target", "unit", "patients", "n", "auc", "low", "high"]
-LEAST_FOR_INTERVAL = 3  # patients
+COLUMNS += ["against_chance", "against_channels"]
 
 
 def localisation(rows: pd.DataFrame, outcomes: pd.Series, unit: str = "regions") -> pd.DataFrame:
@@ -30,7 +32,19 @@ def localisation(rows: pd.DataFrame, outcomes: pd.Series, unit: str = "regions")
             {"target": "outcome", "patients": "all"} | _outcome_auc(resected[marker], outcomes),
         ]
         found += [{"marker": marker, "unit": unit} | row for row in results if row["n"]]
+    baselines = {row["target"]: row for row in found if row["marker"] == BASELINE}
+    for row in found:
+        row["against_channels"] = against_baseline(row, baselines.get(row["target"]))
     return pd.DataFrame(found, columns=COLUMNS)
+
+
+def against_baseline(row: dict[str, Any], baseline: dict[str, Any] | None) -> str | None:
+    """Compare a marker with the count of channels, unless that is itself below chance."""
+    if baseline is None or row is baseline or baseline["auc"] < CHANCE:
+        return None
+    if not (row.get("against_chance") and baseline.get("against_chance")):
+        return None
+    return compare_intervals((row["low"], row["high"]), (baseline["low"], baseline["high"]))
 
 
 def _drs_by_subject(rows: pd.DataFrame, mark: str) -> pd.DataFrame:
@@ -43,15 +57,11 @@ def _drs_by_subject(rows: pd.DataFrame, mark: str) -> pd.DataFrame:
 
 
 def _mean_auc(aucs: pd.Series) -> dict[str, Any]:
-    """With a 95% interval from resampling the patients."""
     found = {"n": len(aucs), "auc": aucs.mean()}
     if len(aucs) < LEAST_FOR_INTERVAL:
         return found
-    rng, values = np.random.default_rng(0), aucs.to_numpy()
-    batch = (RESAMPLES // 20, len(values))  # all at once would take 32 kB a patient
-    means = [rng.choice(values, batch).mean(axis=1) for _ in range(20)]
-    low, high = np.percentile(means, [2.5, 97.5])
-    return found | {"low": low, "high": high}
+    low, high = interval = mean_auc_interval(aucs.to_numpy())
+    return found | {"low": low, "high": high, "against_chance": compare_intervals(interval)}
 
 
 def _outcome_auc(values: pd.Series, outcomes: pd.Series) -> dict[str, Any]:
@@ -59,4 +69,5 @@ def _outcome_auc(values: pd.Series, outcomes: pd.Series) -> dict[str, Any]:
     if not (found["n_good"] and found["n_poor"]):
         return {"n": 0}
     low, high = found["auc_interval"] or (np.nan, np.nan)
-    return {"n": found["n_good"] + found["n_poor"], "auc": found["auc"], "low": low, "high": high}
+    row = {"n": found["n_good"] + found["n_poor"], "auc": found["auc"], "low": low, "high": high}
+    return row | {"against_chance": found["against_chance"]}

@@ -2,17 +2,17 @@
 
 import math
 import re
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy
 
+from bids_normmap.abnormality.intervals import CHANCE, auc_interval, compare_intervals
+from bids_normmap.norms.multiplicity import SIGNIFICANT
 from bids_normmap.settings.values import lobes_in
 
-RESAMPLES = 2000
-CHANCE = 0.5
+LEAST_FOR_INTERVAL = 3  # patients in a group
 
 
 def outcome_statistics(values: pd.Series, outcome: pd.Series) -> dict[str, Any]:
@@ -27,35 +27,29 @@ def outcome_statistics(values: pd.Series, outcome: pd.Series) -> dict[str, Any]:
 
 
 def separation(values: pd.Series, outcome: pd.Series) -> dict[str, Any]:
-    """The AUC for poor outcomes being higher, and its 95% interval by a stratified bootstrap.
+    """Measure the AUC for poor outcomes being higher, with its 95% interval.
 
-    ``auc_p`` is the two-sided rank-sum test of that AUC against 0.5.
+    ``auc_p`` is the two-sided rank-sum test of that AUC against 0.5. ``against_chance`` is better
+    or worse only where the interval and the test both say so, and None with too few patients.
     """
     good, poor = _groups(values, outcome)
-    found = {"n_good": len(good), "n_poor": len(poor), "auc": math.nan, "auc_interval": None}
+    found: dict[str, Any] = {"n_good": len(good), "n_poor": len(poor)}
+    found |= {"auc": math.nan, "auc_interval": None, "auc_p": math.nan, "against_chance": None}
     if not (len(good) and len(poor)):
-        return found | {"auc_p": math.nan}
-    # A poor outcome wins against the good ones below it, and half against those that tie.
-    below, not_above = (np.searchsorted(good, poor, side) for side in ("left", "right"))
-    pairs = len(good) * len(poor)
-    poor_draws, good_draws = _resamples(len(poor), len(good))
-    among_lowest = np.pad(good_draws, [(1, 0), (0, 0)]).cumsum(axis=0, dtype=np.int32)
-    twice_won = poor_draws * (among_lowest[below] + among_lowest[not_above])
-    resampled = twice_won.sum(axis=0) / (2 * pairs)
-    interval = np.percentile(resampled, [2.5, 97.5]).tolist()
-    return found | {
-        "auc": (below + not_above).sum() / (2 * pairs),
-        "auc_interval": interval if min(len(good), len(poor)) > 2 else None,
-        "auc_p": _rank_sum_p(good, poor),
-    }
+        return found
+    wins, losses = _share_below(poor, good), 1 - _share_below(good, poor)
+    found |= {"auc": wins.mean(), "auc_p": _rank_sum_p(good, poor)}
+    if min(len(good), len(poor)) < LEAST_FOR_INTERVAL:
+        return found
+    interval = auc_interval(wins, losses)
+    verdict = compare_intervals(interval) if found["auc_p"] < SIGNIFICANT else "undecided"
+    return found | {"auc_interval": list(interval), "against_chance": verdict}
 
 
-@lru_cache(maxsize=2)
-def _resamples(*sizes: int) -> list[np.ndarray]:
-    """For each group, (subjects, resamples): how often each is drawn. Most markers share them."""
-    rng = np.random.default_rng(0)
-    draws = (rng.multinomial(n, np.full(n, 1 / n), RESAMPLES) for n in sizes)
-    return [one.T.astype(np.uint8, order="C") for one in draws]
+def _share_below(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Give the share of the sorted ``others`` below each value, ties counting half."""
+    below, not_above = (np.searchsorted(others, values, side) for side in ("left", "right"))
+    return (below + not_above) / (2 * len(others))
 
 
 def _rank_sum_p(good: np.ndarray, poor: np.ndarray) -> float:

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bids_normmap import notes
 from bids_normmap.abnormality.arrays import numbers
+from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 
 
@@ -48,6 +50,8 @@ def drs(abnormality: ArrayLike, resected: ArrayLike) -> float:
     ------
     ValueError
         If the two differ in length.
+    NormmapError
+        If two Series have no label in common.
 
     Examples
     --------
@@ -75,14 +79,25 @@ def drs_of_rows(abnormality: np.ndarray, resected: np.ndarray) -> np.ndarray:
 
 
 def dice(spiking: ArrayLike, resected: ArrayLike) -> float:
-    """The overlap of two sets of regions; NaN when either is unknown or empty."""
+    """Measure the overlap of two sets of regions; NaN if one is unknown, or none is resected."""
     marks = np.array([numbers(spiking), numbers(resected)])
     marks = marks[:, ~np.isnan(marks).any(axis=0)]
-    return (
-        float(2 * marks.prod(axis=0).sum() / marks.sum()) if marks.any(axis=1).all() else math.nan
-    )
+    return float(2 * marks.prod(axis=0).sum() / marks.sum()) if marks[1].any() else math.nan
 
 
 def _aligned(one: ArrayLike, other: ArrayLike) -> tuple[ArrayLike, ArrayLike]:
-    are_indexed = isinstance(one, pd.Series) and isinstance(other, pd.Series)
-    return one.align(other) if are_indexed else (one, other)  # type: ignore[union-attr]
+    if isinstance(one, pd.Series) and isinstance(other, pd.Series):
+        require_shared_index(one, other, "scores", "marks")
+        return one.align(other)
+    return one, other
+
+
+def require_shared_index(one: pd.Series, other: pd.Series, *names: str) -> None:
+    """Refuse two Series that cannot be matched by their labels."""
+    if one.index.equals(other.index) or one.empty or other.empty:
+        return
+    if one.index.intersection(other.index).empty:
+        raise BadInput(
+            f"The {names[0]} are indexed by {notes.listed(one.index, 2)}, and the {names[1]} by "
+            f"{notes.listed(other.index, 2)}. Give both the same index."
+        )

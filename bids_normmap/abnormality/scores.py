@@ -21,7 +21,6 @@ class Scores:
     origin: Provenance
     regions: pd.DataFrame
     channels: pd.DataFrame | None  # None where the rows did not come from channels
-    segments: pd.DataFrame  # a row for each: D_RS, the most abnormal region, and the offset
 
 
 def score(

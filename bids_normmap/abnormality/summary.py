@@ -1,73 +1,167 @@
-"""What one segment's scored regions come to."""
+"""From an exam's scored regions to its findings: of abnormality, and of spike rate."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bids_normmap.abnormality.arrays import Columns, groups, numbers
-from bids_normmap.abnormality.resection import dice, drs, drs_of_rows
+from bids_normmap.abnormality.arrays import Columns, column, groups
+from bids_normmap.abnormality.finding import (
+    ABNORMALITY,
+    SPIKE_RATE,
+    SURVEY,
+    ExamKey,
+    Finding,
+    Verdict,
+    decide_verdict,
+    segment_basis,
+)
+from bids_normmap.abnormality.offset import whole_recording_offset
+from bids_normmap.abnormality.resection import drs
 from bids_normmap.abnormality.uncertainty import chance_of_segment, drs_interval
-from bids_normmap.norms.multiplicity import SIGNIFICANT, p_statement
-from bids_normmap.norms.samples import OFFSET_LIMIT
-from bids_normmap.settings import Settings
-from bids_normmap.terms.columns import SEGMENT
+from bids_normmap.detectors.spikes import LEAST_SPIKES
+from bids_normmap.norms.multiplicity import SIGNIFICANT
+from bids_normmap.terms.columns import EXAM, SEGMENT
 
-PLAIN = "plain_drs_"  # before a feature's name: its D_RS without the map
-
-
-def by_segment(regions: pd.DataFrame) -> Iterator[tuple[dict[str, Any], Columns]]:
-    """Each segment's subject, session and number, as far as the table has them, and its rows."""
-    return groups(regions, [name for name in SEGMENT if name in regions])
+LEAST_RATE = 1.0  # spikes a minute; false detections seldom reach it
 
 
-def segment_name(row: Mapping[str, Any]) -> str:
-    name = str(row["participant_id"])
-    if pd.notna(session := row.get("session")) and session:
-        name += f"_ses-{session}"
-    if pd.notna(row.get("segment")):
-        name += f", segment {row['segment']:g}"
-    return name
+def by_exam(rows: pd.DataFrame) -> Iterator[tuple[ExamKey, Columns]]:
+    """Yield each exam's key and rows. A table need not have sessions."""
+    for key, own in groups(rows, [name for name in EXAM if name in rows]):
+        yield exam_key(key), own
 
 
-def summarise_segments(regions: pd.DataFrame) -> pd.DataFrame:
-    """A row per segment, in the order of :func:`by_segment`, as :func:`summarise_regions` gives."""
-    if "resected" not in regions:
-        regions = regions.assign(resected=np.nan)
-    rows = [key | summarise_regions(own) for key, own in by_segment(regions)]
-    if not rows:
-        return pd.DataFrame(columns=[*SEGMENT, *summarise_regions(regions)])
-    return pd.DataFrame(rows)
+def by_segment(rows: pd.DataFrame) -> Iterator[tuple[ExamKey, float, Columns]]:
+    """Yield each segment's exam, number and rows. A table without numbers has one an exam."""
+    for key, own in groups(rows, [name for name in SEGMENT if name in rows]):
+        yield exam_key(key), key["segment"] if pd.notna(key.get("segment")) else 1, own
 
 
-def summarise_regions(regions: Columns, with_interval: bool = True) -> dict[str, Any]:
-    """D_RS and the most abnormal regions, from the columns region, abnormality and resected."""
-    scores, marks = numbers(regions["abnormality"]), numbers(regions["resected"])
-    scored, names = ~np.isnan(scores), np.asarray(regions["region"])
+def exam_key(row: Mapping[str, Any]) -> ExamKey:
+    return row["participant_id"], row["session"] if pd.notna(row.get("session")) else ""
+
+
+def abnormality_finding(
+    exam: ExamKey, state: str | None, basis: str, rows: Columns, features: Sequence[str]
+) -> Finding:
+    """Summarise region, abnormality, z_<feature>, and any p_corrected and resected."""
+    scores, p = column(rows, "abnormality"), column(rows, "p_corrected")
+    names, marks = np.asarray(rows["region"]), column(rows, "resected")
+    notable = [row for row in np.lexsort([-scores, p]) if p[row] < SIGNIFICANT]
+    offset, band = whole_recording_offset(rows, features)
+    verdict = decide_verdict(
+        is_scored=not np.isnan(scores).all(),
+        is_tested=not np.isnan(p).all(),
+        is_notable=bool(notable),
+        offset=offset,
+    )
+    finding = Finding(
+        *exam,
+        state,
+        ABNORMALITY,
+        basis,
+        verdict=verdict,
+        regions=_named(names[notable]) if verdict == Verdict.STANDS_OUT else (),
+        p=np.fmin.reduce(p, initial=np.nan),
+        offset=offset,
+        offset_band=band,
+        **_ranking(names, scores, marks),
+    )
+    counted = ~np.isnan(scores + marks)
+    low, high = drs_interval(finding.drs, names[counted], marks[counted] == 1)
+    return replace(finding, drs_low=low, drs_high=high)
+
+
+def spike_finding(
+    exam: ExamKey, state: str | None, rows: Columns, unit: str = "regions"
+) -> Finding:
+    """Summarise region, spike_rate, and any spike_minutes and resected.
+
+    Spike rate has no normal range, so a region stands out by a fixed rate. In a short recording
+    that must also come to several spikes, since one false detection would reach it.
+    """
+    rates, minutes = column(rows, "spike_rate"), column(rows, "spike_minutes")
+    names, marks = np.asarray(rows["region"]), column(rows, "resected")
+    is_frequent = (rates >= LEAST_RATE) & ~((rates * minutes).round(6) < LEAST_SPIKES)
+    notable = [row for row in np.argsort(-rates, kind="stable") if is_frequent[row]]
+    verdict = decide_verdict(
+        is_scored=not np.isnan(rates).all(), is_tested=True, is_notable=bool(notable), offset=np.nan
+    )
+    ranking = _ranking(names, rates, marks)
+    if not ranking["highest_spared_value"] > 0:
+        ranking["highest_spared"] = None
+    if ranking["highest_value"] == 0:
+        ranking |= {"highest": None, "drs": np.nan, "drs_reason": "no spike was detected"}
+    return Finding(
+        *exam,
+        state,
+        SPIKE_RATE,
+        SURVEY,
+        verdict=verdict,
+        regions=_named(names[notable]),
+        unit=unit,
+        minutes=np.fmax.reduce(minutes, initial=np.nan),
+        **ranking,
+    )
+
+
+def segment_findings(
+    regions: pd.DataFrame,
+    features: Sequence[str],
+    state: str | None,
+    channels: pd.DataFrame | None = None,
+    average: str = "mean",
+) -> list[Finding]:
+    """Summarise each segment of a table of scores.
+
+    What chance gives for D_RS comes from the scored ``channels``, combined by ``average``; or
+    else from the table's own drs_chance.
+    """
+    channels_of = {}
+    if channels is not None and "resected" in regions and (regions["resected"] == 1).any():
+        needed = channels.filter([*SEGMENT, "region", *(f"z_{name}" for name in features)])
+        channels_of = {(exam, number): own for exam, number, own in by_segment(needed)}
+    findings = []
+    for exam, number, own in by_segment(regions):
+        finding = abnormality_finding(exam, state, segment_basis(number), own, features)
+        if finding.has_drs and channels_of:
+            chance = chance_of_segment(channels_of[exam, number], own, features, average)
+            finding = replace(finding, drs_chance=chance)
+        elif finding.has_drs:
+            finding = replace(finding, drs_chance=np.fmax.reduce(column(own, "drs_chance")))
+        findings.append(finding)
+    return findings
+
+
+def agreeing(abnormality: Finding, spikes: Finding) -> list[str]:
+    """List the regions that stand out by each marker alone."""
+    return [region for region in abnormality.regions if region in spikes.regions]
+
+
+def _named(names: np.ndarray) -> tuple[str, ...]:
+    return tuple(name for name in names if pd.notna(name))
+
+
+def _ranking(names: np.ndarray, values: np.ndarray, marks: np.ndarray) -> dict[str, Any]:
+    """Give the fields of a finding that need only ranks: D_RS, and the highest regions."""
+    scored = ~np.isnan(values)
     resected, spared = scored & (marks == 1), scored & (marks == 0)
-    n_resected, n_spared = int(resected.sum()), int(spared.sum())
-    value = drs(scores, marks)
-    low, high = np.nan, np.nan
-    if with_interval:
-        low, high = drs_interval(value, names[resected | spared], resected[resected | spared])
-    p = numbers(regions["p_corrected"]) if "p_corrected" in regions else np.empty(0)
-    top, top_score = _highest(names[scored], scores[scored])
-    top_spared, top_spared_score = _highest(names[spared], scores[spared])
+    highest, highest_value = _highest(names[scored], values[scored])
+    highest_spared, highest_spared_value = _highest(names[spared], values[spared])
     return {
-        "drs": value,
-        "drs_low": low,
-        "drs_high": high,
-        "n_regions": int(scored.sum()),
-        "n_resected": n_resected,
-        "n_spared": n_spared,
-        "most_abnormal": top,
-        "abnormality": top_score,
-        "most_abnormal_spared": top_spared,
-        "abnormality_spared": top_spared_score,
-        "p_corrected": np.fmin.reduce(p, initial=np.nan),
-        "stands_out": names[np.nanargmin(p)] if (p < SIGNIFICANT).any() else None,
+        "drs": drs(values, marks),
         "drs_reason": _why_no_drs(scored, marks),
+        "resected_unscored": int((~scored & (marks == 1)).sum()),
+        "n_regions": int(scored.sum()),
+        "n_resected": int(resected.sum()),
+        "n_spared": int(spared.sum()),
+        "highest": highest,
+        "highest_value": highest_value,
+        "highest_spared": highest_spared,
+        "highest_spared_value": highest_spared_value,
     }
 
 
@@ -85,78 +179,5 @@ def _why_no_drs(scored: np.ndarray, marks: np.ndarray) -> str | None:
     return None
 
 
-def _highest(names: np.ndarray, scores: np.ndarray) -> tuple[str | None, float]:
-    return (names[scores.argmax()], scores.max()) if len(scores) else (None, np.nan)
-
-
-def baselines(regions: pd.DataFrame, features: Sequence[str]) -> pd.DataFrame:
-    """Per segment, what needs no map: the spikes' overlap with the resection, and D_RS of power."""
-    needed = regions.reindex(columns=[*SEGMENT, "spiking", "resected", *features])
-    rows = []
-    for _, own in by_segment(needed):
-        resected = numbers(own["resected"])
-        power = np.array([own[name] for name in features], float).reshape(-1, len(resected))
-        rows.append([dice(own["spiking"], resected), *drs_of_rows(power, resected[None])])
-    return pd.DataFrame(rows, columns=["dice", *(PLAIN + name for name in features)])
-
-
-def chance_levels(
-    segments: pd.DataFrame,
-    regions: pd.DataFrame,
-    channels: pd.DataFrame | None,
-    features: Sequence[str],
-    settings: Settings,
-) -> np.ndarray:
-    """For each row of ``segments`` that has a D_RS, what chance alone gives for its channels."""
-    levels = np.full(len(segments), np.nan)
-    if channels is None or segments["drs"].isna().all():
-        return levels
-    needed = channels.filter([*SEGMENT, "region", *(f"z_{name}" for name in features)])
-    channels_of = {segment_name(key): rows for key, rows in by_segment(needed)}
-    has_drs = segments["drs"].notna().to_numpy()
-    for index, (key, own) in enumerate(by_segment(regions)):
-        if has_drs[index]:
-            rows = channels_of[segment_name(key)]
-            levels[index] = chance_of_segment(rows, own, features, settings.region_average)
-    return levels
-
-
-def first_and_spread(segments: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """The first segment's row, with the range of D_RS over all segments."""
-    values = segments["drs"].astype(float).groupby([segments[key] for key in by], dropna=False)
-    spread = {"drs_min": "min", "drs_max": "max", "drs_sd": "std", "n_segments": "count"}
-    return segments.assign(
-        **{k: values.transform(how) for k, how in spread.items()}
-    ).drop_duplicates(by)
-
-
-def summarise_plan(regions: pd.DataFrame, removed: pd.Series) -> dict[str, Any]:
-    """What a resection of the ``removed`` rows would come to, and would leave."""
-    found = summarise_regions(regions.assign(resected=removed))
-    for same_for_every_plan in ("most_abnormal", "abnormality", "p_corrected", "stands_out"):
-        del found[same_for_every_plan]
-    return found | {
-        "share_spared": regions["abnormality"][~removed].sum() / regions["abnormality"].sum(),
-        "regions": ", ".join(regions["region"][removed]) or None,
-    }
-
-
-def in_words(segment: Mapping[str, Any], with_drs: bool) -> str:
-    """A row of :func:`summarise_segments`, with its offset and drs_chance, as one line."""
-    if not segment["n_regions"]:
-        finding = "no region has a score"
-    elif pd.isna(p := segment["p_corrected"]):
-        finding = f"no p; {segment['most_abnormal']} ranks highest"
-    elif p < SIGNIFICANT and segment["offset"] > OFFSET_LIMIT:
-        finding = f"the whole recording is offset, {segment['stands_out']} most ({p_statement(p)})"
-    elif p < SIGNIFICANT:
-        finding = f"{segment['stands_out']} stands out ({p_statement(p)})"
-    else:
-        finding = f"no region stands out ({p_statement(p)})"
-    if with_drs and pd.isna(segment["drs"]):
-        finding += f"; D_RS n/a, since {segment['drs_reason']}"
-    elif with_drs:
-        finding += f"; D_RS {segment['drs']:.3f}"
-        if pd.notna(segment["drs_chance"]):
-            finding += f" ({segment['drs_chance']:.2f} by chance)"
-    return f"{segment_name(segment)}: {finding}"
+def _highest(names: np.ndarray, values: np.ndarray) -> tuple[str | None, float]:
+    return (names[values.argmax()], values.max()) if len(values) else (None, np.nan)

@@ -10,6 +10,7 @@ import scipy
 
 from bids_normmap.abnormality.outcome import outcome_statistics
 from bids_normmap.abnormality.resection import drs_of_rows, resected_regions
+from bids_normmap.norms.multiplicity import SIGNIFICANT
 from bids_normmap.norms.reference import Reference
 from bids_normmap.settings import Settings
 
@@ -22,6 +23,10 @@ class TimeCourse(NamedTuple):
     drs: pd.DataFrame
     regions: pd.DataFrame  # each one's abnormality
     source: str = ""  # the name of the file of windows
+
+    @property
+    def summary(self) -> dict[str, float]:
+        return summarise_timecourse(self.drs["drs"].to_numpy(), self.drs["period"].to_numpy())
 
 
 def score_windows(
@@ -80,10 +85,12 @@ def compare_periods(subjects: pd.DataFrame) -> dict[str, Any]:
     """Two-sided signed-rank test of interictal against peri-ictal medians, over subjects."""
     both = subjects[["median_drs_interictal", "median_drs_periictal"]].dropna().astype(float)
     change = (both["median_drs_periictal"] - both["median_drs_interictal"]).round(9)
+    p = float(scipy.stats.wilcoxon(change[change != 0]).pvalue) if change.any() else None
     return {
         "n": len(change),
         "median_change": float(change.median()) if len(change) else None,
-        "p": float(scipy.stats.wilcoxon(change[change != 0]).pvalue) if change.any() else None,
+        "p": p,
+        "differs": p is not None and p < SIGNIFICANT,
     }
 
 

@@ -1,4 +1,4 @@
-"""How far D_RS can stray by chance: its interval, and what this implantation gives by itself."""
+"""How far D_RS can stray by chance: its interval, and what these channels give by themselves."""
 
 import math
 from collections.abc import Sequence
@@ -8,11 +8,12 @@ import numpy as np
 from scipy.special import betainc
 
 from bids_normmap.abnormality.arrays import Columns, numbers
+from bids_normmap.abnormality.intervals import auc_variance
 from bids_normmap.abnormality.resection import drs_of_rows
 from bids_normmap.terms.regions import hemisphere, lobe
 
 # Correlations of two regions' ranks within a lobe, beyond that of any two of a subject's regions.
-SAME_SIDE, OTHER_SIDE = 0.2, 0.12
+SAME_SIDE, OTHER_SIDE = 0.3, 0.12
 SHUFFLES = 500
 _TRUE = np.linspace(0, 1, 501)
 
@@ -27,8 +28,8 @@ def drs_interval(value: float, regions: np.ndarray, resected: np.ndarray) -> tup
         return math.nan, math.nan
     pairs = resected.sum() * (~resected).sum()
     true = _TRUE
-    others = (len(regions) / 2 - 1) * ((1 - true) / (2 - true) + true / (1 + true))
-    variance = true * (1 - true) * (1 + others) / pairs * _design_effect(regions, resected)
+    variance = auc_variance(true, resected.sum(), (~resected).sum())
+    variance *= _design_effect(regions, resected)
     # Each possible value stands for the middle of a cell, so that 0 and 1 have a chance too.
     mean, seen = ((share * pairs + 0.5) / (pairs + 1) for share in (true, value))
     variance = (variance * pairs**2 + 1 / 12) / (pairs + 1) ** 2

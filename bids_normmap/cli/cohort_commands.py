@@ -48,9 +48,11 @@ def _lifespan(arguments: Namespace) -> None:
 
 
 def _outcome(arguments: Namespace) -> None:
+    from bids_normmap.cli.findings import show_findings
     from bids_normmap.workflows.outcome import outcome_table
 
-    outcome_table(arguments.scores, arguments.out_dir, settings_from(arguments))
+    summary = outcome_table(arguments.scores, arguments.out_dir, settings_from(arguments))
+    show_findings(summary.findings, summary.outcomes)
 
 
 def _plan(arguments: Namespace) -> None:

@@ -97,9 +97,10 @@ def _fit(arguments: argparse.Namespace) -> None:
 
 
 def _score(arguments: argparse.Namespace) -> None:
+    from bids_normmap.cli.findings import show_findings
     from bids_normmap.workflows.table import score_table
 
-    score_table(arguments.table, arguments.out, settings_from(arguments))
+    show_findings(score_table(arguments.table, arguments.out, settings_from(arguments)), {})
 
 
 def _adapt(arguments: argparse.Namespace) -> None:

@@ -4,19 +4,13 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.abnormality.arrays import Columns, groups
-from bids_normmap.abnormality.localisation import localisation
-from bids_normmap.abnormality.markers import agreement, summarise_spikes
-from bids_normmap.abnormality.median_map import MEDIAN_MAP_COLUMNS, STABILITY, over_time
-from bids_normmap.abnormality.offset import whole_recording_offset
+from bids_normmap.abnormality.median_map import STABILITY, over_time
 from bids_normmap.abnormality.scores import Scores, labelled, score
-from bids_normmap.abnormality.summary import summarise_regions
 from bids_normmap.cohort.filters import is_by_channel
 from bids_normmap.cohort.gather import Cohort
 from bids_normmap.cohort.selection import with_region_marks
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.derivatives.files import read_table
-from bids_normmap.derivatives.group import Evidence
 from bids_normmap.derivatives.monitoring import read_survey
 from bids_normmap.errors import BadInput
 from bids_normmap.norms.reference import Reference
@@ -24,13 +18,13 @@ from bids_normmap.terms.columns import EXAM
 
 LEAST_WINDOWS = 2  # a single one holds less than a segment does
 SPIKES = ["spike_rate", "spike_rate_wake", "spike_rate_sleep", "spike_minutes"]
-_OF_AN_EXAM = [
-    *MEDIAN_MAP_COLUMNS.values(),
-    *("n_windows", "agree_in", "drs_spikes", "most_spiking", "spike_rate"),
-]
 
 
-def gather_evidence(cohort: Cohort, scores: Scores) -> Evidence:
+def surveyed_regions(cohort: Cohort, scores: Scores) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Give each exam's regions their median scores and spike rates.
+
+    The second table has the channels of exams without regions, each as a region of its own.
+    """
     if unfinished := [exam for exam, record in cohort.usable.items() if record.survey_pending]:
         notes.warn(
             f"The survey of {notes.listed(unfinished)} is unfinished, so the median map and spike "
@@ -38,27 +32,20 @@ def gather_evidence(cohort: Cohort, scores: Scores) -> Evidence:
         )
     channels = _channels(cohort)
     unplaced = channels[channels.groupby(EXAM)["region"].transform("count") == 0]
-    unplaced = unplaced.assign(region=unplaced["name"])
     regions = _regions(channels.dropna(subset="region"), cohort)
     regions = _with_median_scores(regions, cohort, scores) if len(regions) else regions[EXAM]
-
-    rows = [key | _summary(own, scores.reference.features) for key, own in groups(regions, EXAM)]
-    rows += [key | summarise_spikes(own) for key, own in groups(unplaced, EXAM)]
-    exams = pd.DataFrame(rows, columns=[*EXAM, *_OF_AN_EXAM]).astype(dict.fromkeys(EXAM, object))
-    return Evidence(regions, unplaced, exams)
+    return regions, unplaced.assign(region=unplaced["name"])
 
 
-def cohort_localisation(evidence: Evidence, subjects: pd.DataFrame) -> pd.DataFrame:
-    """From the exam that stands for each subject; over channels where it has no regions."""
-    outcomes = subjects.set_index("participant_id")["outcome"]
-    units = {"regions": evidence.regions, "channels": evidence.unplaced}
-    tables = [
-        localisation(rows.merge(subjects[EXAM], on=EXAM), outcomes, unit)
-        for unit, rows in units.items()
-        if len(rows)
-    ]
-    found = [table for table in tables if len(table)]
-    return pd.concat(found, ignore_index=True) if found else pd.DataFrame()
+def is_searched(channels: pd.DataFrame) -> pd.Series:
+    """Mark the channels that were searched for spikes."""
+    return channels.reindex(columns=["spike_minutes"])["spike_minutes"] > 0
+
+
+def good_channels(channels: pd.DataFrame) -> pd.DataFrame:
+    """Select an exam's good channels: the pairs, where any were derived."""
+    good = channels[channels["status"] == "good"]
+    return good.dropna(subset="anode") if good["anode"].notna().any() else good
 
 
 def _channels(cohort: Cohort) -> pd.DataFrame:
@@ -68,15 +55,13 @@ def _channels(cohort: Cohort) -> pd.DataFrame:
         retained = cohort.rows("channel_power", "all")[[*EXAM, "name"]].drop_duplicates()
         every = cohort.tables["channels"].merge(retained[EXAM].drop_duplicates(), on=EXAM)
         is_used = every.merge(retained, "left", indicator=True)["_merge"] == "both"
-        if "spike_minutes" in every and not is_by_channel(cohort.settings.score_filter):
-            is_used |= every["spike_minutes"] > 0
+        if not is_by_channel(cohort.settings.score_filter):
+            is_used |= is_searched(every)
         tables.append(every[is_used])
         with_segments = set(cohort.tables["segments"][EXAM].itertuples(False, None))
     for exam in cohort.usable if not cohort.settings.score_filter else ():
         if (exam.participant_id, exam.session) not in with_segments:
-            own = read_table(cohort.sources[exam].file("channels")).query("status == 'good'")
-            if own["anode"].notna().any():
-                own = own.dropna(subset="anode")
+            own = good_channels(read_table(cohort.sources[exam].file("channels")))
             tables.append(own.assign(participant_id=exam.participant_id, session=exam.session))
     columns = [*EXAM, "name", "region", "resected", "soz", *SPIKES]
     channels = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
@@ -110,8 +95,7 @@ def _with_median_scores(regions: pd.DataFrame, cohort: Cohort, scores: Scores) -
     # The median of z is the z of the median, and p is that of the median band power.
     medians = score(regions.join(pd.DataFrame(power, columns=features)), reference, cohort.settings)
     over_windows = pd.DataFrame(stability, columns=STABILITY).astype({"n_windows": int})
-    medians = medians.drop(columns=["abnormality", "centile"]).join(over_windows)
-    return labelled(medians, reference, scores.origin).assign(agrees=agreement(medians, EXAM))
+    return labelled(medians.drop(columns="centile").join(over_windows), reference, scores.origin)
 
 
 class _Segments:
@@ -152,14 +136,3 @@ def _windows(
     power = windows["power"][windows["for_map"]][:, columns][..., order].astype(float)
     power[:, columns < 0] = np.nan
     return power
-
-
-def _summary(regions: Columns, features: list[str]) -> dict[str, object]:
-    found = summarise_regions(regions, with_interval=False)
-    found["offset"] = whole_recording_offset(regions, features)[0]
-    return (
-        {ours: found[theirs] for theirs, ours in MEDIAN_MAP_COLUMNS.items()}
-        | {"n_windows": int(regions["n_windows"].max())}
-        | {"agree_in": ", ".join(regions["region"][regions["agrees"] == 1]) or None}
-        | summarise_spikes(regions)
-    )

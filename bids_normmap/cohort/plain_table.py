@@ -6,15 +6,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
 from bids_normmap import notes
-from bids_normmap.abnormality.summary import baselines, summarise_segments
 from bids_normmap.cohort.channel_regions import exam_facts, regions_of, usable_channels
 from bids_normmap.cohort.channel_table import is_of_channels, tidy_channels, with_reference_of_names
-from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.regional import SPELLINGS, tidy, tidy_scores
 from bids_normmap.dataset.tables.text import key, read_json, read_table
 from bids_normmap.dataset.tables.units import in_units
@@ -22,7 +19,7 @@ from bids_normmap.derivatives.files import sidecar
 from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.settings.declared import FOR_CHANNELS, RECIPE, Settings, differences
 from bids_normmap.spectra.metrics import SHARES, sums_to_one
-from bids_normmap.terms.columns import EXAM, SEGMENT, labels, scored_set
+from bids_normmap.terms.columns import labels, scored_set
 
 _UNITS = {"age": "years", "age_onset": "years", "x": "mm", "y": "mm", "z": "mm"}
 
@@ -71,18 +68,25 @@ def read_features(path: Path, settings: Settings) -> PlainTable:
     return table._replace(written=written)
 
 
-def read_scores(path: Path, settings: Settings) -> PlainTable:
+class ScoreTable(NamedTuple):
+    rows: pd.DataFrame  # under our names
+    features: list[str]  # those whose own values it still has
+    scored: list[str]  # those whose z it has
+    state: str | None  # as its sidecar says
+
+
+def read_scores(path: Path, settings: Settings) -> ScoreTable:
     written = read_table(path)
     with _naming(path):
         try:
-            rows, features = tidy_scores(_with_subject(written, path), settings)
+            rows, features, scored = tidy_scores(_with_subject(written, path), settings)
         except BadInput as error:
             if not is_of_channels(written):
                 raise
             raise BadInput(
                 "Its rows are channels. Give the table of regions that normmap score writes."
             ) from error
-    return PlainTable(written, rows, features, settings)
+    return ScoreTable(rows, features, scored, _stored_settings(path).get("state"))
 
 
 def holds_unscored_channels(path: Path) -> bool:
@@ -140,29 +144,3 @@ def _as_made(path: Path, stored: dict[str, Any], settings: Settings) -> Settings
             f"{'; '.join(found)}. Leave them out."
         )
     return merged
-
-
-def segments_of(table: PlainTable, name: str) -> pd.DataFrame:
-    """A row per segment of a table of scores, the exams staying in the table's order."""
-    rows, features = table.rows, table.features
-    keys = [key for key in SEGMENT if key in rows]
-    exams = rows.groupby([key for key in EXAM if key in rows], dropna=False, sort=False)
-    rows = rows.assign(exam_order=exams.ngroup()).sort_values(["exam_order", *keys], kind="stable")
-    if "abnormality" in rows and ("resected" in rows or "soz" in rows):
-        plain = baselines(rows, features)
-        if "spiking" not in rows:
-            plain = plain.drop(columns="dice")
-        segments = summarise_segments(rows).join(plain)
-        if "drs_chance" in rows:
-            chance = rows.groupby(keys, dropna=False, sort=False)["drs_chance"].first()
-            segments["drs_chance"] = np.where(segments["drs"].notna(), chance, np.nan)
-        return segments
-    if given := next((column for column in ("drs", "median_drs") if column in rows), None):
-        segments = rows[keys].assign(drs=cells.numbers(rows[given], name))
-        reasons = rows.get("drs_reason", pd.Series(None, rows.index)).astype(object)
-        reasons = reasons.fillna(f"{name} gives none").where(segments["drs"].isna())
-        return segments.assign(**rows.filter(["drs_chance", "p_corrected"]), drs_reason=reasons)
-    raise BadInput(
-        f"{name} needs resected with z_<band> or abnormality; or else drs. Add them, or make "
-        "them with normmap score."
-    )

@@ -2,22 +2,31 @@
 
 import pandas as pd
 
-from bids_normmap.abnormality.lateralisation import ipsilateral_tests, lateralise, left_minus_right
+from bids_normmap.abnormality.finding import Finding, leading, of_standing_exams
+from bids_normmap.abnormality.lateralisation import (
+    against_a_coin,
+    ipsilateral_tests,
+    lateralise,
+    left_minus_right,
+)
 from bids_normmap.cohort.gather import Cohort
 from bids_normmap.derivatives.files import read_table
-from bids_normmap.derivatives.group import ScalpFindings
+from bids_normmap.derivatives.findings import segment_table
+from bids_normmap.derivatives.group import ScalpResults
 from bids_normmap.norms.correlations import reproducibility, symmetry
 from bids_normmap.norms.map import Fit
 from bids_normmap.terms.columns import EXAM, SEGMENT
 
 
-def scalp_findings(
-    cohort: Cohort, subjects: pd.DataFrame, scores: pd.DataFrame, fit: Fit
-) -> ScalpFindings:
-    """From the regions' scores in the segment that stands for each of ``subjects``."""
-    first = subjects[SEGMENT].dropna().astype({"segment": int})
-    scores = scores.merge(first, on=SEGMENT)
-    people = cohort.people[["group", "epilepsy_side"]].join(lateralise(scores))
+def scalp_results(
+    cohort: Cohort, findings: list[Finding], scores: pd.DataFrame, fit: Fit
+) -> ScalpResults:
+    """Lateralise each exam's leading finding, and test the exams that stand for patients."""
+    leads = segment_table(leading(findings))[SEGMENT]
+    scores = scores.merge(leads.astype(scores[SEGMENT].dtypes), on=SEGMENT)
+    sides = lateralise(scores)
+    standing = [one.exam for one in leading(of_standing_exams(findings))]
+    people = sides[sides.index.isin(standing)].join(cohort.people[["group", "epilepsy_side"]])
     patients = people[people["group"] != "control"].dropna(subset=["epilepsy_side", "laterality"])
     tests = None
     if len(patients) > 1:
@@ -26,9 +35,9 @@ def scalp_findings(
     found = {
         "symmetry": None if cohort.settings.mirror else symmetry(fit.map.means()),
         "reproducibility": reproducibility(_halves(cohort, fit), fit.features),
-        "lateralisation": {"n": len(patients), "n_correct": correct},
+        "lateralisation": against_a_coin(correct, len(patients)),
     }
-    return ScalpFindings(people, tests, found)
+    return ScalpResults(sides, tests, found)
 
 
 def _halves(cohort: Cohort, fit: Fit) -> pd.DataFrame:

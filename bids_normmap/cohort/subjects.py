@@ -3,9 +3,10 @@
 import pandas as pd
 
 from bids_normmap.abnormality.cohort_outcome import with_outcomes
-from bids_normmap.abnormality.summary import PLAIN, first_and_spread
+from bids_normmap.abnormality.finding import ExamKey, Finding, of_standing_exams
 from bids_normmap.cohort.gather import Cohort
 from bids_normmap.dataset.index import ExamId
+from bids_normmap.derivatives.findings import exam_table
 from bids_normmap.derivatives.records import Record
 from bids_normmap.norms.own_median import TOO_FEW_TO_RANK
 from bids_normmap.terms.columns import EXAM
@@ -21,46 +22,50 @@ def statuses(records: dict[ExamId, Record]) -> pd.DataFrame:
     )
 
 
-def subject_table(cohort: Cohort, segments: pd.DataFrame, *of_exams: pd.DataFrame) -> pd.DataFrame:
-    """Each subject's first segment, of their first exam with a D_RS, or else with a score.
+def subject_table(
+    cohort: Cohort, findings: list[Finding], segments: pd.DataFrame, *of_exams: pd.DataFrame
+) -> pd.DataFrame:
+    """Give each subject the row of the exam that stands for them; without a usable one, the first.
 
-    ``of_exams`` are further tables with a row per exam.
+    ``segments`` is the table of ``drs.tsv``, and ``of_exams`` are further ones with a row per exam.
     """
-    baselines = [name for name in segments if name.startswith(PLAIN)]
-    first = first_and_spread(segments.drop(columns=baselines), EXAM)
-    exams = statuses(cohort.records)
+    standing = exam_table(of_standing_exams(findings))
+    first = segments.filter([*EXAM, "dice", "map_kind", "map_adaptation"]).drop_duplicates(EXAM)
+    subjects = statuses(cohort.records).merge(standing, "left", EXAM)
+    is_shown = subjects["verdict"].notna() | ~subjects["participant_id"].isin(standing[EXAM[0]])
+    subjects = subjects[is_shown].drop_duplicates("participant_id")
     for table in (first, *of_exams):
-        exams = exams.merge(table, "left", EXAM)
-    lacking = (exams["status"] != "ok").astype(int) + exams[["n_regions", "drs"]].isna().sum(axis=1)
-    best_first = exams.loc[lacking.sort_values(kind="stable").index]
-    subjects = best_first.drop_duplicates("participant_id").sort_index()
+        subjects = subjects.merge(table, "left", EXAM)
 
     has_no_score = subjects["n_regions"] == 0
     is_ranked = subjects["map_adaptation"] == "own median"
     subjects.loc[has_no_score, "reason"] = "the map covers none of their regions"
     subjects.loc[has_no_score & is_ranked, "reason"] = TOO_FEW_TO_RANK
-    is_unscored = subjects["n_regions"].isna() & (subjects["status"] == "ok")
-    if cohort.settings.score_filter:
-        subjects.loc[is_unscored, "reason"] = "no segment passes --score-filter"
-    else:
-        subjects.loc[is_unscored, "reason"] = "no segment"
-    subjects.loc[is_unscored & _has_no_regions(cohort, subjects), "reason"] = NO_REGIONS
-    has_no_reason = subjects["drs"].isna() & subjects["drs_reason"].isna()
+    has_no_segment = subjects["map_kind"].isna() & (subjects["status"] == "ok")
+    reasons = why_no_segment_scores(cohort)
+    exams = subjects.loc[has_no_segment, EXAM].itertuples(index=False, name=None)
+    subjects.loc[has_no_segment, "reason"] = pd.array([reasons[exam] for exam in exams], object)
+    has_no_row = has_no_segment | (subjects["status"] != "ok")
     subjects["drs_reason"] = (
-        subjects["drs_reason"].astype(object).mask(has_no_reason, subjects["reason"])
+        subjects["drs_reason"].astype(object).mask(has_no_row, subjects["reason"])
     )
     return with_outcomes(subjects, cohort.people)
 
 
-def _has_no_regions(cohort: Cohort, subjects: pd.DataFrame) -> pd.Series:
-    if not cohort.tables or cohort.settings.datatype == "eeg":
-        return pd.Series(False, subjects.index)
-    placed = cohort.tables["channels"].groupby(EXAM)["region"].count().rename("placed")
-    return subjects.join(placed, on=EXAM)["placed"] == 0
+def why_no_segment_scores(cohort: Cohort) -> dict[ExamKey, str]:
+    """Give each usable exam, in order of time, the reason that holds if no segment is scored."""
+    usual = "no segment passes --score-filter" if cohort.settings.score_filter else "no segment"
+    reasons = {(exam.participant_id, exam.session): usual for exam in cohort.usable}
+    if cohort.tables and cohort.settings.datatype == "ieeg":
+        placed = cohort.tables["channels"].groupby(EXAM)["region"].count()
+        reasons |= dict.fromkeys(placed.index[placed == 0], NO_REGIONS)
+    return reasons
 
 
 def with_implantations(cohort: Cohort, subjects: pd.DataFrame) -> pd.DataFrame:
     """The people, with n_contacts and temporal_share in the exam that stands for each."""
+    if not cohort.tables:  # monitored exams alone
+        return cohort.people
     channels = cohort.tables["channels"].merge(subjects[EXAM], on=EXAM)
     poles = channels.assign(anode=channels["anode"].astype(object).fillna(channels["name"]))
     contacts = poles.melt("participant_id", ["anode", "cathode"]).groupby("participant_id")["value"]

@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.abnormality.timecourse import TimeCourse, score_windows, summarise_timecourse
+from bids_normmap.abnormality.timecourse import TimeCourse, score_windows
 from bids_normmap.cohort.gather import Cohort
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.derivatives.files import read_table
@@ -21,12 +21,11 @@ def follow_cohort(cohort: Cohort, reference: Reference) -> Followed:
     for exam in _monitored(cohort):
         follow = partial(_follow, cohort, exam, reference)
         try:
-            course = follow().drs
+            statistics = follow().summary
         except BadInput as error:
             notes.warn(f"{exam} has no time course: {error}")
             continue
         courses[exam] = follow
-        statistics = summarise_timecourse(course["drs"].to_numpy(), course["period"].to_numpy())
         rows.append({"participant_id": exam.participant_id, "session": exam.session} | statistics)
     exams = pd.DataFrame(rows) if rows else pd.DataFrame(columns=EXAM, dtype=object)
     return Followed(exams, courses)

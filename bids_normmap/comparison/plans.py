@@ -6,9 +6,9 @@ from typing import Literal, NamedTuple
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.abnormality.markers import agreement
 from bids_normmap.abnormality.resection import resected_regions
 from bids_normmap.anatomy.volume import read_volume
+from bids_normmap.cohort.evidence import good_channels, is_searched
 from bids_normmap.dataset.contacts.spaces import template_of_image
 from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.text import read_columns
@@ -53,16 +53,29 @@ def read_plans(path: Path, scores: Path, sampled: set[str], settings: Settings) 
 
 
 def removed_regions(
-    plan: Plan, regions: pd.DataFrame, segment: float, scores: Path, settings: Settings
+    plan: Plan, regions: pd.DataFrame, segment: float | None, scores: Path, settings: Settings
 ) -> pd.Series:
-    """Which of one segment's rows the plan removes."""
+    """Mark the rows that the plan removes: of one segment, or for None of the median map."""
     region = regions["region"]
     if plan.kind == "region":
         return region.isin(plan.members) | region.map(parent).isin(plan.members)
-    channels = read_table(_beside(scores, "channel_scores"))
-    channels = channels[channels["segment"] == segment]
+    if segment is None:
+        channels = _channels_of_median_map(scores)
+    else:
+        channels = read_table(_beside(scores, "channel_scores"))
+        channels = channels[channels["segment"] == segment]
     channels = channels.assign(resected=channels["name"].isin(plan.members))
     return region.map(resected_regions(channels, settings)).astype("boolean").fillna(False)
+
+
+def _channels_of_median_map(scores: Path) -> pd.DataFrame:
+    channels, scored = (
+        read_table(_beside(scores, "channels")),
+        path_beside(scores, "channel_scores"),
+    )
+    if not scored.exists():
+        return good_channels(channels)
+    return channels[channels["name"].isin(read_table(scored)["name"]) | is_searched(channels)]
 
 
 def _match_regions(given: pd.Series, sampled: set[str], file_name: str) -> dict[str, str]:
@@ -89,19 +102,15 @@ def _near_mask(path: Path, scores: Path, settings: Settings) -> list[str]:
 
 
 def with_spike_rates(regions: pd.DataFrame, scores: Path) -> pd.DataFrame:
-    """With spike_rate and agrees; the rates are the table's own, or the median map's beside it."""
-    if "spike_rate" not in regions and (path := _path_beside(scores, "median_scores")).exists():
-        rates = read_table(path).set_index("region")["spike_rate"]
-        regions = regions.assign(spike_rate=regions["region"].map(rates))
-    regions = regions.assign(
-        segment=regions.get("segment", 1), spike_rate=regions.get("spike_rate")
-    )
-    regions = regions.astype({"spike_rate": float})
-    return regions.assign(agrees=agreement(regions, ["segment"]))
+    """Add spike_rate and spike_minutes: the table's own, or those of the median map beside it."""
+    columns = ["spike_rate", "spike_minutes"]
+    if "spike_rate" not in regions and (path := path_beside(scores, "median_scores")).exists():
+        regions = regions.join(read_table(path).set_index("region")[columns], on="region")
+    return regions.assign(**regions.reindex(columns=columns).astype(float))
 
 
 def _beside(scores: Path, kind: str) -> Path:
-    if not (path := _path_beside(scores, kind)).exists():
+    if not (path := path_beside(scores, kind)).exists():
         raise BadInput(
             f"Channels and masks need the subject's _{EXAM_FILES[kind]} beside {scores.name}. "
             "List regions instead."
@@ -109,6 +118,6 @@ def _beside(scores: Path, kind: str) -> Path:
     return path
 
 
-def _path_beside(scores: Path, kind: str) -> Path:
+def path_beside(scores: Path, kind: str) -> Path:
     prefix = scores.name.removesuffix(EXAM_FILES["region_scores"])
     return scores.with_name(prefix.removesuffix(EXAM_FILES["median_scores"]) + EXAM_FILES[kind])

@@ -6,8 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from bids_normmap.abnormality.finding import Finding, leading, of_standing_exams
 from bids_normmap.abnormality.outcome import separation
 from bids_normmap.derivatives.files import read_json, read_table
+from bids_normmap.derivatives.findings import findings_in_summary, read_findings
 from bids_normmap.settings import differences
 
 
@@ -23,6 +25,11 @@ def compare_runs(folders: Mapping[str, Path]) -> dict[str, pd.DataFrame]:
         return {}
     first, shared = next(iter(folders)), values.dropna()
     settings = {n: read_json(f / "subjects.json").get("Settings", {}) for n, f in folders.items()}
+    leads = {name: _leading(folder, subjects[name]) for name, folder in folders.items()}
+    led = pd.DataFrame(
+        {name: {one.participant_id: one.drs for one in own} for name, own in leads.items()},
+        dtype=float,
+    ).dropna()
     rows = []
     for name, table in subjects.items():
         found = separation(shared[name], table.get("outcome"))
@@ -32,8 +39,19 @@ def compare_runs(folders: Mapping[str, Path]) -> dict[str, pd.DataFrame]:
             "run": name,
             "differs_in": "; ".join(differences(settings[name], settings[first])) or None,
         }
+        lead = separation(led[name], table.get("outcome"))
+        row["basis"] = next((one.basis for one in leads[name] if one.has_drs), None)
+        row["leading_auc"] = lead["auc"]
+        row["leading_auc_low"], row["leading_auc_high"] = lead["auc_interval"] or (None, None)
         row |= {"n_with_drs": values[name].count(), "n_shared": len(shared)}
         row |= {"auc": found["auc"], "auc_low": low, "auc_high": high}
         row["drs_rho"] = shared[name].corr(shared[first], method="spearman") if varies else None
         rows.append(row | {"drs_change": (shared[name] - shared[first]).abs().median()})
     return {"runs": pd.DataFrame(rows), "drs": values.reset_index(names="participant_id")}
+
+
+def _leading(folder: Path, subjects: pd.DataFrame) -> list[Finding]:
+    """Read each subject's leading finding; releases before 0.3.0 kept it in subjects.tsv alone."""
+    if (folder / "findings.tsv").exists():
+        return leading(of_standing_exams(read_findings(folder / "findings.tsv")))
+    return leading(findings_in_summary(subjects.reset_index()))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bids_normmap.abnormality.summary import PLAIN
+from bids_normmap.abnormality.cohort_outcome import PLAIN
 
 _MEANINGS = {
     "participant_id": "The subject",
@@ -84,19 +84,34 @@ _MEANINGS = {
     "peak_band": "The feature with the largest |z|",
     "centile": "The abnormality's centile (0 to 100) among normative subjects",
     "p_corrected": (
-        "Chance that a normal implantation with as many regions has any region this abnormal. "
+        "Chance that a normal exam with as many regions has any region this abnormal. "
         "A segment's or a subject's is their smallest"
     ),
-    "stands_out": "The region with the smallest p_corrected, if that is under 0.05",
-    "abnormality_q25": "Lower quartile of the abnormality over windows; abnormality is its median",
+    "stands_out": "The clearest of the regions that stand out; findings.tsv names them all",
+    "marker": "abnormality or spike_rate",
+    "basis": "median, segment-N, survey (of spikes), or median-drs. A subject's: the leading one",
+    "leads": "1 for the finding that is shown first, of its exam and marker",
+    "verdict": (
+        "stands_out; nothing; offset (the whole recording differs); rank_only (no p); or unscored"
+    ),
+    "regions": "All that stand out, the clearest first. A plan's: those that it removes",
+    "resected_unscored": "Resected regions that have no score, and that D_RS leaves out",
+    "highest": "The region with the marker's highest value",
+    "highest_value": "That value: |z|, or spikes a minute",
+    "highest_spared": "The same among spared regions",
+    "highest_spared_value": "Its value",
+    "unit": "regions, or channels in an exam that has no regions",
+    "minutes": "Time behind the median map or the spike rates",
+    "median_window_abnormality": "Median over windows of each one's largest |z| (Wang et al. 2023)",
+    "abnormality_q25": "Lower quartile over windows of each one's largest |z|",
     "abnormality_q75": "Upper quartile of it",
     "top_share": "Share of the windows in which the region is the most abnormal",
     "n_windows": "Surveyed windows behind the medians; 0 when they are over the segments instead",
-    "agrees": "1 when in the exam's top quarter by both abnormality and spike rate",
-    "agree_in": "The regions that are in the top quarter by both abnormality and spike rate",
+    "agrees": "1 when it stands out by abnormality and by spike rate",
+    "agree_in": "The regions that stand out by abnormality and by spike rate",
     "p_median_map": "The smallest p_corrected of the median map",
-    "stands_out_median_map": "Its region, if that p is under 0.05",
-    "most_abnormal_median_map": "The region with the highest median abnormality",
+    "stands_out_median_map": "The clearest of the regions that stand out in it",
+    "most_abnormal_median_map": "The region with the highest abnormality in it",
     "abnormality_median_map": "That abnormality",
     "offset_median_map": "The whole-recording offset of the median map",
     "drs_median_map": "D_RS of the median map",
@@ -104,7 +119,7 @@ _MEANINGS = {
     "most_spiking": "The region with the highest spike rate, or without regions the channel",
     "map_kind": "The reference: cohort, bundled or file",
     "map_adaptation": "How it was adapted: none, site, bipolar, cohort or own median",
-    "drs_chance": "Mean D_RS when the channels' scores are shuffled over this implantation",
+    "drs_chance": "Mean D_RS when the channels' scores are shuffled over their places",
     "drs_reason": "Why there is no D_RS",
     "map_n": "Subjects that the row was scored against",
     "drs": "D_RS: 0 when the resected regions are the most abnormal, 1 when the least",
@@ -153,13 +168,17 @@ _MEANINGS = {
     "intercept": "The value at age 0",
     "b_age": "Change per year",
     "se_age": "Its standard error",
+    "age_sign": "-1 or 1 where the slope's 95% interval lies below or above zero; otherwise 0",
     "onset_rho": "Spearman's rho of the residuals with age of onset",
     "onset_p": "Its p-value, uncorrected",
     "run": "The output folder",
     "differs_in": "Its settings against the first folder's",
     "n_with_drs": "Subjects with a D_RS",
     "n_shared": "Subjects with a D_RS in every folder; the figures are for these",
-    "auc": "ROC area for poor outcomes having the higher D_RS",
+    "leading_auc": "ROC area for poor outcomes having the higher D_RS, over the basis that leads",
+    "leading_auc_low": "Lower end of its 95% interval",
+    "leading_auc_high": "Upper end of it",
+    "auc": "The same ROC area for the first segment, which the further columns are of too",
     "auc_low": "Lower end of its 95% interval",
     "auc_high": "Upper end of it",
     "drs_rho": "Spearman's rho of D_RS with the first folder's",
@@ -192,8 +211,14 @@ _UNITS = (
     | dict.fromkeys(("onset", "duration", "usable_duration", "elapsed"), "s")
     | dict.fromkeys(("spike_rate_wake", "spike_rate_sleep", "spike_rate_segments"), "1/min")
     | dict.fromkeys(("spike_minutes", "spike_minutes_wake", "spike_minutes_sleep"), "min")
-    | {"sampling_frequency": "Hz", "age": "year", "spike_rate": "1/min"}
+    | {"sampling_frequency": "Hz", "age": "year", "spike_rate": "1/min", "minutes": "min"}
 )
+
+
+OF_FINDINGS = {  # what these names mean in findings.tsv
+    "p": {"Description": "The smallest p_corrected of the regions; n/a for spike rate"},
+    "state": {"Description": "The state that is scored; any, for all the time searched"},
+}
 
 
 def describe(columns: list[str], about: Mapping[str, Any]) -> dict[str, dict[str, str]]:

@@ -22,6 +22,7 @@ TEXT_COLUMNS = (
     *("participant_id", "session", "name", "region", "site", "sex", "source", "acq_time"),
     *("band", "reason", "status_description", "hemisphere", "peak_band", "outcome"),
     *("anode", "cathode", "label", "state", "electrode_type", "onset_channels", "review"),
+    *("regions", "highest", "highest_spared"),
 )
 
 

@@ -1,5 +1,6 @@
 """What the group level finds, and the files that hold it."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -9,10 +10,13 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bids_normmap import notes
+from bids_normmap.abnormality.finding import ExamKey, Finding, leading
 from bids_normmap.abnormality.scores import Scores
 from bids_normmap.abnormality.timecourse import TimeCourse
 from bids_normmap.dataset.index import ExamId
+from bids_normmap.derivatives.columns import OF_FINDINGS
 from bids_normmap.derivatives.files import write_table
+from bids_normmap.derivatives.findings import findings_table
 from bids_normmap.derivatives.folders import replacing
 from bids_normmap.derivatives.layout import ExamFolder, group_folder
 from bids_normmap.derivatives.maps import describe_map, write_map
@@ -23,7 +27,12 @@ from bids_normmap.derivatives.scores import (
     write_timecourse,
 )
 from bids_normmap.derivatives.simulated import SIMULATED
-from bids_normmap.derivatives.statistics import write_lifespan, write_localisation, write_statistics
+from bids_normmap.derivatives.statistics import (
+    as_json,
+    write_lifespan,
+    write_localisation,
+    write_statistics,
+)
 from bids_normmap.derivatives.statmaps import write_map_images
 from bids_normmap.errors import UsageError
 from bids_normmap.execution.batches import in_batches, run_batches
@@ -43,13 +52,13 @@ class Followed(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    regions: pd.DataFrame  # by exam and region: the median map, spike rates and marks
+    findings: list[Finding]  # of every usable exam, in order of time
+    medians: pd.DataFrame  # by exam and region: the median map, spike rates and marks
     unplaced: pd.DataFrame  # the channels of exams without regions, each as a region of its own
-    exams: pd.DataFrame  # a row of results for each
 
 
-class ScalpFindings(NamedTuple):
-    sides: pd.DataFrame  # by subject
+class ScalpResults(NamedTuple):
+    sides: pd.DataFrame  # by exam
     tests: pd.DataFrame | None  # by temporal region; None with under two patients
     statistics: dict[str, Any]
 
@@ -62,10 +71,11 @@ class GroupResults:
     scores: Scores
     ages: pd.Series  # by subject and session
     followed: Followed
-    evidence: Evidence | None  # None for scalp EEG
+    evidence: Evidence
+    segments: pd.DataFrame
     subjects: pd.DataFrame
     localisation: pd.DataFrame
-    scalp: ScalpFindings | None
+    scalp: ScalpResults | None
     lifespan: dict[str, pd.DataFrame]
     statistics: dict[str, dict[str, Any]]  # by file name, without .json
     warnings: list[str]
@@ -135,12 +145,19 @@ def _write_cohort(folder: Path, results: GroupResults, about: dict[str, Any]) ->
     is_in_map = rows["normative"] & ~labels(rows).isin(results.settings.hold_out)
     tables = {
         "normative_table": rows.assign(normative=is_in_map),
-        "drs": results.scores.segments,
+        "findings": findings_table(results.evidence.findings),
+        "drs": results.segments,
         "subjects": results.subjects,
     }
     about |= {"Warnings": results.warnings, "ShareOfUnknownState": results.unknown_state}
     for name, table in tables.items():
-        write_table(folder / f"{name}.tsv", table.replace({"session": {"": None}}), about)
+        write_cohort_table(folder, name, table, about)
+
+
+def write_cohort_table(folder: Path, name: str, table: pd.DataFrame, about: dict[str, Any]) -> None:
+    """Write a table of exams, in which the lack of a session is n/a."""
+    columns = OF_FINDINGS if name == "findings" else {}
+    write_table(folder / f"{name}.tsv", table.replace({"session": {"": None}}), columns | about)
 
 
 def _write_exams(
@@ -154,11 +171,15 @@ def _write_exams(
 
 
 def _batches(targets: dict[ExamId, ExamFolder], results: GroupResults) -> list[ExamScores]:
-    scores = {"region_scores": results.scores.regions, "channel_scores": results.scores.channels}
-    scores["median_scores"] = results.evidence.regions if results.evidence else None
+    scores = {
+        "region_scores": results.scores.regions,
+        "channel_scores": results.scores.channels,
+        "median_scores": results.evidence.medians,
+        "findings": findings_table(results.evidence.findings),
+    }
     tables = {kind: table for kind, table in scores.items() if table is not None}
     rows_of = {kind: table.groupby(EXAM).indices for kind, table in tables.items()}
-    ages = results.ages.dropna().to_dict() if results.settings.model == "lifespan" else {}
+    leads, facts = {one.exam: one for one in leading(results.evidence.findings)}, _facts(results)
     batches = []
     for exams in in_batches(list(targets)):
         folders = {(exam.participant_id, exam.session): targets[exam] for exam in exams}
@@ -166,8 +187,21 @@ def _batches(targets: dict[ExamId, ExamFolder], results: GroupResults) -> list[E
             kind: table.take([row for exam in folders for row in rows_of[kind].get(exam, ())])
             for kind, table in tables.items()
         }
-        own_ages = {exam: ages[exam] for exam in folders if exam in ages}
+        own_leads = [leads[exam] for exam in folders if exam in leads]
+        own_facts = {exam: facts[exam] for exam in folders if exam in facts}
         painted = () if results.settings.skip_images else exams
         sources = {(exam.participant_id, exam.session): results.sources[exam] for exam in painted}
-        batches.append(ExamScores(folders, own, own_ages, sources, results.atlas))
+        batches.append(ExamScores(folders, own, own_leads, own_facts, sources, results.atlas))
     return batches
+
+
+def _facts(results: GroupResults) -> dict[ExamKey, dict[str, Any]]:
+    """Collect what each exam's sidecars add: the age that was scored, and a scalp exam's side."""
+    facts: dict[ExamKey, dict[str, Any]] = defaultdict(dict)
+    if results.settings.model == "lifespan":
+        for exam, age in results.ages.dropna().to_dict().items():
+            facts[exam]["Age"] = age
+    if results.scalp:
+        for exam, side in results.scalp.sides.to_dict("index").items():
+            facts[exam]["Lateralisation"] = as_json(side)
+    return facts

@@ -1,15 +1,15 @@
 """Tables of scores: an exam's, and a user's own table with its scores beside it."""
 
-import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bids_normmap.abnormality.finding import MEDIAN, ExamKey, Finding, Verdict
 from bids_normmap.abnormality.scores import Scores
 from bids_normmap.abnormality.timecourse import WHEN, TimeCourse
 from bids_normmap.dataset.tables.text import key
-from bids_normmap.derivatives.columns import describe
+from bids_normmap.derivatives.columns import OF_FINDINGS, describe
 from bids_normmap.derivatives.files import (
     remove_table,
     sidecar,
@@ -17,8 +17,10 @@ from bids_normmap.derivatives.files import (
     write_table,
     write_text,
 )
+from bids_normmap.derivatives.findings import segment_table
 from bids_normmap.derivatives.layout import ExamFolder
-from bids_normmap.derivatives.stacks import ExamKey, tsv_by_exam
+from bids_normmap.derivatives.stacks import tsv_by_exam
+from bids_normmap.derivatives.statistics import as_json
 from bids_normmap.derivatives.statmaps import remove_exam_images, write_exam_images
 from bids_normmap.terms.columns import EXAM, SEGMENT
 
@@ -26,7 +28,13 @@ POWER_OF = {
     "region_scores": "region_power",
     "channel_scores": "channel_power",
     "median_scores": "region_power",
+    "findings": "region_power",
 }
+
+
+def scores_kind(finding: Finding) -> str:
+    """Name the kind of file that holds the regions behind a finding of abnormality."""
+    return "median_scores" if finding.basis == MEDIAN else "region_scores"
 
 
 class ExamScores(NamedTuple):
@@ -34,7 +42,8 @@ class ExamScores(NamedTuple):
 
     folders: dict[ExamKey, ExamFolder]
     tables: dict[str, pd.DataFrame]  # by kind of file
-    ages: dict[ExamKey, float]  # where the scores depend on them
+    leads: list[Finding]  # of abnormality
+    facts: dict[ExamKey, dict[str, Any]]  # further entries of each exam's sidecars
     sources: dict[ExamKey, ExamFolder]  # the participant level's folders, for images; or none
     atlas: str | None  # to paint them with on the template
 
@@ -44,37 +53,38 @@ def write_exam_scores(about: dict[str, Any], scores: ExamScores) -> None:
     for kind, power in POWER_OF.items():
         texts, columns = {}, {}
         if len(rows := scores.tables.get(kind, pd.DataFrame())):
-            rows = rows.drop(columns=["age", *about["Features"]])
+            rows = rows.drop(columns=["age", *about["Features"]], errors="ignore")
             texts, columns = tsv_by_exam(rows), describe(list(rows.columns.drop(EXAM)), about)
+            columns |= OF_FINDINGS if kind == "findings" else {}
         for exam, folder in scores.folders.items():
             path = folder.file(kind)
             if exam not in texts:
                 remove_table(path)
                 continue
-            age = {"Age": scores.ages[exam]} if exam in scores.ages else {}
             sources = {"Sources": [folder.file(power).name]}
-            write_json(sidecar(path), columns | about | age | sources)
+            write_json(sidecar(path), columns | about | scores.facts.get(exam, {}) | sources)
             write_text(path, texts[exam])
     _write_images(scores)
 
 
 def _write_images(scores: ExamScores) -> None:
-    """Of the median map, as in the report; without one, of the first segment."""
-    leading = {}
-    for kind in ("region_scores", "median_scores") if scores.sources else ():
-        if (rows := scores.tables.get(kind, pd.DataFrame())).empty:
-            continue
-        if "segment" in rows:
-            rows = rows[rows["segment"] == rows.groupby(EXAM)["segment"].transform("min")]
-        regions, values = rows["region"].to_numpy(), rows["abnormality"].to_numpy(float)
-        for exam, own in rows.groupby(EXAM).indices.items():
-            leading[exam] = kind, dict(zip(regions[own], values[own], strict=True))
-    for exam, folder in scores.folders.items():
+    """Paint each exam's leading finding."""
+    for folder in scores.folders.values():
         remove_exam_images(folder)
-        kind, by_region = leading.get(exam, ("", {}))
-        if any(map(math.isfinite, by_region.values())):
-            table = folder.file(kind).name
-            write_exam_images(folder, scores.sources[exam], by_region, scores.atlas, table)
+    rows_of = {kind: table.groupby(EXAM).indices for kind, table in scores.tables.items()}
+    for lead in scores.leads if scores.sources else ():
+        if lead.verdict == Verdict.UNSCORED:
+            continue
+        kind, folder = scores_kind(lead), scores.folders[lead.exam]
+        rows = rows_behind(lead, scores.tables[kind].take(rows_of[kind][lead.exam]))
+        by_region = dict(zip(rows["region"], rows["abnormality"].astype(float), strict=True))
+        source, table = scores.sources[lead.exam], folder.file(kind).name
+        write_exam_images(folder, source, by_region, scores.atlas, table)
+
+
+def rows_behind(finding: Finding, rows: pd.DataFrame) -> pd.DataFrame:
+    """Select a finding's regions, from its exam's table of :func:`scores_kind`."""
+    return rows if finding.segment is None else rows[rows["segment"] == finding.segment]
 
 
 def remove_exam_scores(folder: ExamFolder) -> None:
@@ -91,9 +101,10 @@ def write_timecourse(folder: ExamFolder, course: TimeCourse | None, about: dict[
         remove_table(folder.file("region_timecourse"))
         return
     about = about | {"Sources": [course.source]}
+    summary = {"Summary": as_json(course.summary)}
     meaning = {"Description": "The region's abnormality: its largest |z| over features"}
     regions = dict.fromkeys(course.regions.columns.drop(WHEN), meaning)
-    write_table(folder.file("timecourse"), course.drs, about)
+    write_table(folder.file("timecourse"), course.drs, about | summary)
     write_table(folder.file("region_timecourse"), course.regions, regions | about)
 
 
@@ -109,15 +120,16 @@ def channels_file(regions_file: Path) -> Path:
     return regions_file.with_name(f"{regions_file.stem}_channels.tsv")
 
 
-def regional_scores(scores: Scores, facts: pd.DataFrame) -> pd.DataFrame:
+def regional_scores(scores: Scores, findings: list[Finding], facts: pd.DataFrame) -> pd.DataFrame:
     """The regions of a table of channels, each with its exam's facts and its drs_chance."""
-    keys = [name for name in SEGMENT if name in scores.regions]
-    exam = [name for name in EXAM if name in keys]
+    exam = [name for name in EXAM if name in scores.regions]
     understood = ["set", "outlier", "used", "normative", "session_rank"]
     understood += ["age", "age_onset", "sex", "site"]  # which stay as the user wrote them
     regions = scores.regions.drop(columns=understood, errors="ignore")
-    chance = scores.segments[[*keys, "drs_chance"]].astype(regions[keys].dtypes)
-    regions = regions.merge(chance, "left", keys)
+    chance = segment_table(findings).set_index(SEGMENT)["drs_chance"]
+    place = regions.reindex(columns=SEGMENT).astype({"session": object, "segment": float})
+    place = pd.MultiIndex.from_frame(place.fillna({"session": "", "segment": 1}))
+    regions = regions.assign(drs_chance=chance.reindex(place).to_numpy())
     others = [name for name in facts if key(str(name)) not in map(key, regions)]
     return regions.merge(facts[[*exam, *others]].astype(regions[exam].dtypes), "left", exam)
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bids_normmap.abnormality.finding import ExamKey
 from bids_normmap.derivatives.files import TEXT_COLUMNS, as_tsv, parse_table, read_table, reading
 from bids_normmap.terms.columns import EXAM
 
-ExamKey = tuple[str, str]  # participant_id and session
 _NEEDING_CARE = ('"', "\t'", "\n'", "\n\n", "\0")  # quoted or guarded cells, and damage
 
 

@@ -31,22 +31,24 @@ def write_localisation(folder: Path, table: pd.DataFrame, about: Mapping[str, An
         "patients": "Who is counted",
         "n": "Patients",
         "auc": "The mean of the patients' ROC areas; for outcome, the one over patients",
-        "low": "Lower end of its 95% interval, from resampling patients",
+        "low": "Lower end of its 95% interval",
         "high": "Upper end of it",
+        "against_chance": "better, worse or undecided; n/a with too few patients",
+        "against_channels": "The same against n_channels; n/a where that is below chance",
     }
     columns = {name: {"Description": text} for name, text in meanings.items()}
     write_table(folder / "localisation.tsv", table, {**columns, **about})
 
 
 def write_statistics(path: Path, content: Mapping[str, Any]) -> None:
-    """As JSON, in which a figure that cannot be computed is null."""
-    write_json(path, _plain(content))
+    write_json(path, as_json(content))
 
 
-def _plain(value: Any) -> Any:
+def as_json(value: Any) -> Any:
+    """Convert to the types of JSON, with None for a figure that cannot be computed."""
     if isinstance(value, Mapping):
-        return {str(name): _plain(part) for name, part in value.items()}
+        return {str(name): as_json(part) for name, part in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(part) for part in value]
+        return [as_json(part) for part in value]
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value

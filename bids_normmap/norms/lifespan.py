@@ -216,4 +216,10 @@ def regional_fits(rows: pd.DataFrame, features: Sequence[str], onset: bool = Tru
             )
             row = {"band": band, "region": region, "n": len(own), "intercept": fit.coefficients[0]}
             row |= {"b_age": fit.coefficients[1], "se_age": fit.errors[1]} | _variances(fit)
-            yield row | {"onset_rho": rho, "onset_p": p}
+            sign = slope_sign(fit.coefficients[1], fit.errors[1], len(own))
+            yield row | {"onset_rho": rho, "onset_p": p, "age_sign": sign}
+
+
+def slope_sign(slope: float, error: float, n: int) -> int:
+    """Give -1 or 1 where a slope's 95% interval lies below or above zero, and otherwise 0."""
+    return int(np.sign(slope)) if abs(slope) > scipy.special.stdtrit(n - 2, 0.975) * error else 0

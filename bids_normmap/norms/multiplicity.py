@@ -1,4 +1,4 @@
-"""From the chance of a score in one region to its chance anywhere in an implantation.
+"""From the chance of a score in one region to its chance anywhere in an exam.
 
 A subject's regions are abnormal together more often than independent ones would be. So each
 region's chance becomes a normal deviate, and those of one subject share one correlation.
@@ -43,7 +43,13 @@ def region_correlation(normal: pd.DataFrame) -> float:
 
 
 def p_text(p: float) -> str:
-    return "< 0.001" if p < 0.001 else f"{p:.3f}"
+    """Round a p for print, but never up to the limit that it lies under.
+
+    >>> p_text(0.0004), p_text(0.0498), p_text(0.0502)
+    ('< 0.001', '0.049', '0.050')
+    """
+    shown = min(p, SIGNIFICANT - 0.001) if p < SIGNIFICANT else p
+    return "< 0.001" if p < 0.001 else f"{shown:.3f}"
 
 
 def p_statement(p: float) -> str:

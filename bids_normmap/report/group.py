@@ -5,15 +5,15 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import scipy
 
+from bids_normmap.abnormality.finding import SPIKE_RATE, leading, of_standing_exams
 from bids_normmap.cohort.subjects import NO_REGIONS
 from bids_normmap.derivatives.files import read_json, read_table, write_text
+from bids_normmap.derivatives.findings import read_findings
 from bids_normmap.derivatives.layout import group_folder
 from bids_normmap.derivatives.maps import read_map
 from bids_normmap.derivatives.simulated import SIMULATED, is_simulated
-from bids_normmap.norms.map import GOOD_COVERAGE, NormativeMap
-from bids_normmap.norms.multiplicity import SIGNIFICANT, p_statement
+from bids_normmap.norms.map import NormativeMap
 from bids_normmap.report import cohort_charts as charts
 from bids_normmap.report.brain import SIDE_NAMES, can_draw, hemisphere_figure
 from bids_normmap.report.group_lifespan import lifespan_section, regional_age_pictures
@@ -65,10 +65,13 @@ def _cohort(output: Path, datatype: str, folder: Path) -> dict[str, Any]:
         "counts": subjects["status"].value_counts().to_dict(),
         "reasons": absent.reset_index().to_dict("records"),
         "warnings": about.get("Warnings", []),
-        "localisation": _localisation(folder),
+        "leads": {},
+        "spikes": {},
     }
-    if not (folder / "normmap.tsv").exists():
-        return found
+    if not (folder / "findings.tsv").exists():  # nobody was usable, or a release before 0.3.0
+        return found | {"is_outdated": (folder / "normmap.tsv").exists()}
+    standing = of_standing_exams(read_findings(folder / "findings.tsv"))
+    leads = {one.participant_id: one for one in leading(standing)}
     own, rows, gallery = (
         read_map(folder / "normmap.tsv"),
         read_table(folder / "normative_table.tsv"),
@@ -80,11 +83,14 @@ def _cohort(output: Path, datatype: str, folder: Path) -> dict[str, Any]:
     is_monitored, has_segments = (name in found["columns"] for name in ("windows", "segment"))
     placed = bool((subjects["reason"][subjects["status"] == "ok"] != NO_REGIONS).any())
     return found | {
+        "leads": leads,
+        "spikes": {one.participant_id: one for one in leading(standing, SPIKE_RATE)},
+        "localisation": _localisation(folder),
         "map": about["NormativeMap"] if placed else None,
         "own_map": _map(own, rows, features, unit, gallery),
         "lifespan": lifespan_section(folder, rows[rows["used"] == 1], features, unit, gallery),
         "age_by_region": regional_age_pictures(folder, own.recipe, features, unit, gallery),
-        "outcome": outcome_section(folder, subjects, gallery),
+        "outcome": outcome_section(folder, subjects, leads, gallery),
         "stability": stability_section(
             folder, subjects, courses, settings["monitor_window"], gallery
         ),
@@ -161,7 +167,7 @@ def _map(
             "coverage", counts, even_scale(0, counts.max(), "Subjects in the map"), "no subject"
         ),
         "regions": regions.reset_index().to_dict("records"),
-        "thin": int((counts < GOOD_COVERAGE).sum()),
+        "thin": int(own.table.groupby("region")["low_coverage"].any().sum()),
         "outliers": int(rows["outlier"].sum()),
         "rows": int((rows["normative"] == 1).sum()),
     }
@@ -185,16 +191,4 @@ def _scalp(folder: Path, means: pd.DataFrame, unit: str, gallery: Gallery) -> di
         pictures.append(
             gallery.add("lateralisation", text, lambda: charts.lateralisation_figure(tests))
         )
-    sides = found["lateralisation"]
-    verdict = side_verdict(sides["n_correct"], sides["n"]) if sides["n"] else None
-    return found | {"pictures": pictures, "side_verdict": verdict}
-
-
-def side_verdict(correct: int, patients: int) -> str:
-    """Against tossing a coin, by a two-sided binomial test."""
-    p = scipy.stats.binomtest(correct, patients).pvalue
-    if p >= SIGNIFICANT:
-        return f"No evidence that this beats chance ({p_statement(p)})"
-    if 2 * correct < patients:
-        return f"The wrong way round, less often than by chance ({p_statement(p)})"
-    return f"More often than by chance ({p_statement(p)})"
+    return found | {"pictures": pictures}

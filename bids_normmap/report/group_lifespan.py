@@ -31,7 +31,8 @@ def lifespan_section(
             table = table.join(own.add_prefix(f"{term}_"), on="band")
 
     headline, path = None, folder / "lifespan_tests.tsv"
-    if path.exists() and "p_subject" in (tests := read_table(path)):  # release 0.1.0 has none
+    if path.exists():
+        tests = read_table(path)
         headline = lifespan_headline(tests)
         table = table.join(main_tests(tests).add_prefix("p_"), on="band")
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from bids_normmap.abnormality.cohort_outcome import headline
+from bids_normmap.abnormality.finding import Finding
+from bids_normmap.abnormality.wording import drs_name, headline
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.derivatives.files import read_json, read_table
 from bids_normmap.derivatives.layout import ExamFolder
@@ -18,13 +19,15 @@ MEDIAN = "median D_RS"
 
 
 def outcome_section(
-    folder: Path, subjects: pd.DataFrame, gallery: Gallery
+    folder: Path, subjects: pd.DataFrame, leads: dict[str, Finding], gallery: Gallery
 ) -> dict[str, Any] | None:
     if not (folder / "outcome.json").exists():
         return None
     found = read_json(folder / "outcome.json")
-    pictures = _by_outcome(subjects, found["auc"], "D_RS", "", gallery)
-    return found | {"headline": headline(found), "pictures": pictures}
+    lead, measure = found["leading"], drs_name(found["leading"]["basis"])
+    values = subjects["participant_id"].map({name: one.drs for name, one in leads.items()})
+    pictures = _by_outcome(subjects.assign(drs=values), lead["auc"], measure, "", gallery)
+    return found | {"headline": headline(lead, measure), "pictures": pictures}
 
 
 def stability_section(
@@ -46,8 +49,8 @@ def stability_section(
         text = "D_RS near seizures and far from them."
         pictures.append(gallery.add("periods", text, lambda: charts.periods_figure(subjects)))
 
-    overall = found.get("outcome", {}).get("median_drs")  # release 0.1.0 has none
-    if overall and overall["n_good"] + overall["n_poor"]:
+    overall = found["outcome"]["median_drs"]
+    if overall["n_good"] + overall["n_poor"]:
         medians = subjects.assign(drs=subjects["median_drs"])
         found["headline"] = headline(overall, f"the {MEDIAN} over time")
         found["by_outcome"] = _by_outcome(medians, overall["auc"], MEDIAN, "median-", gallery)

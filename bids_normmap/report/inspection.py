@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from bids_normmap.abnormality.finding import Finding
 from bids_normmap.dataset.tables.formulas import guarded
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record
@@ -17,14 +18,20 @@ from bids_normmap.terms.wording import readable
 
 
 def inspection_data(
-    source: ExamFolder, target: ExamFolder, record: Record, atlas: str, store: Store
+    source: ExamFolder,
+    target: ExamFolder,
+    findings: list[Finding],
+    record: Record,
+    atlas: str,
+    store: Store,
 ) -> dict[str, Any] | None:
     """None where there is neither a signal to look at nor a review to take back."""
     has_signals, review = source.file("segments").exists(), record.settings.get("review", [])
     if not (has_signals or review):
         return None
+    scores = leading_scores(target, findings)
     channels = _channels(source, target) if has_signals else pd.DataFrame()
-    regions = _regions(source, target, channels) if has_signals else pd.DataFrame()
+    regions = _regions(source, scores, channels) if has_signals else pd.DataFrame()
     z_columns = [name for name in regions if name.startswith("z_")]
     return {
         "who": [source.exam.participant_id, source.exam.session, source.datatype],
@@ -47,9 +54,9 @@ def _channels(source: ExamFolder, target: ExamFolder) -> pd.DataFrame:
     return channels.reindex(columns=channels.columns.union(["abnormality", "spike_rate", *MNI]))
 
 
-def _regions(source: ExamFolder, target: ExamFolder, channels: pd.DataFrame) -> pd.DataFrame:
+def _regions(source: ExamFolder, rows: pd.DataFrame, channels: pd.DataFrame) -> pd.DataFrame:
     """The most abnormal first; before there are scores, the most spiking."""
-    if (rows := leading_scores(target)).empty:
+    if rows.empty:
         power = table_of(source, "region_power")
         rates = channels.groupby("region")["spike_rate"].mean()
         rows = power[["region"]].drop_duplicates().dropna().join(rates, on="region")

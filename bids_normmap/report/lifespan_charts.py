@@ -2,7 +2,6 @@
 
 import matplotlib as mpl
 import pandas as pd
-import scipy
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -19,19 +18,14 @@ def slope_scale(largest: float, label: str) -> Scale:
     return Scale(colours, Normalize(-largest, largest), label)
 
 
-def slope_signs(fits: pd.DataFrame) -> pd.Series:
-    """-1 or 1 where a slope's 95% interval lies below or above zero, and otherwise 0."""
-    margin = scipy.stats.t.ppf(0.975, fits["n"] - 2) * fits["se_age"]
-    return (fits["b_age"] > margin).astype(int) - (fits["b_age"] < -margin)
-
-
 def certainty_figure(fits: pd.DataFrame) -> Figure:
     """A row per region, the best sampled first: its subjects, slopes' signs and standard errors."""
     counts = fits.groupby("region")["n"].first().nlargest(MOST_REGIONS)
     bands, places = list(fits["band"].unique()), range(len(counts))
-    wide = fits.assign(sign=slope_signs(fits)).pivot(index="region", columns="band")
+    wide = fits.pivot(index="region", columns="band")
     signs, singular, errors = (
-        wide[name].loc[counts.index, bands].astype(float) for name in ("sign", "singular", "se_age")
+        wide[name].loc[counts.index, bands].astype(float)
+        for name in ("age_sign", "singular", "se_age")
     )
     height = 1.3 + 0.15 * len(counts)
     figure = Figure((WIDTH, height), dpi=140)

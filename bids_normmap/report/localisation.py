@@ -5,14 +5,23 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bids_normmap.abnormality.localisation import BASELINE
 from bids_normmap.report.style import BLUE, GREEN, GREY, chart
 
-BASELINE = "n_channels"
 MARKER_NAMES = {
     "abnormality": "Abnormality",
     "z_delta": "z of delta",
     "spike_rate": "Spike rate",
     BASELINE: "Count of channels",
+}
+_COMPARISONS = {
+    "better": "does better than",
+    "worse": "does worse than",
+    "undecided": "cannot be told apart from",
+}
+_SHORT_OF_CHANCE = {
+    "worse": ", and is below chance",
+    "undecided": ", and is not shown to beat chance",
 }
 _COLOURS = {"spike_rate": GREEN, BASELINE: GREY}
 _TARGET_NAMES = {"soz": "Onset zone", "resected": "Resection", "outcome": "Outcome by D_RS"}
@@ -56,26 +65,15 @@ def localisation_verdicts(table: pd.DataFrame) -> list[tuple[str, list[str]]]:
 
 
 def _verdict(row: dict[str, Any], baseline: dict[str, Any] | None) -> str:
-    """A difference is claimed only where the intervals are apart, which errs on the safe side."""
     marker = f"{_name(row['marker'])} ({row['auc']:.2f})"
-    if pd.isna(row["low"]):
+    if pd.isna(row["against_chance"]):
         return f"{marker} rests on too few patients to judge."
-    if baseline is None:
-        rival, low, high = "chance", 0.5, 0.5
-    else:
-        rival = f"the count of channels ({baseline['auc']:.2f})"
-        low, high = baseline["low"], baseline["high"]
-    if row["low"] > high:
-        text = f"{marker} does better than {rival}"
-    elif row["high"] < low:
-        text = f"{marker} does worse than {rival}"
-    else:
-        text = f"{marker} cannot be told apart from {rival}"
-    if baseline is not None and row["low"] <= 0.5:
-        text += (
-            ", and is below chance" if row["high"] < 0.5 else ", and is not shown to beat chance"
-        )
-    return text + "."
+    if baseline is None or pd.isna(row["against_channels"]):
+        return f"{marker} {_COMPARISONS[row['against_chance']]} chance."
+    return (
+        f"{marker} {_COMPARISONS[row['against_channels']]} the count of channels "
+        f"({baseline['auc']:.2f}){_SHORT_OF_CHANCE.get(row['against_chance'], '')}."
+    )
 
 
 def _by_target(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bids_normmap.abnormality.markers import LEAST_RATE, TOP_SHARE
-from bids_normmap.detectors.spikes import BAND
+from bids_normmap.abnormality.summary import LEAST_RATE
+from bids_normmap.detectors.spikes import BAND, LEAST_SPIKES
 from bids_normmap.settings.presets import NO_OUTLIERS
 from bids_normmap.version import __version__
 
@@ -141,7 +141,7 @@ def _survey(s: Values, monitored: bool, scored: bool) -> str:
     text += f" in {s['monitor_window']:g} s windows."
     if scored:
         text += (
-            " The median map took each region's median over the interictal windows in the map's "
+            " The median map took each region's median z over the interictal windows in the map's "
             "state (Wang et al. 2023), or over the segments where there was none; its p was that "
             "of the median band power."
         )
@@ -158,8 +158,8 @@ def _spikes(scored: bool) -> str:
     if scored:
         text += (
             " A region's spike rate was the mean of its channels'. It was not combined with "
-            f"abnormality; the two agreed in regions among the top {TOP_SHARE:.0%} by both, with "
-            f"{LEAST_RATE:g} or more spikes a minute."
+            f"abnormality; the two agreed in regions with p < 0.05 and {LEAST_RATE:g} or more "
+            f"spikes a minute ({LEAST_SPIKES} or more in all)."
         )
     return text
 

@@ -13,8 +13,8 @@ import pandas as pd
 from jinja2.utils import htmlsafe_json_dumps
 from PIL import Image
 
-from bids_normmap.abnormality.markers import LEAST_RATE
-from bids_normmap.norms.multiplicity import SIGNIFICANT, p_statement, p_text
+from bids_normmap.abnormality.wording import basis_name, drs_caveat, drs_name, verdict_items
+from bids_normmap.norms.multiplicity import p_statement, p_text
 from bids_normmap.norms.provenance import ADAPTATIONS
 from bids_normmap.report.style import data_uri
 from bids_normmap.terms.wording import readable
@@ -56,14 +56,16 @@ def _environment() -> jinja2.Environment:
         "number": _number,
         "p": _p_value,
         "p_is": p_statement,
+        "basis": basis_name,
+        "drs_name": drs_name,
+        "drs_caveat": drs_caveat,
+        "verdict_items": verdict_items,
         "region": lambda name: readable(str(name)),
     }
     environment.filters |= {"pathless": _pathless, "link": lambda name: quote(f"{name}.html")}
     environment.tests["known"] = _is_known
     environment.globals |= {
         "version": __version__,
-        "significant": SIGNIFICANT,
-        "least_rate": LEAST_RATE,
         "adaptations": ADAPTATIONS,
     }
     return environment

@@ -56,13 +56,15 @@ def z_figure(regions: pd.DataFrame, features: Sequence[str]) -> Figure:
 
 
 def stability_figure(regions: pd.DataFrame) -> Figure:
-    """A row per region: its median abnormality, and the quartiles over the windows."""
+    """A row per region: the median and quartiles of its windows' largest |z|."""
     figure, axes = chart(0.95 + 0.2 * len(regions), left=1.95, top=0.35)
     rows, end = np.arange(len(regions)), max(regions["abnormality_q75"].max(), 4)
     quartiles = regions["abnormality_q25"], regions["abnormality_q75"]
     axes.hlines(rows, 0, 1.03 * end, "0.88", linewidth=0.5, zorder=1)
     axes.hlines(rows, *quartiles, SKY, linewidth=5, label="middle half of the windows")
-    axes.plot(regions["abnormality"], rows, "o", color=BLUE, markersize=4, label="median")
+    axes.plot(
+        regions["median_window_abnormality"], rows, "o", color=BLUE, markersize=4, label="median"
+    )
     for row, share in enumerate(regions["top_share"]):
         if share > 0:
             axes.text(1.2 * end, row, f"{share:.0%}", ha="right", va="center", size=8)

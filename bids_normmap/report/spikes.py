@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from bids_normmap.abnormality.markers import LEAST_RATE, summarise_spikes
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.monitoring import read_monitoring
 from bids_normmap.derivatives.spikes import read_spike_shapes
@@ -29,23 +28,14 @@ def spikes_section(folder: ExamFolder, gallery: Gallery, window: float) -> dict[
     return {
         "channels": top.to_dict("records"),
         "n_searched": len(searched),
-        "n_frequent": int((searched["spike_rate"] >= LEAST_RATE).sum()),
         "states": [
             {"name": name, "column": f"spike_rate{end}", "minutes": minutes[f"spike_minutes{end}"]}
             for end, name in STATES.items()
             if not end or minutes[f"spike_minutes{end}"] > 0
         ],
-        "over_channels": _over_channels(folder, searched),
         "shapes": _shapes(folder, list(top["name"]), gallery),
         "course": _course(folder, list(top["name"]), gallery, window),
     }
-
-
-def _over_channels(folder: ExamFolder, searched: pd.DataFrame) -> dict[str, Any]:
-    """Of the channels that a segment retained, as in ``subjects.tsv``."""
-    if len(power := table_of(folder, "channel_power")):
-        searched = searched[searched["name"].isin(power["name"][power["set"] == "all"])]
-    return summarise_spikes(searched.assign(region=searched["name"]))
 
 
 def _shapes(folder: ExamFolder, names: list[str], gallery: Gallery) -> Picture | None:

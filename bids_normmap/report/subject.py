@@ -12,7 +12,7 @@ from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import read_record
 from bids_normmap.derivatives.simulated import SIMULATED, is_simulated
 from bids_normmap.report import evidence
-from bids_normmap.report.answer import answer, monitoring
+from bids_normmap.report.answer import answer, findings_of, leading_spikes, monitoring
 from bids_normmap.report.brain import contacts_figure, sensors_figure
 from bids_normmap.report.evidence import table_of
 from bids_normmap.report.inspection import inspection_data
@@ -52,7 +52,8 @@ def _exam(source: ExamFolder, target: ExamFolder, store: Store) -> dict[str, Any
     about = sidecars[-1] if sidecars else {}
     settings = record.settings | {k: v for one in sidecars for k, v in one["Settings"].items()}
     window = record.settings.get("monitor_window", settings["monitor_window"])
-    found = answer(target, about, window, gallery)
+    findings = findings_of(target)
+    found = answer(target, findings, about, gallery)
     unplaced = record.status == "ok" and evidence.is_unplaced(source)
     followed = monitoring(source, target, gallery)
     notes = {
@@ -67,9 +68,11 @@ def _exam(source: ExamFolder, target: ExamFolder, store: Store) -> dict[str, Any
         "simulated": is_simulated(source.root) or SIMULATED in about,
         "source": source,
         "record": record,
-        "inspection": inspection_data(source, target, record, settings["atlas"], store),
+        "inspection": inspection_data(source, target, findings, record, settings["atlas"], store),
         "changed": evidence.changed_in_review(source),
         "answer": found,
+        "spike_finding": leading_spikes(findings),
+        "is_outdated": not findings and target.file("region_scores").exists(),
         "map": about.get("NormativeMap"),
         "notes": notes | {"warning": (found["warnings"] if found else []) + notes["warning"]},
         "monitoring": followed,

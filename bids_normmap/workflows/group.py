@@ -6,15 +6,18 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from bids_normmap import notes
-from bids_normmap.abnormality.scores import Scores
+from bids_normmap.abnormality.cohort_outcome import baselines, has_outcomes
+from bids_normmap.abnormality.finding import of_standing_exams
+from bids_normmap.abnormality.scores import labelled
 from bids_normmap.abnormality.timecourse import monitoring_statistics
-from bids_normmap.cohort.evidence import cohort_localisation, gather_evidence
+from bids_normmap.cohort.findings import cohort_localisation, gather_findings
 from bids_normmap.cohort.gather import Cohort, gather
-from bids_normmap.cohort.scalp import scalp_findings
+from bids_normmap.cohort.scalp import scalp_results
 from bids_normmap.cohort.selection import rows_to_score, select_cohort
 from bids_normmap.cohort.subjects import statuses, subject_table, with_implantations
 from bids_normmap.cohort.timecourses import follow_cohort
 from bids_normmap.derivatives.clinical import write_clinical
+from bids_normmap.derivatives.findings import segment_table
 from bids_normmap.derivatives.group import (
     GroupResults,
     check_replaceable,
@@ -31,9 +34,10 @@ from bids_normmap.norms.reference import portable
 from bids_normmap.norms.samples import people_of
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names
+from bids_normmap.terms.columns import SEGMENT
 from bids_normmap.workflows.reports import cohort_exams, write_reports
 from bids_normmap.workflows.review import check_applied
-from bids_normmap.workflows.scoring import assess_outcome, score_regions
+from bids_normmap.workflows.scoring import assess_outcome, score_regions, warn_of_offsets
 from bids_normmap.workflows.summary import Summary
 
 
@@ -48,11 +52,14 @@ def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:
             results = analyse_cohort(cohort, output, settings.atlas)
             write_group(output, results, cohort.targets(output))
             subjects, no_result = results.subjects, results.no_result
+            standing = of_standing_exams(results.evidence.findings)
         else:
-            subjects, no_result = statuses(cohort.records), None
+            subjects, no_result, standing = statuses(cohort.records), None, []
             write_statuses(output, subjects, cohort.targets(output), settings.datatype)
         write_reports(output, cohort_exams(output, cohort), settings, group=True)
-    return Summary(subjects, _where_to_look(output, settings), cohort.unreadable, no_result)
+    return Summary(
+        subjects, _where_to_look(output, settings), cohort.unreadable, no_result, standing
+    )
 
 
 def analyse_cohort(cohort: Cohort, output: Path, given_atlas: str) -> GroupResults:
@@ -67,24 +74,27 @@ def analyse_cohort(cohort: Cohort, output: Path, given_atlas: str) -> GroupResul
         scores = score_regions(fit, *rows_to_score(cohort), settings)
         check_replaceable(output, scores.reference, settings)
         followed = follow_cohort(cohort, scores.reference)
+        evidence = gather_findings(cohort, scores)
+        findings, standing = evidence.findings, of_standing_exams(evidence.findings)
+        warn_of_offsets(findings)
 
-        scalp, evidence, localisation = None, None, pd.DataFrame()
-        if settings.datatype == "ieeg":
-            evidence = gather_evidence(cohort, scores)
-            subjects = subject_table(cohort, scores.segments, followed.exams, evidence.exams)
-            localisation = cohort_localisation(evidence, subjects)
-        else:
-            subjects = subject_table(cohort, scores.segments, followed.exams)
-            scalp = scalp_findings(cohort, subjects, scores.regions, fit)
-            subjects = subjects.join(scalp.sides, on="participant_id")
+        plain = baselines(scores.regions, fit.features)
+        segments = segment_table(findings).merge(plain, on=SEGMENT).sort_values(SEGMENT)
+        segments = labelled(segments, scores.reference, scores.origin)
+        subjects = subject_table(cohort, findings, segments, followed.exams)
+        localisation, scalp = cohort_localisation(evidence, subjects), None
+        if settings.datatype == "eeg":
+            scalp = scalp_results(cohort, findings, scores.regions, fit)
+            subjects = subjects.join(cohort.people[["group", "epilepsy_side"]], on="participant_id")
+            subjects = subjects.join(scalp.sides, on=scalp.sides.index.names)
         lifespan = cohort_lifespan(fit)
         statistics = {}
-        if subjects[["drs", "outcome"]].notna().all(axis=1).any():
+        if has_outcomes(standing, cohort.people):
             patients = with_implantations(cohort, subjects)
-            statistics["outcome"] = assess_outcome(subjects, scores.segments, patients, settings)
+            statistics["outcome"] = assess_outcome(standing, plain, patients, settings)
         if followed.courses:
             statistics["monitoring"] = monitoring_statistics(subjects)
-        no_result = _check_scored(scores, fit)
+        no_result = _check_scored(segments, fit)
 
     warnings = [note.text for note in noted if note.kind == "warning"]
     return GroupResults(
@@ -95,6 +105,7 @@ def analyse_cohort(cohort: Cohort, output: Path, given_atlas: str) -> GroupResul
         ages=cohort.ages,
         followed=followed,
         evidence=evidence,
+        segments=segments,
         subjects=subjects,
         localisation=localisation,
         scalp=scalp,
@@ -109,9 +120,9 @@ def analyse_cohort(cohort: Cohort, output: Path, given_atlas: str) -> GroupResul
     )
 
 
-def _check_scored(scores: Scores, fit: Fit) -> str | None:
+def _check_scored(segments: pd.DataFrame, fit: Fit) -> str | None:
     """Why the run has no result. A map without scores is a result, with a warning."""
-    if scores.segments["n_regions"].any() or scores.segments.empty:
+    if segments["n_regions"].any() or segments.empty:
         return None
     problem = (
         "Nobody could be scored: no region has enough other subjects in the map (--min-subjects). "
@@ -132,7 +143,8 @@ def _warn_of_other_releases(cohort: Cohort) -> None:
 def _where_to_look(output: Path, settings: Settings) -> dict[str, Path]:
     folder = group_folder(output, settings.datatype)
     paths = {
-        "Each subject's results": folder / "subjects.tsv",
+        "Every finding": folder / "findings.tsv",
+        "A row per subject": folder / "subjects.tsv",
         "The cohort's map": folder / "normmap.tsv",
         "Start with the report": report_file(output, "group"),
     }

@@ -6,31 +6,42 @@ from pathlib import Path
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.abnormality.markers import spikes_left
-from bids_normmap.abnormality.summary import summarise_plan
+from bids_normmap.abnormality.finding import MEDIAN, segment_basis
+from bids_normmap.abnormality.plan import assess_plan
 from bids_normmap.cohort.plain_table import read_scores
-from bids_normmap.comparison.plans import read_plans, removed_regions, with_spike_rates
+from bids_normmap.cohort.table_findings import is_median_map
+from bids_normmap.comparison.plans import path_beside, read_plans, removed_regions, with_spike_rates
+from bids_normmap.derivatives.findings import plan_row
 from bids_normmap.derivatives.layout import EXAM_FILES
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 
 
 def compare_plans(scores: Path, candidates: Sequence[Path], settings: Settings) -> pd.DataFrame:
-    """A row per plan and segment. Channels and masks need the files that lie beside ``scores``."""
-    regions = read_scores(scores, settings).rows
+    """Give each plan a row per basis. Channels and masks need the files beside ``scores``."""
+    table = read_scores(scores, settings)
+    regions, is_median = table.rows, is_median_map(table.rows)
     if "abnormality" not in regions or regions["participant_id"].nunique() != 1:
         raise BadInput(
-            f"{scores.name} must hold one subject's scores, as _{EXAM_FILES['region_scores']} does."
+            f"{scores.name} must hold one subject's scores, as _{EXAM_FILES['median_scores']} does."
+        )
+    if not is_median and (median := path_beside(scores, "median_scores")).exists():
+        notes.warn(
+            f"These are single segments. The report and its 'What if' use the median map: for "
+            f"their numbers, give {median.name}."
         )
     sampled = set(regions["region"])
     plans = [plan for path in candidates for plan in read_plans(path, scores, sampled, settings)]
-    segments = with_spike_rates(regions, scores).groupby("segment")
+    regions = with_spike_rates(regions, scores).assign(segment=regions.get("segment", 1))
     rows = []
     for plan in plans:
-        for segment, own in segments:
-            removed = removed_regions(plan, own, segment, scores, settings)
+        for segment, own in regions.groupby("segment"):
+            removed = removed_regions(plan, own, None if is_median else segment, scores, settings)
             if not removed.any():
                 notes.warn(f"The plan '{plan.name}' removes no region that has electrodes.")
-            row = {"plan": plan.name, "segment": segment} | summarise_plan(own, removed)
-            rows.append(row | spikes_left(own, removed))
+            basis = MEDIAN if is_median else segment_basis(segment)
+            abnormality, spikes, left = assess_plan(own, removed, basis, table.scored)
+            row = {"plan": plan.name, "segment": segment} | plan_row(abnormality)
+            row |= left | plan_row(spikes) | {"resected_unscored": abnormality.resected_unscored}
+            rows.append(row | {"basis": basis})
     return pd.DataFrame(rows)

@@ -1,23 +1,28 @@
 """Pipeline E, which the group level, ``normmap score``, ``normmap outcome`` and the API share."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.abnormality.cohort_outcome import cohort_outcome, headline
-from bids_normmap.abnormality.offset import segment_offsets
+from bids_normmap.abnormality.cohort_outcome import cohort_outcome
+from bids_normmap.abnormality.finding import Finding, Verdict
 from bids_normmap.abnormality.scores import Scores, labelled, score
-from bids_normmap.abnormality.summary import baselines, chance_levels, summarise_segments
+from bids_normmap.abnormality.wording import (
+    basis_name,
+    drs_name,
+    exam_name,
+    headline,
+    offset_warning,
+)
 from bids_normmap.derivatives.maps import bundled_map, named_map
 from bids_normmap.derivatives.shifts import read_shift
 from bids_normmap.norms.choice import Bundled, choose_reference
 from bids_normmap.norms.map import Fit, NormativeMap
 from bids_normmap.norms.provenance import provenance
 from bids_normmap.settings import Settings
-from bids_normmap.terms.columns import SEGMENT, scored_set
-
-MOST_BASELINES = 12  # features; a spectrum's bins are too many to list
+from bids_normmap.terms.columns import scored_set
 
 
 def score_regions(
@@ -39,22 +44,22 @@ def score_regions(
     regions = labelled(score(regions, reference, settings), reference, origin)
     if channels is not None:
         channels = labelled(score(channels, reference, settings, with_p=False), reference, origin)
-    segments = _segments(scored_set(regions), channels, fit.features, settings)
-    return Scores(reference, origin, regions, channels, labelled(segments, reference, origin))
+    return Scores(reference, origin, regions, channels)
+
+
+def warn_of_offsets(findings: Sequence[Finding]) -> None:
+    """Warn once of each exam that is offset, naming the basis unless it is the one that leads."""
+    offset = [one for one in findings if one.verdict == Verdict.OFFSET]
+    for finding in reversed({one.exam: one for one in reversed(offset)}.values()):
+        basis = "" if finding.leads else f", {basis_name(finding.basis)}"
+        notes.warn(f"{exam_name(finding)}{basis}: {offset_warning(finding)}")
 
 
 def assess_outcome(
-    subjects: pd.DataFrame, segments: pd.DataFrame, people: pd.DataFrame, settings: Settings
+    standing: Sequence[Finding], plain: pd.DataFrame, people: pd.DataFrame, settings: Settings
 ) -> dict[str, Any]:
-    found = cohort_outcome(subjects, segments, people, settings)
-    notes.info(headline(found))
+    found = cohort_outcome(standing, plain, people, settings)
+    notes.info(headline(found["leading"], drs_name(found["leading"]["basis"])))
+    if found["basis"] != found["leading"]["basis"] and pd.notna(found["auc"]):
+        notes.info(f"As a check, {drs_name(found['basis'])} alone has AUC {found['auc']:.2f}.")
     return found
-
-
-def _segments(
-    regions: pd.DataFrame, channels: pd.DataFrame | None, features: list[str], settings: Settings
-) -> pd.DataFrame:
-    rows = regions.sort_values([name for name in SEGMENT if name in regions], kind="stable")
-    segments = summarise_segments(rows).join(segment_offsets(rows, features))
-    segments = segments.join(baselines(rows, features if len(features) <= MOST_BASELINES else []))
-    return segments.assign(drs_chance=chance_levels(segments, rows, channels, features, settings))

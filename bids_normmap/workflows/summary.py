@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from bids_normmap.abnormality.finding import Finding
 from bids_normmap.errors import BadInput, NoUsableInput
 
 
@@ -14,6 +15,13 @@ class Summary:
     outputs: dict[str, Path] = field(default_factory=dict)  # where to look next
     unreadable: bool = False
     no_result: str | None = None  # why there is no result, though some subjects were usable
+    findings: list[Finding] = field(default_factory=list)  # of the exams that stand for subjects
+
+    @property
+    def outcomes(self) -> dict[str, str]:
+        """The known surgical outcomes, by subject."""
+        known = self.subjects.reindex(columns=["participant_id", "outcome"]).dropna()
+        return dict(known.itertuples(index=False, name=None))
 
     @property
     def exit_code(self) -> int:

@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from bids_normmap import notes
+from bids_normmap.abnormality.finding import Finding
 from bids_normmap.abnormality.scores import Scores
-from bids_normmap.abnormality.summary import in_words
-from bids_normmap.cohort.plain_table import PlainTable, read_features
+from bids_normmap.cohort.plain_table import PlainTable, ScoreTable, read_features
+from bids_normmap.cohort.table_findings import regional_findings
 from bids_normmap.derivatives.files import write_table
 from bids_normmap.derivatives.layout import check_table_output
 from bids_normmap.derivatives.maps import describe_map, fit_command, write_map
@@ -26,7 +27,7 @@ from bids_normmap.norms.reference import portable
 from bids_normmap.settings import Settings
 from bids_normmap.settings.declared import FOR_CHANNELS
 from bids_normmap.terms.columns import scored_set
-from bids_normmap.workflows.scoring import score_regions
+from bids_normmap.workflows.scoring import score_regions, warn_of_offsets
 
 
 def fit_table(
@@ -50,14 +51,14 @@ def fit_table(
     )
 
 
-def score_table(table_path: Path, out_path: Path, settings: Settings) -> None:
+def score_table(table_path: Path, out_path: Path, settings: Settings) -> list[Finding]:
     """Write the table's own rows with their scores; for channels, their regions' come first."""
     inputs = table_path, Path(settings.normative_map)
     check_table_output(out_path, *inputs)
     table = read_features(table_path, settings)
     if table.channels is not None:
         check_table_output(channels_file(out_path), *inputs)
-    settings, scores = table.settings, score_plain_table(table)
+    settings, (scores, findings) = table.settings, score_plain_table(table)
     about: dict[str, Any] = {
         "Settings": settings.recipe() | settings.values("group"),
         "Features": scores.reference.features,
@@ -69,16 +70,17 @@ def score_table(table_path: Path, out_path: Path, settings: Settings) -> None:
         added = scores.regions.drop(columns=[*table.rows, "outlier", "used"])
         write_beside(out_path, table.written, added, about)
         notes.info(f"Wrote {out_path.name}: {scored} rows scored.")
-        return
+        return findings
     about["Settings"] |= settings.model_dump(include=set(FOR_CHANNELS))
     write_beside(
         channels_file(out_path), table.written, channel_scores(scores, table.written), about
     )
-    write_table(out_path, regional_scores(scores, table.facts), about)
+    write_table(out_path, regional_scores(scores, findings, table.facts), about)
     notes.info(
         f"Wrote {out_path.name}: {scored} regions scored. "
         f"The channels' own scores are in {channels_file(out_path).name}."
     )
+    return findings
 
 
 def lifespan_table(table_path: Path, folder: Path, settings: Settings) -> None:
@@ -89,8 +91,10 @@ def lifespan_table(table_path: Path, folder: Path, settings: Settings) -> None:
     notes.info(f"Wrote {folder / 'lifespan_models.tsv'}. {lifespan_headline(tables.get('tests'))}")
 
 
-def score_plain_table(table: PlainTable, given_map: NormativeMap | None = None) -> Scores:
-    """Score every region of a table, and say which have no score and what each D_RS is."""
+def score_plain_table(
+    table: PlainTable, given_map: NormativeMap | None = None
+) -> tuple[Scores, list[Finding]]:
+    """Score every region of a table, say which have no score, and give each exam its findings."""
     settings = table.settings
     fit = fit_map(table.rows, table.features, settings)
     regions = fit.table if table.channels is None else scored_set(fit.table)
@@ -104,6 +108,7 @@ def score_plain_table(table: PlainTable, given_map: NormativeMap | None = None) 
     if unscored.any():
         regions = notes.listed(scores.regions["region"][unscored].fillna("n/a").unique())
         notes.warn(f"{unscored.sum()} row(s) have no score ({regions}): {needs}.")
-    for segment in scores.segments.to_dict("records"):
-        notes.info(in_words(segment, with_drs="resected" in fit.table))
-    return scores
+    scored = ScoreTable(scored_set(scores.regions), table.features, fit.features, settings.state)
+    findings = regional_findings(scored, scores.channels, settings.region_average).findings
+    warn_of_offsets(findings)
+    return scores, findings

@@ -3,12 +3,16 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
-from bids_normmap.abnormality.cohort_outcome import headline
+import bids_normmap as nm
+from bids_normmap.abnormality.intervals import auc_interval
 from bids_normmap.abnormality.outcome import demographics, separation
 from bids_normmap.abnormality.resection import dice, drs
 from bids_normmap.abnormality.uncertainty import drs_interval
+from bids_normmap.abnormality.wording import headline
 from tests.builders import BANDS, read_tsv, tool, write_tsv
 
 
@@ -66,7 +70,8 @@ def test_the_interval_covers_the_truth_with_three_resected_regions():
 
 def test_dice():
     assert dice([1, 1, 0, None], [1, 0, 0, 1]) == pytest.approx(2 / 3)
-    assert np.isnan(dice([None, None], [1, 0]))
+    assert np.isnan(dice([None, None], [1, 0])) and np.isnan(dice([1, 0], [0, 0]))
+    assert dice([0, 0, None], [1, 0, 0]) == 0  # measured, and low everywhere
 
 
 def test_stray_columns_and_later_sessions_do_not_count(tmp_path):
@@ -100,7 +105,7 @@ def test_stray_columns_and_later_sessions_do_not_count(tmp_path):
 )
 def test_the_headline_follows_the_auc(good, poor, words):
     outcome = pd.Series(["good"] * len(good) + ["poor"] * len(poor))
-    assert headline(separation(pd.Series([*good, *poor]), outcome)).startswith(words)
+    assert headline(separation(pd.Series([*good, *poor]), outcome), "D_RS").startswith(words)
 
 
 def test_lobe_and_contacts_by_outcome():
@@ -122,14 +127,42 @@ def test_lobe_and_contacts_by_outcome():
     assert [found["n_contacts"][name]["mean"] for name in ("good", "poor")] == [70, 120]
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_the_aucs_interval_is_that_of_comparing_every_resampled_pair(seed):
-    rng = np.random.default_rng(seed)
-    good, poor = (np.sort(rng.integers(0, 6, rng.integers(3, 15))) / 5 for _ in range(2))
+@pytest.mark.parametrize("sizes", [(5, 5), (10, 4), (30, 5), (31, 20)])
+@pytest.mark.parametrize(
+    ("true", "spread"), [(0.5, 1), (0.75, 1), (0.75, 2), (0.9, 0.5), (0.97, 1)]
+)
+def test_the_aucs_interval_holds_a_planted_value(sizes, true, spread):
+    rng, shift = np.random.default_rng(0), stats.norm.ppf(true) * np.hypot(1, spread)
+    intervals = []
+    for _ in range(1000):
+        good, poor = rng.normal(size=sizes[0]), rng.normal(shift, spread, sizes[1])
+        wins = poor[:, None] > good
+        intervals.append(auc_interval(wins.mean(axis=1), wins.mean(axis=0)))
+    low, high = np.transpose(intervals)
+    print(f"{np.mean((low <= true) & (true <= high)):.1%}")
+    assert np.mean((low <= true) & (true <= high)) >= 0.92
+    assert np.median(high - low) < 1.5 / np.sqrt(min(sizes))  # so it is no cheap 0 to 1
+
+
+@given(*[st.lists(st.integers(0, 5), min_size=3, max_size=12)] * 2)
+def test_the_auc_is_scipys_and_lies_within_its_interval(good, poor):
     outcomes = pd.Series(["good"] * len(good) + ["poor"] * len(poor))
     found = separation(pd.Series([*good, *poor]), outcomes)
-    wins, rng = (np.sign(poor[:, None] - good) + 1) / 2, np.random.default_rng(0)
-    of_poor, of_good = (rng.multinomial(n, [1 / n] * n, 2000) / n for n in wins.shape)
-    aucs = np.einsum("rp,pg,rg->r", of_poor, wins, of_good)
-    assert found["auc"] == pytest.approx(wins.mean(), abs=1e-12)
-    assert found["auc_interval"] == pytest.approx(np.percentile(aucs, [2.5, 97.5]), abs=1e-12)
+    area = stats.mannwhitneyu(poor, good, method="exact").statistic / len(good) / len(poor)
+    low, high = found["auc_interval"]
+    assert found["auc"] == pytest.approx(area) and 0 <= low <= found["auc"] <= high <= 1
+    assert high > low
+
+
+def test_indexes_that_do_not_match_are_never_passed_over(caplog):
+    values = pd.Series([0.1, 0.2, 0.7, 0.9], ["sub-1", "sub-2", "sub-3", "sub-4"])
+    outcomes = pd.Series(["good", "good", "poor", "poor"], values.index)
+    with pytest.raises(nm.NormmapError, match=r"sub-1, sub-2 .* 0, 1 .* same index"):
+        nm.outcome(values, outcomes.reset_index(drop=True))
+    with pytest.raises(nm.NormmapError, match="same index"):
+        nm.drs(values, pd.Series([1, 1, 0, 0]))
+    with pytest.raises(nm.NormmapError, match="sub-1 is in an index twice"):
+        nm.outcome(values, outcomes.rename({"sub-2": "sub-1"}))
+    assert nm.outcome(values, outcomes[::-1])["auc"] == 1 and not caplog.text
+    assert nm.outcome(values, outcomes.rename({"sub-4": "4"}))["n_poor"] == 1
+    assert "sub-4, 4" in caplog.text

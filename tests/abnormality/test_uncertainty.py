@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 from bids_normmap.abnormality.resection import drs
-from bids_normmap.abnormality.summary import summarise_regions
+from bids_normmap.abnormality.summary import abnormality_finding
 from bids_normmap.abnormality.uncertainty import drs_by_chance, drs_interval
 
 
@@ -53,5 +53,5 @@ def test_chance_is_a_half_only_when_regions_hold_as_many_channels():
 )
 def test_a_missing_drs_has_its_reason(scores, marks, reason):
     regions = pd.DataFrame({"abnormality": scores, "resected": marks}, dtype=float)
-    found = summarise_regions(regions.assign(region=unrelated(2)))
-    assert np.isnan(found["drs"]) and reason in found["drs_reason"]
+    found = abnormality_finding(("a", ""), None, "median", regions.assign(region=unrelated(2)), [])
+    assert np.isnan(found.drs) and reason in found.drs_reason

@@ -73,7 +73,9 @@ def test_a_thirtieth_patient_changes_little(patients):
     assert min(kept) >= 0.9
 
 
-def test_the_interval_of_drs_covers_a_half_in_every_lobe(patients):
-    coverage = pretend_resections(nm.score(patients, None, COHORT)).groupby("lobe")["covers"].mean()
-    print(coverage.round(3).to_dict())
-    assert len(coverage) == 6 and coverage.between(0.92, 0.98).all()
+def test_the_interval_of_drs_covers_a_half_in_every_lobe_of_each_side(patients):
+    misses = pretend_resections(nm.score(patients, None, COHORT))
+    by_place = misses.groupby(["lobe", "side"])["misses"].mean()
+    print((100 * by_place).round(1).to_dict(), f"{misses['misses'].mean():.1%} of {len(misses)}")
+    assert len(by_place) == 10 and by_place.max() <= 0.08
+    assert 0.03 <= misses["misses"].mean() <= 0.05

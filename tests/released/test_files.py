@@ -23,7 +23,11 @@ RELEASED_DATABASE = Path("finished/group/cohort.sqlite")
 TOLERANCE = {"rtol": 1e-6, "atol": 1e-9}
 MIXED_MODEL_TOLERANCE = {"rtol": 1e-4, "atol": 1e-6}  # an optimiser stops elsewhere on other CPUs
 # These must be there, but may change: how the intervals are estimated, and wording and versions.
-INTERVALS = {"drs_low", "drs_high", "auc_interval", "auc_low", "auc_high"}
+INTERVALS = {"drs_low", "drs_high", "auc_interval", "auc_low", "auc_high", "low", "high"}
+# These were wrong in 0.2.0; tests/workflows/test_findings.py holds their right values. The median
+# map's abnormality was not the largest |z| of its row, and agreement went by rank.
+CORRECTED = {"most_abnormal_median_map", "abnormality_median_map", "drs_median_map"}
+CORRECTED |= {"agrees", "agree_in", "agreeing_spared"}
 DESCRIPTIONS = {"Description", "Warnings", "GeneratedBy", "FormatVersion"}
 
 
@@ -32,7 +36,18 @@ def assert_table_holds(table, released, name, tolerance=TOLERANCE):
     assert [column for column in released if column not in table] == [], name
     for column in INTERVALS & set(released):
         assert table[column].notna().equals(released[column].notna()), f"{name}: {column}"
-    fixed = [column for column in released if column not in INTERVALS]
+    fixed = [column for column in released if column not in INTERVALS | CORRECTED]
+    if "abnormality_q25" in released:  # a median map: the earlier values have a name of their own
+        largest = released.filter(regex="^z_").abs().max(axis=1, skipna=False)
+        released = released.assign(median_window_abnormality=released["abnormality"])
+        released, fixed = (
+            released.assign(abnormality=largest),
+            [*fixed, "median_window_abnormality"],
+        )
+    if "marker" in released:  # localisation, whose abnormality is the median map's
+        released = released.assign(
+            auc=released["auc"].mask(released["marker"] == "abnormality", table["auc"])
+        )
     pd.testing.assert_frame_equal(
         table[fixed], released[fixed], check_dtype=False, obj=str(name), **tolerance
     )

@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bids_normmap.abnormality.intervals import compare_intervals
+from bids_normmap.abnormality.lateralisation import against_a_coin
+from bids_normmap.abnormality.localisation import against_baseline
 from bids_normmap.derivatives.simulated import is_simulated
 from bids_normmap.example.description import write_description
-from bids_normmap.report.group import side_verdict, write_group_report
-from bids_normmap.report.lifespan_charts import slope_signs
+from bids_normmap.norms.lifespan import slope_sign
+from bids_normmap.report.group import write_group_report
 from bids_normmap.report.localisation import localisation_verdicts
 from tests.builders import add_run, app, write_tsv
 
@@ -58,30 +61,39 @@ def test_only_a_simulated_pool_marks_a_real_cohort(tmp_path):
 
 
 def test_sides_are_judged_against_a_coin():
-    assert side_verdict(5, 5) == "No evidence that this beats chance (p = 0.062)"  # 2 / 32
-    assert side_verdict(9, 10).startswith("More often")
-    assert side_verdict(1, 10).startswith("The wrong way round")
+    assert against_a_coin(5, 5)["p"] == pytest.approx(2 / 32)
+    verdicts = [against_a_coin(*case)["against_chance"] for case in ((5, 5), (9, 10), (1, 10))]
+    assert verdicts == ["undecided", "better", "worse"]
+
+
+USUAL, FAR_BELOW_CHANCE = (0.72, 0.66, 0.77), (0.2, 0.12, 0.3)
 
 
 @pytest.mark.parametrize(
-    ("interval", "words"),
+    ("interval", "baseline", "words"),
     [
-        ((0.80, 0.92), "does better than the count of channels (0.72)."),
-        ((0.70, 0.92), "cannot be told apart from the count of channels (0.72)."),
-        ((0.55, 0.65), "does worse than the count of channels (0.72)."),
-        ((0.44, 0.56), "channels (0.72), and is not shown to beat chance."),
-        ((0.20, 0.45), "channels (0.72), and is below chance."),
-        ((np.nan, np.nan), "rests on too few patients to judge."),
+        ((0.80, 0.92), USUAL, "does better than the count of channels (0.72)."),
+        ((0.70, 0.92), USUAL, "cannot be told apart from the count of channels (0.72)."),
+        ((0.55, 0.65), USUAL, "does worse than the count of channels (0.72)."),
+        ((0.44, 0.56), USUAL, "channels (0.72), and is not shown to beat chance."),
+        ((0.20, 0.45), USUAL, "channels (0.72), and is below chance."),
+        ((np.nan, np.nan), USUAL, "rests on too few patients to judge."),
+        ((0.44, 0.56), FAR_BELOW_CHANCE, "cannot be told apart from chance."),
+        ((0.35, 0.45), FAR_BELOW_CHANCE, "does worse than chance."),
     ],
 )
-def test_a_marker_is_judged_against_the_count_of_channels(interval, words):
-    rows = [("spike_rate", 0.6, *interval), ("n_channels", 0.72, 0.66, 0.77)]
-    table = pd.DataFrame(rows, columns=["marker", "auc", "low", "high"])
-    table = table.assign(target="soz", unit="regions", patients="all", n=39)
+def test_a_marker_is_judged_against_the_count_of_channels(interval, baseline, words):
+    rows = [
+        {"marker": marker, "auc": auc, "low": low, "high": high}
+        | {"against_chance": compare_intervals((low, high)) if low > 0 else None}
+        for marker, auc, low, high in [("spike_rate", 0.6, *interval), ("n_channels", *baseline)]
+    ]
+    table = pd.DataFrame(rows).assign(target="soz", unit="regions", patients="all", n=39)
+    table["against_channels"] = [against_baseline(row, rows[1]) for row in rows]
     [(title, [sentence])] = localisation_verdicts(table)
     assert title == "Onset zone, over regions" and sentence.endswith(words)
 
 
 def test_a_slope_has_a_sign_only_beyond_its_interval():
-    fits = pd.DataFrame({"b_age": [2.2, 2.2, -2.4], "se_age": 1, "n": [500, 10, 10]})
-    assert slope_signs(fits).tolist() == [1, 0, -1]  # t is 2.31 with 8 degrees of freedom
+    signs = [slope_sign(slope, 1, n) for slope, n in ((2.2, 500), (2.2, 10), (-2.4, 10))]
+    assert signs == [1, 0, -1]  # t is 2.31 with 8 degrees of freedom

@@ -1,20 +1,35 @@
 """Both reports, driven in a real browser."""
 
+import io
 import json
 import re
 import shutil
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bids_normmap as nm
 from bids_normmap.derivatives.layout import exam_folders
 from bids_normmap.norms.multiplicity import p_statement
+from bids_normmap.report.group import write_group_report
 from bids_normmap.report.methods import methods
 from bids_normmap.report.subject import write_subject_report
 from bids_normmap.report.views import VIEW, hemisphere_view
 from bids_normmap.terms.wording import readable
-from tests.builders import NAMES, add_run, app, brain_noise, contacts, result, write_tsv
+from tests import answers
+from tests.builders import (
+    NAMES,
+    add_run,
+    app,
+    brain_noise,
+    contacts,
+    read_tsv,
+    result,
+    tool,
+    write_tsv,
+)
 
 MARKUP = "<img src=x id=pwn>$\\a$"
 CHANNELS = ["<b id=pwn>$_$", *NAMES[1:]]
@@ -120,8 +135,8 @@ def test_the_median_map_leads_beside_the_spikes(output, page):
 def test_without_coordinates_there_are_spikes_and_drs_over_channels(output, page):
     page.goto((output / "sub-11.html").as_uri())
     channels = result(output, "channeltable", "11")
-    most, drs, _ = page.locator(".fact strong").all_inner_texts()
-    assert most == CHANNELS[6]
+    *frequent, drs, _ = page.locator(".fact strong").all_inner_texts()
+    assert frequent == [CHANNELS[row] for row in (6, 7, 0, 13)]
     assert drs == f"{nm.drs(channels['spike_rate'], channels['resected']):.2f}"
     text = page.inner_text("body")
     assert "Band power by channel" in text and "would add" in text and "marked bad" not in text
@@ -147,13 +162,50 @@ def test_what_if_equals_python(output, page, marker, ending):
     page.wait_for_selector(f"[name=drs{ending}]:text-is('{actual:.2f}')")
 
 
-def test_without_a_median_map_the_first_segment_leads(output, tmp_path):
+def test_what_if_rounds_as_python_does(output, page):
+    page.goto((output / "sub-02.html").as_uri())
+    values = [count / pairs for pairs in (8, 40, 200) for count in range(pairs + 1)]
+    for digits, scale in ((2, 1), (1, 10), (0, 100)):
+        scaled = [scale * value for value in values]
+        shown = page.evaluate(f"(values) => values.map((value) => fixed(value, {digits}))", scaled)
+        assert shown == [f"{value:.{digits}f}" for value in scaled]
+
+
+def test_what_if_keeps_unknown_marks_and_equals_the_manuals_plan(tmp_path, page, capsys):
+    signal = brain_noise(24, 130)
+    signal[6:8] -= 12 * signal[6].std() * spike_train(signal.shape[1], 130, 4)
+    marks = [1, 1, *[0] * 4, None, None, *[0] * 16]  # the spiking region's mark is unknown
+    add_run(tmp_path / "in", signal=signal, channels={"resected": pd.array(marks, "Int8")})
+    out = tmp_path / "out"
+    assert app(tmp_path / "in", out, "participant") == 0
+    assert app(tmp_path / "in", out, "group", reports=True) == 0
+    page.goto((out / "sub-01.html").as_uri())
+    assert page.inner_text("[name=highest_spikes]").endswith("(Right amygdala)")
+    assert page.inner_text("[name=drs]") == answers.from_file(out / "group/ieeg")["sub-01"][2]
+
+    page.get_by_label("Left putamen", exact=True).check()
+    write_tsv(tmp_path / "plans.tsv", {"name": ["A1", "A2", "E1", "E2"]})
+    manual = (Path(__file__).parents[2] / "docs/outcome.md").read_text(encoding="utf-8")
+    scores = tmp_path / re.search(r"^normmap plan (\S+)", manual, re.M)[1]
+    assert tool("plan", scores, tmp_path / "plans.tsv", "--tsv") == 0
+    [plan] = read_tsv(io.StringIO(capsys.readouterr().out)).to_dict("records")
+    assert plan["basis"] == "median"
+    for name in ("drs", "drs_spikes"):
+        assert page.inner_text(f"[name={name}]") == f"{plan[name]:.2f}"
+    assert page.inner_text("[name=share]") == f"{plan['share_spared']:.0%}"
+
+
+def test_scores_of_an_earlier_release_are_not_shown_as_findings(output, tmp_path):
     shutil.copytree(output / "sub-02", tmp_path / "sub-02")
+    shutil.copytree(output / "group", tmp_path / "group")
     [folder] = exam_folders(tmp_path, "ieeg")
-    folder.file("median_scores").unlink()
+    folder.file("findings").unlink()
+    (tmp_path / "group/ieeg/findings.tsv").unlink()
     write_subject_report(tmp_path / "sub-02.html", [(folder, folder)])
-    text = (tmp_path / "sub-02.html").read_text(encoding="utf-8")
-    assert "Centile" in text and "<strong>median map" not in text and "Both point to" not in text
+    write_group_report(tmp_path / "group.html", set())
+    for name in ("sub-02", "group"):
+        text = (tmp_path / f"{name}.html").read_text(encoding="utf-8")
+        assert "an earlier release" in text and "Both point to" not in text
 
 
 def test_the_table_sorts_and_its_links_open(output, page):

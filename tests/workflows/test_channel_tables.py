@@ -176,10 +176,10 @@ def test_the_hup_patients(real_data, tmp_path):
     assert [auc, chance] == pytest.approx([0.49, 0.55], abs=0.006)  # as the manual has them
     assert interval[0] < 0.5 < interval[1]
 
-    # Measured independently, with a map of the regions that have no resected or onset channel.
+    # The AUC was measured independently, with a map of regions without resected or onset channels.
     table = read_table(tmp_path / "s_channels.tsv").loc[:, :"region"]
     marks = table["resected"] | table["soz"]
     table["normative"] = 1 - marks.groupby([table[key] for key in PLACE]).transform("max")
     table = saved(table.dropna(subset="region"), tmp_path / "whole_regions.tsv")
     auc, interval, _ = hup_outcome(table, tmp_path, "--skip-spike-detection")
-    assert [auc, *interval] == pytest.approx([0.33, 0.18, 0.50], abs=0.005)
+    assert [auc, *interval] == pytest.approx([0.33, 0.20, 0.51], abs=0.005)

@@ -152,7 +152,7 @@ def test_a_wrong_gain_is_warned_of_as_an_offset(cohort, capsys):
     assert app(root, out, "participant", "--participant-label", "02") == 0
     assert app(root, out, "group", "--normative-map", "cohort") == 0
     assert list(subjects(out).query("offset > 3").index) == ["sub-02"]
-    assert "Warning: sub-02, segment 1" in capsys.readouterr().err
+    assert "Warning: sub-02: the whole recording is offset" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,14 @@
 """Both levels on the MNI Open iEEG Atlas, against a plain SciPy trial and the 502-patient table."""
 
+import shutil
+
 import pandas as pd
 import pytest
 
 import bids_normmap as nm
-from tests.builders import BANDS, app, read_tsv
+from bids_normmap.workflows.reports import own_exams, write_reports
+from tests import answers
+from tests.builders import BANDS, app, read_tsv, tool, write_tsv
 from tests.calibration import measured, pretend_resections, stacked_scores
 
 
@@ -43,6 +47,45 @@ def test_72_real_patients_with_no_options(real_data, awake):
     assert rho.tolist() == pytest.approx([0.56, 0.43, 0.68, 0.75, 0.53], abs=0.06)
 
 
+def test_real_patients_have_one_answer_everywhere(real_data, awake, tmp_path):
+    out = shutil.copytree(awake, tmp_path / "out")
+    printed = answers.printed_by(app, real_data("ieeg-rest"), out, "group")
+    expected = answers.from_file(out / "group/ieeg")
+    one_of_each = answers.leading_rows(out / "group/ieeg").groupby("verdict").head(1).index
+    write_reports(out, {name: own_exams(out, name) for name in one_of_each}, nm.Settings(), True)
+    assert len(expected) == 72 and len(one_of_each) == 4
+    assert answers.from_terminal(printed) == answers.from_group_report(out) == expected
+    for subject in one_of_each:
+        assert answers.from_subject_report(out, subject) == expected[subject]
+
+    table = answers.stacked_medians(
+        out, pd.DataFrame({"participant_id": list(expected), "ilae": 1})
+    )
+    write_tsv(tmp_path / "t.tsv", table.assign(resected=(table.index == 0).astype(int)))
+    again = answers.from_terminal(
+        answers.printed_by(tool, "outcome", tmp_path / "t.tsv", tmp_path / "o")
+    )
+    assert len(again) == 68 and all(again[name][:2] == expected[name][:2] for name in again)
+
+
+@pytest.fixture(scope="module")
+def asleep(real_data, tmp_path_factory):
+    """The output folders of the patients in N2 and in N3."""
+    outputs = {}
+    for state, name in (("N2", "ieeg-n2"), ("N3", "ieeg-sleep")):
+        root, outputs[state] = real_data(name), tmp_path_factory.mktemp(state)
+        assert app(root, outputs[state], "participant", "--state", state) == 0
+        assert app(root, outputs[state], "group") == 0
+    return outputs
+
+
+def test_the_two_markers_seldom_agree_in_normal_tissue(awake, asleep):
+    for output in (awake, *asleep.values()):
+        subjects = read_tsv(output / "group/ieeg/subjects.tsv").dropna(subset="p_median_map")
+        print(f"{subjects['agree_in'].count()} of {len(subjects)} agree")
+        assert len(subjects) >= 18 and subjects["agree_in"].notna().mean() <= 0.04
+
+
 def band_power(output):
     paths = sorted(output.glob("sub-*/ieeg/*_desc-regions_bandpower.tsv"))
     tables = [read_tsv(path).assign(participant_id=path.parts[-3]) for path in paths]
@@ -62,14 +105,14 @@ def test_the_bipolar_patients_together(awake):
     scores = stacked_scores(awake)
     assert scores["abnormality"].notna().all() and set(scores["map_adaptation"]) == {"cohort"}
     assert 3 <= measured("bipolar cohort", scores)[0] <= 8
-    covers = pretend_resections(scores)["covers"]
-    print(f"{covers.mean():.1%} of {len(covers)} intervals cover 0.5")
-    assert covers.mean() >= 0.92
+    misses = pretend_resections(scores)["misses"]
+    print(f"{misses.sum()} of {len(misses)} intervals miss 0.5")
+    assert misses.mean() <= 0.08
 
 
-def test_sleeping_patients_together_and_alone(real_data, tmp_path):
+def test_sleeping_patients_together_and_alone(real_data, asleep, tmp_path):
     root = real_data("ieeg-sleep")
-    assert app(root, tmp_path, "participant", "--state", "N3") == app(root, tmp_path, "group") == 0
+    shutil.copytree(asleep["N3"], tmp_path, dirs_exist_ok=True)
     scores = stacked_scores(tmp_path)
     assert scores["abnormality"].notna().mean() >= 0.95
     assert 3 <= measured("state cohort", scores)[0] <= 8

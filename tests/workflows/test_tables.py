@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -11,6 +12,7 @@ from bids_normmap.norms.choice import Bundled, choose_reference
 from bids_normmap.norms.map import fit_map
 from bids_normmap.settings import Settings
 from bids_normmap.workflows.table import fit_table, score_table
+from tests.builders import tool
 from tests.norms.cohorts import BANDS, Z, cohort
 
 
@@ -64,7 +66,7 @@ def test_subjects_are_left_out_of_a_saved_map_of_their_own(tmp_path, hold_out):
     assert scores[Z].equals(scored(path, normative_map="cohort", mirror=True)[0][Z])
 
 
-def test_the_users_columns_stay_and_drs_is_told(tmp_path):
+def test_the_users_columns_stay_and_drs_is_told(tmp_path, capsys):
     table = cohort(8).assign(resected=0, Note="01").rename(columns={"participant_id": "Pat_ID"})
     table.loc[0, ["delta", "resected"]] = 0.35, 1
     scores, said = scored(saved(table, tmp_path / "t.tsv"), normative_map="cohort")
@@ -80,8 +82,12 @@ def test_the_users_columns_stay_and_drs_is_told(tmp_path):
         "map_adaptation",
     ]
     assert "\t01\t" in (tmp_path / "out.tsv").read_text()
-    assert "sub-000, segment 1: no p; Left-Hippocampus ranks highest; D_RS 0.000" in said
-    assert "D_RS n/a, since no region has more than --resected-share" in said
+    assert tool("score", tmp_path / "t.tsv", tmp_path / "v.tsv", "--normative-map", "cohort") == 0
+    printed = capsys.readouterr().err
+    assert re.search(
+        r"sub-000 +whole recording +0.00\nsub-001 +\w+ hippocampus .rank only", printed
+    )
+    assert "and 4 more: no region has more than --resected-share" in printed
     assert "assuming the given settings" in said
     assert read_json(tmp_path / "out.json")["NormativeMap"]["kind"] == "cohort"
     again = scored((tmp_path / "out.tsv").rename(tmp_path / "u.tsv"), normative_map="cohort")[0]
@@ -94,7 +100,7 @@ def test_another_metric_is_refused_or_shows_as_an_offset(tmp_path):
         scored(saved(table.assign(delta=3.0), tmp_path / "sub-a.tsv"))
     relative = table.assign(delta=0.7, theta=0.15, alpha=0.1, beta=0.04, gamma=0.01)
     said = scored(saved(relative, tmp_path / "sub-a.tsv"))[1]
-    assert "sub-a, segment 1: the whole recording is offset" in said
+    assert "sub-a: the whole recording is offset" in said
 
 
 def test_a_sidecar_gives_the_map_its_recipe(tmp_path):

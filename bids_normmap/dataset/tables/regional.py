@@ -34,6 +34,10 @@ _OTHER_COLUMNS = re.compile(
     r"[xyz]|z_.*|unnamed.*|index|id|.*_(id|index|num)|roi_.*|age_.*|(ilae|engel).*|outcome|group"
     r"|p_corrected|drs_.*|map_.*|used|session_rank|map_n|drs|offset|distance|onset|duration|run|spiking|lesion|soz|hemisphere"
 )
+_NUMBERS_OF_SCORES = (
+    *("abnormality", "p_corrected", "drs_chance"),
+    *("spike_rate", "spike_minutes", "n_channels", "n_windows"),
+)
 _PUBLISHED_ORDER = {str(number): region for number, region in enumerate(REGION_IDS, 1)}
 
 
@@ -65,10 +69,13 @@ def tidy_cells(table: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, l
     return clean, features
 
 
-def tidy_scores(table: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, list[str]]:
-    """A table of scores, with ``abnormality`` where it has z; and the features that it still has.
+def tidy_scores(
+    table: pd.DataFrame, settings: Settings
+) -> tuple[pd.DataFrame, list[str], list[str]]:
+    """Tidy a table of scores, and add ``abnormality`` where it has only z.
 
-    Columns that we do not know stay text, under their keys.
+    Also returns the features whose values it has, and those whose z it has. Columns that we do
+    not know stay text, under their keys.
     """
     expected = feature_names(settings)
     if not set(map(key, table)) & set(SPELLINGS["region"]):
@@ -78,17 +85,24 @@ def tidy_scores(table: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, 
     if not set(z) <= set(table):
         z = [name for name in table if name.startswith("z_")]
     features = [name for name in expected if name in table]
-    readers = dict.fromkeys(
-        [*z, *features, "abnormality", "p_corrected", "drs_chance", "spike_rate", "n_channels"],
-        numbers,
-    ) | {name: _READERS[name] for name in (*SEGMENT, "set", "resected", "spiking", "soz")}
+    readers = dict.fromkeys([*z, *features, *_NUMBERS_OF_SCORES], numbers) | {
+        name: _READERS[name]
+        for name in (*SEGMENT, "session_rank", "set", "resected", "spiking", "soz")
+    }
     table = table.assign(**{k: read(table[k]) for k, read in readers.items() if k in table})
     _check_subjects(table)
     _check_each_once(table)
     if z and "abnormality" not in table:
         notes.info(f"The abnormality is the largest |z| of {notes.listed(z, 12)}.")
         table["abnormality"] = table[z].abs().max(axis=1, skipna=False)
-    return scored_set(table), features
+    elif z and z != [f"z_{name}" for name in expected] and not is_largest_z(table, z):
+        z = []  # they may be anything, such as z_mni
+    return scored_set(table), features, [name.removeprefix("z_") for name in z]
+
+
+def is_largest_z(table: pd.DataFrame, z: list[str]) -> bool:
+    """Tell whether a table's abnormality is the largest size in those columns, but for rounding."""
+    return not ((table[z].abs().max(axis=1) - table["abnormality"]).abs() > 0.06).any()
 
 
 def with_our_names(table: pd.DataFrame, features: Sequence[str] = ()) -> pd.DataFrame:

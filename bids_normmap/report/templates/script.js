@@ -1,24 +1,38 @@
 
 "use strict";
 
+// As Python rounds, so that the page agrees with the terminal: an exact half goes to the even digit.
+function fixed(value, digits) {
+  const [kept, rest] = [value.toFixed(digits + 60).slice(0, -60), value.toFixed(digits + 60).slice(-60)];
+  const cut = kept.replace(/\.$/, "");
+  return /^50*$/.test(rest) && cut.at(-1) % 2 === 0 ? cut : value.toFixed(digits);
+}
+
 // D_RS: the chance that a spared region has a higher value than a resected one, ties counting half.
-function showMarker(form, marker, ending) {
-  const value = (box) => Number(box.dataset[marker]);
-  const boxes = [...form.querySelectorAll("input")].filter((box) => !box.indeterminate && box.dataset[marker]);
-  const resected = boxes.filter((box) => box.checked);
-  const spared = boxes.filter((box) => !box.checked).sort((a, b) => value(b) - value(a));
-  const sum = (some) => some.reduce((total, box) => total + value(box), 0);
+function drsOf(resected, spared) {
   let wins = 0;
   for (const kept of spared) {
-    for (const removed of resected) wins += (1 + Math.sign(value(kept) - value(removed))) / 2;
+    for (const removed of resected) wins += (1 + Math.sign(kept - removed)) / 2;
   }
-  const drs = sum(boxes) ? wins / (spared.length * resected.length) : NaN;
-  const [shown, highest, share] = ["drs", "highest", "share"].map((name) => form.elements[name + ending]);
+  return wins / (spared.length * resected.length);
+}
+
+function showMarker(form, marker, ending) {
+  const value = (box) => Number(box.dataset[marker]);
+  const sum = (some) => some.reduce((total, box) => total + value(box), 0);
+  const boxes = [...form.querySelectorAll("input")];
+  const scored = boxes.filter((box) => box.dataset[marker]);
+  const left = scored.filter((box) => !box.checked).sort((a, b) => value(b) - value(a));
+  const [resected, spared] = [scored.filter((box) => box.checked), left.filter((box) => !box.indeterminate)];
+  const drs = sum(scored) ? drsOf(resected.map(value), spared.map(value)) : NaN;
+  const unscored = boxes.filter((box) => box.checked).length - resected.length;
+
+  const [shown, caveat, highest, share] = ["drs", "caveat", "highest", "share"].map((name) => form.elements[name + ending]);
   shown.dataset.value = drs;
-  shown.textContent = Number.isNaN(drs) ? "n/a" : drs.toFixed(2);
-  const top = spared[0];
-  highest.textContent = sum(spared) ? `${value(top).toFixed(1)} (${top.getAttribute("aria-label")})` : "none";
-  share.textContent = sum(boxes) ? `${Math.round((100 * sum(spared)) / sum(boxes))}%` : "n/a";
+  shown.textContent = Number.isNaN(drs) ? "n/a" : fixed(drs, 2);
+  caveat.textContent = unscored ? `(leaves out ${unscored} ticked without a score)` : "";
+  highest.textContent = sum(left) ? `${fixed(value(left[0]), 1)} (${left[0].getAttribute("aria-label")})` : "none";
+  share.textContent = sum(scored) ? `${fixed(100 * (sum(left) / sum(scored)), 0)}%` : "n/a";
 }
 
 function whatIf(form) {
@@ -27,13 +41,14 @@ function whatIf(form) {
 }
 
 for (const form of document.querySelectorAll(".what-if form")) {
-  const start = () => {
-    for (const box of form.querySelectorAll("[data-unknown]")) box.indeterminate = true;
+  // In a plan no mark is unknown: what is not ticked is spared, as in `normmap plan`.
+  const show = (isPlan) => {
+    for (const box of form.querySelectorAll("[data-unknown]")) box.indeterminate = !isPlan;
     whatIf(form);
   };
-  form.addEventListener("change", () => whatIf(form));
-  form.addEventListener("reset", () => setTimeout(start));
-  start();
+  form.addEventListener("change", () => show(true));
+  form.addEventListener("reset", () => setTimeout(show, 0, false));
+  show(false);
 }
 
 function sortBy(table, heading) {

@@ -8,10 +8,9 @@ import mne
 import numpy as np
 import pandas as pd
 
-from bids_normmap import notes
 from bids_normmap.abnormality.outcome import outcome_statistics
 from bids_normmap.abnormality.resection import drs as drs
-from bids_normmap.abnormality.resection import require_shared_index
+from bids_normmap.abnormality.resection import matched
 from bids_normmap.anatomy.template_contacts import localise_in_template
 from bids_normmap.cohort.plain_table import PlainTable, understand
 from bids_normmap.dataset.runs.channels import INTRACRANIAL
@@ -425,19 +424,8 @@ def outcome(values: pd.Series, outcomes: pd.Series) -> dict[str, Any]:
     """
     if odd := sorted(set(map(str, pd.Series(outcomes).dropna())) - {"good", "poor"}):
         raise BadInput(f"An outcome is 'good', 'poor' or missing, not '{odd[0]}'. Translate it.")
-    if isinstance(values, pd.Series) and isinstance(outcomes, pd.Series):
-        _check_matched(values, outcomes)
+    values, outcomes = matched(values, outcomes, "values", "outcomes")
     return outcome_statistics(values, outcomes)
-
-
-def _check_matched(values: pd.Series, outcomes: pd.Series) -> None:
-    if values.index.equals(outcomes.index):
-        return
-    require_shared_index(values, outcomes, "values", "outcomes")
-    if twice := [name for one in (values, outcomes) for name in one.index[one.index.duplicated()]]:
-        raise BadInput(f"{twice[0]} is in an index twice. Give each patient one row.")
-    if len(alone := values.index.symmetric_difference(outcomes.index, sort=False)):
-        notes.warn(f"Only one of the two indexes has {notes.listed(alone)}, so they are left out.")
 
 
 def read_map(path: str | Path = "bundled") -> NormativeMap:

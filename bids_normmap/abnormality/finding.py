@@ -14,6 +14,7 @@ ABNORMALITY, SPIKE_RATE = "abnormality", "spike_rate"  # the markers
 # The bases, beside each segment's own.
 MEDIAN = "median"  # each region's median z over windows, or over segments
 MEDIAN_DRS = "median-drs"  # where a table has each segment's D_RS, but not its regions
+GIVEN = "given"  # where a table has a D_RS, and does not say of what
 SURVEY = "survey"  # all the time that was searched for spikes
 
 ExamKey = tuple[str, str]  # participant_id and session

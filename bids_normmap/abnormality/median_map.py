@@ -48,7 +48,7 @@ def over_segments(scores: pd.DataFrame, features: Sequence[str]) -> pd.DataFrame
     place = [*(name for name in EXAM if name in scores), "region"]
     z = [f"z_{name}" for name in features]
     by_place = scores.dropna(subset="region").groupby(place, dropna=False, sort=False)
-    how = dict.fromkeys([*z, "abnormality", "n_channels", "spike_minutes"], "median")
+    how = dict.fromkeys([*z, "abnormality", "n_channels"], "median")
     how |= {"spike_rate": "mean", "resected": "first", "soz": "max"}
     medians = by_place.agg({name: how[name] for name in how if name in scores}).reset_index()
     if z:

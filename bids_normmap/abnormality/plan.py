@@ -10,17 +10,20 @@ from bids_normmap.abnormality.summary import abnormality_finding, agreeing, spik
 
 
 def assess_plan(
-    regions: pd.DataFrame, removed: pd.Series, basis: str, features: list[str]
+    regions: pd.DataFrame, removed: list[str], basis: str, features: list[str]
 ) -> tuple[Finding, Finding, dict[str, Any]]:
-    """Give both markers' findings if the ``removed`` rows were resected, and what is left."""
-    exam, planned = ("", ""), regions.assign(resected=removed)
+    """Give both markers' findings if the ``removed`` regions were resected, and what is left."""
+    unmeasured = pd.DataFrame({"region": sorted({*removed} - {*regions["region"]})})
+    rows = pd.concat([regions, unmeasured], ignore_index=True) if len(unmeasured) else regions
+    is_removed = rows["region"].isin(removed)
+    exam, planned = ("", ""), rows.assign(resected=is_removed)
     abnormality = abnormality_finding(exam, None, basis, planned, features)
     spikes = spike_finding(exam, None, planned)
-    gone = list(regions["region"][removed])
+    gone = list(rows["region"][is_removed])
     left = {
-        "share_spared": _share_left(regions["abnormality"], removed),
+        "share_spared": _share_left(rows["abnormality"], is_removed),
         "regions": ", ".join(gone) or None,
-        "spike_share_spared": _share_left(regions["spike_rate"], removed),
+        "spike_share_spared": _share_left(rows["spike_rate"], is_removed),
         "agreeing_spared": ", ".join(r for r in agreeing(abnormality, spikes) if r not in gone)
         or None,
     }

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,7 +60,7 @@ def drs(abnormality: ArrayLike, resected: ArrayLike) -> float:
     >>> nm.drs([5.0, 1.0, 2.0], resected=[1, 0, 0])
     0.0
     """
-    scores, marks = (numbers(one) for one in _aligned(abnormality, resected))
+    scores, marks = (numbers(one) for one in matched(abnormality, resected, "scores", "marks"))
     if len(scores) != len(marks):
         raise ValueError(
             f"There are {len(scores)} scores and {len(marks)} marks. Give one of each."
@@ -85,19 +86,19 @@ def dice(spiking: ArrayLike, resected: ArrayLike) -> float:
     return float(2 * marks.prod(axis=0).sum() / marks.sum()) if marks[1].any() else math.nan
 
 
-def _aligned(one: ArrayLike, other: ArrayLike) -> tuple[ArrayLike, ArrayLike]:
-    if isinstance(one, pd.Series) and isinstance(other, pd.Series):
-        require_shared_index(one, other, "scores", "marks")
-        return one.align(other)
-    return one, other
-
-
-def require_shared_index(one: pd.Series, other: pd.Series, *names: str) -> None:
-    """Refuse two Series that cannot be matched by their labels."""
-    if one.index.equals(other.index) or one.empty or other.empty:
-        return
-    if one.index.intersection(other.index).empty:
+def matched(one: Any, other: Any, *names: str) -> tuple[Any, Any]:
+    """Align two Series or dicts by their labels, and tell of those that only one has."""
+    one, other = (pd.Series(x) if isinstance(x, dict) else x for x in (one, other))
+    are_labelled = isinstance(one, pd.Series) and isinstance(other, pd.Series)
+    if not are_labelled or one.index.equals(other.index):
+        return one, other
+    if one.index.intersection(other.index).empty and len(one) and len(other):
         raise BadInput(
             f"The {names[0]} are indexed by {notes.listed(one.index, 2)}, and the {names[1]} by "
             f"{notes.listed(other.index, 2)}. Give both the same index."
         )
+    if twice := [label for x in (one, other) for label in x.index[x.index.duplicated()]]:
+        raise BadInput(f"{twice[0]} is in an index twice. Give each label one row.")
+    if len(alone := one.index.symmetric_difference(other.index, sort=False)):
+        notes.warn(f"Only one of the two indexes has {notes.listed(alone)}, so they are left out.")
+    return one.align(other)

@@ -5,12 +5,18 @@ from typing import Any
 
 import pandas as pd
 
-from bids_normmap.abnormality.finding import MEDIAN, MEDIAN_DRS, SPIKE_RATE, Finding, Verdict
+from bids_normmap.abnormality.finding import GIVEN, MEDIAN, MEDIAN_DRS, SPIKE_RATE, Finding, Verdict
+from bids_normmap.abnormality.summary import LEAST_RATE
+from bids_normmap.detectors.spikes import LEAST_SPIKES
 from bids_normmap.norms.map import GOOD_COVERAGE
 from bids_normmap.norms.multiplicity import p_statement
 from bids_normmap.terms.wording import readable
 
-_BASES = {MEDIAN: "the median map", MEDIAN_DRS: "the median over segments"}
+FREQUENT = (
+    f"Spikes are frequent from {LEAST_RATE:g} a minute, if that comes to {LEAST_SPIKES} a "
+    "channel in the time searched."
+)
+_BASES = {MEDIAN: "the median map", MEDIAN_DRS: "the median over segments", GIVEN: "the table"}
 
 
 def basis_name(basis: str) -> str:
@@ -82,7 +88,7 @@ def caveats(
 
 
 def drs_name(basis: str) -> str:
-    return "the median D_RS" if basis == MEDIAN_DRS else f"D_RS of {basis_name(basis)}"
+    return {MEDIAN_DRS: "the median D_RS", GIVEN: "D_RS"}.get(basis, f"D_RS of {basis_name(basis)}")
 
 
 def headline(found: Mapping[str, Any], measure: str) -> str:

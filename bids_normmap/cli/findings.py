@@ -7,7 +7,13 @@ from itertools import zip_longest
 import pandas as pd
 
 from bids_normmap.abnormality.finding import SPIKE_RATE, Finding, Verdict, leading
-from bids_normmap.abnormality.wording import basis_name, drs_caveat, exam_name, verdict_items
+from bids_normmap.abnormality.wording import (
+    FREQUENT,
+    basis_name,
+    drs_caveat,
+    exam_name,
+    verdict_items,
+)
 from bids_normmap.norms.multiplicity import p_text
 from bids_normmap.notes import grouped, log
 from bids_normmap.terminal import console
@@ -33,6 +39,8 @@ def show_findings(findings: Sequence[Finding], outcomes: Mapping[str, str]) -> N
     _print([_row(one, spikes.get(one.exam), outcomes.get(one.participant_id)) for one in shown])
     if len(leads) > MOST_ROWS:
         console.print(f"and {len(leads) - MOST_ROWS} more")
+    if spikes:
+        log.info(FREQUENT)
     if any(one.has_drs or one.n_resected or one.resected_unscored for one in leads):
         reasons = ((exam_name(one), one.drs_reason) for one in leads if one.drs_reason)
         for line in grouped(reasons):

@@ -20,7 +20,9 @@ LEAST_WINDOWS = 2  # a single one holds less than a segment does
 SPIKES = ["spike_rate", "spike_rate_wake", "spike_rate_sleep", "spike_minutes"]
 
 
-def surveyed_regions(cohort: Cohort, scores: Scores) -> tuple[pd.DataFrame, pd.DataFrame]:
+def surveyed_regions(
+    cohort: Cohort, channels: pd.DataFrame, scores: Scores
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give each exam's regions their median scores and spike rates.
 
     The second table has the channels of exams without regions, each as a region of its own.
@@ -30,7 +32,7 @@ def surveyed_regions(cohort: Cohort, scores: Scores) -> tuple[pd.DataFrame, pd.D
             f"The survey of {notes.listed(unfinished)} is unfinished, so the median map and spike "
             "rates are those of the segments. Run the participant level again."
         )
-    channels = _channels(cohort)
+    channels = channels[channels["is_used"]]
     unplaced = channels[channels.groupby(EXAM)["region"].transform("count") == 0]
     regions = _regions(channels.dropna(subset="region"), cohort)
     regions = _with_median_scores(regions, cohort, scores) if len(regions) else regions[EXAM]
@@ -48,8 +50,11 @@ def good_channels(channels: pd.DataFrame) -> pd.DataFrame:
     return good.dropna(subset="anode") if good["anode"].notna().any() else good
 
 
-def _channels(cohort: Cohort) -> pd.DataFrame:
-    """The channels that a segment or the survey retained; without segments, the good ones."""
+def every_channel(cohort: Cohort) -> pd.DataFrame:
+    """Stack the scored exams' channels.
+
+    ``is_used`` marks those that a segment or the survey retained; without segments, the good ones.
+    """
     tables, with_segments = [], set()
     if cohort.tables:
         retained = cohort.rows("channel_power", "all")[[*EXAM, "name"]].drop_duplicates()
@@ -57,16 +62,17 @@ def _channels(cohort: Cohort) -> pd.DataFrame:
         is_used = every.merge(retained, "left", indicator=True)["_merge"] == "both"
         if not is_by_channel(cohort.settings.score_filter):
             is_used |= is_searched(every)
-        tables.append(every[is_used])
+        tables.append(every.assign(is_used=is_used))
         with_segments = set(cohort.tables["segments"][EXAM].itertuples(False, None))
     for exam in cohort.usable if not cohort.settings.score_filter else ():
         if (exam.participant_id, exam.session) not in with_segments:
-            own = good_channels(read_table(cohort.sources[exam].file("channels")))
+            own = read_table(cohort.sources[exam].file("channels"))
+            own = own.assign(is_used=own.index.isin(good_channels(own).index))
             tables.append(own.assign(participant_id=exam.participant_id, session=exam.session))
-    columns = [*EXAM, "name", "region", "resected", "soz", *SPIKES]
+    columns = [*EXAM, "name", "region", "resected", "soz", *SPIKES, "is_used"]
     channels = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
-    types = {"resected": "boolean", "soz": "boolean"} | dict.fromkeys(SPIKES, float)
-    return channels.reindex(columns=columns).astype(types)
+    types = {"resected": "boolean", "soz": "boolean", "is_used": bool}
+    return channels.reindex(columns=columns).astype(types | dict.fromkeys(SPIKES, float))
 
 
 def _regions(channels: pd.DataFrame, cohort: Cohort) -> pd.DataFrame:

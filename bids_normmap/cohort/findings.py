@@ -19,7 +19,7 @@ from bids_normmap.abnormality.median_map import median_findings
 from bids_normmap.abnormality.resection import resected_regions
 from bids_normmap.abnormality.scores import Scores
 from bids_normmap.abnormality.summary import agreeing, by_exam, segment_findings, spike_finding
-from bids_normmap.cohort.evidence import surveyed_regions
+from bids_normmap.cohort.evidence import every_channel, surveyed_regions
 from bids_normmap.cohort.gather import Cohort
 from bids_normmap.cohort.subjects import why_no_segment_scores
 from bids_normmap.derivatives.group import Evidence
@@ -29,18 +29,21 @@ from bids_normmap.terms.columns import EXAM, SEGMENT
 def gather_findings(cohort: Cohort, scores: Scores) -> Evidence:
     """Compute every finding of the run. Each usable exam has one of abnormality, if unscored."""
     settings, features = cohort.settings, scores.reference.features
-    resected = _resected(cohort)
+    medians = unplaced = pd.DataFrame(columns=EXAM)
+    resected = pd.DataFrame(columns=[*EXAM, "region"])
+    if settings.datatype == "ieeg":
+        channels = every_channel(cohort)
+        marks = resected_regions(channels, settings, EXAM)  # by the bad channels too
+        resected = marks.index[marks.fillna(False)].to_frame(index=False)
+        medians, unplaced = surveyed_regions(cohort, channels, scores)
+        medians = _with_unmeasured(medians, resected, EXAM)
     rows = _with_unmeasured(scores.regions, resected, SEGMENT)
     found = segment_findings(
         rows, features, settings.state, scores.channels, settings.region_average
     )
-    medians = unplaced = pd.DataFrame(columns=EXAM)
-    if settings.datatype == "ieeg":
-        medians, unplaced = surveyed_regions(cohort, scores)
     if len(medians):
-        rows = _with_unmeasured(medians, resected, EXAM)
-        found += _with_minutes(median_findings(rows, features, settings.state, found), cohort)
-        found += [spike_finding(exam, "any", own) for exam, own in by_exam(rows)]
+        found += _with_minutes(median_findings(medians, features, settings.state, found), cohort)
+        found += [spike_finding(exam, "any", own) for exam, own in by_exam(medians)]
     if len(unplaced):
         found += [spike_finding(exam, "any", own, "channels") for exam, own in by_exam(unplaced)]
 
@@ -63,14 +66,6 @@ def cohort_localisation(evidence: Evidence, subjects: pd.DataFrame) -> pd.DataFr
     ]
     found = [table for table in tables if len(table)]
     return pd.concat(found, ignore_index=True) if found else pd.DataFrame()
-
-
-def _resected(cohort: Cohort) -> pd.DataFrame:
-    """List each exam's resected regions by all its channels, also the bad ones."""
-    if not cohort.tables or cohort.settings.datatype == "eeg":
-        return pd.DataFrame(columns=[*EXAM, "region"])
-    marks = resected_regions(cohort.tables["channels"], cohort.settings, EXAM)
-    return marks.index[marks.fillna(False)].to_frame(index=False)
 
 
 def _with_unmeasured(rows: pd.DataFrame, resected: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from bids_normmap import notes
 from bids_normmap.abnormality.finding import (
     ABNORMALITY,
     MEDIAN_DRS,
@@ -19,6 +20,7 @@ from bids_normmap.cohort.plain_table import ScoreTable
 from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.regional import is_largest_z
 from bids_normmap.derivatives.findings import (
+    FIELDS,
     NUMBERS,
     NUMERIC_COLUMNS,
     findings_in,
@@ -39,20 +41,28 @@ def table_findings(table: ScoreTable, name: str) -> TableFindings:
     rows = table.rows
     if "abnormality" in rows and ("resected" in rows or "soz" in rows):
         return regional_findings(table)
-    if {"marker", "basis", "verdict", "leads"} <= set(rows):
+    if set(FIELDS) - {"session"} <= set(rows):
         try:
             found = findings_in(_with_numbers(rows, NUMBERS, name))
         except ValueError as error:
             raise BadInput(f"{name}: {error}. Leave the findings' columns as they were.") from error
-        return TableFindings(found, rows[:0])
+        exams = list(dict.fromkeys(one.exam for one in found))
+        return TableFindings(with_leads(found, exams), rows[:0])
     if "drs" not in rows and "median_drs" not in rows:
         raise BadInput(
             f"{name} needs resected with z_<band> or abnormality; or else drs. Add them, or make "
             "them with normmap score."
         )
+    if "marker" in rows:  # some columns of findings.tsv
+        rows = rows[rows["marker"] == ABNORMALITY].rename(columns={"p": "p_corrected"})
+    if "stands_out" in rows and "regions" not in rows:
+        notes.warn(
+            f"{name} names only the clearest region that stands out. If release 0.2.0 wrote it, "
+            "its median map is outdated too: run the group level again."
+        )
     rows = _with_numbers(rows, [*NUMERIC_COLUMNS, "median_drs"], name)
     if "drs" not in rows:
-        rows = rows.assign(drs=rows["median_drs"], segment=None)
+        rows = rows.assign(drs=rows["median_drs"], basis=MEDIAN_DRS)
     found = [
         one if one.has_drs else replace(one, drs_reason=one.drs_reason or f"{name} gives none")
         for one in findings_in_summary(rows, table.state)
@@ -75,6 +85,10 @@ def regional_findings(
     elif _has_several_segments(rows):
         scored = scored if is_largest_z(rows, [f"z_{name}" for name in scored]) else []
         rows = over_segments(rows, scored)
+        notes.info(
+            "The median map here is over the table's segments. The group level's is over all the "
+            "surveyed windows, and can differ."
+        )
         found += median_findings(rows, scored, state, found)
     if "spike_rate" in rows and len(rows):
         found += [spike_finding(exam, "any", own) for exam, own in by_exam(rows)]

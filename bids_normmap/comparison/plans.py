@@ -53,19 +53,25 @@ def read_plans(path: Path, scores: Path, sampled: set[str], settings: Settings) 
 
 
 def removed_regions(
-    plan: Plan, regions: pd.DataFrame, segment: float | None, scores: Path, settings: Settings
-) -> pd.Series:
-    """Mark the rows that the plan removes: of one segment, or for None of the median map."""
-    region = regions["region"]
+    plan: Plan, regions: pd.Series, segment: float | None, scores: Path, settings: Settings
+) -> list[str]:
+    """List the regions that a plan removes: in one segment, or for None in the median map.
+
+    Beside ``regions``, that can be one whose channels are all unusable.
+    """
     if plan.kind == "region":
-        return region.isin(plan.members) | region.map(parent).isin(plan.members)
+        return list(regions[regions.isin(plan.members) | regions.map(parent).isin(plan.members)])
     if segment is None:
-        channels = _channels_of_median_map(scores)
+        used = _channels_of_median_map(scores)
     else:
-        channels = read_table(_beside(scores, "channel_scores"))
-        channels = channels[channels["segment"] == segment]
-    channels = channels.assign(resected=channels["name"].isin(plan.members))
-    return region.map(resected_regions(channels, settings)).astype("boolean").fillna(False)
+        used = read_table(_beside(scores, "channel_scores"))
+        used = used[used["segment"] == segment]
+    every = read_table(_beside(scores, "channels"))
+    channels = pd.concat([used, every[~every["region"].isin(used["region"])]], ignore_index=True)
+    marks = resected_regions(
+        channels.assign(resected=channels["name"].isin(plan.members)), settings
+    )
+    return list(marks.index[marks.fillna(False)])
 
 
 def _channels_of_median_map(scores: Path) -> pd.DataFrame:

@@ -89,7 +89,7 @@ _MEANINGS = {
     ),
     "stands_out": "The clearest of the regions that stand out; findings.tsv names them all",
     "marker": "abnormality or spike_rate",
-    "basis": "median, segment-N, survey (of spikes), or median-drs. A subject's: the leading one",
+    "basis": "median, segment-N, survey (of spikes), median-drs or given. A subject's leads",
     "leads": "1 for the finding that is shown first, of its exam and marker",
     "verdict": (
         "stands_out; nothing; offset (the whole recording differs); rank_only (no p); or unscored"

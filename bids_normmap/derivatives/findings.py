@@ -11,8 +11,8 @@ import pandas as pd
 
 from bids_normmap.abnormality.finding import (
     ABNORMALITY,
+    GIVEN,
     MEDIAN,
-    MEDIAN_DRS,
     SPIKE_RATE,
     Finding,
     Verdict,
@@ -132,20 +132,22 @@ def findings_in_summary(table: pd.DataFrame, state: str | None = None) -> list[F
     Only ``drs`` is needed. A leading finding's own columns, where they are there, complete it.
     """
     findings: list[Finding] = []
+    has_medians = MEDIAN_COLUMNS["drs"] in table
     for row in table.to_dict("records"):
         known = {name: value for name, value in row.items() if pd.notna(value)}
-        blank = Finding(*exam_key(row), state, ABNORMALITY, MEDIAN_DRS)
+        blank = Finding(*exam_key(row), state, ABNORMALITY, GIVEN)
         own = []
-        if "segment" in known or "segment" not in row:
+        if "segment" in known or (has_medians and "segment" not in row):
             basis = segment_basis(known.get("segment", 1))
             own.append(_filled(replace(blank, basis=basis), known, SEGMENT_COLUMNS))
-        if known.get("basis") == MEDIAN or MEDIAN_COLUMNS["highest"] in known:
+        if has_medians and ("basis" in known or known.keys() & MEDIAN_COLUMNS.values()):
             median = _filled(replace(blank, basis=MEDIAN), known, MEDIAN_COLUMNS)
             if median.has_drs:
                 own.append(replace(median, drs_chance=known.get("drs_chance", median.drs_chance)))
             else:
                 own.append(replace(median, drs_reason=known.get("drs_reason")))
-        own = own or [_filled(blank, known, SEGMENT_COLUMNS)]
+        if not own:
+            own = [_filled(replace(blank, basis=known.get("basis", GIVEN)), known, SEGMENT_COLUMNS)]
         if known.get("basis") == own[-1].basis:
             stated = _typed({name: known.get(name) for name in LEADING_COLUMNS})
             own[-1] = replace(own[-1], **{k: v for k, v in stated.items() if k in LEADING_COLUMNS})

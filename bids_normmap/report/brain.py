@@ -152,7 +152,7 @@ def sensors_figure(channels: pd.DataFrame) -> Figure:
         1.7 * np.sin(turn), 1.7 * np.cos(turn), [-0.15, 0, 0.15], [1.7, 1.9, 1.7], color="0.75"
     )
     for used, colour, marker in ((True, BLUE, "o"), (False, RED, "x")):
-        axes.scatter(*flat[placed["is_used"] == used].T, 18, colour, marker)
+        axes.scatter(*flat[placed["is_used"] == used].T, 18, colour, marker=marker)
     if len(placed) <= 70:
         for name, (x, y) in zip(placed["name"], flat, strict=True):
             axes.text(x, y + 0.07, short(name.removeprefix("EEG "), 8), ha="center", size=8)

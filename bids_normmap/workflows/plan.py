@@ -36,8 +36,9 @@ def compare_plans(scores: Path, candidates: Sequence[Path], settings: Settings) 
     rows = []
     for plan in plans:
         for segment, own in regions.groupby("segment"):
-            removed = removed_regions(plan, own, None if is_median else segment, scores, settings)
-            if not removed.any():
+            number = None if is_median else segment
+            removed = removed_regions(plan, own["region"], number, scores, settings)
+            if not removed:
                 notes.warn(f"The plan '{plan.name}' removes no region that has electrodes.")
             basis = MEDIAN if is_median else segment_basis(segment)
             abnormality, spikes, left = assess_plan(own, removed, basis, table.scored)

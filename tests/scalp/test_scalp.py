@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 from itertools import pairwise
 
@@ -23,6 +24,8 @@ from bids_normmap.scalp.head import LeadField, forward_model
 from bids_normmap.scalp.heartbeat import find_beats, heartbeat_pattern
 from bids_normmap.scalp.inverse import projector, regional_inverse
 from bids_normmap.scalp.sensors import place_sensors, standard_name, standard_places
+from bids_normmap.workflows.reports import own_exams, write_reports
+from tests import answers
 from tests.builders import BANDS, add_run, app, brain_noise, read_tsv, record, tool, write_tsv
 from tests.calibration import measured, stacked_scores
 from tests.imaging.simulated import motion
@@ -164,6 +167,11 @@ def test_controls_make_the_map_and_both_datatypes_stay_apart(tmp_path, output):
         }
     assert len(nm.run(root, out, "group")) == 12
 
+    write_reports(out, {"sub-09": own_exams(out, "sub-09")}, nm.Settings())
+    page = (out / "sub-09.html").read_text(encoding="utf-8").partition("<script")[0]
+    side = answers.facts_of(out, "sub-09")["Slower temporal lobe"][0]
+    assert side[0] == sides[9] and "implant" not in re.sub(r'src="[^"]*"', "", page)
+
 
 def test_a_subjects_own_head_model(tmp_path):
     """Three spheres around a shrunken, shifted fsaverage stand in for FreeSurfer's."""
@@ -241,7 +249,9 @@ def test_simulated_temporal_slowing_is_lateralised(real, real_data, output, tmp_
     for side, sign in (("L", 1), ("R", -1)):
         paths = out.glob(f"sub-*{side}/eeg/*desc-regions_bandpower.tsv")
         rows = [read_tsv(p).query("set == 'all'").assign(participant_id=p.name[:6]) for p in paths]
-        found = lateralise(score(pd.concat(rows, ignore_index=True), fit.logged, settings))
+        found = lateralise(
+            score(pd.concat(rows, ignore_index=True), fit.logged, settings).assign(session="")
+        )
         results += zip(found["lateralised_to"] == side, sign * found["laterality"] > 0, strict=True)
     ours, unsigned = np.sum(results, axis=0)
     print(f"correct, of {len(results)}: {ours}; by abnormality alone, {unsigned}")

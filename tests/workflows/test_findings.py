@@ -1,5 +1,6 @@
 """One answer per patient: the same in the terminal, the reports, the files and normmap outcome."""
 
+import io
 import json
 import re
 
@@ -153,6 +154,37 @@ def test_a_resected_region_without_a_score_is_told_beside_drs(planted):
     assert caveat in answers.terminal_table(printed)["sub-01"]["D_RS"]
     assert caveat in answers.facts_of(out, "sub-01")["D_RS of the median map"][1]
     assert caveat in (out / "group.html").read_text(encoding="utf-8")
+
+
+def test_a_plan_and_a_table_tell_of_that_region_too(planted, tmp_path, capsys):
+    out, _ = planted
+    write_tsv(tmp_path / "plan.tsv", {"name": ["A1", "A2", "E1", "E2"]})
+    scores = out / "sub-01/ieeg/sub-01_desc-median_abnormality.tsv"
+    assert tool("plan", scores, tmp_path / "plan.tsv", "--tsv") == 0
+    assert list(read_tsv(io.StringIO(capsys.readouterr().out))["resected_unscored"]) == [1]
+    write_tsv(tmp_path / "sub-01.tsv", read_tsv(scores).assign(ilae=1))
+    printed = printed_by(tool, "outcome", tmp_path / "sub-01.tsv", tmp_path / "o")
+    assert "leaves out 1" in answers.terminal_table(printed)["sub-01"]["D_RS"]
+
+
+@pytest.mark.parametrize(
+    ("rows", "columns", "basis"),
+    [
+        ("leads == 1", ["participant_id", "marker", "basis", "drs"], "median"),
+        ("leads == 1 and marker == 'abnormality'", ["participant_id", "drs"], "given"),
+        ("basis == 'segment-1'", None, "segment-1"),
+    ],
+)
+def test_a_part_of_the_findings_is_a_table_too(example, tmp_path, rows, columns, basis):
+    group = example[1] / "group/ieeg"
+    subjects = read_tsv(group / "subjects.tsv")
+    findings = read_tsv(group / "findings.tsv").merge(subjects[["participant_id", "session"]])
+    table = findings.query(rows)[columns or list(findings)]
+    write_tsv(tmp_path / "t.tsv", table.merge(subjects[["participant_id", "ilae"]]))
+    assert tool("outcome", tmp_path / "t.tsv", tmp_path) == 0
+    ours, theirs = (json.loads((one / "outcome.json").read_text()) for one in (tmp_path, group))
+    theirs = theirs if basis == "segment-1" else theirs["leading"]
+    assert (ours["leading"]["basis"], ours["leading"]["auc"]) == (basis, theirs["auc"])
 
 
 def test_the_median_maps_abnormality_is_the_largest_z_of_its_row(planted):

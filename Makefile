@@ -37,6 +37,7 @@ tutorials: install
 	$(BIN)/python scripts/run_tutorials.py
 
 benchmark: install
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt brainmaze-eeg
 	for name in benchmarks/bench_*.py; do $(BIN)/python $$name || exit 1; done
 
 generated: install

@@ -9,6 +9,7 @@ from enum import StrEnum
 from math import isnan, nan
 
 from bids_normmap.norms.samples import OFFSET_LIMIT
+from bids_normmap.terms.states import ANY, STATES_APART, broad_state
 
 ABNORMALITY, SPIKE_RATE = "abnormality", "spike_rate"  # the markers
 # The bases, beside each segment's own.
@@ -93,15 +94,21 @@ def decide_verdict(*, is_scored: bool, is_tested: bool, is_notable: bool, offset
     return Verdict.STANDS_OUT if is_notable else Verdict.NOTHING
 
 
-def with_leads(findings: Iterable[Finding], exams: Sequence[ExamKey]) -> list[Finding]:
+def with_leads(
+    findings: Iterable[Finding], exams: Sequence[ExamKey], state: str | None
+) -> list[Finding]:
     """Mark the finding that leads for each exam and marker, and sort them as ``exams`` are.
 
-    One over all the time leads, since a segment is a poor sample. Otherwise the first segment does.
+    It is of ``state``, or for want of that of all the time. One over many windows goes before a
+    segment, which is a poor sample; otherwise the first segment leads.
     """
     place = {exam: number for number, exam in enumerate(exams)}
 
-    def order(one: Finding) -> tuple[int, str, bool, float]:
-        return place[one.exam], one.marker, one.segment is not None, one.segment or 0
+    first_states = [state, broad_state(state or "wake"), ANY]
+
+    def order(one: Finding) -> tuple[int, str, int, bool, float]:
+        rank = [*first_states, one.state].index(one.state)
+        return place[one.exam], one.marker, rank, one.segment is not None, one.segment or 0
 
     led, marked = set(), []
     for finding in sorted(findings, key=order):
@@ -113,6 +120,18 @@ def with_leads(findings: Iterable[Finding], exams: Sequence[ExamKey]) -> list[Fi
 def leading(findings: Iterable[Finding], marker: str = ABNORMALITY) -> list[Finding]:
     """Select each exam's leading finding of one marker."""
     return [one for one in findings if one.leads and one.marker == marker]
+
+
+def by_state(findings: Iterable[Finding]) -> dict[str, dict[ExamKey, dict[str, Finding]]]:
+    """Arrange by state, exam and marker the findings of the states that do not lead.
+
+    An exam is there only where that state has a median map, or spike rates.
+    """
+    found: dict[str, dict[ExamKey, dict[str, Finding]]] = {}
+    for one in findings:
+        if not one.leads and one.segment is None and one.state in STATES_APART:
+            found.setdefault(one.state, {}).setdefault(one.exam, {})[one.marker] = one
+    return found
 
 
 def of_standing_exams(findings: Sequence[Finding]) -> list[Finding]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bids_normmap.abnormality.arrays import column
 from bids_normmap.abnormality.finding import MEDIAN, ExamKey, Finding
 from bids_normmap.abnormality.summary import abnormality_finding, by_exam
 from bids_normmap.norms.map import NormativeMap
@@ -37,7 +38,12 @@ def over_time(power: np.ndarray, norm: Norm, used_map: NormativeMap) -> Medians:
     top_share[~is_known.any(axis=0)] = np.nan
     quartiles = _quantiles(abnormality, [0.5, 0.25, 0.75])
     windows = np.isfinite(power).all(axis=2).sum(axis=0)
-    return Medians(_quantiles(power, [0.5])[0], np.column_stack([*quartiles, top_share, windows]))
+    return Medians(median_power(power), np.column_stack([*quartiles, top_share, windows]))
+
+
+def median_power(power: np.ndarray) -> np.ndarray:
+    """Take the median over the windows that have each region."""
+    return _quantiles(power, [0.5])[0]
 
 
 def over_segments(scores: pd.DataFrame, features: Sequence[str]) -> pd.DataFrame:
@@ -85,6 +91,8 @@ def median_findings(
             finding = replace(finding, drs_chance=chance.get(exam, np.nan))
         if "n_windows" in own:
             finding = replace(finding, n_windows=int(np.fmax.reduce(own["n_windows"], initial=0)))
+        if finding.n_windows:
+            finding = replace(finding, minutes=np.fmax.reduce(column(own, "minutes")))
         findings.append(finding)
     return findings
 

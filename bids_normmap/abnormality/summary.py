@@ -24,6 +24,7 @@ from bids_normmap.abnormality.uncertainty import chance_of_segment, drs_interval
 from bids_normmap.detectors.spikes import LEAST_SPIKES
 from bids_normmap.norms.multiplicity import SIGNIFICANT
 from bids_normmap.terms.columns import EXAM, SEGMENT
+from bids_normmap.terms.states import ANY, STATES_APART, broad_state, has_time_in, rates_in
 
 LEAST_RATE = 1.0  # spikes a minute; false detections seldom reach it
 
@@ -106,6 +107,23 @@ def spike_finding(
         minutes=np.fmax.reduce(minutes, initial=np.nan),
         **ranking,
     )
+
+
+def spike_findings(
+    exam: ExamKey, state: str | None, rows: Columns, unit: str = "regions"
+) -> list[Finding]:
+    """Summarise the spikes of each state that has time, and of all the time where that is more.
+
+    Where no time has a known state, it is taken to be in ``state``, as the segments are.
+    """
+    found = [
+        spike_finding(exam, own, {**rows, **rates_in(rows, own)}, unit)
+        for own in STATES_APART
+        if has_time_in(rows, own)
+    ]
+    total = spike_finding(exam, ANY if found else state, rows, unit)
+    is_all = len(found) == 1 and np.isclose(found[0].minutes, total.minutes)
+    return found if is_all and found[0].state == broad_state(state or "wake") else [*found, total]
 
 
 def segment_findings(

@@ -50,8 +50,12 @@ def score_windows(
         "elapsed": windows["elapsed"],
         "period": np.take(names["periods"], windows["period"]),
     }
+    states = {  # earlier releases stored less
+        "state": np.take(names["states"], windows["state"]) if "state" in windows else "unknown",
+        "night": windows.get("night"),
+    }
     return TimeCourse(
-        pd.DataFrame(when | {"drs": drs_of_rows(abnormality, resected)}),
+        pd.DataFrame(when | {"drs": drs_of_rows(abnormality, resected)} | states),
         pd.DataFrame(when | dict(zip(regions, abnormality.T.round(3), strict=True))),
     )
 

@@ -10,6 +10,7 @@ from bids_normmap.abnormality.summary import LEAST_RATE
 from bids_normmap.detectors.spikes import LEAST_SPIKES
 from bids_normmap.norms.map import GOOD_COVERAGE
 from bids_normmap.norms.multiplicity import p_statement
+from bids_normmap.terms.states import ANY
 from bids_normmap.terms.wording import readable
 
 FREQUENT = (
@@ -26,6 +27,11 @@ def basis_name(basis: str) -> str:
     ('the median map', 'segment 2')
     """
     return _BASES.get(basis, basis.replace("-", " ", 1))
+
+
+def state_name(state: str | None) -> str:
+    names = {"wake": "awake", "sleep": "asleep", ANY: "over all the time"}
+    return names.get(state or ANY, f"in {state}")
 
 
 def exam_name(finding: Finding) -> str:

@@ -6,12 +6,20 @@ from itertools import zip_longest
 
 import pandas as pd
 
-from bids_normmap.abnormality.finding import SPIKE_RATE, Finding, Verdict, leading
+from bids_normmap.abnormality.finding import (
+    ABNORMALITY,
+    SPIKE_RATE,
+    Finding,
+    Verdict,
+    by_state,
+    leading,
+)
 from bids_normmap.abnormality.wording import (
     FREQUENT,
     basis_name,
     drs_caveat,
     exam_name,
+    state_name,
     verdict_items,
 )
 from bids_normmap.norms.multiplicity import p_text
@@ -39,6 +47,14 @@ def show_findings(findings: Sequence[Finding], outcomes: Mapping[str, str]) -> N
     _print([_row(one, spikes.get(one.exam), outcomes.get(one.participant_id)) for one in shown])
     if len(leads) > MOST_ROWS:
         console.print(f"and {len(leads) - MOST_ROWS} more")
+    for state, exams in by_state(findings).items():
+        log.info("%s, beside that:", state_name(state).capitalize())
+        _print(
+            [
+                _row(own.get(ABNORMALITY), own.get(SPIKE_RATE), None)
+                for own in list(exams.values())[:MOST_ROWS]
+            ]
+        )
     if spikes:
         log.info(FREQUENT)
     if any(one.has_drs or one.n_resected or one.resected_unscored for one in leads):
@@ -52,6 +68,7 @@ def _tell_of_verdicts(leads: Sequence[Finding]) -> None:
     if not scored:
         return
     text = f"Findings of {' or '.join(dict.fromkeys(basis_name(one.basis) for one in scored))}"
+    text += f", {state_name(scored[0].state)}" if scored[0].state else ""
     if tested := [one for one in scored if pd.notna(one.p)]:
         count = sum(one.verdict == Verdict.STANDS_OUT for one in tested)
         text += (
@@ -60,13 +77,15 @@ def _tell_of_verdicts(leads: Sequence[Finding]) -> None:
     log.info("%s.", text)
 
 
-def _row(lead: Finding, spikes: Finding | None, outcome: str | None) -> Row:
-    row = {"Subject": [exam_name(lead)], "Stands out": _wrapped(verdict_items(lead))}
-    if pd.notna(lead.p):
+def _row(lead: Finding | None, spikes: Finding | None, outcome: str | None) -> Row:
+    row = {"Subject": [exam_name(one) for one in (lead, spikes) if one][:1]}
+    if lead:
+        row["Stands out"] = _wrapped(verdict_items(lead))
+    if lead and pd.notna(lead.p):
         row["p"] = [p_text(lead.p)]
-    if lead.has_drs:
+    if lead and lead.has_drs:
         row["D_RS"] = [f"{lead.drs:.2f}", *textwrap.wrap(drs_caveat(lead) or "", 22)]
-    if pd.notna(lead.drs_chance):
+    if lead and pd.notna(lead.drs_chance):
         row["By chance"] = [f"{lead.drs_chance:.2f}"]
     if spikes:
         row["Frequent spikes"] = _wrapped(verdict_items(spikes))

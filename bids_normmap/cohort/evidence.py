@@ -3,40 +3,28 @@
 import numpy as np
 import pandas as pd
 
-from bids_normmap import notes
 from bids_normmap.abnormality.median_map import STABILITY, over_time
-from bids_normmap.abnormality.scores import Scores, labelled, score
+from bids_normmap.abnormality.scores import labelled, score
 from bids_normmap.cohort.filters import is_by_channel
 from bids_normmap.cohort.gather import Cohort
 from bids_normmap.cohort.selection import with_region_marks
-from bids_normmap.dataset.index import ExamId
+from bids_normmap.cohort.surveys import Surveys
 from bids_normmap.derivatives.files import read_table
-from bids_normmap.derivatives.monitoring import read_survey
-from bids_normmap.errors import BadInput
+from bids_normmap.norms.provenance import Provenance
 from bids_normmap.norms.reference import Reference
-from bids_normmap.terms.columns import EXAM
+from bids_normmap.terms.columns import EXAM, MARKS
 
-LEAST_WINDOWS = 2  # a single one holds less than a segment does
 SPIKES = ["spike_rate", "spike_rate_wake", "spike_rate_sleep", "spike_minutes"]
+SPIKES += ["spike_minutes_wake", "spike_minutes_sleep"]
 
 
-def surveyed_regions(
-    cohort: Cohort, channels: pd.DataFrame, scores: Scores
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Give each exam's regions their median scores and spike rates.
-
-    The second table has the channels of exams without regions, each as a region of its own.
-    """
-    if unfinished := [exam for exam, record in cohort.usable.items() if record.survey_pending]:
-        notes.warn(
-            f"The survey of {notes.listed(unfinished)} is unfinished, so the median map and spike "
-            "rates are those of the segments. Run the participant level again."
-        )
-    channels = channels[channels["is_used"]]
-    unplaced = channels[channels.groupby(EXAM)["region"].transform("count") == 0]
-    regions = _regions(channels.dropna(subset="region"), cohort)
-    regions = _with_median_scores(regions, cohort, scores) if len(regions) else regions[EXAM]
-    return regions, unplaced.assign(region=unplaced["name"])
+def regions_of_channels(cohort: Cohort, channels: pd.DataFrame) -> pd.DataFrame:
+    """Give each exam's regions their count of channels, spike rates, marks and age."""
+    by_region = channels.groupby([*EXAM, "region"])
+    regions = by_region.size().rename("n_channels").to_frame().join(by_region[SPIKES].mean())
+    marked = channels.drop(columns=["spiking", "lesion"])
+    regions = with_region_marks(regions.reset_index(), marked, cohort.settings, EXAM)
+    return regions.join(cohort.ages, on=EXAM)
 
 
 def is_searched(channels: pd.DataFrame) -> pd.Series:
@@ -69,39 +57,47 @@ def every_channel(cohort: Cohort) -> pd.DataFrame:
             own = read_table(cohort.sources[exam].file("channels"))
             own = own.assign(is_used=own.index.isin(good_channels(own).index))
             tables.append(own.assign(participant_id=exam.participant_id, session=exam.session))
-    columns = [*EXAM, "name", "region", "resected", "soz", *SPIKES, "is_used"]
+    columns = [*EXAM, "name", "region", *MARKS, *SPIKES, "is_used"]
     channels = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
-    types = {"resected": "boolean", "soz": "boolean", "is_used": bool}
+    types = dict.fromkeys(MARKS, "boolean") | {"is_used": bool}
     return channels.reindex(columns=columns).astype(types | dict.fromkeys(SPIKES, float))
 
 
-def _regions(channels: pd.DataFrame, cohort: Cohort) -> pd.DataFrame:
-    by_region = channels.groupby([*EXAM, "region"])
-    regions = by_region.size().rename("n_channels").to_frame().join(by_region[SPIKES].mean())
-    return with_region_marks(regions.reset_index(), channels, cohort.settings, EXAM)
+def median_maps(
+    regions: pd.DataFrame,
+    surveys: Surveys,
+    reference: Reference,
+    origin: Provenance,
+    state: str | None = None,
+    segments: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """Score each region's median over the windows of ``state``, by default ``--state``.
 
-
-def _with_median_scores(regions: pd.DataFrame, cohort: Cohort, scores: Scores) -> pd.DataFrame:
-    reference, features = scores.reference, scores.reference.features
-    regions = regions.join(cohort.ages, on=EXAM)
+    In an exam with too few, the ``segments`` stand in for them.
+    """
+    features, settings = reference.features, surveys.cohort.settings
     norm = reference.norm(regions)
-    norm.sd[norm.n < cohort.settings.min_subjects] = np.nan
-    power = np.full((len(regions), len(features)), np.nan)
+    norm.sd[norm.n < settings.min_subjects] = np.nan
+    power, minutes = np.full((len(regions), len(features)), np.nan), np.full(len(regions), np.nan)
     stability = np.full((len(regions), len(STABILITY)), np.nan)
-    segments, names = _Segments(scores.regions, features), regions["region"].to_numpy()
-    for key, own in regions.groupby(EXAM).indices.items():
-        exam = ExamId(key[0].removeprefix("sub-"), key[1])
-        windows = _windows(cohort, exam, names[own], reference)
-        samples = segments.of(key, names[own]) if windows is None else windows
-        if len(samples):
+    instead, names = (
+        segments is not None and _Segments(segments, features),
+        regions["region"].to_numpy(),
+    )
+    for exam, own in regions.groupby(EXAM).indices.items():
+        if windows := surveys.windows(exam, names[own], state):
+            power[own], stability[own] = over_time(windows.power, norm.take(own), reference.map)
+            minutes[own] = windows.minutes
+            continue
+        if instead and len(samples := instead.of(exam, names[own])):
             power[own], stability[own] = over_time(samples, norm.take(own), reference.map)
-        if windows is None:
-            stability[own, STABILITY.index("n_windows")] = 0
+        stability[own, STABILITY.index("n_windows")] = 0
 
     # The median of z is the z of the median, and p is that of the median band power.
-    medians = score(regions.join(pd.DataFrame(power, columns=features)), reference, cohort.settings)
+    medians = score(regions.join(pd.DataFrame(power, columns=features)), reference, settings)
     over_windows = pd.DataFrame(stability, columns=STABILITY).astype({"n_windows": int})
-    return labelled(medians.drop(columns="centile").join(over_windows), reference, scores.origin)
+    medians = medians.drop(columns="centile").join(over_windows).assign(minutes=minutes)
+    return labelled(medians, reference, origin)
 
 
 class _Segments:
@@ -118,27 +114,3 @@ class _Segments:
         power = np.full((len(numbers), len(regions), self.power.shape[1]), np.nan)
         power[segment, pd.Index(regions).get_indexer(self.regions[own])] = self.power[own]
         return power
-
-
-def _windows(
-    cohort: Cohort, exam: ExamId, regions: np.ndarray, reference: Reference
-) -> np.ndarray | None:
-    """(windows, regions, features) in the map's state; None where the survey has too few."""
-    if is_by_channel(cohort.settings.score_filter):  # the windows were averaged over all channels
-        return None
-    try:
-        survey = read_survey(cohort.sources[exam])
-    except BadInput as error:
-        notes.warn(f"The median map of {exam} is that of its segments: {error}")
-        return None
-    if survey is None:
-        return None
-    windows, names = survey
-    count = np.sum(windows.get("for_map", 0))  # version 0.1.0 stored no state
-    if count < LEAST_WINDOWS or names["reference"] != cohort.settings.reference:
-        return None
-    order = [names["features"].index(feature) for feature in reference.features]
-    columns = pd.Index(names["regions"]).get_indexer(regions)
-    power = windows["power"][windows["for_map"]][:, columns][..., order].astype(float)
-    power[:, columns < 0] = np.nan
-    return power

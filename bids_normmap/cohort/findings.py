@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from bids_normmap import notes
 from bids_normmap.abnormality.finding import (
     ABNORMALITY,
     MEDIAN,
@@ -18,41 +19,79 @@ from bids_normmap.abnormality.localisation import localisation
 from bids_normmap.abnormality.median_map import median_findings
 from bids_normmap.abnormality.resection import resected_regions
 from bids_normmap.abnormality.scores import Scores
-from bids_normmap.abnormality.summary import agreeing, by_exam, segment_findings, spike_finding
-from bids_normmap.cohort.evidence import every_channel, surveyed_regions
+from bids_normmap.abnormality.summary import agreeing, by_exam, segment_findings, spike_findings
+from bids_normmap.abnormality.wording import state_name
+from bids_normmap.cohort.evidence import every_channel, median_maps, regions_of_channels
 from bids_normmap.cohort.gather import Cohort
+from bids_normmap.cohort.states import state_scores
 from bids_normmap.cohort.subjects import why_no_segment_scores
+from bids_normmap.cohort.surveys import Surveys
 from bids_normmap.derivatives.group import Evidence
+from bids_normmap.norms.map import Fit
 from bids_normmap.terms.columns import EXAM, SEGMENT
 
 
-def gather_findings(cohort: Cohort, scores: Scores) -> Evidence:
+def gather_findings(cohort: Cohort, scores: Scores, fit: Fit) -> Evidence:
     """Compute every finding of the run. Each usable exam has one of abnormality, if unscored."""
     settings, features = cohort.settings, scores.reference.features
-    medians = unplaced = pd.DataFrame(columns=EXAM)
-    resected = pd.DataFrame(columns=[*EXAM, "region"])
-    if settings.datatype == "ieeg":
-        channels = every_channel(cohort)
-        marks = resected_regions(channels, settings, EXAM)  # by the bad channels too
-        resected = marks.index[marks.fillna(False)].to_frame(index=False)
-        medians, unplaced = surveyed_regions(cohort, channels, scores)
-        medians = _with_unmeasured(medians, resected, EXAM)
+    channels = every_channel(cohort)
+    marks = resected_regions(channels, settings, EXAM)  # by the bad channels too
+    resected = marks.index[marks.fillna(False)].to_frame(index=False)
     rows = _with_unmeasured(scores.regions, resected, SEGMENT)
-    found = segment_findings(
+    segments = segment_findings(
         rows, features, settings.state, scores.channels, settings.region_average
     )
-    if len(medians):
-        found += _with_minutes(median_findings(medians, features, settings.state, found), cohort)
-        found += [spike_finding(exam, "any", own) for exam, own in by_exam(medians)]
-    if len(unplaced):
-        found += [spike_finding(exam, "any", own, "channels") for exam, own in by_exam(unplaced)]
+
+    channels = channels[channels["is_used"] & (settings.datatype == "ieeg")]
+    unplaced = channels[channels.groupby(EXAM)["region"].transform("count") == 0]
+    unplaced = unplaced.assign(region=unplaced["name"])
+    maps = _median_maps(cohort, channels.dropna(subset="region"), scores, fit)
+    found = list(segments)
+    for state, own in maps.items():
+        maps[state] = own = replace(own, regions=_with_unmeasured(own.regions, resected, EXAM))
+        found += median_findings(own.regions, features, state, segments)
+    medians = maps[settings.state].regions if maps else pd.DataFrame(columns=EXAM)
+    for rows, unit in ((medians, "regions"), (unplaced, "channels")):
+        for exam, own_rows in by_exam(rows) if len(rows) else ():
+            found += spike_findings(exam, settings.state, own_rows, unit)
 
     reasons = why_no_segment_scores(cohort)
     basis = MEDIAN if settings.datatype == "ieeg" else segment_basis(1)
     for exam in reasons.keys() - {one.exam for one in found if one.marker == ABNORMALITY}:
         found.append(Finding(*exam, settings.state, ABNORMALITY, basis, drs_reason=reasons[exam]))
-    found = with_leads(found, list(reasons))
-    return Evidence(found, _with_agreement(medians, found), unplaced)
+    found = with_leads(found, list(reasons), settings.state)
+    maps.pop(settings.state, None)
+    return Evidence(found, _with_agreement(medians, found), unplaced, maps)
+
+
+def _median_maps(
+    cohort: Cohort, channels: pd.DataFrame, scores: Scores, fit: Fit
+) -> dict[str, Scores]:
+    """Make the median maps of ``--state``, and of any other state that an exam has time in."""
+    if unfinished := [exam for exam, record in cohort.usable.items() if record.survey_pending]:
+        notes.warn(
+            f"The survey of {notes.listed(unfinished)} is unfinished, so the median map and spike "
+            "rates are those of the segments. Run the participant level again."
+        )
+    if channels.empty:
+        return {}
+    regions, surveys = (
+        regions_of_channels(cohort, channels),
+        Surveys(cohort, scores.reference.features),
+    )
+    medians = median_maps(
+        regions, surveys, scores.reference, scores.origin, segments=scores.regions
+    )
+    maps: dict[str, Scores] = {
+        cohort.settings.state: replace(scores, regions=medians, channels=None)
+    }
+    for state in (state for state, exams in surveys.exams_in.items() if exams):
+        maps[state] = own = state_scores(state, regions, channels, surveys, fit, scores.reference)
+        notes.info(
+            f"{len(surveys.exams_in[state])} exam(s) are also scored {state_name(state)}. "
+            f"{own.origin}"
+        )
+    return maps
 
 
 def cohort_localisation(evidence: Evidence, subjects: pd.DataFrame) -> pd.DataFrame:
@@ -76,18 +115,6 @@ def _with_unmeasured(rows: pd.DataFrame, resected: pd.DataFrame, keys: list[str]
     known = wanted.merge(rows[[*keys, "region"]], "left", indicator=True)["_merge"] == "both"
     lost = wanted[~known].assign(resected=pd.array([True] * (~known).sum(), "boolean"))
     return pd.concat([rows, lost], ignore_index=True) if len(lost) else rows
-
-
-def _with_minutes(findings: list[Finding], cohort: Cohort) -> list[Finding]:
-    usual = cohort.settings.monitor_window
-    window = {
-        (exam.participant_id, exam.session): record.settings.get("monitor_window", usual)
-        for exam, record in cohort.usable.items()
-    }
-    return [
-        replace(one, minutes=one.n_windows * window[one.exam] / 60) if one.n_windows else one
-        for one in findings
-    ]
 
 
 def _with_agreement(medians: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:

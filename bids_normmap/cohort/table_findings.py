@@ -15,7 +15,7 @@ from bids_normmap.abnormality.finding import (
     with_leads,
 )
 from bids_normmap.abnormality.median_map import median_findings, over_segments
-from bids_normmap.abnormality.summary import by_exam, exam_key, segment_findings, spike_finding
+from bids_normmap.abnormality.summary import by_exam, exam_key, segment_findings, spike_findings
 from bids_normmap.cohort.plain_table import ScoreTable
 from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.regional import is_largest_z
@@ -47,7 +47,7 @@ def table_findings(table: ScoreTable, name: str) -> TableFindings:
         except ValueError as error:
             raise BadInput(f"{name}: {error}. Leave the findings' columns as they were.") from error
         exams = list(dict.fromkeys(one.exam for one in found))
-        return TableFindings(with_leads(found, exams), rows[:0])
+        return TableFindings(with_leads(found, exams, found[0].state if found else None), rows[:0])
     if "drs" not in rows and "median_drs" not in rows:
         raise BadInput(
             f"{name} needs resected with z_<band> or abnormality; or else drs. Add them, or make "
@@ -55,6 +55,8 @@ def table_findings(table: ScoreTable, name: str) -> TableFindings:
         )
     if "marker" in rows:  # some columns of findings.tsv
         rows = rows[rows["marker"] == ABNORMALITY].rename(columns={"p": "p_corrected"})
+        if "state" in rows:
+            rows = rows[rows["state"].fillna("").eq(rows["state"].fillna("").iloc[0])]
     if "stands_out" in rows and "regions" not in rows:
         notes.warn(
             f"{name} names only the clearest region that stands out. If release 0.2.0 wrote it, "
@@ -68,7 +70,7 @@ def table_findings(table: ScoreTable, name: str) -> TableFindings:
         for one in findings_in_summary(rows, table.state)
     ]
     found += _median_drs(found) if _has_several_segments(rows) else []
-    return TableFindings(with_leads(found, _exams_in_time(rows)), rows[:0])
+    return TableFindings(with_leads(found, _exams_in_time(rows), table.state), rows[:0])
 
 
 def regional_findings(
@@ -91,8 +93,8 @@ def regional_findings(
         )
         found += median_findings(rows, scored, state, found)
     if "spike_rate" in rows and len(rows):
-        found += [spike_finding(exam, "any", own) for exam, own in by_exam(rows)]
-    return TableFindings(with_leads(found, _exams_in_time(table.rows)), rows)
+        found += [one for exam, own in by_exam(rows) for one in spike_findings(exam, state, own)]
+    return TableFindings(with_leads(found, _exams_in_time(table.rows), state), rows)
 
 
 def is_median_map(rows: pd.DataFrame) -> bool:

@@ -1,5 +1,6 @@
 """Candidate resections, from masks and from tables of channels or regions."""
 
+import re
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -19,6 +20,7 @@ from bids_normmap.imaging.masks import as_mask, with_mask
 from bids_normmap.settings import Settings
 from bids_normmap.terms import names
 from bids_normmap.terms.regions import canonical_part, parent
+from bids_normmap.terms.states import broad_state, rates_in
 
 
 class Plan(NamedTuple):
@@ -107,12 +109,13 @@ def _near_mask(path: Path, scores: Path, settings: Settings) -> list[str]:
     return list(near.index[near["resected"].fillna(False)])
 
 
-def with_spike_rates(regions: pd.DataFrame, scores: Path) -> pd.DataFrame:
-    """Add spike_rate and spike_minutes: the table's own, or those of the median map beside it."""
-    columns = ["spike_rate", "spike_minutes"]
+def with_spike_rates(regions: pd.DataFrame, scores: Path, state: str | None) -> pd.DataFrame:
+    """Add the state's spike_rate and spike_minutes: the table's own, or the median map's."""
     if "spike_rate" not in regions and (path := path_beside(scores, "median_scores")).exists():
-        regions = regions.join(read_table(path).set_index("region")[columns], on="region")
-    return regions.assign(**regions.reindex(columns=columns).astype(float))
+        rates = read_table(path).set_index("region").filter(regex="^spike_")
+        regions = regions.join(rates, on="region")
+    regions = regions.assign(**rates_in(regions, broad_state(state or "wake")))
+    return regions.assign(**regions.reindex(columns=["spike_rate", "spike_minutes"]).astype(float))
 
 
 def _beside(scores: Path, kind: str) -> Path:
@@ -125,5 +128,6 @@ def _beside(scores: Path, kind: str) -> Path:
 
 
 def path_beside(scores: Path, kind: str) -> Path:
-    prefix = scores.name.removesuffix(EXAM_FILES["region_scores"])
-    return scores.with_name(prefix.removesuffix(EXAM_FILES["median_scores"]) + EXAM_FILES[kind])
+    return scores.with_name(
+        re.sub(r"desc-[a-z]+_abnormality\.tsv$", "", scores.name) + EXAM_FILES[kind]
+    )

@@ -1,18 +1,21 @@
 """A survey's finished chunks, which wait in a hidden folder so that a run can resume."""
 
 import hashlib
+import json
 import shutil
-from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bids_normmap.derivatives.files import atomic, reading
+from bids_normmap.derivatives.files import atomic, read_json, reading, write_json
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record
-from bids_normmap.measurement.spike_tally import FoundSpikes, SpikeTally
+from bids_normmap.measurement.spike_tally import SpikeTally
+from bids_normmap.segments.measure_windows import MeasuredWindows
+from bids_normmap.segments.monitoring import Known
+from bids_normmap.terms.soundness import Unsound
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,13 @@ class ChunkStore:
 
     @property
     def segments(self) -> Path:
-        """The spikes that the segments gave."""
+        """What the marks and the segments gave."""
         return self.path / "segments.npz"
+
+    @property
+    def known(self) -> Path:
+        """What the plan needs of that, to be made again."""
+        return self.path / "known.json"
 
     def file(self, index: int) -> Path:
         return self.path / f"{index:05}.npz"
@@ -41,12 +49,24 @@ class ChunkStore:
         shutil.rmtree(self.path, ignore_errors=True)
 
 
-def write_chunk(
-    path: Path, windows: Mapping[str, np.ndarray], spikes: FoundSpikes | None, rejections: list[str]
-) -> None:
-    groups = {"windows": windows, "rejections": {"reasons": np.array(rejections, str)}}
-    if spikes:
-        groups |= {"tally": vars(spikes.tally), "detections": spikes.detections}
+def write_known(path: Path, known: Known) -> None:
+    write_json(path, known._asdict())
+
+
+def read_known(path: Path) -> Known:
+    stored = read_json(path)
+    return Known(stored["counted"], [Unsound(*entry) for entry in stored["unsound"]])
+
+
+def write_chunk(path: Path, measured: MeasuredWindows) -> None:
+    observed = measured.observed
+    groups = {
+        "windows": measured.windows,
+        "rejections": {"reasons": np.array(measured.rejections, str)},
+        "tally": vars(observed.tally),
+        "detections": observed.detections,
+        "unsound": {"entries": np.array(json.dumps(observed.unsound))},
+    }
     arrays: dict[str, Any] = {
         f"{group}:{name}": rows for group, own in groups.items() for name, rows in own.items()
     }
@@ -60,6 +80,10 @@ def read_windows(path: Path) -> dict[str, np.ndarray]:
 
 def read_rejections(path: Path) -> list[str]:
     return _read(path, "rejections")["reasons"].tolist()
+
+
+def read_unsound(path: Path) -> list[Unsound]:
+    return [Unsound(*entry) for entry in json.loads(_read(path, "unsound")["entries"].item())]
 
 
 def read_tally(path: Path) -> SpikeTally:

@@ -36,6 +36,10 @@ _MEANINGS = {
     "spike_rate_sleep": "Spikes detected in sleep",
     "spike_minutes_sleep": "Time asleep that was searched",
     "spike_rate_segments": "Spikes detected in the segments alone; it decides the mark spiking",
+    "set_aside_jump": "Pops, steps and lost packets that passed for spikes, and are not counted",
+    "set_aside_stimulation": "The same for pulses of stimulation, and what they evoke",
+    "set_aside_heartbeat": "The same for heartbeats",
+    "night": "1 outside --wake-hours; 0 by day, and where the time is unknown",
     "trial_type": "What was detected",
     "channel": "The channel that shows it",
     "faulty": "1 when every segment dropped it as noisy or faulty; the survey leaves it out",
@@ -217,7 +221,7 @@ _UNITS = (
 
 OF_FINDINGS = {  # what these names mean in findings.tsv
     "p": {"Description": "The smallest p_corrected of the regions; n/a for spike rate"},
-    "state": {"Description": "The state that is scored; any, for all the time searched"},
+    "state": {"Description": "The state that is scored; any, for spikes over all the time"},
 }
 
 

@@ -15,11 +15,12 @@ from bids_normmap.derivatives.files import as_tsv, read_table, write_table, writ
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import recorded_settings
 from bids_normmap.derivatives.signals import write_as_recorded, write_signal, write_spectrum
+from bids_normmap.derivatives.soundness import write_soundness
 from bids_normmap.derivatives.spikes import write_detections, write_spike_shapes
 from bids_normmap.measurement.analysis import Analysis
 from bids_normmap.measurement.channels import Anatomy
 from bids_normmap.measurement.sets import ChannelSet, measured_channels, reference_of
-from bids_normmap.measurement.spike_tally import FoundSpikes
+from bids_normmap.measurement.spike_tally import Observed
 from bids_normmap.scalp.sources import SourceEstimate
 from bids_normmap.segments.measure import MeasuredSegment
 from bids_normmap.segments.monitoring import MonitoringPlan
@@ -39,7 +40,7 @@ class ExamResult:
     timeline: Timeline | None = None
     unreadable: bool = False  # a run that mattered could not be read
     monitoring: MonitoringPlan | None = None  # its windows are measured later, side by side
-    spikes: FoundSpikes | None = None  # in the segments
+    observed: Observed | None = None  # by the marks, and in the segments
     segments: list[MeasuredSegment] = field(default_factory=list)
     region_power: list[dict[ChannelSet, pd.DataFrame]] = field(default_factory=list)  # by segment
     sources: list[SourceEstimate] = field(default_factory=list)  # by segment, for scalp EEG
@@ -66,11 +67,23 @@ def write_exam(folder: ExamFolder, result: ExamResult, settings: Settings) -> No
     if result.segments and result.error is None:
         _write_tables(folder, result, settings)
         _write_signals(folder, result, settings)
-        if result.spikes and not result.monitoring:  # otherwise they are written with the survey's
-            names = list(measured_channels(result.channels).index)
-            write_spike_shapes(folder, result.spikes.tally, names, settings.resample)
-            for source, rows in result.spikes.detections.items():
-                write_detections(folder, source, [rows], names, about)
+        if result.observed and not result.monitoring:  # otherwise the survey adds to it first
+            _write_observed(folder, result.observed, result.channels, about, settings)
+
+
+def _write_observed(
+    folder: ExamFolder,
+    observed: Observed,
+    channels: pd.DataFrame,
+    about: dict[str, Any],
+    settings: Settings,
+) -> None:
+    write_soundness(folder, observed.unsound, about)
+    if not settings.skip_spike_detection:
+        names = list(measured_channels(channels).index)
+        write_spike_shapes(folder, observed.tally, names, settings.resample)
+        for source, rows in observed.detections.items():
+            write_detections(folder, source, [rows], names, about)
 
 
 def read_channels(folder: ExamFolder) -> pd.DataFrame:

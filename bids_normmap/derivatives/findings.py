@@ -25,6 +25,7 @@ from bids_normmap.abnormality.summary import agreeing, exam_key
 from bids_normmap.derivatives.files import read_table, reading
 from bids_normmap.norms.multiplicity import SIGNIFICANT
 from bids_normmap.terms.columns import EXAM
+from bids_normmap.terms.states import ANY
 
 FIELDS = {field.name: field.type for field in fields(Finding)}
 _COUNTS = [name for name, kind in FIELDS.items() if kind in (int, int | None)]
@@ -102,9 +103,10 @@ def exam_table(findings: Sequence[Finding], is_segmented: bool = True) -> pd.Dat
     """Give each exam a row, as in ``subjects.tsv``.
 
     Its plain names, such as ``drs``, are the first segment's. In a table that has no segments,
-    they are the leading finding's.
+    they are the leading finding's. Those of the spikes are over all the time.
     """
     leads, spikes = leading(findings), {one.exam: one for one in leading(findings, SPIKE_RATE)}
+    totals = spikes | {f.exam: f for f in findings if (f.marker, f.state) == (SPIKE_RATE, ANY)}
     segments = segment_table(findings) if is_segmented else _with_segment(leads)
     spread = {"drs_min": "min", "drs_max": "max", "drs_sd": "std", "n_segments": "count"}
     values = segments["drs"].astype(float).groupby([segments[key] for key in EXAM])
@@ -115,7 +117,7 @@ def exam_table(findings: Sequence[Finding], is_segmented: bool = True) -> pd.Dat
     if spikes:
         both = (agreeing(one, spikes[one.exam]) if one.exam in spikes else [] for one in leads)
         table["agree_in"] = [_joined(regions) for regions in both]
-        table = table.merge(_columns(spikes.values(), SPIKE_COLUMNS), "left", EXAM)
+        table = table.merge(_columns(totals.values(), SPIKE_COLUMNS), "left", EXAM)
     has_no_reason = table["drs"].isna() & table["drs_reason"].isna()
     reasons = pd.Series([one.drs_reason for one in leads], dtype=object)
     table["drs_reason"] = table["drs_reason"].astype(object).mask(has_no_reason, reasons)
@@ -152,7 +154,7 @@ def findings_in_summary(table: pd.DataFrame, state: str | None = None) -> list[F
             stated = _typed({name: known.get(name) for name in LEADING_COLUMNS})
             own[-1] = replace(own[-1], **{k: v for k, v in stated.items() if k in LEADING_COLUMNS})
         findings += own
-    return with_leads(findings, list(dict.fromkeys(one.exam for one in findings)))
+    return with_leads(findings, list(dict.fromkeys(one.exam for one in findings)), state)
 
 
 def _filled(blank: Finding, row: Mapping[str, Any], columns: Mapping[str, str]) -> Finding:

@@ -21,6 +21,7 @@ from bids_normmap.derivatives.folders import replacing
 from bids_normmap.derivatives.layout import ExamFolder, group_folder
 from bids_normmap.derivatives.maps import describe_map, write_map
 from bids_normmap.derivatives.scores import (
+    POWER_OF,
     ExamScores,
     remove_exam_scores,
     write_exam_scores,
@@ -55,6 +56,7 @@ class Evidence(NamedTuple):
     findings: list[Finding]  # of every usable exam, in order of time
     medians: pd.DataFrame  # by exam and region: the median map, spike rates and marks
     unplaced: pd.DataFrame  # the channels of exams without regions, each as a region of its own
+    other_states: dict[str, Scores]  # the median maps of the states that do not lead
 
 
 class ScalpResults(NamedTuple):
@@ -163,7 +165,14 @@ def write_cohort_table(folder: Path, name: str, table: pd.DataFrame, about: dict
 def _write_exams(
     targets: dict[ExamId, ExamFolder], results: GroupResults, about: dict[str, Any]
 ) -> None:
-    write, batches = partial(write_exam_scores, about), _batches(targets, results)
+    abouts = dict.fromkeys(POWER_OF, about)
+    for state, own in results.evidence.other_states.items():
+        settings = about["Settings"] | {"state": state}
+        abouts[f"{state}_scores"] = about | {
+            "Settings": settings,
+            "NormativeMap": describe_map(own.reference),
+        }
+    write, batches = partial(write_exam_scores, abouts), _batches(targets, results)
     run_batches(write, batches, results.settings.nprocs, "Writing scores")
     for exam, folder in track(targets.items(), len(targets), "Writing time courses"):
         follow = results.followed.courses.get(exam)
@@ -176,6 +185,9 @@ def _batches(targets: dict[ExamId, ExamFolder], results: GroupResults) -> list[E
         "channel_scores": results.scores.channels,
         "median_scores": results.evidence.medians,
         "findings": findings_table(results.evidence.findings),
+    }
+    scores |= {
+        f"{state}_scores": own.regions for state, own in results.evidence.other_states.items()
     }
     tables = {kind: table for kind, table in scores.items() if table is not None}
     rows_of = {kind: table.groupby(EXAM).indices for kind, table in tables.items()}

@@ -2,9 +2,11 @@
 
 Datasets have a row per window: ``source`` (an index into ``sources``), ``onset`` (s), ``elapsed``
 (s since the exam began), ``period`` (an index into ``periods``), ``state`` (into ``states``),
-``for_map``, ``power`` (regions, features), ``retained`` (channels), ``seconds`` (searched for
-spikes; 0 in a seizure) and ``spikes`` (channels). The lists that name them are JSON in the
-attribute ``about``. Version 0.1.0 wrote no state, for_map, seconds or spikes.
+``night``, ``for_map`` (it counts in the median map of ``--state``), ``for_state`` (it could in
+that of its own state), ``usable`` (s), ``power`` (regions, features), ``retained`` (channels),
+``seconds`` (searched for spikes; 0 in a seizure) and ``spikes`` (channels). The lists that name
+them are JSON in the attribute ``about``. Version 0.2.0 wrote no night, for_state or usable, and
+0.1.0 no state, for_map, seconds or spikes either.
 """
 
 import json

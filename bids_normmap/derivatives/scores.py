@@ -28,13 +28,17 @@ POWER_OF = {
     "region_scores": "region_power",
     "channel_scores": "channel_power",
     "median_scores": "region_power",
+    "wake_scores": "region_power",
+    "sleep_scores": "region_power",
     "findings": "region_power",
 }
 
 
 def scores_kind(finding: Finding) -> str:
     """Name the kind of file that holds the regions behind a finding of abnormality."""
-    return "median_scores" if finding.basis == MEDIAN else "region_scores"
+    if finding.basis != MEDIAN:
+        return "region_scores"
+    return "median_scores" if finding.leads else f"{finding.state}_scores"
 
 
 class ExamScores(NamedTuple):
@@ -48,10 +52,10 @@ class ExamScores(NamedTuple):
     atlas: str | None  # to paint them with on the template
 
 
-def write_exam_scores(about: dict[str, Any], scores: ExamScores) -> None:
-    """Where an exam has no rows of a kind, an earlier run's file is removed."""
+def write_exam_scores(abouts: dict[str, dict[str, Any]], scores: ExamScores) -> None:
+    """Write each kind of table with its ``abouts``; without rows, remove an earlier run's."""
     for kind, power in POWER_OF.items():
-        texts, columns = {}, {}
+        texts, columns, about = {}, {}, abouts[kind]
         if len(rows := scores.tables.get(kind, pd.DataFrame())):
             rows = rows.drop(columns=["age", *about["Features"]], errors="ignore")
             texts, columns = tsv_by_exam(rows), describe(list(rows.columns.drop(EXAM)), about)

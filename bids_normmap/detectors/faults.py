@@ -1,9 +1,9 @@
 """The checks that the protocol makes by eye: channels that are plainly not brain signal."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import median_filter, minimum_filter1d
 
 from bids_normmap import notes
 from bids_normmap.spectra.filtering import MAINS, NOTCH_HALF_WIDTH, notched, power
@@ -18,23 +18,34 @@ LEAST_FALL = 3.0  # of the density from SLOW to FAST
 COMB_RANGE = (14.0, 78.0)  # Hz; rhythms and their harmonics peak below it
 TOOTH_HEIGHT = 10.0  # times the median density within 3 Hz
 LEAST_TEETH = 3
+SPARSE_SAMPLES = 2000  # that tell whether a channel may be clipped
+LEVEL_BANDS = ((2.0, 6.0), (6.0, 14.0), (14.0, 30.0), (30.0, 45.0))  # Hz
 
 
 def faulty_channels(
-    signal: Iterable[np.ndarray], bins: np.ndarray, frequencies: np.ndarray, mains: float | None
+    signal: np.ndarray,
+    usable: np.ndarray,
+    bins: np.ndarray,
+    frequencies: np.ndarray,
+    mains: float | None,
 ) -> dict[int, str]:
-    """The rows to drop, from their usable samples and their unfiltered Fourier bins."""
-    # A spectrum must be wrong as recorded, or it is another channel's fault; and against the
-    # others, or it is the reference's.
-    versions = [bins, bins - bins.mean(axis=0)] if len(bins) > 2 else [bins]
-    coarse, spectra = zip(*(_coarse_spectra(one, frequencies) for one in versions), strict=True)
+    """Find the rows to drop, from the recorded signal and its unfiltered Fourier bins."""
+    coarse, spectra = _coarse_spectra(bins, frequencies)
+
+    def fails(check: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
+        # A spectrum must be wrong as recorded, or it is another channel's fault; and against the
+        # others, or it is the reference's.
+        failing = check(spectra, coarse)
+        if failing.any() and len(bins) > 2:
+            referenced = _coarse_spectra(bins[failing] - bins.mean(axis=0), frequencies)[1]
+            failing[failing] = check(referenced, coarse)
+        return failing
+
     checks = {
-        "clipped": np.array([is_clipped(row) for row in signal]),
+        "clipped": _are_clipped(signal, usable),
         "drowned in mains": drowned_in_mains(bins, frequencies, mains),
-        "its spectrum has comb-like peaks": np.all(
-            [_is_comb(one, coarse[0]) for one in spectra], 0
-        ),
-        "its spectrum is not 1/f": np.all([_is_level(one, coarse[0]) for one in spectra], 0),
+        "its spectrum has comb-like peaks": fails(_is_comb),
+        "its spectrum is not 1/f": fails(_is_level),
     }
     found: dict[int, str] = {}
     for reason, failing in checks.items():
@@ -43,6 +54,23 @@ def faulty_channels(
         else:
             found = dict.fromkeys(np.flatnonzero(failing).tolist(), reason) | found
     return found
+
+
+def band_levels(bins: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """Give (channels, LEVEL_BANDS) the log10 power, less that of the median channel."""
+    edges = np.searchsorted(frequencies, LEVEL_BANDS)
+    levels = np.log10(np.column_stack([power(bins[:, a:b]) for a, b in edges]) + 1e-30)
+    return levels - np.median(levels, axis=0)
+
+
+def _are_clipped(signal: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """Only a channel whose extremes repeat among a few of its samples is looked at whole."""
+    recorded = np.flatnonzero(usable)
+    sparse = signal.take(recorded[:: max(len(recorded) // SPARSE_SAMPLES, 1)], axis=1)
+    at_rail = (sparse == sparse.min(axis=1)[:, None]) | (sparse == sparse.max(axis=1)[:, None])
+    clipped = np.count_nonzero(at_rail, axis=1) > CLIPPED_SHARE / 2 * sparse.shape[1]
+    clipped[clipped] = [is_clipped(signal[row, usable]) for row in np.flatnonzero(clipped)]
+    return clipped
 
 
 def is_clipped(values: np.ndarray) -> bool:
@@ -65,8 +93,8 @@ def drowned_in_mains(bins: np.ndarray, frequencies: np.ndarray, mains: float | N
 def _coarse_spectra(bins: np.ndarray, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     width = max(1, round(RESOLUTION / frequencies[1]))
     kept = len(frequencies) // width * width
-    density = np.abs(bins[:, :kept]).reshape(len(bins), -1, width) ** 2
-    return frequencies[:kept].reshape(-1, width).mean(axis=1), density.mean(axis=2)
+    parts = bins[:, :kept].reshape(len(bins), -1, width)
+    return frequencies[:kept].reshape(-1, width).mean(axis=1), power(parts) / width
 
 
 def _is_level(spectra: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
@@ -77,7 +105,17 @@ def _is_level(spectra: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
 
 
 def _is_comb(spectra: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-    floor = median_filter(spectra, (1, 2 * round(3 / RESOLUTION) + 1), mode="nearest")
+    size = 2 * round(3 / RESOLUTION) + 1
     off_mains = np.abs(frequencies[:, None] - MAINS).min(axis=1) > 2 * NOTCH_HALF_WIDTH
-    teeth = (spectra > TOOTH_HEIGHT * floor) & off_mains & between(frequencies, *COMB_RANGE)
-    return np.count_nonzero(teeth[:, 1:] & ~teeth[:, :-1], axis=1) >= LEAST_TEETH
+    may_be_tooth = off_mains & between(frequencies, *COMB_RANGE)
+
+    def has_teeth(rows: np.ndarray, floor: np.ndarray) -> np.ndarray:
+        teeth = (rows > TOOTH_HEIGHT * floor) & may_be_tooth
+        return np.count_nonzero(teeth[:, 1:] & ~teeth[:, :-1], axis=1) >= LEAST_TEETH
+
+    # A running median is slow, and never below the running minimum.
+    lowest = minimum_filter1d(spectra, size, mode="nearest")
+    is_comb = ((spectra > TOOTH_HEIGHT * lowest) & may_be_tooth).sum(axis=1) >= LEAST_TEETH
+    suspects = spectra[is_comb]
+    is_comb[is_comb] = has_teeth(suspects, median_filter(suspects, (1, size), mode="nearest"))
+    return is_comb

@@ -1,35 +1,54 @@
 """Interictal spikes: peaks of the envelope that are tall, abrupt, brief and alone, or very steep.
 
+A channel's spikes resemble each other, so a weaker peak counts too if it looks like clear ones.
 Backgrounds are medians, which frequent spikes hardly raise. See docs/spikes.md.
 """
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 from scipy import fft
 from scipy.ndimage import minimum_filter1d
 
+from bids_normmap.detectors.impostors import SPIKE, Unfiltered, classify
 from bids_normmap.detectors.shared_events import is_copy, is_foreign
 
 BAND = (3.0, 40.0)  # Hz
-CANDIDATE = 3.0  # times the channel's median envelope
-THRESHOLD = 5.0  # of the score
+CANDIDATE = 2.5  # times the channel's median envelope
+CLEAR, LIKELY, FAINT = 4.8, 4.0, 3.0  # scores: alone; like three likely ones; like two clear ones
+ALIKE = 0.56  # two waves' squared difference, over the product of their sizes
 STEEP, STEEP_NEAR = 7.0, 6.0  # times the median slope of the channel, and of NEAR
 ONE_EVENT = 0.25  # s within which peaks are one discharge
 MARGIN = 0.3  # s from a gap or an end, where nothing is searched
 # Stretches around a peak, as (first, last, step) in s.
 APEX = (-0.025, 0.025, 0.0)
 NEAR = (-MARGIN, MARGIN, 0.015)
-BEFORE = (-MARGIN, -0.06, 0.01)
+FOOT = (-0.16, -0.06, 0.01)
+BEFORE = (-0.5, -0.07, 0.01)
 FLANKS = (-MARGIN, -0.1, 0.01), (0.1, MARGIN, 0.01)
-SURROUNDINGS = (-1.0, 1.0, 0.04)
+WAVE = (-0.15, 0.2, 0.0)
 BACKGROUND_STEP = 0.035  # s between the samples that give a channel's medians
 SD_PER_MAD = 1.4826
 TINY = 1e-6  # µV, for a flat channel
 LEAST_SPIKES = 3  # in an exam's segments, whatever their rate
+
+
+class Events(NamedTuple):
+    """Spikes, and the artefacts that passed for them; by channel, and then by time."""
+
+    rows: np.ndarray
+    times: np.ndarray  # s
+    kinds: np.ndarray  # indices in impostors.KINDS
+
+    def take(self, chosen: np.ndarray) -> "Events":
+        return Events(self.rows[chosen], self.times[chosen], self.kinds[chosen])
+
+    @property
+    def spikes(self) -> "Events":
+        return self.take(self.kinds == SPIKE)
 
 
 @dataclass(frozen=True)
@@ -38,6 +57,9 @@ class _Peaks:
     at: np.ndarray
     usable: np.ndarray
     rate: float
+
+    def take(self, chosen: np.ndarray) -> "_Peaks":
+        return replace(self, rows=self.rows[chosen], at=self.at[chosen])
 
     def around(self, values: np.ndarray, stretch: tuple[float, float, float]) -> np.ndarray:
         """The (channels, samples) ``values`` in a stretch about each peak, a row a peak."""
@@ -51,15 +73,20 @@ class _Peaks:
 
 
 def find_spikes(
-    signal: np.ndarray, usable: np.ndarray, rate: float, average: np.ndarray | None = None
-) -> list[np.ndarray]:
-    """The times in s of each channel's spikes, in a preprocessed (channels, samples) signal.
+    signal: np.ndarray,
+    usable: np.ndarray,
+    rate: float,
+    average: np.ndarray | None = None,
+    unfiltered: Unfiltered | None = None,
+) -> Events:
+    """Detect the spikes in a preprocessed (channels, samples) signal, and set artefacts aside.
 
-    ``average`` is what an average reference took from every channel.
+    ``average`` is what an average reference took from every channel. Without ``unfiltered``,
+    jumps cannot be told from spikes.
     """
-    searched = _searched(usable, rate)
+    searched = searched_samples(usable, rate)
     if not searched.any():
-        return [np.empty(0) for _ in signal]
+        return Events(np.empty(0, int), np.empty(0), np.empty(0, np.int8))
     analytic = _analytic(signal, rate)
     envelope = np.abs(analytic)
     sampled = np.flatnonzero(usable)[:: max(round(BACKGROUND_STEP * rate), 1)]
@@ -67,27 +94,55 @@ def find_spikes(
     levels = signal.take(sampled, axis=1)
     spread = SD_PER_MAD * _median(np.abs(levels - _median(levels)[:, None])) + TINY
 
-    rows, at = _peaks(envelope, CANDIDATE * background, searched, rate)
-    peaks = _Peaks(rows, at, usable, rate)
-    is_spike = _score(peaks, signal, envelope, spread) > THRESHOLD
-    is_spike |= _is_steep(peaks, analytic, sampled)
-    rows, at = rows[is_spike], at[is_spike]
+    peaks = _Peaks(*_peaks(envelope, CANDIDATE * background, searched, rate), usable, rate)
+    scores, apexes = _score(peaks, signal, envelope, spread)
+    scores[_is_steep(peaks, analytic, sampled)] = np.inf
+    may_count = (scores > FAINT) & np.isin(peaks.rows, peaks.rows[scores > LIKELY])
+    peaks, scores, apexes = peaks.take(may_count), scores[may_count], apexes[may_count]
+    pairs = _pairs_alike(replace(peaks, at=apexes), signal)
+    found = np.flatnonzero(_counts(scores, pairs))
 
+    rows, at = peaks.rows[found], peaks.at[found]
     is_own = ~is_foreign(signal, analytic, background, rows, at, rate, average is not None)
     if average is not None:
         is_own &= ~is_copy(analytic[rows, at], _analytic(average[None], rate)[0], at, sampled)
-    rows, at = rows[is_own], at[is_own]
-    times, firsts = at / rate, np.searchsorted(rows, np.arange(len(signal) + 1)).tolist()
-    return [times[first:last] for first, last in pairwise(firsts)]
+    found = found[is_own]
+    kinds = classify(signal, rate, peaks.rows[found], apexes[found], unfiltered)
+
+    # What counted only by looking like an artefact does not count.
+    is_left = np.isin(np.arange(len(scores)), found[kinds == SPIKE])
+    stays = (kinds != SPIKE) | _counts(np.where(is_left, scores, 0), pairs)[found]
+    return Events(peaks.rows[found], peaks.at[found] / rate, kinds).take(stays)
 
 
-def searched_seconds(usable: np.ndarray, rate: float) -> float:
-    """The time in which `find_spikes` could have found a spike."""
-    return float(_searched(usable, rate).sum() / rate)
-
-
-def _searched(usable: np.ndarray, rate: float) -> np.ndarray:
+def searched_samples(usable: np.ndarray, rate: float) -> np.ndarray:
+    """Mark where `find_spikes` could find a spike."""
     return minimum_filter1d(usable, 2 * round(MARGIN * rate) + 1, mode="constant")
+
+
+def _pairs_alike(apexes: _Peaks, signal: np.ndarray) -> np.ndarray:
+    """List (2, pairs) the peaks of one channel with like shape, size and polarity, both ways."""
+    waves, pairs = apexes.around(signal, WAVE), [np.empty((2, 0), int)]
+    waves = waves - waves.mean(axis=1, keepdims=True)
+    for _, first, count in zip(*np.unique(apexes.rows, True, return_counts=True), strict=True):
+        if count > 1:
+            products = waves[first : first + count] @ waves[first : first + count].T
+            power = products.diagonal()
+            are_alike = (
+                power[:, None] + power - 2 * products < ALIKE * np.outer(power, power) ** 0.5
+            )
+            pairs.append(first + np.argwhere(are_alike & ~np.eye(count, dtype=bool)).T)
+    return np.hstack(pairs)
+
+
+def _counts(scores: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """Tell which peaks are clear spikes, by themselves or as a group, or look like such."""
+
+    def alike_among(chosen: np.ndarray) -> np.ndarray:
+        return np.bincount(pairs[0][chosen[pairs[1]]], minlength=len(scores))
+
+    is_clear = (scores > CLEAR) | ((scores > LIKELY) & (alike_among(scores > LIKELY) >= 3))
+    return is_clear | ((scores > FAINT) & (alike_among(is_clear) >= 2))
 
 
 def _analytic(signal: np.ndarray, rate: float) -> np.ndarray:
@@ -123,17 +178,21 @@ def _peaks(
 
 def _score(
     peaks: _Peaks, signal: np.ndarray, envelope: np.ndarray, spread: np.ndarray
-) -> np.ndarray:
-    """The geometric mean of four ratios, so that one may make up for another."""
-    peak = envelope[peaks.rows, peaks.at]
-    baseline = _median(peaks.around(signal, NEAR))[:, None]
-    height = np.abs(peaks.around(signal, APEX) - baseline).max(axis=1)
+) -> tuple[np.ndarray, np.ndarray]:
+    """Score each peak, and find the sample of its apex.
+
+    The score is the geometric mean of four ratios, so that one may make up for another.
+    """
+    peak, top = envelope[peaks.rows, peaks.at], peaks.around(signal, APEX)
+    heights = np.abs(top - _median(peaks.around(signal, NEAR))[:, None])
+    rise = np.abs(top - peaks.around(signal, FOOT).mean(axis=1, keepdims=True)).max(axis=1)
     flanks = np.hstack([peaks.around(envelope, flank) for flank in FLANKS]).max(axis=1)
-    tall = height / spread[peaks.rows]
-    abrupt = height / (peaks.around(signal, BEFORE).std(axis=1) + TINY)
+    tall = heights.max(axis=1) / spread[peaks.rows]
+    abrupt = rise / (peaks.around(signal, BEFORE).std(axis=1) + TINY)
     brief = peak / (flanks + TINY)
-    alone = peak / (_median(peaks.around(envelope, SURROUNDINGS)) + TINY)
-    return (tall * abrupt * brief * alone) ** (1 / 4)
+    alone = peak / (_median(peaks.around(envelope, NEAR)) + TINY)
+    apexes = peaks.at + round(APEX[0] * peaks.rate) + heights.argmax(axis=1)
+    return (tall * abrupt * brief * alone) ** (1 / 4), apexes
 
 
 def _is_steep(peaks: _Peaks, analytic: np.ndarray, sampled: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """From one segment of one channel set to its features: the steps in order."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.detectors.faults import faulty_channels
+from bids_normmap.detectors.artefacts import artefact_blocks, outside_lasting_artefacts
+from bids_normmap.detectors.faults import band_levels, faulty_channels
+from bids_normmap.detectors.impostors import Unfiltered, stimulation_pulses
 from bids_normmap.detectors.noisy import NoiseTest
 from bids_normmap.errors import Excluded
+from bids_normmap.intervals import Intervals, without
 from bids_normmap.settings import Settings
 from bids_normmap.spectra import gaps
 from bids_normmap.spectra.filtering import Transform, power, squared_gain
@@ -45,6 +48,22 @@ class Analysis:
     """Those of ``dropped`` that were noisy or plainly no brain signal."""
     vouched: tuple[tuple[float, float], ...] = ()
     """Seconds from its start that a reviewer has found free of artefacts."""
+    levels: pd.DataFrame | None = None
+    """By sound contact, as recorded: log10 power in a few bands, less the median contact's."""
+    unfiltered: Unfiltered | None = None
+    """For the search for spikes. It is large, so drop it after that."""
+
+    def artefacts(self, rate: float) -> Intervals:
+        """Find the seconds in which many channels leap, less those that a reviewer restored."""
+        return without(artefact_blocks(self.signal, self.usable, rate), self.vouched)
+
+    def fit_for_spikes(self, rate: float) -> np.ndarray:
+        """Mark the samples in which spikes are to be looked for."""
+        clean = outside_lasting_artefacts(self.signal, self.usable, rate)
+        for start, stop in self.vouched:
+            span = slice(round(start * rate), round(stop * rate))
+            clean[span] = self.usable[span]
+        return clean
 
     @property
     def amplitude(self) -> float:
@@ -61,17 +80,19 @@ def analyse(
     mains: float | None,
     channel_set: Literal["normative", "all"],
     montage: Montage,
-    thorough: bool = True,
+    rounds: int = 2,
     vouched: Collection[str] = (),
+    unsound: Mapping[str, str] | None = None,
 ) -> Analysis:
     """Drop dead and noisy channels, reference, filter, resample and measure.
 
     ``signal`` is (channels, samples) in µV and is not modified. Raises `Excluded` when too few
-    channels or too little signal is left. Unless ``thorough``, the noisy test has one round and
-    the checks for faults are skipped, as in monitoring. Neither drops a ``vouched`` channel.
+    channels or too little signal is left. The noisy test has so many ``rounds``. No check drops a
+    ``vouched`` channel. ``unsound`` gives the reasons of contacts or pairs that are known to go.
     """
     _require_input(signal, rate, settings)
-    signal = _single_precision(signal)
+    whole, contacts, dropped = _single_precision(signal), list(names), dict[str, str]()
+    signal, names = _drop(whole, names, _named(unsound, names), dropped)
     levels = scan(signal, gaps.SHORTEST_FLAT * rate)
     recorded, dead = np.ones(signal.shape[1], bool), {}
     if levels.may_be_blank.any():
@@ -81,24 +102,28 @@ def analyse(
     usable = gaps.resampled_mask(recorded, settings.resample / rate)
     _require_duration(usable, len(window_starts(usable, settings)), settings)
 
-    dropped: dict[str, str] = {}
     signal, names = _drop(signal, names, dead, dropped)
+    before_checks = len(dropped)
     transform = Transform.plan(signal.shape[1], rate, settings.resample, settings.passband[0])
     bins = transform.forward(signal, recorded)
     known = Levels(*(np.delete(level, list(dead)) for level in levels)) if recorded.all() else None
     test = NoiseTest(signal, recorded, bins, transform, mains, channel_set == "all", known)
-    rounds = 2 if thorough else 1
     noisy = _unvouched(test.noisy(settings.noise_thresholds[:rounds]), names, vouched)
     bins, names = _drop(bins, names, noisy, dropped)
-    if thorough:
-        samples = (row[recorded] for index, row in enumerate(signal) if index not in noisy)
-        faults = faulty_channels(samples, bins, transform.frequencies, mains)
-        bins, names = _drop(bins, names, _unvouched(faults, names, vouched), dropped)
+    signal = np.delete(signal, list(noisy), axis=0) if noisy else signal
+    faults = faulty_channels(signal, recorded, bins, transform.frequencies, mains)
+    bins, names = _drop(bins, names, _unvouched(faults, names, vouched), dropped)
+    faulty, pulses = tuple(dropped)[before_checks:], list[float]()
+    for name in faulty:
+        if own := stimulation_pulses(whole[contacts.index(name)], rate):
+            dropped[name], pulses = f"unmarked stimulation; {dropped[name]}", [*pulses, *own]
+    band_power = pd.DataFrame(band_levels(bins, transform.frequencies), names)
 
     bins *= squared_gain(transform, settings.passband, mains)
-    faulty = tuple(dropped)[len(dead) :]
     referenced, names = rereference(bins, names, montage)
-    referenced, names = _drop(referenced, names, _cancelled(referenced, bins), dropped)
+    referenced, names = _drop(
+        referenced, names, _cancelled(referenced, bins) | _named(unsound, names), dropped
+    )
     clean = transform.inverse(referenced)
     average = None
     if montage == "average":
@@ -117,6 +142,10 @@ def analyse(
         duration,
         average,
         faulty,
+        levels=band_power,
+        unfiltered=_unfiltered(whole, rate, contacts, names, montage)._replace(
+            pulses=tuple(pulses)
+        ),
     )
 
 
@@ -124,6 +153,31 @@ def measured_again(analysis: Analysis, settings: Settings) -> Analysis:
     """With the spectrum and features of its signal, after that or its usable part has changed."""
     psd, table = _measure(analysis.signal, analysis.usable, analysis.names, settings)
     return replace(analysis, psd=psd, features=table)
+
+
+def part_of(analysis: Analysis, start: float, duration: float, settings: Settings) -> Analysis:
+    """Measure a stretch within an analysis, without reading and filtering it again."""
+    rate = settings.resample
+    span = slice(round(start * rate), round((start + duration) * rate))
+    usable = analysis.usable[span]
+    _require_duration(usable, len(window_starts(usable, settings)), settings)
+    part = replace(analysis, signal=analysis.signal[:, span], usable=usable, average=None)
+    return measured_again(replace(part, usable_duration=float(usable.sum() / rate)), settings)
+
+
+def _unfiltered(
+    signal: np.ndarray, rate: float, contacts: list[str], names: list[str], montage: Montage
+) -> Unfiltered:
+    row_of = {name: row for row, name in enumerate(contacts)}
+    if isinstance(montage, str):
+        return Unfiltered(signal, rate, np.array([row_of[name] for name in names]))
+    pairs = {"-".join(pair): pair for pair in montage}
+    anodes, cathodes = np.array([[row_of[one] for one in pairs[name]] for name in names]).T
+    return Unfiltered(signal, rate, anodes, cathodes)
+
+
+def _named(reasons: Mapping[str, str] | None, names: Sequence[str]) -> dict[int, str]:
+    return {row: reasons[name] for row, name in enumerate(names) if reasons and name in reasons}
 
 
 def _measure(

@@ -4,7 +4,7 @@
 In an exam where no channel is localised, none needs to be.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -23,6 +23,7 @@ from bids_normmap.measurement.channels import has_regions
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.montage import LEAST_FOR_AVERAGE, Montage, neighbours
 from bids_normmap.terms.columns import MARKS
+from bids_normmap.terms.soundness import Unsound
 
 ChannelSet = Literal["normative", "all"]
 GAIN_FREE = ("relative", "pac")
@@ -84,7 +85,7 @@ def require_enough_channels(
 class SetAnalyser:
     """A set of one recording. It is small and holds no signal, so it can be sent to a worker."""
 
-    file_name: str
+    source: str
     read: ChannelReader
     names: list[str]
     montage: Montage
@@ -93,6 +94,11 @@ class SetAnalyser:
     settings: Settings
     vouched_channels: frozenset[str] = frozenset()  # by a reviewer
     vouched_time: tuple[tuple[float, float], ...] = ()
+    unsound: tuple[Unsound, ...] = ()
+
+    @property
+    def file_name(self) -> str:
+        return self.read.file.path.name
 
     @classmethod
     def of(
@@ -109,7 +115,7 @@ class SetAnalyser:
         read = recording.reader(names)
         vouched = frozenset(recording.channels.index[recording.channels["vouched"]])
         return cls(
-            recording.name,
+            recording.files.source,
             read,
             names,
             montage,
@@ -118,6 +124,7 @@ class SetAnalyser:
             settings,
             vouched,
             recording.vouched,
+            recording.unsound,
         )
 
     def __call__(
@@ -125,8 +132,15 @@ class SetAnalyser:
         onset: float,
         duration: float,
         left_out: Iterable[tuple[float, float]] = (),
-        thorough: bool = True,
+        unsound: Mapping[str, str] | None = None,
+        rounds: int = 2,
     ) -> Analysis:
+        """Analyse a stretch, less the time ``left_out`` and the channels that are unsound in it."""
+        lasting = {
+            one.name: one.reason
+            for one in self.unsound
+            if one.start < onset + duration and one.stop > onset
+        }
         signal, rate = self.read(onset, duration), self.read.rate
         for start, stop in left_out:
             signal[:, round(start * rate) : round(stop * rate)] = np.nan
@@ -138,7 +152,8 @@ class SetAnalyser:
             mains=self.mains,
             channel_set=self.which,
             montage=self.montage,
-            thorough=thorough,
+            rounds=rounds,
+            unsound={**lasting, **(unsound or {})},
             vouched=self.vouched_channels,
         )
         vouched = within([(onset, onset + duration)], self.vouched_time)

@@ -5,13 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bids_normmap.detectors.spikes import searched_seconds
+from bids_normmap.detectors.impostors import KINDS, SPIKE
+from bids_normmap.measurement.stretch import Search
+from bids_normmap.terms.soundness import Unsound
 
 STATES = ("unknown", "wake", "sleep")
 UNKNOWN, WAKE, SLEEP = range(len(STATES))
 SHAPE = (-0.3, 0.5)  # s around a spike's peak
 PEAK_REACH = 0.03  # s from a detection within which its peak lies
 EXAMPLES = 5
+SET_ASIDE = {kind: f"set_aside_{kind}" for kind in KINDS[SPIKE + 1 :]}  # and their columns
 DETECTION = np.dtype([("onset", float), ("channel", np.int32), ("state", np.int8)])
 
 
@@ -21,6 +24,7 @@ class SpikeTally:
 
     counts: np.ndarray  # (channels, states)
     seconds: np.ndarray  # (channels, states), searched
+    set_aside: np.ndarray  # (channels, KINDS), the artefacts that passed for spikes
     shape_sum: np.ndarray  # (channels, samples), µV
     shape_count: np.ndarray  # (channels,); a spike at a stretch's edge has no whole shape
     examples: np.ndarray  # (channels, EXAMPLES, samples), µV
@@ -32,48 +36,41 @@ class SpikeTally:
         return cls(
             np.zeros((channels, len(STATES)), int),
             np.zeros((channels, len(STATES))),
+            np.zeros((channels, len(KINDS)), int),
             np.zeros((channels, samples)),
             np.zeros(channels, int),
             np.zeros((channels, EXAMPLES, samples), np.float32),
             np.full((channels, EXAMPLES), np.inf),
         )
 
-    def add_stretch(
-        self,
-        found: list[np.ndarray],
-        signal: np.ndarray,
-        usable: np.ndarray,
-        rate: float,
-        *,
-        channels: list[int],
-        onset: float,
-        state: int,
+    def add_search(
+        self, search: Search, channels: np.ndarray, rate: float, state: int
     ) -> np.ndarray:
-        """Add what `find_spikes` ``found``. Returns it as DETECTION rows, in the run's time."""
-        self.counts[channels, state] += [len(times) for times in found]
-        self.seconds[channels, state] += searched_seconds(usable, rate)
-        rows = []
-        for channel, trace, times in zip(channels, signal, found, strict=True):
-            if len(times):
-                rows += [(onset + time, channel, state) for time in times]
-                shapes = _shapes(trace, usable, times, rate)
-                # Drawn by lot, so that the examples are typical and not the most convincing.
-                lots = np.random.default_rng([channel, round(onset * rate)]).random(len(shapes))
-                self.shape_sum[channel] += shapes.sum(axis=0)
-                self.shape_count[channel] += len(shapes)
-                self._offer(channel, shapes, lots)
-        return np.array(rows, DETECTION)
+        """Count a search of these ``channels``, and return its spikes as DETECTION rows."""
+        events, spikes = search.events.take(search.events.kinds != SPIKE), search.events.spikes
+        np.add.at(self.set_aside, (channels[events.rows], events.kinds), 1)
+        np.add.at(self.counts, (channels[spikes.rows], state), 1)
+        self.seconds[channels, state] += search.searched.sum() / rate
+        for row in np.unique(spikes.rows):
+            channel = int(channels[row])
+            shapes = _shapes(
+                search.signal[row], search.clean, spikes.times[spikes.rows == row], rate
+            )
+            # Drawn by lot, so that the examples are typical and not the most convincing.
+            lots = np.random.default_rng([channel, round(search.onset * rate)]).random(len(shapes))
+            self.shape_sum[channel] += shapes.sum(axis=0)
+            self.shape_count[channel] += len(shapes)
+            self._offer(channel, shapes, lots)
+        found = np.empty(len(spikes.rows), DETECTION)
+        found["onset"], found["channel"] = search.onset + spikes.times, channels[spikes.rows]
+        found["state"] = state
+        return found
 
     def add(self, other: "SpikeTally") -> None:
-        for name in ("counts", "seconds", "shape_sum", "shape_count"):
+        for name in ("counts", "seconds", "set_aside", "shape_sum", "shape_count"):
             getattr(self, name)[:] += getattr(other, name)
         for channel in np.flatnonzero(other.shape_count).tolist():
             self._offer(channel, other.examples[channel], other.lots[channel])
-
-    def take(self, other: "SpikeTally", channels: np.ndarray) -> None:
-        """Replace all about these channels by the other's."""
-        for name, values in vars(self).items():
-            values[channels] = getattr(other, name)[channels]
 
     def rates(self, names: list[str]) -> pd.DataFrame:
         """By channel, spikes a minute and the minutes behind them; NaN without such time."""
@@ -83,6 +80,9 @@ class SpikeTally:
             minutes[minutes == 0] = np.nan
             columns[f"spike_rate{ending}"] = self.counts[:, states].sum(axis=1) / minutes
             columns[f"spike_minutes{ending}"] = minutes
+        for kind, column in SET_ASIDE.items():
+            counts = self.set_aside[:, KINDS.index(kind)]
+            columns[column] = np.where(self.seconds.any(axis=1), counts, np.nan)
         return pd.DataFrame(columns, names)
 
     def _offer(self, channel: int, shapes: np.ndarray, lots: np.ndarray) -> None:
@@ -93,9 +93,12 @@ class SpikeTally:
 
 
 @dataclass(frozen=True)
-class FoundSpikes:
+class Observed:
+    """What the segments, or a chunk of windows, add to the exam's spikes and to its soundness."""
+
     tally: SpikeTally
     detections: dict[str, np.ndarray]  # DETECTION rows, by each source that was searched
+    unsound: list[Unsound]
 
 
 def shape_offsets(rate: float) -> np.ndarray:

@@ -5,6 +5,30 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.dataset.tables.marks import union
 from bids_normmap.detectors.spikes import LEAST_SPIKES
+from bids_normmap.measurement.spike_tally import SET_ASIDE
+
+_WORDS = {
+    "jump": "pops, steps or lost packets",
+    "stimulation": "stimulation",
+    "heartbeat": "a heartbeat",
+}
+
+
+def set_aside_warning(rates: pd.DataFrame) -> str | None:
+    """Say which channels have frequent artefacts, from the table of ``SpikeTally.rates``."""
+    parts = []
+    for kind, column in SET_ASIDE.items():
+        counts = rates[column][rates[column] >= rates["spike_minutes"].clip(lower=LEAST_SPIKES)]
+        if len(counts):
+            parts.append(
+                f"{_WORDS[kind]} in {notes.listed(counts.index)} ({counts.sum():.0f} events)"
+            )
+    if not parts:
+        return None
+    return (
+        f"Set aside as no spikes: {'; '.join(parts)}. Where such events outnumber a channel's "
+        "spikes, its band power is left out too, unless most channels have them."
+    )
 
 
 def with_detected_spikes(

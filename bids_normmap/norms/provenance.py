@@ -26,6 +26,7 @@ CALIBRATION = {
     "bipolar": Measured(4.0, 1.5, "68 bipolar patients, each alone"),
     "bipolar cohort": Measured(5.8, 8.8, "68 bipolar patients together"),
     "state cohort": Measured(4.0, 5.6, "18 patients in N3 sleep"),
+    "surveyed sleep": Measured(3.3, 5.6, "18 patients, each a minute in N2 and one in N3"),
     "scalp": Measured(6.1, 0.0, "24 healthy people"),
     "linear scalp": Measured(5.9, 8.3, "24 healthy people"),
 }
@@ -86,7 +87,7 @@ def _case(reference: Reference, kind: str, adaptation: str) -> str:
         return "scalp" if reference.map.is_log else "linear scalp"
     if adaptation == "cohort":
         if recipe["state"] != "wake":
-            return "state cohort"
+            return "surveyed sleep" if recipe["state"] == "sleep" else "state cohort"
         return "bipolar cohort" if recipe["reference"] == "bipolar" else "refined"
     if adaptation == "none":
         return "cohort" if kind == "cohort" else "stored"

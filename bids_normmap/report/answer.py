@@ -5,18 +5,27 @@ from typing import Any
 
 import pandas as pd
 
-from bids_normmap.abnormality.finding import SPIKE_RATE, Finding, Verdict, leading
+from bids_normmap.abnormality.finding import (
+    ABNORMALITY,
+    SPIKE_RATE,
+    Finding,
+    Verdict,
+    by_state,
+    leading,
+)
 from bids_normmap.abnormality.timecourse import WHEN
-from bids_normmap.abnormality.wording import caveats
-from bids_normmap.derivatives.files import read_json, sidecar
+from bids_normmap.abnormality.wording import caveats, state_name
+from bids_normmap.derivatives.files import read_json, read_table, sidecar
 from bids_normmap.derivatives.findings import read_findings
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.scores import rows_behind, scores_kind
 from bids_normmap.report.brain import SIDE_NAMES, can_draw, hemisphere_figure
 from bids_normmap.report.evidence import table_of
 from bids_normmap.report.score_charts import monitoring_figure, stability_figure, z_figure
-from bids_normmap.report.style import ABNORMALITY, Gallery, Picture, spike_scale
+from bids_normmap.report.style import ABNORMALITY as ABNORMALITY_SCALE
+from bids_normmap.report.style import Gallery, Picture, spike_scale
 from bids_normmap.terms.regions import hemisphere
+from bids_normmap.terms.states import rates_in
 from bids_normmap.terms.wording import readable
 
 MOST_ROWS = 30
@@ -34,7 +43,10 @@ def leading_scores(folder: ExamFolder, findings: list[Finding]) -> pd.DataFrame:
     """Read the regions behind the leading finding of abnormality, if there are any."""
     for lead in leading(findings):
         if len(rows := table_of(folder, scores_kind(lead))):
-            return rows_behind(lead, rows)
+            spikes = leading_spikes(findings)
+            return rows_behind(lead, rows).assign(
+                **rates_in(rows, spikes.state if spikes else None)
+            )
     return pd.DataFrame()
 
 
@@ -56,7 +68,7 @@ def answer(
     found = {
         "lead": lead,
         "spikes": leading_spikes(findings),
-        "checks": [one for one in findings if one.marker == lead.marker and not one.leads],
+        "checks": [one for one in findings if one.segment is not None and not one.leads],
         "side": about.get("Lateralisation"),
         "has_stability": (lead.n_windows or 0) >= LEAST_FOR_STABILITY,
         "agreed": list(scored["region"][scored["agrees"] == 1]) if "agrees" in scored else [],
@@ -81,21 +93,44 @@ def answer(
     return found
 
 
+def states_section(
+    folder: ExamFolder, findings: list[Finding], gallery: Gallery
+) -> dict[str, Any] | None:
+    """Lay the other states' findings beside the leading ones; None where there is one state."""
+    if not (others := by_state(findings)):
+        return None
+    columns = [{one.marker: one for one in findings if one.leads}]
+    columns += [own for exams in others.values() for own in exams.values()]
+    maps, pictures = {}, []
+    for own in columns[1:]:
+        if finding := own.get(ABNORMALITY):
+            path = folder.file(scores_kind(finding))
+            about, rows = read_json(sidecar(path)), read_table(path)
+            maps[state_name(finding.state)] = about["NormativeMap"]
+            rows = rows.assign(**rates_in(rows, finding.state))
+            pictures += _brains(rows, [], about["Settings"], gallery, finding.state)
+    return {"columns": columns, "maps": maps, "pictures": pictures}
+
+
 def _brains(
-    rows: pd.DataFrame, agreed: list[str], settings: dict[str, Any], gallery: Gallery
+    rows: pd.DataFrame,
+    agreed: list[str],
+    settings: dict[str, Any],
+    gallery: Gallery,
+    state: str | None = None,
 ) -> list[Picture]:
-    """For each hemisphere, abnormality and then any spike rate."""
+    """Draw each hemisphere's abnormality and spike rate. ``state`` is one that does not lead."""
     rows, is_scalp = rows.set_index("region"), settings["datatype"] == "eeg"
     if not can_draw(rows.index, settings["atlas"]):
         return []
     unscored = "no score" if is_scalp else "no electrodes or no score"
-    markers = [("abnormality", rows["abnormality"].dropna(), ABNORMALITY, unscored)]
+    markers = [("abnormality", rows["abnormality"].dropna(), ABNORMALITY_SCALE, unscored)]
     if "spike_rate" in rows and len(rates := rows["spike_rate"].dropna()):
         markers.append(("spikes", rates, spike_scale(rates.max()), "no electrodes"))
     resected, pictures = list(rows.index[rows["resected"] == 1]), []
     for side, side_name in SIDE_NAMES.items():
         for name, values, scale, missing in markers:
-            title = f"{side_name} hemisphere: {name}"
+            title = f"{side_name} hemisphere: {name}" + (f", {state_name(state)}" if state else "")
             own = values[[hemisphere(region) == side for region in values.index]]
             if own.max() > 0:
                 text = f"{title}, highest in the {readable(own.idxmax()).partition(' ')[2]}."
@@ -112,7 +147,7 @@ def _brains(
                 resected,
                 **options,
             )
-            pictures.append(gallery.add(f"{name}-{side}", text, draw))
+            pictures.append(gallery.add("-".join(filter(None, (name, state, side))), text, draw))
     return pictures
 
 
@@ -133,7 +168,8 @@ def monitoring(source: ExamFolder, target: ExamFolder, gallery: Gallery) -> dict
     resected = list(scores["region"][scores["resected"] == 1]) if len(scores) else []
     text = (
         "Abnormality over time; grey is unrecorded time. Triangles mark seizures, and frames "
-        "resected regions."
+        "resected regions. The bars above show any nights and sleep; all windows are scored "
+        "against the same map."
     )
     draw = partial(
         monitoring_figure,

@@ -23,6 +23,7 @@ from bids_normmap.report.signal_charts import (
 from bids_normmap.report.style import Gallery, Picture
 
 TRACES_A_FIGURE, MOST_TRACES, SHOWN = 32, 192, 8.0  # the last in s
+MOST_CAUSES = 20
 _SCANS = {
     "CT": "The CT's bone should follow the T1's skull.",
     "atlas": "The template's grey matter should follow the patient's.",
@@ -83,6 +84,20 @@ def left_out(folder: ExamFolder) -> list[dict[str, str]]:
         .reset_index()
         .to_dict("records")
     )
+
+
+def unsound_for_a_time(folder: ExamFolder) -> list[dict[Any, Any]]:
+    """Sum up the record of soundness, less the channels that are bad throughout."""
+    if (rows := table_of(folder, "unsound")).empty:
+        return []
+    channels = table_of(folder, "channels")
+    rows = rows[~rows["name"].isin(channels["name"][channels["status"] == "bad"])]
+    rows = rows.assign(kind=rows["reason"].fillna("").str.replace(r"[\d.]+", "", regex=True))
+    by_cause = rows.fillna({"name": "All"}).groupby(["name", "left_out_of", "kind"], sort=False)
+    found = by_cause.agg(
+        {"reason": "first", "source": "first", "onset": "first", "duration": "sum"}
+    )
+    return found.reset_index().nlargest(MOST_CAUSES, "duration").to_dict("records")
 
 
 def is_unplaced(folder: ExamFolder) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bids_normmap.abnormality.finding import SPIKE_RATE, leading, of_standing_exams
+from bids_normmap.abnormality.finding import SPIKE_RATE, by_state, leading, of_standing_exams
 from bids_normmap.cohort.subjects import NO_REGIONS
 from bids_normmap.derivatives.files import read_json, read_table, write_text
 from bids_normmap.derivatives.findings import read_findings
@@ -85,6 +85,10 @@ def _cohort(output: Path, datatype: str, folder: Path) -> dict[str, Any]:
     return found | {
         "leads": leads,
         "spikes": {one.participant_id: one for one in leading(standing, SPIKE_RATE)},
+        "states": {
+            state: {subject: own for (subject, _), own in exams.items()}
+            for state, exams in by_state(standing).items()
+        },
         "localisation": _localisation(folder),
         "map": about["NormativeMap"] if placed else None,
         "own_map": _map(own, rows, features, unit, gallery),

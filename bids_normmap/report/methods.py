@@ -152,8 +152,9 @@ def _spikes(scored: bool) -> str:
     text = (
         f"Spikes were detected automatically in each channel, as peaks of the {BAND[0]:g}–"
         f"{BAND[1]:g} Hz envelope that were tall, abrupt and brief, or very steep, against medians "
-        "of the channel's background. Seizures, artefacts on most channels at once and copies "
-        "made by an average reference were not counted."
+        "of the channel's background, or that resembled such peaks. Seizures, artefacts on most "
+        "channels at once, copies made by an average reference, jumps, stimulation and heartbeats "
+        "were not counted."
     )
     if scored:
         text += (

@@ -13,7 +13,13 @@ import pandas as pd
 from jinja2.utils import htmlsafe_json_dumps
 from PIL import Image
 
-from bids_normmap.abnormality.wording import basis_name, drs_caveat, drs_name, verdict_items
+from bids_normmap.abnormality.wording import (
+    basis_name,
+    drs_caveat,
+    drs_name,
+    state_name,
+    verdict_items,
+)
 from bids_normmap.norms.multiplicity import p_statement, p_text
 from bids_normmap.norms.provenance import ADAPTATIONS
 from bids_normmap.report.style import data_uri
@@ -57,6 +63,7 @@ def _environment() -> jinja2.Environment:
         "p": _p_value,
         "p_is": p_statement,
         "basis": basis_name,
+        "state": state_name,
         "drs_name": drs_name,
         "drs_caveat": drs_caveat,
         "verdict_items": verdict_items,

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bids_normmap.intervals import merged
 from bids_normmap.report.signal_charts import starts_of, time_axis
 from bids_normmap.report.style import (
     ABNORMALITY,
     BLUE,
     COLOURS,
+    GREY,
     MARKERS,
     RED,
     SKY,
@@ -74,6 +76,13 @@ def stability_figure(regions: pd.DataFrame) -> Figure:
     return figure
 
 
+def _nights(course: pd.DataFrame) -> dict[str, np.ndarray]:
+    """Mark the windows of sleep and of the night, where there are any."""
+    known = course.reindex(columns=["state", "night"])
+    marks = {"asleep": known["state"] == "sleep", "night": known["night"] == 1}
+    return {name: is_in.to_numpy() for name, is_in in marks.items() if is_in.any()}
+
+
 def monitoring_figure(
     regions: pd.DataFrame, course: pd.DataFrame, timeline: pd.DataFrame, resected: Sequence[str]
 ) -> Figure:
@@ -88,8 +97,8 @@ def monitoring_figure(
     )
 
     has_drs, rows = bool(course["drs"].notna().any()), min(0.15 * regions.shape[1], 9)
-    height = rows + 1.35 + 1.2 * has_drs
-    figure, heat = chart(height, left=1.95, top=0.8, bottom=0.55 + 1.2 * has_drs)
+    height = rows + 1.6 + 1.2 * has_drs
+    figure, heat = chart(height, left=1.95, top=1.05, bottom=0.55 + 1.2 * has_drs)
     extent = 0, end / unit, regions.shape[1] - 0.5, -0.5
     heat.imshow(
         binned.T,
@@ -110,6 +119,14 @@ def monitoring_figure(
         clip_on=False,
         transform=heat.get_xaxis_transform(),
     )
+    for line, (name, is_in) in enumerate(_nights(course).items(), 1):
+        spans = np.array(merged((at, at + window) for at in seconds[is_in])) / unit
+        low, tall, where = 1 + 0.13 * line / rows, 0.1 / rows, heat.get_xaxis_transform()
+        bars = np.column_stack([spans[:, 0], spans[:, 1] - spans[:, 0]])
+        heat.broken_barh(
+            bars, (low, tall), color=(GREY, BLUE)[name == "asleep"], transform=where, clip_on=False
+        )
+        heat.text(-0.02, low, name, size=7, ha="right", transform=heat.transAxes)
     lowest, box = heat, heat.get_position()
     if has_drs:
         lowest = figure.add_axes((box.x0, 0.55 / height, box.width, 1.0 / height), sharex=heat)

@@ -8,6 +8,7 @@ import pandas as pd
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.monitoring import read_monitoring
 from bids_normmap.derivatives.spikes import read_spike_shapes
+from bids_normmap.measurement.spike_tally import SET_ASIDE
 from bids_normmap.report.evidence import table_of
 from bids_normmap.report.spike_charts import course_figure, shapes_figure
 from bids_normmap.report.style import Gallery, Picture
@@ -33,6 +34,13 @@ def spikes_section(folder: ExamFolder, gallery: Gallery, window: float) -> dict[
             for end, name in STATES.items()
             if not end or minutes[f"spike_minutes{end}"] > 0
         ],
+        "set_aside": {
+            kind: list(
+                zip(searched["name"][counts > 0], counts[counts > 0].astype(int), strict=True)
+            )
+            for kind, column in SET_ASIDE.items()
+            if (counts := searched.reindex(columns=[column])[column]).any()
+        },
         "shapes": _shapes(folder, list(top["name"]), gallery),
         "course": _course(folder, list(top["name"]), gallery, window),
     }

@@ -12,7 +12,13 @@ from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import read_record
 from bids_normmap.derivatives.simulated import SIMULATED, is_simulated
 from bids_normmap.report import evidence
-from bids_normmap.report.answer import answer, findings_of, leading_spikes, monitoring
+from bids_normmap.report.answer import (
+    answer,
+    findings_of,
+    leading_spikes,
+    monitoring,
+    states_section,
+)
 from bids_normmap.report.brain import contacts_figure, sensors_figure
 from bids_normmap.report.evidence import table_of
 from bids_normmap.report.inspection import inspection_data
@@ -71,6 +77,8 @@ def _exam(source: ExamFolder, target: ExamFolder, store: Store) -> dict[str, Any
         "inspection": inspection_data(source, target, findings, record, settings["atlas"], store),
         "changed": evidence.changed_in_review(source),
         "answer": found,
+        "states": states_section(target, findings, gallery),
+        "unsound": evidence.unsound_for_a_time(source),
         "spike_finding": leading_spikes(findings),
         "is_outdated": not findings and target.file("region_scores").exists(),
         "map": about.get("NormativeMap"),

@@ -55,7 +55,7 @@ def _in_stage(
 ) -> list[Segment]:
     breaks = [event[:2] for event in run.events if event.kind in ("artefact", "gap")]
     settled = timeline.settled_from(run, settings.settling_time)
-    by_task = stage.origin == "task" and settings.state == "wake" and timeline.is_long
+    by_task = stage.origin == "task" and settings.state == "wake" and timeline.spans_hours
     day = daytime(run, settings.wake_hours) if by_task and run.start else [(0.0, run.duration)]
     found = []
     for start, stop in stage.time:

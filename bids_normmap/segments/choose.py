@@ -5,11 +5,12 @@ from itertools import groupby
 
 from bids_normmap import notes
 from bids_normmap.errors import Excluded
+from bids_normmap.intervals import within
 from bids_normmap.measurement.analysis import Analysis
 from bids_normmap.segments.candidates import Segment, apart, in_order, why_none
 from bids_normmap.segments.rules import admissible
 from bids_normmap.segments.screening import Screening, spread
-from bids_normmap.segments.timeline import Timeline
+from bids_normmap.segments.timeline import Timeline, daytime
 from bids_normmap.settings import Settings
 
 ROUNDS = (9, 33, 129, 513)  # candidates tried for a place; each round includes the one before
@@ -21,7 +22,7 @@ def choose_segments(
     analyse: Callable[[Segment], Analysis],
     settings: Settings,
 ) -> list[Segment]:
-    """In order of time. ``analyse`` gives a segment's quick analysis, or raises Excluded."""
+    """In order of time. ``analyse`` gives a segment's analysis, or raises Excluded."""
     by_compromise = sorted(candidates, key=lambda segment: segment.compromise)
     tiers = [
         list(tier) for _, tier in groupby(by_compromise, key=lambda segment: segment.compromise)
@@ -61,12 +62,20 @@ def _best(pool: list[Segment], screening: Screening, must_be_clean: bool) -> Seg
     return None
 
 
+def _may_be_asleep(segment: Segment, settings: Settings) -> bool:
+    """Tell whether a segment lies at night, and no annotation says that the patient was awake."""
+    run, span = segment.recording, [(segment.onset, segment.onset + segment.duration)]
+    if settings.state != "wake" or segment.state_origin == "annotation" or not run.start:
+        return False
+    return not within(span, daytime(run, settings.wake_hours))
+
+
 def _note_compromises(
     chosen: list[Segment], is_clean: bool, timeline: Timeline, settings: Settings
 ) -> None:
     compromise = chosen[0].compromise
     if any(segment.state is None for segment in chosen) and settings.state != "any":
-        say = notes.info if settings.state == "wake" and not timeline.is_long else notes.warn
+        say = notes.info if settings.state == "wake" and not timeline.spans_hours else notes.warn
         say(f"Nothing tells the state; the segments are used as {settings.state}.")
     if compromise.spare_copy:
         notes.warn("The copy that suits --reference gave no segment, so the other copy is used.")
@@ -74,7 +83,12 @@ def _note_compromises(
         notes.info(f"No clean {settings.segment_duration:g} s are unbroken; segments have less.")
     if compromise.at_night:
         notes.warn("The segments lie outside --wake-hours; the task's name says they are awake.")
-    if compromise.unsettled and (timeline.implanted or timeline.is_long):
+    elif at_night := [one for one in chosen if _may_be_asleep(one, settings)]:
+        notes.warn(
+            f"{at_night[0].recording.name} was made at night (outside --wake-hours), and is scored "
+            "as awake. Look at the traces; if the patient slept, use --state sleep."
+        )
+    if compromise.unsettled and (timeline.implanted or timeline.holds_hours):
         event = "implantation" if timeline.implanted else "the exam's start"
         notes.warn(
             f"The segments lie within {settings.settling_time:g} h of {event}; none later can."

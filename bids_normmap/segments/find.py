@@ -9,7 +9,7 @@ from bids_normmap.measurement.sets import require_enough_channels
 from bids_normmap.segments.candidates import Segment, candidates
 from bids_normmap.segments.choose import choose_segments
 from bids_normmap.segments.listed import as_listed
-from bids_normmap.segments.screening import quick_analyser
+from bids_normmap.segments.screening import SegmentAnalyser
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
 
@@ -22,7 +22,11 @@ def possible_segments(files: ExamFiles, timeline: Timeline, settings: Settings) 
 
 
 def find_segments(
-    files: ExamFiles, timeline: Timeline, channels: pd.DataFrame, settings: Settings
+    files: ExamFiles,
+    timeline: Timeline,
+    channels: pd.DataFrame,
+    analyse: SegmentAnalyser,
+    settings: Settings,
 ) -> list[Segment]:
     """The segments to measure. Raises `Excluded` when there is none."""
     possible = possible_segments(files, timeline, settings)
@@ -30,7 +34,7 @@ def find_segments(
     if settings.segment_table:
         return possible
 
-    chosen = choose_segments(possible, timeline, quick_analyser(channels, settings), settings)
+    chosen = choose_segments(possible, timeline, analyse, settings)
     _warn_of_undated_seizures(chosen, timeline, settings)
     return chosen
 

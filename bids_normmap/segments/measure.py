@@ -1,7 +1,7 @@
 """The band power of each channel set in the chosen segments (pipeline D)."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -10,8 +10,11 @@ from bids_normmap.errors import Excluded
 from bids_normmap.intervals import within
 from bids_normmap.measurement.analysis import Analysis
 from bids_normmap.measurement.sets import ChannelSet, SetAnalyser, check_amplitude
+from bids_normmap.measurement.stretch import Search, measure_stretch
 from bids_normmap.segments.candidates import Segment
+from bids_normmap.segments.screening import SegmentAnalyser
 from bids_normmap.settings import Settings
+from bids_normmap.terms.soundness import Unsound
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,9 @@ class MeasuredSegment:
     segment: Segment
     sets: dict[ChannelSet, Analysis]
     uncut: Analysis | None = None  # the set "all" with its artefacts, for a reviewer to judge them
+    search: Search | None = None
+    unsound: list[Unsound] = field(default_factory=list)
+    ridden: dict[str, str] = field(default_factory=dict)  # channels left out for their artefacts
 
     def channel_power(self, which: ChannelSet, channels: pd.DataFrame) -> pd.DataFrame:
         """By the name of each channel that the set retained: its region and its features."""
@@ -27,27 +33,37 @@ class MeasuredSegment:
 
 
 def measure_segments(
-    segments: list[Segment], channels: pd.DataFrame, settings: Settings
+    segments: list[Segment], channels: pd.DataFrame, analyse: SegmentAnalyser, settings: Settings
 ) -> list[MeasuredSegment]:
-    """The set ``all`` of each segment that has one. Raises `Excluded` when none has."""
+    """Measure the set ``all`` of each segment that has one. Raises `Excluded` when none has."""
     measured, reasons = [], []
     for segment in segments:
         try:
-            analysis = _analyse(segment, channels, "all", settings)
+            stretch = measure_stretch(
+                analyse.of(segment.recording),
+                analyse(segment),
+                segment.onset,
+                segment.duration,
+                artefacts=list(segment.artefacts),
+                finds_spikes=settings.datatype == "ieeg" and not settings.skip_spike_detection,
+            )
         except Excluded as reason:
             reasons.append(reason)
             notes.warn(f"Left out {_where(segment)}: {reason}")
-        else:
-            measured.append(
-                MeasuredSegment(segment, {"all": analysis}, _uncut(segment, channels, settings))
-            )
+            continue
+        check_amplitude(stretch.analysis, segment.recording.name, settings)
+        sets: dict[ChannelSet, Analysis] = {"all": stretch.analysis}
+        uncut = _uncut(segment, channels, settings)
+        measured.append(
+            MeasuredSegment(segment, sets, uncut, stretch.search, stretch.unsound, stretch.ridden)
+        )
     if not measured:
         raise reasons[0]
     return measured
 
 
 def with_faults(channels: pd.DataFrame, segments: list[MeasuredSegment]) -> pd.DataFrame:
-    """With ``faulty``: dropped as such by every segment. The survey's checks are quicker."""
+    """With ``faulty``: dropped as such by every segment. A window's noisy test has one round."""
     found = [set(measured.sets["all"].faulty) for measured in segments]
     always = set.intersection(*found) if found else set()
     contacts = channels[["anode", "cathode"]].assign(name=channels.index)
@@ -58,22 +74,16 @@ def with_normative_set(
     measured: MeasuredSegment, channels: pd.DataFrame, settings: Settings
 ) -> MeasuredSegment:
     """The set is analysed afresh, so that no marked channel enters its average reference."""
+    segment = measured.segment
     try:
-        analysis = _analyse(measured.segment, channels, "normative", settings)
+        analyser = SetAnalyser.of(segment.recording, channels, "normative", settings)
+        analysis = analyser(segment.onset, segment.duration, segment.artefacts, measured.ridden)
     except Excluded as reason:
         notes.warn(f"No normative set for {_where(measured.segment)}: {reason}")
         return measured
-    return replace(measured, sets={**measured.sets, "normative": analysis})
-
-
-def _analyse(
-    segment: Segment, channels: pd.DataFrame, which: ChannelSet, settings: Settings
-) -> Analysis:
-    analyser = SetAnalyser.of(segment.recording, channels, which, settings)
-    analysis = analyser(segment.onset, segment.duration, segment.artefacts)
-    if which == "all":
-        check_amplitude(analysis, analyser.file_name, settings)
-    return analysis
+    return replace(
+        measured, sets={**measured.sets, "normative": replace(analysis, unfiltered=None)}
+    )
 
 
 def _uncut(segment: Segment, channels: pd.DataFrame, settings: Settings) -> Analysis | None:
@@ -82,7 +92,7 @@ def _uncut(segment: Segment, channels: pd.DataFrame, settings: Settings) -> Anal
     if segment.artefacts or within([(segment.onset, segment.onset + segment.duration)], marked):
         with notes.collecting(), suppress(Excluded):
             analyser = SetAnalyser.of(replace(run, events=[]), channels, "all", settings)
-            return analyser(segment.onset, segment.duration)
+            return replace(analyser(segment.onset, segment.duration), unfiltered=None)
     return None
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,16 +11,26 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.errors import Excluded
+from bids_normmap.intervals import Intervals
 from bids_normmap.measurement.sets import SetAnalyser, measured_channels, reference_of
 from bids_normmap.segments.rules import can_be_analysed
-from bids_normmap.segments.screening import exam_sleep_threshold, quick_analyser
+from bids_normmap.segments.screening import SegmentAnalyser, exam_sleep_threshold
 from bids_normmap.segments.survey import Windows, describe_windows, spread_over_exam
 from bids_normmap.segments.timeline import Timeline
+from bids_normmap.segments.windows import LEAST_USABLE
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names
+from bids_normmap.terms.soundness import Unsound
 
 WINDOWS_PER_CHUNK = 40
 LEAST_FOR_SPIKES = 20.0  # s in a window, for the detector to learn the background
+
+
+class Known(NamedTuple):
+    """What is known before the survey begins."""
+
+    counted: dict[str, Intervals]  # by source, the time whose spikes the segments have given
+    unsound: list[Unsound]  # the channels that marks, lasting faults and the segments leave out
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +38,12 @@ class Chunk:
     """Windows of one run, in order of time: a task for one worker."""
 
     analyser: SetAnalyser
-    source: str
     windows: Windows
     channels: list[str]
     region_of: np.ndarray  # each channel's index among the regions; -1 without regions
     sleep_threshold: float | None
     finds_spikes: bool
+    counted: Intervals  # the time whose spikes the segments have given
 
 
 @dataclass(frozen=True)
@@ -43,11 +54,13 @@ class MonitoringPlan:
     channels: list[str]
     features: list[str]
     reference: str
+    window: float  # s
     n_windows: int  # those left out included
+    known: Known
 
 
 def plan_monitoring(
-    timeline: Timeline, channels: pd.DataFrame, settings: Settings
+    timeline: Timeline, channels: pd.DataFrame, known: Known, settings: Settings
 ) -> MonitoringPlan:
     """Every window with ``--continuous``, or else a spread of them. Raises `Excluded` for none.
 
@@ -55,6 +68,7 @@ def plan_monitoring(
     """
     length = settings.monitor_window
     say = notes.warn if settings.continuous else notes.info
+    timeline = timeline.with_unsound(known.unsound)
     runs, reference = _runs(timeline, settings, say)
     by_run = describe_windows(runs, timeline, settings)
     if settings.continuous:
@@ -70,26 +84,25 @@ def plan_monitoring(
         )
     measured = measured_channels(channels)
     names, (region_of, regions) = list(measured.index), pd.factorize(measured["region"], sort=True)
-    of_window = settings.changed(segment_duration=length, min_duration=length)
-    analyse = quick_analyser(channels, settings)
-    sound = channels.assign(status=channels["status"].mask(channels["faulty"] == 1, "bad"))
+    of_window = settings.changed(segment_duration=length, min_duration=LEAST_USABLE * length)
+    analyse = SegmentAnalyser(channels, settings)
     thresholds: dict[bool, float | None] = {}
     chunks = []
     for run, windows in zip(runs, by_run, strict=True):
         try:
-            analyser = SetAnalyser.of(run, sound, "all", of_window)
+            analyser = SetAnalyser.of(run, channels, "all", of_window)
         except Excluded as reason:
             say(f"{run.name} is not monitored: {reason}.")
             continue
         if windows["ask_signal"].any() and run.bipolar not in thresholds:
             thresholds[run.bipolar] = exam_sleep_threshold(timeline, run.bipolar, analyse, settings)
-        source, threshold = run.files.source, thresholds.get(run.bipolar)
+        threshold, own = thresholds.get(run.bipolar), known.counted.get(run.files.source, [])
         for first in range(0, len(windows["onset"]), WINDOWS_PER_CHUNK):
             part = {name: rows[first : first + WINDOWS_PER_CHUNK] for name, rows in windows.items()}
-            chunks.append(Chunk(analyser, source, part, names, region_of, threshold, finds_spikes))
+            chunks.append(Chunk(analyser, part, names, region_of, threshold, finds_spikes, own))
     if not chunks:
         kind = "monitoring" if settings.continuous else "interictal"
-        raise Excluded(f"no recording holds an unbroken {kind} window of {length:g} s")
+        raise Excluded(f"no recording holds a usable {kind} window of {length:g} s")
     return MonitoringPlan(
         chunks,
         sources=[run.files.source for run in runs],
@@ -97,7 +110,9 @@ def plan_monitoring(
         channels=names,
         features=feature_names(settings),
         reference=reference,
+        window=length,
         n_windows=n_windows,
+        known=known,
     )
 
 

@@ -37,6 +37,8 @@ def admissible(timeline: Timeline, settings: Settings) -> Admissible:
             found.stages.append((run, kept))
             if time and not kept.time and stage.state:
                 found.other_states.add(stage.state)
+            elif time and not kept.time and kept.origin == "clock":
+                found.other_states.add("sleep" if settings.state == "wake" else "wake")
     return found
 
 
@@ -47,10 +49,11 @@ def in_state(
     if stage.state is not None:
         time = stage.time if satisfies(stage.state, wanted) else []
         return stage._replace(time=time), f"not {wanted} (--state)"
-    if wanted == "any" or not timeline.is_long:
+    if wanted == "any" or not timeline.spans_hours:
         return stage, ""
-    if wanted not in ("wake", "sleep"):
-        return stage._replace(time=[]), f"without the annotations that stage {wanted} needs"
+    if wanted not in ("wake", "sleep"):  # clips may have been cut from that stage; hours were not
+        time = [] if timeline.holds_hours else stage.time
+        return stage._replace(time=time), f"without the annotations that stage {wanted} needs"
     if not run.start:
         return stage, ""
     side = within if wanted == "wake" else without
@@ -60,9 +63,9 @@ def in_state(
 
 
 def signal_must_agree(wanted: str, origin: str, timeline: Timeline) -> bool:
-    """In a long exam, a state that no annotation gives must agree with the signal."""
+    """In an exam that spans hours, a state that no annotation gives must agree with the signal."""
     is_trusted = origin == "annotation" or (wanted, origin) == ("sleep", "task")
-    return timeline.is_long and wanted in ("wake", "sleep") and not is_trusted
+    return timeline.spans_hours and wanted in ("wake", "sleep") and not is_trusted
 
 
 def seizure_gap(seizure: Event, settings: Settings) -> float:

@@ -10,11 +10,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.detectors.sleep import sleep_index, sleep_threshold
 from bids_normmap.errors import Excluded
 from bids_normmap.measurement.analysis import Analysis
-from bids_normmap.measurement.artefacts import artefacts_in
 from bids_normmap.measurement.sets import SetAnalyser
 from bids_normmap.segments.candidates import Segment
 from bids_normmap.segments.rules import signal_must_agree
@@ -35,7 +33,7 @@ class Screened(NamedTuple):
 
 
 class Screening:
-    """``analyse`` gives a segment's quick analysis, or raises Excluded."""
+    """``analyse`` gives a segment's analysis, or raises Excluded."""
 
     def __init__(
         self, timeline: Timeline, analyse: Callable[[Segment], Analysis], settings: Settings
@@ -66,7 +64,7 @@ class Screening:
 
     def _screen(self, segment: Segment) -> Screened:
         analysis, settings = self.analyse(segment), self.settings
-        artefacts = artefacts_in(analysis, settings.resample)
+        artefacts = analysis.artefacts(settings.resample)
         usable = analysis.usable_duration - sum(stop - start for start, stop in artefacts)
         if artefacts and usable < settings.least_duration:
             raise Excluded("detected artefacts leave too little signal")
@@ -93,17 +91,22 @@ class Screening:
         return self._thresholds[bipolar]
 
 
-def quick_analyser(channels: pd.DataFrame, settings: Settings) -> Callable[[Segment], Analysis]:
-    """The function that screening analyses a segment with."""
+class SegmentAnalyser:
+    """Analyses the set ``all`` of an exam's segments.
 
-    @cache
-    def analyser(recording: Recording) -> SetAnalyser:
-        return SetAnalyser.of(recording, channels, "all", settings)
+    It keeps the latest, so that a short recording's only candidate is not read again.
+    """
 
-    def analyse(segment: Segment) -> Analysis:
-        return analyser(segment.recording)(segment.onset, segment.duration, thorough=False)
+    def __init__(self, channels: pd.DataFrame, settings: Settings) -> None:
+        self.of = cache(lambda run: SetAnalyser.of(run, channels, "all", settings))
+        self._latest: tuple[object, Analysis] | None = None
 
-    return analyse
+    def __call__(self, segment: Segment) -> Analysis:
+        place = segment.recording, segment.onset, segment.duration
+        if self._latest is None or self._latest[0] != place:
+            self._latest = None  # so that two are never held
+            self._latest = place, self.of(segment.recording)(segment.onset, segment.duration)
+        return self._latest[1]
 
 
 def exam_sleep_threshold(
@@ -121,7 +124,7 @@ def exam_sleep_threshold(
     for place in spread(places, SLEEP_SAMPLES):
         with suppress(Excluded):
             analysis = analyse(place)
-            if not artefacts_in(analysis, settings.resample):
+            if not analysis.artefacts(settings.resample):
                 indices.append(sleep_index(analysis.psd, analysis.frequencies))
     return sleep_threshold(np.array(indices))
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from bids_normmap.dataset.runs.recording import Recording
-from bids_normmap.intervals import Intervals, merged, without
+from bids_normmap.intervals import Intervals, merged, within, without
 from bids_normmap.measurement.spike_tally import SLEEP, STATES, UNKNOWN, WAKE
 from bids_normmap.segments.candidates import EPSILON, Segment
 from bids_normmap.segments.rules import admissible, barred_time, in_state, signal_must_agree
 from bids_normmap.segments.screening import spread
 from bids_normmap.segments.states import satisfies, stages
-from bids_normmap.segments.timeline import Timeline
+from bids_normmap.segments.timeline import Timeline, daytime
 from bids_normmap.segments.windows import periods, window_onsets
 from bids_normmap.settings import Settings
 
@@ -20,7 +20,7 @@ UNTIMED_SEIZURE = 300.0  # s that are not searched for spikes after an onset tha
 def describe_windows(
     runs: list[Recording], timeline: Timeline, settings: Settings
 ) -> list[Windows]:
-    """Each run's windows: ``source``, ``onset``, ``elapsed`` and ``period``, and
+    """Each run's windows: ``source``, ``onset``, ``elapsed``, ``period`` and ``night``, and
 
     - ``state``, as expected, and ``ask_signal``: whether the signal must confirm or tell it;
     - ``seizure_free``, and ``interictal``: also as far from seizures as a segment must be;
@@ -44,6 +44,7 @@ def describe_windows(
             "onset": onsets,
             "elapsed": onsets + timeline.elapsed(run),
             "period": periods(run, onsets, timeline, settings),
+            "night": ~_inside(onsets + length / 2, 0, _day(run, settings)),
             "state": state,
             "ask_signal": ask_signal,
             "seizure_free": _inside(onsets, length, without(whole, seizures)),
@@ -97,6 +98,9 @@ def expected_states(
         state[is_known] = index
         ask_signal |= is_known & ~_inside(onsets, length, certain)
         ask_signal |= _inside(onsets, length, untold)
+    if run.state == "wake" and timeline.spans_hours:  # a task's name says little of the night
+        is_night = ~_inside(onsets, length, _day(run, settings))
+        state[is_night & ask_signal & (state == WAKE)] = UNKNOWN
     return state, ask_signal
 
 
@@ -112,13 +116,13 @@ def state_of_segment(segment: Segment, timeline: Timeline, settings: Settings) -
         run, onsets = segment.recording, np.array([segment.onset])
         state, unconfirmed = expected_states(run, onsets, segment.duration, timeline, settings)
         return UNKNOWN if unconfirmed[0] else int(state[0])
-    if segment.state_origin == "task" and settings.state == "any" and timeline.is_long:
+    if segment.state_origin == "task" and settings.state == "any" and timeline.spans_hours:
         return SLEEP if satisfies(segment.state, "sleep") else UNKNOWN  # wake was not confirmed
     return next((i for i in (WAKE, SLEEP) if satisfies(segment.state, STATES[i])), UNKNOWN)
 
 
 def _map_time(timeline: Timeline, settings: Settings) -> dict[Recording, Intervals]:
-    """Where a segment could lie. As for those, an unknown state will do only for want of better."""
+    """Where a segment could lie. An unknown state, or a night, will do only for want of better."""
     allowed = admissible(timeline, settings).stages
     has_better = settings.state != "any" and any(
         stage.state and stop - start >= settings.least_duration - EPSILON
@@ -126,10 +130,18 @@ def _map_time(timeline: Timeline, settings: Settings) -> dict[Recording, Interva
         for start, stop in stage.time
     )
     time: dict[Recording, Intervals] = {run: [] for run in timeline.runs}
+    by_day = {run: list(spans) for run, spans in time.items()}
     for run, stage in allowed:
         if stage.state or not has_better:
             time[run] += stage.time
-    return time
+            is_doubted = (stage.origin, settings.state) == ("task", "wake") and timeline.spans_hours
+            by_day[run] += within(stage.time, _day(run, settings)) if is_doubted else stage.time
+    return by_day if any(by_day.values()) else time
+
+
+def _day(run: Recording, settings: Settings) -> Intervals:
+    """Give a run's daytime; all of it, where its time is unknown."""
+    return daytime(run, settings.wake_hours) if run.start else [(0.0, run.duration)]
 
 
 def _inside(onsets: np.ndarray, length: float, time: Intervals) -> np.ndarray:

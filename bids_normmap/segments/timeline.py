@@ -1,7 +1,8 @@
 """All runs of an exam on one time axis, so that a seizure in one file rules out its neighbours."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
@@ -15,10 +16,11 @@ from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.dataset.runs.times import placeholder_hours, seconds
 from bids_normmap.intervals import Intervals, within
 from bids_normmap.settings import Settings
+from bids_normmap.terms.soundness import Unsound
 
 HOUR = 3600.0
 DAY = 24 * HOUR
-LONG_EXAM = 6 * HOUR  # of recording; enough to hold both sleep and wakefulness
+LONG_EXAM = 6 * HOUR  # enough to hold both sleep and wakefulness
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,14 @@ class Timeline:
         return cls(runs[:own], runs[own:], implantation_time(files), settings.dry_run)
 
     @cached_property
-    def is_long(self) -> bool:
+    def holds_hours(self) -> bool:
         return sum(run.duration for run in self.runs if not run.spare) >= LONG_EXAM
+
+    @cached_property
+    def spans_hours(self) -> bool:
+        """Whether it can hold both states, also as clips with true times."""
+        ends = [self.elapsed(run) + run.duration for run in self.runs if run.start]
+        return self.holds_hours or max(ends, default=0) >= LONG_EXAM
 
     @cached_property
     def began(self) -> float | None:
@@ -47,6 +55,14 @@ class Timeline:
     def _seizures(self) -> list[tuple[Recording, Event]]:
         runs = [*self.runs, *self.neighbours]
         return [(run, event) for run in runs for event in run.events if event.kind == "seizure"]
+
+    def with_unsound(self, entries: Iterable[Unsound]) -> "Timeline":
+        """Give each run its entries, so that whatever analyses it leaves those channels out."""
+        by_source = defaultdict(list)
+        for entry in entries:
+            by_source[entry.source].append(entry)
+        runs = [replace(run, unsound=tuple(by_source[run.files.source])) for run in self.runs]
+        return replace(self, runs=runs)
 
     def seizures(self, run: Recording) -> Iterator[Event]:
         """Every seizure whose time relative to ``run`` is known, in seconds into that run."""

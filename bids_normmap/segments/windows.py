@@ -3,21 +3,24 @@
 import numpy as np
 
 from bids_normmap.dataset.runs.recording import Recording
+from bids_normmap.intervals import merged
 from bids_normmap.segments.timeline import HOUR, Timeline
 from bids_normmap.settings import Settings
 
 PERIODS = ("interictal", "peri-ictal", "ictal")
+LEAST_USABLE = 1 / 3  # of a window, for it to be measured
 
 
 def window_onsets(run: Recording, settings: Settings) -> np.ndarray:
-    """Seconds into the run, without the windows that a gap or a marked artefact touches."""
+    """Give each window's onset in the run, unless gaps and marked artefacts leave too little."""
     length = settings.monitor_window
-    onsets = np.arange(int(run.duration / length + 1e-6)) * length
-    broken = np.zeros(len(onsets), bool)
-    for event in run.events:
-        if event.kind in ("gap", "artefact"):
-            broken |= (onsets < event.stop) & (onsets + length > event.start)
-    return onsets[~broken]
+    edges = np.arange(int(run.duration / length + 1e-6) + 1) * length
+    breaks = merged(event[:2] for event in run.events if event.kind in ("gap", "artefact"))
+    if not breaks:
+        return edges[:-1]
+    lost_before = np.cumsum([(0, stop - start) for start, stop in breaks])
+    lost = np.diff(np.interp(edges, np.ravel(breaks), lost_before))
+    return edges[:-1][length - lost >= LEAST_USABLE * length]
 
 
 def periods(

@@ -9,7 +9,7 @@ from bids_normmap import notes
 from bids_normmap.dataset.fingerprint import input_files
 from bids_normmap.dataset.images import find_images
 from bids_normmap.dataset.index import ExamFiles, ExamId
-from bids_normmap.derivatives.chunks import ChunkStore, write_chunk
+from bids_normmap.derivatives.chunks import ChunkStore
 from bids_normmap.derivatives.exam import write_exam
 from bids_normmap.derivatives.folders import remove_drafts
 from bids_normmap.derivatives.layout import ExamFolder
@@ -28,7 +28,7 @@ from bids_normmap.settings import Settings
 from bids_normmap.settings.declared import BUNDLED, FILES
 from bids_normmap.workflows.changed_options import changed_options
 from bids_normmap.workflows.exam import process_exam
-from bids_normmap.workflows.monitoring import plan_again
+from bids_normmap.workflows.monitoring import plan_again, start_survey
 from bids_normmap.workflows.scalp import process_scalp
 
 
@@ -111,7 +111,7 @@ def _resumed(
     if gone:
         unfinished = _asking_for(gone, "Its survey is unfinished.", stored)
         return Attempt(replace(unfinished, unreadable=True))
-    return Attempt(stored, monitoring=plan_again(files, folder, settings))
+    return Attempt(stored, monitoring=plan_again(files, folder, stored, settings))
 
 
 def _asking_for(gone: list[str], why: str, record: Record) -> Record:
@@ -145,7 +145,7 @@ def _attempt(files: ExamFiles, draft: ExamFolder, planned: Record, settings: Set
             if result.error is not None:
                 raise result.error
             if result.monitoring:
-                write_chunk(ChunkStore.of(draft, record).segments, {}, result.spikes, [])
+                start_survey(ChunkStore.of(draft, record), result)
         except CannotWrite:
             raise
         except Excluded as reason:

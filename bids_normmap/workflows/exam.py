@@ -10,17 +10,20 @@ from bids_normmap.errors import Excluded
 from bids_normmap.measurement.channels import channel_table, check_channels
 from bids_normmap.measurement.review import warn_of_unrestored
 from bids_normmap.measurement.sets import ChannelSet
+from bids_normmap.measurement.spikes import set_aside_warning
 from bids_normmap.norms.regional import average_regions
 from bids_normmap.segments.find import find_segments
+from bids_normmap.segments.lasting_faults import with_lasting_faults
 from bids_normmap.segments.measure import (
     MeasuredSegment,
     measure_segments,
     with_faults,
     with_normative_set,
 )
+from bids_normmap.segments.observed import known_to_survey, observe_segments, with_segment_spikes
 from bids_normmap.segments.plausibility import warn_of_implausible
 from bids_normmap.segments.rules import check_readable
-from bids_normmap.segments.spikes import with_segment_spikes
+from bids_normmap.segments.screening import SegmentAnalyser
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names
@@ -37,12 +40,14 @@ def process_exam(files: ExamFiles, folder: ExamFolder, settings: Settings) -> Ex
     with result.keeping_error():
         check_channels(channels)
 
-        # A: interictal segments, and the windows to survey
+        # A: which contacts go wrong midway, interictal segments, and the windows to survey
         result.timeline = timeline = Timeline.of(exam, files, settings)
         result.unreadable = check_readable(timeline, settings)
+        timeline = with_lasting_faults(timeline, channels, settings)
+        analyse = SegmentAnalyser(channels, settings)
         try:
-            segments = find_segments(files, timeline, channels, settings)
-            measured = measure_segments(segments, channels, settings)
+            segments = find_segments(files, timeline, channels, analyse, settings)
+            measured = measure_segments(segments, channels, analyse, settings)
         except Excluded as reason:
             if not settings.continuous:
                 raise
@@ -50,7 +55,9 @@ def process_exam(files: ExamFiles, folder: ExamFolder, settings: Settings) -> Ex
         warn_of_implausible(measured, settings)
         warn_of_unrestored(files.review, channels, [one.sets["all"] for one in measured])
         channels = with_faults(channels, measured)
-        result.monitoring = plan_survey(timeline, channels, settings)
+        result.observed = observe_segments(measured, channels, timeline, settings)
+        known = known_to_survey(result.observed, measured, settings.resample)
+        result.monitoring = plan_survey(timeline, channels, known, settings)
         if not measured:
             if result.monitoring is None:
                 raise no_segment
@@ -58,7 +65,9 @@ def process_exam(files: ExamFiles, folder: ExamFolder, settings: Settings) -> Ex
 
         # D: channels that spike leave the normative set; then each set's power by region
         if not settings.skip_spike_detection:
-            channels, result.spikes = with_segment_spikes(channels, measured, timeline, settings)
+            channels = with_segment_spikes(channels, result.observed.tally, settings)
+            if not result.monitoring and (warning := set_aside_warning(channels)):
+                notes.warn(warning)
         result.segments = [with_normative_set(m, channels, settings) for m in measured]
         result.region_power = [_region_power(m, channels, settings) for m in result.segments]
         result.channels = channels

@@ -74,7 +74,7 @@ def analyse_cohort(cohort: Cohort, output: Path, given_atlas: str) -> GroupResul
         scores = score_regions(fit, *rows_to_score(cohort), settings)
         check_replaceable(output, scores.reference, settings)
         followed = follow_cohort(cohort, scores.reference)
-        evidence = gather_findings(cohort, scores)
+        evidence = gather_findings(cohort, scores, fit)
         findings, standing = evidence.findings, of_standing_exams(evidence.findings)
         warn_of_offsets(findings)
 

@@ -4,14 +4,13 @@ import traceback
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.dataset.exam import read_exam
 from bids_normmap.dataset.index import ExamFiles, ExamId
-from bids_normmap.derivatives.chunks import ChunkStore, write_chunk
-from bids_normmap.derivatives.exam import read_channels
+from bids_normmap.derivatives.chunks import ChunkStore, read_known, write_chunk, write_known
+from bids_normmap.derivatives.exam import ExamResult, read_channels
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record, locked_exam, read_record
 from bids_normmap.derivatives.reruns import same_inputs
@@ -19,9 +18,8 @@ from bids_normmap.derivatives.survey import finish_survey
 from bids_normmap.errors import BadInput, Excluded
 from bids_normmap.execution.parallel import OUT_OF_MEMORY, run_tasks
 from bids_normmap.execution.shared_files import SharedFiles
-from bids_normmap.norms.regional import average_by_index
-from bids_normmap.segments.measure_windows import measure_windows
-from bids_normmap.segments.monitoring import Chunk, MonitoringPlan, plan_monitoring
+from bids_normmap.segments.measure_windows import MeasuredWindows, lies_within, measure_windows
+from bids_normmap.segments.monitoring import Chunk, Known, MonitoringPlan, plan_monitoring
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
 from bids_normmap.terminal import track
@@ -62,13 +60,13 @@ class MonitoringJob:
 
 
 def plan_survey(
-    timeline: Timeline, channels: pd.DataFrame, settings: Settings
+    timeline: Timeline, channels: pd.DataFrame, known: Known, settings: Settings
 ) -> MonitoringPlan | None:
     """None when the survey is turned off, or the exam has no window."""
     if not (settings.continuous or settings.survey_duration):
         return None
     try:
-        return plan_monitoring(timeline, channels, settings)
+        return plan_monitoring(timeline, channels, known, settings)
     except Excluded as reason:
         if settings.continuous:
             notes.warn(f"It is not monitored: {reason}.")
@@ -77,11 +75,24 @@ def plan_survey(
         return None
 
 
-def plan_again(files: ExamFiles, folder: ExamFolder, settings: Settings) -> MonitoringPlan:
-    """The plan of an unfinished survey, from the exam's stored channel table."""
+def start_survey(store: ChunkStore, result: ExamResult) -> None:
+    """Store what the segments gave, and the chunks that can be cut from them."""
+    assert result.monitoring and result.observed
+    write_known(store.known, result.monitoring.known)
+    write_chunk(store.segments, MeasuredWindows({}, result.observed, []))
+    for index, chunk in enumerate(result.monitoring.chunks):
+        if lies_within(chunk, result.segments):
+            write_chunk(store.file(index), measure_windows(chunk, result.segments))
+
+
+def plan_again(
+    files: ExamFiles, folder: ExamFolder, record: Record, settings: Settings
+) -> MonitoringPlan:
+    """Make the plan of an unfinished survey again, from the exam's stored channel table."""
+    channels, known = read_channels(folder), read_known(ChunkStore.of(folder, record).known)
     with notes.collecting():  # the exam's record has these notes already
         timeline = Timeline.of(read_exam(files, settings), files, settings)
-        return plan_monitoring(timeline, read_channels(folder), settings)
+        return plan_monitoring(timeline, channels, known, settings)
 
 
 def run_monitoring(jobs: list[MonitoringJob], settings: Settings) -> dict[ExamId, Record]:
@@ -99,10 +110,9 @@ def run_monitoring(jobs: list[MonitoringJob], settings: Settings) -> dict[ExamId
 
 
 def compute_chunk(task: ChunkTask) -> ChunkResult:
-    """A worker's task: measure the windows, average them by region, and store those retained."""
-    chunk = task.chunk
+    """A worker's task: measure a chunk's windows, and store them."""
     try:
-        measured = measure_windows(chunk)
+        measured = measure_windows(task.chunk)
     except BadInput as error:
         return ChunkResult(str(error))
     except MemoryError:
@@ -110,24 +120,16 @@ def compute_chunk(task: ChunkTask) -> ChunkResult:
     except Exception as error:  # one bad exam never stops the rest
         fault = f"A fault in bids-normmap ({type(error).__name__}). Report it with the log."
         return ChunkResult(fault, traceback.format_exc())
-    retained = np.all(np.isfinite(measured.features), axis=2)
-    if (chunk.region_of >= 0).any():
-        power = average_by_index(measured.features, chunk.region_of, chunk.analyser.settings)
-    else:
-        power = measured.features[:, :0]
-    arrays = measured.windows | {"retained": retained, "power": power}
-    windows = {name: rows[np.any(retained, axis=1)] for name, rows in arrays.items()}
     with locked_exam(task.folder):
         if task.path.parent.exists():  # a concurrent run may have finished the survey
-            write_chunk(task.path, windows, measured.spikes, measured.rejections)
+            write_chunk(task.path, measured)
     return ChunkResult()
 
 
 def _run_chunks(tasks: list[ChunkTask], settings: Settings) -> dict[ChunkTask, str]:
     """Compute the chunks that an earlier run has not. Returns the error of each that failed."""
     due = [task for task in tasks if not task.path.exists()]
-    if len(due) < len(tasks):
-        notes.info(f"The survey resumes with {len(tasks) - len(due)} of {len(tasks)} parts done.")
+    notes.log.debug("%d of the survey's %d parts are still to do.", len(due), len(tasks))
     if not due:
         return {}
     errors, files = {}, SharedFiles(due[0].folder.root, ChunkTask.inputs)
@@ -156,6 +158,7 @@ def _finish(job: MonitoringJob, errors: list[str]) -> Record:
         except BadInput:
             ChunkStore.of(folder, stored).discard()  # a damaged chunk would stop every rerun
             raise
-    if finished.left_out and stored.continuous:
-        notes.info(f"{folder.exam}: {finished.left_out.text}")
+    for note in finished.notes:
+        if note.kind == "warning" or stored.continuous:
+            notes.add(note._replace(text=f"{folder.exam}: {note.text}"))
     return finished.record

@@ -32,7 +32,9 @@ def compare_plans(scores: Path, candidates: Sequence[Path], settings: Settings) 
         )
     sampled = set(regions["region"])
     plans = [plan for path in candidates for plan in read_plans(path, scores, sampled, settings)]
-    regions = with_spike_rates(regions, scores).assign(segment=regions.get("segment", 1))
+    regions = with_spike_rates(regions, scores, table.state).assign(
+        segment=regions.get("segment", 1)
+    )
     rows = []
     for plan in plans:
         for segment, own in regions.groupby("segment"):

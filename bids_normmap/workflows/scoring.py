@@ -15,6 +15,7 @@ from bids_normmap.abnormality.wording import (
     exam_name,
     headline,
     offset_warning,
+    state_name,
 )
 from bids_normmap.derivatives.maps import bundled_map, named_map
 from bids_normmap.derivatives.shifts import read_shift
@@ -51,7 +52,8 @@ def warn_of_offsets(findings: Sequence[Finding]) -> None:
     """Warn once of each exam that is offset, naming the basis unless it is the one that leads."""
     offset = [one for one in findings if one.verdict == Verdict.OFFSET]
     for finding in reversed({one.exam: one for one in reversed(offset)}.values()):
-        basis = "" if finding.leads else f", {basis_name(finding.basis)}"
+        own = state_name(finding.state) if finding.segment is None else basis_name(finding.basis)
+        basis = "" if finding.leads else f", {own}"
         notes.warn(f"{exam_name(finding)}{basis}: {offset_warning(finding)}")
 
 

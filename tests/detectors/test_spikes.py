@@ -8,8 +8,9 @@ import pytest
 from scipy.ndimage import minimum_filter1d
 from scipy.signal import butter, find_peaks, resample_poly, sosfiltfilt
 from scipy.signal.windows import tukey
+from scipy.stats import mannwhitneyu
 
-from bids_normmap.detectors.spikes import LEAST_SPIKES, find_spikes, searched_seconds
+from bids_normmap.detectors.spikes import LEAST_SPIKES, find_spikes, searched_samples
 from tests.spectra.signals import brain, run
 
 RATE, WINDOW = 200, 6000
@@ -40,10 +41,19 @@ def planted(x, samples, heights, shape=SPIKE, lags=0):
     return x
 
 
+def spike_times(x, usable, rate, average=None):
+    found = find_spikes(x, usable, rate, average).spikes
+    return [found.times[found.rows == row] for row in range(len(x))]
+
+
+def searched_seconds(usable, rate):
+    return searched_samples(usable, rate).sum() / rate
+
+
 def counts(x, average=False):
     mean = x.mean(axis=0) if average else None
     x = x - mean if average else x
-    return np.array([len(t) for t in find_spikes(x, np.ones(x.shape[1], bool), RATE, mean)])
+    return np.array([len(t) for t in spike_times(x, np.ones(x.shape[1], bool), RATE, mean)])
 
 
 def quiet(channels, seed=0):
@@ -54,7 +64,7 @@ def quiet(channels, seed=0):
 def test_spikes_are_timed_at_any_rate_and_scale(rate):
     x = resample_poly(planted(quiet(2), EVENTS, [500, -500]), rate, RATE, axis=1)
     for scale in (0.01, 100):
-        for times in find_spikes(scale * x, np.ones(x.shape[1], bool), rate):
+        for times in spike_times(scale * x, np.ones(x.shape[1], bool), rate):
             assert times == pytest.approx(EVENTS / RATE, abs=0.02)
 
 
@@ -62,11 +72,11 @@ def test_gaps_ends_and_flat_channels_hold_no_spikes():
     x, usable = planted(quiet(8), EVENTS, 500 * (np.arange(8) == 0)), np.ones(WINDOW, bool)
     x[1], usable[1020:2020] = 0, False
     x[:, ~usable] = 0
-    first, *others = find_spikes(x, usable, RATE)
+    first, *others = spike_times(x, usable, RATE)
     assert first == pytest.approx(np.delete(EVENTS, [1, 2]) / RATE, abs=0.02)
     assert not any(map(len, others))
     assert searched_seconds(usable, RATE) == pytest.approx(25 - 4 * 0.3)
-    assert not any(map(len, find_spikes(x, np.zeros(WINDOW, bool), RATE)))
+    assert not any(map(len, spike_times(x, np.zeros(WINDOW, bool), RATE)))
 
 
 def test_bursts_of_a_rhythm_are_no_spikes():
@@ -138,7 +148,7 @@ def large_peaks(row):
 def test_large_real_spikes_are_found(real_data, numbers):
     hits = []
     for row in map(epileptogenic(real_data("spikes")).get, numbers):
-        (times,) = find_spikes(row[None], np.ones(len(row), bool), RATE)
+        (times,) = spike_times(row[None], np.ones(len(row), bool), RATE)
         hits += [np.abs(times - peak / RATE).min() < 0.1 for peak in large_peaks(row)]
     print(f"channels {numbers}: {sum(hits)} of {len(hits)}")
     assert len(hits) > 40 and np.mean(hits) >= 0.95
@@ -159,7 +169,7 @@ def spike_free(folder):
 
 def found_in(x, usable):
     """Each channel's count, and the minutes searched."""
-    found = np.array([len(times) for times in find_spikes(x, usable, RATE)])
+    found = np.array([len(times) for times in spike_times(x, usable, RATE)])
     return found, searched_seconds(usable, RATE) / 60
 
 
@@ -203,7 +213,7 @@ def real_shapes(folder):
     return shapes
 
 
-def recovered(patients, shapes, a_minute, height):
+def recovered(patients, shapes, a_minute, height, count=found_in):
     """Spikes found over spikes planted, in 30 s windows. ``height`` is in SDs of the channel."""
     rng, found, truth = np.random.default_rng(0), 0, 0
     for one in patients:
@@ -211,7 +221,7 @@ def recovered(patients, shapes, a_minute, height):
         expected = a_minute * searched_seconds(usable, RATE) / 60
         numbers = (expected + rng.random(len(x))).astype(int)
         x = with_random_spikes(x, usable, numbers, height * x[:, usable].std(axis=1), shapes, rng)
-        found, truth = found + found_in(x, usable)[0].sum(), truth + numbers.sum()
+        found, truth = found + count(x, usable)[0].sum(), truth + numbers.sum()
     return found / truth
 
 
@@ -222,6 +232,56 @@ def test_planted_rates_come_back(real_data, kind):
     ratios = [recovered(held_out, shapes, a_minute, 12) for a_minute in (1, 10, 60)]
     print(kind, np.round(ratios, 2))
     assert ratios == pytest.approx([1, 1, 1], abs=0.15)
+
+
+def test_most_real_waveforms_at_seven_sds_are_found_where_they_are_frequent(real_data):
+    shapes, held_out = real_shapes(real_data("spikes")), spike_free(real_data("ieeg-rest"))[1::2]
+    ratios = [recovered(held_out, shapes, a_minute, 7) for a_minute in (1, 10, 60)]
+    assert (np.array(ratios) >= [0.6, 0.79, 0.8]).all()
+
+
+@pytest.mark.parametrize(
+    ("dataset", "most"), [("ieeg-rest", 10), ("ieeg-n2", 3), ("ieeg-sleep", 3)]
+)
+def test_few_normal_channels_are_marked_awake_or_asleep(real_data, dataset, most):
+    marked = [
+        is_marked(*found_in(one.signal, one.usable)) for one in spike_free(real_data(dataset))
+    ]
+    assert len(np.concatenate(marked)) > 280 and np.concatenate(marked).sum() <= most
+
+
+def bern_pairs(folder):
+    """The 50 pairs at 200 Hz, and which lie in the onset zone."""
+    stored = np.load(folder / "bern.npz")
+    x = resample_poly(stored["signal"].astype(float), 25, 64, axis=2, padtype="line")
+    return sosfiltfilt(PASSBAND, x), stored["onset_zone"]
+
+
+def test_spikes_find_the_clinicians_onset_zones(real_data):
+    pairs, in_zone = bern_pairs(real_data("spikes"))
+    found = np.array([counts(pair).sum() for pair in pairs])
+    assert mannwhitneyu(found[in_zone], found[~in_zone]).statistic / 25**2 >= 0.75
+
+
+def test_real_rhythmic_discharges_are_not_set_aside(real_data):
+    path = next((real_data("ieeg-clips") / "sub-s004").rglob("*.edf"))
+    raw, kinds = mne.io.read_raw(path, verbose="error"), []
+    for onset in range(0, 270, 30):
+        one = run(1e6 * raw.get_data(tmin=onset, tmax=onset + 30), raw.info["sfreq"], mains=None)
+        kinds += list(find_spikes(one.signal, one.usable, RATE, one.average, one.unfiltered).kinds)
+    signals = [
+        *bern_pairs(real_data("spikes"))[0],
+        *(x[None] for x in epileptogenic(real_data("spikes")).values()),
+    ]
+    for x in signals:
+        kinds += list(find_spikes(x, np.ones(x.shape[1], bool), RATE).kinds)
+    assert len(kinds) > 1000 and not any(kinds)
+
+
+@pytest.mark.parametrize("every", [0.55, 0.8, 1.0, 1.5])
+def test_spikes_with_a_slow_wave_count_however_regular(every):
+    times = np.arange(200, WINDOW - 200, round(every * RATE))
+    assert counts(planted(quiet(2), times, 600)) == pytest.approx([len(times)] * 2, abs=1)
 
 
 def test_the_average_of_eight_real_channels_copies_no_spike(real_data):

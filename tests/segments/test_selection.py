@@ -2,6 +2,7 @@
 
 from datetime import datetime, timedelta
 from itertools import combinations
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -23,7 +24,7 @@ from tests.builders import NAMES, add_run, app, brain_noise, record, result, wri
 HOUR = 3600
 MONDAY = datetime(2021, 3, 1)
 QUIET = SimpleNamespace(
-    vouched=(),
+    artefacts=lambda rate: [],
     signal=np.ones((1, 200)),
     usable=np.ones(200, bool),
     dropped={},
@@ -35,7 +36,7 @@ QUIET = SimpleNamespace(
 
 
 def run_at(start, duration, rate=256, events=()):
-    files = SimpleNamespace(selected=True)
+    files = SimpleNamespace(selected=True, signal=Path("run.edf"))
     when = MONDAY + timedelta(seconds=start)
     return Recording(files, "signal", None, None, rate, duration, 50, False, None, events, when)
 

@@ -36,7 +36,8 @@ def test_windows_periods_and_drs_over_time(root, signal, tmp_path):
     assert app(root, out, "participant", "--continuous", "--periictal", "2min") == 0
     assert app(root, out, "group") == 0
     course = result(out, "timecourse").set_index("onset")
-    assert list(course.index) == [at for at in range(0, 600, 30) if at not in (60, 90)]
+    assert list(course.index) == list(range(0, 600, 30))
+    assert list(stored(out)["usable"][1:5]) == pytest.approx([30, 25, 28, 30], abs=0.1)
     assert list(course.index[course["period"] == "ictal"]) == [300, 330]
     assert list(course.index[course["period"] != "interictal"]) == list(range(180, 480, 30))
     assert (course["drs"].loc[:420] == 0).all() and course["drs"].loc[450:].mean() > 0.2

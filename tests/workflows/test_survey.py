@@ -80,7 +80,9 @@ def test_rates_by_state_and_the_windows_for_the_map(night):
     assert table["spike_rate"][1:].max() < 0.5
     windows = windows_of(night / "out")
     assert list(windows["state"]) == ["wake"] * 10 + ["sleep"] * 10 + ["unknown"] * 2
-    assert list(windows["onset"][windows["for_map"]]) == [0, 30, 60, *range(120, 300, 30)]
+    assert list(windows["onset"][windows["for_map"]]) == list(range(0, 300, 30))
+    assert list(windows["usable"][:5]) == pytest.approx([30, 30, 30, 29, 30], abs=0.05)  # movement
+    assert list(windows["for_state"]) == [True] * 20 + [False] * 2
     assert list(windows["spikes"][:, 0]) == [2] * 10 + [6] * 10 + [0] * 2
 
 
@@ -113,7 +115,7 @@ def test_the_duration_is_spread_over_each_state_and_zero_turns_it_off(night, tmp
 @pytest.mark.parametrize(
     ("module", "step", "is_done"),
     [
-        (monitoring, "write_chunk", True),
+        (monitoring, "compute_chunk", True),
         (survey, "update_channels", False),
         (survey, "update_channels", True),
     ],
@@ -147,7 +149,7 @@ def test_an_exam_that_was_stored_without_a_survey_is_redone(tmp_path):
     assert record(tmp_path / "out")["Settings"]["survey_duration"] == 3600
 
 
-def test_a_rate_never_rests_on_less_time_than_the_segments_gave(tmp_path):
+def test_the_segments_add_their_time_to_the_windows(tmp_path):
     times = [10, 40, 65]  # the last lies beyond the two whole windows
     add(tmp_path / "in", with_spikes(brain_noise(12, 72, RATE), times))
     assert app(tmp_path / "in", tmp_path / "out", "participant") == 0
@@ -170,8 +172,7 @@ def test_seizures_are_not_searched(tmp_path):
     assert list(windows["onset"][windows["seconds"] == 0]) == [60] and not windows["for_map"].any()
 
 
-def test_in_a_long_exam_the_clock_and_the_signal_must_agree(tmp_path, monkeypatch):
-    monkeypatch.setattr("bids_normmap.segments.timeline.LONG_EXAM", 400)
+def test_in_clips_that_span_hours_the_clock_and_the_signal_must_agree(tmp_path):
     slow = np.sin(2 * np.pi * np.linspace(1.2, 2.5, 12)[:, None] * np.arange(90 * RATE) / RATE)
     asleep = {10: False, 14: True, 18: False, 25: True, 28: False}  # a nap, and a waking at night
     for hour, is_asleep in asleep.items():

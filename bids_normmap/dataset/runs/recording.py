@@ -24,6 +24,7 @@ from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.text import key, read_fields
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
+from bids_normmap.terms.soundness import Unsound
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,7 @@ class Recording:
     unread_labels: frozenset[str] = frozenset()
     spare: bool = False  # whether another copy of it suits --reference better
     vouched: tuple[tuple[float, float], ...] = ()  # s that a reviewer has found free of artefacts
+    unsound: tuple[Unsound, ...] = ()  # its channels that are known to be, and when
 
     @property
     def name(self) -> str:

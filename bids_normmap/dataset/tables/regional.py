@@ -17,6 +17,7 @@ from bids_normmap.settings.mapping import Column
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.terms.columns import MARKS, SEGMENT, labels, scored_set
 from bids_normmap.terms.regions import REGION_IDS, canonical_part
+from bids_normmap.terms.states import STATES_APART
 
 SPELLINGS = {
     "participant_id": (
@@ -36,7 +37,8 @@ _OTHER_COLUMNS = re.compile(
 )
 _NUMBERS_OF_SCORES = (
     *("abnormality", "p_corrected", "drs_chance"),
-    *("spike_rate", "spike_minutes", "n_channels", "n_windows"),
+    *("spike_rate", "spike_minutes", "n_channels", "n_windows", "minutes"),
+    *(f"spike_{what}_{state}" for what in ("rate", "minutes") for state in STATES_APART),
 )
 _PUBLISHED_ORDER = {str(number): region for number, region in enumerate(REGION_IDS, 1)}
 

@@ -1,0 +1,66 @@
+"""The median maps of the state that does not lead, and what they are scored against."""
+
+import numpy as np
+import pandas as pd
+
+from bids_normmap import notes
+from bids_normmap.abnormality.median_map import median_power
+from bids_normmap.abnormality.scores import Scores
+from bids_normmap.cohort.evidence import median_maps
+from bids_normmap.cohort.gather import Cohort
+from bids_normmap.cohort.surveys import Surveys
+from bids_normmap.derivatives.maps import bundled_map
+from bids_normmap.derivatives.shifts import read_shift
+from bids_normmap.norms.choice import Bundled, choose_reference
+from bids_normmap.norms.map import Fit, fit_map
+from bids_normmap.norms.own_median import own_median
+from bids_normmap.norms.provenance import provenance
+from bids_normmap.norms.reference import Reference, cohort_of
+from bids_normmap.terms.columns import EXAM, MARKS
+
+
+def state_scores(
+    state: str,
+    regions: pd.DataFrame,
+    channels: pd.DataFrame,
+    surveys: Surveys,
+    fit: Fit,
+    leading: Reference,
+) -> Scores:
+    """Score the exams that have time in a state. ``fit`` tells who may be in a map."""
+    cohort, features = surveys.cohort, surveys.features
+    has_state = pd.MultiIndex.from_frame(regions[EXAM]).isin(surveys.exams_in[state])
+    regions = regions[has_state].reset_index(drop=True)
+    power = np.full((len(regions), len(features)), np.nan)
+    for exam, own in regions.groupby(EXAM).indices.items():
+        if windows := surveys.windows(exam, regions["region"].to_numpy()[own], state):
+            power[own] = median_power(windows.power)
+    rows = regions.filter([*EXAM, "region", "age"]).join(pd.DataFrame(power, columns=features))
+    with notes.collecting():  # they would be taken for the leading state's
+        reference = _reference(state, _with_marks(rows, channels, fit), cohort, fit, leading)
+    origin = provenance(reference, bundled_map())
+    return Scores(reference, origin, median_maps(regions, surveys, reference, origin, state), None)
+
+
+def _with_marks(rows: pd.DataFrame, channels: pd.DataFrame, fit: Fit) -> pd.DataFrame:
+    """A window's regions hold all their channels, so one marked channel keeps a region out."""
+    place = [*EXAM, "region"]
+    kept_out = fit.table["participant_id"][~fit.table["normative"].astype(bool)]
+    allowed = set(fit.table["participant_id"]) - set(kept_out)
+    rows = rows.join(channels.groupby(place)[list(MARKS)].max(), on=place)
+    return rows.assign(normative=rows["participant_id"].isin(allowed))
+
+
+def _reference(
+    state: str, rows: pd.DataFrame, cohort: Cohort, fit: Fit, leading: Reference
+) -> Reference:
+    """Choose as a run in this state would; with too few subjects for any map, only rank the regions."""
+    named = (
+        "cohort" if cohort.settings.normative_map == "cohort" else "auto"
+    )  # a file has one state
+    settings = cohort.settings.changed(state=state, normative_map=named)
+    own = fit_map(rows, fit.features, settings, fit.people)
+    reference = choose_reference(own, rows, settings, Bundled(bundled_map(), read_shift()))
+    if cohort_of(reference) and own.map.n_subjects <= settings.min_subjects:
+        return own_median(leading.map, rows)
+    return reference

@@ -1,0 +1,106 @@
+"""One stretch of signal, segment or window: its spikes, what is unsound in it, and its power."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bids_normmap.detectors.impostors import KINDS, SPIKE
+from bids_normmap.detectors.spikes import Events, find_spikes, searched_samples
+from bids_normmap.intervals import Intervals
+from bids_normmap.measurement.analysis import Analysis
+from bids_normmap.measurement.sets import SetAnalyser
+from bids_normmap.spectra.gaps import stretches
+from bids_normmap.terms.soundness import BAND_POWER, Unsound
+
+LEAST_ARTEFACTS = 2  # in a stretch, for a channel's band power to be left out
+
+
+@dataclass(frozen=True)
+class Search:
+    """A search for spikes. It covers the seconds that band power leaves out for wide spikes."""
+
+    onset: float  # s into the source
+    names: list[str]
+    signal: np.ndarray
+    clean: np.ndarray  # (samples,)
+    searched: np.ndarray  # the same, less the margins
+    events: Events
+
+    def less(self, counted: Intervals, rate: float) -> "Search":
+        """Leave out the time, in s into the source, whose spikes are counted elsewhere."""
+        searched = self.searched.copy()
+        for span in counted:
+            first, stop = np.round((np.array(span) - self.onset) * rate).astype(int).clip(0)
+            searched[first:stop] = False
+        is_new = searched[np.round(self.events.times * rate).astype(int)]
+        return replace(self, searched=searched, events=self.events.take(is_new))
+
+    def time(self, rate: float) -> Intervals:
+        """Give the time searched, in s into the source."""
+        return [(a, b) for a, b in (self.onset + stretches(self.searched) / rate).tolist()]
+
+
+@dataclass(frozen=True)
+class Stretch:
+    analysis: Analysis  # of what is sound
+    search: Search | None
+    unsound: list[Unsound]
+    ridden: dict[str, str] = field(default_factory=dict)  # channels left out for their artefacts
+
+
+def measure_stretch(
+    analyser: SetAnalyser,
+    whole: Analysis,
+    onset: float,
+    duration: float,
+    *,
+    artefacts: Intervals,
+    finds_spikes: bool,
+    rounds: int = 2,
+) -> Stretch:
+    """Search ``whole`` for spikes, and measure it again if anything must be left out.
+
+    That is the ``artefacts``, in s from its start, and channels whose events are mostly artefacts.
+    Raises `Excluded` when too little is left.
+    """
+    rate, search, ridden = analyser.settings.resample, None, {}
+    if finds_spikes:
+        clean = whole.fit_for_spikes(rate)
+        events = find_spikes(whole.signal, clean, rate, whole.average, whole.unfiltered)
+        search = Search(
+            onset, whole.names, whole.signal, clean, searched_samples(clean, rate), events
+        )
+        ridden = _ridden(search, analyser.vouched_channels)
+    analysis = (
+        analyser(onset, duration, artefacts, ridden, rounds) if artefacts or ridden else whole
+    )
+
+    source, stop = analyser.source, onset + duration
+    unsound = [Unsound(source, name, onset, stop, why) for name, why in whole.dropped.items()]
+    unsound += [
+        Unsound(source, name, onset, stop, why, BAND_POWER)
+        for name, why in analysis.dropped.items()
+        if name not in whole.dropped
+    ]
+    unsound += [
+        Unsound(source, "", onset + a, onset + b, "many channels leap at once", BAND_POWER)
+        for a, b in artefacts
+    ]
+    unsound += [
+        Unsound(source, "", a, b, "flat, missing or beside a gap")
+        for a, b in (onset + stretches(~whole.usable) / rate).tolist()
+    ]
+    return Stretch(replace(analysis, unfiltered=None), search, unsound, ridden)
+
+
+def _ridden(search: Search, vouched: frozenset[str]) -> dict[str, str]:
+    """Find the channels with more artefacts than spikes; none, if that is most channels."""
+    counts = np.zeros((len(search.names), len(KINDS)), int)
+    np.add.at(counts, (search.events.rows, search.events.kinds), 1)
+    spikes, counts[:, SPIKE] = counts[:, SPIKE].copy(), 0
+    is_ridden = (counts.sum(axis=1) >= LEAST_ARTEFACTS) & (counts.sum(axis=1) > spikes)
+    return {
+        search.names[row]: f"repeated artefacts: {KINDS[counts[row].argmax()]}"
+        for row in np.flatnonzero(is_ridden)
+        if is_ridden.mean() <= 0.5 and search.names[row] not in vouched
+    }

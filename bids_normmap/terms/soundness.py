@@ -1,0 +1,29 @@
+"""The entries of an exam's record of which channel is not sound at which time."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+EVERYTHING, BAND_POWER = "everything", "band power"  # what it is left out of
+JOINED = 1e-3  # s between two entries that are one
+
+
+class Unsound(NamedTuple):
+    source: str
+    name: str  # a channel; empty for all
+    start: float  # s into the source
+    stop: float
+    reason: str
+    left_out_of: str = EVERYTHING
+
+
+def joined(entries: Iterable[Unsound]) -> list[Unsound]:
+    """Join a channel's entries that touch. The first one's reason stands for them."""
+    found: list[Unsound] = []
+    for one in sorted(entries, key=lambda one: (one.source, one.name, one.left_out_of, one.start)):
+        last = found[-1] if found else None
+        is_alike = last and last[:2] == one[:2] and last.left_out_of == one.left_out_of
+        if last and is_alike and one.start <= last.stop + JOINED:
+            found[-1] = last._replace(stop=max(last.stop, one.stop))
+        else:
+            found.append(one)
+    return sorted(found, key=lambda one: (one.source, one.start, one.name))

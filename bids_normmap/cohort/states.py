@@ -54,7 +54,7 @@ def _with_marks(rows: pd.DataFrame, channels: pd.DataFrame, fit: Fit) -> pd.Data
 def _reference(
     state: str, rows: pd.DataFrame, cohort: Cohort, fit: Fit, leading: Reference
 ) -> Reference:
-    """Choose as a run in this state would; with too few subjects for any map, only rank the regions."""
+    """Choose as a run in this state would; with too few subjects for any map, only rank."""
     named = (
         "cohort" if cohort.settings.normative_map == "cohort" else "auto"
     )  # a file has one state

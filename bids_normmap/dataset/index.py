@@ -185,10 +185,12 @@ def _filters(layout: Any, settings: Settings) -> dict[str, Any]:
 
 def _recordings(layout: Any, datatype: str, filters: dict[str, Any]) -> list[Path]:
     """Signal files. A sidecar stands in for one that is absent, or is a folder (MEF3)."""
-    query = filters | {"datatype": datatype, "suffix": datatype, "invalid_filters": "allow"}
+    query = filters | {"suffix": datatype, "invalid_filters": "allow"}
     query["extension"] = [*SIGNAL_EXTENSIONS, ".json"]
     stems = {Path(name).with_suffix("") for name in layout.get(return_type="filename", **query)}
     signals = [_signal_of(stem) for stem in sorted(stems) if stem.name.startswith("sub-")]
+    # pybids would take the datatype from any folder above the dataset, such as /data/eeg.
+    signals = [path for path in signals if path.parent.name == datatype]
     return [path for path in signals if path.suffix or not _is_shared_sidecar(path)]
 
 

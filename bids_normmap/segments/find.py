@@ -9,6 +9,7 @@ from bids_normmap.measurement.sets import require_enough_channels
 from bids_normmap.segments.candidates import Segment, candidates
 from bids_normmap.segments.choose import choose_segments
 from bids_normmap.segments.listed import as_listed
+from bids_normmap.segments.measure import MeasuredSegment, measure_segments
 from bids_normmap.segments.screening import SegmentAnalyser
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
@@ -22,21 +23,18 @@ def possible_segments(files: ExamFiles, timeline: Timeline, settings: Settings) 
 
 
 def find_segments(
-    files: ExamFiles,
-    timeline: Timeline,
-    channels: pd.DataFrame,
-    analyse: SegmentAnalyser,
-    settings: Settings,
-) -> list[Segment]:
-    """The segments to measure. Raises `Excluded` when there is none."""
-    possible = possible_segments(files, timeline, settings)
-    require_enough_channels(channels, [segment.recording for segment in possible], settings)
-    if settings.segment_table:
-        return possible
-
-    chosen = choose_segments(possible, timeline, analyse, settings)
-    _warn_of_undated_seizures(chosen, timeline, settings)
-    return chosen
+    files: ExamFiles, timeline: Timeline, channels: pd.DataFrame, settings: Settings
+) -> list[MeasuredSegment]:
+    """Choose the segments, and measure their set ``all``. Raises `Excluded` when there is none."""
+    segments, analyse = (
+        possible_segments(files, timeline, settings),
+        SegmentAnalyser(channels, settings),
+    )
+    require_enough_channels(channels, [segment.recording for segment in segments], settings)
+    if not settings.segment_table:
+        segments = choose_segments(segments, timeline, analyse, settings)
+        _warn_of_undated_seizures(segments, timeline, settings)
+    return measure_segments(segments, channels, analyse, settings)
 
 
 def _warn_of_undated_seizures(

@@ -16,14 +16,12 @@ from bids_normmap.segments.find import find_segments
 from bids_normmap.segments.lasting_faults import with_lasting_faults
 from bids_normmap.segments.measure import (
     MeasuredSegment,
-    measure_segments,
     with_faults,
     with_normative_set,
 )
 from bids_normmap.segments.observed import known_to_survey, observe_segments, with_segment_spikes
 from bids_normmap.segments.plausibility import warn_of_implausible
 from bids_normmap.segments.rules import check_readable
-from bids_normmap.segments.screening import SegmentAnalyser
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names
@@ -44,10 +42,8 @@ def process_exam(files: ExamFiles, folder: ExamFolder, settings: Settings) -> Ex
         result.timeline = timeline = Timeline.of(exam, files, settings)
         result.unreadable = check_readable(timeline, settings)
         timeline = with_lasting_faults(timeline, channels, settings)
-        analyse = SegmentAnalyser(channels, settings)
         try:
-            segments = find_segments(files, timeline, channels, analyse, settings)
-            measured = measure_segments(segments, channels, analyse, settings)
+            measured = find_segments(files, timeline, channels, settings)
         except Excluded as reason:
             if not settings.continuous:
                 raise

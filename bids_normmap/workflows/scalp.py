@@ -22,9 +22,7 @@ from bids_normmap.scalp.sensors import (
 )
 from bids_normmap.scalp.sources import estimate_sources
 from bids_normmap.segments.find import find_segments
-from bids_normmap.segments.measure import measure_segments
 from bids_normmap.segments.rules import check_readable
-from bids_normmap.segments.screening import SegmentAnalyser
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
 
@@ -39,9 +37,7 @@ def process_scalp(files: ExamFiles, folder: ExamFolder, settings: Settings) -> E
         result.timeline = Timeline.of(exam, files, settings)
         result.unreadable = check_readable(result.timeline, settings)
 
-        analyse = SegmentAnalyser(channels, settings)
-        segments = find_segments(files, result.timeline, channels, analyse, settings)
-        result.segments = measure_segments(segments, channels, analyse, settings)
+        result.segments = find_segments(files, result.timeline, channels, settings)
         warn_of_unrestored(files.review, channels, [one.sets["all"] for one in result.segments])
         for measured in result.segments:
             sensors = measured.sets["all"].names

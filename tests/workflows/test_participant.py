@@ -65,6 +65,12 @@ def test_every_column_is_described_and_no_path_is_absolute(output):
         assert str(output.parent) not in text + path.read_text()
 
 
+@pytest.mark.parametrize("above", ["eeg", "anat"])
+def test_a_folder_above_the_dataset_may_be_named_like_a_datatype(tmp_path, above):
+    add_run(tmp_path / above / "study", seconds=32)
+    assert app(tmp_path / above / "study", tmp_path / "out", "participant") == 0
+
+
 def test_the_channel_table(output):
     table = result(output, "channeltable").set_index("name")
     assert table["region"].dropna().to_dict() == {n: r for n, r in REGIONS.items() if n != "L2"}

@@ -7,6 +7,7 @@ from functools import cache
 import mne
 import numpy as np
 import pandas as pd
+from scipy.signal import butter, sosfilt
 
 from tests.builders import add_run
 
@@ -24,6 +25,11 @@ def with_train(trace, rate, times, shape):
     impulses = np.zeros(len(trace))
     impulses[[round(at * rate) for at in times if at * rate < len(trace) - 1]] = 1
     return trace + np.convolve(impulses, shape)[: len(trace)]
+
+
+def as_amplified(artefact_at, rate):
+    """An artefact that was made at eight times the rate, behind an anti-alias filter."""
+    return sosfilt(butter(4, rate / 3.5, fs=8 * rate, output="sos"), artefact_at(8 * rate))[::8]
 
 
 def with_artefact(trace, rate, kind, height=400):

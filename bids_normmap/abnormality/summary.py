@@ -24,7 +24,14 @@ from bids_normmap.abnormality.uncertainty import chance_of_segment, drs_interval
 from bids_normmap.detectors.spikes import LEAST_SPIKES
 from bids_normmap.norms.multiplicity import SIGNIFICANT
 from bids_normmap.terms.columns import EXAM, SEGMENT
-from bids_normmap.terms.states import ANY, STATES_APART, broad_state, has_time_in, rates_in
+from bids_normmap.terms.states import (
+    ANY,
+    STATES_APART,
+    broad_state,
+    has_time_in,
+    other_states,
+    rates_in,
+)
 
 LEAST_RATE = 1.0  # spikes a minute; false detections seldom reach it
 
@@ -121,7 +128,11 @@ def spike_findings(
         for own in STATES_APART
         if has_time_in(rows, own)
     ]
-    total = spike_finding(exam, ANY if found else state, rows, unit)
+    is_mixed = any(  # an earlier release kept each state's rate, but not its minutes
+        np.isfinite(column(rows, f"spike_rate_{other}")).any()
+        for other in other_states(state or "wake")
+    )
+    total = spike_finding(exam, ANY if found or is_mixed else state, rows, unit)
     is_all = len(found) == 1 and np.isclose(found[0].minutes, total.minutes)
     return found if is_all and found[0].state == broad_state(state or "wake") else [*found, total]
 

@@ -23,7 +23,7 @@ from bids_normmap.abnormality.summary import agreeing, by_exam, segment_findings
 from bids_normmap.abnormality.wording import state_name
 from bids_normmap.cohort.evidence import every_channel, median_maps, regions_of_channels
 from bids_normmap.cohort.gather import Cohort
-from bids_normmap.cohort.states import state_scores
+from bids_normmap.cohort.states import centred_on_median_maps, state_scores
 from bids_normmap.cohort.subjects import why_no_segment_scores
 from bids_normmap.cohort.surveys import Surveys
 from bids_normmap.derivatives.group import Evidence
@@ -79,9 +79,8 @@ def _median_maps(
         regions_of_channels(cohort, channels),
         Surveys(cohort, scores.reference.features),
     )
-    medians = median_maps(
-        regions, surveys, scores.reference, scores.origin, segments=scores.regions
-    )
+    reference = centred_on_median_maps(scores.reference, regions, surveys)
+    medians = median_maps(regions, surveys, reference, scores.origin, segments=scores.regions)
     maps: dict[str, Scores] = {
         cohort.settings.state: replace(scores, regions=medians, channels=None)
     }

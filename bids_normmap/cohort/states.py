@@ -1,5 +1,7 @@
 """The median maps of the state that does not lead, and what they are scored against."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -13,7 +15,7 @@ from bids_normmap.derivatives.maps import bundled_map
 from bids_normmap.derivatives.shifts import read_shift
 from bids_normmap.norms.choice import Bundled, choose_reference
 from bids_normmap.norms.map import Fit, fit_map
-from bids_normmap.norms.own_median import own_median
+from bids_normmap.norms.own_median import OwnMedian, own_median
 from bids_normmap.norms.provenance import provenance
 from bids_normmap.norms.reference import Reference, cohort_of
 from bids_normmap.terms.columns import EXAM, MARKS
@@ -28,18 +30,33 @@ def state_scores(
     leading: Reference,
 ) -> Scores:
     """Score the exams that have time in a state. ``fit`` tells who may be in a map."""
-    cohort, features = surveys.cohort, surveys.features
+    cohort = surveys.cohort
     has_state = pd.MultiIndex.from_frame(regions[EXAM]).isin(surveys.exams_in[state])
     regions = regions[has_state].reset_index(drop=True)
-    power = np.full((len(regions), len(features)), np.nan)
-    for exam, own in regions.groupby(EXAM).indices.items():
-        if windows := surveys.windows(exam, regions["region"].to_numpy()[own], state):
-            power[own] = median_power(windows.power)
-    rows = regions.filter([*EXAM, "region", "age"]).join(pd.DataFrame(power, columns=features))
+    rows = _median_rows(regions, surveys, state)
     with notes.collecting():  # they would be taken for the leading state's
         reference = _reference(state, _with_marks(rows, channels, fit), cohort, fit, leading)
     origin = provenance(reference, bundled_map())
     return Scores(reference, origin, median_maps(regions, surveys, reference, origin, state), None)
+
+
+def centred_on_median_maps(
+    reference: Reference, regions: pd.DataFrame, surveys: Surveys
+) -> Reference:
+    """Rank a median map against its own median, not its segments', whichever state leads."""
+    if not isinstance(reference, OwnMedian):
+        return reference
+    own = own_median(reference.map, _median_rows(regions, surveys, None))
+    return replace(reference, offsets=own.offsets.combine_first(reference.offsets)[own.features])
+
+
+def _median_rows(regions: pd.DataFrame, surveys: Surveys, state: str | None) -> pd.DataFrame:
+    power = np.full((len(regions), len(surveys.features)), np.nan)
+    for exam, own in regions.groupby(EXAM).indices.items():
+        if windows := surveys.windows(exam, regions["region"].to_numpy()[own], state):
+            power[own] = median_power(windows.power)
+    rows = regions.filter([*EXAM, "region", "age"])
+    return rows.join(pd.DataFrame(power, columns=surveys.features))
 
 
 def _with_marks(rows: pd.DataFrame, channels: pd.DataFrame, fit: Fit) -> pd.DataFrame:

@@ -8,6 +8,8 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.abnormality.resection import resected_regions
+from bids_normmap.abnormality.summary import spike_finding
+from bids_normmap.abnormality.wording import state_name
 from bids_normmap.anatomy.volume import read_volume
 from bids_normmap.cohort.evidence import good_channels, is_searched
 from bids_normmap.dataset.contacts.spaces import template_of_image
@@ -20,7 +22,7 @@ from bids_normmap.imaging.masks import as_mask, with_mask
 from bids_normmap.settings import Settings
 from bids_normmap.terms import names
 from bids_normmap.terms.regions import canonical_part, parent
-from bids_normmap.terms.states import broad_state, rates_in
+from bids_normmap.terms.states import broad_state, has_time_in, other_states, rates_in
 
 
 class Plan(NamedTuple):
@@ -114,8 +116,23 @@ def with_spike_rates(regions: pd.DataFrame, scores: Path, state: str | None) -> 
     if "spike_rate" not in regions and (path := path_beside(scores, "median_scores")).exists():
         rates = read_table(path).set_index("region").filter(regex="^spike_")
         regions = regions.join(rates, on="region")
+    _tell_of_other_states(regions, broad_state(state or "wake"))
     regions = regions.assign(**rates_in(regions, broad_state(state or "wake")))
     return regions.assign(**regions.reindex(columns=["spike_rate", "spike_minutes"]).astype(float))
+
+
+def _tell_of_other_states(regions: pd.DataFrame, state: str) -> None:
+    for other in other_states(state) if has_time_in(regions, state) else ():
+        if has_time_in(regions, other):
+            found = spike_finding(("", ""), other, {**regions, **rates_in(regions, other)})
+            where = (
+                f"in {notes.listed(dict.fromkeys(found.regions))}" if found.regions else "nowhere"
+            )
+            (notes.warn if found.regions else notes.info)(
+                f"The spike columns are of the time {state_name(state)}. "
+                f"{state_name(other).capitalize()}, spikes are frequent {where}: "
+                f"for that time, give _desc-{other}_abnormality.tsv."
+            )
 
 
 def _beside(scores: Path, kind: str) -> Path:

@@ -10,7 +10,7 @@ from bids_normmap.spectra.gaps import stretches
 LASTING = 2  # samples in a row
 BASELINE = 3  # samples before a step that give the usual level
 LEAST_STEP, LEAST_IN_EACH_BAND = 0.5, 0.4  # log10 of power; twice the gain gives 0.6
-LEAST_PASSING_STEP = 1.1  # for one that ends again, as a night's sleep does
+LEAST_PASSING_STEP = 1.1  # for one that sleep could make: it ends, or no state is on both sides
 UNEVEN = 0.3, 0.4  # by which the bands' steps may differ: in log10, or as a share of the step
 
 
@@ -32,12 +32,12 @@ def lasting(failing: np.ndarray) -> list[tuple[int, int]]:
     return [(first, stop) for first, stop in stretches(bridged).tolist() if stop - first >= LASTING]
 
 
-def gain_steps(levels: np.ndarray) -> Iterator[GainStep]:
+def gain_steps(levels: np.ndarray, states: np.ndarray) -> Iterator[GainStep]:
     """Find where a channel's (samples, bands) log power rises or falls alike in every band.
 
     Sleep, slowing and spikes change the spectrum's shape; a gain does not. The new level must
     not have occurred before, and the earlier one is taken to be right. NaN marks an unknown
-    sample.
+    sample, and ``states`` holds each sample's expected state.
     """
     known, place = np.flatnonzero(np.isfinite(levels).all(axis=1)), LASTING
     before = list(known[:LASTING])
@@ -50,7 +50,8 @@ def gain_steps(levels: np.ndarray) -> Iterator[GainStep]:
             returns = [
                 first for first, stop in stretches(is_back).tolist() if stop - first >= LASTING
             ]
-            if not returns or abs(step.size) >= LEAST_PASSING_STEP:
+            is_in_one_state = np.isin(states[known[place:]], states[before]).any()
+            if (is_in_one_state and not returns) or abs(step.size) >= LEAST_PASSING_STEP:
                 yield (step := step._replace(stop=returns[0]) if returns else step)
                 place = int(np.searchsorted(known, step.stop))
                 continue

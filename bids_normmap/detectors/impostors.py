@@ -13,6 +13,9 @@ KINDS = ("spike", "jump", "stimulation", "heartbeat")
 SPIKE, JUMP, STIMULATION, HEARTBEAT = range(len(KINDS))
 
 INSTANT = 0.0025  # s, or one sample; the steepest real spikes take twice as long
+SMOOTHED, LEVEL_AROUND = 2, 0.015  # samples of a jump after an amplifier's filter; s to each side
+SMOOTHED_OF_RANGE, SMOOTHED_OVER_USUAL = 0.75, 18.0
+MOST_RETURN = 0.38  # of a jump; a spike comes back about as steeply as it went
 REACH = 0.04  # s around an event
 JUMP_OF_RANGE, JUMP_OF_HEIGHT, JUMP_OVER_USUAL = 0.65, 0.55, 8.0
 PULSE_OVER_USUAL = 20.0  # times the median change from one sample to the next
@@ -24,6 +27,7 @@ LEAST_MATCHES = (0.5, 0.6, 0.7)  # of the events' size; higher, for a noisy back
 STEADY = (1.3, 0.05)  # times the background's spread, plus a share of the beats' size
 QRS, WIDEST_QRS = 0.06, 0.045  # s to either side; and at half its height
 BASELINE, AFTER_WAVE = (-0.15, -0.08), (0.08, 0.15)  # s from the peak
+LATE_WAVE = (0.12, 0.19)  # s at 60 beats a minute; the T wave comes sooner when they are faster
 LEAST_AFTER_WAVE = 0.13  # of the height. After a heartbeat, the trace is level until the T wave
 
 
@@ -83,16 +87,25 @@ def _is_jump(
 ) -> np.ndarray:
     """Tell whether most of each event happens in an instant, as in a pop or a lost packet."""
     reach, lag = round(REACH * unfiltered.rate), max(round(INSTANT * unfiltered.rate), 1)
-    raw = unfiltered.around(rows, at / rate, 3 * reach)
-    changes, middle = np.abs(raw[:, lag:] - raw[:, :-lag]), slice(2 * reach, 4 * reach + 1)
-    jump, usual = changes[:, middle].max(axis=1), np.median(changes, axis=1)
+    raw, middle = unfiltered.around(rows, at / rate, 3 * reach), slice(2 * reach, 4 * reach + 1)
     near = np.arange(-round(REACH * rate), round(REACH * rate) + 1)
     height = np.ptp(signal[rows[:, None], at[:, None] + near], axis=1)
-    return (
-        (jump > JUMP_OF_RANGE * np.ptp(raw[:, middle], axis=1))
-        & (jump - 2 * usual > JUMP_OF_HEIGHT * height)  # mains makes steep changes too
-        & (jump > JUMP_OVER_USUAL * usual)
-    )
+
+    def is_steep(changes: np.ndarray, share: float, over_usual: float) -> np.ndarray:
+        jump, usual = np.abs(changes[:, middle]).max(axis=1), np.median(np.abs(changes), axis=1)
+        return (
+            (jump > share * np.ptp(raw[:, middle], axis=1))
+            & (jump - 2 * usual > JUMP_OF_HEIGHT * height)  # mains makes steep changes too
+            & (jump > over_usual * usual)
+        )
+
+    slower = raw[:, SMOOTHED:] - raw[:, :-SMOOTHED]
+    steepest = middle.start + np.abs(slower[:, middle]).argmax(axis=1, keepdims=True)
+    side = round(LEVEL_AROUND * unfiltered.rate)
+    beside = np.take_along_axis(slower, steepest + np.arange(-side, side + 1), axis=1)
+    is_one_way = (beside * beside[:, [side]]).min(axis=1) > -MOST_RETURN * beside[:, side] ** 2
+    is_smoothed = is_steep(slower, SMOOTHED_OF_RANGE, SMOOTHED_OVER_USUAL) & is_one_way
+    return is_steep(raw[:, lag:] - raw[:, :-lag], JUMP_OF_RANGE, JUMP_OVER_USUAL) | is_smoothed
 
 
 def _is_clockwork(times: np.ndarray) -> bool:
@@ -141,9 +154,11 @@ def _spread(values: np.ndarray) -> float:
 
 
 def _looks_like_qrs(trace: np.ndarray, rate: float, beats: np.ndarray) -> bool:
-    offsets = np.arange(round(BASELINE[0] * rate), round(AFTER_WAVE[1] * rate) + 1)
+    offsets = np.arange(round(BASELINE[0] * rate), round(2 * AFTER_WAVE[1] * rate) + 1)
     mean, times = trace.take(beats[:, None] + offsets, mode="clip").mean(axis=0), offsets / rate
     mean = mean - mean[times <= BASELINE[1]].mean()
     mean = mean / mean[np.abs(mean).argmax()]
     is_narrow = (mean > 0.5).sum() <= WIDEST_QRS * rate
-    return bool(is_narrow and abs(mean[times >= AFTER_WAVE[0]].mean()) < LEAST_AFTER_WAVE)
+    late = np.multiply(LATE_WAVE, np.sqrt(np.median(np.diff(beats)) / rate))  # Bazett's rule
+    waves = [mean[(times >= start) & (times <= stop)].mean() for start, stop in (AFTER_WAVE, late)]
+    return bool(is_narrow and np.abs(waves).max() < LEAST_AFTER_WAVE)

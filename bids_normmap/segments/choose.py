@@ -12,6 +12,7 @@ from bids_normmap.segments.rules import admissible
 from bids_normmap.segments.screening import Screening, spread
 from bids_normmap.segments.timeline import Timeline, daytime
 from bids_normmap.settings import Settings
+from bids_normmap.terms.states import STATES_APART
 
 ROUNDS = (9, 33, 129, 513)  # candidates tried for a place; each round includes the one before
 
@@ -76,7 +77,8 @@ def _note_compromises(
     compromise = chosen[0].compromise
     if any(segment.state is None for segment in chosen) and settings.state != "any":
         say = notes.info if settings.state == "wake" and not timeline.spans_hours else notes.warn
-        say(f"Nothing tells the state; the segments are used as {settings.state}.")
+        unknown = "state" if settings.state in STATES_APART else "stage of sleep"
+        say(f"Nothing tells the {unknown}; the segments are used as {settings.state}.")
     if compromise.spare_copy:
         notes.warn("The copy that suits --reference gave no segment, so the other copy is used.")
     if compromise.incomplete:

@@ -19,6 +19,7 @@ from bids_normmap.errors import BadInput, Excluded
 from bids_normmap.measurement.sets import SetAnalyser
 from bids_normmap.segments.rules import can_be_analysed
 from bids_normmap.segments.screening import spread
+from bids_normmap.segments.survey import expected_states
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
 from bids_normmap.terms.soundness import Unsound
@@ -58,6 +59,9 @@ def with_lasting_faults(timeline: Timeline, channels: pd.DataFrame, settings: Se
         levels = zip(analysis.levels.index, analysis.levels.to_numpy(), strict=True)
         return Seen(analysis.dropped, dict(levels))
 
+    def state_at(place: Place) -> int:
+        return expected_states(place[0], np.array([place[1]]), SAMPLE, timeline, settings)[0][0]
+
     unsound = []
     for is_bipolar in (False, True):
         runs = [
@@ -67,7 +71,7 @@ def with_lasting_faults(timeline: Timeline, channels: pd.DataFrame, settings: Se
         ]
         places = [place for run in runs for place in _places(run, timeline)]
         vouched = {name for run in runs for name in run.channels.index[run.channels["vouched"]]}
-        faults = [fault for fault in _faults(places, look) if fault.name not in vouched]
+        faults = [fault for fault in _faults(places, look, state_at) if fault.name not in vouched]
         _warn(faults, places)
         for fault in faults:
             unsound += [
@@ -84,12 +88,15 @@ def _places(run: Recording, timeline: Timeline) -> list[Place]:
     return [(run, onset) for onset in onsets.tolist()]
 
 
-def _faults(places: list[Place], look: Callable[[Place], Seen | None]) -> Iterator[Fault]:
+def _faults(
+    places: list[Place], look: Callable[[Place], Seen | None], state_at: Callable[[Place], int]
+) -> Iterator[Fault]:
     if len(places) < 2 * LASTING:
         return
     looks = {index: look(places[index]) for index in spread(range(len(places)), SAMPLES)}
     seen = {index: one for index, one in looks.items() if one}
     at, samples = [*seen, len(places)], list(seen.values())
+    states = np.array([state_at(places[index]) for index in seen])
 
     def located(first: int, stop: int, shows: Callable[[Seen], bool]) -> tuple[int, int]:
         """Turn a run of samples into one of places, by halving at both of its ends."""
@@ -111,7 +118,7 @@ def _faults(places: list[Place], look: Callable[[Place], Seen | None]) -> Iterat
         for first, stop in lasting(np.array([_is_dropped(name, one) for one in samples])):
             span = located(first, stop, partial(_is_dropped, name))
             yield Fault(name, *span, samples[first].dropped[name])
-        for step in gain_steps(np.array([_levels(one, name) for one in samples])):
+        for step in gain_steps(np.array([_levels(one, name) for one in samples]), states):
             span = located(step.first, step.stop, partial(_has_other_gain, name, step))
             yield Fault(name, *span, f"its gain changed, to {10 ** (step.size / 2):.2g} times")
 
@@ -150,6 +157,7 @@ def _warn(faults: list[Fault], places: list[Place]) -> None:
         by_time.setdefault((fault.first, fault.stop), []).append(fault)
     by_time.pop((0, len(places)), None)
     for (first, stop), own in by_time.items():
+        cause = f"{own[0].name}: {own[0].reason}" if own[1:] else own[0].reason
         when = [
             f"{places[at][1]:g} s of {places[at][0].name}"
             for at in (first, stop)
@@ -158,5 +166,6 @@ def _warn(faults: list[Fault], places: list[Place]) -> None:
         until = f"until about {when[1]}" if when[1:] else "on"
         notes.warn(
             f"{notes.listed(fault.name for fault in own)}: left out from about {when[0]} {until} "
-            f"({own[0].reason}). If that signal is sound, restore the channel in a review."
+            f"({cause}), and of any segment that reaches into that time. If that signal is sound, "
+            "restore the channel in a review."
         )

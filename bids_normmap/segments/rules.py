@@ -53,6 +53,8 @@ def in_state(
         return stage, ""
     if wanted not in ("wake", "sleep"):  # clips may have been cut from that stage; hours were not
         time = [] if timeline.holds_hours else stage.time
+        if run.start and any(_night(one, settings) for one in timeline.runs if one.start):
+            time = within(time, _night(run, settings))
         return stage._replace(time=time), f"without the annotations that stage {wanted} needs"
     if not run.start:
         return stage, ""
@@ -60,6 +62,10 @@ def in_state(
     time = side(stage.time, daytime(run, settings.wake_hours))
     rule = f"{'outside' if wanted == 'wake' else 'within'} the daytime (--wake-hours)"
     return Stage(wanted, "clock", time), rule
+
+
+def _night(run: Recording, settings: Settings) -> Intervals:
+    return without([(0.0, run.duration)], daytime(run, settings.wake_hours))
 
 
 def signal_must_agree(wanted: str, origin: str, timeline: Timeline) -> bool:

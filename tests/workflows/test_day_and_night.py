@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 
 import bids_normmap as nm
+from bids_normmap import notes
 from bids_normmap.derivatives.layout import exam_folders
 from bids_normmap.derivatives.monitoring import read_survey
+from bids_normmap.workflows.plan import compare_plans
 from tests import answers, ward
 from tests.builders import BANDS, add_run, app, brain_noise, read_tsv, result, warnings_of
 from tests.calibration import measured
@@ -64,6 +66,12 @@ def test_clips_over_a_day_give_a_result_for_each_state(tmp_path, task):
         assert (
             "Awake, which leads Asleep" in page and "Frequent spikes none Left hippocampus" in page
         )
+        assert "Frequent spikes asleep Left hippocampus" in page.partition("Awake and asleep")[0]
+        (plan := tmp_path / "plan.tsv").write_text("region\nLeft-Hippocampus\n")
+        scores = next(out.glob("sub-01/ieeg/*median_abnormality.tsv"))
+        with notes.collecting() as noted:
+            compare_plans(scores, [plan], nm.Settings())
+        assert "Asleep, spikes are frequent in Left-Hippocampus" in str(noted)
 
 
 def test_the_state_that_is_asked_for_leads(tmp_path):
@@ -73,7 +81,36 @@ def test_the_state_that_is_asked_for_leads(tmp_path):
     findings = result(out, "findings")
     assert set(findings["state"][findings["leads"] == 1]) == {"sleep"}
     assert result(out, "desc-wake_abnormality")["p_corrected"].notna().all()
+    leading = result(out, "desc-median_abnormality")
+    assert set(leading["n_windows"]) == {9}
+    assert app(root, tmp_path / "day", "participant") == app(root, tmp_path / "day", "group") == 0
+    beside = result(tmp_path / "day", "desc-sleep_abnormality")
+    np.testing.assert_allclose(leading["abnormality"], beside["abnormality"], atol=1e-3)
+
+
+def test_a_stage_of_sleep_is_sought_in_the_night(tmp_path):
+    root, out = tmp_path / "in", tmp_path / "out"
+    add_clips(root, "ltm")
+    assert app(root, out, "participant", "--state", "N2") == app(root, out, "group") == 0
     assert set(result(out, "desc-median_abnormality")["n_windows"]) == {9}
+    assert pd.to_datetime(result(out, "segments")["acq_time"]).dt.hour.max() < 7
+
+
+def test_a_channel_that_is_louder_only_by_night_has_not_changed_gain(tmp_path):
+    for hour in (10, 14, 18, 25, 27):
+        signal, start = brain_noise(24, 90, RATE, hour), ward.NOON + timedelta(hours=hour - 12)
+        signal[4] *= 2.3 if hour > 24 else 1
+        signal[8] *= 2.3 if hour > 12 else 1
+        add_run(
+            tmp_path / "in",
+            task="ltm",
+            run=hour,
+            signal=signal,
+            rate=RATE,
+            acq_time=start.isoformat(),
+        )
+    assert app(tmp_path / "in", tmp_path / "out", "participant") == 0
+    assert set(result(tmp_path / "out", "desc-unsound_timeline")["name"]) == {"E1"}
 
 
 @pytest.mark.parametrize(("hour", "is_warned"), [("03", True), ("15", False)])

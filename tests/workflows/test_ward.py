@@ -103,7 +103,7 @@ def test_artefacts_are_counted_apart_and_spikes_beside_them_count(tmp_path, kind
     signal = resample_poly(
         with_spikes(brain_noise(12, 120, RATE), times, row=6), rate, RATE, axis=1
     )
-    signal[0], column = ward.with_artefact(signal[0], rate, kind, 600)
+    signal[0], column = ward.with_artefact(signal[0], rate, kind, 900)
     add(tmp_path / "in", signal, rate=rate)
     assert app(tmp_path / "in", tmp_path / "out", "participant", "--reference", reference) == 0
     table = result(tmp_path / "out", "channeltable").dropna(subset="spike_rate").set_index("name")
@@ -116,6 +116,27 @@ def test_artefacts_are_counted_apart_and_spikes_beside_them_count(tmp_path, kind
     if ridden in table.index:  # stimulation can make a contact unusable altogether
         assert table.at[ridden, f"set_aside_{column}"] >= 15
         assert f"in {ridden} (" in warnings_of(tmp_path / "out")
+
+
+@pytest.mark.parametrize(("kind", "rate"), [("pop", 256), ("step", 256), ("lost packet", 512)])
+def test_jumps_that_the_amplifier_has_smoothed_are_no_focus(tmp_path, kind, rate):
+    signal = resample_poly(brain_noise(12, 120, RATE), rate, RATE, axis=1)
+    signal[0] += ward.as_amplified(
+        lambda fast: ward.with_artefact(np.zeros(120 * fast), fast, kind, 600)[0], rate
+    )
+    add(tmp_path / "in", signal, rate=rate)
+    assert app(tmp_path / "in", tmp_path / "out", "participant") == 0
+    first = result(tmp_path / "out", "channeltable").iloc[0]
+    assert first["set_aside_jump"] >= 15 and first["spike_rate"] < 1.1
+
+
+def test_regular_spikes_with_a_late_slow_wave_are_no_heartbeat(tmp_path):
+    signal, times = brain_noise(12, 120, RATE), np.random.default_rng(0).normal(1, 0.07, 115)
+    wave = ward.bumps(RATE, (-600, 0.1, 0.014), (150, 0.15, 0.014), (-180, 0.32, 0.057))
+    signal[0] = ward.with_train(signal[0], RATE, times.cumsum(), wave)
+    add(tmp_path / "in", signal)
+    assert app(tmp_path / "in", tmp_path / "out", "participant") == 0
+    assert result(tmp_path / "out", "channeltable")["spike_rate"][0] > 50
 
 
 @pytest.mark.parametrize("kind", [*ARTEFACTS, "loose"])

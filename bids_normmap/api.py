@@ -1,6 +1,6 @@
 """The Python API: the steps of the app, on DataFrames and MNE objects."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,6 +12,7 @@ from bids_normmap.abnormality.outcome import outcome_statistics
 from bids_normmap.abnormality.resection import drs as drs
 from bids_normmap.abnormality.resection import matched
 from bids_normmap.anatomy.template_contacts import localise_in_template
+from bids_normmap.cohort.map_settings import as_the_map
 from bids_normmap.cohort.plain_table import PlainTable, understand
 from bids_normmap.dataset.runs.channels import INTRACRANIAL
 from bids_normmap.dataset.tables.text import key
@@ -24,6 +25,7 @@ from bids_normmap.measurement.sets import ChannelSet, check_amplitude
 from bids_normmap.norms import map as mapping
 from bids_normmap.norms.lifespan import lifespan_tables
 from bids_normmap.norms.map import NormativeMap
+from bids_normmap.norms.merging import merge
 from bids_normmap.norms.reference import portable
 from bids_normmap.norms.regional import average_regions
 from bids_normmap.segments.plausibility import warn_of_gain
@@ -290,6 +292,37 @@ def fit_map(table: pd.DataFrame, settings: Settings = DEFAULTS) -> NormativeMap:
     return portable(mapping.fit_map(rows, features, settings), settings)
 
 
+def merge_maps(normative_maps: Mapping[str, NormativeMap]) -> NormativeMap:
+    """Make one map from several hospitals' maps, without any patient's row.
+
+    Parameters
+    ----------
+    normative_maps : mapping of str to NormativeMap
+        Each hospital's map, by a name for the hospital. A map that has a credit goes by that.
+
+    Returns
+    -------
+    NormativeMap
+        With centiles and ``contributors``, and without age and sex effects. It can be merged
+        again; see :doc:`/sharing-maps`.
+
+    Raises
+    ------
+    NormmapError
+        If the maps were made with different settings, or hold one hospital twice.
+
+    Examples
+    --------
+    >>> import bids_normmap as nm, numpy as np, pandas as pd
+    >>> shares = np.random.default_rng(0).dirichlet([80] * 5, size=30)
+    >>> table = pd.DataFrame(shares, columns=["delta", "theta", "alpha", "beta", "gamma"])
+    >>> ours = nm.fit_map(table.assign(participant_id=range(30), region="Left-Hippocampus"))
+    >>> nm.merge_maps({"ours": ours, "bundled": nm.read_map("bundled")}).n_subjects
+    532
+    """
+    return merge(normative_maps)
+
+
 def score(
     table: pd.DataFrame, normative_map: NormativeMap | None = None, settings: Settings = DEFAULTS
 ) -> pd.DataFrame:
@@ -300,7 +333,8 @@ def score(
     table : pandas.DataFrame
         Regions or channels of one subject or many, as :doc:`/tables` describes.
     normative_map : NormativeMap, optional
-        From :func:`fit_map` or :func:`read_map`; it is used as it is. Without one,
+        From :func:`fit_map`, :func:`merge_maps` or :func:`read_map`. It is used as it is, unless
+        ``settings.adapt`` fits it to this hospital. Without one,
         ``settings.normative_map`` decides, which by default adapts the bundled map to the data.
     settings : Settings
         Those that the features were made with.
@@ -326,7 +360,8 @@ def score(
        abnormality peak_band
     0          4.8     delta
     """
-    understood = _understood(table, settings)
+    normative_map = normative_map or maps.named_map(settings.normative_map)
+    understood = _understood(table, settings, normative_map)
     found, findings = score_plain_table(understood, normative_map)
     if understood.facts is None:
         scores = found.regions.drop(columns=["outlier", "used"])
@@ -335,13 +370,19 @@ def score(
     else:
         scores = regional_scores(found, findings, understood.facts)
         scores.attrs["made"] = understood.settings.recipe()
-    scores.attrs["NormativeMap"] = maps.describe_map(found.reference)
+    scores.attrs["NormativeMap"] = maps.describe_map(found.reference, found.origin)
     return scores
 
 
-def _understood(table: pd.DataFrame, settings: Settings) -> PlainTable:
-    _require_same(_made(table), settings)
-    return understand(table, settings, "reference" in {*settings.model_fields_set, *_made(table)})
+def _understood(
+    table: pd.DataFrame, settings: Settings, named: NormativeMap | None = None
+) -> PlainTable:
+    made = _made(table)
+    is_stated = "reference" in {*settings.model_fields_set, *made}
+    unlike = [name for name in made if named and made[name] != named.recipe.get(name)]
+    settings = as_the_map(named, settings, unlike)
+    _require_same(made, settings)
+    return understand(table, settings, is_stated)
 
 
 def _require_same(made: dict[Any, Any], settings: Settings) -> None:

@@ -29,7 +29,7 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-PAGES = ("tutorial-cohort", "tutorial-patient", "tutorial-python", "results")
+PAGES = ("tutorial-cohort", "tutorial-patient", "tutorial-hospitals", "tutorial-python", "results")
 STEP = re.compile(
     r"(?P<block>```(?P<language>sh|python)\n(?P<code>.*?)```\n)(?P<output>\n```text\n.*?```\n)?"
     r'|\]\(pictures/(?P<picture>\S+) "(?P<source>[^"]+)"\)',

@@ -32,6 +32,7 @@ def from_file(folder):
     for subject, row in leading_rows(folder).iterrows():
         names = INSTEAD.get(row["verdict"]) or ", ".join(map(readable, row["regions"].split(", ")))
         p = "n/a" if pd.isna(row["p"]) else "< 0.001" if row["p"] < 0.001 else f"{row['p']:.3f}"
+        p = "0.049" if p == "0.050" and row["p"] < 0.05 else p  # never rounded up to the limit
         answers[subject] = names, p, "n/a" if pd.isna(row["drs"]) else f"{row['drs']:.2f}"
     return answers
 
@@ -64,7 +65,8 @@ def from_terminal(printed):
 
 def from_group_report(output):
     page = (output / "group.html").read_text(encoding="utf-8")
-    header, *rows = re.findall(r"<tr>(.*?)</tr>", page[page.index("<h3>Subjects") :], re.S)
+    table = page[page.index("<h3>Subjects") :].partition("</table>")[0]
+    header, *rows = re.findall(r"<tr>(.*?)</tr>", table, re.S)
     headings = [text(cell) for cell in re.findall(r"<th.*?</th>", header)]
     rows = [
         dict(zip(headings, map(text, re.findall(r"<td.*?</td>", row)), strict=True)) for row in rows

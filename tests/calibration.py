@@ -18,6 +18,11 @@ def measured(case, scores):
     return values, patients
 
 
+def quoted(case):
+    """What a run says of this case."""
+    return f"({CALIBRATION[case].on}), this kind of reference put {CALIBRATION[case].values:g}%"
+
+
 def pretend_resections(scores):
     """A row for each lobe of each side of each subject: whether its interval misses 0.5.
 

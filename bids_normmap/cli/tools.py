@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from pathlib import Path
 
 from bids_normmap.cli.cohort_commands import add_cohort_commands
 from bids_normmap.cli.image_commands import add_image_commands
@@ -58,13 +59,20 @@ def parser() -> Parser:
     score = add_command(
         commands, _score, "score regions or channels against a map", "TABLE", "OUT.tsv"
     )
-    add_settings(score, (), *_FIT, "normative_map", "resected_share")
+    add_settings(score, (), *_FIT, "normative_map", "adapt", "resected_share")
 
     adapt = add_command(
-        commands, _adapt, "measure how a table differs from the bundled map", "TABLE", "OUT.tsv"
+        commands,
+        _adapt,
+        "adapt the bundled map to a table, for --normative-map",
+        "TABLE",
+        "OUT.tsv",
     )
     adapt.add_argument("--credit", metavar="TEXT", help="the data's source, kept in the sidecar")
     add_settings(adapt, (), "reference", "state", "hold_out", *FOR_CHANNELS)
+
+    merge = add_command(commands, _merge, "make one map from several hospitals' maps", "OUT.tsv")
+    merge.add_argument("maps", type=Path, nargs="+", metavar="MAP.tsv", help="a map, or: bundled")
     add_cohort_commands(commands)
     add_image_commands(commands)
     return top
@@ -101,6 +109,12 @@ def _score(arguments: argparse.Namespace) -> None:
     from bids_normmap.workflows.table import score_table
 
     show_findings(score_table(arguments.table, arguments.out, settings_from(arguments)), {})
+
+
+def _merge(arguments: argparse.Namespace) -> None:
+    from bids_normmap.workflows.merge import merge_files
+
+    merge_files(arguments.out, arguments.maps)
 
 
 def _adapt(arguments: argparse.Namespace) -> None:

@@ -27,7 +27,7 @@ from bids_normmap.cohort.states import centred_on_median_maps, state_scores
 from bids_normmap.cohort.subjects import why_no_segment_scores
 from bids_normmap.cohort.surveys import Surveys
 from bids_normmap.derivatives.group import Evidence
-from bids_normmap.norms.map import Fit
+from bids_normmap.norms.map import Fit, NormativeMap
 from bids_normmap.terms.columns import EXAM, SEGMENT
 
 
@@ -45,7 +45,7 @@ def gather_findings(cohort: Cohort, scores: Scores, fit: Fit) -> Evidence:
     channels = channels[channels["is_used"] & (settings.datatype == "ieeg")]
     unplaced = channels[channels.groupby(EXAM)["region"].transform("count") == 0]
     unplaced = unplaced.assign(region=unplaced["name"])
-    maps = _median_maps(cohort, channels.dropna(subset="region"), scores, fit)
+    maps, references = _median_maps(cohort, channels.dropna(subset="region"), scores, fit)
     found = list(segments)
     for state, own in maps.items():
         maps[state] = own = replace(own, regions=_with_unmeasured(own.regions, resected, EXAM))
@@ -61,20 +61,23 @@ def gather_findings(cohort: Cohort, scores: Scores, fit: Fit) -> Evidence:
         found.append(Finding(*exam, settings.state, ABNORMALITY, basis, drs_reason=reasons[exam]))
     found = with_leads(found, list(reasons), settings.state)
     maps.pop(settings.state, None)
-    return Evidence(found, _with_agreement(medians, found), unplaced, maps)
+    return Evidence(found, _with_agreement(medians, found), unplaced, maps, references)
 
 
 def _median_maps(
     cohort: Cohort, channels: pd.DataFrame, scores: Scores, fit: Fit
-) -> dict[str, Scores]:
-    """Make the median maps of ``--state``, and of any other state that an exam has time in."""
+) -> tuple[dict[str, Scores], dict[str, NormativeMap]]:
+    """Make the median maps of ``--state``, and of any other state that an exam has time in.
+
+    The other states' references come with them, frozen.
+    """
     if unfinished := [exam for exam, record in cohort.usable.items() if record.survey_pending]:
         notes.warn(
             f"The survey of {notes.listed(unfinished)} is unfinished, so the median map and spike "
             "rates are those of the segments. Run the participant level again."
         )
     if channels.empty:
-        return {}
+        return {}, {}
     regions, surveys = (
         regions_of_channels(cohort, channels),
         Surveys(cohort, scores.reference.features),
@@ -84,13 +87,16 @@ def _median_maps(
     maps: dict[str, Scores] = {
         cohort.settings.state: replace(scores, regions=medians, channels=None)
     }
+    references: dict[str, NormativeMap] = {}
     for state in (state for state, exams in surveys.exams_in.items() if exams):
-        maps[state] = own = state_scores(state, regions, channels, surveys, fit, scores.reference)
+        own, saved = state_scores(state, regions, channels, surveys, fit, scores.reference)
+        maps[state] = own
+        references |= {state: saved} if saved else {}
         notes.info(
             f"{len(surveys.exams_in[state])} exam(s) are also scored {state_name(state)}. "
             f"{own.origin}"
         )
-    return maps
+    return maps, references
 
 
 def cohort_localisation(evidence: Evidence, subjects: pd.DataFrame) -> pd.DataFrame:

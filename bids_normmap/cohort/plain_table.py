@@ -12,11 +12,13 @@ from pydantic import ValidationError
 from bids_normmap import notes
 from bids_normmap.cohort.channel_regions import exam_facts, regions_of, usable_channels
 from bids_normmap.cohort.channel_table import is_of_channels, tidy_channels, with_reference_of_names
+from bids_normmap.cohort.map_settings import as_the_map
 from bids_normmap.dataset.tables.regional import SPELLINGS, tidy, tidy_scores
 from bids_normmap.dataset.tables.text import key, read_json, read_table
 from bids_normmap.dataset.tables.units import in_units
 from bids_normmap.derivatives.files import sidecar
 from bids_normmap.errors import BadInput, UsageError
+from bids_normmap.norms.map import NormativeMap
 from bids_normmap.settings.declared import FOR_CHANNELS, RECIPE, Settings, differences
 from bids_normmap.spectra.metrics import SHARES, sums_to_one
 from bids_normmap.terms.columns import labels, scored_set
@@ -45,10 +47,11 @@ def understand(written: pd.DataFrame, settings: Settings, is_reference_stated: b
     return PlainTable(written, rows, features, settings, scored_set(usable), facts)
 
 
-def read_features(path: Path, settings: Settings) -> PlainTable:
+def read_features(path: Path, settings: Settings, named: NormativeMap | None = None) -> PlainTable:
+    """Read a table of features. What nothing says of them is taken from the ``named`` map."""
     written, stored = read_table(path), _stored_settings(path)
     is_stated = "reference" in {*settings.model_fields_set, *stored}
-    settings = _as_made(path, stored, settings)
+    settings = _as_made(path, stored, as_the_map(named, settings, stored))
     with _naming(path):
         converted = in_units(written, _UNITS, [sidecar(path)], path.name)
         table = understand(_with_subject(converted, path), settings, is_stated)

@@ -1,6 +1,7 @@
 """The median maps of the state that does not lead, and what they are scored against."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,11 @@ from bids_normmap.abnormality.scores import Scores
 from bids_normmap.cohort.evidence import median_maps
 from bids_normmap.cohort.gather import Cohort
 from bids_normmap.cohort.surveys import Surveys
-from bids_normmap.derivatives.maps import bundled_map
+from bids_normmap.derivatives.maps import bundled_map, named_map, reference_file
 from bids_normmap.derivatives.shifts import read_shift
 from bids_normmap.norms.choice import Bundled, choose_reference
-from bids_normmap.norms.map import Fit, fit_map
+from bids_normmap.norms.frozen import frozen
+from bids_normmap.norms.map import Fit, NormativeMap, fit_map
 from bids_normmap.norms.own_median import OwnMedian, own_median
 from bids_normmap.norms.provenance import provenance
 from bids_normmap.norms.reference import Reference, cohort_of
@@ -28,16 +30,20 @@ def state_scores(
     surveys: Surveys,
     fit: Fit,
     leading: Reference,
-) -> Scores:
-    """Score the exams that have time in a state. ``fit`` tells who may be in a map."""
+) -> tuple[Scores, NormativeMap | None]:
+    """Score the exams that have time in a state, and freeze the reference.
+
+    ``fit`` tells who may be in a map.
+    """
     cohort = surveys.cohort
     has_state = pd.MultiIndex.from_frame(regions[EXAM]).isin(surveys.exams_in[state])
     regions = regions[has_state].reset_index(drop=True)
     rows = _median_rows(regions, surveys, state)
     with notes.collecting():  # they would be taken for the leading state's
-        reference = _reference(state, _with_marks(rows, channels, fit), cohort, fit, leading)
+        reference, saved = _reference(state, _with_marks(rows, channels, fit), cohort, fit, leading)
     origin = provenance(reference, bundled_map())
-    return Scores(reference, origin, median_maps(regions, surveys, reference, origin, state), None)
+    medians = median_maps(regions, surveys, reference, origin, state)
+    return Scores(reference, origin, medians, None), saved
 
 
 def centred_on_median_maps(
@@ -70,14 +76,23 @@ def _with_marks(rows: pd.DataFrame, channels: pd.DataFrame, fit: Fit) -> pd.Data
 
 def _reference(
     state: str, rows: pd.DataFrame, cohort: Cohort, fit: Fit, leading: Reference
-) -> Reference:
+) -> tuple[Reference, NormativeMap | None]:
     """Choose as a run in this state would; with too few subjects for any map, only rank."""
-    named = (
-        "cohort" if cohort.settings.normative_map == "cohort" else "auto"
-    )  # a file has one state
-    settings = cohort.settings.changed(state=state, normative_map=named)
-    own = fit_map(rows, fit.features, settings, fit.people)
-    reference = choose_reference(own, rows, settings, Bundled(bundled_map(), read_shift()))
+    choice = _map_of(state, cohort.settings.normative_map)
+    settings = cohort.settings.changed(state=state, normative_map=choice)
+    own, bundled = (
+        fit_map(rows, fit.features, settings, fit.people),
+        Bundled(bundled_map(), read_shift()),
+    )
+    reference = choose_reference(own, rows, settings, bundled, named_map(choice))
     if cohort_of(reference) and own.map.n_subjects <= settings.min_subjects:
-        return own_median(leading.map, rows)
-    return reference
+        reference = own_median(leading.map, rows)
+    return reference, frozen(reference, own, settings)
+
+
+def _map_of(state: str, leading: str) -> str:
+    """A map has one state. Another's may lie beside it, as the group level saves them."""
+    if leading == "cohort":
+        return leading
+    beside = reference_file(Path(leading), state)
+    return str(beside) if beside.suffix and beside.is_file() else "auto"

@@ -19,7 +19,7 @@ from bids_normmap.derivatives.files import write_table
 from bids_normmap.derivatives.findings import findings_table
 from bids_normmap.derivatives.folders import replacing
 from bids_normmap.derivatives.layout import ExamFolder, group_folder
-from bids_normmap.derivatives.maps import describe_map, write_map
+from bids_normmap.derivatives.maps import describe_map, reference_file, write_map
 from bids_normmap.derivatives.scores import (
     POWER_OF,
     ExamScores,
@@ -57,6 +57,7 @@ class Evidence(NamedTuple):
     medians: pd.DataFrame  # by exam and region: the median map, spike rates and marks
     unplaced: pd.DataFrame  # the channels of exams without regions, each as a region of its own
     other_states: dict[str, Scores]  # the median maps of the states that do not lead
+    other_references: dict[str, NormativeMap]  # frozen, for those of them that have one
 
 
 class ScalpResults(NamedTuple):
@@ -70,6 +71,7 @@ class GroupResults:
     settings: Settings
     fit: Fit
     map: NormativeMap  # the cohort's own, complete for use elsewhere
+    reference: NormativeMap | None  # that of the scores, frozen; None where they only rank
     scores: Scores
     ages: pd.Series  # by subject and session
     followed: Followed
@@ -95,7 +97,7 @@ def check_replaceable(output: Path, reference: Reference, settings: Settings) ->
     if holds_the_map and not cohort_of(reference):
         raise UsageError(
             f"This run would replace the map that it scores against, in {folder}. Copy "
-            "normmap.tsv and normmap.json elsewhere, and give the copy in --normative-map."
+            "its .tsv and .json elsewhere, and give the copy in --normative-map."
         )
     is_selection = settings.participant_label or settings.session_label
     if is_selection and (folder / "subjects.tsv").exists():
@@ -109,7 +111,7 @@ def write_group(output: Path, results: GroupResults, targets: dict[ExamId, ExamF
         "Settings": settings.values("signal", "group"),
         "Features": feature_names(settings),
         "FeatureUnit": feature_unit(settings),
-        "NormativeMap": describe_map(results.scores.reference),
+        "NormativeMap": describe_map(results.scores.reference, results.scores.origin),
     }
     if results.simulated:
         about[SIMULATED] = True
@@ -136,6 +138,10 @@ def _write_cohort(folder: Path, results: GroupResults, about: dict[str, Any]) ->
     about = about | {"Sources": ["sub-*/**/*_bandpower.tsv"]}
     write_lifespan(folder, results.lifespan, about)
     write_map(folder / "normmap.tsv", results.map, sources=["normative_table.tsv"])
+    if results.reference:
+        write_map(folder / "reference.tsv", results.reference)
+    for state, reference in results.evidence.other_references.items():
+        write_map(reference_file(folder / "reference.tsv", state), reference)
     if results.atlas:
         write_map_images(folder, results.map, results.atlas)
     for name, content in results.statistics.items():
@@ -170,7 +176,7 @@ def _write_exams(
         settings = about["Settings"] | {"state": state}
         abouts[f"{state}_scores"] = about | {
             "Settings": settings,
-            "NormativeMap": describe_map(own.reference),
+            "NormativeMap": describe_map(own.reference, own.origin),
         }
     write, batches = partial(write_exam_scores, abouts), _batches(targets, results)
     run_batches(write, batches, results.settings.nprocs, "Writing scores")

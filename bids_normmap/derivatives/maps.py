@@ -1,5 +1,6 @@
 """A normative map on disk: a TSV of figures, and a JSON sidecar of how they were made."""
 
+import hashlib
 import shlex
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -13,10 +14,12 @@ from bids_normmap.derivatives.files import read_json, read_table, sidecar, write
 from bids_normmap.derivatives.shifts import read_shift
 from bids_normmap.errors import BadInput
 from bids_normmap.norms.centiles import Pool
+from bids_normmap.norms.hospitals import Contributor, Hospitals
 from bids_normmap.norms.map import ADJUSTED, COLUMNS, FIT_SETTINGS, GOOD_COVERAGE, NormativeMap
-from bids_normmap.norms.provenance import provenance
+from bids_normmap.norms.provenance import Provenance
 from bids_normmap.norms.reference import Reference, with_ages
 from bids_normmap.norms.refinement import Refined
+from bids_normmap.norms.shift import shifted
 from bids_normmap.norms.trend import Trend
 from bids_normmap.settings.declared import FOR_CHANNELS, RECIPE, Settings, flag
 from bids_normmap.settings.presets import NO_OUTLIERS
@@ -43,6 +46,10 @@ def write_map(path: Path, normative_map: NormativeMap, sources: Sequence[str] = 
         "Members": " ".join(normative_map.members),
         **_calibration(normative_map),
     }
+    if normative_map.contributors:
+        about["Contributors"] = [asdict(one) for one in normative_map.contributors]
+    if normative_map.adapted_from:
+        about["AdaptedFrom"] = normative_map.adapted_from
     table = normative_map.table
     if logged := normative_map.logged:
         about["Log"] = _calibration(logged)
@@ -56,6 +63,7 @@ def _calibration(normative_map: NormativeMap) -> dict[str, Any]:
         "Centiles": [asdict(pool) for pool in normative_map.pools],
         "RegionCorrelation": normative_map.correlation,
     }
+    found |= {"Hospitals": asdict(normative_map.hospitals)} if normative_map.hospitals else {}
     return found | {"Lifespan": asdict(normative_map.trend)} if normative_map.trend else found
 
 
@@ -68,7 +76,8 @@ def read_map(path: Path) -> NormativeMap:
             "made. Copy the two files together."
         )
     try:
-        return _assembled(read_table(path), read_json(sidecar(path)))
+        table, about = read_table(path), read_json(sidecar(path))
+        return _adapted_bundled(path, about) if "offset" in table else _assembled(table, about)
     except (KeyError, ValueError, TypeError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise BadInput(
@@ -88,6 +97,27 @@ def named_map(choice: str) -> NormativeMap | None:
     return bundled_map() if choice == "bundled" else read_map(Path(choice))
 
 
+def _adapted_bundled(path: Path, about: dict[str, Any]) -> NormativeMap:
+    """Apply what ``normmap adapt`` wrote to the bundled map."""
+    bundled, shift = bundled_map(), read_shift(path)
+    figures = np.array([shift.offset[bundled.features], shift.scale[bundled.features]], float)
+    if not (np.isfinite(figures).all() and (figures[1] > 0).all()):
+        raise ValueError("an offset or a scale is impossible")
+    return replace(
+        shifted(bundled, shift),
+        recipe={name: about["Settings"][name] for name in RECIPE},
+        digest=hashlib.sha256(figures.tobytes()).hexdigest(),
+        credit="; adapted to ".join(filter(None, (bundled.credit, shift.credit))),
+        command=None,
+        adapted_from=bundled.digest,
+    )
+
+
+def reference_file(path: Path, state: str) -> Path:
+    """Name the reference of a state that does not lead, beside that of the leading one."""
+    return path.with_stem(f"{path.stem}_{state}")
+
+
 def _assembled(table: pd.DataFrame, about: dict[str, Any]) -> NormativeMap:
     types = {"n": int, "mean": float, "sd": float} | dict.fromkeys(_MARKS, bool)
     trend = _trend(about["Lifespan"], len(about["Features"])) if "Lifespan" in about else None
@@ -105,6 +135,9 @@ def _assembled(table: pd.DataFrame, about: dict[str, Any]) -> NormativeMap:
         correlation=_correlation(about),
         credit=about.get("Credit"),
         command=about.get("Command"),
+        hospitals=_hospitals(about),
+        contributors=tuple(Contributor(**one) for one in about.get("Contributors", ())),
+        adapted_from=about.get("AdaptedFrom"),
     )
     _check_figures(normative_map.table, normative_map.features, about["Rows"])
     if "Log" not in about:
@@ -122,6 +155,15 @@ def _correlation(about: dict[str, Any]) -> float:
     if not 0 <= (correlation := float(about.get("RegionCorrelation", 0))) < 1:
         raise ValueError("its RegionCorrelation is not from 0 to 1")
     return correlation
+
+
+def _hospitals(about: dict[str, Any]) -> Hospitals | None:
+    if "Hospitals" not in about:
+        return None
+    found = Hospitals(**about["Hospitals"])
+    if found.count < 1 or np.isfinite(np.array(found.sd, float)).sum() != len(about["Features"]):
+        raise ValueError("its Hospitals do not fit its features")
+    return found
 
 
 def _trend(stored: dict[str, Any], features: int) -> Trend:
@@ -149,13 +191,9 @@ def _check_figures(table: pd.DataFrame, features: list[str], rows: int) -> None:
         raise ValueError("an n, mean or SD is impossible")
 
 
-def describe_map(reference: Reference) -> dict[str, Any]:
+def describe_map(reference: Reference, origin: Provenance) -> dict[str, Any]:
     """What a sidecar says of the map; its digest identifies it wherever the file may move."""
-    used, origin, adapted = (
-        reference.map,
-        provenance(reference, bundled_map()),
-        with_ages(reference),
-    )
+    used, adapted = reference.map, with_ages(reference)
     recipe = used.recipe
     is_shifted = origin.kind == "bundled" and (recipe["reference"], recipe["state"]) == (
         "bipolar",

@@ -14,7 +14,7 @@ SPIKE, JUMP, STIMULATION, HEARTBEAT = range(len(KINDS))
 
 INSTANT = 0.0025  # s, or one sample; the steepest real spikes take twice as long
 SMOOTHED, LEVEL_AROUND = 2, 0.015  # samples of a jump after an amplifier's filter; s to each side
-SMOOTHED_OF_RANGE, SMOOTHED_OVER_USUAL = 0.75, 18.0
+SMOOTHED_OF_RANGE, SMOOTHED_OVER_USUAL = 0.75, 20.0
 MOST_RETURN = 0.38  # of a jump; a spike comes back about as steeply as it went
 REACH = 0.04  # s around an event
 JUMP_OF_RANGE, JUMP_OF_HEIGHT, JUMP_OVER_USUAL = 0.65, 0.55, 8.0

@@ -1,8 +1,4 @@
-"""``--model lifespan``: the map at each subject's age and sex, adapted to their site.
-
-A site's offset and scale come from its other subjects' normative data, and shrink toward none when
-those are few. What stays unknown of the offset widens the SD.
-"""
+"""``--model lifespan``: the map at each subject's age and sex, at the level of their site."""
 
 from dataclasses import dataclass, replace
 
@@ -11,20 +7,20 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.norms import centiles
-from bids_normmap.norms.map import Fit, NormativeMap
+from bids_normmap.norms.level import Peers, Prior, is_typical, unexplained
+from bids_normmap.norms.map import LEAST_DISCLOSED, Fit, NormativeMap
 from bids_normmap.norms.moments import Norm
-from bids_normmap.norms.samples import LARGEST_Z, OFFSET_LIMIT, places
+from bids_normmap.norms.samples import places
 from bids_normmap.norms.trend import Trend
 from bids_normmap.terms.columns import labels
-
-OFFSET_PRIOR, SCALE_PRIOR = 2.0, 2.0  # imagined subjects who show no difference
 
 
 @dataclass(frozen=True, eq=False)
 class Adapted:
     base: NormativeMap | Fit
     people: pd.DataFrame  # by subject: age, sex, site
-    site: np.ndarray | None = None  # (3, people, features): offset, scale, the offset's SD
+    peers: Peers | None = None  # without them, sites are not told apart
+    least_peers: int = 1  # whose values may enter a figure
     normal: pd.DataFrame | None = None  # as in Fit
 
     @property
@@ -45,17 +41,21 @@ class Adapted:
         return self.trend.pools
 
     def norm(self, rows: pd.DataFrame) -> Norm:
-        who = self.people.index.get_indexer(labels(rows))
-        people = self.people.iloc[who].reset_index(drop=True)
+        people = self.people.reindex(labels(rows)).reset_index(drop=True)
         if "age" in rows:  # at this exam
             people["age"] = (
                 rows["age"].astype(float).reset_index(drop=True).fillna(people["age"].astype(float))
             )
         n, mean, sd = self._predicted(rows, self.trend.covariates(people))
-        if self.site is None:
+        if self.peers is None:
             return Norm(n, mean, sd)
-        offset, scale, doubt = self.site[:, who]
+        count, offset, scale = self.peers.level(labels(rows), Prior(), self.least_peers)
+        doubt = unexplained(np.array(self.trend.site_sd), count, Prior())
         return Norm(n, mean + offset, np.hypot(scale * sd, doubt))
+
+    def discreet(self) -> "Adapted":
+        """Leave out a level of so few subjects that it would give their values away."""
+        return replace(self, least_peers=LEAST_DISCLOSED)
 
     def centile(self, scores: pd.DataFrame) -> np.ndarray:
         if self.normal is None:
@@ -85,26 +85,12 @@ def adapt(
 ) -> Adapted:
     """``people`` holds all who will be scored; ``peers`` their normative rows, one a region."""
     plain = Adapted(base, people)
-    norm = plain.norm(peers)
-    z = norm.z(plain.map.on_scale(peers[plain.features]))
-    is_scored = (norm.n >= least_n) & np.isfinite(z).all(axis=1)
-    who = people.index.get_indexer(labels(peers))
-    medians = pd.DataFrame(z[is_scored]).groupby(who[is_scored]).median().abs().max(axis=1)
-    kept = is_scored & np.isin(who, medians.index[medians <= OFFSET_LIMIT])
-    z, sd, who = np.clip(z[kept], -LARGEST_Z, LARGEST_Z), norm.sd[kept], who[kept]
-    sites = people["site"] if people["site"].notna().any() else pd.Series("", people.index)
-
-    def others(values: np.ndarray) -> np.ndarray:
-        """For each person, the sum over their site's other subjects of each one's mean."""
-        own = pd.DataFrame(values).groupby(who).mean().reindex(range(len(people)), fill_value=0)
-        return np.nan_to_num(own.groupby(sites.to_numpy()).transform("sum") - own)
-
-    count = others(np.ones_like(z))
-    offset = others(z * sd) / (count + OFFSET_PRIOR)
-    squares = others(z**2) - 2 * offset * others(z / sd) + offset**2 * others(sd**-2.0)
-    scale = np.sqrt((squares + SCALE_PRIOR) / (count + SCALE_PRIOR))
-    doubt = np.multiply(plain.trend.site_sd, np.sqrt(OFFSET_PRIOR / (count + OFFSET_PRIOR)))
-    return replace(plain, site=np.array([offset, scale, doubt]))
+    norm, values = plain.norm(peers), plain.map.on_scale(peers[plain.features])
+    norm.sd[norm.n < least_n] = np.nan
+    kept = is_typical(norm, values, labels(peers))
+    return replace(
+        plain, peers=Peers(norm.take(kept), values[kept], labels(peers)[kept], people["site"])
+    )
 
 
 def with_centiles(adapted: Adapted, rows: pd.DataFrame) -> Adapted:

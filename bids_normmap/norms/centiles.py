@@ -4,6 +4,7 @@ Against few subjects a large |z| is common. So that regions can be pooled, each 
 a rarity: -log10 of its chance under Student's t for a new subject.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,9 +63,24 @@ def make_pools(normal: pd.DataFrame) -> tuple[Pool, ...]:
 
 
 def _pool(least_n: int, rarities: np.ndarray) -> Pool:
-    levels = LEVELS[np.minimum(LEVELS, 100 - LEVELS) * len(rarities) >= 100 * LEAST_BEYOND]
+    levels = _levels(len(rarities))
     quantiles = np.percentile(rarities, levels, method="hazen").round(4)
     return Pool(least_n, len(rarities), levels.tolist(), quantiles.tolist())
+
+
+def mixed(pools: Sequence[Pool]) -> tuple[Pool, ...]:
+    """Make one pool of the scores behind these, as far as their quantiles tell of them."""
+    if not pools:
+        return ()
+    grid, sizes = np.linspace(0, 20, 4001), [pool.size for pool in pools]
+    beyond = np.average([pool.chance(grid) for pool in pools], axis=0, weights=sizes)
+    levels = _levels(sum(sizes))
+    quantiles = np.interp(levels, 100 * (1 - beyond), grid).round(4)
+    return (Pool(0, sum(sizes), levels.tolist(), quantiles.tolist()),)
+
+
+def _levels(size: int) -> np.ndarray:
+    return LEVELS[np.minimum(LEVELS, 100 - LEVELS) * size >= 100 * LEAST_BEYOND]
 
 
 def from_quantiles(scores: pd.DataFrame, pools: tuple[Pool, ...]) -> np.ndarray:

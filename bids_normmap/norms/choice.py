@@ -4,14 +4,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.errors import UsageError
 from bids_normmap.norms.adaptation import Adapted, warn_of_ages
+from bids_normmap.norms.hospitals import LEAST_HOSPITALS, between
 from bids_normmap.norms.map import GOOD_COVERAGE, Fit, NormativeMap, fit_map
-from bids_normmap.norms.own_median import own_median
-from bids_normmap.norms.reference import Reference, by_model, with_ages
+from bids_normmap.norms.own_median import OwnMedian, own_median
+from bids_normmap.norms.reference import Reference, by_model, cohort_of, require_trend, with_ages
 from bids_normmap.norms.refinement import Refined, refine
 from bids_normmap.norms.samples import OFFSET_LIMIT, digest, is_normative, subject_digests
 from bids_normmap.norms.shift import Shift, centring, shifted, typical_rows
@@ -23,6 +25,7 @@ from bids_normmap.terms.regions import REGION_IDS, parent
 
 ADAPTABLE = ("reference", "state")  # of the recipe: what the bundled map can be adapted to
 LEAST_FOR_LEVEL = 3  # subjects who tell the level of a state that no map knows
+USUAL_SPREAD = 0.4  # between hospitals, in SDs: the bundled map's, for features that it lacks
 FULLY_REFINED = 39  # subjects; from GOOD_COVERAGE on, each adds a tenth of the refinement
 
 
@@ -40,11 +43,18 @@ def choose_reference(
 ) -> Reference:
     """``fit`` is the map of the scored subjects, and ``named`` the one that the user asked for."""
     reference: Reference
-    if named:
+    if named and not (settings.adapt and named.digest == bundled.map.digest):
         base = _stored(named, _name(named, bundled.map, settings), fit, settings)
         if base.map.trend and settings.model == "static" and named.digest != bundled.map.digest:
             notes.warn("The map has age and sex effects, which only --model lifespan uses.")
-        reference = by_model(_on_scale(base, settings), fit, settings)
+        base = _on_scale(base, settings)
+        if settings.adapt and isinstance(base, NormativeMap):
+            reference = _refined(base, fit, settings, _spread(base, bundled.map))
+        else:
+            reference = by_model(base, fit, settings)
+    elif named:
+        require_adaptable(named, fit, settings)
+        reference = _from_bundled(fit, scored, settings, bundled)
     elif reason := _why_the_cohort(fit, settings, bundled.map):
         reference = by_model(_on_scale(_cohort(fit, reason), settings), fit, settings)
     else:
@@ -52,6 +62,8 @@ def choose_reference(
     is_mirrored = reference.map.fit_settings["mirror"] or isinstance(reference, Refined)
     if settings.mirror and not is_mirrored:
         notes.warn("--mirror does not change this map, which keeps the two sides apart.")
+    if settings.adapt and cohort_of(reference):
+        notes.warn("--adapt does not change the cohort's own map.")
     if adapted := with_ages(reference):
         warn_of_ages(adapted)
     return reference
@@ -86,30 +98,70 @@ def _from_bundled(
     if isinstance(base, Fit):
         return by_model(base, fit, settings)
     is_awake = settings.state == bundled.map.recipe["state"]
-    weight = 1.0
-    if is_awake and settings.reference == bundled.map.recipe["reference"]:
-        first = GOOD_COVERAGE - 1
-        weight = min((fit.map.n_subjects - first) / (FULLY_REFINED - first), 1.0)
-        if weight <= 0:
-            return by_model(base, fit, settings)
-    elif is_awake:
-        base = shifted(base, bundled.bipolar)
-    if is_awake and settings.model == "lifespan":  # it adapts to each site by itself
+    is_alike = is_awake and settings.reference == bundled.map.recipe["reference"]
+    if not is_awake:
+        return _in_another_state(base, fit, scored, settings)
+    base = base if is_alike else shifted(base, bundled.bipolar)
+    if settings.adapt:
+        return _refined(base, fit, settings, _spread(base, bundled.map))
+    first = GOOD_COVERAGE - 1
+    weight = min((fit.map.n_subjects - first) / (FULLY_REFINED - first), 1.0) if is_alike else 1.0
+    if weight <= 0 or settings.model == "lifespan":  # which adapts to each site by itself
         return by_model(base, fit, settings)
+    return _refined(base, fit, settings, weight=weight)
 
-    peers = fit.table[fit.table["used"]].reset_index(drop=True)
-    centre = centring(peers, base)
-    centred = shifted(base, centre) if centre.n_subjects >= LEAST_FOR_LEVEL else base
-    peers = typical_rows(peers, centred)
-    if is_awake:
-        _warn_of_cohort_offset(centre, base)
-        return refine(base, fit, peers, weight=weight)
+
+def _refined(
+    base: NormativeMap,
+    fit: Fit,
+    settings: Settings,
+    spread: np.ndarray | None = None,
+    weight: float = 1.0,
+) -> Refined:
+    centre, _, peers = _peers(base, fit)
+    _warn_of_cohort_offset(centre, base)
+    return refine(_at_ages(base, fit, settings), fit, peers, weight=weight, spread=spread)
+
+
+def _in_another_state(
+    base: NormativeMap, fit: Fit, scored: pd.DataFrame, settings: Settings
+) -> Refined | OwnMedian:
+    centre, centred, peers = _peers(base, fit)
     if min(centre.n_subjects, labels(peers).nunique()) >= LEAST_FOR_LEVEL:
-        aged = Adapted(centred, fit.people) if settings.model == "lifespan" else centred
-        return refine(aged, fit, peers, is_level_known=False)
+        return refine(_at_ages(centred, fit, settings), fit, peers, is_level_known=False)
     if settings.model == "lifespan":
         notes.warn("--model lifespan has no effect on regions ranked against their own median.")
     return own_median(base, scored)
+
+
+def _peers(base: NormativeMap, fit: Fit) -> tuple[Shift, NormativeMap, pd.DataFrame]:
+    """Give the shift to the median subject, the map with it, and the rows to learn from."""
+    peers = fit.table[fit.table["used"]].reset_index(drop=True)
+    centre = centring(peers, base)
+    centred = shifted(base, centre) if centre.n_subjects >= LEAST_FOR_LEVEL else base
+    return centre, centred, typical_rows(peers, centred)
+
+
+def _at_ages(base: NormativeMap, fit: Fit, settings: Settings) -> NormativeMap | Adapted:
+    return Adapted(require_trend(base), fit.people) if settings.model == "lifespan" else base
+
+
+def _spread(stored: NormativeMap, bundled: NormativeMap) -> np.ndarray:
+    """Give the SD that a new hospital adds to a map, which holds that of its own already."""
+    assert bundled.hospitals
+    count = stored.hospitals.count if stored.hospitals else 1
+    made = {
+        name: value for name, value in stored.recipe.items() if name not in (*ADAPTABLE, "atlas")
+    }
+    if stored.hospitals and count >= LEAST_HOSPITALS:
+        sd = between(stored.hospitals)
+    elif stored.features == bundled.features and not (
+        stored.is_log or differences(made, bundled.recipe)
+    ):
+        sd = between(bundled.hospitals)
+    else:
+        sd = USUAL_SPREAD * stored.table.groupby("band")["sd"].median()[stored.features].to_numpy()
+    return sd * np.sqrt(2 / count)
 
 
 def _warn_of_cohort_offset(centre: Shift, base: NormativeMap) -> None:
@@ -117,7 +169,7 @@ def _warn_of_cohort_offset(centre: Shift, base: NormativeMap) -> None:
     sizes = (centre.offset / base.table.groupby("band")["sd"].median()).abs()
     if centre.n_subjects >= LEAST_FOR_LEVEL and sizes.max() > OFFSET_LIMIT:
         notes.warn(
-            f"The whole cohort is offset from the bundled map (by {sizes.max():.1f} SDs in "
+            f"The whole cohort is offset from the map (by {sizes.max():.1f} SDs in "
             f"{sizes.idxmax()}). Check gain, units and state, or use --normative-map cohort."
         )
 

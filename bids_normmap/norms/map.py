@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from bids_normmap import notes
 from bids_normmap.norms import centiles
+from bids_normmap.norms.hospitals import Contributor, Hospitals, hospitals_of
 from bids_normmap.norms.moments import Norm, left_out
 from bids_normmap.norms.multiplicity import region_correlation
 from bids_normmap.norms.samples import (
@@ -62,6 +63,9 @@ class NormativeMap:
     correlation: float = 0.0  # of the scores of a subject's regions
     logged: "NormativeMap | None" = None  # the same samples as log10, with the outliers
     is_log: bool = False
+    hospitals: Hospitals | None = None  # unknown in the maps of earlier releases
+    contributors: tuple[Contributor, ...] = ()  # of a merged map
+    adapted_from: str | None = None  # the digest of the map that it is an adaptation of
     by_parent: bool = False  # whether it scores parts of its regions
     scored_members: tuple[str, ...] = ()  # those of the scored subjects whom it holds
 
@@ -176,6 +180,7 @@ def _fit(
     values = rows[features][marks["used"]].groupby([marks[key] for key in PLACE]).mean()
     if is_log:
         values = pd.DataFrame(_log10(values), values.index, features)
+    people = people_of(table) if people is None else people
     fitted = NormativeMap(
         table=_figures(values, settings.mirror),
         features=features,
@@ -185,9 +190,9 @@ def _fit(
         digest=digest(rows, features),
         members=tuple(sorted(subject_digests(rows, features).values())),
         is_log=is_log,
+        hospitals=hospitals_of(values, people["site"], LEAST_DISCLOSED),
     )
     flags = {flag: table.index.isin(marks.index[marks[flag]]) for flag in ("outlier", "used")}
-    people = people_of(table) if people is None else people
     # Outliers count toward centiles, since none is removed from a scored subject either.
     first = rows[marks["first"]]
     fit = Fit(fitted, given.assign(**flags), values.index, _without_each(values), first, people)

@@ -18,10 +18,15 @@ def by_model(
     """``base`` as ``--model`` asks for it, for the subjects of ``scored``."""
     if settings.model == "static":
         return base
-    if base.map.trend is None:
-        raise UsageError("This map has no age and sex effects. Fit it with --model lifespan.")
+    require_trend(base.map)
     adapted = adapt(base, scored.people, scored.peers(), settings.min_subjects)
     return with_centiles(adapted, base.first) if isinstance(base, Fit) else adapted
+
+
+def require_trend(stored: NormativeMap) -> NormativeMap:
+    if stored.trend is None:
+        raise UsageError("This map has no age and sex effects. Fit it with --model lifespan.")
+    return stored
 
 
 def portable(fit: Fit, settings: Settings) -> NormativeMap:

@@ -1,19 +1,19 @@
-"""The bundled map, refined by the cohort's other subjects.
+"""A stored map, refined by the cohort's other subjects.
 
 They give an offset and a scale per feature, and then each region's own mean and SD. At both steps
 the map counts as a fixed number of subjects, so one more subject changes little, and a large
 cohort arrives at its own map.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from bids_normmap.norms.adaptation import OFFSET_PRIOR, SCALE_PRIOR, Adapted
+from bids_normmap.norms.adaptation import Adapted
 from bids_normmap.norms.centiles import Pool
-from bids_normmap.norms.map import Fit, NormativeMap
+from bids_normmap.norms.level import Peers, Prior, unexplained
+from bids_normmap.norms.map import LEAST_DISCLOSED, Fit, NormativeMap
 from bids_normmap.norms.moments import Norm
 from bids_normmap.norms.samples import LARGEST_Z, PLACE, places
 from bids_normmap.terms.columns import labels
@@ -36,23 +36,25 @@ class Sums:
         return self.total.reindex(keys["region"], fill_value=0.0).to_numpy() - own.to_numpy()
 
 
-class Level(NamedTuple):
-    """How the other subjects differ from the map over all regions: (rows, features) each."""
-
-    offset: np.ndarray
-    scale: np.ndarray
-    doubt: np.ndarray  # the offset's standard error, in scaled SDs
-
-
 @dataclass(frozen=True, eq=False)
 class Refined:
     base: NormativeMap | Adapted
     cohort: Fit  # which scores the regions that the base lacks
-    by_subject: Sums  # of each subject's means over their regions
-    by_region: Sums
-    offset_prior: float  # subjects whom the base counts as; 0 when its level is unknown
+    peers: Peers
+    by_region: Sums  # within each site
+    prior: Prior  # with an offset of 0 when the base's level is unknown
     weight: float  # from 0, the base as it is, to 1
-    n_peers: int
+    spread: np.ndarray | None  # with --adapt: the SD that another hospital adds, by feature
+    least_peers: int = 1  # whose values may enter a figure
+
+    @property
+    def n_peers(self) -> int:
+        return len(self.peers.own)
+
+    @property
+    def has_others(self) -> bool:
+        """Whether any subject has another at their site to learn from."""
+        return bool(self.peers.level(self.cohort.people.index.to_series(), self.prior).n.any())
 
     @property
     def map(self) -> NormativeMap:
@@ -70,16 +72,22 @@ class Refined:
         return norm
 
     def _norm(self, rows: pd.DataFrame) -> Norm:
-        base, where = self.base.norm(rows), places(rows, self.cohort.map.fit_settings["mirror"])
-        offset, scale, doubt = self._level(where)
-        n, sums, squares = np.hsplit(self.by_region.of_others(where), 3)
+        base, where = self.base.norm(rows), _places(rows, self.cohort, self.peers)
+        count, offset, scale = self.peers.level(
+            where["participant_id"], self.prior, self.least_peers
+        )
+        own = self.by_region.of_others(where)
+        n, sums, squares = np.hsplit(own * (own[:, :1] >= self.least_peers), 3)
         squares = squares - 2 * offset * sums + n * offset**2
         sums = sums - n * offset
         # The usual update of a normal mean and variance, for the value of one more subject.
         expected = (scale * base.sd) ** 2 / (1 + 1 / REGION_MEAN_PRIOR)
         scatter = REGION_SD_PRIOR * expected + squares - sums**2 / (n + REGION_MEAN_PRIOR)
         variance = scatter / (n + REGION_SD_PRIOR) * (1 + 1 / (n + REGION_MEAN_PRIOR))
-        sd = np.sqrt(variance * (1 + doubt**2))
+        doubt = np.sqrt(variance * SUBJECT_SHARE / (count + self.prior.offset))  # of the offset
+        if self.spread is not None:
+            doubt = np.maximum(doubt, unexplained(self.spread, count, self.prior))
+        sd = np.sqrt(variance + doubt**2)
         norm = Norm(
             base.n + n[:, 0].round().astype(int),
             base.mean + self.weight * (offset + sums / (n + REGION_MEAN_PRIOR)),
@@ -102,35 +110,42 @@ class Refined:
     def pools(self) -> tuple[Pool, ...]:
         return self.base.pools
 
-    def _level(self, where: pd.DataFrame) -> Level:
-        sums = self.by_subject.of_others(where.assign(region=""))
-        count, distance, z_squared, z_per_sd, precision = np.hsplit(sums, 5)
-        offset = distance / (count + self.offset_prior)
-        squares = z_squared - 2 * offset * z_per_sd + offset**2 * precision
-        absorbed = SUBJECT_SHARE * count / (count + self.offset_prior)  # by fitting the offset
-        scale = np.sqrt((squares + SCALE_PRIOR) / (count - absorbed + SCALE_PRIOR))
-        return Level(offset, scale, np.sqrt(SUBJECT_SHARE / (count + self.offset_prior)))
+    def discreet(self) -> "Refined":
+        """Leave out each figure of so few subjects that it would give their values away."""
+        return replace(self, least_peers=LEAST_DISCLOSED)
 
 
 def refine(
     base: NormativeMap | Adapted,
     cohort: Fit,
-    peers: pd.DataFrame,
+    rows: pd.DataFrame,
     is_level_known: bool = True,
     weight: float = 1.0,
+    spread: np.ndarray | None = None,
 ) -> Refined:
-    """``peers`` are the cohort's normative rows that ``base`` covers and may learn from."""
-    norm, where = base.norm(peers), places(peers, cohort.map.fit_settings["mirror"])
-    z = np.clip(norm.z(peers[base.features].to_numpy(float)), -LARGEST_Z, LARGEST_Z)
-    distance, one = z * norm.sd, np.ones_like(z)
-    terms = np.hstack([one, distance, z**2, z / norm.sd, norm.sd**-2.0])
-    share = 1 / labels(peers).map(labels(peers).value_counts()).to_numpy(float)
+    """``rows`` are the cohort's normative ones that ``base`` covers and may learn from.
+
+    With the ``spread`` between hospitals, each site of the cohort learns from its own subjects.
+    """
+    norm, values = base.norm(rows), base.map.on_scale(rows[base.features])
+    peers = Peers(norm, values, labels(rows), None if spread is None else cohort.people["site"])
+    distance = np.clip(norm.z(values), -LARGEST_Z, LARGEST_Z) * norm.sd
+    terms = np.hstack([np.ones_like(distance), distance, distance**2])
+    prior = Prior(shared=SUBJECT_SHARE)
     return Refined(
         base,
-        cohort,
-        by_subject=Sums(terms * share[:, None], where.assign(region="")),
-        by_region=Sums(np.hstack([one, distance, distance**2]), where),
-        offset_prior=OFFSET_PRIOR if is_level_known else 0.0,
+        cohort.logged if base.map.is_log and cohort.logged else cohort,
+        peers,
+        by_region=Sums(terms, _places(rows, cohort, peers)),
+        prior=prior if is_level_known else prior._replace(offset=0.0),
         weight=weight,
-        n_peers=labels(peers).nunique(),
+        spread=spread,
     )
+
+
+def _places(rows: pd.DataFrame, cohort: Fit, peers: Peers) -> pd.DataFrame:
+    """Name each row's region within its site. Someone of no known site is a site of their own."""
+    where = places(rows, cohort.map.fit_settings["mirror"])
+    sites = pd.Series(peers.site_of(where["participant_id"]), where.index, object)
+    sites = sites.fillna("?" + where["participant_id"]).astype(str)
+    return where.assign(region=sites + "/" + where["region"].astype(str))

@@ -311,6 +311,9 @@ class Settings(BaseModel):
         "the map to score against: auto, cohort, bundled, or a map's path",
         "NAME_OR_FILE",
     )
+    adapt: bool = _setting(
+        "group", False, "fit the map to this hospital, from its other subjects' unmarked regions"
+    )
     model: Literal["static", "lifespan"] = _setting(
         "group", "static", "lifespan also allows for age, sex and site"
     )

@@ -21,4 +21,7 @@ def adapt_to_table(table_path: Path, path: Path, settings: Settings, credit: str
     require_adaptable(bundled, fit, table.settings)
     shift = replace(fit_shift(fit.first, bundled), credit=credit)
     write_shift(path, shift, table.settings, table_path.name)
-    notes.info(f"Wrote {path.name}: an offset and a scale from {shift.n_subjects} subjects.")
+    notes.info(
+        f"Wrote {path.name}: an offset and a scale from {shift.n_subjects} subjects. "
+        "Give it in --normative-map, to score against the bundled map with them."
+    )

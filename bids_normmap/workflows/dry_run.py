@@ -26,6 +26,7 @@ from bids_normmap.settings import Settings
 from bids_normmap.terminal import track
 from bids_normmap.terms.columns import MARKS
 from bids_normmap.workflows.anatomy import needs_scans
+from bids_normmap.workflows.expected_map import for_the_map
 from bids_normmap.workflows.review import with_reviews
 
 
@@ -34,7 +35,7 @@ def dry_run(bids_dir: Path, settings: Settings, output: Path | None = None) -> p
 
     ``output`` may hold reviews that still apply.
     """
-    settings = settings.changed(dry_run=True)
+    settings = for_the_map(bids_dir, settings).changed(dry_run=True)
     exams = with_reviews(find_exams(bids_dir, settings), bids_dir, output, settings)
     subjects = {exam.id.participant_id for exam in exams}
     people = read_clinical(bids_dir, subjects, settings).people.set_index("participant_id")

@@ -28,6 +28,7 @@ from bids_normmap.derivatives.layout import check_output, group_folder, report_f
 from bids_normmap.derivatives.locks import locked
 from bids_normmap.derivatives.simulated import is_simulated
 from bids_normmap.derivatives.statmaps import atlas_to_paint
+from bids_normmap.norms.frozen import frozen
 from bids_normmap.norms.lifespan import cohort_lifespan
 from bids_normmap.norms.map import Fit, fit_map
 from bids_normmap.norms.reference import portable
@@ -101,6 +102,7 @@ def analyse_cohort(cohort: Cohort, output: Path, given_atlas: str) -> GroupResul
         settings=settings,
         fit=fit,
         map=portable(fit, settings),
+        reference=frozen(scores.reference, fit, settings),
         scores=scores,
         ages=cohort.ages,
         followed=followed,
@@ -146,6 +148,7 @@ def _where_to_look(output: Path, settings: Settings) -> dict[str, Path]:
         "Every finding": folder / "findings.tsv",
         "A row per subject": folder / "subjects.tsv",
         "The cohort's map": folder / "normmap.tsv",
+        "The reference, for later patients": folder / "reference.tsv",
         "Start with the report": report_file(output, "group"),
     }
     return {what: path for what, path in paths.items() if path.exists()}

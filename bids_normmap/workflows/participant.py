@@ -21,6 +21,7 @@ from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.terminal import track
 from bids_normmap.workflows.attempt import Attempt, ExamRunner
 from bids_normmap.workflows.changed_options import warn_of_changed_options
+from bids_normmap.workflows.expected_map import for_the_map
 from bids_normmap.workflows.monitoring import MonitoringJob, run_monitoring
 from bids_normmap.workflows.reports import own_exams, write_reports
 from bids_normmap.workflows.review import with_reviews
@@ -34,7 +35,7 @@ def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary
             f"{output} is not mounted, so the results will go with the container. "
             "Mount it with -v or --bind; in Boutiques, list it in Mounts."
         )
-    settings = _checked(settings).anywhere()
+    settings = _checked(for_the_map(bids_dir, settings)).anywhere()
     exams = with_reviews(find_exams(bids_dir, settings), bids_dir, output, settings)
     start_output(output, is_simulated(bids_dir))
     with notes.collecting(), suppress(BadInput):  # the group level reports on these tables

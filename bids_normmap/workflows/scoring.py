@@ -21,6 +21,7 @@ from bids_normmap.derivatives.maps import bundled_map, named_map
 from bids_normmap.derivatives.shifts import read_shift
 from bids_normmap.norms.choice import Bundled, choose_reference
 from bids_normmap.norms.map import Fit, NormativeMap
+from bids_normmap.norms.own_share import own_share
 from bids_normmap.norms.provenance import provenance
 from bids_normmap.settings import Settings
 from bids_normmap.terms.columns import scored_set
@@ -40,7 +41,16 @@ def score_regions(
     with notes.collecting(also_log=not has_no_regions):
         reference = choose_reference(fit, scored_set(regions), settings, bundled, named)
         origin = provenance(reference, bundled.map)
+        if share := own_share(fit.peers(), reference, settings.min_subjects):
+            origin = origin._replace(calibration=f"{origin.calibration} {share}")
         notes.info(str(origin))
+        if share and share.is_misfit:
+            is_fitted = "cohort" in (origin.kind, origin.adaptation)
+            remedy = "Check the marks, gains and sites" if is_fitted else "Use --adapt"
+            notes.warn(
+                f"The map does not fit these data: {share.percent:.1f}% of unmarked values lie "
+                f"beyond |z| = 1.96, where 5% should. Too many regions will stand out. {remedy}."
+            )
 
     regions = labelled(score(regions, reference, settings), reference, origin)
     if channels is not None:

@@ -11,7 +11,7 @@ from bids_normmap.cohort.plain_table import PlainTable, ScoreTable, read_feature
 from bids_normmap.cohort.table_findings import regional_findings
 from bids_normmap.derivatives.files import write_table
 from bids_normmap.derivatives.layout import check_table_output
-from bids_normmap.derivatives.maps import describe_map, fit_command, write_map
+from bids_normmap.derivatives.maps import describe_map, fit_command, named_map, write_map
 from bids_normmap.derivatives.scores import (
     channel_scores,
     channels_file,
@@ -55,14 +55,15 @@ def score_table(table_path: Path, out_path: Path, settings: Settings) -> list[Fi
     """Write the table's own rows with their scores; for channels, their regions' come first."""
     inputs = table_path, Path(settings.normative_map)
     check_table_output(out_path, *inputs)
-    table = read_features(table_path, settings)
+    named = named_map(settings.normative_map)
+    table = read_features(table_path, settings, named)
     if table.channels is not None:
         check_table_output(channels_file(out_path), *inputs)
-    settings, (scores, findings) = table.settings, score_plain_table(table)
+    settings, (scores, findings) = table.settings, score_plain_table(table, named)
     about: dict[str, Any] = {
         "Settings": settings.recipe() | settings.values("group"),
         "Features": scores.reference.features,
-        "NormativeMap": describe_map(scores.reference),
+        "NormativeMap": describe_map(scores.reference, scores.origin),
         "Sources": [table_path.name],
     }
     scored = f"{scores.regions['abnormality'].count()} of {len(scores.regions)}"

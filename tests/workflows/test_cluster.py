@@ -21,7 +21,7 @@ from bids_normmap.execution.parallel import run_tasks
 from bids_normmap.execution.shared_files import SharedFiles
 from bids_normmap.settings import Settings
 from bids_normmap.workflows import participant
-from tests.builders import add_run, app
+from tests.builders import add_run, app, brain_noise
 
 
 @pytest.fixture
@@ -86,7 +86,7 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(tmp_path, cl
 def test_workers_that_see_other_files_change_nothing(tmp_path, cluster, capsys, monkeypatch):
     """/proc/self/cwd is one path that leads each process to a folder of its own."""
     here, there, same = tmp_path / "here", tmp_path / "there", Path("/proc/self/cwd")
-    add_run(here / "in"), (there / "out").mkdir(parents=True)
+    add_run(here / "in", signal=brain_noise(24, 200)), (there / "out").mkdir(parents=True)
     monkeypatch.chdir(here)
     cluster.run(os.chdir, there)
     cluster.run(exec, "from bids_normmap.execution import shared_files as s; s.LAG = 0", {})

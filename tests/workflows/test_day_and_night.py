@@ -1,5 +1,6 @@
 """Wakefulness and sleep in one run. ``pytest -s`` prints the figures of docs/validation.md."""
 
+import shutil
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -158,6 +159,15 @@ def test_real_sleep_is_calibrated_against_the_other_sleepers(sleepers):
     assert 3 <= measured("surveyed sleep", scores)[0] <= 8
     findings = read_tsv(sleepers[1] / "group/ieeg/findings.tsv")
     assert findings.query("leads == 1 and marker == 'abnormality'")["n_windows"].max() == 6
+
+
+def test_the_saved_references_score_a_lone_patient_asleep_too(sleepers, tmp_path):
+    root, out = sleepers[0], shutil.copytree(sleepers[1], tmp_path / "out")
+    subject = sleep_scores(root, out)["participant_id"].iloc[0]
+    saved = shutil.copytree(out / "group/ieeg", tmp_path / "saved") / "reference.tsv"
+    assert app(root, out, "group", "--participant-label", subject, "--normative-map", saved) == 0
+    asleep = result(out, "desc-sleep_abnormality", subject[4:])
+    assert asleep["p_corrected"].notna().all() and set(asleep["map_kind"]) == {"file"}
 
 
 def test_changes_of_state_are_seldom_taken_for_faults(sleepers):

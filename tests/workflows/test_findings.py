@@ -68,7 +68,8 @@ def test_the_findings_are_those_of_the_regions_tables(example):
         assert subjects.at[subject, "p_median_map"] == lead["p"] == rows["p_corrected"].min()
         assert subjects.at[subject, "abnormality_median_map"] == rows[Z].abs().max(axis=None)
         assert subjects.at[subject, "most_abnormal_median_map"] == rows["abnormality"].idxmax()
-        frequent = rows["spike_rate"] * rows["spike_minutes"].clip(upper=3) >= 3
+        awake = "_wake" * bool((rows["spike_minutes_wake"] > 0).any())
+        frequent = rows[f"spike_rate{awake}"] * rows[f"spike_minutes{awake}"].clip(upper=3) >= 3
         assert set(rows.index[rows["agrees"] == 1]) == set(notable) & set(rows.index[frequent])
         if pd.notna(lead["drs"]):
             spared, resected = (rows["abnormality"][rows["resected"] == k].dropna() for k in (0, 1))

@@ -53,6 +53,7 @@ def test_the_expected_files_are_written(output):
     expected |= {
         f"task-rest_desc-spikes_{e}" for e in ("events.tsv", "events.json", "annotations.txt")
     }
+    expected |= {"desc-unsound_timeline.tsv", "desc-unsound_timeline.json"}
     assert names == expected | {"record.json", "timeline.tsv", "timeline.json"}
 
 

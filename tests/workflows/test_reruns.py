@@ -207,7 +207,7 @@ def test_a_killed_run_is_completed_by_the_next(undisturbed, tmp_path, nprocs):
     left = contents(tmp_path)
     assert 0 < len(list(tmp_path.glob("sub-*/ieeg"))) < len(SUBJECTS)
     for name, content in expected.items():
-        is_of_survey = any(word in name.name for word in ("survey", "spikes", "record"))
+        is_of_survey = any(word in name.name for word in ("survey", "spikes", "record", "unsound"))
         if (tmp_path / name.parent).exists() and not is_of_survey:
             assert left[name] == content
     assert app(undisturbed / "in", tmp_path, "participant") == 0

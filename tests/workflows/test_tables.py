@@ -5,11 +5,12 @@ import pytest
 
 from bids_normmap import notes
 from bids_normmap.derivatives.files import read_json, read_table
-from bids_normmap.derivatives.maps import bundled_map, describe_map, named_map, read_map
+from bids_normmap.derivatives.maps import bundled_map, named_map, read_map
 from bids_normmap.derivatives.shifts import read_shift
 from bids_normmap.errors import BadInput, NoUsableInput, UsageError
 from bids_normmap.norms.choice import Bundled, choose_reference
 from bids_normmap.norms.map import fit_map
+from bids_normmap.norms.provenance import provenance
 from bids_normmap.settings import Settings
 from bids_normmap.workflows.table import fit_table, score_table
 from tests.builders import tool
@@ -45,7 +46,7 @@ def test_the_choice_of_map(subjects, options, kind):
     fit = fit_map(cohort(subjects), BANDS, settings)
     bundled, named = Bundled(bundled_map(), read_shift()), named_map(settings.normative_map)
     chosen = choose_reference(fit, fit.table, settings, bundled, named)
-    assert describe_map(chosen)["kind"] == kind
+    assert provenance(chosen, bundled.map).kind == kind
 
 
 def test_a_map_made_otherwise_is_refused_with_each_difference(tmp_path):

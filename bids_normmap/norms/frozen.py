@@ -1,0 +1,70 @@
+"""The reference behind a run's scores, as a map that can score a later patient alone."""
+
+import hashlib
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bids_normmap.norms.adaptation import Adapted
+from bids_normmap.norms.level import NEWCOMER
+from bids_normmap.norms.map import GOOD_COVERAGE, LEAST_DISCLOSED, Fit, NormativeMap
+from bids_normmap.norms.own_median import OwnMedian
+from bids_normmap.norms.reference import Reference, cohort_of, portable, with_ages
+from bids_normmap.norms.refinement import Refined
+from bids_normmap.settings import Settings
+
+
+def frozen(reference: Reference, fit: Fit, settings: Settings) -> NormativeMap | None:
+    """Give what one more subject of the cohort ``fit`` would be scored against.
+
+    None where regions are only ranked, since each exam is then its own reference.
+    """
+    if isinstance(reference, OwnMedian):
+        return None
+    if cohort_of(reference):
+        return portable(fit, settings)
+    if isinstance(reference, Adapted | Refined):
+        adapted = _for_a_newcomer(reference.discreet(), fit)
+    else:
+        adapted = reference.map
+    return replace(adapted, is_log=False, logged=adapted) if adapted.is_log else adapted
+
+
+def _for_a_newcomer(reference: Adapted | Refined, fit: Fit) -> NormativeMap:
+    base, aged = reference.map, with_ages(reference)
+    regions = {*base.table["region"], *fit.map.table["region"]}
+    if base.by_parent:  # only the parts that were met have figures of their own
+        regions = set(fit.map.table["region"])
+    table = _figures(reference, sorted(regions))
+    trend = None
+    if aged:  # what is unknown of this site is in the SDs by now
+        trend = replace(aged.trend, site_sd=[0.0] * len(base.features))
+        table = table.assign(adjusted_mean=table["mean"], adjusted_sd=table["sd"])
+    is_told = fit.map.n_subjects >= LEAST_DISCLOSED
+    return replace(
+        base,
+        table=table,
+        recipe=fit.map.recipe,
+        fit_settings=base.fit_settings | {"model": "lifespan" if aged else "static"},
+        n_subjects=base.n_subjects + is_told * fit.map.n_subjects * isinstance(reference, Refined),
+        digest=hashlib.sha256(table.to_csv(float_format="%.10g").encode()).hexdigest(),
+        pools=reference.pools,
+        command=None,
+        trend=trend,
+        members=tuple(sorted({*base.members, *(fit.map.members if is_told else ())})),
+        logged=None,
+        adapted_from=base.adapted_from or base.digest,
+    )
+
+
+def _figures(reference: Adapted | Refined, regions: list[str]) -> pd.DataFrame:
+    norm = reference.norm(pd.DataFrame({"participant_id": NEWCOMER, "region": regions}))
+    cells = pd.MultiIndex.from_product([regions, reference.features], names=["region", "band"])
+    n = np.repeat(norm.n, len(reference.features))
+    figures = {"n": n, "mean": norm.mean.ravel(), "sd": norm.sd.ravel()}
+    flags = reference.map.table.set_index(["region", "band"])["non_normal"]
+    table = pd.DataFrame(figures, cells).assign(
+        low_coverage=n < GOOD_COVERAGE, non_normal=flags.reindex(cells, fill_value=False)
+    )
+    return table.dropna(subset=["mean", "sd"]).reset_index()

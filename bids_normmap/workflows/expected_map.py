@@ -1,0 +1,40 @@
+"""What the participant level can know of the map that its results will be scored against."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from bids_normmap import notes
+from bids_normmap.cohort.map_settings import as_the_map
+from bids_normmap.derivatives.layout import exam_folders
+from bids_normmap.derivatives.maps import bundled_map, named_map
+from bids_normmap.errors import BadInput
+from bids_normmap.norms.choice import ADAPTABLE
+from bids_normmap.settings import Settings, differences
+
+
+def for_the_map(bids_dir: Path, settings: Settings) -> Settings:
+    """Take a named map's reference and state, and warn before work that nothing could score."""
+    if settings.normative_map in ("auto", "cohort"):
+        _warn_if_too_few(bids_dir, settings)
+        return settings
+    with suppress(BadInput):  # it may not be made yet; the group level says what is wrong
+        return as_the_map(named_map(settings.normative_map), settings)
+    return settings
+
+
+def _warn_if_too_few(bids_dir: Path, settings: Settings) -> None:
+    ours = {k: v for k, v in settings.recipe().items() if k not in (*ADAPTABLE, "atlas")}
+    if settings.datatype != "ieeg" or not (found := differences(ours, bundled_map().recipe)):
+        return
+    count = len({folder.exam.subject for folder in exam_folders(bids_dir, settings.datatype)})
+    if 0 < count <= settings.min_subjects:
+        options = (
+            f"--preset {settings.preset}"
+            if settings.preset != Settings().preset
+            else "those options"
+        )
+        notes.warn(
+            f"The group level will score nobody: these data differ from the bundled map in "
+            f"{'; '.join(found)}, and {count} subject(s) cannot make their own. Leave out "
+            f"{options}, or name a map that was made alike in --normative-map."
+        )

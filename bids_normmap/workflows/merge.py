@@ -1,0 +1,52 @@
+"""``normmap merge``: one map from several hospitals' map files."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from bids_normmap import notes
+from bids_normmap.derivatives.layout import check_table_output
+from bids_normmap.derivatives.maps import bundled_map, read_map, write_map
+from bids_normmap.errors import UsageError
+from bids_normmap.norms.map import LEAST_DISCLOSED
+from bids_normmap.norms.merging import merge, withheld_share
+
+
+def merge_files(out: Path, paths: Sequence[Path]) -> None:
+    """Write the merged map. Among ``paths``, ``bundled`` stands for the bundled one."""
+    check_table_output(out, *paths)
+    if out.exists() and not read_map(out).contributors:
+        raise UsageError(
+            f"{out} is a hospital's own map. The first name is the output's: give a new one."
+        )
+    names = [_name(path) for path in paths]
+    for name in {name for name in names if names.count(name) > 1}:
+        raise UsageError(
+            f"{name} is given twice. Give each hospital once, under a name of its own."
+        )
+    maps = {
+        name: bundled_map() if path == Path("bundled") else read_map(path)
+        for name, path in zip(names, paths, strict=True)
+    }
+    merged = merge(maps)
+    write_map(out, merged, names)
+    regions = merged.table["region"].nunique()
+    notes.info(f"Wrote {out.name}: {regions} regions from {merged.n_subjects} subjects.")
+    for one in merged.contributors:
+        notes.info(f"  {one.subjects} subjects: {one.name}")
+    if share := withheld_share(list(maps.values())):
+        notes.info(
+            f"{share:.1%} of the samples are not in it: their maps give no mean for a region with "
+            f"under {LEAST_DISCLOSED} subjects."
+        )
+    if any(one.trend for one in maps.values()):
+        notes.info("Age and sex effects are not merged.")
+    if not merged.pools:
+        notes.warn(
+            "None of these maps has centiles, so the merged one gives no p. Add a larger map."
+        )
+
+
+def _name(path: Path) -> str:
+    """Name a map by its file; the group level's, all named alike, by its output folder."""
+    folders = path.resolve().parts[-4:-1]
+    return folders[0] if path.stem == "normmap" and folders[1:2] == ("group",) else path.stem

@@ -65,7 +65,7 @@ def test_a_site_of_one_is_a_lone_patient(patients, large):
     )
 
 
-@pytest.mark.parametrize(("size", "least"), [(4, (0, 0)), (6, (0, 0))])
+@pytest.mark.parametrize(("size", "least"), [(4, (0.25, 0.13)), (6, (0.75, 0.43))])
 def test_planted_foci_are_found(patients, large, size, least):
     """Delta rises by so many of the bundled map's SDs, in one region of every fourth patient."""
     rng, sd = np.random.default_rng(0), nm.read_map().table.query("band == 'delta'")["sd"].median()

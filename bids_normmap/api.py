@@ -320,6 +320,9 @@ def merge_maps(normative_maps: Mapping[str, NormativeMap]) -> NormativeMap:
     >>> nm.merge_maps({"ours": ours, "bundled": nm.read_map("bundled")}).n_subjects
     532
     """
+    is_named = isinstance(normative_maps, Mapping)
+    if not (is_named and all(isinstance(one, NormativeMap) for one in normative_maps.values())):
+        raise UsageError("Give the maps by name, as in {'north': nm.read_map('north.tsv'), ...}.")
     return merge(normative_maps)
 
 

@@ -12,7 +12,7 @@ from bids_normmap.norms.provenance import Provenance
 from bids_normmap.norms.reference import Reference
 from bids_normmap.norms.refinement import Refined
 from bids_normmap.settings import Settings
-from bids_normmap.terms.columns import SEGMENT
+from bids_normmap.terms.columns import SEGMENT, labels
 
 
 @dataclass(frozen=True)
@@ -63,5 +63,7 @@ def labelled(scores: pd.DataFrame, reference: Reference, origin: Provenance) -> 
     label = {"map_kind": origin.kind, "map_adaptation": origin.adaptation}
     scores = scores.assign(**label)
     if isinstance(reference, Refined) and "region" in scores:
+        if reference.spread is not None:
+            scores.loc[reference.is_alone(labels(scores)), "map_adaptation"] = "widened"
         scores.loc[reference.lacks(scores) & (scores["map_n"] > 0), list(label)] = "cohort", "none"
     return scores

@@ -42,6 +42,8 @@ def state_scores(
     with notes.collecting():  # they would be taken for the leading state's
         reference, saved = _reference(state, _with_marks(rows, channels, fit), cohort, fit, leading)
     origin = provenance(reference, bundled_map())
+    if cohort_of(leading) and reference.map is leading.map:  # which lends only its pattern
+        origin = origin._replace(kind="cohort")
     medians = median_maps(regions, surveys, reference, origin, state)
     return Scores(reference, origin, medians, None), saved
 

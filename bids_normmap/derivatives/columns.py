@@ -122,7 +122,7 @@ _MEANINGS = {
     "drs_spikes": "D_RS of spike rate; over channels where there are no regions",
     "most_spiking": "The region with the highest spike rate, or without regions the channel",
     "map_kind": "The reference: cohort, bundled or file",
-    "map_adaptation": "How it was adapted: none, site, bipolar, cohort, widened or own median",
+    "map_adaptation": "Its adaptation: none, site, bipolar, cohort, widened, saved or own median",
     "drs_chance": "Mean D_RS when the channels' scores are shuffled over their places",
     "drs_reason": "Why there is no D_RS",
     "map_n": "Subjects that the row was scored against",

@@ -17,7 +17,7 @@ from bids_normmap.norms.centiles import Pool
 from bids_normmap.norms.hospitals import Contributor, Hospitals
 from bids_normmap.norms.map import ADJUSTED, COLUMNS, FIT_SETTINGS, GOOD_COVERAGE, NormativeMap
 from bids_normmap.norms.provenance import Provenance
-from bids_normmap.norms.reference import Reference, with_ages
+from bids_normmap.norms.reference import Reference, cohort_of, with_ages
 from bids_normmap.norms.refinement import Refined
 from bids_normmap.norms.shift import shifted
 from bids_normmap.norms.trend import Trend
@@ -205,7 +205,7 @@ def describe_map(reference: Reference, origin: Provenance) -> dict[str, Any]:
         "calibration": origin.calibration,
         "n_subjects": used.n_subjects,
         "n_adapted_to": reference.n_peers if isinstance(reference, Refined) else None,
-        "subjects_left_out": origin.kind == "cohort",
+        "subjects_left_out": cohort_of(reference) is not None,
         "scored_members": list(used.scored_members),
         "scored_by_parent_region": used.by_parent,
         "scale": "log" if used.is_log else "linear",

@@ -53,7 +53,7 @@ def choose_reference(
         else:
             reference = by_model(base, fit, settings)
     elif named:
-        require_adaptable(named, fit, settings)
+        require_adaptable(_on_scale(named, settings).map, fit, settings)
         reference = _from_bundled(fit, scored, settings, bundled)
     elif reason := _why_the_cohort(fit, settings, bundled.map):
         reference = by_model(_on_scale(_cohort(fit, reason), settings), fit, settings)
@@ -120,6 +120,12 @@ def _refined(
 ) -> Refined:
     centre, _, peers = _peers(base, fit)
     _warn_of_cohort_offset(centre, base)
+    siteless = fit.people.index[fit.people["site"].isna()]
+    if spread is not None and 0 < len(siteless) < len(fit.people):
+        notes.warn(
+            f"No site is given for {notes.listed(siteless)}, so --adapt takes each to be alone at "
+            "their hospital. Give every subject a site, or none."
+        )
     return refine(_at_ages(base, fit, settings), fit, peers, weight=weight, spread=spread)
 
 
@@ -186,6 +192,8 @@ def _shares_regions(stored: NormativeMap, fit: Fit) -> bool:
 def _on_scale(base: NormativeMap | Fit, settings: Settings) -> NormativeMap | Fit:
     """A map from before logarithms were stored scores as it always did."""
     if not settings.scores_logs:
+        if isinstance(base, NormativeMap) and base.logged and base.table["mean"].isna().all():
+            raise UsageError("This map holds logarithms alone. Add --score-scale log.")
         return base
     if base.logged is None:
         notes.warn(
@@ -215,7 +223,7 @@ def _stored(stored: NormativeMap, name: str, fit: Fit, settings: Settings) -> No
     if own := _refitted(stored, fit, settings):
         return _cohort(own, f"since {name} was made from these very data")
     _check_same_scale(fit, stored)
-    if _is_coarser(stored, fit, settings):
+    if _is_coarser(stored, fit, settings) or _has_parts_and_wholes(stored):
         notes.warn(
             f"Each region is scored by its parent region in {name}. Parts vary more than wholes, "
             "so scores can run high."
@@ -261,6 +269,12 @@ def _is_coarser(stored: NormativeMap, fit: Fit, settings: Settings) -> bool:
         all(map(parent, ours)) and not ours <= {*REGION_IDS}
     )
     return is_divided and stored.recipe["atlas"] == DESIKAN_KILLIANY and theirs <= {*REGION_IDS}
+
+
+def _has_parts_and_wholes(stored: NormativeMap) -> bool:
+    """Tell a saved reference of a finer atlas, which has figures for the parts that it met."""
+    regions = set(stored.table["region"])
+    return bool(stored.adapted_from) and any(parent(one) in regions - {one} for one in regions)
 
 
 def _refitted(stored: NormativeMap, fit: Fit, settings: Settings) -> Fit | None:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bids_normmap.norms.adaptation import Adapted
 from bids_normmap.norms.level import NEWCOMER
-from bids_normmap.norms.map import GOOD_COVERAGE, LEAST_DISCLOSED, Fit, NormativeMap
+from bids_normmap.norms.map import ADJUSTED, GOOD_COVERAGE, LEAST_DISCLOSED, Fit, NormativeMap
 from bids_normmap.norms.own_median import OwnMedian
 from bids_normmap.norms.reference import Reference, cohort_of, portable, with_ages
 from bids_normmap.norms.refinement import Refined
@@ -28,14 +28,16 @@ def frozen(reference: Reference, fit: Fit, settings: Settings) -> NormativeMap |
         adapted = _for_a_newcomer(reference.discreet(), fit)
     else:
         adapted = reference.map
-    return replace(adapted, is_log=False, logged=adapted) if adapted.is_log else adapted
+    if not adapted.is_log:
+        return adapted
+    figures = adapted.table.columns.intersection(["mean", "sd", *ADJUSTED])
+    blank = adapted.table.assign(**dict.fromkeys(figures, np.nan))  # it has logarithms alone
+    return replace(adapted, table=blank, is_log=False, logged=adapted)
 
 
 def _for_a_newcomer(reference: Adapted | Refined, fit: Fit) -> NormativeMap:
     base, aged = reference.map, with_ages(reference)
     regions = {*base.table["region"], *fit.map.table["region"]}
-    if base.by_parent:  # only the parts that were met have figures of their own
-        regions = set(fit.map.table["region"])
     table = _figures(reference, sorted(regions))
     trend = None
     if aged:  # what is unknown of this site is in the SDs by now

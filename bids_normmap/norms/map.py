@@ -66,7 +66,7 @@ class NormativeMap:
     hospitals: Hospitals | None = None  # unknown in the maps of earlier releases
     contributors: tuple[Contributor, ...] = ()  # of a merged map
     adapted_from: str | None = None  # the digest of the map that it is an adaptation of
-    by_parent: bool = False  # whether it scores parts of its regions
+    by_parent: bool = False  # whether a part that it lacks is scored by its parent region
     scored_members: tuple[str, ...] = ()  # those of the scored subjects whom it holds
 
     @property
@@ -84,7 +84,10 @@ class NormativeMap:
 
     def regions_for(self, rows: pd.DataFrame) -> pd.Series:
         regions = rows["region"].astype(object)
-        return regions.map(parent, na_action="ignore") if self.by_parent else regions
+        if not self.by_parent:
+            return regions
+        parents = regions.map(parent, na_action="ignore")
+        return regions.where(regions.isin(self.table["region"]), parents)
 
     def norm(self, rows: pd.DataFrame, figures: Sequence[str] = ("n", "mean", "sd")) -> Norm:
         """The figures for each row's region."""

@@ -126,7 +126,9 @@ def _check_distinct(maps: Mapping[str, NormativeMap]) -> None:
             if any(ours.digest == c.digest or ours.name == c.name for c in theirs)
         ]
         if twice:
-            raise UsageError(f"{first} and {second} both hold {twice[0]}. Give each hospital once.")
+            raise UsageError(
+                f"{first} and {second} both hold the data of {twice[0]}. Give each hospital once."
+            )
         if shared := set(one.members) & set(other.members):
             raise UsageError(
                 f"{first} and {second} share {len(shared)} subject(s). Give each hospital once, "

@@ -60,6 +60,7 @@ ADAPTATIONS = {
     "bipolar": "adapted to bipolar recordings at another hospital",
     "cohort": "adapted to this cohort's other subjects",
     "widened": "widened by what hospitals differ by",
+    "saved": "as it was adapted in an earlier run",
     "own median": "centred on the subject's own median, so regions are only ranked",
 }
 
@@ -84,7 +85,10 @@ def provenance(reference: Reference, bundled: NormativeMap) -> Provenance:
     adaptation = "site" if with_ages(reference) else "none"
     if isinstance(reference, Refined):
         alone = "bipolar" if reference.spread is None else "widened"
-        adaptation = "cohort" if reference.has_others else alone
+        is_alone = reference.is_alone(reference.cohort.people.index.to_series())
+        adaptation = alone if is_alone.all() else "cohort"
+    elif adaptation == "none" and reference.map.adapted_from:
+        adaptation = "saved"
     if case := _case(reference, kind, adaptation, bundled):
         values, patients, on = CALIBRATION[case]
         text = (
@@ -116,13 +120,18 @@ def _caveat(reference: Reference, adaptation: str) -> str:
 def _case(reference: Reference, kind: str, adaptation: str, bundled: NormativeMap) -> str | None:
     used, model = reference.map, "lifespan" if with_ages(reference) else "static"
     recipe = dict(used.recipe)
+    if used.fit_settings["mirror"]:
+        return None
     if recipe["datatype"] == "eeg":
         is_measured = (kind, model, recipe["metric"]) == ("cohort", "static", "relative")
         return ("scalp" if used.is_log else "linear scalp") if is_measured else None
+    if used.fit_settings["outlier_threshold"] != bundled.fit_settings["outlier_threshold"]:
+        return None
     recorded = recipe.pop("reference"), recipe.pop("state")
     if differences(recipe, bundled.recipe) or used.is_log or used.by_parent or used.adapted_from:
         return None
     is_asked = isinstance(reference, Refined) and reference.spread is not None
-    if is_asked and used.hospitals and used.hospitals.count >= LEAST_HOSPITALS:
-        kind = "merged" if used.contributors else "several"
+    if is_asked and used.hospitals and used.hospitals.count > 1:
+        is_merged = used.contributors and used.hospitals.count >= LEAST_HOSPITALS
+        kind = "merged" if is_merged else "several"
     return _CASES.get((kind, adaptation, model, *recorded))

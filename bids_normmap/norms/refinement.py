@@ -45,16 +45,11 @@ class Refined:
     prior: Prior  # with an offset of 0 when the base's level is unknown
     weight: float  # from 0, the base as it is, to 1
     spread: np.ndarray | None  # with --adapt: the SD that another hospital adds, by feature
-    least_peers: int = 1  # whose values may enter a figure
+    is_discreet: bool = False
 
     @property
     def n_peers(self) -> int:
         return len(self.peers.own)
-
-    @property
-    def has_others(self) -> bool:
-        """Whether any subject has another at their site to learn from."""
-        return bool(self.peers.level(self.cohort.people.index.to_series(), self.prior).n.any())
 
     @property
     def map(self) -> NormativeMap:
@@ -74,10 +69,9 @@ class Refined:
     def _norm(self, rows: pd.DataFrame) -> Norm:
         base, where = self.base.norm(rows), _places(rows, self.cohort, self.peers)
         count, offset, scale = self.peers.level(
-            where["participant_id"], self.prior, self.least_peers
+            where["participant_id"], self.prior, LEAST_DISCLOSED if self.is_discreet else 1
         )
-        own = self.by_region.of_others(where)
-        n, sums, squares = np.hsplit(own * (own[:, :1] >= self.least_peers), 3)
+        n, sums, squares = self._region_sums(rows, where)
         squares = squares - 2 * offset * sums + n * offset**2
         sums = sums - n * offset
         # The usual update of a normal mean and variance, for the value of one more subject.
@@ -98,6 +92,19 @@ class Refined:
             norm.put(lacking, self.cohort.norm(rows[lacking]))
         return norm
 
+    def _region_sums(self, rows: pd.DataFrame, where: pd.DataFrame) -> list[np.ndarray]:
+        n, sums, squares, unclipped = np.hsplit(self.by_region.of_others(where), 4)
+        if not self.is_discreet:
+            return [n, sums, squares]
+        # The cohort's own map holds these values and some more, which a subtraction would give.
+        more = self.cohort.map.norm(rows).n[:, None] - unclipped
+        is_told = (unclipped >= LEAST_DISCLOSED) & ((more == 0) | (more >= LEAST_DISCLOSED))
+        return [one * is_told.all(axis=1, keepdims=True) for one in (n, sums, squares)]
+
+    def is_alone(self, subjects: pd.Series) -> np.ndarray:
+        """Mark those who have nobody at their site to learn from."""
+        return self.peers.level(subjects, self.prior).n[:, 0] == 0
+
     def lacks(self, rows: pd.DataFrame) -> np.ndarray:
         """Which rows lie in a region that only the cohort's own map can score."""
         covered = self.map.table["region"][self.map.table["mean"].notna()]
@@ -112,7 +119,7 @@ class Refined:
 
     def discreet(self) -> "Refined":
         """Leave out each figure of so few subjects that it would give their values away."""
-        return replace(self, least_peers=LEAST_DISCLOSED)
+        return replace(self, is_discreet=True)
 
 
 def refine(
@@ -130,7 +137,8 @@ def refine(
     norm, values = base.norm(rows), base.map.on_scale(rows[base.features])
     peers = Peers(norm, values, labels(rows), None if spread is None else cohort.people["site"])
     distance = np.clip(norm.z(values), -LARGEST_Z, LARGEST_Z) * norm.sd
-    terms = np.hstack([np.ones_like(distance), distance, distance**2])
+    unclipped = np.abs(norm.z(values)) <= LARGEST_Z
+    terms = np.hstack([np.ones_like(distance), distance, distance**2, unclipped])
     prior = Prior(shared=SUBJECT_SHARE)
     return Refined(
         base,

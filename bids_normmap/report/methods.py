@@ -45,6 +45,7 @@ _METRICS = {
 _ADAPTED = {
     "site": " It was adapted to each site.",
     "cohort": " Its means and SDs were refined by the normative data of the other subjects here.",
+    "saved": " It had been adapted to an earlier cohort.",
     "widened": " Its SDs were widened by the variance between hospitals.",
     "own median": " It was centred on each subject's own median, so scores only rank regions.",
 }

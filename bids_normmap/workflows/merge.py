@@ -7,17 +7,13 @@ from bids_normmap import notes
 from bids_normmap.derivatives.layout import check_table_output
 from bids_normmap.derivatives.maps import bundled_map, read_map, write_map
 from bids_normmap.errors import UsageError
-from bids_normmap.norms.map import LEAST_DISCLOSED
+from bids_normmap.norms.map import LEAST_DISCLOSED, NormativeMap
 from bids_normmap.norms.merging import merge, withheld_share
 
 
 def merge_files(out: Path, paths: Sequence[Path]) -> None:
     """Write the merged map. Among ``paths``, ``bundled`` stands for the bundled one."""
     check_table_output(out, *paths)
-    if out.exists() and not read_map(out).contributors:
-        raise UsageError(
-            f"{out} is a hospital's own map. The first name is the output's: give a new one."
-        )
     names = [_name(path) for path in paths]
     for name in {name for name in names if names.count(name) > 1}:
         raise UsageError(
@@ -28,6 +24,7 @@ def merge_files(out: Path, paths: Sequence[Path]) -> None:
         for name, path in zip(names, paths, strict=True)
     }
     merged = merge(maps)
+    _check_replaceable(out, merged)
     write_map(out, merged, names)
     regions = merged.table["region"].nunique()
     notes.info(f"Wrote {out.name}: {regions} regions from {merged.n_subjects} subjects.")
@@ -40,9 +37,23 @@ def merge_files(out: Path, paths: Sequence[Path]) -> None:
         )
     if any(one.trend for one in maps.values()):
         notes.info("Age and sex effects are not merged.")
+    if not merged.logged and any(one.logged for one in maps.values()):
+        notes.warn("Only some of these maps hold logarithms, so the merged one has none.")
     if not merged.pools:
         notes.warn(
             "None of these maps has centiles, so the merged one gives no p. Add a larger map."
+        )
+
+
+def _check_replaceable(out: Path, merged: NormativeMap) -> None:
+    """Only an earlier merge of these hospitals may go, in case the output's name was forgotten."""
+    if not out.exists():
+        return
+    earlier = {one.name for one in read_map(out).contributors}
+    if not earlier or earlier - {one.name for one in merged.contributors}:
+        raise UsageError(
+            f"{out} holds data that the merged map would not. The first name is the output's: "
+            "give a new one."
         )
 
 

@@ -29,6 +29,8 @@ INTERVALS = {"drs_low", "drs_high", "auc_interval", "auc_low", "auc_high", "low"
 CORRECTED = {"most_abnormal_median_map", "abnormality_median_map", "drs_median_map"}
 CORRECTED |= {"agrees", "agree_in", "agreeing_spared"}
 DESCRIPTIONS = {"Description", "Warnings", "GeneratedBy", "FormatVersion"}
+# 0.2.0 quoted other cases' figures; tests/norms/test_hospitals.py holds what is said now.
+DESCRIPTIONS |= {"calibration"}
 
 
 def assert_table_holds(table, released, name, tolerance=TOLERANCE):

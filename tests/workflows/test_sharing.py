@@ -83,11 +83,15 @@ def test_what_cannot_be_merged_is_named(files, capsys):
     assert tool("fit", "more_rows.tsv", "more.tsv") == tool("adapt", "north_rows.tsv", "a.tsv") == 0
     for given, said in [
         (["x.tsv", "north.tsv", "north.tsv"], "north is given twice"),
-        (["x.tsv", "both.tsv", "south.tsv"], "both and south both hold south"),
+        (["x.tsv", "both.tsv", "south.tsv"], "both and south both hold the data of south"),
         (["x.tsv", "north.tsv", "more.tsv"], "north and more share 12 subject(s)"),
         (["x.tsv", "north.tsv", "asleep.tsv"], "asleep was made otherwise than north: --state"),
         (["x.tsv", "south.tsv", "a.tsv"], "a is an adaptation"),
-        (["north.tsv", "south.tsv", "bundled"], "north.tsv is a hospital's own map"),
+        (
+            ["north.tsv", "south.tsv", "bundled"],
+            "north.tsv holds data that the merged map would not",
+        ),
+        (["both.tsv", "south.tsv", "bundled"], "both.tsv holds data"),
     ]:
         assert tool("merge", *given) == 64
         assert said in " ".join(capsys.readouterr().err.split())
@@ -117,6 +121,13 @@ def test_bipolar_data_under_the_lifespan_model_borrow_no_calibration():
     settings = nm.Settings(reference="bipolar", model="lifespan")
     said = nm.score(hospital("a", 4), None, settings).attrs["NormativeMap"]["calibration"]
     assert "No calibration was measured" in said and "--adapt" in said and "%" not in said
+
+
+def test_nor_does_a_mirrored_map_or_one_of_two_hospitals():
+    two = nm.merge_maps({name: nm.fit_map(hospital(name, 20)) for name in "ab"})
+    for stored in (two, nm.fit_map(hospital("a", 40), nm.Settings(mirror=True))):
+        scores = nm.score(hospital("c", 4), stored, nm.Settings(adapt=True))
+        assert scores.attrs["NormativeMap"]["calibration"].startswith("No calibration")
 
 
 def saved(rows, settings):
@@ -162,6 +173,46 @@ def test_a_region_of_two_subjects_gets_only_the_level_of_all():
     unsampled = shifts.drop(rows["region"].unique()).iloc[0]
     np.testing.assert_allclose(shifts.loc[rows["region"][0]], unsampled)
     assert not np.allclose(shifts.loc[rows["region"][1]], unsampled)
+
+
+def test_the_two_saved_maps_cannot_be_subtracted_to_give_a_subject():
+    """The subject with an offset is in the cohort's map, and no peer of the others."""
+    rows = pd.concat(
+        [hospital("a", 6), hospital("b", 1, 0.17)[:4].assign(site="a")], ignore_index=True
+    )
+    shifts = saved(rows, nm.Settings(adapt=True)).means() - nm.read_map().means()
+    is_level_alone = np.isclose(shifts[:8], shifts.iloc[-1]).all(axis=1)
+    assert list(is_level_alone) == [True] * 4 + [False] * 4
+
+
+def test_a_saved_reference_of_logarithms_is_scored_as_such(tmp_path):
+    logs, rows = nm.Settings(score_scale="log"), hospital("a", 8, 0.02)
+    nm.write_map(tmp_path / "theirs.tsv", nm.fit_map(hospital("b", 20), logs))
+    settings = logs.changed(adapt=True, normative_map=str(tmp_path / "theirs.tsv"))
+    nm.write_map(tmp_path / "reference.tsv", saved(rows, settings))
+    later, stored = hospital("later", 3, 0.02), nm.read_map(tmp_path / "reference.tsv")
+    with pytest.raises(nm.NormmapError, match="Add --score-scale log"):
+        nm.score(later, stored)
+    scores = nm.score(later, stored, logs)
+    assert scores[Z].mean().abs().max() < 1 and set(scores["map_adaptation"]) == {"saved"}
+
+
+def test_a_saved_reference_scores_the_parts_that_its_cohort_lacked():
+    fine = nm.Settings(atlas="lausanne2018-scale2")
+    parts = [f"ctx-lh-{name}_{k}" for name in ("precentral", "superiorfrontal") for k in (1, 2)]
+    rows = hospital("a", 6).groupby("participant_id").head(2).assign(region=parts[:2] * 6)
+    later = hospital("later", 1)[:4].assign(region=parts)
+    scores = nm.score(later, saved(rows, fine.changed(adapt=True)), fine)
+    assert scores["p_corrected"].notna().all()
+    assert list(scores["map_region"]) == [*parts[:2], *["ctx-lh-superiorfrontal"] * 2]
+
+
+def test_whoever_has_nobody_to_learn_from_is_named_and_labelled():
+    rows = pd.concat([hospital("a", 5), hospital("b", 1).assign(site=None)], ignore_index=True)
+    with notes.collecting() as noted:
+        scores = nm.score(rows, nm.fit_map(hospital("c", 20)), nm.Settings(adapt=True))
+    assert "No site is given for b0" in str(noted)
+    assert list(scores["map_adaptation"]) == ["cohort"] * 40 + ["widened"] * 8
 
 
 def test_a_later_sleeper_needs_only_the_reference(real_data, tmp_path):

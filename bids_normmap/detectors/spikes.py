@@ -65,11 +65,13 @@ class _Peaks:
         """The (channels, samples) ``values`` in a stretch about each peak, a row a peak."""
         first, last, step = (round(seconds * self.rate) for seconds in stretch)
         offsets, at = np.arange(first, last + 1, max(step, 1)), self.at[:, None]
-        samples, length = at + offsets, len(self.usable)
-        if max(-stretch[0], stretch[1]) > MARGIN:  # for a gap or an end, take the other side
-            is_recorded = np.pad(self.usable, (0, max(-first, last)))[samples]
-            samples = np.where(is_recorded, samples, at - offsets).clip(0, length - 1)
-        return values.take(self.rows[:, None] * length + samples.clip(max=length - 1))
+        length = len(self.usable)
+        starts = self.rows[:, None] * length
+        if max(-stretch[0], stretch[1]) <= MARGIN:
+            return values.take(np.minimum(at, length - 1 - last) + starts + offsets)
+        is_recorded = np.pad(self.usable, (0, max(-first, last)))[at + offsets]
+        mirrored = at + np.where(is_recorded, offsets, -offsets)  # beside a gap or an end
+        return values.take(starts + mirrored.clip(0, length - 1))
 
 
 def find_spikes(
@@ -197,16 +199,19 @@ def _score(
 
 def _is_steep(peaks: _Peaks, analytic: np.ndarray, sampled: np.ndarray) -> np.ndarray:
     """Among constant discharges and slow waves no spike is tall, but it is still steep."""
-    following = replace(peaks, at=peaks.at + 1)
 
-    def slope(stretch: tuple[float, float, float]) -> np.ndarray:
-        return np.abs(following.around(analytic, stretch) - peaks.around(analytic, stretch))
+    def slope(own: _Peaks, stretch: tuple[float, float, float]) -> np.ndarray:
+        following = replace(own, at=own.at + 1)
+        return np.abs(following.around(analytic, stretch) - own.around(analytic, stretch))
 
     after = np.minimum(sampled + 1, analytic.shape[1] - 1)
     everywhere = np.abs(analytic.take(after, axis=1) - analytic.take(sampled, axis=1))
-    steepest, near = slope(APEX).max(axis=1), _median(slope(NEAR))
-    usual = _median(everywhere)[peaks.rows] + TINY
-    return (steepest > STEEP * usual) & (steepest > STEEP_NEAR * near)
+    steepest = slope(peaks, APEX).max(axis=1)
+    is_steep = steepest > STEEP * (_median(everywhere)[peaks.rows] + TINY)
+    is_steep[is_steep] = steepest[is_steep] > STEEP_NEAR * _median(
+        slope(peaks.take(is_steep), NEAR)
+    )
+    return is_steep
 
 
 def _median(values: np.ndarray) -> np.ndarray:

@@ -44,14 +44,17 @@ def _for_a_newcomer(reference: Adapted | Refined, fit: Fit) -> NormativeMap:
         trend = replace(aged.trend, site_sd=[0.0] * len(base.features))
         table = table.assign(adjusted_mean=table["mean"], adjusted_sd=table["sd"])
     is_told = fit.map.n_subjects >= LEAST_DISCLOSED
+    added = fit.map.n_subjects if is_told and isinstance(reference, Refined) else 0
+    credit = f"{base.credit or 'another cohort'}; and {added} of an earlier run"
     return replace(
         base,
         table=table,
         recipe=fit.map.recipe,
         fit_settings=base.fit_settings | {"model": "lifespan" if aged else "static"},
-        n_subjects=base.n_subjects + is_told * fit.map.n_subjects * isinstance(reference, Refined),
+        n_subjects=base.n_subjects + added,
         digest=hashlib.sha256(table.to_csv(float_format="%.10g").encode()).hexdigest(),
         pools=reference.pools,
+        credit=credit if added else base.credit,
         command=None,
         trend=trend,
         members=tuple(sorted({*base.members, *(fit.map.members if is_told else ())})),

@@ -166,6 +166,12 @@ def test_the_saved_reference_holds_nothing_of_one_or_two_subjects(options):
     assert not first.members
 
 
+def test_a_saved_reference_knows_who_is_in_it():
+    stored = saved(rows := hospital("a", 6), nm.Settings(adapt=True))
+    assert stored.n_subjects == 508 and stored.credit.endswith("and 6 of an earlier run")
+    assert nm.score(rows[:8], stored).attrs["NormativeMap"]["scored_members"] == ["a0"]
+
+
 def test_a_region_of_two_subjects_gets_only_the_level_of_all():
     rows, settings = hospital("a", 6, 0.03), nm.Settings(adapt=True)
     rows = rows[(rows["region"] != rows["region"][0]) | rows["participant_id"].isin(["a0", "a1"])]

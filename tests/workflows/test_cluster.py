@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -15,6 +16,7 @@ import pytest
 from distributed import Client
 
 from bids_normmap.derivatives.locks import locked
+from bids_normmap.derivatives.signals import read_spectrum
 from bids_normmap.errors import UsageError
 from bids_normmap.execution import machine, shared_files
 from bids_normmap.execution.parallel import run_tasks
@@ -60,7 +62,10 @@ def tables(output):
         for path in output.rglob("*")
         if path.suffix in (".tsv", ".json") or "continuous" in path.name
     ]
-    return {path.relative_to(output): path.read_bytes() for path in paths}
+    # HDF5 can lay the same spectrum out in another size, so their values stand in for that.
+    found = {path: re.sub(rb'(_spectrum.h5"): \d+', rb"\1", path.read_bytes()) for path in paths}
+    found |= {path: read_spectrum(path).to_csv() for path in output.rglob("*_spectrum.h5")}
+    return {path.relative_to(output): content for path, content in found.items()}
 
 
 def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(tmp_path, cluster, monkeypatch):

@@ -19,6 +19,7 @@ from bids_normmap.norms.samples import OFFSET_LIMIT, digest, is_normative, subje
 from bids_normmap.norms.shift import Shift, centring, shifted, typical_rows
 from bids_normmap.settings import Settings, differences
 from bids_normmap.settings.atlases import BUNDLED, DESIKAN_KILLIANY
+from bids_normmap.settings.declared import Recipe
 from bids_normmap.spectra.metrics import SHARES, sums_to_one
 from bids_normmap.terms.columns import labels
 from bids_normmap.terms.regions import REGION_IDS, parent
@@ -74,6 +75,12 @@ def require_adaptable(bundled: NormativeMap, fit: Fit, settings: Settings) -> No
         raise UsageError(
             f"The bundled map cannot be adapted to {'; '.join(found)}. Use the default settings."
         )
+
+
+def feature_differences(recipe: Recipe, stored: NormativeMap) -> list[str]:
+    """List the differences from a map that neither an adaptation nor parent regions can bridge."""
+    fixed = {name: value for name, value in recipe.items() if name not in (*ADAPTABLE, "atlas")}
+    return differences(fixed, stored.recipe)
 
 
 def _why_the_cohort(fit: Fit, settings: Settings, bundled: NormativeMap) -> str | None:
@@ -156,13 +163,10 @@ def _spread(stored: NormativeMap, bundled: NormativeMap) -> np.ndarray:
     """Give the SD that a new hospital adds to a map, which holds that of its own already."""
     assert bundled.hospitals
     count = stored.hospitals.count if stored.hospitals else 1
-    made = {
-        name: value for name, value in stored.recipe.items() if name not in (*ADAPTABLE, "atlas")
-    }
     if stored.hospitals and count >= LEAST_HOSPITALS:
         sd = between(stored.hospitals)
     elif stored.features == bundled.features and not (
-        stored.is_log or differences(made, bundled.recipe)
+        stored.is_log or feature_differences(stored.recipe, bundled)
     ):
         sd = between(bundled.hospitals)
     else:

@@ -136,8 +136,8 @@ def refine(
     """
     norm, values = base.norm(rows), base.map.on_scale(rows[base.features])
     peers = Peers(norm, values, labels(rows), None if spread is None else cohort.people["site"])
-    distance = np.clip(norm.z(values), -LARGEST_Z, LARGEST_Z) * norm.sd
-    unclipped = np.abs(norm.z(values)) <= LARGEST_Z
+    z = norm.z(values)
+    distance, unclipped = np.clip(z, -LARGEST_Z, LARGEST_Z) * norm.sd, np.abs(z) <= LARGEST_Z
     terms = np.hstack([np.ones_like(distance), distance, distance**2, unclipped])
     prior = Prior(shared=SUBJECT_SHARE)
     return Refined(

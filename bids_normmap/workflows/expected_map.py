@@ -8,8 +8,8 @@ from bids_normmap.cohort.map_settings import as_the_map
 from bids_normmap.derivatives.layout import exam_folders
 from bids_normmap.derivatives.maps import bundled_map, named_map
 from bids_normmap.errors import BadInput
-from bids_normmap.norms.choice import ADAPTABLE
-from bids_normmap.settings import Settings, differences
+from bids_normmap.norms.choice import feature_differences
+from bids_normmap.settings import Settings
 
 
 def for_the_map(bids_dir: Path, settings: Settings) -> Settings:
@@ -23,8 +23,8 @@ def for_the_map(bids_dir: Path, settings: Settings) -> Settings:
 
 
 def _warn_if_too_few(bids_dir: Path, settings: Settings) -> None:
-    ours = {k: v for k, v in settings.recipe().items() if k not in (*ADAPTABLE, "atlas")}
-    if settings.datatype != "ieeg" or not (found := differences(ours, bundled_map().recipe)):
+    found = feature_differences(settings.recipe(), bundled_map())
+    if settings.datatype != "ieeg" or not found:
         return
     count = len({folder.exam.subject for folder in exam_folders(bids_dir, settings.datatype)})
     if 0 < count <= settings.min_subjects:

@@ -30,7 +30,9 @@ input=ro
 run python -c "
 from bids_normmap.extras import import_extra
 for name in 'distributed', 'picsl_greedy', 'pymef', 'pynwb', 'SimpleITK', 'templateflow':
-    import_extra(name, 'all', name)"
+    import_extra(name, 'all', name)
+for name in 'antio', 'curryreader', 'defusedxml', 'mffpy', 'neo':
+    import_extra(name, 'vendors', name)"
 # Every loop is loaded as the build left it: none is compiled, and nothing is written.
 run python -c "
 import sys

@@ -10,6 +10,12 @@ from bids_normmap.terms.regions import REGION_IDS, canonical
 FEWEST_CONTACTS = 8  # fewer are no evidence
 NEAR_GREY, LEAST_NEAR_GREY = 5.0, 0.55  # mm, and the share; sound grids float above a template
 NEAR_LABEL, LEAST_NEAR_LABEL = 10.0, 0.5
+MIDLINE_MARGIN = 10.0  # mm; a contact this far into the other hemisphere contradicts its side
+
+
+def on_the_other_side(x: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """Tell which contacts lie well inside the other hemisphere than their L or R. x is in MNI."""
+    return ((sides == "L") & (x >= MIDLINE_MARGIN)) | ((sides == "R") & (x <= -MIDLINE_MARGIN))
 
 
 def regions_meant(label: object) -> list[str]:

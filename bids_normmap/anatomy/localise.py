@@ -6,10 +6,10 @@ from nibabel.affines import apply_affine
 
 from bids_normmap import notes
 from bids_normmap.anatomy.atlas import Atlas
+from bids_normmap.anatomy.fit import MIDLINE_MARGIN, on_the_other_side
 from bids_normmap.anatomy.subdural import is_deep, is_subdural, is_typed_as_both
 from bids_normmap.terms.regions import REGION_IDS, canonical, hemisphere
 
-MIDLINE_MARGIN = 10.0  # mm; a contact this far into the other hemisphere contradicts its side
 LEAST_FIT = 0.8
 
 
@@ -55,7 +55,7 @@ def localise(
             here = misplaced & (sides == side)
             numbers[here], distances[here] = atlas.cortex.nearest(points[here], side or None)
 
-    conflict = known & (declared != "") & (declared != by_position) & (np.abs(x) >= MIDLINE_MARGIN)
+    conflict = known & on_the_other_side(x, declared)
     if conflict.any():
         notes.warn(
             f"{conflict.sum()} channel(s) are declared in one hemisphere but lie "

@@ -11,9 +11,17 @@ import numpy as np
 from nibabel.affines import apply_affine, from_matvec, voxel_sizes
 from scipy import ndimage
 
+from bids_normmap import notes
 from bids_normmap.dataset import limits
 from bids_normmap.dataset.tables.text import require_content
 from bids_normmap.errors import BadInput
+
+BEST_COMPRESSION = 1032  # that gzip can reach
+SAME_POSITION = 1.0  # mm
+_DAMAGED = (
+    *(OSError, EOFError, ValueError, OverflowError, zlib.error),
+    *(nib.filebasedimages.ImageFileError, nib.spatialimages.HeaderDataError),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,15 +86,48 @@ def read_volume(path: Path) -> Volume:
     """A NIfTI or MGH image, refused unless its header says which side is left."""
     require_content(path)
     try:
-        image: Any = nib.squeeze_image(nib.load(path))
-        limits.check(path.name, "voxels", np.prod(image.shape, dtype=float))
+        image: Any = nib.load(path)
+        _check_size(image, path)
+        image = nib.squeeze_image(image)
         problem = _header_problem(image)
         data = None if problem else np.nan_to_num(image.get_fdata(dtype=np.float32), copy=False)
-    except (OSError, EOFError, ValueError, zlib.error, nib.filebasedimages.ImageFileError) as error:
+    except MemoryError as error:
+        raise BadInput(
+            f"{path.name} is too large for the memory here. If the file is sound, crop it to the "
+            "head, or allow more memory."
+        ) from error
+    except _DAMAGED as error:
         raise BadInput(f"{path.name} is no whole NIfTI or MGH image. Convert it again.") from error
     if data is None or data.min() == data.max():
         raise BadInput(f"{path.name} {problem or 'is blank'}. Convert or draw it again.")
+    _compare_qform_and_sform(image, path.name)
     return Volume(data, np.array(image.affine, float))
+
+
+def _check_size(image: Any, path: Path) -> None:
+    """Refuse a header that claims more voxels than any scan has, or than its file can hold."""
+    voxels = np.prod(image.shape, dtype=float)
+    limits.check(path.name, "voxels", voxels, "crop it to the head")
+    stored = Path(image.file_map["image"].filename)
+    room = stored.stat().st_size * (BEST_COMPRESSION if stored.suffix in (".gz", ".mgz") else 1)
+    if stored.suffix != ".bz2" and voxels * image.get_data_dtype().itemsize > room:
+        raise BadInput(
+            f"{path.name} is no whole image: its header claims {voxels:,.0f} voxels, more than "
+            "the file can hold. Convert it again."
+        )
+
+
+def _compare_qform_and_sform(image: Any, name: str) -> None:
+    """Warn where NIfTI's two transforms place the image apart."""
+    if isinstance(image, nib.Nifti1Pair) and image.header["qform_code"]:
+        corners = list(product(*((0, size - 1) for size in image.shape)))
+        apart = apply_affine(image.get_qform(), corners) - apply_affine(image.affine, corners)
+        if (distance := np.linalg.norm(apart, axis=1).max()) > SAME_POSITION:
+            notes.warn(
+                f"{name}: its qform and sform lie up to {distance:.0f} mm apart, so programs "
+                "differ on where a contact is. The sform is used. Check that the coordinates "
+                "and masks were made with it too."
+            )
 
 
 def _header_problem(image: Any) -> str | None:

@@ -34,7 +34,7 @@ def add_import_command(commands: Any) -> None:
     command = add_command(commands, _import, "add a hospital's export to a dataset", "BIDS_DIR")
     command.epilog = (
         "Names, numbers and birth dates are removed from headers and file names, and dates are "
-        "shifted. Other free text in events, and faces in scans, are not removed."
+        "shifted. Other free text is listed for you to read. Faces in scans are not removed."
     )
     _add_recordings(command)
     _add_contacts(command.add_argument_group("Contacts"))
@@ -58,6 +58,9 @@ def add_import_command(commands: Any) -> None:
         help="more names to take out of text",
     )
     privacy.add_argument(
+        "--drop-free-text", action="store_true", help="keep only events whose meaning is known"
+    )
+    privacy.add_argument(
         "--key",
         type=Path,
         metavar="FILE",
@@ -78,13 +81,19 @@ def _add_recordings(command: Any) -> None:
     )
     add("--datatype", choices=["ieeg", "eeg"], default="ieeg", help="default: ieeg")
     add("--line-frequency", type=float, choices=[50, 60], help="of the mains, in Hz")
+    add("--timezone", metavar="ZONE", help="the ward's, such as Europe/Paris, for times in UTC")
     add("--recorded-reference", metavar="TEXT", help="such as mastoid, or bipolar")
     add("--config", type=Path, metavar="FILE.toml", help="its [mapping] gives your spellings")
 
 
 def _add_contacts(group: Any) -> None:
     add = group.add_argument
-    add("--contacts", type=Path, metavar="TABLE", help="name, x, y, z and marks: CSV, TSV or xlsx")
+    add(
+        "--contacts",
+        type=Path,
+        metavar="TABLE",
+        help="name, x, y, z and marks: a table, or from Slicer, RAVE or Brainstorm",
+    )
     add("--sheet", metavar="NAME", help="of --contacts, in a workbook with several")
     add("--space", metavar="NAME", help="MNI152, fsaverage, Talairach, ScanRAS or fsnative")
     add("--units", choices=["mm", "cm", "m"], help="otherwise judged by the size of a head")
@@ -100,7 +109,7 @@ def _import(arguments: Namespace) -> None:
 
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     plain = ["recorded_reference", "contacts", "sheet", "space", "units", "electrode_type"]
-    plain += ["clinical", "mask_space", "remove", "key"]
+    plain += ["clinical", "mask_space", "remove", "drop_free_text", "timezone", "key"]
     request = Request(
         root=arguments.bids_dir,
         recordings=arguments.recordings,

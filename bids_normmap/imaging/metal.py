@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from bids_normmap.anatomy.volume import Volume
+from bids_normmap.errors import BadInput
 
 BONE = 300.0  # HU
 SMOOTHING = 0.4  # mm
@@ -15,6 +16,17 @@ SHELL = 2.6  # mm; outside a contact, and short of its neighbours
 ISOLATION = 0.7  # of its peak, the most that the brighter part of that shell may reach
 CORE = 1.6  # mm
 SAME_CONTACT = 1.5  # mm
+MOST_BRIGHT = 0.3  # of a CT's voxels; a whole skull takes less
+
+
+def require_little_metal(ct: Volume, threshold: float, name: str) -> None:
+    """Refuse a CT in which far more than metal and bone is brighter than the threshold."""
+    if (share := np.count_nonzero(ct.data > threshold) / ct.data.size) > MOST_BRIGHT:
+        raise BadInput(
+            f"{name}: {share:.0%} of its voxels are brighter than the metal threshold of "
+            f"{threshold:g} HU. Give the CT in Hounsfield units, where air is -1000, or raise "
+            "--metal-threshold."
+        )
 
 
 def sphere(count: int) -> np.ndarray:

@@ -11,10 +11,11 @@ from bids_normmap.dataset import limits
 from bids_normmap.dataset.contacts.frame import XYZ
 from bids_normmap.dataset.tables import cells, vocabulary
 from bids_normmap.dataset.tables.marks import read_facts
-from bids_normmap.dataset.tables.text import key, read_by_any
+from bids_normmap.dataset.tables.text import key
 from bids_normmap.derivatives.columns import describe
 from bids_normmap.errors import BadInput
-from bids_normmap.importing.coordinates import coordinate_columns, in_millimetres, space_of
+from bids_normmap.importing.contact_files import read_contact_file
+from bids_normmap.importing.coordinates import find_coordinates, read_coordinates
 from bids_normmap.importing.request import Request
 from bids_normmap.settings.mapping import Column, Mapping
 from bids_normmap.terms import names
@@ -26,8 +27,9 @@ _TYPES |= {one.lower(): one for one in ("SEEG", "ECOG", "DBS", "EEG", "ECG", "EO
 _NAMES = (
     *("name", "contact", "contact_name", "contact_label", "channel", "channel_name"),
     *("channel_label", "electrode", "electrode_name", "contacts", "label"),
+    *("electrode_label", "shaft", "lead", "probe"),
 )
-_NUMBERS = ("contact", "contact_number", "contact_no", "number")
+_NUMBERS = ("contact", "contact_number", "contact_no", "contact_index", "number", "index")
 _TYPE_TITLES = ("type", "electrode_type")
 _FACTS: tuple[Column, ...] = (*MARKS, "bad", "region", "hemisphere")
 _ALSO_READ = ("status", "status_description", "seizure_zone", *_TYPE_TITLES)
@@ -35,19 +37,20 @@ _ALSO_READ = ("status", "status_description", "seizure_zone", *_TYPE_TITLES)
 
 def read_contact_table(request: Request, mapping: Mapping) -> pd.DataFrame:
     """By name: x, y, z in mm, the facts of ``read_facts``, ``type`` (BIDS's) and ``kind``."""
-    path, space = request.contacts, space_of(request)
-    if not path:
+    if not (path := request.contacts):
         return _contacts(pd.DataFrame(index=pd.Index([], object)), "", mapping)
-    table = read_by_any(path, _NAMES, request.sheet)
+    file = read_contact_file(path, _NAMES, request.sheet)
+    table = file.table
     limits.check(path.name, "channels", len(table))
     spelled, name_titles = _names(table, path)
     table = table.drop(columns=name_titles).rename(columns=_without_question).set_axis(spelled)
     table = _one_row_each(table, path)
-    axes = coordinate_columns(table, path, space)
+    points = read_coordinates(file._replace(table=table), path, request)
+    axes = [title for columns in find_coordinates(table) for title in columns.titles]
     _report_columns(table.drop(columns=axes), path, mapping)
     contacts = _contacts(table, path.name, mapping)
-    if axes:
-        contacts[XYZ] = in_millimetres(table[axes], path, space, request.units)
+    if points is not None:
+        contacts[XYZ] = points
     return contacts
 
 
@@ -84,7 +87,7 @@ def _names(table: pd.DataFrame, path: Path) -> tuple[pd.Index, list[str]]:
     title = next((one for one in titles if not is_numbers(one)), titles[0])
     number = next((one for one in _NUMBERS if one in table and is_numbers(one)), None)
     is_whole = table[title].dropna().is_unique and table[title].notna().mean() > 0.5
-    if number and title.startswith("electrode") and not is_whole:
+    if number and number != title and not is_whole:
         electrodes = table[title].ffill()  # merged cells name an electrode only once
         return pd.Index(electrodes + table[number], object), [title, number]
     return pd.Index(table[title], object), [title]

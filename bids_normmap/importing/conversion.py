@@ -42,9 +42,9 @@ def write_brainvision(
     steps = None if file.steps is None else file.steps[picks]
     if steps is not None and not (np.abs(steps) > 0).all():
         steps = None
-    stretches = list(_stretches(file.header, rate, max(1, AT_ONCE // len(picks))))
+    parts = list(stretches(file.header, rate, len(picks)))
     with target.with_suffix(".eeg").open("wb") as samples:
-        for first, count in track(stretches, len(stretches), target.name):
+        for first, count in track(parts, len(parts), target.name):
             frames = file.read(picks, first / rate, count / rate).T
             if steps is None:
                 samples.write(frames.astype("<f4", order="C").data)
@@ -72,8 +72,9 @@ def _firsts(header: Header, rate: float) -> list[int]:
     return [0, *accumulate(round(piece.duration * rate) for piece in header.pieces)]
 
 
-def _stretches(header: Header, rate: float, most: int) -> Iterator[tuple[int, int]]:
-    """First sample in true time, and count."""
+def stretches(header: Header, rate: float, channels: int) -> Iterator[tuple[int, int]]:
+    """Divide a recording into parts to read at once: the first sample in true time, and a count."""
+    most = max(1, AT_ONCE // channels)
     for piece in header.pieces:
         begin, length = round(piece.onset * rate), round(piece.duration * rate)
         yield from ((begin + at, min(most, length - at)) for at in range(0, length, most))

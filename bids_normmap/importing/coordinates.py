@@ -1,20 +1,25 @@
-"""The coordinates in a table of contacts: which columns, in which space and unit."""
+"""The coordinates in a table of contacts: which columns, in which space, axes and unit."""
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from nibabel.affines import apply_affine
 
 from bids_normmap import notes
+from bids_normmap.anatomy.spaces import TO_MNI152
 from bids_normmap.dataset.contacts.electrodes import true_units
-from bids_normmap.dataset.contacts.frame import MILLIMETRES_IN, XYZ, Space
+from bids_normmap.dataset.contacts.frame import MILLIMETRES_IN, XYZ, Space, signs_to_ras
+from bids_normmap.dataset.contacts.spaces import axes_in, spaces_in
 from bids_normmap.dataset.tables import cells
 from bids_normmap.errors import BadInput, UsageError
+from bids_normmap.importing.contact_files import ContactFile
 from bids_normmap.importing.request import Request
 from bids_normmap.settings.spaces import NATIVE, space_named
 
+SAME_SPACE = 5.0  # mm; the median distance between two sets of coordinates that agree
 _SPACES = "MNI152, fsaverage, Talairach, ScanRAS (the T1's own) or fsnative (FreeSurfer's surface)"
 _OF_BIDS = (
     *(f"MNI152NLin2009{version}{kind}" for version in "abc" for kind in ("Sym", "Asym")),
@@ -23,7 +28,18 @@ _OF_BIDS = (
 )
 # BIDS has no name for these, and naming a variant of MNI152 would be a guess.
 _DESCRIBED = {"MNI152": "MNI152, of no stated variant", "fsnative": "FreeSurfer surface RAS"}
-_FILLERS = {"", "coord", "coords", "coordinate", "coordinates", "pos", "position", "in", "ras"}
+_FILLERS = {"", "coord", "coords", "coordinate", "coordinates", "pos", "position", "in", "space"}
+_FILLERS |= {"ras", "lps", *MILLIMETRES_IN}
+_SYNONYMS = {"world": "ScanRAS", "scanner": "ScanRAS", "scan": "ScanRAS", "surface": "fsnative"}
+_LOOSELY = {("mni", "fsaverage"), ("native", "fsnative"), ("individual", "fsnative")}
+
+
+class Columns(NamedTuple):
+    """One set of coordinates in a table."""
+
+    titles: list[str]  # of x, y and z
+    space: str  # as the titles or the file name it; empty if neither does
+    axes: set[str]  # codes such as LPS, by the titles
 
 
 def space_of(request: Request) -> str | None:
@@ -33,47 +49,122 @@ def space_of(request: Request) -> str | None:
     return space_named(request.space or "")
 
 
-def coordinate_columns(table: pd.DataFrame, path: Path, space: str | None) -> list[str]:
-    """The titles of x, y and z, such as ``mni_x`` or ``x_(mm)``; none if the table has none."""
-    sets: dict[tuple[str, ...], dict[str, str]] = {}
+def find_coordinates(table: pd.DataFrame) -> list[Columns]:
+    """Find every whole set of columns such as ``mni_x``, ``x_(mm)``, ``T1R`` or ``l, p, s``."""
+    found: dict[tuple[str, tuple[str, ...]], dict[str, str]] = {}
     for title in table.dropna(axis=1, how="all"):
-        words = re.split(r"[\W_]+", re.sub(r"^(mni|tal)(?=[xyz]$)", r"\1_", str(title)))
-        if len(axes := [word for word in words if word in XYZ]) == 1:
-            rest = tuple(word for word in words if word not in (*XYZ, *_FILLERS))
-            sets.setdefault(rest, {})[axes[0]] = str(title)
-    if not sets and {*"ras"} <= {*table}:  # as 3D Slicer writes them
-        sets = {(): dict(zip(XYZ, "ras", strict=True))}
-    whole = {rest: [own[axis] for axis in XYZ] for rest, own in sets.items() if len(own) == 3}
-    if not whole and (space or any(len(own) > 1 for own in sets.values())):
+        words = re.split(r"[\W_]+", re.sub(r"^(mni\d*|tal|t1)(?=[xyzras]$)", r"\1_", str(title)))
+        for code in ("xyz", "ras", "lps"):
+            if len(letters := [word for word in words if word in [*code]]) == 1:
+                rest = tuple(word for word in words if word not in [*code])
+                found.setdefault((code, rest), {})[letters[0]] = str(title)
+    sets = []
+    for (code, rest), titles in found.items():
+        if len(titles) == 3:
+            axes = {word.upper() for word in (code, *rest) if word in ("ras", "lps")}
+            space = "".join(word for word in rest if word not in _FILLERS)
+            sets.append(Columns([titles[axis] for axis in code], _SYNONYMS.get(space, space), axes))
+    return sets
+
+
+def read_coordinates(file: ContactFile, path: Path, request: Request) -> pd.DataFrame | None:
+    """Give x, y and z as RAS in mm, in --space; None if the table has no coordinates.
+
+    A set that is named as --space comes first, then one that can be converted to it. A set
+    without a name is in the space that the file states, or else in --space.
+    """
+    sets, space = find_coordinates(file.table), space_of(request)
+    if not sets and (space or {"x", "y"} <= {*file.table}):
         raise BadInput(
-            f"{path.name} does not have all of the columns x, y and z. Name them so; or, for a "
-            "table without coordinates, leave out --space."
+            f"{path.name} does not have all of the columns x, y and z; its header reads "
+            f"'{notes.listed(file.table, 12)}'. Use those titles only for coordinates in RAS, "
+            "where x runs to the right, and l, p and s for LPS. Without coordinates, leave out "
+            "--space."
         )
-    if whole and not space:
+    if not sets:
+        return None
+    if not space:
         raise UsageError(
             f"{path.name} has coordinates, and their space is never guessed. Give --space: "
             f"{_SPACES}."
         )
-    return _in_space(whole, path, str(space)) if whole else []
+
+    def in_space(columns: Columns, own: str) -> pd.DataFrame:
+        units = {*filter(None, [request.units, file.units])}
+        points = _in_millimetres(file.table[columns.titles], path, own, units)
+        points *= np.array(_signs(columns, file, own, path))
+        if own != space:
+            notes.repair(f"{path.name}: {notes.listed(columns.titles)} are converted from {own}.")
+            points[:] = apply_affine(np.linalg.inv(TO_MNI152[space]) @ TO_MNI152[own], points)
+        return points
+
+    sets = [one._replace(space=one.space or _stated_space(file, space)) for one in sets]
+    sets = _without_copies(sets, file.table)
+    exact = [one for one in sets if _means(one.space, space)]
+    unnamed = [one for one in sets if not one.space]
+    convertible = [one for one in sets if {space_named(one.space), space} <= {*TO_MNI152}]
+    if len(exact) == 1:
+        return in_space(exact[0], space)
+    if convertible and not exact:
+        best = min(convertible, key=lambda one: [*TO_MNI152].index(str(space_named(one.space))))
+        with notes.collecting():
+            converted = in_space(best, str(space_named(best.space)))
+            agreeing = [one for one in unnamed if _agree(file.table[one.titles], converted)]
+        if not agreeing:
+            return in_space(best, str(space_named(best.space)))
+        unnamed = agreeing
+    if len(unnamed) == 1 and not exact:
+        return in_space(unnamed[0], space)
+    offered = (f"{', '.join(one.titles)} ({one.space or 'of no stated space'})" for one in sets)
+    raise BadInput(
+        f"{path.name} shows no one set of coordinates in {space}. It has {'; '.join(offered)}. "
+        f"Correct --space, or export the contacts in {space} alone."
+    )
 
 
-def _in_space(sets: dict[tuple[str, ...], list[str]], path: Path, space: str) -> list[str]:
-    named = {rest: "".join(word for word in rest if word not in MILLIMETRES_IN) for rest in sets}
-    fitting = [rest for rest in sets if space_named(named[rest]) == space]
-    fitting = fitting or [rest for rest in sets if not named[rest]]
-    if len(fitting) != 1:
-        titles = notes.listed(title for own in sets.values() for title in own)
+def _without_copies(sets: list[Columns], table: pd.DataFrame) -> list[Columns]:
+    """Drop a set that repeats another under other titles, as RAVE's x, y and z do."""
+    distinct = {(one.space, *one.axes, table[one.titles].to_csv(header=False)): one for one in sets}
+    return list(distinct.values())
+
+
+def _means(name: str, space: str) -> bool:
+    """Tell whether a name stands for the space. FreeSurfer's users call MNI305 just MNI."""
+    return space_named(name) == space or (name.lower(), space) in _LOOSELY
+
+
+def _stated_space(file: ContactFile, space: str) -> str:
+    """Give the space that the file's own words name; of several, ``space`` if it is among them."""
+    stated = [name for text in file.statements.values() for name in spaces_in(text)]
+    stated += [text for text in file.statements.values() if space_named(text)]
+    if any(_means(name, space) for name in stated):
+        return space
+    return " or ".join({space_named(name) or name: name for name in stated}.values())
+
+
+def _agree(columns: pd.DataFrame, points: pd.DataFrame) -> bool:
+    given = columns.apply(pd.to_numeric, errors="coerce").set_axis(XYZ, axis=1)
+    return bool(((given - points) ** 2).sum(axis=1, skipna=False).median() <= SAME_SPACE**2)
+
+
+def _signs(columns: Columns, file: ContactFile, space: str, path: Path) -> tuple[int, ...]:
+    axes = {origin: axes_in(text) for origin, text in file.statements.items()}
+    signs, doubt = signs_to_ras(axes | {"its header": columns.axes}, space, path.name)
+    if doubt:
         raise BadInput(
-            f"{path.name}: its titles ({titles}) show no one set of coordinates in {space}. "
-            "Correct --space, or name the right columns x, y and z."
+            f"The contacts are not imported, since {doubt}. Export them in RAS or LPS, and say "
+            "which in one comment above the header."
         )
-    return sets[fitting[0]]
+    if signs[0] > 0 and re.search(r"(?i)(?<![a-z])lps(?![a-z])", path.name):
+        notes.warn(
+            f"{path.name} is read as RAS, though its name says LPS. If it is in LPS, give x, y "
+            "and z the titles l, p and s."
+        )
+    return signs
 
 
-def in_millimetres(
-    columns: pd.DataFrame, path: Path, space: str | None, given_unit: str | None
-) -> pd.DataFrame:
-    """x, y and z. The size of a head confirms a stated unit, and stands in for an unstated one."""
+def _in_millimetres(columns: pd.DataFrame, path: Path, space: str, given: set[str]) -> pd.DataFrame:
+    """Read x, y and z. The size of a head confirms the ``given`` units, or stands in for them."""
     cells.require_plain_commas(columns, path.name)
     points = pd.DataFrame({t: cells.numbers(columns[t], path.name) for t in columns})
     points = points.set_axis(XYZ, axis=1)
@@ -83,8 +174,8 @@ def in_millimetres(
     if points["x"].isna().all():
         return points
     titled = {unit for title in columns for unit in re.findall(r"(?<![a-z])[mc]?m(?![a-z])", title)}
-    stated = {*titled, *filter(None, [given_unit])}
-    assumed = Space(str(space), space, min(stated, default="mm"))
+    stated = titled | given
+    assumed = Space(space, space, min(stated, default="mm"))
     with notes.collecting():  # it is said below, with this command's remedy
         unit = true_units(path, points.dropna().to_numpy(), assumed)
     if not unit or stated - {unit}:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from bids_normmap.dataset.signals.edf import ANNOTATION, BLOCK, FIELDS, Edf
+from bids_normmap.dataset.signals.free_text import encoding_of
 from bids_normmap.dataset.tables.text import decode
 from bids_normmap.errors import BadInput
 from bids_normmap.importing.scrubbing import Scrubber
@@ -14,7 +15,10 @@ AT_ONCE = 2**23  # bytes
 _WIDTHS = FIELDS | {"reserved": 32}
 
 
-def copy_edf(edf: Edf, names: Sequence[str], scrub: Scrubber, target: Path) -> None:
+def copy_edf(
+    edf: Edf, names: Sequence[str], scrub: Scrubber, keeps_events: bool, target: Path
+) -> None:
+    """Without ``keeps_events``, only the records' time stamps stay of the annotations."""
     records = edf.records
     step = max(1, AT_ONCE // records.size)
     firsts = range(0, records.number, step)
@@ -28,7 +32,7 @@ def copy_edf(edf: Edf, names: Sequence[str], scrub: Scrubber, target: Path) -> N
             for at in range(0, len(content), records.size):
                 for text in records.texts:
                     place = slice(at + text.start, at + text.stop)
-                    content[place] = _annotations(bytes(content[place]), scrub)
+                    content[place] = _annotations(bytes(content[place]), scrub, keeps_events)
             file.write(content)
 
 
@@ -61,19 +65,27 @@ def _signal_headers(source: BinaryIO, count: int, names: Sequence[str], scrub: S
     return b"".join(one.ljust(width) for name, width in _WIDTHS.items() for one in fields[name])
 
 
-def _annotations(content: bytes, scrub: Scrubber) -> bytes:
-    """What lies between the annotations goes too: some writers leave old memory there."""
+def _annotations(content: bytes, scrub: Scrubber, keeps_events: bool) -> bytes:
+    """Scrub the annotations, and clear the rest: some writers leave old memory between them."""
     kept = []
     for found in ANNOTATION.finditer(content):
-        texts = [text and _scrubbed(text, scrub) for text in found[3].split(b"\x14")]
-        kept.append(content[found.start() : found.start(3)] + b"\x14".join(texts))
-    return b"\0".join(kept).ljust(len(content), b"\0")
+        texts = [
+            text and _scrubbed(text, scrub)
+            for text in found[3].removesuffix(b"\x14").split(b"\x14")
+        ]
+        texts = texts if keeps_events else [text for text in texts[:1] if not text]
+        if texts:
+            kept.append(content[found.start() : found.start(3)] + b"\x14".join(texts) + b"\x14")
+    closed = b"\0".join(kept)  # a full record has no room for the zeros that its writer left out
+    fitting = closed if len(closed) <= len(content) else b"".join(kept)[: len(content)]
+    return fitting.ljust(len(content), b"\0")
 
 
 def _scrubbed(content: bytes, scrub: Scrubber) -> bytes:
-    """No longer than before."""
-    text = decode(content)
+    """Remove identifiers without lengthening the field."""
+    encoding = encoding_of(content)
+    text = decode(content) if encoding == "cp1252" else content.decode(encoding)
     if (clean := scrub(text)) == text:
         return content
     as_utf8 = clean.encode()
-    return as_utf8 if len(as_utf8) <= len(content) else clean.encode("cp1252", "replace")
+    return as_utf8 if len(as_utf8) <= len(content) else clean.encode(encoding, "replace")

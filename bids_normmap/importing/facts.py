@@ -124,7 +124,7 @@ def _birth(row: pd.DataFrame, path: Path) -> date | None:
 def _from_headers(sources: list[Source], birth: date | None) -> dict[str, str]:
     sexes = {source.person.sex for source in sources if source.person.sex}
     facts = {"sex": sexes.pop()} if len(sexes) == 1 else {}
-    first = min((source.start.date() for source in sources if source.start), default=None)
+    first = min((source.began.date() for source in sources if source.began), default=None)
     if birth and first and 0 < (years := (first - birth).days / 365.25) <= 120:
         facts["age"] = _spelled("age", math.floor(years * 10) / 10)
     return facts

@@ -9,14 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from filelock import FileLock, Timeout
 
-from bids_normmap import notes
 from bids_normmap.derivatives.files import as_tsv, atomic, write_text
+from bids_normmap.derivatives.locks import locked
 from bids_normmap.errors import NotBids, writing
 from bids_normmap.version import __version__
 
-DRAFT, LOCK = ".normmap-draft", ".normmap-import.lock"
+DRAFT = ".normmap-draft"
 _README = """\
 Recordings imported with bids-normmap, through MNE-BIDS (Appelhoff et al. 2019,
 doi:10.21105/joss.01896).
@@ -57,21 +56,14 @@ def require_dataset_or_nothing(root: Path) -> None:
 @contextmanager
 def drafting(root: Path) -> Iterator[Path]:
     """An empty hidden folder in the dataset, for one import at a time."""
-    lock, draft = FileLock(root / LOCK), root / DRAFT
-    with writing(root):
-        root.mkdir(parents=True, exist_ok=True)
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            notes.info(f"Waiting for another import into {root}.")
-            lock.acquire()
+    draft = root / DRAFT
+    with locked(root, "import"), writing(root):
         try:
             shutil.rmtree(draft, ignore_errors=True)  # of an import that was killed
             draft.mkdir()
             yield draft
         finally:
             shutil.rmtree(draft, ignore_errors=True)
-            lock.release()
 
 
 def flush(draft: Path) -> None:
@@ -81,11 +73,17 @@ def flush(draft: Path) -> None:
             os.fsync(file.fileno())
 
 
-def publish(draft: Path, root: Path, folder: Path) -> None:
-    """In one step."""
+@contextmanager
+def publishing(draft: Path, root: Path, folder: Path) -> Iterator[None]:
+    """Move a folder into the dataset in one step, and take it back if the block fails."""
     if not (root / folder).parent.exists():
         folder = folder.parent
     (draft / folder).rename(root / folder)
+    try:
+        yield
+    except BaseException:
+        (root / folder).rename(draft / folder)
+        raise
 
 
 def start_dataset(draft: Path, root: Path) -> None:

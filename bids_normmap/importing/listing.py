@@ -37,6 +37,7 @@ class Listing:
                 f"Cannot add a row to {path.name}: it does not begin with a header that has "
                 f"{id_title}. Save it as BIDS asks, in UTF-8 and separated by tabs."
             )
+        self.is_changed = False
         self._own = self._row_of(label, self._titles.index(id_title))
 
     def _row_of(self, label: str, column: int) -> list[str]:
@@ -50,6 +51,7 @@ class Listing:
             own = rows[found[label]]
         else:
             self._rows.append(own := ["n/a"] * column + [label])
+            self.is_changed = True
         own += ["n/a"] * (len(self._titles) - len(own))
         return own
 
@@ -65,6 +67,7 @@ class Listing:
                 row += ["n/a"] * (len(self._titles) + 1 - len(row))
             self._titles.append(title)
             self._rows[0].append(title)
+        self.is_changed |= self._own[self._titles.index(title)] != guarded(value)
         self._own[self._titles.index(title)] = guarded(value)
 
     def content(self) -> bytes:
@@ -79,6 +82,8 @@ def with_participant(request: Request, facts: Facts, settings: Settings) -> List
         raise BadInput(f"Cannot add a row to participants.xlsx. Save it as {FILE}, as BIDS asks.")
     listing = Listing(path, "participant_id", request.participant_id)
     units = declared_units([path.with_suffix(".json")])
+    if not (request.root / request.participant_id).exists():
+        _report_earlier_facts(listing, facts, request, settings)
     for fact in [fact for fact in COLUMNS if fact in facts.derived | facts.stated]:
         value = (facts.derived | facts.stated)[fact]
         column = vocabulary.column(listing.row, fact, settings.mapping)
@@ -92,11 +97,25 @@ def with_participant(request: Request, facts: Facts, settings: Settings) -> List
     return listing
 
 
+def _report_earlier_facts(
+    listing: Listing, facts: Facts, request: Request, settings: Settings
+) -> None:
+    """Warn of a new subject's row, which may be left from another patient of that label."""
+    given = {f: vocabulary.column(listing.row, f, settings.mapping).iloc[0] for f in COLUMNS}
+    if kept := [f"{f} {v}" for f, v in given.items() if cells.word(v) and f not in facts.stated]:
+        notes.warn(
+            f"{FILE} has a row for {request.participant_id} already, which is kept: "
+            f"{', '.join(kept)}. If it is another patient's, correct it."
+        )
+
+
 def with_session(request: Request, facts: Facts) -> Listing:
     """sessions.tsv, with the age at this session."""
     path = request.root / request.participant_id / f"{request.participant_id}_sessions.tsv"
     listing = Listing(path, "session_id", f"ses-{request.session}")
-    if age := (facts.derived | facts.stated).get("age"):
+    is_listed = "age" in listing.row and listing.row["age"].notna().all()
+    is_imported = (request.root / request.folder).exists()
+    if (age := (facts.derived | facts.stated).get("age")) and not (is_listed and is_imported):
         units = declared_units([request.root / "sessions.json", path.with_suffix(".json")])
         factor = conversion("years", units.get("age", "years")) or 1
         listing.fill("age", f"{float(age) * factor:.4g}")

@@ -1,6 +1,5 @@
 """What a recording's header says of the patient. None of it is written, but for age and sex."""
 
-import re
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date, datetime
@@ -16,24 +15,22 @@ _UNKNOWN_BIRTHS = {date(1899, 12, 30), date(1900, 1, 1)}  # day zero of Windows 
 
 
 class Person(NamedTuple):
-    identifiers: tuple[str, ...] = ()  # names and numbers, as written
+    identifiers: tuple[str, ...] = ()  # every free field, as written
     birth: date | None = None
     sex: str | None = None
 
 
 def of_edf(path: Path) -> Person:
-    """EDF+ has code, sex, birth date and name in that order; plain EDF has any text."""
     with path.open("rb") as file:
-        top = file.read(168).replace(b"\0", b" ")
-    patient, recording = decode(top[8:88]).split(), decode(top[88:]).split()
-    if recording[:1] == ["Startdate"]:
-        others = recording[2:4]  # the admission's code and the technician
-    else:
-        others = [word for word in recording if re.search(r"\d{4}", word)]
-    is_ordered = len(patient) >= 4 and patient[1] in ("F", "M", "X")
-    if not is_ordered:
-        return Person((*patient, *others))
-    return Person((patient[0], *patient[3:], *others), _edf_day(patient[2]), cells.sex(patient[1]))
+        return of_edf_field(decode(file.read(88)[8:].replace(b"\0", b" ")))
+
+
+def of_edf_field(text: str) -> Person:
+    """Read sex and birth date from EDF+'s order of code, sex, birth date and name."""
+    words = text.split()
+    if len(words) < 4 or words[1] not in ("F", "M", "X"):
+        return Person()
+    return Person((), _edf_day(words[2]), cells.sex(words[1]))
 
 
 def _edf_day(text: str) -> date | None:

@@ -1,24 +1,54 @@
 """What to look for in free text, and what the user must still check."""
 
 import re
+from collections.abc import Iterator
+from datetime import date, timedelta
+
+import pandas as pd
 
 from bids_normmap import notes
+from bids_normmap.anatomy.fit import regions_meant
+from bids_normmap.importing.dates import Dates
 from bids_normmap.importing.facts import Facts
+from bids_normmap.importing.free_text import PLAIN_WORDS, is_free_text
 from bids_normmap.importing.request import Request
 from bids_normmap.importing.runs import Run
-from bids_normmap.importing.scrubbing import Scrubber
+from bids_normmap.importing.scrubbing import Scrubber, identifiers_in
 from bids_normmap.settings.mapping import Mapping
+from bids_normmap.terms.names import contacts_of
+
+MOST_LISTED = 200
+# Headers hold their form's own captions and placeholders, and prose.
+_OF_FORMS = frozenset(
+    """
+    no not none name first last patient unknown anonymous male female date time startdate edit
+    storage report reserve comment test rec record recording left right the and of in at to for
+    with by is was from
+    """.split()  # noqa: SIM905
+)
 
 
 def scrubber_for(request: Request, runs: list[Run], facts: Facts, mapping: Mapping) -> Scrubber:
     """Of a file's name only long numbers count: its words may as well be a seizure's label."""
-    in_headers = [text for run in runs for text in run.source.person.identifiers]
+    channels = {name for run in runs for name in run.channels["name"]}
+    contacts = {name for own in contacts_of(channels).values() for name in own.values()}
+    in_headers = identifiers_in(text for run in runs for text in run.source.person.identifiers)
     in_names = [number for run in runs for number in re.findall(r"\d{6,}", run.source.name)]
-    identifiers = [*in_headers, *in_names, *facts.identifiers, *request.remove]
-    return Scrubber(identifiers, mapping, facts.births)
+    found = {*in_headers, *in_names, *identifiers_in(facts.identifiers)}
+    found = {word for word in found if word.lower() not in PLAIN_WORDS | _OF_FORMS}
+    dates = Dates((day for run in runs for day in _days_of(run)), facts.births)
+    return Scrubber([*found, *request.remove], mapping, dates, channels | contacts)
 
 
-def report_what_remains(request: Request, runs: list[Run], scrub: Scrubber) -> None:
+def _days_of(run: Run) -> Iterator[date]:
+    if began := run.source.began:
+        days = int(run.source.file.header.duration // 86400) + 1
+        yield from (began.date() + timedelta(day) for day in range(days + 1))
+
+
+def report_what_remains(
+    request: Request, runs: list[Run], contacts: pd.DataFrame, scrub: Scrubber
+) -> None:
     labels = [request.subject, request.session or "", *request.tasks]
     channels = [name for run in runs for name in run.channels["name"]]
     if suspect := sorted(filter(scrub.finds, {*labels, *channels})):
@@ -28,10 +58,19 @@ def report_what_remains(request: Request, runs: list[Run], scrub: Scrubber) -> N
         )
     if scrub.changed:
         notes.info(f"Names, numbers or dates became X in: {notes.listed(scrub.changed, 3)}.")
-    remains = []
-    if texts := {label.text for run in runs for label in run.source.file.header.annotations}:
-        remains.append(f"other free text in the events ({len(texts)} different; see events.tsv)")
+    texts = {
+        text
+        for run in runs
+        for one in run.labels
+        for text in (one.text, one.sub_type, one.channels, *one.also)
+    }
+    texts |= {label for label in contacts["label"].dropna() if not regions_meant(label)}
+    if kept := sorted({f"'{scrub(text)}'" for text in texts if is_free_text(text)}):
+        rest = " The rest are in events.tsv." * (len(kept) > MOST_LISTED)
+        notes.warn(
+            f"This free text is kept, in events or regions: {notes.listed(kept, MOST_LISTED)}."
+            f"{rest} Read it before you share the dataset. If it identifies anyone, import again "
+            "with --remove or --drop-free-text."
+        )
     if request.scans.keys() & {"t1", "postop_t1", "ct"}:
-        remains.append("the face in the scans")
-    if remains:
-        notes.warn(f"Not removed: {', and '.join(remains)}. Check before you share the dataset.")
+        notes.warn("Not removed: the face in the scans. Check before you share the dataset.")

@@ -4,15 +4,22 @@ import hashlib
 import os
 import secrets
 from collections.abc import Iterable
+from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from bids_normmap import notes
+from bids_normmap.dataset.signals import SignalFile, open_signal
 from bids_normmap.derivatives.files import read_json, reading, write_json
 from bids_normmap.errors import CannotWrite, UsageError
+from bids_normmap.importing.conversion import stretches
 from bids_normmap.importing.request import Request
+from bids_normmap.importing.runs import Run
 from bids_normmap.importing.secret import Key
 from bids_normmap.importing.sources import Source
+from bids_normmap.settings import Settings
 from bids_normmap.terms import names
 
 FILE = ".normmap-import.json"
@@ -23,23 +30,54 @@ class Receipt(NamedTuple):
     key: str  # tells keys apart
     content: str
     recordings: list[str]
+    shift: int | None = None  # the subject's, sealed by the key
 
 
 def make_receipt(request: Request, key: Key, sources: list[Source], rest: Iterable[str]) -> Receipt:
     """``rest`` is all else that decides what is written."""
-    earlier = _receipts(request.root, request.participant_id)
-    salt = next((receipt.salt for receipt in earlier.values()), secrets.token_hex(16))
+    if earlier := next(iter(_receipts(request.root, request.participant_id).values()), None):
+        salt, shift = earlier.salt, earlier.shift
+    else:
+        days = [source.began.date() for source in sources if source.began]
+        salt = secrets.token_hex(16)
+        shift = key.seal_shift(salt, min(days, default=date.today()))
     recordings = [key.digest("recording", _sample_of(source)) for source in sources]
     content = key.digest("content", repr([*recordings, *rest]).encode())
-    return Receipt(salt, key.digest("key", salt.encode()), content, recordings)
+    return Receipt(salt, key.digest("key", salt.encode()), content, recordings, shift)
 
 
 def write_receipt(folder: Path, receipt: Receipt) -> None:
     write_json(folder / FILE, receipt._asdict())
 
 
-def is_done(request: Request, receipt: Receipt) -> bool:
-    return _receipts(request.root, request.participant_id).get(request.folder) == receipt
+def is_done(request: Request, receipt: Receipt, runs: list[Run], settings: Settings) -> bool:
+    """Tell whether the dataset holds this very import: its receipt, and every sample."""
+    if _receipts(request.root, request.participant_id).get(request.folder) != receipt:
+        return False
+    folder = request.root / request.folder / settings.datatype
+    for number, run in enumerate(runs, 1):
+        copy = next(folder.glob(f"*_run-{number:02}_*eeg{run.extension}"), None)
+        if not copy or not _has_same_samples(run, open_signal(copy, settings)):
+            return False
+    return True
+
+
+def _has_same_samples(run: Run, copy: SignalFile) -> bool:
+    source = run.source.file
+    if len(copy.header.names) != len(run.channels) or len(copy.header.pieces) < len(
+        source.header.pieces
+    ):
+        return False
+    for rate, own in run.channels.reset_index(names="place").groupby("sampling_frequency"):
+        for first, count in stretches(source.header, rate, len(run.channels)):
+            span = first / rate, count / rate
+            old, new = (
+                copy.read(own.index.tolist(), *span),
+                source.read(own["place"].tolist(), *span),
+            )
+            if not np.allclose(old, new, rtol=1e-5, atol=0, equal_nan=True):
+                return False
+    return True
 
 
 def require_room(request: Request, receipt: Receipt, key: Key) -> None:
@@ -91,12 +129,13 @@ def _receipts(root: Path, subjects: str) -> dict[Path, Receipt]:
     for path in sorted([*root.glob(f"{subjects}/{FILE}"), *root.glob(f"{subjects}/ses-*/{FILE}")]):
         fields = read_json(path)
         with reading(path):
-            found[path.parent.relative_to(root)] = Receipt(*(fields[k] for k in Receipt._fields))
+            known = {name: fields[name] for name in Receipt._fields if name in fields}
+            found[path.parent.relative_to(root)] = Receipt(**known)
     return found
 
 
 def _sample_of(source: Source) -> bytes:
-    """The header, the events and a few seconds: reading days of signal again would take minutes."""
+    """Hash the header, the events and a few seconds: enough to know a recording again."""
     header = source.file.header
     plain = [label._replace(origin="") for label in header.annotations]
     digest = hashlib.sha256(repr([header.names, header.pieces, header.start, plain]).encode())

@@ -27,6 +27,8 @@ class Request:
     scans: dict[str, Path] = field(default_factory=dict)  # by a key of scans.NAMES
     mask_space: str | None = None
     remove: list[str] = field(default_factory=list)
+    drop_free_text: bool = False
+    timezone: str | None = None
     key: Path | None = None
 
     def __post_init__(self) -> None:

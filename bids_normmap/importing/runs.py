@@ -12,14 +12,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bids_normmap import notes
 from bids_normmap.dataset.runs import filters
-from bids_normmap.dataset.runs.events import Label
+from bids_normmap.dataset.runs.events import MNE_BOUNDARIES, Label
 from bids_normmap.dataset.signals import Header
 from bids_normmap.dataset.signals.edf import Edf
 from bids_normmap.importing.channels import describe_channels
 from bids_normmap.importing.conversion import at_one_rate, in_stored_time, write_brainvision
 from bids_normmap.importing.edf_copy import copy_edf
 from bids_normmap.importing.files import write_fields, write_tsv
+from bids_normmap.importing.free_text import without_free_text
 from bids_normmap.importing.request import Request
 from bids_normmap.importing.scrubbing import Scrubber
 from bids_normmap.importing.sources import Source
@@ -35,21 +37,33 @@ class Run:
     source: Source
     channels: pd.DataFrame  # see describe_channels
     extension: str
+    labels: list[Label]  # the events that are kept, in true time
 
     @property
     def rate(self) -> float:
         return float(self.channels["sampling_frequency"][self.channels["is_brain"]].mode().max())
 
 
-def plan_run(source: Source, contacts: pd.DataFrame, request: Request, datatype: str) -> Run:
-    """EDF stays as it is. So does BDF, which BIDS allows only for scalp EEG."""
-    channels = describe_channels(source, contacts, datatype, request.electrode_type)
+def plan_run(source: Source, contacts: pd.DataFrame, request: Request, settings: Settings) -> Run:
+    """Decide a run's channels, events and format. EDF stays EDF; BDF only for scalp EEG."""
+    header = source.file.header
+    channels = describe_channels(source, contacts, settings.datatype, request.electrode_type)
+    resumed = {piece.onset for piece in header.pieces}  # these are marked anew
+    labels = [one for one in header.annotations if one.text.strip()]
+    labels = [one for one in labels if one.text != "boundary" or one.onset not in resumed]
+    if request.drop_free_text:
+        labels = without_free_text(labels, {*channels["name"]}, settings.mapping, source.name)
     if isinstance(source.file, Edf):
         with source.file.path.open("rb") as file:
             is_bdf = file.read(1) == b"\xff"  # whatever its name says
-        if not is_bdf or datatype == "eeg":
-            return Run(source, channels, ".bdf" if is_bdf else ".edf")
-    return Run(source, at_one_rate(channels, source.name), ".vhdr")
+        if not is_bdf or settings.datatype == "eeg":
+            if len(header.pieces) > 1 and labels:
+                notes.warn(
+                    f"{source.name} has pauses. normmap follows them; MNE joins an EDF's pieces, "
+                    "so there the events after a pause come late."
+                )
+            return Run(source, channels, ".bdf" if is_bdf else ".edf", labels)
+    return Run(source, at_one_rate(channels, source.name), ".vhdr", labels)
 
 
 def write_run(
@@ -71,7 +85,8 @@ def write_run(
     if labels := _events(run):
         write_tsv(signal.with_name(f"{stem}_events.tsv"), _events_table(labels, scrub))
     if isinstance(run.source.file, Edf) and run.extension != ".vhdr":
-        copy_edf(run.source.file, run.channels["name"].tolist(), scrub, signal)
+        names = run.channels["name"].tolist()
+        copy_edf(run.source.file, names, scrub, not request.drop_free_text, signal)
     else:
         write_brainvision(run.source.file, run.channels, start, signal)
     return signal
@@ -122,12 +137,12 @@ def _unread_filters(header: Header, channels: pd.DataFrame) -> list[str]:
 
 
 def _events(run: Run) -> list[Label]:
-    header = run.source.file.header
-    labels = [label for label in header.annotations if label.text.strip()]
+    """List the rows of events.tsv, with MNE's marks of a boundary wherever the signal resumes."""
+    header, labels = run.source.file.header, run.labels
     if run.extension == ".vhdr":
-        resumed = {piece.onset for piece in header.pieces}  # the new markers say so again
-        labels = [one for one in labels if one.text != "boundary" or one.onset not in resumed]
         labels = [in_stored_time(label, header, run.rate) for label in labels]
+    resumed = [*(piece.stored for piece in header.pieces[1:]), *header.joins]
+    labels = [*labels, *(Label(at, 0.0, text) for at in resumed for text in MNE_BOUNDARIES)]
     return sorted(labels, key=lambda label: (math.isnan(label.onset), label.onset))
 
 
@@ -141,7 +156,11 @@ def _events_table(labels: list[Label], scrub: Scrubber) -> pd.DataFrame:
         times = {"onset": label.onset, "duration": max(label.duration, 0)}
         rows.append(
             {name: None if math.isnan(at) else repr(float(at)) for name, at in times.items()}
-            | {name: _one_line(scrub(text)) for name, text in texts.items() if text}
+            | {
+                name: _one_line(text if text in MNE_BOUNDARIES else scrub(text))
+                for name, text in texts.items()
+                if text
+            }
         )
     return pd.DataFrame(rows)
 

@@ -53,6 +53,12 @@ def check_scans(request: Request) -> None:
         raise UsageError("A mask needs its scan. Give --t1, or say --mask-space MNI152 or T1.")
     if not has_t1 and (space_of(request) in NATIVE or request.scans.keys() & {"ct", "postop_t1"}):
         notes.warn("There is no --t1, so regions will need the subject in --freesurfer-dir.")
+    if "postop_t1" in request.scans:
+        notes.warn(
+            "sMRIPrep and fMRIPrep average all of a subject's T1s, and would mix the postoperative "
+            'one into the preoperative one. Give them {"t1w": {"acquisition": "preop"}} in their '
+            "--bids-filter-file."
+        )
 
 
 def checksums(request: Request) -> list[str]:

@@ -1,40 +1,42 @@
 """Names, numbers and dates taken out of free text, without changing what an event means."""
 
 import re
-from collections.abc import Iterable
-from datetime import date
+import unicodedata
+from collections.abc import Iterable, Iterator
+from functools import cache
 
 from bids_normmap import notes
 from bids_normmap.dataset.runs import meanings
+from bids_normmap.importing.dates import Dates
 from bids_normmap.settings.mapping import Mapping
+from bids_normmap.terms.names import bare
 
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_DATES = (
-    r"(?<!\d)(?:19|20)\d\d([-/.])\d\d?\1\d\d?(?!\d)",
-    r"(?<![\d.])\d\d?([-/.])\d\d?\2(?:19|20)\d\d(?!\d)",
-    r"(?<![\w/])\d\d?/\d\d?/\d\d(?![\d/])",
-    rf"(?<!\d)\d\d?(?:st|nd|rd|th)?[-. ]*{_MONTH}[-., ]*(?:\d{{4}}|(?<=-)\d\d)(?!\d)",
-    rf"\b{_MONTH}\.? \d\d?(?:st|nd|rd|th)?,? \d{{4}}",
-    r"(?<![\d.])(?:19|20)\d\d(?:0\d|1[012])[0-3]\d(?:\d{4,12})?(?!\d)",
-)
-_NO_IDENTIFIER = {"no", "not", "name", "patient", "unknown", "anonymous", "male", "female", "eeg"}
+SHORTEST_INSIDE = 4  # letters; a shorter name would be found inside too many other words
+_EASTERN = "\u3040-\u30ff\u4e00-\u9fff\uac00-\ud7af"  # scripts that are written without spaces
+_WITHOUT_STROKE = str.maketrans("øØłŁđĐıß", "oOlLdDis")
+_UMLAUTS = {"a": "ae?", "o": "oe?", "u": "ue?", "s": "ss?"}
 
 
 class Scrubber:
     """Writes X over each character, so that a text still fits its place in an EDF record.
 
-    >>> Scrubber(["Doe_Jo", "4711-0815"], Mapping())("doe 0815 does, 2020-01-31")
-    'XXX XXXX does, XXXXXXXXXX'
+    >>> Scrubber(["Doe_Zoe", "4711-0815"], Mapping())("Zoé 0815 doesn't, JDoe, 2020-01-31")
+    "XXX XXXX doesn't, JXXX, XXXXXXXXXX"
     """
 
     def __init__(
-        self, identifiers: Iterable[str], mapping: Mapping, births: Iterable[date] = ()
+        self,
+        identifiers: Iterable[str],
+        mapping: Mapping,
+        dates: Dates | None = None,
+        channels: Iterable[str] = (),
     ) -> None:
-        text = " ".join(identifiers)
-        words = {*re.findall(r"[^\W_]+", text), *re.findall(r"\d{5,}", text)}  # RX12345 as 12345
-        longest_first = sorted(filter(_identifies, words), key=lambda word: (-len(word), word))
-        patterns = [*_DATES, *map(_any_spelling, births), *map(_whole, longest_first)]
-        self._pattern = re.compile("|".join(patterns), re.I)
+        words = sorted(
+            {*filter(_identifies, identifiers_in(identifiers))}, key=lambda w: (-len(w), w)
+        )
+        self._names = re.compile("|".join(map(_any_spelling, words)) or "(?!)")
+        self._dates = dates or Dates([], [])
+        self._channels = {bare(name).lower() for name in channels}
         self._mapping = mapping
         self._done: dict[str, str] = {}
 
@@ -44,46 +46,77 @@ class Scrubber:
         return self._done[text]
 
     def finds(self, text: str) -> bool:
-        return bool(self._pattern.search(text))
+        return any(self._spans(text))
 
     @property
     def changed(self) -> list[str]:
         """The texts that lost something, as they now read."""
         return sorted({new for old, new in self._done.items() if new != old})
 
-    def _scrubbed(self, text: str) -> str:
-        for found in self._pattern.finditer(text):
-            without = text[: found.start()] + "X" * len(found[0]) + text[found.end() :]
-            if self._meaning(without) == self._meaning(text):
-                text = without
-            else:
-                notes.warn(f"'{found[0]}' may identify the patient, but stays in an event's label.")
+    def _spans(self, text: str) -> Iterator[tuple[tuple[int, int], ...]]:
+        """Yield each find: first with the whole word that it is joined to, then alone."""
+        plain = "".join(map(_without_accent, text))
+        yield from ((span,) for span in self._dates.find(plain))
+        for found in self._names.finditer(plain):
+            start, stop = found.span()
+            if len(found[0]) >= SHORTEST_INSIDE and re.fullmatch("[A-Za-z]+", found[0]):
+                start -= len(re.split("[^A-Za-z]", plain[:start])[-1])
+                stop += len(re.split("[^A-Za-z]", plain[stop:])[0])
+            yield (start, stop), found.span()
+
+    def _scrubbed(self, original: str) -> str:
+        text = original
+        for spans in self._spans(original):
+            found = original[slice(*spans[-1])]
+            if found.lower() in self._channels:  # such as MAR1
+                continue
+            tries = (text[:start] + "X" * (stop - start) + text[stop:] for start, stop in spans)
+            harmless = [one for one in tries if self._meaning(one) == self._meaning(text)]
+            if not harmless:
+                notes.warn(f"'{found}' may identify the patient, but stays in an event's label.")
+            text = harmless[0] if harmless else text
         return text
 
     def _meaning(self, text: str) -> tuple[object, ...]:
         plain = meanings.words(text)
-        edges = [bool(re.search(edge, plain)) for edge in (meanings.START, meanings.END)]
-        return meanings.kind_of(text, self._mapping), meanings.resemblance(text), *edges
+        kind = meanings.kind_of(text, self._mapping)
+        find = re.search if kind else re.fullmatch  # a bare "end" qualifies another column
+        edges = [bool(find(edge, plain)) for edge in (meanings.START, meanings.END)]
+        return kind, meanings.resemblance(text), *edges
+
+
+def identifiers_in(texts: Iterable[str]) -> set[str]:
+    """Split texts into words and numbers. RX12345 also gives 12345, and ZoeBrandt both names."""
+    text = unicodedata.normalize("NFC", " ".join(texts))
+    patterns = (r"[^\W_]+", r"\d{5,}", r"[^\W\d_]{4,}", r"[A-Z][a-z]{2,}", f"[{_EASTERN}]+")
+    words = {word for pattern in patterns for word in re.findall(pattern, text)}
+    # A Chinese or Japanese name is written in one piece, and its parts are used alone.
+    eastern = re.findall(f"(?<![{_EASTERN}])[{_EASTERN}]{{3,5}}(?![{_EASTERN}])", text)
+    return words | {part for word in eastern for part in (word[:2], word[-2:])}
+
+
+@cache
+def _without_accent(letter: str) -> str:
+    base = unicodedata.normalize("NFD", letter.translate(_WITHOUT_STROKE))[0]
+    return base if base.isascii() else letter
 
 
 def _identifies(word: str) -> bool:
     if word.isdigit():
         return len(word) >= 4
     is_long = len(word) > 1 or not word.isascii()  # one character can be a whole surname
-    return is_long and word.lower() not in _NO_IDENTIFIER and bool(word.strip("xX"))
+    return is_long and bool(word.strip("xX"))
 
 
-def _any_spelling(birth: date) -> str:
-    """Also those, such as 2.8.51 and 02081951, that for another date could be any number."""
-    day, month = f"0?{birth.day}", f"0?{birth.month}"
-    year = f"(?:{birth.year // 100})?{birth.year % 100:02}"
-    orders = (day, month, year), (month, day, year), (year, month, day)
-    return rf"(?<!\d)(?:{'|'.join('[-/. ]?'.join(order) for order in orders)})(?!\d)"
-
-
-def _whole(word: str) -> str:
-    """Not inside another word or number: Li is no part of "clip", nor of the contact LI3."""
+def _any_spelling(word: str) -> str:
+    """Make a name's pattern. Müller, Muller and Mueller are one; Li is no part of "clip"."""
     if word.isdigit():
-        return rf"(?<!\d){word}(?!\d)"
-    beside = "[a-z0-9]" if len(word) < 4 else "[a-z]"
-    return rf"(?<!{beside}){re.escape(word)}(?!{beside})"
+        return rf"(?<!\d){'[- .]?'.join(word) if len(word) > 5 else word}(?!\d)"
+    plain = "".join(map(_without_accent, word)).lower()
+    letters = re.sub(r"(?<=[aou])e|(?<=s)s", "", plain) if len(plain) > 4 else plain
+    spelled = "".join(_UMLAUTS.get(one, re.escape(one)) + "[\u0300-\u036f]?" for one in letters)
+    if len(word) >= SHORTEST_INSIDE or re.match(f"[{_EASTERN}]", word):
+        return f"(?i:{spelled})"
+    begins = "(?:(?<![A-Za-z0-9])|(?=[A-Z][a-z]))"
+    ends = "(?:(?![A-Za-z0-9])|(?<=[a-z])(?=[A-Z]))"
+    return f"{begins}(?i:{spelled}){ends}"

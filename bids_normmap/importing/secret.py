@@ -1,7 +1,7 @@
 """The key that stays outside the dataset, and the shift of dates that follows from it.
 
-A subject's shift is a keyed hash of a random number that is stored with the subject. So a later
-session gets the same shift, and the dataset alone tells nothing of it.
+A subject's shift is drawn by the key, and stored with the subject under it. So a later session
+gets the same shift, and the dataset alone tells nothing of it.
 """
 
 import hmac
@@ -10,15 +10,19 @@ import re
 import secrets
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta, timezone
+from datetime import date, datetime, timedelta, timezone
 from pathlib import Path
 
 from bids_normmap import notes
 from bids_normmap.dataset.tables.text import read_bytes
 from bids_normmap.errors import BadInput, CannotWrite, UsageError
 
-# 105 to 125 years back. BIDS asks for 1925 or earlier, so that nobody takes the date for true.
-LEAST_DAYS, SPAN_DAYS = 38_352, 7_305
+# A subject's first recording lands in these ten years. BIDS asks for 1925 or earlier, so that
+# nobody takes the date for true, and MNE saves none before 1902. Other sessions need room too.
+FIRST_DAY, SPAN_DAYS = date(1910, 1, 1), 3_652
+EARLIEST_SAVED_YEAR = 1902
+_LEAST_DAYS_IN_0_2, _SPAN_DAYS_IN_0_2 = 38_352, 7_305
+_MODULUS = 2**64
 
 
 @dataclass(frozen=True)
@@ -30,14 +34,31 @@ class Key:
         """Without the key, guessing the content gives no way to confirm it."""
         return hmac.new(self.secret, f"{purpose}:".encode() + content, "sha256").hexdigest()
 
-    def shift(self, salt: str) -> timedelta:
-        """Whole days, which keep the time of day."""
-        return -timedelta(LEAST_DAYS + int(self.digest("shift", salt.encode()), 16) % SPAN_DAYS)
+    def seal_shift(self, salt: str, first_day: date) -> int:
+        """Draw a subject's shift, in a form that only this key can read."""
+        landing = FIRST_DAY + timedelta(self._number("landing", salt) % SPAN_DAYS)
+        return ((first_day - landing).days + self._number("seal", salt)) % _MODULUS
+
+    def shift(self, salt: str, sealed: int | None) -> timedelta:
+        """Read a sealed shift, of whole days to keep the time of day. 0.2.0 stored none."""
+        if sealed is None:
+            return -timedelta(_LEAST_DAYS_IN_0_2 + self._number("shift", salt) % _SPAN_DAYS_IN_0_2)
+        half = _MODULUS // 2
+        return -timedelta((sealed - self._number("seal", salt) + half) % _MODULUS - half)
+
+    def _number(self, purpose: str, salt: str) -> int:
+        return int(self.digest(purpose, salt.encode()), 16)
 
 
 def shifted(start: datetime | None, shift: timedelta) -> datetime | None:
     if start and (offset := start.utcoffset()) is not None:  # a named zone had other rules then
         start = start.replace(tzinfo=timezone(offset))
+    if start and (start + shift).year < EARLIEST_SAVED_YEAR:
+        notes.warn(
+            f"This subject's shift of dates leads to before {EARLIEST_SAVED_YEAR}, which MNE reads "
+            "but cannot save. For a new shift, remove the subject and import its earliest "
+            "session first."
+        )
     return start and start + shift
 
 

@@ -1,36 +1,25 @@
-"""The recordings to import: which files they are, opened, and in the order of time."""
+"""The recordings to import: opened, on the ward's clock, and in the order of time."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime, timedelta, tzinfo
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 from bids_normmap import notes
 from bids_normmap.dataset.runs import times
-from bids_normmap.dataset.signals import SignalFile, open_signal
+from bids_normmap.dataset.signals import SignalFile
 from bids_normmap.dataset.signals.edf import Edf
-from bids_normmap.dataset.tables.text import require_content
-from bids_normmap.errors import BadInput
+from bids_normmap.errors import BadInput, UsageError
+from bids_normmap.importing.formats import open_recording, recordings_at, report_unread_events
 from bids_normmap.importing.person import Person, of_edf
 from bids_normmap.importing.request import Request
-from bids_normmap.importing.vendors import through_mne
-from bids_normmap.importing.vendors.base import VendorFile, beside
-from bids_normmap.importing.vendors.nicolet import Nicolet
-from bids_normmap.importing.vendors.nihon_kohden import NihonKohden
-from bids_normmap.importing.vendors.persyst import Persyst
+from bids_normmap.importing.vendors.base import VendorFile
 from bids_normmap.settings import Settings
+from bids_normmap.terms.names import bare
 
-EARLIEST_YEAR = 1800  # before it, a date is a placeholder
-_OF_BIDS = (".edf", ".bdf", ".vhdr", ".set", ".nwb", ".mefd")
-_VENDORS: dict[str, Callable[[Path], VendorFile]] = {
-    ".eeg": NihonKohden,
-    ".lay": Persyst,
-    ".data": Nicolet,
-    **dict.fromkeys(through_mne.EXTENSIONS, through_mne.ThroughMne),
-}
-_READ = (*_OF_BIDS, *_VENDORS)
-_BELONGS_TO = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".lay", ".head": ".data", ".fdt": ".set"}
-_BELONGS_TO |= dict.fromkeys((".pnt", ".log", ".21e"), ".eeg")
+EARLIEST_YEAR, LATEST_YEAR = 1800, 2200  # outside them, a date is a placeholder
 
 
 @dataclass(frozen=True)
@@ -38,6 +27,8 @@ class Source:
     file: SignalFile
     task: str
     person: Person
+    began: datetime | None  # as the header gives it, which may be in UTC
+    start: datetime | None  # on the ward's clock
     manufacturer: str = "n/a"
     types: Sequence[str] = ()
     bad: Sequence[str] = ()
@@ -46,67 +37,71 @@ class Source:
     def name(self) -> str:
         return self.file.path.name
 
-    @property
-    def start(self) -> datetime | None:
-        start = times.from_header(self.file.header.start)
-        return start if start and start.year >= EARLIEST_YEAR else None
-
 
 def open_sources(request: Request, settings: Settings) -> list[Source]:
     """In the order of time where all are dated, and otherwise as given."""
-    tasks = request.tasks * (len(request.recordings) // len(request.tasks))
+    tasks, zone = request.tasks * (len(request.recordings) // len(request.tasks)), _zone(request)
     found = {
         path.resolve(): (path, task)
         for given, task in zip(request.recordings, tasks, strict=True)
-        for path in _recordings_at(given)
+        for path in recordings_at(given)
     }
-    sources = [_open(path, task, settings) for path, task in found.values()]
+    sources = [_open(path, task, zone, settings) for path, task in found.values()]
+    tables = {path.resolve() for path in (request.contacts, request.clinical) if path}
+    for source in sources:
+        report_unread_events(source.file, tables)
     _require_one_patient(sources)
     _check_times(sources)
-    if all(source.start for source in sources):
-        sources.sort(key=lambda source: times.seconds(source.start or datetime.min))
+    if all(source.began for source in sources):
+        sources.sort(key=lambda source: times.seconds(source.start or source.began or datetime.min))
     return sources
 
 
-def _recordings_at(given: Path) -> list[Path]:
-    require_content(given)
-    if not given.is_dir() or given.suffix.lower() in _READ:
-        return [_main_file(given)]
-    inside = [path for path in sorted(given.iterdir()) if not path.name.startswith(".")]
-    found = [_main_file(path) for path in inside if path.suffix.lower() in _READ]
-    if not found:
-        raise BadInput(
-            f"The folder {given.name} holds no recording ({', '.join(_READ)}). Name the folder "
-            "that does, or export the recordings as EDF+."
+def _open(path: Path, task: str, zone: tzinfo | None, settings: Settings) -> Source:
+    file = open_recording(path, settings)
+    began = times.from_header(file.header.start)
+    began = began if began and EARLIEST_YEAR <= began.year <= LATEST_YEAR else None
+    start = began and _on_ward_clock(began, zone, file)
+    if isinstance(file, VendorFile):
+        return Source(
+            file, task, file.person, began, start, file.manufacturer, file.types, file.bad
         )
-    stems = {path.stem.lower() for path in found}
-    if others := [path.name for path in inside if path.stem.lower() not in stems]:
+    person = of_edf(path) if isinstance(file, Edf) else Person()
+    return Source(
+        file, task, person._replace(identifiers=tuple(file.header.free_text)), began, start
+    )
+
+
+def _zone(request: Request) -> tzinfo | None:
+    try:
+        if re.match(r"(UTC)?[-+]", request.timezone or ""):
+            return datetime.strptime(str(request.timezone).removeprefix("UTC"), "%z").tzinfo
+        return ZoneInfo(request.timezone) if request.timezone else None
+    except (ValueError, KeyError, OSError) as error:
+        raise UsageError(
+            f"--timezone {request.timezone} is unknown. Give a name such as America/New_York, or "
+            "an offset such as UTC-05:00."
+        ) from error
+
+
+def _on_ward_clock(began: datetime, zone: tzinfo | None, file: SignalFile) -> datetime | None:
+    """Turn a time in UTC into local time; without the zone, night could pass for day."""
+    if isinstance(file, VendorFile) and file.may_be_utc:
+        if zone:
+            return began.replace(tzinfo=UTC).astimezone(zone)
         notes.warn(
-            f"In the folder {given.name}, not imported as recordings: {notes.listed(others)}. If "
-            "one holds a recording, name it too, or export it as EDF+."
+            f"{file.path.name} gives no offset from UTC, so its {began:%H:%M} is taken as the "
+            "ward's time, as in files that MNE has converted. If it is UTC, give --timezone."
         )
-    return found
-
-
-def _main_file(path: Path) -> Path:
-    """Any of a recording's files stands for it."""
-    main = _BELONGS_TO.get(path.suffix.lower())
-    return (beside(path, main) if main else None) or path
-
-
-def _open(path: Path, task: str, settings: Settings) -> Source:
-    extension = path.suffix.lower()
-    if extension in _VENDORS:
-        own = _VENDORS[extension](path)
-        return Source(own, task, own.person, own.manufacturer, own.types, own.bad)
-    if extension in _BELONGS_TO:
-        raise BadInput(f"{path.name} needs its {_BELONGS_TO[extension]} file. Put that beside it.")
-    if extension not in _OF_BIDS:
-        raise BadInput(
-            f"{path.name} is in no format that is read ({', '.join(_READ)}). Export it as EDF+."
+    if began.utcoffset() != timedelta(0):
+        return began
+    if not zone:
+        notes.warn(
+            f"{file.path.name} gives its time in UTC, and not the ward's time zone, so its clock "
+            "is not used: day and night are unknown, as is the distance from seizures in other "
+            "recordings. Import it with --timezone, such as --timezone Europe/Paris."
         )
-    file = open_signal(path, settings)
-    return Source(file, task, of_edf(path) if isinstance(file, Edf) else Person())
+    return began.astimezone(zone) if zone else None
 
 
 def _require_one_patient(sources: list[Source]) -> None:
@@ -119,13 +114,16 @@ def _require_one_patient(sources: list[Source]) -> None:
 
 
 def _check_times(sources: list[Source]) -> None:
-    spans = [(one.start, one.file.header.duration, {*one.file.header.names}) for one in sources]
+    spans = [
+        (one.start or one.began, one.file.header.duration, {*map(bare, one.file.header.names)})
+        for one in sources
+    ]
     if times.overlap(spans):
         notes.warn(
             "By their headers, recordings of the same channels overlap, so the analysis will "
             "ignore their times. Leave out any clip that was cut from another recording."
         )
-    if undated := [source.name for source in sources if not source.start]:
+    if undated := [source.name for source in sources if not source.began]:
         notes.warn(
             f"No true start time in {notes.listed(undated, 3)}, so the distance from seizures in "
             "other recordings is unknown. If you know it, fill in acq_time in scans.tsv."

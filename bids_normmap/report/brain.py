@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy import ndimage
 
+from bids_normmap.anatomy.spaces import TO_MNI152, to_mni152
 from bids_normmap.anatomy.templates import fsaverage5
 from bids_normmap.report.style import (
     ABNORMALITY,
@@ -24,6 +25,7 @@ from bids_normmap.report.style import (
 )
 from bids_normmap.report.views import BACKGROUND, DEEP, VIEW, VIEWS, hemisphere_view
 from bids_normmap.settings.atlases import BUNDLED, DESIKAN_KILLIANY
+from bids_normmap.terms.names import split_contact
 from bids_normmap.terms.regions import parent
 
 SIDE_NAMES = {"L": "Left", "R": "Right"}
@@ -138,6 +140,37 @@ def contacts_figure(channels: pd.DataFrame) -> Figure:
     figure.legend(handles=keys + [ring] * bool((placed["resected"] == 1).any()), loc="lower right")
     if "abnormality" in placed:
         ABNORMALITY.bar(figure, (0.06, 0.1, 0.52, 0.025))
+    return figure
+
+
+def implantation_figure(contacts: pd.DataFrame, space: str) -> Figure:
+    """Draw each electrode with its name. ``contacts`` has name, x, y and z, in RAS."""
+    figure, is_template = Figure((10.5, 4.2), dpi=100, layout="constrained"), space in TO_MNI152
+    points = contacts[["x", "y", "z"]].to_numpy(float)
+    points = to_mni152(points, space) if is_template else points
+    electrodes = contacts["name"].map(lambda name: split_contact(name)[0]).to_numpy()
+    views = (
+        ("xy", "From above", "LEFT", "RIGHT"),
+        ("xz", "From behind", "LEFT", "RIGHT"),
+        ("yz", "From the side", "back", "front"),
+    )
+    for axes, (view, title, low, high) in zip(figure.subplots(1, 3), views, strict=True):
+        if is_template:
+            axes.fill(*_outline(view).T, color="#e3e6ea")
+        if view[0] == "x":
+            axes.axvline(0, color="0.6", linewidth=0.6)
+        for name in dict.fromkeys(electrodes):
+            own = points[electrodes == name][:, ["xyz".index(axis) for axis in view]]
+            axes.plot(*own.T, "o", markersize=3.5)
+            axes.annotate(
+                short(name, 10), own[-1], (0, 4), textcoords="offset points", parse_math=False
+            )
+        axes.set_title(low, loc="left", weight="bold")
+        axes.set_title(high, loc="right", weight="bold")
+        axes.set(title=title, xlabel=f"{view[0]}, mm", ylabel=f"{view[1]}, mm")
+        axes.set_aspect("equal", "datalim")
+    midline = "" if is_template else ", where x = 0 need not be the midline"
+    figure.suptitle(f"The contacts in {'MNI152' if is_template else space}{midline}")
     return figure
 
 

@@ -1,5 +1,6 @@
 """``normmap import``: read and check everything, write a draft, and move it into the dataset."""
 
+import warnings
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
@@ -7,8 +8,10 @@ from pathlib import Path
 import pandas as pd
 
 from bids_normmap import notes
+from bids_normmap.anatomy.fit import regions_meant
 from bids_normmap.dataset.contacts.frame import XYZ
 from bids_normmap.dataset.runs import events, meanings
+from bids_normmap.derivatives.imaging import write_figure
 from bids_normmap.importing import files, receipts, scans
 from bids_normmap.importing.contacts import (
     describe_added,
@@ -16,9 +19,10 @@ from bids_normmap.importing.contacts import (
     read_contact_table,
     report_matches,
 )
-from bids_normmap.importing.coordinates import coordinate_system
+from bids_normmap.importing.coordinates import coordinate_system, space_of
 from bids_normmap.importing.facts import Facts, gather_facts
 from bids_normmap.importing.listing import Listing, with_participant, with_session
+from bids_normmap.importing.placement import check_placement
 from bids_normmap.importing.privacy import report_what_remains, scrubber_for
 from bids_normmap.importing.request import Request
 from bids_normmap.importing.runs import Run, plan_run, write_run
@@ -46,14 +50,16 @@ def import_patient(request: Request, settings: Settings) -> None:
     sources = [run.source for run in export.runs]
     with files.drafting(request.root) as draft:
         receipt = receipts.make_receipt(request, key, sources, _choices(export, request, settings))
-        if receipts.is_done(request, receipt):
-            notes.info(f"{request.folder} is imported already, from these files. Nothing changed.")
+        if receipts.is_done(request, receipt, export.runs, settings):
+            is_mended = _list_subject(export.facts, request, settings)  # after a kill
+            outcome = "Its clinical facts were added." if is_mended else "Nothing changed."
+            notes.info(f"{request.folder} is imported already, from these files. {outcome}")
             return
         receipts.require_room(request, receipt, key)
         _listings(export.facts, request, settings)  # a conflict should not wait for the copying
         for remark in remarks:
             notes.add(remark)
-        _write(export, key.shift(receipt.salt), draft, request, settings)
+        _write(export, key.shift(receipt.salt, receipt.shift), draft, request, settings)
         receipts.write_receipt(draft / request.folder, receipt)
         _publish(export.facts, draft, request, settings)
     _report(export, request)
@@ -62,9 +68,15 @@ def import_patient(request: Request, settings: Settings) -> None:
 def _read(request: Request, settings: Settings) -> Export:
     sources = open_sources(request, settings)
     contacts = read_contact_table(request, settings.mapping)
-    runs = [plan_run(source, contacts, request, settings.datatype) for source in sources]
+    runs = [plan_run(source, contacts, request, settings) for source in sources]
     if request.contacts:
         report_matches([run.channels for run in runs], contacts, request.contacts)
+    if request.contacts and settings.datatype == "ieeg" and contacts["x"].notna().any():
+        check_placement(contacts, str(space_of(request)), request.contacts.name)
+    if request.drop_free_text:
+        contacts["label"] = contacts["label"].where(
+            contacts["label"].map(regions_meant).astype(bool)
+        )
     for run in runs:
         _check_events(run, settings)
     scans.check_scans(request)
@@ -83,7 +95,7 @@ def _check_events(run: Run, settings: Settings) -> None:
     """Say which labels count as seizures, and when only the file's name told of one."""
     source, header = run.source, run.source.file.header
     found = events.interpret(
-        header.annotations, header.duration, source.task, source.name, settings.mapping
+        run.labels, header.duration, source.task, source.name, settings.mapping
     )
     named = meanings.kind_of(source.file.path.stem, settings.mapping) or ""
     if "seizure" in named and not any(event.kind == "seizure" for event in found):
@@ -98,6 +110,7 @@ def _choices(export: Export, request: Request, settings: Settings) -> list[str]:
     options = request.space, request.recorded_reference, settings.datatype, settings.line_frequency
     return [
         repr([options, sorted(export.facts.stated.items()), sorted(request.remove)]),
+        *filter(None, [request.timezone, "drop free text" * request.drop_free_text]),
         export.contacts.to_csv(),
         *(run.source.task + run.channels.to_csv() for run in export.runs),
         *scans.checksums(request),
@@ -132,23 +145,42 @@ def _write_electrodes(export: Export, folder: Path, request: Request) -> None:
     if described := describe_added(table):
         files.write_fields(folder / f"{stem}_electrodes.json", described)
     files.write_fields(folder / f"{stem}_coordsystem.json", system)
+    if len(placed := table.dropna(subset="x")):
+        _draw_contacts(placed, request, folder / _picture(request).name)
+
+
+def _picture(request: Request) -> Path:
+    """Give the place of the contacts' picture, which BIDS counts among the photos."""
+    return request.root / request.folder / "ieeg" / f"{request.prefix}_acq-contacts_photo.png"
+
+
+def _draw_contacts(contacts: pd.DataFrame, request: Request, path: Path) -> None:
+    from bids_normmap.report.brain import implantation_figure  # matplotlib is slow to import
+
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # of missing glyphs
+        write_figure(path, implantation_figure(contacts, str(space_of(request))))
 
 
 def _listings(facts: Facts, request: Request, settings: Settings) -> list[Listing]:
     sessions = [with_session(request, facts)] if request.session else []
-    return [with_participant(request, facts, settings), *sessions]
+    return [*sessions, with_participant(request, facts, settings)]
 
 
 def _publish(facts: Facts, draft: Path, request: Request, settings: Settings) -> None:
-    """The folder comes last: a row without one is harmless, and is found again by the next try."""
-    root = request.root
+    """Move the folder in, and then list it: a row alone would pass to the next of that label."""
     files.flush(draft)
-    files.start_dataset(draft, root)
-    files.ignore_in_validation(root, scans.not_in_bids(request))
-    for listing in _listings(facts, request, settings):
-        top = root if listing.path.parent.exists() else draft  # a new subject's is in the draft
-        files.replace_content(top / listing.path.relative_to(root), listing.content())
-    files.publish(draft, root, request.folder)
+    files.start_dataset(draft, request.root)
+    files.ignore_in_validation(request.root, scans.not_in_bids(request))
+    with files.publishing(draft, request.root, request.folder):
+        _list_subject(facts, request, settings)
+
+
+def _list_subject(facts: Facts, request: Request, settings: Settings) -> bool:
+    """Write the subject's rows, and tell whether any was missing."""
+    listings = [one for one in _listings(facts, request, settings) if one.is_changed]
+    for listing in listings:
+        files.replace_content(listing.path, listing.content())
+    return bool(listings)
 
 
 def _report(export: Export, request: Request) -> None:
@@ -165,4 +197,6 @@ def _report(export: Export, request: Request) -> None:
         f"{export.contacts['x'].count()} contacts with coordinates, {len(request.scans)} scan(s). "
         "The patient's details are removed from headers and file names, and dates are shifted."
     )
-    report_what_remains(request, export.runs, export.scrub)
+    if _picture(request).exists():
+        notes.info(f"Check that the contacts lie where they were implanted: {_picture(request)}")
+    report_what_remains(request, export.runs, export.contacts, export.scrub)

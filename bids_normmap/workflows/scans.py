@@ -22,6 +22,7 @@ from bids_normmap.imaging.cavity import find_cavity
 from bids_normmap.imaging.greedy import RegistrationFailed
 from bids_normmap.imaging.head import Head
 from bids_normmap.imaging.implants import find_electrodes
+from bids_normmap.imaging.metal import require_little_metal
 from bids_normmap.imaging.naming import UNNAMED, name_contacts, read_rough_points
 from bids_normmap.imaging.rigid import Alignment, are_aligned, register_rigid
 from bids_normmap.imaging.warp import Warp, register_to_template
@@ -65,7 +66,8 @@ class Scans:
     def contacts(self, ct: Path, rough: Path | None, channels: Sequence[str]) -> pd.DataFrame:
         """The rows of an electrodes.tsv; in the CT's own space where there is no T1."""
         points, pitch = read_rough_points(rough) if rough else None, self.settings.contact_pitch
-        scan = read_volume(ct).moved(self.to_t1(ct, "CT") if self.t1_path else np.eye(4))
+        require_little_metal(scan := read_volume(ct), self.settings.metal_threshold, ct.name)
+        scan = scan.moved(self.to_t1(ct, "CT") if self.t1_path else np.eye(4))
         try:
             brain = self.head.brain() if self.t1_path else None
         except RegistrationFailed as error:

@@ -1,5 +1,6 @@
 """Files as a hospital exports them, written without the product's code, and what to ask of them."""
 
+import json
 import struct
 from datetime import date, datetime
 
@@ -19,6 +20,56 @@ DIGITS = np.rint(builders.brain_noise(len(NAMES), 10, RATE) * 10).astype("<i2")
 NOTE = "Zebedee 7654321"
 EVENTS = [(2.0, "sz onset"), (7.0, NOTE)]
 SECRETS = ["quixote", "zebedee", "7654321", "1975-08", "aug-1975", "2021-03", "20210314", "14.03."]
+
+POINTS = builders.contacts(NAMES)
+
+
+def _lines(header, row):
+    return header + "".join(f"\n{row(*point)}" for point in POINTS.itertuples(index=False))
+
+
+def _markups(**more):
+    points = [{"label": n, "position": [-x, -y, z]} for n, x, y, z in POINTS.values.tolist()]
+    points.append({"label": "LA1", "position": [1, 1, 1], "positionStatus": "undefined"})
+    return json.dumps({"markups": [{"type": "Fiducial", "controlPoints": points, **more}]})
+
+
+_FCSV = (
+    "# Markups fiducial file version = 4.13\n# CoordinateSystem = {}\n"
+    "# columns = id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatedNodeID"
+)
+# Each holds POINTS, in MNI152.
+CONTACT_FILES = {
+    "lps.fcsv": _lines(
+        _FCSV.format("LPS"), lambda n, x, y, z: f"1,{-x},{-y},{z},0,0,0,1,1,1,0,{n},,,2,0"
+    ),
+    "one.fcsv": _lines(_FCSV.format(1), lambda n, x, y, z: f"1,{-x},{-y},{z},0,0,0,1,1,1,0,{n},,"),
+    "zero.fcsv": _lines(_FCSV.format(0), lambda n, x, y, z: f"1,{x},{y},{z},0,0,0,1,1,1,0,{n},,"),
+    "stated.mrk.json": _markups(coordinateSystem="LPS", coordinateUnits="mm"),
+    "default.mrk.json": _markups(),
+    "slicer.csv": _lines("label,l,p,s,defined", lambda n, x, y, z: f"{n},{-x},{-y},{z},1"),
+    "ras.csv": _lines("label,r,a,s", lambda n, x, y, z: f"{n},{x},{y},{z}"),
+    "titled.csv": _lines("name,x (LPS),y (LPS),z (LPS)", lambda n, x, y, z: f"{n},{-x},{-y},{z}"),
+    "comment.csv": _lines(
+        "# Coordinates: LPS\nname,x,y,z", lambda n, x, y, z: f"{n},{-x},{-y},{z}"
+    ),
+    "column.csv": _lines("name,x,y,z,frame", lambda n, x, y, z: f"{n},{-x},{-y},{z},LPS"),
+    "rave.csv": _lines(
+        "Electrode,Coord_x,Coord_y,Coord_z,Label,T1R,T1A,T1S,MNI305_x,MNI305_y,MNI305_z,MNI152_x,MNI152_y,MNI152_z",
+        lambda n, x, y, z: (
+            f"1,{x},{y + 19},{z - 17},{n},{x},{y + 5},{z},{x},{y - 1},{z},{x},{y},{z}"
+        ),
+    ),
+    "brainstorm.tsv": _lines(
+        "Channel\tSCS\tMNI\tWorld",
+        lambda n, x, y, z: f"{n}\t[{y},{-x},{z}]\t[{x},{y},{z}]\t[{x},{y + 18},{z}]",
+    ),
+    "list.txt": _lines("# contacts", lambda n, x, y, z: f"{n}  {x} {y} {z} D"),
+    "two-rows.csv": _lines(
+        ",native,,,MNI,,\nname,x,y,z,x,y,z", lambda n, x, y, z: f"{n},{x},{y + 9},{z},{x},{y},{z}"
+    ),
+    "split.csv": _lines("shaft,number,x,y,z", lambda n, x, y, z: f"{n[:2]},{n[2]},{x},{y},{z}"),
+}
 
 
 def write_edf(path, names=NAMES, start=START, events=EVENTS, birth=BIRTH, signal=DIGITS / 10):
@@ -93,11 +144,12 @@ def write_persyst(path, sample_times="0=80130", bits=16):
     return path
 
 
-def write_nicolet(path):
-    DIGITS.T.tofile(path)
+def write_nicolet(path, width=2):
+    DIGITS.T.astype(f"<i{width}").tofile(path)
     path.with_suffix(".head").write_text(
         f"start_ts={START}.000\nnum_samples={DIGITS.shape[1]}\nsample_freq={RATE}\n"
         f"conversion_factor=0.1\nnum_channels=6\nelec_names=[{','.join(NAMES)}]\npat_id=7654321\n"
+        f"sample_bytes={width}\n"
     )
     return path
 
@@ -110,6 +162,152 @@ def write_blackrock(path):
         ranges = -32760, 32760, -3276, 3276, b"uV"
         content += struct.pack("<2sH16s2x4h16s20x", b"CC", at, name.encode(), *ranges)
     path.write_bytes(content + struct.pack("<BII", 1, 0, DIGITS.shape[1]) + DIGITS.T.tobytes())
+    return path
+
+
+def write_blackrock_comments(path):
+    top = struct.pack("<8sBBHIIII", b"NEURALEV", 2, 3, 1, 336, 104, 30_000, 30_000).ljust(
+        336, b"\0"
+    )
+    packets = [struct.pack("<IH98x", 100, 1)]  # a spike
+    packets += [
+        struct.pack("<IH6x92s", int(onset * 30_000), 0xFFFF, text.encode())
+        for onset, text in EVENTS
+    ]
+    path.write_bytes(top + b"".join(packets))
+
+
+def write_micromed(path, parts=()):
+    """``parts`` are each later piece's first sample, in the original recording and in the file."""
+    electrodes = b"".join(
+        struct.pack("<2x6s6s5ih8xH82x", name.encode(), b"G2", 0, 65535, 32768, -3200, 3200, 0, 1)
+        for name in NAMES
+    )
+    zones = dict.fromkeys(
+        [
+            "ORDER",
+            "LABCOD",
+            "NOTE",
+            "FLAGS",
+            "TRONCA",
+            "IMPED_B",
+            "IMPED_E",
+            "MONTAGE",
+            "COMPRESS",
+            "AVERAGE",
+            "HISTORY",
+            "DVIDEO",
+            "EVENT A",
+            "EVENT B",
+            "TRIGGER",
+        ],
+        bytes(12),
+    )
+    zones["ORDER"], zones["LABCOD"] = struct.pack("<6H", *range(6)), electrodes
+    zones["NOTE"] = b"".join(struct.pack("<I40s", int(at * RATE), t.encode()) for at, t in EVENTS)
+    zones["TRONCA"] = b"".join(struct.pack("<II", *part) for part in [*parts, (0, 0)])
+    zones["TRIGGER"] = b"\xff" * 12
+    top = bytearray(640)
+    top[64:109] = struct.pack("22s20s3B", b"Quixote", b"Zebedee", BIRTH.month, BIRTH.day, 75)
+    top[128:134], top[175] = bytes([START.day, START.month, 121, *START.timetuple()[3:6]]), 4
+    for number, (name, content) in enumerate(zones.items()):
+        struct.pack_into(
+            "<8sII", top, 176 + 16 * number, name.ljust(8).encode(), len(top), len(content)
+        )
+        top += content
+    struct.pack_into("<IHHHH", top, 138, len(top), 6, 12, RATE, 2)
+    path.write_bytes(top + (DIGITS.T.astype(int) + 32768).astype("<u2").tobytes())
+    return path
+
+
+def write_neuralynx(folder, pause=0):
+    """A file per channel, of records that are half full; ``pause`` s follow the fifth second."""
+    zero = int((pd.Timestamp(START, tz="Europe/Paris")).timestamp() * 1e6)
+    opened = f"{START - pd.Timedelta(seconds=20):%Y/%m/%d %H:%M:%S}"
+    for name, digits in zip(NAMES, DIGITS, strict=True):
+        header = (
+            f"######## Neuralynx Data File Header\r\n-FileType NCS\r\n-FileVersion 3.4\r\n"
+            f'-OriginalFileName "E:\\Zebedee_7654321\\{name}.ncs"\r\n-TimeCreated {opened}\r\n'
+            f'-TimeClosed {opened}\r\n-ApplicationName Pegasus "2.1.3 "\r\n-AcqEntName {name}\r\n'
+            f"-SamplingFrequency {RATE}\r\n-ADBitVolts 0.0000001\r\n-ADChannel 1\r\n"
+            "-InputRange 3000\r\n-InputInverted True\r\n"
+        )
+        records = [
+            struct.pack(
+                "<QIII1024s",
+                zero + (at + pause * (at > 4)) * 10**6,
+                1,
+                RATE,
+                RATE,
+                (-row).tobytes(),
+            )
+            for at, row in enumerate(digits.reshape(10, RATE))
+        ]
+        (folder / f"{name}.ncs").write_bytes(
+            header.encode().ljust(16384, b"\0") + b"".join(records)
+        )
+    events = [
+        struct.pack("<6xQ42x128s", zero + int(at + pause * (at > 4)) * 10**6, text.encode())
+        for at, text in EVENTS
+    ]
+    (folder / "Events.nev").write_bytes(bytes(16384) + b"".join(events))
+    return folder / "LA1.ncs"
+
+
+def write_egi(path):
+    from mffpy.bin_writer import BinWriter
+    from mffpy.writer import Writer
+
+    signal = BinWriter(sampling_rate=250, data_type="EEG")
+    signal.add_block(builders.brain_noise(33, 2, 250).astype("f4"))
+    writer = Writer(str(path))
+    writer.addxml("fileInfo", recordTime=pd.Timestamp(START, tz="Etc/GMT+5").to_pydatetime())
+    writer.add_coordinates_and_sensor_layout(device="HydroCel GSN 32 1.0")
+    writer.addbin(signal)
+    writer.write()
+    return path
+
+
+def write_eximia(path):
+    path.write_bytes(np.resize(DIGITS, (1450, 64)).tobytes())
+    return path
+
+
+def write_gdf(path):
+    """Version 1.25."""
+    top = (
+        b"GDF 1.25",
+        b"7654321 Quixote",
+        b"",
+        f"{START:%Y%m%d%H%M%S}00".encode(),
+        256 * 7,
+        10,
+        1,
+        1,
+        6,
+    )
+    content = struct.pack("<8s80s80s16sq44xqIII", *top)
+    content += b"".join(name.encode().ljust(16) for name in NAMES) + b" " * 480 + b"uV      " * 6
+    for form, value in (("d", -3276.8), ("d", 3276.7), ("q", -32768), ("q", 32767)):
+        content += struct.pack(f"<{form}", value) * 6
+    content += b" " * 480 + struct.pack("<I", RATE) * 6 + struct.pack("<I", 3) * 6 + bytes(192)
+    path.write_bytes(content + DIGITS.reshape(6, 10, RATE).swapaxes(0, 1).tobytes() + bytes(8))
+    return path
+
+
+def write_neuroscan(path):
+    top, end = bytearray(900), 900 + 75 * 6 + DIGITS.nbytes
+    top[225:247] = f"{START:%m/%d/%y}\0\0{START:%H:%M:%S}".encode().ljust(22, b"\0")
+    for at, form, value in (
+        (370, "H", 6),
+        (376, "H", RATE),
+        (864, "i", DIGITS.shape[1]),
+        (886, "i", end),
+    ):
+        struct.pack_into(f"<{form}", top, at, value)
+    for number, name in enumerate(NAMES):
+        top += struct.pack("<10s9xff32xf8xf", name.encode(), number, 1, 20.48, 1)
+    path.write_bytes(top + DIGITS.T.tobytes() + struct.pack("<Bii", 2, 0, 0))
     return path
 
 

@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 from functools import partial
 
 import edfio
+import mne_bids
 import numpy as np
 import pytest
 
@@ -32,7 +33,7 @@ def test_the_same_recording_without_its_identifiers(run, bids, tmp_path, monkeyp
     (export := tmp_path / "export").mkdir()
     path = WRITERS[name](export / f"Quixote 7654321 {name}")
     before = exports.contents(export)
-    run(export)
+    run(export, *["--timezone", "UTC"] * name.endswith(".ns2"))
     assert exports.contents(export) == before
 
     original, imported = by_mne(path), by_mne(signal_of(bids))
@@ -69,14 +70,20 @@ def paused_edf(folder):
         paused_edf,
         lambda folder: exports.write_nihon_kohden(folder / "a.EEG", [(0, 2), (2, 3), (65, 5)]),
         lambda folder: exports.write_persyst(folder / "a.lay", "0=86390\n400=86392\n1000=55"),
+        lambda folder: exports.write_micromed(folder / "a.TRC", [(65 * RATE, 5 * RATE)]),
+        lambda folder: exports.write_neuralynx(folder, pause=60),
     ],
-    ids=["edf", "nihon-kohden", "persyst-over-midnight"],
+    ids=["edf", "nihon-kohden", "persyst-over-midnight", "micromed", "neuralynx"],
 )
 def test_a_pause_keeps_its_place_and_length(run, bids, tmp_path, write):
     run(write(tmp_path))
     read = Read(bids, mapping={"events": {"artefact": ["note", "XXX*"]}})
     assert read.events("gap") == [(5, 65)]
     assert max(read.events("artefact"))[0] == pytest.approx(67)
+    place = mne_bids.BIDSPath("01", task="monitoring", run="01", datatype="ieeg", root=bids)
+    raw = mne_bids.read_raw_bids(place, verbose="error")
+    marks = {one["description"]: one["onset"] for one in raw.annotations}
+    assert marks["BAD boundary"] == marks["EDGE boundary"] == 5
     after = by_mne(signal_of(bids)).get_data()[:, 5 * RATE :]
     assert np.corrcoef(after.ravel(), DIGITS[:, 5 * RATE :].ravel())[0, 1] > 0.99999
 
@@ -163,8 +170,8 @@ def test_runs_and_sessions_keep_their_intervals(run, bids, tmp_path):
 def test_what_a_folder_holds_besides_is_named(run, tmp_path):
     (export := tmp_path / "export").mkdir()
     exports.write_persyst(export / "a.lay")
-    (export / "seizure.TRC").write_bytes(b"")
-    assert "not imported as recordings: seizure.TRC." in run(export)
+    (export / "seizure.e").write_bytes(b"")
+    assert "not imported as recordings: seizure.e." in run(export)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,11 @@
 """Contacts, facts, scans and privacy; and a dataset that is only ever added to."""
 
+import errno
 import gzip
 import json
+import shutil
+import subprocess
+import sys
 
 import mne_bids
 import nibabel
@@ -76,7 +80,7 @@ def test_a_whole_patient_is_valid_bids(run, bids, tmp_path, edf):
     marks = dict.fromkeys(["soz", "resected", "spiking", "lesion"], (1, 0, 0, 0, 0, 0))
     contacts = csv(tmp_path, POINTS.assign(type="depth", side="left", region="insula", **marks))
     said = run(edf, *flags, "--contacts", contacts, "--space", "ScanRAS", "--engel", "IA")
-    assert "free text" in said and "the face" in said
+    assert "free text" in said and "the face" in said and "sMRIPrep" in said
     for name, pattern in scans.values():
         (path,) = bids.rglob(f"{pattern}.nii.gz")
         original, imported = nibabel.load(tmp_path / name), nibabel.load(path)
@@ -243,6 +247,63 @@ def test_a_failed_import_leaves_nothing_and_can_be_repeated(run, bids, edf, monk
         assert "No space left" in run(edf, code=73)
     assert [path for path, content in contents(bids).items() if content] == []
     run(edf)
+
+
+def test_a_recording_that_differs_in_one_sample_is_another(run, tmp_path):
+    signal = builders.brain_noise(6, 80, exports.RATE)
+    run(path := write_edf(tmp_path / "a.edf", signal=signal))
+    assert "Nothing changed" in run(path)
+    signal[2, 5 * exports.RATE] = signal[2].mean()
+    assert "never overwritten" in run(write_edf(path, signal=signal), code=73)
+
+
+@pytest.mark.parametrize("renames", [0, 1])
+def test_a_killed_import_leaves_no_facts_to_the_next_patient(run, bids, tmp_path, edf, renames):
+    run(write_edf(tmp_path / "b.edf", events=[]), subject="02")
+    script = f"""
+import os, pathlib, sys
+from bids_normmap.cli.tools import main
+rename = pathlib.Path.rename
+def die(self, target):
+    for _ in range({renames}):
+        rename(self, target)
+    os._exit(9)
+pathlib.Path.rename = die
+main(sys.argv[1:])
+"""
+    arguments = ["import", bids, edf, "--subject", "01", "--ilae", "4"]
+    assert (
+        subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True).returncode
+        == 9
+    )
+    assert list(table(bids, "participants")["participant_id"]) == ["sub-02"]
+    assert ("facts were added" in run(edf, "--ilae", 4)) == bool(renames)
+    assert table(bids, "participants")["ilae"][1] == 4
+
+
+def test_a_row_that_is_there_before_its_subject_is_pointed_out(run, bids, edf):
+    run(edf, "--ilae", 4)
+    shutil.rmtree(bids / "sub-01")
+    assert "which is kept: age 45.6, sex F, ilae 4" in run(edf)
+
+
+def test_importing_where_locks_are_refused(run, edf, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    assert "Imported sub-01" in run(edf)
+
+
+def test_a_scan_whose_two_transforms_disagree(run, tmp_path, edf):
+    image = nibabel.load(write_scan(tmp_path / "a.nii"))
+    image.set_qform(
+        nibabel.affines.from_matvec(np.eye(3), [0, 8, 0]) @ image.affine, 1, update_affine=False
+    )
+    image.to_filename(tmp_path / "b.nii")
+    assert "qform" not in run(edf, "--t1", tmp_path / "a.nii")
+    said = run(edf, "--t1", tmp_path / "b.nii", subject="02")
+    assert "up to 8 mm apart" in said and "The sform is used" in said
 
 
 def test_an_existing_dataset_keeps_its_files_and_cells(run, bids, edf):

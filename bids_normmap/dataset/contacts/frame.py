@@ -234,26 +234,40 @@ def _why_unknown(said: Statements, declared: str, formal: set[str]) -> str:
 
 
 def _decide_axes(said: Statements, space: str | None) -> tuple[tuple[int, ...], str | None]:
-    """The signs that give RAS. Only LPS is turned: other codes mean opposite things by program."""
+    """Apply :func:`signs_to_ras`; a space that BIDS names is RAS by its definition."""
     axes = dict(said.axes)
     for origin in (SYSTEM, NAME):
         if {name.lower() for name in said.spaces[origin]} - {"t1w", "native", "individual"}:
-            axes |= {origin: {"RAS"}} if said.meant(origin) else {}  # by its definition
+            axes |= {origin: {"RAS"}} if said.meant(origin) else {}
+    signs, doubt = signs_to_ras(axes, space, said.path.name)
+    remedy = (
+        "Give the coordinates and their description in RAS; or, for LPS, call the space Other and "
+        "describe it as LPS"
+    )
+    return signs, doubt and f"{doubt}. {remedy}"
+
+
+def signs_to_ras(
+    axes: dict[str, set[str]], space: str | None, file_name: str
+) -> tuple[tuple[int, ...], str | None]:
+    """Give the signs that turn x, y and z into RAS, or else why left and right are in doubt.
+
+    ``axes`` has the codes that each source states. Only LPS is turned, since programs use the
+    other codes in opposite senses.
+    """
     codes = set().union(*axes.values())
     if codes <= {"RAS", "R"}:
         return (1, 1, 1), None
     if codes - {"L"} == {"LPS"} and space != "fsnative":
-        notes.repair(f"{said.path.name} is described as LPS, so x and y are negated.")
+        notes.repair(f"{file_name} is described as LPS, so x and y are negated.")
         return (-1, -1, 1), None
     words = {"L": "x to the left", "R": "x to the right"}
     quoted = "; ".join(
         f"{origin} means {notes.listed(sorted(words.get(code, code) for code in own))}"
         for origin, own in axes.items()
+        if own
     )
-    return (1, 1, 1), (
-        f"left and right are in doubt in {said.path.name}: {quoted}. Give the coordinates and "
-        "their description in RAS; or, for LPS, call the space Other and describe it as LPS"
-    )
+    return (1, 1, 1), f"left and right are in doubt in {file_name}: {quoted}"
 
 
 def _unit(text: object) -> str | None:

@@ -19,6 +19,7 @@ WITHIN = {  # what each state is a kind of
     **dict.fromkeys(("REM", "NREM"), ("sleep",)),
 }
 _SCORED_AS = {"w": "wake", "r": "REM"}  # in a hypnogram alone
+MNE_BOUNDARIES = ("BAD boundary", "EDGE boundary")  # what MNE's epochs and filters stop at
 _STIMULATED = "ElectricalStimulation"
 
 
@@ -113,10 +114,10 @@ def state_of_task(task: str, description: str, mapping: Mapping) -> str | None:
     return "wake" if awake and not asleep else None
 
 
-def matter(labels: Sequence[Label], mapping: Mapping) -> list[bool]:
-    """Whether each label means something to us."""
+def kinds_of(labels: Sequence[Label], mapping: Mapping) -> list[dict[str, str]]:
+    """Give what each label marks, such as ``seizure``, with the words that say so."""
     read = _read(labels, mapping)
-    return [bool(read[_spelling(label)]) for label in labels]
+    return [read[_spelling(label)] for label in labels]
 
 
 def is_bare_stage(label: Label) -> bool:

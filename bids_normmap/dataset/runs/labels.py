@@ -10,7 +10,7 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.dataset.index import RunFiles, entities
 from bids_normmap.dataset.runs import meanings
-from bids_normmap.dataset.runs.events import Label, is_bare_stage, matter
+from bids_normmap.dataset.runs.events import MNE_BOUNDARIES, Label, is_bare_stage, kinds_of
 from bids_normmap.dataset.signals.base import Header, number_or_nan
 from bids_normmap.dataset.tables import cells, vocabulary
 from bids_normmap.dataset.tables.text import key, read_columns, read_fields, read_text
@@ -34,6 +34,13 @@ def gather(files: RunFiles, header: Header | None, mapping: Mapping) -> list[Lab
     labels = _read_table(files, mapping) if files.events else []
     if not header:
         return labels
+    # For MNE, a table may repeat the pauses that the signal file already gives.
+    resumed = {round(piece.stored, 3) for piece in header.pieces[1:]}
+    labels = [
+        one
+        for one in labels
+        if one.text not in MNE_BOUNDARIES or round(one.onset, 3) not in resumed
+    ]
     if header.events_skip_gaps:
         labels = [label._replace(onset=header.true_time(label.onset)) for label in labels]
     own = [label._replace(origin=label.origin or files.signal.name) for label in header.annotations]
@@ -50,7 +57,7 @@ def _read_table(files: RunFiles, mapping: Mapping) -> list[Label]:
     others = table.drop(columns=_TIMES, errors="ignore")
     rows = others.groupby([np.zeros(len(table)), *others], dropna=False, sort=False).ngroup()
     spellings = _spellings(table[~rows.duplicated()], described, path.name, mapping)
-    used = np.array(matter(spellings, mapping), bool)[rows]
+    used = np.array([bool(kinds) for kinds in kinds_of(spellings, mapping)], bool)[rows]
     if used.any():
         cells.require_plain_commas(times, path.name)
     onsets, durations = (_seconds(times[name], used, described, path.name) for name in _TIMES)

@@ -26,7 +26,10 @@ def _stage(digits: str) -> str:
 
 # The first pattern found in a text decides what it is.
 _PATTERNS = {
-    "ignore": r"seizure (detector|detection) (on|off|start|stop|enabled|disabled)",
+    "ignore": (  # a detector's bookkeeping
+        r"seizure (detector|detection) (on|off|start|stop|enabled|disabled)"
+        r"|^(seizures?|spikes?) ?(processed|processing|not processed)\b"
+    ),
     "seizure_end": (
         rf"{SEIZURE}.*{END}|\bend (of )?(the )?{SEIZURE}"
         rf"|^{_QUALIFIER}*offset\b|^(z )?(electrographic|clinical|eeg) end$"
@@ -36,7 +39,7 @@ _PATTERNS = {
         r"^((start|stop|end|begin)( of)? )?"
         r"((electrical|electric|cortical|direct|deep brain|photic|bipolar|single pulse|\d+ ?hz) )*"
         r"stimulation\b(?! with (pic|im|word|sound|tone))|^\d+ ?hz stim\b"
-        r"|^(e|electrical|photic) stim\b|^stim (start|stop|end)\b|\bstim\b.*\d ?ma\b"
+        r"|^(e|electrical|photic) stim\b|^stim (start|stop|end|on|off)\b|\bstim\b.*\d ?ma\b"
         r"|^stim [a-z]+ ?\d+ [a-z]+ ?\d+|\b(spes|spesclin|cceps?|esm)\b"
         r"|^(closed|opened) relay|^de block\b"
     ),
@@ -63,6 +66,7 @@ _RESEMBLANCES = {
     "a seizure": (
         rf"{SEIZURE}|seiz|siez|convuls|^(onset|offset)$|(clinical|eeg|graphic) onset"
         r"|\b(crises?|crisis?|anfall|aanval|aura|push ?button|patient (event|button))\b"
+        r"|发作|發作|発作|발작|приступ"
     ),
     "stimulation": r"\bstim\b|stimulation|\d ?ma\b",
     "a sleep stage": r"\b(a?sleep|n?rem|schlaf|sommeil)\b",

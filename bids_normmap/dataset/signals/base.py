@@ -1,5 +1,6 @@
 """What every signal format has in common."""
 
+import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -37,6 +38,7 @@ class Header:
     filters: list[str] = field(default_factory=list)  # per channel, as "HP:0.1Hz LP:35Hz"
     joins: list[float] = field(default_factory=list)  # where one epoch follows another, in s
     events_skip_gaps: bool = False  # whether events.tsv counts stored time
+    free_text: list[str] = field(default_factory=list)  # of the header; it may name people
 
     @property
     def duration(self) -> float:
@@ -57,6 +59,8 @@ class SignalFile(ABC):
         with self._reading():
             self.header = self._read_header()
         limits.check(path.name, "channels", len(self.header.names))
+        if not all(rate >= 0 for rate in self.header.rates):
+            raise BadInput(f"{path.name} gives an impossible sampling rate. Export it again.")
         if not self.header.names or not self.header.pieces or not self.header.duration > 0:
             raise BadInput(f"{path.name} holds no samples. Export the recording again.")
         limits.check(path.name, "samples per second", max(self.header.rates))
@@ -106,7 +110,8 @@ class SignalFile(ABC):
             raise
         except Exception as error:
             cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
-            cause = cause.replace(f"{self.path.parent}/", "")[:200].rstrip(".")
+            cause = cause.replace(f"{self.path.parent}/", "")
+            cause = textwrap.shorten(cause, 200, placeholder=" ...").rstrip(". ")
             raise BadInput(
                 f"Cannot read {self.path.name}: {cause}. Download or export it again."
             ) from error

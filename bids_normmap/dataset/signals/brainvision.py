@@ -53,6 +53,7 @@ class BrainVision(SignalFile):
             pieces=[Piece(0.0, 0.0, self._length / rate)],
             filters=filters.from_brainvision(read_text(self.path), count),
             events_skip_gaps=True,
+            free_text=_comments(read_text(self.path)),
         )
         markers = self._companion(entries.get("markerfile", ""), ".vmrk")
         if markers.exists() or markers.is_symlink():
@@ -107,6 +108,12 @@ def _entries(path: Path) -> dict[str, str]:
         elif equals and section in _SECTIONS:
             entries.setdefault(name.strip().lower(), value.strip())
     return entries
+
+
+def _comments(header: str) -> list[str]:
+    """List the lines under [Comment], up to the recorder's own table of its settings."""
+    comment = re.search(r"(?is)^\[comment\](.*?)(?:A m p l i f i e r|^\[|\Z)", header, re.M)
+    return comment[1].split("\n") if comment else []
 
 
 _SECTIONS = {f"[{name} infos]" for name in ("common", "binary", "channel", "marker")}

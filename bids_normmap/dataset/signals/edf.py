@@ -16,13 +16,19 @@ from bids_normmap.dataset import limits
 from bids_normmap.dataset.runs import times
 from bids_normmap.dataset.runs.events import Label
 from bids_normmap.dataset.signals.base import Header, Piece, SignalFile, number_or_nan, pieces_from
+from bids_normmap.dataset.signals.free_text import decode_event, texts_in
 from bids_normmap.dataset.tables.text import decode
 
 BLOCK = 256  # bytes of header for the file, and again for each signal
 ROUNDED_STAMPS = 0.99  # s; some writers stamp continuous records in whole seconds
 FIELDS = {"label": 16, "transducer": 80, "unit": 8, "physical minimum": 8, "physical maximum": 8}
 FIELDS |= {"digital minimum": 8, "digital maximum": 8, "filters": 80, "samples": 8}
-ANNOTATION = re.compile(rb"([-+][\d.]+)(?:\x15([\d.]*))?\x14([^\x00]*)")
+# Onset, duration and texts. Nihon Kohden omits the zero byte that should end each such list,
+# so a list also ends where another onset with a text begins.
+ANNOTATION = re.compile(
+    rb"([-+][\d.]+)(?:\x15([\d.]*))?\x14"
+    rb"([^\0\x14]*(?:\x14(?![-+]\d[\d.]*(?:\x15[\d.]*)?\x14[^\0\x14])[^\0\x14]*)*)"
+)
 
 
 class Records(NamedTuple):
@@ -68,6 +74,7 @@ class Edf(SignalFile):
             pieces=pieces,
             start=start and start + timedelta(seconds=lag),
             annotations=[label._replace(onset=label.onset - lag) for label in labels],
+            free_text=[*texts_in(top[8:88]), *texts_in(top[88:168]), *{*signals["transducer"]}],
         )
 
     def _read_fields(self) -> tuple[bytes, dict[str, list[str]]]:
@@ -118,7 +125,7 @@ class Edf(SignalFile):
                         onsets[record] = at
                     for text in filter(None, texts.split(b"\x14")):
                         length = float(np.nan_to_num(number_or_nan(duration.decode())))
-                        labels.append(Label(at, length, decode(text)))
+                        labels.append(Label(at, length, decode_event(text, self.path.name)))
         return onsets, labels
 
     def _pieces(

@@ -18,12 +18,13 @@ from bids_normmap.dataset.signals.base import Header, Piece, SignalFile, number_
 from bids_normmap.dataset.tables.text import require_content
 
 _FIELDS = ["EEG", "nbchan", "pnts", "trials", "srate", "chanlocs", "event"]
+_FREE_TEXT = ["subject", "setname", "comments", "group"]
 _LABEL_FIELDS = ("type", "code", "value", "label", "description", "trial_type")
 
 
 class Eeglab(SignalFile):
     def _read_header(self) -> Header:
-        fields = _load(self.path, _FIELDS + ["data"] * (not _holds_samples(self.path)))
+        fields = _load(self.path, _FIELDS + _FREE_TEXT + ["data"] * (not _holds_samples(self.path)))
         self._count, rate = int(fields["nbchan"]), float(fields["srate"])
         limits.check(self.path.name, "channels", self._count)
         epoch = int(fields["pnts"])
@@ -46,6 +47,7 @@ class Eeglab(SignalFile):
             pieces=[Piece(0.0, 0.0, length / rate)],
             annotations=[_label(row, rate) for row in _rows(fields.get("event"), "latency")],
             joins=[at / rate for at in range(epoch, length, epoch)],
+            free_text=[str(text) for name in _FREE_TEXT for text in np.ravel(fields.get(name, []))],
         )
 
     def _read_samples(self, channels: Sequence[int], first: int, count: int) -> np.ndarray:

@@ -33,6 +33,10 @@ class Mef(SignalFile):
             about = [session.session_md["time_series_channels"][name] for name in first["name"]]
             labels = {self._label(record) for record in _records(session.session_md)}
             cutoffs, zone = [_filters(channel) for channel in about], _zone(about[0])
+            details = about[0]["section_3"]
+            texts = [
+                details[name][0] for name in details.dtype.names if details[name].dtype.kind == "S"
+            ]
         self._gains = [float(gain) or 1.0 for gain in first["ufact"]]  # 0 is "no entry"
         duration = (int(max(first["end_time"])) - self._start) / MICROSECONDS
         return Header(
@@ -43,6 +47,7 @@ class Mef(SignalFile):
             start=_time(self._start, zone),
             annotations=sorted(labels),
             filters=cutoffs,
+            free_text=[decode(bytes(text)) for text in texts],
         )
 
     def _label(self, record: dict[str, Any]) -> Label:

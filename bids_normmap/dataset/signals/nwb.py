@@ -46,6 +46,7 @@ class Nwb(SignalFile):
                 start=file.timestamps_reference_time + timedelta(seconds=lag),
                 annotations=[one._replace(onset=one.onset - lag) for one in self._labels(file)],
                 filters=_filters(series),
+                free_text=_free_text(file),
             )
 
     def _series(self, file: Any, kind: Any) -> Any:
@@ -78,6 +79,13 @@ class Nwb(SignalFile):
         with h5py.File(self.path, "r", locking=False) as file:
             stored = file[self._dataset][first : first + count].T[list(channels)]
         return (stored * self._gains[list(channels), None] + self._offset).astype(np.float32)
+
+
+def _free_text(file: Any) -> list[str]:
+    """List the texts that describe the session and its subject."""
+    values = [*file.fields.values(), *(file.subject.fields.values() if file.subject else ())]
+    parts = (part for one in values for part in (one if isinstance(one, list | tuple) else [one]))
+    return [part for part in parts if isinstance(part, str)]
 
 
 def _timing(series: Any, length: int) -> tuple[float, float, list[Piece]]:

@@ -10,7 +10,6 @@ import io
 import json
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -31,10 +30,6 @@ _MARKED = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _STRAY = "[\udc80-\udcff]+"  # how Python keeps bytes that are not UTF-8
-
-
-class MissingColumn(BadInput):
-    """A table was read, and lacks a column that is required."""
 
 
 def require_content(path: Path) -> None:
@@ -152,27 +147,33 @@ def read_table(path: Path, required: Sequence[str] = (), sheet: str | None = Non
 
     ``required`` columns also identify the header, and the workbook's sheet unless that is named.
     """
-    require_content(path)
-    if workbook.is_workbook(path):
-        rows, separator = _sheet_rows(path, required, sheet), "\t"
-    else:
-        text = re.sub(r'\A"?sep=."?\n', "", read_text(path))
-        separator = max(SEPARATORS, key=lambda one: _fit(text[:20_000], one, required))
-        rows = _split(text, separator, path.name)
-    if not rows:
-        raise BadInput(f"{path.name} is empty. Give it a header row, or remove it.")
+    rows = read_rows(path, required, sheet)
     top = _header_row(rows, required)
     if absent := [name for name in required if name not in map(key, rows[top])]:
         how = "" if workbook.is_workbook(path) else ", separated by a tab"
-        raise MissingColumn(
+        raise BadInput(
             f"{path.name} has no column {notes.listed(absent)}; its header reads "
             f"'{notes.listed(cell[:40] for cell in rows[top])}'. Add it{how}."
         )
     if top:
         notes.repair(f"{path.name}: skipped {top} line(s) above the header.")
-    if path.suffix == ".tsv" and separator != "\t":
-        notes.repair(f"{path.name} is separated by {SEPARATORS[separator]}, not tabs.")
-    return _frame(rows[top], rows[top + 1 :], path.name)
+    return as_frame(rows[top], rows[top + 1 :], path.name)
+
+
+def read_rows(path: Path, required: Sequence[str], sheet: str | None) -> Rows:
+    """Split a text file, or a workbook's sheet, into rows of cells."""
+    require_content(path)
+    if workbook.is_workbook(path):
+        rows = _sheet_rows(path, required, sheet)
+    else:
+        text = re.sub(r'\A"?sep=."?\n', "", read_text(path))
+        separator = max(SEPARATORS, key=lambda one: _fit(text[:20_000], one, required))
+        rows = _split(text, separator, path.name)
+        if path.suffix == ".tsv" and separator != "\t":
+            notes.repair(f"{path.name} is separated by {SEPARATORS[separator]}, not tabs.")
+    if not rows:
+        raise BadInput(f"{path.name} is empty. Give it a header row, or remove it.")
+    return rows
 
 
 def read_columns(path: Path, required: Sequence[str]) -> pd.DataFrame:
@@ -180,12 +181,25 @@ def read_columns(path: Path, required: Sequence[str]) -> pd.DataFrame:
     return read_table(path, required).rename(columns=key)
 
 
-def read_by_any(path: Path, titles: Sequence[str], sheet: str | None = None) -> pd.DataFrame:
+def read_by_any(path: Path, titles: Sequence[str]) -> pd.DataFrame:
     """:func:`read_columns`, of a table whose header is known by any one of these titles."""
-    for title in titles:
-        with suppress(MissingColumn):
-            return read_table(path, [title], sheet).rename(columns=key)
-    return read_table(path, (), sheet).rename(columns=key)
+    rows, top = find_header(path, titles)
+    if top:
+        notes.repair(f"{path.name}: skipped {top} line(s) above the header.")
+    return as_frame(rows[top], rows[top + 1 :], path.name).rename(columns=key)
+
+
+def find_header(path: Path, titles: Sequence[str], sheet: str | None = None) -> tuple[Rows, int]:
+    """Read a table's rows, and find the first that holds any one of these titles."""
+    for required in [*([title] for title in titles), []]:
+        with notes.collecting() as remarks:
+            rows = read_rows(path, required, sheet)
+        top = _header_row(rows, required)
+        if set(required) <= set(map(key, rows[top])):
+            break
+    for remark in remarks:
+        notes.add(remark)
+    return rows, top
 
 
 def _sheet_rows(path: Path, required: Sequence[str], sheet: str | None) -> Rows:
@@ -245,7 +259,8 @@ def _header_row(rows: Rows, required: Sequence[str]) -> int:
     return next((i for i, count in enumerate(filled) if 2 * count > max(filled)), 0)
 
 
-def _frame(header: list[str], rows: Rows, name: str) -> pd.DataFrame:
+def as_frame(header: list[str], rows: Rows, name: str) -> pd.DataFrame:
+    """Make a table of text cells. ``name`` is the file's, for messages."""
     width = len(header)
     rows = [row for row in rows if row != header]
     if long := next((row for row in rows if len(row) > width and any(row[width:])), None):

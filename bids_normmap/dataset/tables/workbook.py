@@ -7,7 +7,7 @@ import zipfile
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from bids_normmap import notes
 from bids_normmap.dataset import limits
@@ -16,6 +16,11 @@ from bids_normmap.errors import BadInput
 
 _ZIP, _OLD_EXCEL = b"PK\3\4", b"\xd0\xcf\x11\xe0"
 Rows = list[list[str]]
+
+
+class Merged(NamedTuple):
+    columns: range  # from 0
+    last_row: int  # from 1
 
 
 class _Fault(str):
@@ -69,45 +74,68 @@ def _sheets(content: bytes, name: str, wanted: str | None) -> Iterator[tuple[str
         raise BadInput(f"{name} has no sheet '{wanted}'. Name one of {notes.listed(titles)}.")
     for sheet in values.worksheets:
         if sheet.title == wanted or (wanted is None and sheet.sheet_state == "visible"):
-            merged = _merged(parts.read(sheet._worksheet_path))
-            yield sheet.title, _rows(sheet, formulas[sheet.title], merged, name)
+            xml = parts.read(sheet._worksheet_path)
+            _check_size(xml, name)
+            yield sheet.title, _rows(sheet, formulas[sheet.title], _merged(xml), name)
 
 
-def _merged(sheet: bytes) -> dict[int, dict[int, int]]:
-    """By its first row and its column, the last row of each cell that is merged downwards.
+def _check_size(sheet: bytes, name: str) -> None:
+    """Refuse a sheet with cells far outside its table: openpyxl visits every cell up to them."""
+    from openpyxl.utils import column_index_from_string
+
+    remedy = "copy the table alone into a new workbook"
+    numbers = re.findall(rb"""<(?:\w+:)?row\s[^>]*?\br=["']([\d.eE+]+)""", sheet)
+    limits.check(name, "rows in a sheet", max(map(float, numbers), default=0), remedy)
+    widths: dict[bytes, int] = {}
+    filled = 0
+    for cell in re.finditer(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]+)(\d+)[^>]*?(/?)>""", sheet):
+        widths[cell[2]] = max(widths.get(cell[2], 0), column_index_from_string(cell[1].decode()))
+        filled += not cell[3]
+    limits.check(name, "empty cells in a sheet", sum(widths.values()) - 2 * filled, remedy)
+
+
+def _merged(sheet: bytes) -> dict[int, list[Merged]]:
+    """Find the merged areas, by their first row.
 
     openpyxl tells this only of a workbook that it holds wholly in memory.
     """
     from openpyxl.utils import range_boundaries
 
-    merged: dict[int, dict[int, int]] = {}
+    merged: dict[int, list[Merged]] = {}
     for area in re.findall(rb"""<(?:\w+:)?mergeCell\s[^>]*ref=["']([A-Z]+\d+:[A-Z]+\d+)""", sheet):
         left, top, right, bottom = range_boundaries(area.decode())
-        if left == right:  # a wider one is a title or a note
-            merged.setdefault(top, {})[left - 1] = bottom
+        merged.setdefault(top, []).append(Merged(range(left - 1, right), bottom))
     return merged
 
 
-def _rows(values: Any, formulas: Any, merged: dict[int, dict[int, int]], name: str) -> Rows:
-    """A merged cell counts in each of its rows, as one "yes" beside three contacts does."""
+def _rows(values: Any, formulas: Any, merged: dict[int, list[Merged]], name: str) -> Rows:
+    """Read the rows. A merged cell counts in each cell that it covers, as one "yes" may.
+
+    A wide one that begins its row, or lies in the header or above it, is a title or a note.
+    """
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # some programs state a size that would cut the table short
-    rows, width = [], 0
+    rows, width, header_width = [], 0, 0
     spanning: dict[int, tuple[int, str]] = {}  # by column: the last row, and the text
     both = zip(values.iter_rows(), formulas.iter_rows(), strict=True)
     for number, (cells, sources) in enumerate(both, 1):
         row = [_cell(cell, source) for cell, source in zip(cells, sources, strict=True)]
-        for column, (last, text) in spanning.items():
-            if number <= last and any(row):
+        for columns, last in merged.get(number, ()):
+            text = row[columns[0]] if columns[0] < len(row) else ""
+            if len(columns) == 1:
+                spanning[columns[0]] = last, text
+            elif any(row[: columns[0]]):
+                spanning |= {column: (last, text) for column in columns if column < header_width}
+        for column, (last, text) in spanning.items() if any(row) else ():
+            if number <= last:
                 row += [""] * (column + 1 - len(row))
                 row[column] = text
-        for column, last in merged.get(number, {}).items():
-            spanning[column] = last, row[column] if column < len(row) else ""
         while row and not row[-1]:
             row.pop()
         if row:
             rows.append(row)
             width = max(width, len(row))
+            header_width = width if sum(map(bool, row)) > 1 else header_width
             limits.check(name, "columns in a table", width)
             limits.check(name, "cells in a table", len(rows) * width)
     return [row + [""] * (width - len(row)) for row in rows]

@@ -1,11 +1,12 @@
 """What the vendors' readers share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from bids_normmap.dataset.signals import SignalFile
+from bids_normmap.dataset.tables import cells
 from bids_normmap.errors import BadInput
 from bids_normmap.importing.person import Person
 
@@ -15,6 +16,8 @@ class VendorFile(SignalFile):
     person = Person()
     types: Sequence[str] = ()  # BIDS's, where the file knows one; else ""
     bad: Sequence[str] = ()  # the channels that the file marks so
+    may_be_utc = False  # whether a start without a zone could be in UTC all the same
+    events_from: Sequence[str] = ()  # the extensions of companion files whose events are read
 
 
 def beside(path: Path, extension: str) -> Path | None:
@@ -31,12 +34,27 @@ def required_beside(path: Path, extension: str, holds: str) -> Path:
     )
 
 
+def gain(text: str) -> float:
+    """Read the microvolts of one step, which a damaged header may give as zero or as huge."""
+    if not 1e-9 < abs(value := cells.number(text)) < 1e9:
+        raise ValueError(f"its scale of '{text}' is impossible")
+    return value
+
+
 def read_frames(
     path: Path, kind: str, offset: int, width: int, first: int, count: int
 ) -> np.ndarray:
     """(count, width), of samples that are stored one moment after another from ``offset``."""
     offset += first * width * np.dtype(kind).itemsize
     return np.fromfile(path, kind, count * width, offset=offset).reshape(count, width)
+
+
+def records_of(path: Path, record: np.dtype, offset: int) -> Iterator[np.ndarray]:
+    """Yield a file's whole records from ``offset`` on, a few megabytes at a time."""
+    count, step = (path.stat().st_size - offset) // record.itemsize, 1 + 2**22 // record.itemsize
+    for first in range(0, count, step):
+        start = offset + first * record.itemsize
+        yield np.fromfile(path, record, min(step, count - first), offset=start)
 
 
 def scaled(frames: np.ndarray, channels: Sequence[int], steps: np.ndarray) -> np.ndarray:

@@ -15,16 +15,17 @@ from bids_normmap.dataset.signals.base import Header, Piece
 from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.text import read_text
 from bids_normmap.importing.person import Person
-from bids_normmap.importing.vendors.base import VendorFile, read_frames, required_beside, scaled
+from bids_normmap.importing.vendors import base
 
 _NEEDED = ("elec_names", "sample_freq", "conversion_factor", "num_samples")
+_TECHNICAL = (*_NEEDED, "num_channels", "sample_bytes", "duration_in_sec", "start_ts")
 
 
-class Nicolet(VendorFile):
+class Nicolet(base.VendorFile):
     manufacturer = "Nicolet"
 
     def _read_header(self) -> Header:
-        lines = read_text(required_beside(self.path, ".head", "its header")).splitlines()
+        lines = read_text(base.required_beside(self.path, ".head", "its header")).splitlines()
         fields = {k.strip(): v.strip() for k, _, v in (line.partition("=") for line in lines)}
         if absent := [name for name in _NEEDED if not fields.get(name)]:
             raise ValueError(f"its .head file lacks {notes.listed(absent)}")
@@ -32,9 +33,12 @@ class Nicolet(VendorFile):
         if int(fields.get("num_channels", len(names))) != len(names):
             raise ValueError("its .head file counts other channels than it names")
         rate, start = cells.number(fields["sample_freq"]), fields.get("start_ts")
-        self._gains = np.full(len(names), cells.number(fields["conversion_factor"]), np.float32)
-        self.steps = self._gains
-        self.person = Person(tuple(fields.get(f"{kind}_id", "") for kind in ("pat", "adm", "rec")))
+        self._gains = np.full(len(names), base.gain(fields["conversion_factor"]), np.float32)
+        if (width := fields.get("sample_bytes", "2")) not in ("2", "4"):
+            raise ValueError(f"its samples have {width} bytes, and only 2 or 4 are read")
+        self._type = f"<i{width}"
+        self.steps = self._gains if width == "2" else None
+        self.person = Person(tuple(text for name, text in fields.items() if name not in _TECHNICAL))
         return Header(
             names=names,
             units=["µV"] * len(names),
@@ -44,7 +48,7 @@ class Nicolet(VendorFile):
         )
 
     def _count_samples(self, claimed: int) -> int:
-        present = self.path.stat().st_size // (2 * len(self._gains))
+        present = self.path.stat().st_size // (np.dtype(self._type).itemsize * len(self._gains))
         if present != claimed:
             notes.warn(
                 f"{self.path.name}: the header counts {claimed} samples and the file holds "
@@ -53,5 +57,5 @@ class Nicolet(VendorFile):
         return min(claimed, present)
 
     def _read_samples(self, channels: Sequence[int], first: int, count: int) -> np.ndarray:
-        frames = read_frames(self.path, "<i2", 0, len(self._gains), first, count)
-        return scaled(frames, channels, self._gains)
+        frames = base.read_frames(self.path, self._type, 0, len(self._gains), first, count)
+        return base.scaled(frames, channels, self._gains)

@@ -19,6 +19,7 @@ from bids_normmap import notes
 from bids_normmap.dataset.runs import times
 from bids_normmap.dataset.runs.events import Label
 from bids_normmap.dataset.signals.base import Header, Piece
+from bids_normmap.dataset.signals.free_text import decode_event, texts_in
 from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.text import decode, read_bytes
 from bids_normmap.errors import BadInput
@@ -47,6 +48,7 @@ class Block(NamedTuple):
 
 class NihonKohden(base.VendorFile):
     manufacturer = "Nihon Kohden"
+    events_from = (".log",)
 
     def _read_header(self) -> Header:
         with self.path.open("rb") as file:
@@ -121,7 +123,7 @@ class NihonKohden(base.VendorFile):
             return decode(content[at : at + length].partition(b"\0")[0]).strip()
 
         born = birth_date(first_reading(text(0x660, 10), ["%Y/%m/%d"]))
-        identifiers = text(0x604, 10), text(0x61C, 10), text(0x62E, 20)
+        identifiers = tuple(texts_in(content[0x600:]))
         began = first_reading(text(0x40, 14), ["%Y%m%d%H%M%S"])
         return Person(identifiers, born, cells.sex(text(0x64A, 6))), began
 
@@ -132,7 +134,11 @@ class NihonKohden(base.VendorFile):
                 "among them, are unknown."
             )
             return []
-        return [Label(header.true_time(at), 0.0, text) for at, text in _log(read_bytes(path))]
+        entries = _log(read_bytes(path))
+        return [
+            Label(header.true_time(at), 0.0, decode_event(t, path.name).strip())
+            for at, t in entries
+        ]
 
     def _read_samples(self, channels: Sequence[int], first: int, count: int) -> np.ndarray:
         parts, stop = [], first + count
@@ -161,7 +167,7 @@ def _blocks(file: BinaryIO) -> Iterator[Block]:
             yield Block(at + 0x27 + 10 * len(codes), tenths * rate // 10, rate, codes, start)
 
 
-def _log(content: bytes) -> Iterator[tuple[float, str]]:
+def _log(content: bytes) -> Iterator[tuple[float, bytes]]:
     """Stored seconds and text. A second list, where there is one, goes on with both."""
     count = content[0x91]
     for block in range(count):
@@ -172,7 +178,7 @@ def _log(content: bytes) -> Iterator[tuple[float, str]]:
             onset = 3600.0 * int(entry[20:22]) + 60 * int(entry[22:24]) + int(entry[24:26])
             if len(more) == len(entries):
                 text, onset = text + more[at][:20], onset + int(more[at][24:30]) / 1e6
-            yield onset, decode(text.replace(b"\0", b"")).strip()
+            yield onset, text.replace(b"\0", b"")
 
 
 def _log_entries(content: bytes, block: int) -> list[bytes]:

@@ -18,9 +18,10 @@ from bids_normmap import notes
 from bids_normmap.dataset.runs import times
 from bids_normmap.dataset.runs.events import Label
 from bids_normmap.dataset.signals.base import Header, Piece
+from bids_normmap.dataset.signals.free_text import decode_event
 from bids_normmap.dataset.tables import cells
-from bids_normmap.dataset.tables.text import read_text
-from bids_normmap.importing.person import Person, birth_date, first_reading
+from bids_normmap.dataset.tables.text import read_bytes, read_text
+from bids_normmap.importing.person import Person, birth_date, first_reading, of_edf_field
 from bids_normmap.importing.vendors import base
 
 SHORTEST_PAUSE = 1.0  # s; less is the clock's rounding or drift
@@ -28,7 +29,7 @@ DAY = 86400
 _TYPES = {"0": "<i2", "7": "<i4"}
 _DAYS = ("%m/%d/%Y", "%m/%d/%y", "%Y.%m.%d", "%d-%m-%Y", "%d-%m-%y", "%Y-%m-%d", "%Y/%m/%d")
 _NEEDED = ("samplingrate", "calibration", "waveformcount", "datatype")
-_IDENTIFYING = ("first", "middle", "last", "id", "medicalrecordn", "physician", "technician")
+_IMPERSONAL = ("sex", "hand", "testdate", "testtime")
 
 
 class Persyst(base.VendorFile):
@@ -46,7 +47,7 @@ class Persyst(base.VendorFile):
         names = _names(sections["channelmap"], count)
         self._type, self._offset = _TYPES[about["datatype"]], int(about.get("headerlength") or 0)
         self._data = self._data_file(about.get("file", ""))
-        self._gains = np.full(count, cells.number(about["calibration"]), np.float32)
+        self._gains = np.full(count, base.gain(about["calibration"]), np.float32)
         self.steps = self._gains if self._type == "<i2" else None
         size = self._data.stat().st_size - self._offset
         length = size // (count * np.dtype(self._type).itemsize)
@@ -88,9 +89,16 @@ class Persyst(base.VendorFile):
         return base.scaled(frames, channels, self._gains)
 
 
+def _lines(path: Path) -> list[str]:
+    content = read_bytes(path)
+    if b"\0" in content:  # UTF-16, or no text at all
+        return read_text(path).split("\n")
+    return [decode_event(line, path.name).lstrip("\ufeff") for line in content.splitlines()]
+
+
 def _sections(path: Path) -> dict[str, list[str]]:
     sections, title = defaultdict(list), ""
-    for line in filter(None, map(str.strip, read_text(path).split("\n"))):
+    for line in filter(None, map(str.strip, _lines(path))):
         if line.startswith("[") and line.endswith("]"):
             title = line[1:-1].lower()
         else:
@@ -113,8 +121,11 @@ def _person(patient: dict[str, str], start: datetime | None) -> Person:
     born = first_reading(patient.get("birthdate", ""), _DAYS)
     if born and start and born > start:  # a year of two digits
         born = born.replace(year=born.year - 100)
-    identifiers = tuple(patient.get(name, "") for name in _IDENTIFYING)
-    return Person(identifiers, birth_date(born), cells.sex(patient.get("sex")))
+    copied = of_edf_field(patient.get("comments1", ""))  # from the EDF that was converted
+    identifiers = tuple(text for name, text in patient.items() if name not in _IMPERSONAL)
+    return Person(
+        identifiers, birth_date(born) or copied.birth, cells.sex(patient.get("sex")) or copied.sex
+    )
 
 
 def _pieces(sample_times: dict[str, str], length: int, rate: float) -> list[Piece]:

@@ -1,8 +1,14 @@
-"""The other formats that MNE reads. Units, times and events are as MNE gives them."""
+"""The other formats that MNE reads. Units and events are as MNE gives them."""
 
+import glob
+import logging
+import re
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime, time, timedelta
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,65 +18,119 @@ from bids_normmap.dataset.runs.channels import INTRACRANIAL
 from bids_normmap.dataset.runs.events import Label
 from bids_normmap.dataset.signals import filters
 from bids_normmap.dataset.signals.base import Header, Piece
+from bids_normmap.dataset.signals.free_text import texts_in
+from bids_normmap.dataset.tables.text import read_text
+from bids_normmap.extras import import_extra
 from bids_normmap.importing.person import Person, birth_date
+from bids_normmap.importing.vendors import companions
 from bids_normmap.importing.vendors.base import VendorFile
 
-_BLACKROCK = (".ns2", ".ns3", ".ns5")
-EXTENSIONS = (".fif", ".gdf", ".cnt", ".cdt", ".mff", ".nedf", ".nxe", *_BLACKROCK)
+_BLACKROCK = (".ns1", ".ns2", ".ns3", ".ns4", ".ns5", ".ns6")
+_READERS = {".fif": "fif", ".gdf": "gdf", ".cnt": "cnt", ".cdt": "curry", ".mff": "egi"}
+_READERS |= {".nedf": "nedf", ".nxe": "eximia", **dict.fromkeys(_BLACKROCK, "nsx")}
+EXTENSIONS = tuple(_READERS)
+_NEEDS = {"ant": ["antio"], "curry": ["curryreader"], "egi": ["mffpy", "defusedxml"]}
+_NEEDS |= {"nedf": ["defusedxml"]}
+_IN_UTC = ("ant", "nedf", "nsx")  # by definition; MNE calls the others' local clocks UTC too
+_FREE_BYTES = {"nsx": slice(30, 286), "gdf": slice(8, 152), "cnt": slice(21, 225)}
+_EVENTS_FROM = {"nsx": [".nev"], "ant": [".evt"]}
 _TYPES = {kind: kind.upper() for kind in ("eeg", "seeg", "ecog", "dbs", "ecg", "eog", "emg")}
 _TYPES |= {"stim": "TRIG"}
-_IDENTIFYING = ("his_id", "first_name", "middle_name", "last_name")
 
 
 class ThroughMne(VendorFile):
     def _read_header(self) -> Header:
         import mne
 
-        is_blackrock = self.path.suffix.lower() in _BLACKROCK  # read_raw knows only .ns3
-        read = mne.io.read_raw_nsx if is_blackrock else mne.io.read_raw
-        with warnings.catch_warnings(record=True, action="always") as said:
-            self._raw = raw = read(self.path, verbose="warning")
+        self._format = kind = _format_of(self.path)
+        handlers = logging.root.handlers.copy()  # curryreader adds one, which repeats our messages
+        for module in _NEEDS.get(kind, ()):
+            import_extra(module, "vendors", f"Reading {self.path.name}")
+        with (
+            warnings.catch_warnings(record=True, action="always") as said,
+            mne.use_log_level("warning"),
+        ):
+            self._raw = raw = getattr(mne.io, f"read_raw_{kind}")(self.path)
+        logging.root.handlers = handlers
         for text in [str(warning.message) for warning in said or ()]:
             if "naming conventions" not in text:
                 notes.warn(f"{self.path.name}, by MNE: {text}")
-        self.types = [_TYPES.get(kind, "MISC") for kind in raw.get_channel_types()]
+        self.types = [_TYPES.get(one, "MISC") for one in raw.get_channel_types()]
         # Where MNE does not know, it calls every channel EEG, or in Blackrock's files SEEG.
-        if is_blackrock or not {*self.types} & {*INTRACRANIAL}:
-            self.types = ["" if kind in ("EEG", "SEEG") else kind for kind in self.types]
+        if kind == "nsx" or not {*self.types} & {*INTRACRANIAL}:
+            self.types = ["" if one in ("EEG", "SEEG") else one for one in self.types]
         self.bad = list(raw.info["bads"])
-        self.person = _person(raw.info["subject_info"] or {})
-        is_voltage = [kind not in ("MISC", "TRIG") for kind in self.types]
+        self.person = _person(raw.info, self._free_text())
+        self.may_be_utc = kind == "fif" and not raw.info["utc_offset"]
+        self.events_from = _EVENTS_FROM.get(kind, ())
+        is_voltage = [one not in ("MISC", "TRIG") for one in self.types]
         self._gains = np.where(is_voltage, 1e6, 1.0)
         rate, count = raw.info["sfreq"], len(raw.ch_names)
         low_pass = raw.info["lowpass"] if raw.info["lowpass"] < rate / 2 else 0  # MNE's "unknown"
-        return Header(
-            names=list(raw.ch_names),
+        header = Header(
+            names=[name.partition("\0")[0] for name in raw.ch_names],  # old memory may follow
             units=["µV" if one else "n/a" for one in is_voltage],
             rates=[rate] * count,
             pieces=[Piece(0.0, 0.0, raw.n_times / rate)],
             start=self._start(),
             filters=[filters.as_edf(raw.info["highpass"], low_pass)] * count,
-            annotations=[
-                Label(one["onset"] - raw.first_time, one["duration"], str(one["description"]))
-                for one in raw.annotations
-            ],
         )
+        if kind == "ant":
+            header = replace(header, pieces=companions.ant_pieces(self.path, header))
+        events = [
+            (one["onset"], one["duration"], str(one["description"])) for one in raw.annotations
+        ]
+        events += companions.blackrock_comments(self.path) if kind == "nsx" else []
+        labels = [
+            Label(header.true_time(at - raw.first_time), length, text)
+            for at, length, text in events
+        ]
+        return replace(header, annotations=labels)
 
     def _start(self) -> datetime | None:
-        """MNE calls every clock UTC. Its date is that of sample 0, which a cut file lacks."""
-        began = times.from_header(self._raw.info["meas_date"])
-        return began and began.replace(tzinfo=None) + timedelta(seconds=self._raw.first_time)
+        """Give the first sample's time on the ward's clock, or in UTC if only that is known."""
+        if not (began := times.from_header(self._raw.info["meas_date"])):
+            return None
+        began += timedelta(seconds=self._raw.first_time)  # a cut file lacks sample 0
+        if offset := self._raw.info["utc_offset"]:
+            return began.astimezone(datetime.strptime(offset, "%z").tzinfo).replace(tzinfo=None)
+        return began if self._format in _IN_UTC else began.replace(tzinfo=None)
+
+    def _free_text(self) -> list[str]:
+        """List the header's texts that MNE does not pass on."""
+        if self._format in _FREE_BYTES:
+            with self.path.open("rb") as file:
+                return texts_in(file.read(300)[_FREE_BYTES[self._format]])
+        if self._format == "egi" and (subject := self.path / "subject.xml").exists():
+            return re.findall(r"<data[^>]*>([^<]*)", read_text(subject))
+        if self._format == "curry":
+            about = "".join(
+                map(read_text, self.path.parent.glob(f"{glob.escape(self.path.name)}.dp[ao]"))
+            )
+            return re.findall(r"(?:Comments|CurrentSessionLabel) *=(.*)", about)
+        return []
 
     def _read_samples(self, channels: Sequence[int], first: int, count: int) -> np.ndarray:
-        picks = list(channels)
-        volts = self._raw.get_data(picks, first, first + count, verbose="error")
+        picks, skip = list(channels), first % 5  # MNE fails on NEDF inside its packets of five
+        volts = self._raw.get_data(picks, first - skip, first + count, verbose="error")[:, skip:]
         return (volts * self._gains[picks, None]).astype(np.float32)
 
 
-def _person(subject: dict) -> Person:
+def _format_of(path: Path) -> str:
+    """Name MNE's reader. ANT and Neuroscan both call their files .cnt."""
+    if (kind := _READERS[path.suffix.lower()]) != "cnt":
+        return kind
+    with path.open("rb") as file:
+        return "ant" if file.read(4) in (b"RIFF", b"RF64") else "cnt"
+
+
+def _person(info: Any, more: list[str]) -> Person:
+    subject, device = info["subject_info"] or {}, info["device_info"] or {}
+    fields = [*subject.values(), device.get("site"), device.get("serial")]
+    fields += [info[name] for name in ("experimenter", "description", "proj_name")]
     born = subject.get("birthday")
     return Person(
-        tuple(str(subject.get(name, "")) for name in _IDENTIFYING),
+        (*(text for text in fields if isinstance(text, str)), *more),
         birth_date(datetime.combine(born, time()) if born else None),
         {1: "M", 2: "F"}.get(subject.get("sex", 0)),
     )

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bids_normmap import notes
+from bids_normmap.dataset.contacts.spaces import axes_in, space_named, spaces_in
 from bids_normmap.dataset.index import entities
 from bids_normmap.dataset.tables import workbook
 from bids_normmap.dataset.tables.text import (
@@ -26,6 +27,7 @@ from bids_normmap.errors import BadInput
 _NUMBER = r"\s*(?:[-+]?[\d.]+(?:[eE][-+]?\d+)?|NaN)\s*"
 _TRIPLES = ("xyz", "ras", "lps")
 _FRAME_COLUMNS = ("space", "coordinate_system", "coordinatesystem", "coordinate_space", "frame")
+_NAMES_OF_ELECTRODES = ("electrode", "electrode_name", "label", "group", "shaft", "lead", "probe")
 _FCSV_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatedNodeID"
 _FCSV_SYSTEMS = {"0": "RAS", "1": "LPS", "RAS": "RAS", "LPS": "LPS"}  # numbers before Slicer 4.11
 
@@ -39,29 +41,53 @@ class ContactFile(NamedTuple):
 def read_contact_file(path: Path, name_titles: Sequence[str], sheet: str | None) -> ContactFile:
     """Read any supported file. A table's header is the row with one of ``name_titles``."""
     require_content(path)
-    start = "" if workbook.is_workbook(path) else read_text(path).lstrip()[:100]
+    start = "" if workbook.is_workbook(path) else read_text(path).lstrip()[:200]
     if start.startswith("{"):
         return _slicer_json(path)
-    if path.suffix.lower() == ".fcsv" or "Markups fiducial file" in start:
+    if path.suffix.lower() == ".fcsv" or re.search("Markups fiducial|# columns =", start):
         return _slicer_fcsv(path)
     rows, top = find_header(path, name_titles, sheet)
     if not {*map(key, rows[top])} & {*name_titles}:
         rows, top = _plain_list(rows, name_titles) or (rows, top)
     above, header, body = _join_header_rows(rows, top)
-    comments = [row for row in body if row[0].startswith("#")]
     if above:
         notes.repair(f"{path.name}: skipped {len(above)} line(s) above the header.")
-    table = as_frame(header, [row for row in body if not row[0].startswith("#")], path.name)
+    remarks = [row for row in body if row[0].startswith("#") or _is_footnote(row)]
+    table = as_frame(header, [row for row in body if row not in remarks], path.name)
     table = _split_triples(table.rename(columns=key))
-    said = {"its comment": ". ".join(" ".join(row) for row in above + comments)}
-    for title in table.columns.intersection(list(_FRAME_COLUMNS)):
-        said[f"its column {title}"] = ". ".join(table.pop(title).dropna().unique())
+    said = {"its comment": ". ".join(" ".join(row) for row in above + remarks)}
+    said |= _take_frame_columns(table, path)
+    if workbook.is_workbook(path):
+        said["its sheet's name"] = sheet or workbook.only_title(path)
     if {"electrode", "label", "coord_x"} <= {*table}:
         said["RAVE's definition of Coord_x"] = "surface RAS"
     if "defined" in table:  # Slicer gives a point that was never placed a position too
         is_placed = ~table.pop("defined").isin(["0", "false", "FALSE"])
         table = table[is_placed].drop(columns=["selected", "visible", "locked"], errors="ignore")
+    said = {origin: text.replace("_", " ") for origin, text in said.items()}
     return ContactFile(table, said | _bids_statements(path))
+
+
+def _is_footnote(row: list[str]) -> bool:
+    """Tell a sentence on the frame, such as ``Coordinates are LPS``, from a contact's row."""
+    return not any(row[1:]) and " " in row[0] and bool(axes_in(row[0]) or spaces_in(row[0]))
+
+
+def _take_frame_columns(table: pd.DataFrame, path: Path) -> dict[str, str]:
+    """Remove the columns that state the space or the axes, and give what each says."""
+    said = {}
+    for title in list(table):
+        values = table[title].dropna().unique()
+        is_axes = len(values) and {*map(str.upper, values)} <= {"LPS", "RAS"}
+        if title in _FRAME_COLUMNS or (is_axes and title not in _NAMES_OF_ELECTRODES):
+            if len({space_named(value) or value.upper() for value in values}) > 1:
+                raise BadInput(
+                    f"{path.name}: its column {title} gives {notes.listed(values)}. Export all "
+                    "contacts in one space, with the same axes."
+                )
+            said[f"its column {title}"] = "".join(values[:1])
+            del table[title]
+    return said
 
 
 def _slicer_fcsv(path: Path) -> ContactFile:
@@ -116,10 +142,18 @@ def _plain_list(rows: Rows, name_titles: Sequence[str]) -> tuple[Rows, int] | No
         if {*map(key, row)} & {*name_titles}:
             return rows, top
         kinds = "".join("n" if re.fullmatch(_NUMBER, cell) else "t" for cell in row)
-        if re.fullmatch("tnnnt*|nnnt", kinds):
-            header = ["name", *"xyz"] if kinds[0] == "t" else [*"xyz", "name"]
-            header += [f"column {at + 1}" for at in range(4, len(row))]
-            return [*rows[:top], header, *rows[top:]], top
+        if not re.fullmatch("tnnnt*|nnnt", kinds):
+            continue
+        above = [cell.lstrip("# ") for cell in rows[top - 1] if cell != "#"] if top else []
+        name = kinds.index("t")
+        if len(above) == len(row):  # a header after all, whose titles tell the axes
+            return [
+                *rows[: top - 1],
+                [*above[:name], "name", *above[name + 1 :]],
+                *rows[top:],
+            ], top - 1
+        header = [*"xyz", *(f"column {at + 1}" for at in range(4, len(row)))]
+        return [*rows[:top], [*header[:name], "name", *header[name:]], *rows[top:]], top
     return None
 
 

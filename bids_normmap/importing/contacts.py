@@ -87,7 +87,13 @@ def _names(table: pd.DataFrame, path: Path) -> tuple[pd.Index, list[str]]:
     title = next((one for one in titles if not is_numbers(one)), titles[0])
     number = next((one for one in _NUMBERS if one in table and is_numbers(one)), None)
     is_whole = table[title].dropna().is_unique and table[title].notna().mean() > 0.5
-    if number and number != title and not is_whole:
+    is_numbered = table[title].dropna().str.contains(r"\d$").mean() > 0.5
+    if (
+        number
+        and number != title
+        and not is_whole
+        and (title.startswith("electrode") or not is_numbered)
+    ):
         electrodes = table[title].ffill()  # merged cells name an electrode only once
         return pd.Index(electrodes + table[number], object), [title, number]
     return pd.Index(table[title], object), [title]

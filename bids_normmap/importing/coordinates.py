@@ -118,7 +118,7 @@ def read_coordinates(file: ContactFile, path: Path, request: Request) -> pd.Data
     offered = (f"{', '.join(one.titles)} ({one.space or 'of no stated space'})" for one in sets)
     raise BadInput(
         f"{path.name} shows no one set of coordinates in {space}. It has {'; '.join(offered)}. "
-        f"Correct --space, or export the contacts in {space} alone."
+        f"Correct --space, or any comment that names a wrong space; or export them in {space}."
     )
 
 
@@ -138,6 +138,8 @@ def _stated_space(file: ContactFile, space: str) -> str:
     stated = [name for text in file.statements.values() for name in spaces_in(text)]
     stated += [text for text in file.statements.values() if space_named(text)]
     if any(_means(name, space) for name in stated):
+        if others := [name for name in stated if not _means(name, space)]:
+            notes.warn(f"The contacts are taken as {space}, but their file also names {others[0]}.")
         return space
     return " or ".join({space_named(name) or name: name for name in stated}.values())
 
@@ -152,12 +154,15 @@ def _signs(columns: Columns, file: ContactFile, space: str, path: Path) -> tuple
     signs, doubt = signs_to_ras(axes | {"its header": columns.axes}, space, path.name)
     if doubt:
         raise BadInput(
-            f"The contacts are not imported, since {doubt}. Export them in RAS or LPS, and say "
-            "which in one comment above the header."
+            f"The contacts are not imported, since {doubt}. Export them in RAS or LPS, and "
+            "leave no comment that names other axes."
         )
-    if signs[0] > 0 and re.search(r"(?i)(?<![a-z])lps(?![a-z])", path.name):
+    hints = r"(?i)(?<![a-z])lps(?![a-z])|not ras\b|coordinate ?system ?= ?1"
+    if signs[0] > 0 and (
+        hint := re.search(hints, " ".join([path.name, *file.statements.values()]))
+    ):
         notes.warn(
-            f"{path.name} is read as RAS, though its name says LPS. If it is in LPS, give x, y "
+            f"{path.name} is read as RAS, though it says '{hint[0]}'. If it is in LPS, give x, y "
             "and z the titles l, p and s."
         )
     return signs

@@ -8,7 +8,7 @@ NEAR = 60  # days; a date this close to the recording, such as the implantation'
 _MONTHS = (  # English, German, French, Spanish, Italian, Dutch and Portuguese, without accents
     "jan(?:uary|uari?|ner|vier|v|eiro)?|ene(?:ro)?|gen(?:naio)?",
     "feb(?:ruary|ruari?|rero|braio)?|fev(?:rier|r|ereiro)?",
-    "mar(?:ch|z|s|zo|co)?|maerz|mrz|mrt|maart",
+    "mar(?:ch|z|s|zo|co)?|maerz|mrz|mrt|maart|marca",
     "apr(?:ile?)?|avr(?:il)?|abr(?:il)?",
     "mayo?|maio?|mei|mag(?:gio)?",
     "jun(?:e|io?|ho)?|juin|giu(?:gno)?",
@@ -19,9 +19,11 @@ _MONTHS = (  # English, German, French, Spanish, Italian, Dutch and Portuguese, 
     "nov(?:ember|embr[eo]|iembre)?",
     "dec(?:ember|embre)?|dez(?:ember|embro)?|dic(?:i?embre)?",
 )
-_MONTH = rf"(?<![a-z])(?:{'|'.join(_MONTHS)})(?![a-z])"
+_CYRILLIC = "(?:янв|фев|мар|апр|ма[яй]|июн|июл|авг|сен|окт|ноя|дек)[а-я]*"  # noqa: RUF001
+_MONTH = rf"(?:(?<![a-z])|(?-i:(?=[A-Z][a-z])))(?:{_CYRILLIC}|{'|'.join(_MONTHS)})(?![a-z])"
 _DAY = r"(?<!\d)[0-3]?\d(?:st|nd|rd|th|er)?"
 _YEAR, _GAP = r"(?:19|20)\d\d", r"(?:[-_./, ']|of |de ){0,3}"
+_COUNT = r"[\d〇一二三四五六七八九十]"  # noqa: RUF001
 _ALWAYS = re.compile(
     "|".join(
         (
@@ -31,14 +33,17 @@ _ALWAYS = re.compile(
             rf"(?<!\d){_YEAR}{_GAP}{_MONTH}(?:{_GAP}{_DAY}(?!\d))?",
             rf"{_DAY}{_GAP}{_MONTH}(?:{_GAP}(?:{_YEAR}|\d\d)(?![\d:]))?",
             rf"{_MONTH}{_GAP}(?:{_YEAR}|{_DAY}(?:{_GAP}{_YEAR})?|\d{{4}})(?!\d)",
-            r"(?:\d{2,4} ?[年년] ?)?\d\d? ?[月월] ?\d\d? ?[日号일]?",
+            rf"(?:{_COUNT}{{2,4}} ?[年년] ?)?{_COUNT}{{1,2}} ?[月월] ?{_COUNT}{{1,3}} ?[日号일]?",
+            r"(?<!\d)\d\d?([-/. ])(?:[XV]?I{1,3}|I?[XV])\3\d{2,4}(?!\d)",  # a Roman month
             r"(?<!\d)(?<!\d\.)\d{7,}",  # also a time stamp or a hospital's number
         )
     ),
     re.I,
 )
-_THREE = re.compile(r"(?<!\d)(?=((\d{1,4})(?:[-/._] ?| )(\d\d?)(?:[-/._] ?| )(\d{1,4}))(?!\d))")
-_TWO = re.compile(r"(?<!\d)(?=((\d\d?)([-/._] ?)(\d\d?))(?!\d| ?(?:m?[as]|hz|[uμ]v|mm)\b))", re.I)
+_STEP = r"(?: ?[-/._] ?| )"
+_THREE = re.compile(rf"(?<!\d)(?=((\d{{1,4}}){_STEP}(\d\d?){_STEP}(\d{{1,4}}))(?!\d))")
+_UNIT = r" ?(?:ma|m?s|hz|[uμ]v|mm)\b"
+_TWO = re.compile(rf"(?<![\da-z])(?=((\d\d?) ?([-/._]) ?(\d\d?))(?!\d|{_UNIT}))", re.I)
 
 
 class Dates:
@@ -52,9 +57,9 @@ class Dates:
         own, births = _around(recorded, 1), list(births)
         near = _around(own, NEAR)
         self._three = {order for day in [*near, *births] for order in _orders(day)}
-        self._two = {"/": _days_and_months(near), "": _days_and_months(own)}
+        self._near, self._own = _days_and_months(near), _days_and_months(own)
         self._joined = {"{:02}{:02}{:02}".format(*order) for order in self._three}
-        self._joined |= {"{:02}{:02}".format(*order) for order in self._two[""]}
+        self._joined |= {"{:02}{:02}".format(*order) for order in self._own}
         self._joined |= {
             "{}{}{:02}".format(*order) for day in [*own, *births] for order in _orders(day)
         }
@@ -67,7 +72,8 @@ class Dates:
             if tuple(map(int, found.groups()[1:])) in self._three:
                 yield found.span(1)
         for found in _TWO.finditer(text):
-            if (int(found[2]), int(found[4])) in self._two.get(found[3], self._two[""]):
+            is_like_a_date = found[3] == "/" or text[found.end(1) :].startswith(".")
+            if (int(found[2]), int(found[4])) in (self._near if is_like_a_date else self._own):
                 yield found.span(1)
         yield from (one.span() for one in re.finditer(r"\d{4,}", text) if one[0] in self._joined)
 

@@ -69,11 +69,9 @@ def _annotations(content: bytes, scrub: Scrubber, keeps_events: bool) -> bytes:
     """Scrub the annotations, and clear the rest: some writers leave old memory between them."""
     kept = []
     for found in ANNOTATION.finditer(content):
-        texts = [
-            text and _scrubbed(text, scrub)
-            for text in found[3].removesuffix(b"\x14").split(b"\x14")
-        ]
+        texts = found[3].removesuffix(b"\x14").split(b"\x14")
         texts = texts if keeps_events else [text for text in texts[:1] if not text]
+        texts = [text and _scrubbed(text, scrub) for text in texts]
         if texts:
             kept.append(content[found.start() : found.start(3)] + b"\x14".join(texts) + b"\x14")
     closed = b"\0".join(kept)  # a full record has no room for the zeros that its writer left out

@@ -63,7 +63,14 @@ def recordings_at(given: Path) -> list[Path]:
             f"{notes.listed(path.name for path in others)}. If one holds a recording, name it too, "
             "or export it as EDF+."
         )
-    return [_main_file(path) for path in files]
+    mains = [_main_file(path) for path in files]
+    if len(parts := sorted({path.name for path in mains if path.suffix.lower() == ".ncs"})) > 1:
+        notes.warn(
+            f"The .ncs files in {given.name} differ in their time stamps, so they make "
+            f"{len(parts)} runs: those like {notes.listed(parts)}. If they are one recording, "
+            "leave out the channels that are cut short."
+        )
+    return mains
 
 
 def _may_hold_signal(path: Path) -> bool:

@@ -10,7 +10,7 @@ from bids_normmap import notes
 from bids_normmap.anatomy.fit import regions_meant
 from bids_normmap.importing.dates import Dates
 from bids_normmap.importing.facts import Facts
-from bids_normmap.importing.free_text import PLAIN_WORDS, is_free_text
+from bids_normmap.importing.plain_events import PLAIN_WORDS, is_free_text
 from bids_normmap.importing.request import Request
 from bids_normmap.importing.runs import Run
 from bids_normmap.importing.scrubbing import Scrubber, identifiers_in

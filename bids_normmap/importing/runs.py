@@ -21,7 +21,7 @@ from bids_normmap.importing.channels import describe_channels
 from bids_normmap.importing.conversion import at_one_rate, in_stored_time, write_brainvision
 from bids_normmap.importing.edf_copy import copy_edf
 from bids_normmap.importing.files import write_fields, write_tsv
-from bids_normmap.importing.free_text import without_free_text
+from bids_normmap.importing.plain_events import without_free_text
 from bids_normmap.importing.request import Request
 from bids_normmap.importing.scrubbing import Scrubber
 from bids_normmap.importing.sources import Source

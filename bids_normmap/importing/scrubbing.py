@@ -13,8 +13,8 @@ from bids_normmap.terms.names import bare
 
 SHORTEST_INSIDE = 4  # letters; a shorter name would be found inside too many other words
 _EASTERN = "\u3040-\u30ff\u4e00-\u9fff\uac00-\ud7af"  # scripts that are written without spaces
-_WITHOUT_STROKE = str.maketrans("øØłŁđĐıß", "oOlLdDis")
-_UMLAUTS = {"a": "ae?", "o": "oe?", "u": "ue?", "s": "ss?"}
+_PLAIN_FORMS = str.maketrans("øØłŁđĐıßæÆœŒ–—‐−\\", "oOlLdDisaAoO----/")  # noqa: RUF001
+_UMLAUTS = {"a": "a[ae]?", "o": "oe?", "u": "ue?", "s": "ss?"}
 
 
 class Scrubber:
@@ -34,7 +34,7 @@ class Scrubber:
         words = sorted(
             {*filter(_identifies, identifiers_in(identifiers))}, key=lambda w: (-len(w), w)
         )
-        self._names = re.compile("|".join(map(_any_spelling, words)) or "(?!)")
+        self._names = re.compile("|".join([*_joined(words), *map(_any_spelling, words)]) or "(?!)")
         self._dates = dates or Dates([], [])
         self._channels = {bare(name).lower() for name in channels}
         self._mapping = mapping
@@ -97,8 +97,9 @@ def identifiers_in(texts: Iterable[str]) -> set[str]:
 
 @cache
 def _without_accent(letter: str) -> str:
-    base = unicodedata.normalize("NFD", letter.translate(_WITHOUT_STROKE))[0]
-    return base if base.isascii() else letter
+    """Give a character's plain form, such as e for é, and a hyphen for any dash."""
+    parts = unicodedata.normalize("NFKD", letter.translate(_PLAIN_FORMS))
+    return parts[0] if all(map(unicodedata.combining, parts[1:])) else letter
 
 
 def _identifies(word: str) -> bool:
@@ -108,12 +109,26 @@ def _identifies(word: str) -> bool:
     return is_long and bool(word.strip("xX"))
 
 
+def _joined(words: list[str]) -> list[str]:
+    """Make a pattern for short names run together or after an initial: zoedoe, ZDOE."""
+    short = [
+        word for word in words if len(word) < SHORTEST_INSIDE and word.isalpha() and word.isascii()
+    ]
+    initials = "".join(
+        sorted({word[0] for word in words if word[0].isascii() and word[0].isalpha()})
+    )
+    name, long_enough = "|".join(short), "(?=[a-z]{4})"
+    return (
+        [f"(?i:(?<![a-z]){long_enough}(?:{name}|[{initials}])(?:{name})(?![a-z]))"] if short else []
+    )
+
+
 def _any_spelling(word: str) -> str:
     """Make a name's pattern. Müller, Muller and Mueller are one; Li is no part of "clip"."""
     if word.isdigit():
         return rf"(?<!\d){'[- .]?'.join(word) if len(word) > 5 else word}(?!\d)"
     plain = "".join(map(_without_accent, word)).lower()
-    letters = re.sub(r"(?<=[aou])e|(?<=s)s", "", plain) if len(plain) > 4 else plain
+    letters = re.sub(r"(?<=[aou])e|(?<=s)s|(?<=a)a", "", plain) if len(plain) > 4 else plain
     spelled = "".join(_UMLAUTS.get(one, re.escape(one)) + "[\u0300-\u036f]?" for one in letters)
     if len(word) >= SHORTEST_INSIDE or re.match(f"[{_EASTERN}]", word):
         return f"(?i:{spelled})"

@@ -68,6 +68,12 @@ CONTACT_FILES = {
     "two-rows.csv": _lines(
         ",native,,,MNI,,\nname,x,y,z,x,y,z", lambda n, x, y, z: f"{n},{x},{y + 9},{z},{x},{y},{z}"
     ),
+    "unknown-title.csv": _lines("Kontakt,l,p,s", lambda n, x, y, z: f"{n},{-x},{-y},{z}"),
+    "hashed.txt": _lines("# label L P S", lambda n, x, y, z: f"{n} {-x} {-y} {z}"),
+    "any-column.csv": _lines("name,x,y,z,axes", lambda n, x, y, z: f"{n},{-x},{-y},{z},LPS"),
+    "footer.csv": _lines("name,x,y,z", lambda n, x, y, z: f"{n},{-x},{-y},{z}")
+    + "\nAll in LPS_mm or LPS,,,",
+    "repeated.csv": _lines("name,number,x,y,z", lambda n, x, y, z: f"{n},1,{x},{y},{z}\n" * 2),
     "split.csv": _lines("shaft,number,x,y,z", lambda n, x, y, z: f"{n[:2]},{n[2]},{x},{y},{z}"),
 }
 
@@ -220,22 +226,23 @@ def write_micromed(path, parts=()):
     return path
 
 
-def write_neuralynx(folder, pause=0):
+def write_neuralynx(folder, pause=0, second=10**6, closed_after=80):
     """A file per channel, of records that are half full; ``pause`` s follow the fifth second."""
     zero = int((pd.Timestamp(START, tz="Europe/Paris")).timestamp() * 1e6)
     opened = f"{START - pd.Timedelta(seconds=20):%Y/%m/%d %H:%M:%S}"
+    closed = f"{START + pd.Timedelta(seconds=closed_after):%Y/%m/%d %H:%M:%S}"
     for name, digits in zip(NAMES, DIGITS, strict=True):
         header = (
             f"######## Neuralynx Data File Header\r\n-FileType NCS\r\n-FileVersion 3.4\r\n"
             f'-OriginalFileName "E:\\Zebedee_7654321\\{name}.ncs"\r\n-TimeCreated {opened}\r\n'
-            f'-TimeClosed {opened}\r\n-ApplicationName Pegasus "2.1.3 "\r\n-AcqEntName {name}\r\n'
+            f'-TimeClosed {closed}\r\n-ApplicationName Pegasus "2.1.3 "\r\n-AcqEntName {name}\r\n'
             f"-SamplingFrequency {RATE}\r\n-ADBitVolts 0.0000001\r\n-ADChannel 1\r\n"
             "-InputRange 3000\r\n-InputInverted True\r\n"
         )
         records = [
             struct.pack(
                 "<QIII1024s",
-                zero + (at + pause * (at > 4)) * 10**6,
+                zero + (at + pause * (at > 4)) * second,
                 1,
                 RATE,
                 RATE,
@@ -247,7 +254,7 @@ def write_neuralynx(folder, pause=0):
             header.encode().ljust(16384, b"\0") + b"".join(records)
         )
     events = [
-        struct.pack("<6xQ42x128s", zero + int(at + pause * (at > 4)) * 10**6, text.encode())
+        struct.pack("<6xQ42x128s", zero + int(at + pause * (at > 4)) * second, text.encode())
         for at, text in EVENTS
     ]
     (folder / "Events.nev").write_bytes(bytes(16384) + b"".join(events))

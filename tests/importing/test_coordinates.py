@@ -86,8 +86,14 @@ def test_plain_columns_are_kept_where_a_converted_set_agrees(place, bids):
         (CONTACT_FILES["brainstorm.tsv"].replace("MNI", "Voxel"), "c.tsv", "no one set"),
         (POINTS.to_csv(index=False), "sub-01_space-ACPC_electrodes.csv", "(ACPC)"),
         (CONTACT_FILES["slicer.csv"].replace("l,p,s", "u,v,w"), "c.csv", "l, p and s for LPS"),
+        (
+            POINTS.assign(space=["MNI152"] * 5 + ["native"]).to_csv(index=False),
+            "c.csv",
+            "in one space",
+        ),
+        (POINTS.add_prefix("T1_").to_csv(index=False), "c.csv", "no one set"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_a_frame_that_is_in_doubt_or_another_is_refused(place, bids, content, name, said):
     assert said in place(content, name, code=65)

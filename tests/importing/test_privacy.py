@@ -34,6 +34,39 @@ def test_a_name_in_any_spelling(text):
     assert {*scrub(f"[{text}]")} <= {*"[X ]"}
 
 
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("Doe_Zoe", "zoedoe"),
+        ("Doe_Zoe", "ZDOE"),
+        ("Пётр", "Петр"),
+        ("Æbeltoft", "Aebeltoft"),
+        ("Åse", "Aase"),
+    ],
+)
+def test_short_names_and_other_scripts(name, text):
+    assert {*Scrubber([name], Mapping())(text)} == {"X"}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "14/3 a",
+        "14\u00a0March",
+        "14–03–21",
+        "14 / 03 / 21",
+        "14\\03\\21",
+        "14.III.21",
+        "onMarch14",
+        "三月十四日",
+        "14 марта",
+        "12.03.",
+    ],
+)
+def test_rarer_spellings_of_a_date(text):
+    assert {*Scrubber([], Mapping(), Dates([date(2021, 3, 14)], []))(text)} <= {*"X .aon"}
+
+
 def test_a_name_leaves_the_seizure_that_it_is_joined_to():
     assert Scrubber(["Brandt"], Mapping())("BrandtSeizure") == "XXXXXXSeizure"
 
@@ -53,7 +86,7 @@ def test_a_recordings_date_in_any_spelling():
 
 def test_what_only_resembles_a_name_or_a_date_stays():
     scrub = Scrubber(["Li"], Mapping(), Dates([date(2024, 5, 2)], []), ["MAR1", "MAR2"])
-    for text in ("clip LI3", "stim MAR1-MAR2 2.5 mA", "at 14:03", "marker 12"):
+    for text in ("clip LI3", "stim MAR1-MAR2 2.5 mA", "at 14:03", "marker 12", "LA5/2"):
         assert scrub(text) == text
 
 

@@ -12,6 +12,7 @@ import pytest
 
 from bids_normmap import notes
 from bids_normmap.dataset.signals.edf import Edf
+from bids_normmap.dataset.signals.free_text import encoding_of
 from bids_normmap.errors import BadInput
 from bids_normmap.importing.contacts import read_contact_table
 from bids_normmap.importing.request import Request
@@ -138,6 +139,27 @@ def test_every_other_listed_format(run, bids, tmp_path, name, write):
     run(path := write(tmp_path / name), "--datatype", "eeg")
     assert_same_signal(bids, by_mne(path))
     assert name == "a.nxe" or clock(bids) == START.time()
+
+
+def test_neuralynxs_clock_drifts_and_may_hide_its_zone(run, bids, tmp_path):
+    path = exports.write_neuralynx(tmp_path, second=1_005_000, closed_after=3 * 3600)
+    assert "Import it with --timezone" in run(path)
+    assert list(table(bids, "events")["onset"]) == [2, 7]
+    shutil.rmtree(bids)
+    run(path, "--timezone", "Europe/Paris")
+    assert clock(bids) == START.time()
+
+
+def test_chinese_markers_in_brainvision(run, bids, tmp_path):
+    by_mne(exports.write_edf(tmp_path / "a.edf")).export(tmp_path / "b.vhdr", verbose="error")
+    markers = tmp_path / "b.vmrk"
+    markers.write_bytes(markers.read_bytes().replace(b"sz onset", "发作".encode("gbk")))
+    assert "'发作' may mark a seizure" in run(tmp_path / "b.vhdr")
+
+
+@pytest.mark.parametrize("text", ["l’élève Hélène", "«été»", "Größe äußern", "téléphone", "à 5 µV"])
+def test_western_text_is_not_taken_for_eastern(text):
+    assert encoding_of(text.encode("cp1252")) == "cp1252"
 
 
 def test_a_missing_library_is_named_with_its_extra(run, tmp_path, monkeypatch):

@@ -16,6 +16,7 @@ from bids_normmap.dataset import limits
 from bids_normmap.dataset.runs.events import Label
 from bids_normmap.dataset.signals import filters
 from bids_normmap.dataset.signals.base import Header, Piece, SignalFile, number_or_nan
+from bids_normmap.dataset.signals.free_text import read_lines
 from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.text import read_text, require_content
 
@@ -101,7 +102,7 @@ def _entries(path: Path) -> dict[str, str]:
     """``key=value`` lines by lower-case key. Sections such as [Coordinates] reuse the keys."""
     entries: dict[str, str] = {}
     section = ""
-    for line in map(str.strip, read_text(path).split("\n")):
+    for line in map(str.strip, read_lines(path)):
         name, equals, value = line.partition("=")
         if line.startswith("["):
             section = line.lower()

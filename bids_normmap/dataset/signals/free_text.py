@@ -2,14 +2,15 @@
 
 import re
 from contextlib import suppress
+from pathlib import Path
 
 from bids_normmap import notes
-from bids_normmap.dataset.tables.text import decode
+from bids_normmap.dataset.tables.text import decode, read_bytes, read_text, require_content
 
 _EASTERN = {"gbk": "Chinese (GBK)", "cp932": "Japanese (Shift-JIS)"}
 _SIGN = "[\u3040-\u30ff\u4e00-\u9fff]"  # kana or a Chinese character
-# The accents of "Größe" also form such a sign, but then it stands alone among Latin letters.
-_EASTERN_WORD = re.compile(f"{_SIGN}{{2}}|(?<![A-Za-z]){_SIGN}(?![A-Za-z])")
+_ACCENTED = "[À-ÖØ-öø-ÿœ]"
+_WESTERN = rf"[‘“«¿¡]?(?:[ -~]|{_ACCENTED}{{1,2}}(?!{_ACCENTED})|[’–—°µ±€…])*[”»]?"
 
 
 def encoding_of(content: bytes) -> str:
@@ -21,15 +22,23 @@ def encoding_of(content: bytes) -> str:
     with suppress(UnicodeDecodeError):
         content.decode()
         return "utf-8"
+    if _reads_as_western(content.decode("cp1252", "replace")):
+        return "cp1252"
     # GBK takes nearly any bytes, so its common characters are tried first and the rare ones last.
     for tried, encoding in (("gb2312", "gbk"), ("cp932", "cp932"), ("gbk", "gbk")):
         with suppress(UnicodeDecodeError):
-            text = content.decode(tried)
-            if _EASTERN_WORD.search(text) and re.search(
-                rb"[\x80-\xff]{2}|[\x81-\x9f].[\x81-\x9f]", content
-            ):
+            if re.search(_SIGN, content.decode(tried)):
                 return encoding
     return "cp1252"
+
+
+def _reads_as_western(text: str) -> bool:
+    """Tell whether all that is not ASCII are accents within words, or usual punctuation."""
+    return all(
+        re.fullmatch(_WESTERN, word) and re.search(r"[A-Za-z0-9]|^.$", word)
+        for word in text.split()
+        if not word.isascii()
+    )
 
 
 def decode_event(content: bytes, file_name: str) -> str:
@@ -41,6 +50,15 @@ def decode_event(content: bytes, file_name: str) -> str:
         "encoding garbles them, export the recording as EDF+ with UTF-8."
     )
     return content.decode(encoding)
+
+
+def read_lines(path: Path) -> list[str]:
+    """Read a text file of markers, any of whose lines may be in an eastern encoding."""
+    require_content(path)
+    lines = read_bytes(path).splitlines()
+    if any(b"\0" in line for line in lines) or not _EASTERN.keys() & map(encoding_of, lines):
+        return read_text(path).split("\n")
+    return [decode_event(line, path.name) for line in lines]
 
 
 def texts_in(content: bytes) -> list[str]:

@@ -53,6 +53,15 @@ def read_sheets(content: bytes, name: str, wanted: str | None = None) -> dict[st
         ) from error
 
 
+def only_title(path: Path) -> str:
+    """Give the title of a workbook's sheet; nothing if it has several."""
+    from openpyxl import load_workbook
+
+    with warnings.catch_warnings(action="ignore"):
+        titles = load_workbook(io.BytesIO(path.read_bytes()), read_only=True).sheetnames
+    return titles[0] if len(titles) == 1 else ""
+
+
 def checked(rows: Rows, name: str) -> Rows:
     """The rows, unless a cell lacks its value."""
     if fault := next((cell for row in rows for cell in row if isinstance(cell, _Fault)), None):

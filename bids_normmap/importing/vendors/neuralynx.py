@@ -7,7 +7,8 @@ refuses a folder that holds more than one recording.
 import hashlib
 import re
 from collections.abc import Iterator, Sequence
-from datetime import datetime, timedelta
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
@@ -68,25 +69,31 @@ class Neuralynx(base.VendorFile):
         self.steps = self._gains = np.multiply(signs, steps, dtype=np.float32)
         self.person = Person(tuple(_folders(about[0].get("OriginalFileName", ""))))
         rate = float(about[0]["sampling_rate"])
-        pieces = _pieces((stamps - stamps[0]) / 1e6, self._firsts, rate)
-        return Header(
+        onsets = (stamps - stamps[0]) / 1e6
+        header = Header(
             names=[one["channel_names"][0] for one in about],
             units=["µV"] * len(about),
             rates=[rate] * len(about),
-            pieces=pieces,
-            start=times.from_header(_start(about[0].get("recording_opened"), int(stamps[0]))),
-            annotations=list(self._events(int(stamps[0]), pieces[-1].onset + pieces[-1].duration)),
+            pieces=_pieces(onsets, self._firsts, rate),
+            start=times.from_header(_start(about[0], stamps)),
             filters=[filters.as_edf(_cutoff(one, "Low"), _cutoff(one, "High")) for one in about],
         )
+        return replace(header, annotations=list(self._events(int(stamps[0]), onsets, header)))
 
-    def _events(self, first_stamp: int, duration: float) -> Iterator[Label]:
-        """Yield the events of this recording, and any seizure that the folder holds besides."""
+    def _events(self, first_stamp: int, onsets: np.ndarray, header: Header) -> Iterator[Label]:
+        """Yield the events of this recording, and any seizure that the folder holds besides.
+
+        The clock drifts against the samples, so each is timed from the record that it falls in.
+        """
         for path in sorted(self.path.parent.glob("[!.]*.[nN][eE][vV]")):
             for events in base.records_of(path, _EVENT, HEADER):
                 for stamp, content in events[["time", "text"]].tolist():
-                    onset = (stamp - first_stamp) / 1e6
+                    clock = (stamp - first_stamp) / 1e6
+                    record = max(np.searchsorted(onsets, clock, "right") - 1, 0)
+                    begin = header.true_time(int(self._firsts[record]) / header.rates[0])
+                    onset = begin + clock - float(onsets[record])
                     text = decode_event(content.partition(b"\0")[0], path.name).strip()
-                    if 0 <= onset <= duration or meanings.resemblance(text) == "a seizure":
+                    if 0 <= onset <= header.duration or meanings.resemblance(text) == "a seizure":
                         yield Label(onset, 0.0, text)
 
     def _read_samples(self, channels: Sequence[int], first: int, count: int) -> np.ndarray:
@@ -129,15 +136,28 @@ def _pieces(onsets: np.ndarray, firsts: np.ndarray, rate: float) -> list[Piece]:
     return pieces
 
 
-def _start(opened: datetime | None, first_stamp: int) -> datetime | None:
-    """Give the ward's time of the first sample, which follows the opening of the file.
+def _start(about: dict[str, Any], stamps: np.ndarray) -> datetime | None:
+    """Give the time of the first sample, which may come long after the opening of the file.
 
-    Newer systems stamp records in UTC, and the header's local time then tells the zone.
+    Newer systems stamp records in UTC. The zone is known if only one puts them between the local
+    times of opening and closing; otherwise the time is left in UTC.
     """
-    if not opened or abs(times.seconds(opened) - first_stamp / 1e6) > 86400:
+    opened, closed = about.get("recording_opened"), about.get("recording_closed")
+    first, last = stamps[[0, -1]] / 1e6
+    if not opened or first < 1e9:  # older ones count from the program's start
         return opened
-    lag = (first_stamp / 1e6 - times.seconds(opened) + 60) % 1800 - 60
-    return opened + timedelta(seconds=lag)
+    fitting = [
+        offset
+        for offset in range(-12 * 3600, 14 * 3600 + 1, 1800)
+        if closed
+        and times.seconds(opened) - 60
+        <= first + offset
+        <= times.seconds(closed) + 60 - (last - first)
+    ]
+    start = datetime.fromtimestamp(first, UTC)
+    return (
+        start.replace(tzinfo=None) + timedelta(seconds=fitting[0]) if len(fitting) == 1 else start
+    )
 
 
 def _cutoff(about: dict[str, Any], kind: str) -> float:

@@ -18,9 +18,8 @@ from bids_normmap import notes
 from bids_normmap.dataset.runs import times
 from bids_normmap.dataset.runs.events import Label
 from bids_normmap.dataset.signals.base import Header, Piece
-from bids_normmap.dataset.signals.free_text import decode_event
+from bids_normmap.dataset.signals.free_text import read_lines
 from bids_normmap.dataset.tables import cells
-from bids_normmap.dataset.tables.text import read_bytes, read_text
 from bids_normmap.importing.person import Person, birth_date, first_reading, of_edf_field
 from bids_normmap.importing.vendors import base
 
@@ -66,7 +65,7 @@ class Persyst(base.VendorFile):
 
     def _start(self, patient: dict[str, str]) -> datetime | None:
         written = f"{patient.get('testdate', '')} {patient.get('testtime', '')}"
-        hours = ("%H:%M:%S", "%H:%M:%S.%f", "%H.%M.%S")
+        hours = ("%H:%M:%S", "%H:%M:%S.%f", "%H.%M.%S", "%I:%M:%S %p")
         start = first_reading(written, (f"{day} {hour}" for day in _DAYS for hour in hours))
         if not start and re.search(r"[1-9]", written):
             notes.warn(f"{self.path.name}: TestDate and TestTime are not understood, and unused.")
@@ -89,16 +88,9 @@ class Persyst(base.VendorFile):
         return base.scaled(frames, channels, self._gains)
 
 
-def _lines(path: Path) -> list[str]:
-    content = read_bytes(path)
-    if b"\0" in content:  # UTF-16, or no text at all
-        return read_text(path).split("\n")
-    return [decode_event(line, path.name).lstrip("\ufeff") for line in content.splitlines()]
-
-
 def _sections(path: Path) -> dict[str, list[str]]:
     sections, title = defaultdict(list), ""
-    for line in filter(None, map(str.strip, _lines(path))):
+    for line in filter(None, map(str.strip, read_lines(path))):
         if line.startswith("[") and line.endswith("]"):
             title = line[1:-1].lower()
         else:

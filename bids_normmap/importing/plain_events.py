@@ -20,7 +20,7 @@ _NAMES = {"seizure": "seizure onset", "seizure_end": "seizure end", "transition"
 
 
 def is_free_text(text: str) -> bool:
-    return not {*meanings.words(text).split()} <= PLAIN_WORDS
+    return not text.isascii() or not {*meanings.words(text).split()} <= PLAIN_WORDS
 
 
 def without_free_text(

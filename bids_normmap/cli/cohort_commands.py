@@ -64,8 +64,13 @@ def _plan(arguments: Namespace) -> None:
 def _query(arguments: Namespace) -> None:
     from bids_normmap.cohort.database import query, reading_database
     from bids_normmap.derivatives.layout import database_file
+    from bids_normmap.derivatives.staging import finish_swap
+    from bids_normmap.derivatives.stale import warn_if_stale
 
     path = database_file(arguments.database) if arguments.database.is_dir() else arguments.database
+    finish_swap(path.absolute().parent.parent)
+    for folder in path.parent.glob("*eeg"):
+        warn_if_stale(folder)
     with reading_database(path) as database:
         _show(query(database, arguments.sql), arguments)
 

@@ -39,7 +39,7 @@ def descriptor() -> str:
         _input("OutputLocation", "String", f"The folder for the results. {_MOUNT}"),
         _input("AnalysisLevel", "String", "participant, and then group")
         | {"value-choices": ["participant", "group"]},
-        _input("Config", "File", "A TOML file of settings", "--config"),
+        _input("Config", "File", "Settings as TOML, or a run's record.json", "--config"),
         _input("Help", "Flag", "Show the options", "--help"),
         _input("ToolVersion", "Flag", "Show the version", "--version"),
         *(_setting(name) for own in names.values() for name in own),

@@ -10,7 +10,8 @@ from typing import Any, NoReturn
 
 from pydantic import ValidationError
 
-from bids_normmap.errors import UsageError
+from bids_normmap import notes
+from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.settings import Settings
 from bids_normmap.settings.declared import CONFIG_ONLY, EVERYDAY, SCOPES, Scope, flag
 from bids_normmap.settings.spaces import usual_name
@@ -82,7 +83,12 @@ def add_settings(parser: argparse.ArgumentParser, scopes: Iterable[Scope], *more
     for name in EVERYDAY:
         if name in offered:
             _add_flag(everyday, name)
-    everyday.add_argument("--config", type=Path, metavar="FILE.toml", help="settings; flags win")
+    everyday.add_argument(
+        "--config",
+        type=Path,
+        metavar="FILE",
+        help="settings as TOML, or a run's record.json; flags win",
+    )
     for scope, title in SCOPES.items():
         group = parser.add_argument_group(title)
         for name in Settings.names(scope):
@@ -112,7 +118,44 @@ def _add_flag(group: Any, name: str) -> None:
 def given_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Flags over the config file."""
     flags = {name: v for name, v in vars(arguments).items() if name in Settings.model_fields}
-    return (read_config(arguments.config) if arguments.config else {}) | flags
+    if not arguments.config:
+        return flags
+    if arguments.config.suffix.lower() == ".json":
+        if "recorded" not in arguments:  # read once, so that its warnings are given once
+            bids_dir = getattr(arguments, "bids_dir", None)
+            arguments.recorded = _from_record(arguments.config, flags, bids_dir)
+        return arguments.recorded | flags
+    return read_config(arguments.config) | flags
+
+
+def _from_record(path: Path, flags: dict[str, Any], bids_dir: Path | None) -> dict[str, Any]:
+    """Take a study's options, less those that name files or subjects that only its authors have."""
+    from bids_normmap.derivatives.options import located, overridden
+    from bids_normmap.derivatives.study import options_in
+
+    try:
+        stored, output = options_in(path)
+    except BadInput as error:
+        raise UsageError(f"--config takes TOML, or a record.json of a run. {error}") from error
+    kept = {k: v for k, v in overridden(stored, flags).items() if k not in flags}
+    options, lost = located(kept, output)
+    if needed := {*lost} & {"atlas", "normative_map"}:
+        name = min(needed)
+        raise UsageError(
+            f"{path.name} has {flag(name)} {stored[name]}, which is not here. Give it."
+        )
+    held_out = options.get("hold_out", [])
+    if held_out and not (bids_dir and all((bids_dir / f"sub-{one}").is_dir() for one in held_out)):
+        lost.append("hold_out")
+    if lost:
+        notes.warn(
+            f"{path.name}: left out, as what they name is not here: {', '.join(map(flag, lost))}."
+        )
+    elif held_out:
+        notes.warn(
+            f"{path.name} holds out {', '.join(held_out)}. Check that these are the same people."
+        )
+    return {k: v for k, v in options.items() if k not in lost and v is not None}
 
 
 def group_flags(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -137,7 +180,6 @@ def settings_from(arguments: argparse.Namespace, **more: Any) -> Settings:
 
 def read_config(path: Path) -> dict[str, Any]:
     from bids_normmap.dataset.tables.text import key, read_text
-    from bids_normmap.errors import BadInput
 
     try:
         content = tomllib.loads(read_text(path))

@@ -7,7 +7,7 @@ from pathlib import Path
 from bids_normmap.cli.findings import show_findings
 from bids_normmap.cli.options import group_flags
 from bids_normmap.notes import grouped, listed, log
-from bids_normmap.settings.declared import flag
+from bids_normmap.settings.declared import as_flags
 from bids_normmap.workflows.summary import Summary
 
 
@@ -44,7 +44,5 @@ def show_summary(summary: Summary, arguments: argparse.Namespace, log_path: Path
 
 def _for_the_group(arguments: argparse.Namespace) -> list[str]:
     words = ["--config", str(arguments.config)] if arguments.config else []
-    for name, value in group_flags(arguments).items():
-        values = value if isinstance(value, list) else [] if value is True else [value]
-        words += [flag(name), *values]
-    return words
+    words += ["--same-options"] * ("same_options" in arguments)
+    return words + as_flags(group_flags(arguments))

@@ -84,10 +84,11 @@ class Cohort:
         subjects = self.own_clinical.people["participant_id"]
         return [subject for subject in subjects if (output / subject).is_dir()]
 
-    def targets(self, output: Path) -> dict[ExamId, ExamFolder]:
-        """Where each exam's scores go; another hospital's folder is never written to."""
+    def targets(self, output: Path, stage: Path | None = None) -> dict[ExamId, ExamFolder]:
+        """Where each exam's scores go, or are staged; never to another hospital's folder."""
+        top = stage or output
         roots = {
-            exam: output if source.root == output else output / "pooled"
+            exam: top if source.root == output else top / "pooled"
             for exam, source in self.sources.items()
         }
         return {exam: ExamFolder.of(roots[exam], exam, self.settings.datatype) for exam in roots}

@@ -14,7 +14,6 @@ from bids_normmap.cohort.rows import EXAM_TYPES, database_rows
 from bids_normmap.cohort.subjects import statuses
 from bids_normmap.derivatives.files import atomic
 from bids_normmap.derivatives.layout import database_file
-from bids_normmap.derivatives.locks import locked
 from bids_normmap.errors import NoMatch
 from bids_normmap.norms.regional import average_regions
 from bids_normmap.settings import Settings
@@ -22,16 +21,20 @@ from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.terms.columns import EXAM, MARKS, SEGMENT
 
 
-def select_cohort(output: Path, cohort: Cohort) -> tuple[pd.DataFrame, Cohort]:
-    """The normative rows, flagged for the map; and the cohort as it is to be scored."""
-    settings = cohort.settings
-    with locked(output, "database"):
-        _write(database_file(output), cohort)
-        with reading_database(database_file(output)) as database:
-            for_map = select(database, settings.datatype, settings.map_filter)
-            for_scores = select(database, settings.datatype, settings.score_filter)
+def select_cohort(output: Path, stage: Path, cohort: Cohort) -> tuple[pd.DataFrame, Cohort]:
+    """The normative rows, flagged for the map; and the cohort as it is to be scored.
+
+    The database is written under ``stage``, with the other kind of EEG from that in ``output``.
+    """
+    settings, earlier, path = cohort.settings, database_file(output), database_file(stage)
+    _write(path, earlier, cohort)
+    with reading_database(path) as database:
+        for_map = select(database, settings.datatype, settings.map_filter)
+        for_scores = select(database, settings.datatype, settings.score_filter)
     for name, chosen in (("--map-filter", for_map), ("--score-filter", for_scores)):
         if cohort.tables and chosen.rows.empty:
+            if not earlier.exists():  # the remedy needs one
+                _write(earlier, earlier, cohort)
             raise NoMatch(
                 f"Nothing passes {name}. See what there is with: normmap query {output} SQL"
             )
@@ -64,7 +67,7 @@ def with_region_marks(
     return regions
 
 
-def _write(path: Path, cohort: Cohort) -> None:
+def _write(path: Path, earlier: Path, cohort: Cohort) -> None:
     datatype, records = cohort.settings.datatype, cohort.records
     folders = [cohort.sources[exam] for exam in records]
     exams = statuses(records).assign(
@@ -72,7 +75,7 @@ def _write(path: Path, cohort: Cohort) -> None:
         location=[folder.path.relative_to(folder.root).as_posix() for folder in folders],
     )
     rows = database_rows(cohort.clinical, exams, cohort.tables, datatype)
-    rows = with_other_exams(rows, path, EXAM_TYPES[datatype])
+    rows = with_other_exams(rows, earlier, EXAM_TYPES[datatype])
     with atomic(path) as draft:
         write_database(draft, rows)
 

@@ -61,6 +61,11 @@ def compile_all() -> None:
         importlib.import_module(f"{__name__}.{module.name}")
 
 
+def ahead_folder() -> Path:
+    """Give the place of the loops that were compiled ahead for this kind of processor."""
+    return AHEAD / os.environ.get("NUMBA_CPU_NAME", "")
+
+
 def use_loops_compiled_ahead() -> None:
     """Before numba is imported. It keeps code by processor, so name one that most machines are."""
     features = get_host_cpu_features() if platform.machine() == "x86_64" else {}

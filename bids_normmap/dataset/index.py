@@ -6,7 +6,7 @@ gives up on a whole dataset over one file with a byte-order mark.
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
@@ -20,6 +20,9 @@ from bids_normmap.errors import NoMatch, NotBids, NoUsableInput, UsageError
 from bids_normmap.settings import Settings
 
 SIGNAL_EXTENSIONS = (".edf", ".bdf", ".vhdr", ".set", ".nwb", ".mefd")
+_BY_SPACE = ("electrodes.tsv", "electrodes.json", "coordsystem.json")  # of any space, they apply
+# By folder and ending, then by the entities in a file's name, and then by their labels.
+Index = dict[tuple[Path, str], dict[tuple[str, ...], dict[tuple[str | None, ...], list[Path]]]]
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class RunFiles:
     scans: tuple[Path, ...]
     sessions: tuple[Path, ...]
     electrode_sidecars: tuple[Path, ...] = ()
+    event_sidecars: tuple[Path, ...] = ()
 
 
 @dataclass(frozen=True, order=True)
@@ -104,14 +108,13 @@ def find_exams(root: Path, settings: Settings) -> list[ExamFiles]:
             f"sub-*/[ses-*/]{settings.datatype}/*_{settings.datatype}.edf (or another BIDS format)."
         )
     selected = set(_recordings(layout, settings.datatype, _filters(layout, settings)))
-    folders: dict[Path, list[Path]] = defaultdict(list)
-    for name in layout.get(return_type="filename", extension=[".json", ".tsv", ".xlsx"]):
-        if (path := Path(name)).suffix != ".xlsx" or stands_in(path):
-            folders[path.parent].append(path)
+    listed = map(Path, layout.get(return_type="filename", extension=[".json", ".tsv", ".xlsx"]))
+    tables = [path for path in listed if path.suffix != ".xlsx" or stands_in(path)]
+    index = _index_by_entities(tables)
     runs: dict[ExamId, list[RunFiles]] = defaultdict(list)
     for signal in recordings:
-        runs[_exam_of(signal)].append(_run_files(root, signal, folders, signal in selected))
-    _note_unused_events([run for own in runs.values() for run in own], folders)
+        runs[_exam_of(signal)].append(_run_files(root, signal, index, signal in selected))
+    _note_unused_events([run for own in runs.values() for run in own], tables)
     converted = conversion_times(root, settings.datatype)
     exams = []
     for _, ids in groupby(sorted(runs), key=lambda exam: exam.subject):
@@ -127,8 +130,9 @@ def find_exams(root: Path, settings: Settings) -> list[ExamFiles]:
     return exams
 
 
-def _note_unused_events(runs: list[RunFiles], folders: dict[Path, list[Path]]) -> None:
-    beside = {path for folder in {run.signal.parent for run in runs} for path in folders[folder]}
+def _note_unused_events(runs: list[RunFiles], tables: list[Path]) -> None:
+    folders = {run.signal.parent for run in runs}
+    beside = {path for path in tables if path.parent in folders}
     used = {path for run in runs for path in run.events}
     if unused := sorted(p.name for p in beside - used if tsv_name(p).endswith("_events.tsv")):
         notes.warn(
@@ -214,26 +218,42 @@ def _exam_of(signal: Path) -> ExamId:
     return ExamId(folder.name[4:])
 
 
-def _run_files(
-    root: Path, signal: Path, folders: dict[Path, list[Path]], selected: bool
-) -> RunFiles:
+def _index_by_entities(paths: list[Path]) -> Index:
+    """Index files so that finding those that a recording inherits takes no search."""
+    index: Index = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
+    for path in paths:
+        ending = tsv_name(path).rpartition("_")[2]
+        tags = {k: v for k, v in _tags(path).items() if k != "space" or ending not in _BY_SPACE}
+        index[path.parent, ending][tuple(tags)][tuple(tags.values())].append(path)
+    return index
+
+
+def _run_files(root: Path, signal: Path, index: Index, selected: bool) -> RunFiles:
     above = [folder for folder in reversed(signal.parents) if folder.is_relative_to(root)]
     own = _tags(signal)
 
-    def inherited(ending: str, free: Iterable[str] = ()) -> tuple[Path, ...]:
+    def applying(folder: Path, ending: str, of_any_acq: bool) -> Iterator[Path]:
+        for keys, by_labels in index[folder, ending].items():
+            if of_any_acq and "acq" in keys:
+                for labels, paths in by_labels.items():
+                    fits = (
+                        k == "acq" or own.get(k) == v for k, v in zip(keys, labels, strict=True)
+                    )
+                    yield from paths if all(fits) else ()
+            else:
+                yield from by_labels.get(tuple(own.get(key) for key in keys), ())
+
+    def inherited(ending: str, of_any_acq: bool = False) -> tuple[Path, ...]:
         return tuple(
             path
             for folder in above
             for path in sorted(
-                (path for path in folders[folder] if f"_{tsv_name(path)}".endswith(f"_{ending}")),
-                key=lambda path: (len(entities(path)), path),
+                applying(folder, ending, of_any_acq), key=lambda path: (len(entities(path)), path)
             )
-            if {(k, v) for k, v in _tags(path) if k not in free} <= own
         )
 
     # Some keep grids and depth electrodes in tables of their own, for one recording of both.
-    is_split = not inherited("electrodes.tsv", ["space"]) and "acq" not in entities(signal)
-    free = ["space", "acq"] if is_split else ["space"]
+    is_split = not inherited("electrodes.tsv") and "acq" not in entities(signal)
     return RunFiles(
         signal=signal,
         source=signal.relative_to(root).as_posix(),
@@ -241,17 +261,18 @@ def _run_files(
         sidecars=inherited(f"{signal.parent.name}.json"),
         channels=inherited("channels.tsv"),
         events=inherited("events.tsv"),
-        electrodes=inherited("electrodes.tsv", free),
-        coordsystems=inherited("coordsystem.json", free),
+        electrodes=inherited("electrodes.tsv", is_split),
+        coordsystems=inherited("coordsystem.json", is_split),
         scans=inherited("scans.tsv"),
         sessions=inherited("sessions.tsv"),
-        electrode_sidecars=inherited("electrodes.json", free),
+        electrode_sidecars=inherited("electrodes.json", is_split),
+        event_sidecars=inherited("events.json"),
     )
 
 
-def _tags(path: Path) -> set[tuple[str, str]]:
+def _tags(path: Path) -> dict[str, str]:
     """Its entities, with ``run-1`` the same as ``run-01``."""
-    return {(k, v.lstrip("0") if k == "run" else v) for k, v in entities(path).items()}
+    return {k: v.lstrip("0") if k == "run" else v for k, v in entities(path).items()}
 
 
 def _on_offer(recordings: list[Path]) -> str:

@@ -21,7 +21,10 @@ class _NoMatch(Exception):
 def match_review(
     path: Path, root: Path, exams: list[ExamFiles], settings: Settings
 ) -> dict[ExamId, Review]:
-    """The decisions for those of ``exams`` that it names. Raises for rows that fit nothing."""
+    """The decisions for those of ``exams`` that it names. Raises for rows that fit nothing.
+
+    An exam's own ``review`` is its earlier one, and tells which recordings repeated rows meant.
+    """
     rows_of, problems = defaultdict(list), []
     for row in read_review(path):
         try:
@@ -38,6 +41,14 @@ def match_review(
             f"{notes.listed(problems, 10)}. Correct or remove each; nothing was changed."
         )
     return reviews
+
+
+def rematch(review: Review, files: ExamFiles, settings: Settings) -> tuple[Review, list[str]]:
+    """Match a stored review to the exam as it is now. Also gives what no longer fits."""
+    rows = [
+        Row(one.name or f"{one.source} at {one.onset:g} s", "", "", "", (one,)) for one in review
+    ]
+    return _matched(rows, files, settings)
 
 
 def _exam_of(row: Row, root: Path) -> tuple[ExamId, str]:
@@ -71,10 +82,12 @@ def _matched(rows: list[Row], files: ExamFiles, settings: Settings) -> tuple[Rev
     except NormmapError:  # the exam fails, and says why
         return tuple(one for row in rows for one in row.decisions), []
     found: dict[Decision, Decision] = {}
+    earlier = {one._replace(recording=""): one for one in files.review if one.recording}
     problems = []
     for row in rows:
         try:
             for given in row.decisions:
+                given = earlier.get(given._replace(source=stem(given.source)), given)
                 one = _channel(given, exam, settings) if given.name else _stretch(given, exam)
                 if found.setdefault(one._replace(value=True), one) != one:
                     raise _NoMatch("an earlier row says the opposite")
@@ -85,18 +98,33 @@ def _matched(rows: list[Row], files: ExamFiles, settings: Settings) -> tuple[Rev
 
 def _channel(given: Decision, exam: Exam, settings: Settings) -> Decision:
     known = list(exam.channels.index)
-    if settings.reference == "bipolar":
-        for contacts in names.contacts_of(known).values():  # the pairs that may be derived
-            known += [f"{a}-{contacts[n + 1]}" for n, a in contacts.items() if n + 1 in contacts]
+    derived = [
+        f"{first}-{contacts[number + 1]}"
+        for contacts in names.contacts_of(known).values()
+        for number, first in contacts.items()
+        if number + 1 in contacts
+    ]
+    known += derived if settings.reference == "bipolar" else []
     if not (name := names.match([given.name], dict.fromkeys(known), False).get(given.name)):
+        if names.match([given.name], derived, False):
+            raise _NoMatch("it is a pair, which needs --reference bipolar")
         raise _NoMatch(f"there is no such channel among {notes.listed(known, 4)}")
     return given._replace(name=name)
 
 
 def _stretch(given: Decision, exam: Exam) -> Decision:
     runs = {stem(run.name): run for run in exam.recordings}
-    if not (run := runs.get(stem(given.source))):
+    run = runs.get(stem(given.source))
+    if given.recording and not (run and run.identity in (given.recording, None)):
+        run = next((one for one in runs.values() if one.identity == given.recording), None)
+        if not run:
+            raise _NoMatch("the recording that was reviewed is gone, or has changed")
+        notes.warn(
+            f"The recording reviewed as {given.source} is now {stem(run.name)}. Its review follows "
+            "it."
+        )
+    if not run:
         raise _NoMatch(f"there is no such recording among {notes.listed(runs, 2)}")
     if run.signal and given.onset >= run.duration:
         raise _NoMatch(f"the recording ends at {run.duration:g} s")
-    return given._replace(source=stem(run.name))
+    return given._replace(source=stem(run.name), recording=run.identity or given.recording)

@@ -12,7 +12,8 @@ SEGMENTATION = Path("mri", "aparc+aseg.mgz")
 _FASTSURFER = Path("mri", "aparc.DKTatlas+aseg.deep.mgz")  # all that --seg_only leaves
 _KINDS = (r"desc-aparcaseg_dseg", r"aparc.*\+aseg", r"synthseg")  # the best first
 # Not in the space of the T1 from before surgery, or no labels.
-_OTHER = r"space-(?!T1w)|task-|[-_]post|after(op|surg|resec)|resampled|_(ct|T2w|FLAIR|dwi)[_.]"
+_OTHER = r"space-(?!(T1w|individual|orig|native|anat)_)|task-|"
+_OTHER += r"[-_]post|after(op|surg|resec)|resampled|_(ct|T2w|FLAIR|dwi)[_.]"
 ACCEPTED = (
     f"FreeSurfer's {SEGMENTATION}, FastSurfer's {_FASTSURFER}, sMRIPrep's or fMRIPrep's "
     "*_desc-aparcaseg_dseg.nii.gz, or *_synthseg.nii.gz from SynthSeg with --parc"

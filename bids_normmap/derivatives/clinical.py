@@ -12,6 +12,9 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.dataset.tables.clinical import COLUMNS, Clinical
 from bids_normmap.derivatives.files import read_json, reading, write_json
+from bids_normmap.derivatives.layout import DESCRIBING, exam_folders
+from bids_normmap.derivatives.locks import locked
+from bids_normmap.derivatives.stale import mark_stale
 from bids_normmap.errors import BadInput
 
 
@@ -33,7 +36,11 @@ def write_clinical(output: Path, clinical: Clinical, subjects: Collection[str]) 
         with suppress(BadInput):
             if content.items() <= read_json(clinical_file(output, subject)).items():
                 continue
-        write_json(clinical_file(output, subject), content)
+            for datatype in ("ieeg", "eeg"):
+                if exam_folders(output, datatype, subject):
+                    mark_stale(output, datatype, subject)
+        with locked(output, DESCRIBING):
+            write_json(clinical_file(output, subject), content)
 
 
 def read_stored_clinical(output: Path, subjects: Collection[str], like: Clinical) -> Clinical:

@@ -144,6 +144,7 @@ _MEANINGS = {
     "electrode_type": "depth, strip or grid",
     "kind": "run, seizure, gap, or a state",
     "label": "The event as it was written; for a run, its task's state",
+    "recording": "A digest of the recording's signal, by which a review knows it again",
     "onset_channels": "Where the seizure began, as it was written",
     "session_rank": "The exam's place in time among the subject's, from 1",
     "model": "Fixed effects: null, age, sex, full (both) or interaction",

@@ -46,6 +46,20 @@ class ExamResult:
     sources: list[SourceEstimate] = field(default_factory=list)  # by segment, for scalp EEG
     error: Exception | None = None  # why the exam is excluded, or failed
 
+    def reference(self, settings: Settings) -> str:
+        """Give the reference that the results have, which for bipolar recordings is no option."""
+        if self.segments:
+            return reference_of(self.segments[0].segment.recording, settings)
+        return self.monitoring.reference if self.monitoring else settings.reference
+
+    @property
+    def regions_from(self) -> str | None:
+        if "distance" not in self.channels or self.channels["region"].isna().all():
+            return None
+        if self.channels["distance"].isna().all():
+            return "labels"
+        return "anatomy" if self.anatomy and self.anatomy.head else "template"
+
     @contextmanager
     def keeping_error(self) -> Iterator[None]:
         """An error ends the block and is kept, since the tables made so far help to explain it."""
@@ -57,7 +71,7 @@ class ExamResult:
 
 def write_exam(folder: ExamFolder, result: ExamResult, settings: Settings) -> None:
     """An exam that ended in an error leaves only its channel table and its timeline."""
-    about = _about(result.files, settings)
+    about = _about(result.files, settings.changed(reference=result.reference(settings)))
     channels = result.channels.reset_index()
     write_table(folder.file("channels"), channels, about | {"Space": result.space})
     if result.anatomy and result.error is None:
@@ -65,7 +79,7 @@ def write_exam(folder: ExamFolder, result: ExamResult, settings: Settings) -> No
     if result.timeline:
         write_table(folder.file("timeline"), _timeline_table(result.timeline), about)
     if result.segments and result.error is None:
-        _write_tables(folder, result, settings)
+        _write_tables(folder, result, about, settings)
         _write_signals(folder, result, settings)
         if result.observed and not result.monitoring:  # otherwise the survey adds to it first
             _write_observed(folder, result.observed, result.channels, about, settings)
@@ -102,10 +116,10 @@ def _about(files: ExamFiles, settings: Settings) -> dict[str, Any]:
     return {"Settings": recorded_settings(settings), "Sources": [run.source for run in files.runs]}
 
 
-def _write_tables(folder: ExamFolder, result: ExamResult, settings: Settings) -> None:
-    reference = reference_of(result.segments[0].segment.recording, settings)
-    about = _about(result.files, settings.changed(reference=reference))
-    about |= {"Features": feature_names(settings), "FeatureUnit": feature_unit(settings)}
+def _write_tables(
+    folder: ExamFolder, result: ExamResult, about: dict[str, Any], settings: Settings
+) -> None:
+    about = about | {"Features": feature_names(settings), "FeatureUnit": feature_unit(settings)}
     channel_power = [
         {which: measured.channel_power(which, result.channels) for which in measured.sets}
         for measured in result.segments
@@ -208,6 +222,7 @@ def _timeline_table(timeline: Timeline) -> pd.DataFrame:
             "elapsed": timeline.elapsed(run) + event.start,
             "acq_time": run.start and (run.start + timedelta(seconds=event.start)).isoformat(),
             "onset_channels": event.channels or None,
+            "recording": run.identity if event.kind == "run" else None,
         }
         for run in timeline.in_order()
         for event in (Event(0.0, run.duration, "run", run.state or "n/a"), *run.events)

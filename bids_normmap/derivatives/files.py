@@ -22,7 +22,7 @@ TEXT_COLUMNS = (
     *("participant_id", "session", "name", "region", "site", "sex", "source", "acq_time"),
     *("band", "reason", "status_description", "hemisphere", "peak_band", "outcome"),
     *("anode", "cathode", "label", "state", "electrode_type", "onset_channels", "review"),
-    *("regions", "highest", "highest_spared"),
+    *("recording", "regions", "highest", "highest_spared"),
 )
 
 
@@ -47,10 +47,10 @@ def write_text(path: Path, text: str) -> None:
         draft.write_text(text, encoding="utf-8", newline="\n")
 
 
-def write_json(path: Path, content: Mapping[str, Any]) -> None:
+def write_json(path: Path, content: Mapping[str, Any], generated_by: object = None) -> None:
     """Write ``content``, stamped with the software and format versions."""
     stamp = {
-        "GeneratedBy": [{"Name": "bids-normmap", "Version": __version__}],
+        "GeneratedBy": generated_by or [{"Name": "bids-normmap", "Version": __version__}],
         "FormatVersion": FORMAT_VERSION,
     }
     text = json.dumps({**content, **stamp}, indent=2, ensure_ascii=False, allow_nan=False)

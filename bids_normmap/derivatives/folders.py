@@ -8,19 +8,21 @@ from pathlib import Path
 
 from bids_normmap.errors import CannotWrite, writing
 
+_SEAL = ".seal"  # lies in a draft until that is whole
+
 
 @contextmanager
 def replacing(folder: Path) -> Iterator[Path]:
     """Yield a new draft, which takes the folder's place only when it is whole.
 
-    Call it with the folder's lock: it clears the drafts that a killed run left.
+    Call it with the folder's lock: it settles the drafts that a killed run left.
     """
     prefix = f".draft-{folder.name}-"
     draft, old = (folder.with_name(prefix + uuid.uuid4().hex[:8]) for _ in range(2))
     try:
         with writing(folder):
             draft.mkdir(parents=True)
-            (seal := draft / ".seal").touch()
+            (seal := draft / _SEAL).touch()
         yield draft
         if not seal.exists():  # what was written since then is only a part
             raise CannotWrite(
@@ -33,10 +35,20 @@ def replacing(folder: Path) -> Iterator[Path]:
                 folder.rename(old)
             draft.rename(folder)
     finally:
-        remove_drafts(folder)
+        settle_drafts(folder)
 
 
-def remove_drafts(folder: Path) -> None:
+def whole_drafts(folder: Path) -> list[Path]:
+    """List the finished drafts of a folder, and its former self if that was moved aside."""
+    drafts = folder.parent.glob(f".draft-{folder.name}-*")
+    return [path for path in drafts if not (path / _SEAL).exists() and any(path.glob("*"))]
+
+
+def settle_drafts(folder: Path) -> None:
+    """Put back a folder that was lost between two renames, and remove the other drafts."""
+    if not folder.exists() and (whole := whole_drafts(folder)):
+        with writing(folder):
+            max(whole, key=lambda path: path.stat().st_mtime_ns).rename(folder)
     for path in folder.parent.glob(f".draft-{folder.name}-*"):
         shutil.rmtree(path, ignore_errors=True)
     for path in folder.glob(".draft-*"):

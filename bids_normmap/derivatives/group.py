@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bids_normmap import notes
 from bids_normmap.abnormality.finding import ExamKey, Finding, leading
 from bids_normmap.abnormality.scores import Scores
 from bids_normmap.abnormality.timecourse import TimeCourse
@@ -17,13 +16,11 @@ from bids_normmap.dataset.index import ExamId
 from bids_normmap.derivatives.columns import OF_FINDINGS
 from bids_normmap.derivatives.files import write_table
 from bids_normmap.derivatives.findings import findings_table
-from bids_normmap.derivatives.folders import replacing
 from bids_normmap.derivatives.layout import ExamFolder, group_folder
 from bids_normmap.derivatives.maps import describe_map, reference_file, write_map
 from bids_normmap.derivatives.scores import (
     POWER_OF,
     ExamScores,
-    remove_exam_scores,
     write_exam_scores,
     write_timecourse,
 )
@@ -99,13 +96,10 @@ def check_replaceable(output: Path, reference: Reference, settings: Settings) ->
             f"This run would replace the map that it scores against, in {folder}. Copy "
             "its .tsv and .json elsewhere, and give the copy in --normative-map."
         )
-    is_selection = settings.participant_label or settings.session_label
-    if is_selection and (folder / "subjects.tsv").exists():
-        notes.warn("The group's earlier tables and map are replaced by those of this selection.")
 
 
-def write_group(output: Path, results: GroupResults, targets: dict[ExamId, ExamFolder]) -> None:
-    """``targets`` says where each exam's scores go."""
+def write_group(stage: Path, results: GroupResults, targets: dict[ExamId, ExamFolder]) -> None:
+    """Write the group's folder under ``stage``, and each exam's scores to its target."""
     settings = results.settings
     about: dict[str, Any] = {
         "Settings": settings.values("signal", "group"),
@@ -115,19 +109,8 @@ def write_group(output: Path, results: GroupResults, targets: dict[ExamId, ExamF
     }
     if results.simulated:
         about[SIMULATED] = True
-    with replacing(group_folder(output, settings.datatype)) as draft:
-        _write_cohort(draft, results, about)
-        _write_exams(targets, results, about)
-
-
-def write_statuses(
-    output: Path, statuses: pd.DataFrame, targets: dict[ExamId, ExamFolder], datatype: str
-) -> None:
-    """When no exam is usable: say why of each, and remove the earlier run's scores."""
-    with replacing(group_folder(output, datatype)) as draft:
-        write_table(draft / "subjects.tsv", statuses, {})
-        for folder in targets.values():
-            remove_exam_scores(folder)
+    _write_cohort(group_folder(stage, settings.datatype), results, about)
+    _write_exams(targets, results, about)
 
 
 def _write_cohort(folder: Path, results: GroupResults, about: dict[str, Any]) -> None:
@@ -181,8 +164,8 @@ def _write_exams(
     write, batches = partial(write_exam_scores, abouts), _batches(targets, results)
     run_batches(write, batches, results.settings.nprocs, "Writing scores")
     for exam, folder in track(targets.items(), len(targets), "Writing time courses"):
-        follow = results.followed.courses.get(exam)
-        write_timecourse(folder, follow() if follow else None, about)
+        if follow := results.followed.courses.get(exam):
+            write_timecourse(folder, follow(), about)
 
 
 def _batches(targets: dict[ExamId, ExamFolder], results: GroupResults) -> list[ExamScores]:

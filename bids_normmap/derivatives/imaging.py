@@ -21,6 +21,12 @@ from bids_normmap.derivatives.files import (
 )
 from bids_normmap.errors import BadInput
 
+SPATIAL_REFERENCES = {
+    "scanner": "orig",  # BIDS's word for the space of the patient's own T1
+    "mni": "https://www.bic.mni.mcgill.ca/ServicesAtlases/ICBM152NLin2009",
+    "fsaverage": "https://surfer.nmr.mgh.harvard.edu/fswiki/FsAverage",
+}
+
 
 def write_volume(path: Path, volume: Volume, about: dict[str, Any], space: str = "scanner") -> None:
     """Masks and labels stay whole numbers. ``space`` is NIfTI's word for it."""
@@ -28,7 +34,7 @@ def write_volume(path: Path, volume: Volume, about: dict[str, Any], space: str =
     image = nib.Nifti1Image(volume.data.astype(kind, copy=False), volume.affine)
     image.set_sform(volume.affine, space)
     image.header.set_xyzt_units("mm")
-    write_json(volume_sidecar(path), about)
+    write_json(volume_sidecar(path), about | {"SpatialReference": SPATIAL_REFERENCES[space]})
     with atomic(path) as draft:
         image.to_filename(draft)
 

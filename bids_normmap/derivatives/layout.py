@@ -10,9 +10,11 @@ from bids_normmap.dataset.index import ExamId
 from bids_normmap.dataset.tables.text import read_json
 from bids_normmap.derivatives import folders
 from bids_normmap.derivatives.files import sidecar, write_json, write_text
+from bids_normmap.derivatives.locks import locked
 from bids_normmap.derivatives.simulated import SIMULATED
 from bids_normmap.errors import UsageError, writing
 
+DESCRIBING = "description"  # the lock on the files that describe the dataset and its subjects
 EXAM_FILES = {
     "record": "record.json",
     "channels": "channeltable.tsv",
@@ -144,7 +146,6 @@ def check_output(bids_dir: Path, output: Path) -> None:
 def start_output(output: Path, simulated: bool = False) -> None:
     description = {"Name": "bids-normmap", "BIDSVersion": "1.10.0", "DatasetType": "derivative"}
     mark = {SIMULATED: True} if simulated else {}
-    write_json(output / "dataset_description.json", description | mark)
     ignored = [
         "group",
         "logs",
@@ -154,10 +155,13 @@ def start_output(output: Path, simulated: bool = False) -> None:
         "*.html",
         "*eeg.fif",
         "*.shape.gii",
+        "*_den-10k_desc-abnormality.json",
         "*_desc-brain_T1w.*",
         *(f"*_{suffix}.*" for suffix in _NOT_BIDS),
     ]
-    write_text(output / ".bidsignore", "\n".join(ignored) + "\n")
+    with locked(output, DESCRIBING):
+        write_json(output / "dataset_description.json", description | mark)
+        write_text(output / ".bidsignore", "\n".join(ignored) + "\n")
 
 
 def check_table_output(output: Path, *inputs: Path) -> None:

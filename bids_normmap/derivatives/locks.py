@@ -1,17 +1,13 @@
 """One writer at a time, also on file systems that refuse locks, as Lustre and NFS may."""
 
 import errno
-import shutil
 import tempfile
-import threading
-import time
-import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import FileLock, SoftFileLease, Timeout
 
 from bids_normmap import notes
 from bids_normmap.errors import writing
@@ -65,56 +61,20 @@ def _lock(path: Path) -> Iterator[None]:
 
 @contextmanager
 def _lease(path: Path) -> Iterator[None]:
-    """A folder with one file, which bears its holder's name and changes while the holder lives."""
-    lease, holder = path.with_name(f"{path.name}.lease"), uuid.uuid4().hex
-    offer, done = path.with_name(f".offer-{holder}"), threading.Event()
-    heart = threading.Thread(target=_beat, args=(lease / holder, done), daemon=True)
-    try:
-        with writing(lease):
-            offer.mkdir()
-            (offer / holder).touch()
-            _take(lease, offer)
-        heart.start()
-        yield
-    finally:
-        done.set()
-        if heart.is_alive():
-            heart.join()
-        shutil.rmtree(offer, ignore_errors=True)
-        with suppress(OSError):
-            (lease / holder).unlink()
-
-
-def _take(lease: Path, offer: Path) -> None:
-    """A folder can only be renamed onto an empty one, so one of several takers wins."""
-    start = changed = time.monotonic()  # not the files' times: nodes' clocks differ
-    last: dict[Path, str] = {}
-    is_told = False
-    while True:
+    """Hold a file that is renewed while its holder lives, and taken over when that stops."""
+    lease = SoftFileLease(f"{path}.claim", lease_duration=SILENCE, heartbeat_interval=BEAT)
+    with writing(path):
         try:
-            offer.rename(lease)
-            return
-        except OSError as error:
-            if error.errno not in (errno.ENOTEMPTY, errno.EEXIST):
-                raise
-        with suppress(OSError):  # it was given back meanwhile
-            if (signs := {file: file.read_text() for file in lease.iterdir()}) != last:
-                last, changed = signs, time.monotonic()
-            elif time.monotonic() - changed > SILENCE:
-                for file in signs:
-                    file.unlink()
-        if not is_told and time.monotonic() - start > PATIENCE:
-            is_told = True
+            lease.acquire(timeout=PATIENCE)
+        except Timeout:
             notes.log.warning(
                 "Waiting for another process that is writing %s. This file system has no locks; "
-                "if that process was killed, the wait ends after %g s.",
-                lease.stem,
+                "if that process was killed, the wait ends within %g s.",
+                path.name,
                 SILENCE,
             )
-        time.sleep(BEAT / 10)
-
-
-def _beat(file: Path, done: threading.Event) -> None:
-    while not done.wait(BEAT):
-        with suppress(OSError), file.open("r+") as stream:  # a lost lease is not made again
-            stream.write(uuid.uuid4().hex)
+            lease.acquire()
+    try:
+        yield
+    finally:
+        lease.release()

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from bids_normmap.derivatives.files import read_json, write_json
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.locks import locked
+from bids_normmap.derivatives.options import Options, library_versions, only_options
 from bids_normmap.errors import BadInput
 from bids_normmap.notes import Note
 from bids_normmap.settings import Settings
@@ -31,6 +32,20 @@ class Record:
     images: dict[str, list[str]] = field(default_factory=dict)  # paths in the dataset, by kind
     version: str = __version__
     survey_pending: bool = False  # until it is finished, spike rates are the segments'
+    options: Options = field(default_factory=dict)  # what a repeat needs besides ``settings``
+    reference: str | None = None  # of the results: recordings may be bipolar without the option
+    regions_from: str | None = None  # labels, the template, or the patient's own anatomy
+    libraries: dict[str, str] = field(default_factory=library_versions)
+
+    @property
+    def as_measured(self) -> dict[str, Any]:
+        """The settings, with the reference that the results have."""
+        return self.settings | ({"reference": self.reference} if self.reference else {})
+
+    @property
+    def repeating(self) -> Options:
+        """The options that make these results again."""
+        return only_options(self.settings) | {"continuous": self.continuous} | self.options
 
     def failed(self, reason: str) -> "Record":
         return replace(self, status="failed", reason=reason, unreadable=True)
@@ -58,7 +73,10 @@ def write_record(folder: ExamFolder, record: Record) -> None:
         "Status": record.status,
         "Reason": record.reason,
         "Notes": [note._asdict() for note in record.notes],
-        "Settings": record.settings,
+        "Settings": record.as_measured,
+        "Options": record.options,
+        "RegionsFrom": record.regions_from,
+        "Libraries": record.libraries,
         "Sources": record.sources,
         "Unreadable": record.unreadable,
         "Continuous": record.continuous,
@@ -71,13 +89,22 @@ def write_record(folder: ExamFolder, record: Record) -> None:
 
 
 def read_record(folder: ExamFolder) -> Record:
-    path = folder.file("record")
+    return record_in(folder.file("record"))
+
+
+def record_in(path: Path) -> Record:
     content = read_json(path)
     try:
+        options, settings = dict(content.get("Options", {})), dict(content["Settings"])
+        asked = {"reference": options["reference"]} if "reference" in options else {}
         return Record(
             status=content["Status"],
             reason=content["Reason"],
-            settings=dict(content["Settings"]),
+            settings=settings | asked,
+            options=options,
+            reference=settings["reference"] if asked else None,
+            regions_from=content.get("RegionsFrom"),
+            libraries=content.get("Libraries", {}),
             sources=content["Sources"],
             notes=[Note(**note) for note in content["Notes"]],
             unreadable=content["Unreadable"],

@@ -19,6 +19,7 @@ from bids_normmap.dataset.tables.segment_table import listed_segments
 from bids_normmap.derivatives.chunks import ChunkStore
 from bids_normmap.derivatives.imaging import correction
 from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.derivatives.options import paths_in
 from bids_normmap.derivatives.records import (
     Record,
     damaged_outputs,
@@ -47,6 +48,8 @@ def planned_record(
     return Record(
         "ok",
         settings=decisive,
+        options={"reference": settings.reference, "task": list(settings.task)}
+        | paths_in(settings, [*Settings.names("input", "signal"), "bids_filter_file"], folder.root),
         images=images.within(bids_dir),
         continuous=settings.continuous,
         sources=[run.source for run in files.runs if run.selected],

@@ -1,5 +1,6 @@
 """Tables of scores: an exam's, and a user's own table with its scores beside it."""
 
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,7 +12,6 @@ from bids_normmap.abnormality.timecourse import WHEN, TimeCourse
 from bids_normmap.dataset.tables.text import key
 from bids_normmap.derivatives.columns import OF_FINDINGS, describe
 from bids_normmap.derivatives.files import (
-    remove_table,
     sidecar,
     write_json,
     write_table,
@@ -21,7 +21,7 @@ from bids_normmap.derivatives.findings import segment_table
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.stacks import tsv_by_exam
 from bids_normmap.derivatives.statistics import as_json
-from bids_normmap.derivatives.statmaps import remove_exam_images, write_exam_images
+from bids_normmap.derivatives.statmaps import write_exam_images
 from bids_normmap.terms.columns import EXAM, SEGMENT
 
 POWER_OF = {
@@ -32,6 +32,7 @@ POWER_OF = {
     "sleep_scores": "region_power",
     "findings": "region_power",
 }
+_OF_SIGNALS = "power-|timeline|spectra|traces-|spike-|sensors"  # figures that show no score
 
 
 def scores_kind(finding: Finding) -> str:
@@ -53,7 +54,7 @@ class ExamScores(NamedTuple):
 
 
 def write_exam_scores(abouts: dict[str, dict[str, Any]], scores: ExamScores) -> None:
-    """Write each kind of table with its ``abouts``; without rows, remove an earlier run's."""
+    """Write each kind of table with its ``abouts``, for the exams that have rows of it."""
     for kind, power in POWER_OF.items():
         texts, columns, about = {}, {}, abouts[kind]
         if len(rows := scores.tables.get(kind, pd.DataFrame())):
@@ -63,7 +64,6 @@ def write_exam_scores(abouts: dict[str, dict[str, Any]], scores: ExamScores) -> 
         for exam, folder in scores.folders.items():
             path = folder.file(kind)
             if exam not in texts:
-                remove_table(path)
                 continue
             sources = {"Sources": [folder.file(power).name]}
             write_json(sidecar(path), columns | about | scores.facts.get(exam, {}) | sources)
@@ -73,8 +73,6 @@ def write_exam_scores(abouts: dict[str, dict[str, Any]], scores: ExamScores) -> 
 
 def _write_images(scores: ExamScores) -> None:
     """Paint each exam's leading finding."""
-    for folder in scores.folders.values():
-        remove_exam_images(folder)
     rows_of = {kind: table.groupby(EXAM).indices for kind, table in scores.tables.items()}
     for lead in scores.leads if scores.sources else ():
         if lead.verdict == Verdict.UNSCORED:
@@ -91,19 +89,19 @@ def rows_behind(finding: Finding, rows: pd.DataFrame) -> pd.DataFrame:
     return rows if finding.segment is None else rows[rows["segment"] == finding.segment]
 
 
-def remove_exam_scores(folder: ExamFolder) -> None:
-    for kind in POWER_OF:
-        remove_table(folder.file(kind))
-    remove_exam_images(folder)
-    write_timecourse(folder, None, {})
+def score_files(folder: ExamFolder) -> list[Path]:
+    """List the files in an exam's folder that a group level has written."""
+    tables = [folder.file(kind) for kind in (*POWER_OF, "timecourse", "region_timecourse")]
+    names = {path.name for table in tables for path in (table, sidecar(table))}
+    figures = folder.path.glob("figures/*")
+    return [path for path in figures if not re.match(_OF_SIGNALS, path.name)] + [
+        path
+        for path in folder.path.glob("sub-*")
+        if path.name in names or re.search("_desc-abnormality[._]", path.name)
+    ]
 
 
-def write_timecourse(folder: ExamFolder, course: TimeCourse | None, about: dict[str, Any]) -> None:
-    """Without a time course, an earlier run's is removed."""
-    if course is None:
-        remove_table(folder.file("timecourse"))
-        remove_table(folder.file("region_timecourse"))
-        return
+def write_timecourse(folder: ExamFolder, course: TimeCourse, about: dict[str, Any]) -> None:
     about = about | {"Sources": [course.source]}
     summary = {"Summary": as_json(course.summary)}
     meaning = {"Description": "The region's abnormality: its largest |z| over features"}

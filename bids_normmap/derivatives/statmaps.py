@@ -12,10 +12,10 @@ from bids_normmap.anatomy.catalogue import surface_atlas
 from bids_normmap.anatomy.labels import paint, template_labels
 from bids_normmap.anatomy.parcellation import FSAVERAGE_SIZES
 from bids_normmap.derivatives.anatomy import read_labels
-from bids_normmap.derivatives.files import atomic
-from bids_normmap.derivatives.imaging import write_volume
+from bids_normmap.derivatives.files import atomic, write_json
+from bids_normmap.derivatives.imaging import SPATIAL_REFERENCES, write_volume
 from bids_normmap.derivatives.layout import ExamFolder
-from bids_normmap.errors import BadInput, UsageError, writing
+from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.norms.map import NormativeMap
 from bids_normmap.settings.atlases import BUNDLED, identity
 
@@ -49,12 +49,6 @@ def write_exam_images(
         write_volume(path, labels.painted(values), about)
 
 
-def remove_exam_images(folder: ExamFolder) -> None:
-    with writing(folder.path):
-        for path in folder.path.glob("sub-*_desc-abnormality[._]*"):
-            path.unlink()
-
-
 def write_map_images(folder: Path, normative_map: NormativeMap, atlas: str) -> None:
     """A volume, or a surface's array, for each feature."""
     table, features = normative_map.table, normative_map.features
@@ -86,5 +80,7 @@ def _write_on_template(
                 nib.gifti.GiftiDataArray(painted, "shape", meta={"Name": name})
             )
         path = folder / f"{prefix}_hemi-{side}_space-fsaverage_den-10k_desc-{label}.shape.gii"
+        space = {"SpatialReference": SPATIAL_REFERENCES["fsaverage"], "Density": "10242 vertices"}
+        write_json(path.with_suffix("").with_suffix(".json"), about | space)
         with atomic(path) as draft:
             draft.write_bytes(image.to_bytes())

@@ -38,7 +38,7 @@ def finish_survey(folder: ExamFolder, record: Record, plan: MonitoringPlan) -> F
     written = [folder.file("monitoring" if record.continuous else "survey")]
     noted = _join_windows(written[0], store, plan)
     parts = [store.segments, *map(store.file, range(len(plan.chunks)))]
-    about = {"Settings": record.settings, "Sources": record.sources}
+    about = {"Settings": record.as_measured, "Sources": record.sources}
     unsound = (entry for part in parts for entry in chunks.read_unsound(part))
     written += write_soundness(folder, unsound, about)
     if not settings.skip_spike_detection:
@@ -48,7 +48,7 @@ def finish_survey(folder: ExamFolder, record: Record, plan: MonitoringPlan) -> F
         rates = tally.rates(plan.channels)
         noted += [Note("warning", text)] if (text := set_aside_warning(rates)) else []
         written.append(write_spike_shapes(folder, tally, plan.channels, settings.resample))
-        written += _join_detections(folder, store, plan, record.settings)
+        written += _join_detections(folder, store, plan, record.as_measured)
         # While the table is replaced, the record must not vouch for its size.
         table = folder.file("channels")
         others = {name: size for name, size in record.outputs.items() if name != table.name}

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import tempfile
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -21,6 +22,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 OUT_OF_MEMORY = "It probably ran out of memory. Lower --nprocs, or ask for more memory."
 PRELOAD = "bids_normmap.workflows.participant"  # imported once, for all workers
+LONGEST_TMPDIR = 70  # bytes; the server's socket lies in it, and its path may have about 100
 
 
 class Resources(Protocol):
@@ -77,7 +79,8 @@ def _until_a_death(
 
 def _context() -> Any:
     """Workers are forked from a server that has imported the science once, where that can be."""
-    if "forkserver" not in multiprocessing.get_all_start_methods():
+    has_room = len(os.fsencode(tempfile.gettempdir())) <= LONGEST_TMPDIR
+    if not has_room or "forkserver" not in multiprocessing.get_all_start_methods():
         return multiprocessing.get_context("spawn")
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload([PRELOAD])

@@ -13,13 +13,15 @@ from bids_normmap.derivatives.findings import read_findings
 from bids_normmap.derivatives.layout import group_folder
 from bids_normmap.derivatives.maps import read_map
 from bids_normmap.derivatives.simulated import SIMULATED, is_simulated
+from bids_normmap.derivatives.stale import STALE, is_stale
+from bids_normmap.derivatives.study import read_study
 from bids_normmap.norms.map import NormativeMap
 from bids_normmap.report import cohort_charts as charts
 from bids_normmap.report.brain import SIDE_NAMES, can_draw, hemisphere_figure
 from bids_normmap.report.group_lifespan import lifespan_section, regional_age_pictures
 from bids_normmap.report.group_outcome import outcome_section, read_courses, stability_section
 from bids_normmap.report.localisation import localisation_figure, localisation_verdicts
-from bids_normmap.report.methods import methods
+from bids_normmap.report.methods import Analysed, methods
 from bids_normmap.report.pages import render
 from bids_normmap.report.style import Gallery, Picture, Scale, even_scale
 
@@ -65,6 +67,7 @@ def _cohort(output: Path, datatype: str, folder: Path) -> dict[str, Any]:
         "counts": subjects["status"].value_counts().to_dict(),
         "reasons": absent.reset_index().to_dict("records"),
         "warnings": about.get("Warnings", []),
+        "stale": STALE if is_stale(folder) else None,
         "leads": {},
         "spikes": {},
     }
@@ -82,6 +85,8 @@ def _cohort(output: Path, datatype: str, folder: Path) -> dict[str, Any]:
     settings, courses = about["Settings"], read_courses(output, subjects)
     is_monitored, has_segments = (name in found["columns"] for name in ("windows", "segment"))
     placed = bool((subjects["reason"][subjects["status"] == "ok"] != NO_REGIONS).any())
+    lifespan = lifespan_section(folder, rows[rows["used"] == 1], features, unit, gallery)
+    study = read_study(folder)
     return found | {
         "leads": leads,
         "spikes": {one.participant_id: one for one in leading(standing, SPIKE_RATE)},
@@ -92,21 +97,27 @@ def _cohort(output: Path, datatype: str, folder: Path) -> dict[str, Any]:
         "localisation": _localisation(folder),
         "map": about["NormativeMap"] if placed else None,
         "own_map": _map(own, rows, features, unit, gallery),
-        "lifespan": lifespan_section(folder, rows[rows["used"] == 1], features, unit, gallery),
+        "lifespan": lifespan,
         "age_by_region": regional_age_pictures(folder, own.recipe, features, unit, gallery),
         "outcome": outcome_section(folder, subjects, leads, gallery),
         "stability": stability_section(
             folder, subjects, courses, settings["monitor_window"], gallery
         ),
         "scalp": _scalp(folder, own.means()[features], unit, gallery),
-        "methods": methods(
-            settings,
-            about["NormativeMap"] if placed else None,
-            is_monitored,
-            segmented=has_segments or not placed,
-            surveyed=bool(subjects.get("n_windows", pd.Series()).any()) or not placed,
-            placed=placed,
-            unknown_state=about.get("ShareOfUnknownState", 0),
+        "methods": study
+        and methods(
+            study.settings | study.options,
+            study.of_each_exam(),
+            Analysed(
+                used_map=about["NormativeMap"] if placed else None,
+                monitored=is_monitored,
+                segmented=has_segments or not placed,
+                surveyed=bool(subjects.get("n_windows", pd.Series()).any()) or not placed,
+                placed=placed,
+                unknown_state=about.get("ShareOfUnknownState", 0),
+                outcomes=(folder / "outcome.json").exists(),
+                lifespan=bool(lifespan),
+            ),
         ),
     }
 

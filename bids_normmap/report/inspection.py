@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from bids_normmap.abnormality.finding import Finding
+from bids_normmap.dataset.runs.times import stem
 from bids_normmap.dataset.tables.formulas import guarded
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record
@@ -37,12 +38,19 @@ def inspection_data(
         "who": [source.exam.participant_id, source.exam.session, source.datatype],
         "marks": MARKS if source.datatype == "ieeg" else (),
         "review": review,
+        "recordings": _identities(source),
         "passband": record.settings["passband"],
         "features": [name[2:] for name in z_columns],
         "channels": [_channel(row, z_columns) for row in channels.to_dict("records")],
         "regions": [_region(row, z_columns) for row in regions.to_dict("records")],
         "viewer": viewer_data(source, regions, channels, atlas, store),
     }
+
+
+def _identities(source: ExamFolder) -> dict[str, str]:
+    """Give each recording's identity by its name, to tie a review's times to it."""
+    runs = table_of(source, "timeline").reindex(columns=["source", "recording"]).dropna()
+    return dict(zip(map(stem, runs["source"]), runs["recording"], strict=True))
 
 
 def _channels(source: ExamFolder, target: ExamFolder) -> pd.DataFrame:

@@ -1,7 +1,8 @@
-"""A paragraph for a paper, from the settings that were used."""
+"""A paragraph for a paper, from the record of the run."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from bids_normmap.abnormality.summary import LEAST_RATE
 from bids_normmap.detectors.spikes import BAND, LEAST_SPIKES
@@ -49,71 +50,114 @@ _ADAPTED = {
     "widened": " Its SDs were widened by the variance between hospitals.",
     "own median": " It was centred on each subject's own median, so scores only rank regions.",
 }
+_PRESETS = {
+    "woodhouse2025": "Woodhouse et al. 2025",
+    "taylor2022": "Taylor et al. 2022",
+    "wang2023": "Wang et al. 2023",
+    "janiukstyte2023": "Janiukstyte et al. 2023",
+}
+_STATES = {"wake": "wakefulness", "any": "any state", "sleep": "sleep"}
+_MEDIAN_MAP = (
+    "The median map took each region's median z over the interictal windows in the map's state "
+    "(Wang et al. 2023), or over the segments where there was none; its p was that of the median "
+    "band power."
+)
+_LIFESPAN = (
+    "Effects of age and sex on each band were estimated by linear mixed models with the hospital "
+    "as a random intercept, where there were several (Woodhouse et al. 2025), and tested with each "
+    "subject counted once."
+)
 Values = Mapping[str, Any]
 
 
-def methods(
-    settings: Values,
-    used_map: Values | None,
-    monitored: bool,
-    segmented: bool = True,
-    surveyed: bool = False,
-    placed: bool = True,
-    unknown_state: float = 0.0,
-) -> tuple[str, list[str]]:
-    """The paragraph, and the references that it cites.
+class Analysed(NamedTuple):
+    """What a run came to, which its options alone do not tell."""
 
-    ``placed``: the channels have regions. ``unknown_state``: the share of segments without a state.
+    used_map: Values | None = None
+    monitored: bool = False
+    segmented: bool = True
+    surveyed: bool = False
+    placed: bool = True  # the channels have regions
+    unknown_state: float = 0.0  # the share of segments without a state
+    outcomes: bool = False  # D_RS was tested against surgical outcome
+    lifespan: bool = False  # age and sex were tested
+
+
+def methods(settings: Values, exams: Sequence[Values], run: Analysed) -> tuple[str, list[str]]:
+    """Write the paragraph, and list the references that it cites.
+
+    ``settings`` has the options of both levels. ``exams`` has each exam's own, as
+    ``derivatives.study.of_exam`` gives them; there are none for a study of a table.
     """
-    is_scalp = settings["datatype"] == "eeg"
-    kind, source = (
-        ("Scalp", "Janiukstyte et al. 2023")
-        if is_scalp
-        else ("Intracranial", "Woodhouse et al., protocol")
-    )
-    parts = [
-        f"{kind} EEG was analysed with bids-normmap {__version__}, following a published method "
-        f"({source})."
-    ]
-    if segmented:
-        parts.append(_segments(settings, unknown_state))
-    parts.append(_signals(settings))
-    if placed:
-        parts.append(_sources(settings) if is_scalp else _contacts(settings))
+
+    def each(sentence: Callable[[Values], str]) -> str:
+        return _by_exam([sentence(own) for own in exams])
+
+    is_scalp, scored = settings["datatype"] == "eeg", bool(run.used_map)
+    parts = [_introduction(settings), each(_recordings)]
+    parts += [each(lambda own: _segments(own, run.unknown_state))] * run.segmented
+    parts += [each(_signals), each(_review)]
+    if run.placed:
+        parts.append(each(_sources if is_scalp else _contacts))
     else:
         parts.append("No channel had a known region, so none was compared with a normative map.")
-    parts.append(_features(settings))
-    if used_map:
-        parts.append(_scores(settings, used_map, segmented))
-    if surveyed:
-        parts.append(_survey(settings, monitored, scored=bool(used_map)))
-    if surveyed and not settings["skip_spike_detection"]:
-        parts.append(_spikes(scored=bool(used_map)))
-    if monitored and placed:
+    parts += [_features(settings)] * bool(exams)
+    if run.used_map:
+        parts += [_selection(settings), _scores(settings, run.used_map, run.segmented)]
+    if run.surveyed:
+        parts += [each(_survey), _MEDIAN_MAP * scored]
+        parts += [_spikes(scored)] * (not settings["skip_spike_detection"])
+    if run.monitored and run.placed:
         parts.append(
-            f"Scoring was {'also ' * segmented}done in consecutive "
-            f"{settings['monitor_window']:g} s "
-            "windows (Wang et al. 2023), "
-            f"those within {settings['periictal']:g} h of a seizure being peri-ictal."
+            f"Scoring was {'also ' * run.segmented}done in consecutive "
+            f"{settings['monitor_window']:g} s windows (Wang et al. 2023), those within "
+            f"{settings['periictal']:g} h of a seizure being peri-ictal."
         )
-    if settings.get("review"):
-        parts.append(
-            "A reviewer's decisions on channels, marks or time overrode the automatic ones."
-        )
-    text = " ".join(parts)
+    parts += [_LIFESPAN * run.lifespan, _outcomes(settings) if run.outcomes else ""]
+    text = " ".join(filter(None, parts))
     return text, [reference for cited, reference in REFERENCES.items() if cited in text]
+
+
+def _by_exam(sentences: list[str]) -> str:
+    """Give a sentence as it is if it holds for all exams, and else with the number it holds for."""
+    counts = Counter(sentences)
+    if len(counts) == 1:
+        return sentences[0]
+    return " ".join(
+        f"In {count} of {len(sentences)} exams, {text[0].lower()}{text[1:]}"
+        for text, count in counts.most_common()
+        if text
+    )
+
+
+def _introduction(s: Values) -> str:
+    is_scalp = s["datatype"] == "eeg"
+    source = "Janiukstyte et al. 2023" if is_scalp else "Woodhouse et al., protocol"
+    paper = _PRESETS[s["preset"]]
+    is_default_for_scalp = is_scalp and s["preset"] == "woodhouse2025"
+    start = "" if is_default_for_scalp else f", starting from the settings of {paper}"
+    return (
+        f"{'Scalp' if is_scalp else 'Intracranial'} EEG was analysed with bids-normmap "
+        f"{__version__}, following a published method ({source}){start}."
+    )
+
+
+def _recordings(s: Values) -> str:
+    """Say which recordings were used, and what was corrected on reading them."""
+    tasks = f" of the task {' or '.join(s['task'])}" if s.get("task") else ""
+    filtered = " that matched a filter of BIDS entities" if s.get("bids_filter_file") else ""
+    scaled = f", after multiplying them by {s['scale_factor']:g}" if s["scale_factor"] != 1 else ""
+    return f"Recordings{tasks}{filtered} sampled at {s['min_rate']:g} Hz or more were used{scaled}."
 
 
 def _segments(s: Values, unknown_state: float) -> str:
     if s.get("segment_table"):
         return "Segments were chosen by the investigators."
-    state = {"wake": "wakefulness", "any": "any state", "sleep": "sleep"}.get(
-        s["state"], f"stage {s['state']}"
-    )
+    state = _STATES.get(s["state"], f"stage {s['state']}")
     if s["state"] != "any" and unknown_state == 1:
         state = "time whose state of consciousness was not known"
     elif s["state"] != "any" and unknown_state:
-        state += f" or, for {unknown_state:.0%} of them, time of unknown state"
+        state += f" or, for {unknown_state:.0%} of all segments, time of unknown state"
     count = (
         f"Up to {s['segments']} segments, {s['segment_gap']:g} h or more apart,"
         if s["segments"] > 1
@@ -122,16 +166,46 @@ def _segments(s: Values, unknown_state: float) -> str:
     typed = "".join(
         f" ({hours:g} h for {kind} seizures)" for kind, hours in s["seizure_gaps"].items()
     )
-    return (
+    avoided = [f"the first {s['settling_time']:g} h after implantation"] * (s["datatype"] == "ieeg")
+    avoided += [f"the first {s['skip_start']:g} s of a recording"] * bool(s["skip_start"])
+    text = (
         f"{count} of {s['segment_duration']:g} s (at least "
         f"{min(s['min_duration'], s['segment_duration']):g} s usable) "
         f"{'were' if s['segments'] > 1 else 'was'} chosen automatically from {state}, at least "
-        f"{s['seizure_gap']:g} h from any marked seizure{typed}."
+        f"{s['seizure_gap']:g} h from any marked seizure{typed}"
+    )
+    text += f", avoiding {' and '.join(avoided)} where the data allowed." if avoided else "."
+    if s["state"] != "any":
+        text += (
+            f" In long recordings without marks of the state, {s['wake_hours'][0]:g} to "
+            f"{s['wake_hours'][1]:g} h counted as daytime."
+        )
+    return text
+
+
+def _signals(s: Values) -> str:
+    reference = "referenced to the common average"
+    if s.get("recorded_bipolar"):
+        reference = "kept in the bipolar montage that they were recorded in"
+    elif s["reference"] == "bipolar":
+        reference = "referenced to a bipolar montage"
+    mains = f"{s['line_frequency']:g} Hz" if s["line_frequency"] else "the mains frequency"
+    first, second = s["noise_thresholds"]
+    return (
+        f"After faulty channels were removed (outliers in variance or range were tested at "
+        f"{first:g}, then {second:g} scaled MADs), signals were {reference}, band-pass filtered "
+        f"from {s['passband'][0]:g} to {s['passband'][1]:g} Hz and notch filtered at {mains} "
+        f"(second-order Butterworth, forward and backward), and resampled to {s['resample']} Hz."
     )
 
 
-def _survey(s: Values, monitored: bool, scored: bool) -> str:
-    if monitored or s.get("continuous"):
+def _review(s: Values) -> str:
+    text = "A reviewer's decisions on channels, marks or time overrode the automatic ones."
+    return text if s.get("review") else ""
+
+
+def _survey(s: Values) -> str:
+    if s.get("continuous"):
         text = "The whole recording was surveyed"
     elif s.get("survey_duration"):
         text = (
@@ -140,14 +214,7 @@ def _survey(s: Values, monitored: bool, scored: bool) -> str:
         )
     else:
         return "No time was surveyed beyond the segments."
-    text += f" in {s['monitor_window']:g} s windows."
-    if scored:
-        text += (
-            " The median map took each region's median z over the interictal windows in the map's "
-            "state (Wang et al. 2023), or over the segments where there was none; its p was that "
-            "of the median band power."
-        )
-    return text
+    return f"{text} in {s['monitor_window']:g} s windows."
 
 
 def _spikes(scored: bool) -> str:
@@ -167,16 +234,6 @@ def _spikes(scored: bool) -> str:
     return text
 
 
-def _signals(s: Values) -> str:
-    reference = "the common average" if s["reference"] == "average" else "a bipolar montage"
-    return (
-        f"After faulty channels were removed, signals were referenced to {reference}, band-pass "
-        f"filtered from {s['passband'][0]:g} to {s['passband'][1]:g} Hz and notch filtered at the "
-        "mains frequency (second-order Butterworth, forward and backward), and resampled to "
-        f"{s['resample']} Hz."
-    )
-
-
 def _atlas(s: Values) -> str:
     if s["atlas"].startswith("lausanne2018"):
         return f"the Lausanne 2018 atlas at scale {s['atlas'][-1]} (Cammoun et al. 2012)"
@@ -189,16 +246,20 @@ def _atlas(s: Values) -> str:
 
 def _contacts(s: Values) -> str:
     kinds = " and ".join(s["electrode_types"]) + " contacts" if s["electrode_types"] else "Contacts"
-    detected = (
-        ""
-        if s["skip_spike_detection"]
-        else f" (marked, or with {s['spike_rate']:g} or more detected spikes a minute)"
+    origin = s.get("regions_from") or ("labels" if s.get("region_labels") else "template")
+    where = "the patient's own anatomy" if origin == "anatomy" else "a template"
+    assigned = (
+        f"took the regions of {_atlas(s)} that the dataset's labels gave them"
+        if origin == "labels"
+        else f"were assigned to the nearest region of {_atlas(s)} within {s['max_distance']:g} mm, "
+        f"in {where}"
     )
+    detected = f" (marked, or with {s['spike_rate']:g} or more detected spikes a minute)"
     return (
-        f"{kinds} were assigned to the nearest region of {_atlas(s)} within {s['max_distance']:g} "
-        f"mm, and each region took the {s['region_average']} of its channels. Normative data "
-        "excluded channels that were resected, lesional, in the seizure onset zone or "
-        f"spiking{detected}."
+        f"{kinds} {assigned}, and each region took the {s['region_average']} of its channels. "
+        "Normative data excluded channels that were resected or lesional (marked, or within "
+        f"{s['resection_distance']:g} mm of such a mask), in the seizure onset zone or "
+        f"spiking{'' if s['skip_spike_detection'] else detected}."
     )
 
 
@@ -219,6 +280,36 @@ def _features(s: Values) -> str:
         f"Spectra were estimated by Welch's method ({s['window']:g} s Hamming windows, "
         f"{s['overlap']:g} s overlap), and bands ({bands} Hz) integrated by {rule}. The measure "
         f"was {_METRICS[s['metric']]}."
+    )
+
+
+def _selection(s: Values) -> str:
+    """Say who was left out of the map or of the scores, without naming anyone."""
+    parts = []
+    if s.get("participant_label") or s.get("session_label"):
+        parts.append("Only a selection of the subjects or sessions was analysed.")
+    if s.get("pool"):
+        parts.append(f"The results of {len(s['pool'])} further hospital(s) were pooled with these.")
+    if s["hold_out"]:
+        parts.append(f"{len(s['hold_out'])} subject(s) were scored, but held out of the map.")
+    if s["map_filter"]:
+        parts.append(f"Only data with {' and '.join(s['map_filter'])} served as normative here.")
+    if s["score_filter"]:
+        parts.append(f"Only data with {' and '.join(s['score_filter'])} were scored.")
+    return " ".join(parts)
+
+
+def _outcomes(s: Values) -> str:
+    def classes(name: str, most: int) -> str:
+        return f"{name} class 1" + f" to {most}" * (most > 1)
+
+    return (
+        f"A good outcome was {classes('ILAE', s['good_ilae'])} or, without that, "
+        f"{classes('Engel', s['good_engel'])}, or else as stated. How well D_RS separated the "
+        "outcomes was measured by the area under the ROC curve, with a 95% interval from the "
+        "larger of Newcombe's and DeLong's variance. One-tailed t-tests and Wilcoxon tests "
+        "compared each group with 0.5, and the groups with each other, without correction for "
+        "their number."
     )
 
 

@@ -11,6 +11,7 @@ from bids_normmap.derivatives.files import read_json, sidecar, write_text
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import read_record
 from bids_normmap.derivatives.simulated import SIMULATED, is_simulated
+from bids_normmap.derivatives.study import of_exam
 from bids_normmap.report import evidence
 from bids_normmap.report.answer import (
     answer,
@@ -22,7 +23,7 @@ from bids_normmap.report.answer import (
 from bids_normmap.report.brain import contacts_figure, sensors_figure
 from bids_normmap.report.evidence import table_of
 from bids_normmap.report.inspection import inspection_data
-from bids_normmap.report.methods import methods
+from bids_normmap.report.methods import Analysed, methods
 from bids_normmap.report.packing import Store
 from bids_normmap.report.pages import LARGEST, as_script, render
 from bids_normmap.report.spikes import spikes_section
@@ -50,6 +51,8 @@ def _exam(source: ExamFolder, target: ExamFolder, store: Store) -> dict[str, Any
     record, gallery = read_record(source), Gallery(target.path / "figures")
     if source != target:  # the other hospital may have run its subject again
         shutil.rmtree(gallery.folder, ignore_errors=True)
+    for draft in gallery.folder.glob(".draft-*"):  # of a run that was killed
+        draft.unlink()
     segments = table_of(source, "segments")
     kinds = [(source, "segments")]
     kinds += [(target, kind) for kind in ("timecourse", "median_scores", "region_scores")]
@@ -58,6 +61,7 @@ def _exam(source: ExamFolder, target: ExamFolder, store: Store) -> dict[str, Any
     about = sidecars[-1] if sidecars else {}
     settings = record.settings | {k: v for one in sidecars for k, v in one["Settings"].items()}
     window = record.settings.get("monitor_window", settings["monitor_window"])
+    own = of_exam(record)
     findings = findings_of(target)
     found = answer(target, findings, about, gallery)
     unplaced = record.status == "ok" and evidence.is_unplaced(source)
@@ -94,13 +98,16 @@ def _exam(source: ExamFolder, target: ExamFolder, store: Store) -> dict[str, Any
         "left_out": evidence.left_out(source),
         "scans": evidence.scan_pictures(source, record),
         "methods": methods(
-            settings,
-            about.get("NormativeMap"),
-            bool(followed),
-            segmented=len(segments) > 0,
-            surveyed=evidence.is_surveyed(source),
-            placed=not unplaced,
-            unknown_state=segments["state"].isna().mean() if len(segments) else 0,
+            settings | own,
+            [own],
+            Analysed(
+                used_map=about.get("NormativeMap"),
+                monitored=bool(followed),
+                segmented=len(segments) > 0,
+                surveyed=evidence.is_surveyed(source),
+                placed=not unplaced,
+                unknown_state=segments["state"].isna().mean() if len(segments) else 0,
+            ),
         )
         if len(segments) or followed
         else None,

@@ -63,6 +63,7 @@ EVERYDAY = (
     "continuous",
     "preset",
     "normative_map",
+    "same_options",
     "force",
 )
 CONFIG_ONLY = ("mapping", "seizure_gaps")
@@ -115,6 +116,9 @@ class Settings(BaseModel):
     skip_images: bool = _setting("run", False, "write no NIfTI or GIFTI image of scores or the map")
     dry_run: bool = _setting("run", False, "say what would be found and done, and write nothing")
     continuous: bool = _setting("run", False, "also follow every window of the whole exam")
+    same_options: bool = _setting(
+        "run", False, "take the options of the earlier run from OUTPUT_DIR; flags win"
+    )
     force: bool = _setting("run", False, "redo exams that are already up to date")
     nprocs: Count = _setting("run", 1, "processes that work side by side", "N")
     scheduler: str | None = _setting(
@@ -342,14 +346,16 @@ class Settings(BaseModel):
         "group", 1, "highest Engel class that counts as a good outcome", "CLASS"
     )
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _start_from_preset(cls, given: Any) -> Any:
+    def _start_from_preset(cls, given: Any, validate: Any) -> Any:
         if not isinstance(given, dict):
-            return given
+            return validate(given)
         given = {k: str(v) if isinstance(v, PurePath) else v for k, v in given.items()}
         given = PRESETS.get(str(given.get("preset")), {}) | given
-        return SCALP | given if given.get("datatype") == "eeg" else given
+        settings = validate(SCALP | given if given.get("datatype") == "eeg" else given)
+        settings.model_fields_set.intersection_update(given)  # the scalp's defaults are no choice
+        return settings
 
     @model_validator(mode="after")
     def _check_consistent(self) -> Self:
@@ -439,6 +445,15 @@ class Settings(BaseModel):
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def as_flags(options: dict[str, Any]) -> list[str]:
+    """Spell options of plain values and lists as they are typed."""
+    words = []
+    for name, value in options.items():
+        values = value if isinstance(value, list) else [] if value is True else [value]
+        words += [flag(name), *map(str, values)] * (value is not False)
+    return words
 
 
 def differences(ours: dict[str, Any], theirs: dict[str, Any]) -> list[str]:

@@ -11,7 +11,7 @@ from bids_normmap.dataset.images import find_images
 from bids_normmap.dataset.index import ExamFiles, ExamId
 from bids_normmap.derivatives.chunks import ChunkStore
 from bids_normmap.derivatives.exam import write_exam
-from bids_normmap.derivatives.folders import remove_drafts
+from bids_normmap.derivatives.folders import settle_drafts
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record, locked_exam, with_outputs, write_record
 from bids_normmap.derivatives.reruns import (
@@ -21,6 +21,7 @@ from bids_normmap.derivatives.reruns import (
     stored_record,
 )
 from bids_normmap.derivatives.review import write_review
+from bids_normmap.derivatives.stale import mark_stale
 from bids_normmap.errors import CannotWrite, Excluded, NormmapError
 from bids_normmap.execution.parallel import OUT_OF_MEMORY
 from bids_normmap.segments.monitoring import MonitoringPlan
@@ -61,7 +62,7 @@ class ExamRunner:
     def run(self, files: ExamFiles) -> Attempt:
         folder, settings = self.folder(files), self.settings
         with locked_exam(folder):
-            remove_drafts(folder.path)
+            settle_drafts(folder.path)
             planned = planned_record(self.bids_dir, files, folder, settings)
             stored = stored_record(folder)
             if stored and not settings.force and is_up_to_date(folder, stored, planned):
@@ -73,6 +74,7 @@ class ExamRunner:
                 write_review(draft, files.review)
                 attempt = _attempt(files, draft, planned, settings)
                 write_record(draft, with_outputs(attempt.record, draft.path.glob("sub-*")))
+                mark_stale(self.output, folder.datatype, files.id.participant_id)
             return replace(attempt, changed_options=changed)
 
     def inputs(self, files: ExamFiles) -> list[Path]:
@@ -92,6 +94,7 @@ class ExamRunner:
         with locked_exam(folder), folder.replacing() as draft:
             write_review(draft, files.review)
             write_record(draft, with_outputs(record, draft.path.glob("sub-*")))
+            mark_stale(self.output, folder.datatype, files.id.participant_id)
         return Attempt(record)
 
     def folder(self, files: ExamFiles) -> ExamFolder:
@@ -142,6 +145,9 @@ def _attempt(files: ExamFiles, draft: ExamFolder, planned: Record, settings: Set
         try:
             result = recipe(files, draft, settings)
             write_exam(draft, result, settings)
+            record = replace(
+                record, reference=result.reference(settings), regions_from=result.regions_from
+            )
             if result.error is not None:
                 raise result.error
             if result.monitoring:

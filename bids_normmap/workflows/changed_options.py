@@ -1,13 +1,18 @@
-"""Options are not remembered, and one that is forgotten in a rerun changes the numbers."""
+"""An option that is forgotten in a rerun changes the numbers, so it is named."""
 
+import shlex
 from collections import defaultdict
+from pathlib import Path, PurePath
 from typing import Any
 
 from bids_normmap import notes
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.dataset.runs.times import stem
+from bids_normmap.derivatives.options import OF_SELECTION, located
 from bids_normmap.derivatives.records import Record, recorded_defaults
-from bids_normmap.settings import differences
+from bids_normmap.derivatives.study import Study
+from bids_normmap.settings import Settings, differences
+from bids_normmap.settings.declared import as_flags
 from bids_normmap.settings.mapping import Mapping
 
 
@@ -34,8 +39,49 @@ def warn_of_changed_options(changes: dict[ExamId, tuple[str, ...]]) -> None:
     for changed, own in exams.items():
         notes.warn(
             f"{notes.listed(own, 3)}: redone with other options (now against before): "
-            f"{'; '.join(changed)}. If you did not mean that, run again with the earlier ones."
+            f"{'; '.join(changed)}. If you did not mean that, run again with the earlier ones; "
+            "--same-options spares repeating them."
         )
+
+
+def warn_of_changed_study(earlier: Study, study: Study, bids_dir: Path, output: Path) -> None:
+    """Name the group level's options that differ, and a map that has changed under its name."""
+    defaults = Settings().model_dump(mode="json", include={*Settings.names("group"), *OF_SELECTION})
+    now, before = (
+        {name: _by_name(one.options.get(name, value)) for name, value in defaults.items()}
+        for one in (study, earlier)
+    )
+    changed = differences(now, before)
+    maps = [one.normative_map or {} for one in (study, earlier)]
+    is_file = now["normative_map"] == before["normative_map"] and "." in now["normative_map"]
+    if is_file and all(maps) and maps[0]["digest"] != maps[1]["digest"] and not now["adapt"]:
+        changed.append(f"--normative-map: {now['normative_map']} now holds another map")
+    if changed:
+        notes.warn(
+            f"The group level was redone with other options (now against before): "
+            f"{'; '.join(changed)}. If you did not mean that, run again with the earlier ones; "
+            "--same-options spares repeating them."
+        )
+    labels = now["participant_label"]
+    if (labels and not before["participant_label"]) or now["session_label"] != before[
+        "session_label"
+    ]:
+        again = {k: v for k, v in earlier.options.items() if k in defaults and v != defaults[k]}
+        again["hold_out"] = sorted({*again.get("hold_out", ()), *labels})
+        words = as_flags({k: v for k, v in located(again, output)[0].items() if v != []})
+        command = shlex.join(["bids-normmap", str(bids_dir), str(output), "group", *words])
+        aim = "score them against the others, and keep them out of the map" if labels else "undo it"
+        notes.warn(
+            "The group's earlier tables and map are replaced by those of this selection. To "
+            f"{aim}, run: {command}"
+        )
+
+
+def _by_name(value: Any) -> Any:
+    """Compare files by their names, which is all that earlier releases stored."""
+    if isinstance(value, list):
+        return [_by_name(one) for one in value]
+    return PurePath(value).name if isinstance(value, str) else value
 
 
 def _options(record: Record, defaults: dict[str, Any]) -> dict[str, Any]:

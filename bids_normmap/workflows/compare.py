@@ -9,6 +9,8 @@ from bids_normmap import notes
 from bids_normmap.comparison.maps import compare_maps, read_compared_map
 from bids_normmap.comparison.runs import compare_runs
 from bids_normmap.derivatives.layout import group_folder
+from bids_normmap.derivatives.staging import finish_swap
+from bids_normmap.derivatives.stale import warn_if_stale
 from bids_normmap.errors import NoUsableInput, UsageError
 
 
@@ -19,11 +21,13 @@ def compare(paths: Sequence[Path]) -> dict[str, pd.DataFrame]:
         if not path.is_dir():
             compared.append(read_compared_map(name, path))
             continue
+        finish_swap(path)
         own = (group_folder(path, kind) / "normmap.tsv" for kind in ("ieeg", "eeg"))
         found = [file for file in own if file.exists()]
         if not found:
             raise NoUsableInput(f"{path} holds no map. Run the group level first.")
         for file in found:
+            warn_if_stale(file.parent)
             label = f"{name} {file.parent.name}" if len(found) > 1 else name
             compared.append(read_compared_map(label, file))
         if found[0].parent.name == "ieeg":

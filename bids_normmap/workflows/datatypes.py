@@ -17,7 +17,7 @@ def datatypes(bids_dir: Path, output: Path, level: str, given: Mapping[str, Any]
     if isinstance(labels, str | int):
         labels = [labels]
     wanted = {str(label).removeprefix("sub-") for label in labels}
-    roots = [output, bids_dir] if level == "group" else [bids_dir]
+    roots = [output, bids_dir] if level == "group" or given.get("same_options") else [bids_dir]
     for root in roots:
         subjects = {
             datatype: {folder.exam.subject for folder in exam_folders(root, datatype)}

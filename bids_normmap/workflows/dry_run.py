@@ -9,7 +9,7 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.dataset.exam import Exam, read_exam
-from bids_normmap.dataset.index import ExamFiles, find_exams
+from bids_normmap.dataset.index import ExamFiles
 from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.dataset.tables.clinical import read_clinical
 from bids_normmap.errors import NormmapError
@@ -26,20 +26,23 @@ from bids_normmap.settings import Settings
 from bids_normmap.terminal import track
 from bids_normmap.terms.columns import MARKS
 from bids_normmap.workflows.anatomy import needs_scans
-from bids_normmap.workflows.expected_map import for_the_map
-from bids_normmap.workflows.review import with_reviews
+from bids_normmap.workflows.participant import exams_to_run
 
 
-def dry_run(bids_dir: Path, settings: Settings, output: Path | None = None) -> pd.DataFrame:
+def dry_run(bids_dir: Path, settings: Settings, output: Path) -> pd.DataFrame:
     """A row per exam. Reads headers where the signals are present, and writes nothing.
 
     ``output`` may hold reviews that still apply.
     """
-    settings = for_the_map(bids_dir, settings).changed(dry_run=True)
-    exams = with_reviews(find_exams(bids_dir, settings), bids_dir, output, settings)
-    subjects = {exam.id.participant_id for exam in exams}
+    batches, held = exams_to_run(bids_dir, output, settings.model_copy(update={"dry_run": True}))
+    exams = [(exam, own) for own, found in batches for exam in found]
+    subjects = {exam.id.participant_id for exam, _ in exams}
     people = read_clinical(bids_dir, subjects, settings).people.set_index("participant_id")
-    rows = pd.DataFrame([_check_exam(exam, settings) for exam in track(exams, len(exams), "Exams")])
+    checked = [_check_exam(*exam) for exam in track(exams, len(exams), "Exams")]
+    for exam, reason in held.items():
+        who = {"exam": str(exam), "participant_id": exam.participant_id}
+        checked.append(who | {"runs": 0, "stops": [reason], "notes": []})
+    rows = pd.DataFrame(checked)
     return rows.join(people[["age", "sex", "ilae", "engel", "outcome"]], on="participant_id")
 
 

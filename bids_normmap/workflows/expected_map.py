@@ -14,9 +14,8 @@ from bids_normmap.settings import Settings
 
 def for_the_map(bids_dir: Path, settings: Settings) -> Settings:
     """Take a named map's reference and state, and warn before work that nothing could score."""
-    if settings.normative_map in ("auto", "cohort"):
+    if settings.normative_map == "auto":
         _warn_if_too_few(bids_dir, settings)
-        return settings
     with suppress(BadInput):  # it may not be made yet; the group level says what is wrong
         return as_the_map(named_map(settings.normative_map), settings)
     return settings

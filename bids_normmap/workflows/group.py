@@ -1,5 +1,6 @@
 """The group level: from everyone's band power to the map, the scores and D_RS."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -16,18 +17,31 @@ from bids_normmap.cohort.scalp import scalp_results
 from bids_normmap.cohort.selection import rows_to_score, select_cohort
 from bids_normmap.cohort.subjects import statuses, subject_table, with_implantations
 from bids_normmap.cohort.timecourses import follow_cohort
+from bids_normmap.dataset.index import ExamId
 from bids_normmap.derivatives.clinical import write_clinical
+from bids_normmap.derivatives.files import write_table
 from bids_normmap.derivatives.findings import segment_table
 from bids_normmap.derivatives.group import (
     GroupResults,
     check_replaceable,
     write_group,
-    write_statuses,
 )
-from bids_normmap.derivatives.layout import check_output, group_folder, report_file, start_output
+from bids_normmap.derivatives.layout import (
+    check_output,
+    exam_folders,
+    group_folder,
+    report_file,
+    start_output,
+)
 from bids_normmap.derivatives.locks import locked
+from bids_normmap.derivatives.maps import describe_map
+from bids_normmap.derivatives.recovery import recover
+from bids_normmap.derivatives.scores import score_files
 from bids_normmap.derivatives.simulated import is_simulated
+from bids_normmap.derivatives.staging import staging, swap_in
 from bids_normmap.derivatives.statmaps import atlas_to_paint
+from bids_normmap.derivatives.study import group_options, read_study, study_of, write_study
+from bids_normmap.errors import BadInput, CannotWrite
 from bids_normmap.norms.frozen import frozen
 from bids_normmap.norms.lifespan import cohort_lifespan
 from bids_normmap.norms.map import Fit, fit_map
@@ -36,39 +50,80 @@ from bids_normmap.norms.samples import people_of
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.terms.columns import SEGMENT
+from bids_normmap.workflows.changed_options import warn_of_changed_study
 from bids_normmap.workflows.reports import cohort_exams, write_reports
 from bids_normmap.workflows.review import check_applied
+from bids_normmap.workflows.same_options import group_as_before
 from bids_normmap.workflows.scoring import assess_outcome, score_regions, warn_of_offsets
 from bids_normmap.workflows.summary import Summary
 
 
 def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:
     check_output(bids_dir, output)
-    with locked(output, f"group_{settings.datatype}"), threadpool_limits(1):
+    with locked(output, "group"), threadpool_limits(1):
+        recover(output)
+        settings = group_as_before(output, settings) if settings.same_options else settings
+        folder, stamps = group_folder(output, settings.datatype), _record_stamps(output, settings)
         cohort = gather(bids_dir, output, settings)
         check_applied(bids_dir, cohort.records, settings)
         start_output(output, is_simulated(bids_dir))
         write_clinical(output, cohort.own_clinical, cohort.processed_here(output))
-        if cohort.usable:
-            results = analyse_cohort(cohort, output, settings.atlas)
-            write_group(output, results, cohort.targets(output))
-            subjects, no_result = results.subjects, results.no_result
-            standing = of_standing_exams(results.evidence.findings)
-        else:
-            subjects, no_result, standing = statuses(cohort.records), None, []
-            write_statuses(output, subjects, cohort.targets(output), settings.datatype)
+        with staging(output) as stage:
+            if cohort.usable:
+                results = analyse_cohort(cohort, output, stage, settings.atlas)
+                write_group(stage, results, cohort.targets(output, stage))
+                subjects, no_result = results.subjects, results.no_result
+                standing = of_standing_exams(results.evidence.findings)
+                used_map = describe_map(results.scores.reference, results.scores.origin)
+            else:
+                subjects, no_result, standing, used_map = statuses(cohort.records), None, [], None
+                write_table(group_folder(stage, settings.datatype) / "subjects.tsv", subjects, {})
+            study = study_of(
+                cohort.usable, group_options(settings, cohort.settings, output), used_map
+            )
+            write_study(group_folder(stage, settings.datatype), study)
+            with suppress(BadInput):  # a damaged record is about to be replaced
+                if earlier := read_study(folder):
+                    warn_of_changed_study(earlier, study, bids_dir, output)
+            _require_unchanged(stamps, _record_stamps(output, settings), cohort)
+            swap_in(output, _outdated_files(output, cohort))
         write_reports(output, cohort_exams(output, cohort), settings, group=True)
     return Summary(
         subjects, _where_to_look(output, settings), cohort.unreadable, no_result, standing
     )
 
 
-def analyse_cohort(cohort: Cohort, output: Path, given_atlas: str) -> GroupResults:
-    """The protocol's pipelines C, D and E. Only C writes: its database lies in ``output``."""
+def _record_stamps(output: Path, settings: Settings) -> dict[ExamId, int]:
+    records = {one.exam: one.file("record") for one in exam_folders(output, settings.datatype)}
+    return {exam: path.stat().st_mtime_ns for exam, path in records.items() if path.exists()}
+
+
+def _require_unchanged(then: dict[ExamId, int], now: dict[ExamId, int], cohort: Cohort) -> None:
+    """Scores of an exam's former band power must not land beside its new one."""
+    if redone := [exam for exam in cohort.usable if then.get(exam) != now.get(exam)]:
+        raise CannotWrite(
+            f"The participant level redid {notes.listed(redone)} meanwhile, so these scores are "
+            "not saved. Run the group level again when it has finished."
+        )
+
+
+def _outdated_files(output: Path, cohort: Cohort) -> list[Path]:
+    """List the earlier run's tables and scores, and the reports that show them."""
+    folder = group_folder(output, cohort.settings.datatype)
+    names = ["group", *{exam.participant_id for exam in cohort.sources}]
+    return [
+        *(path for path in folder.rglob("*") if path.is_file()),
+        *(path for target in cohort.targets(output).values() for path in score_files(target)),
+        *filter(Path.exists, (report_file(output, name) for name in names)),
+    ]
+
+
+def analyse_cohort(cohort: Cohort, output: Path, stage: Path, given_atlas: str) -> GroupResults:
+    """The protocol's pipelines C, D and E. Only C writes: its database lies in ``stage``."""
     settings = cohort.settings
     with notes.collecting(also_log=True) as noted:
         _warn_of_other_releases(cohort)
-        normative, cohort = select_cohort(output, cohort)
+        normative, cohort = select_cohort(output, stage, cohort)
         people = people_of(cohort.people.reset_index())
         fit = fit_map(normative, feature_names(settings), settings, people)
 

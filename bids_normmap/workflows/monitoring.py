@@ -14,6 +14,7 @@ from bids_normmap.derivatives.exam import ExamResult, read_channels
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record, locked_exam, read_record
 from bids_normmap.derivatives.reruns import same_inputs
+from bids_normmap.derivatives.stale import mark_stale
 from bids_normmap.derivatives.survey import finish_survey
 from bids_normmap.errors import BadInput, Excluded
 from bids_normmap.execution.parallel import OUT_OF_MEMORY, run_tasks
@@ -153,6 +154,7 @@ def _finish(job: MonitoringJob, errors: list[str]) -> Record:
             return stored
         if errors or not all(task.path.exists() for task in job.tasks()):
             raise BadInput(errors[0] if errors else REPLACED)
+        mark_stale(folder.root, folder.datatype, folder.exam.participant_id)
         try:
             finished = finish_survey(folder, stored, job.plan)
         except BadInput:

@@ -6,11 +6,14 @@ from pathlib import Path
 from bids_normmap import notes
 from bids_normmap.anatomy.catalogue import open_atlas, surface_atlas
 from bids_normmap.cohort.subjects import statuses
-from bids_normmap.dataset.index import ExamFiles, find_exams
+from bids_normmap.dataset.index import ExamFiles, ExamId, find_exams
 from bids_normmap.dataset.tables.clinical import read_clinical
 from bids_normmap.derivatives.clinical import write_clinical
-from bids_normmap.derivatives.layout import check_output, report_file, start_output
+from bids_normmap.derivatives.layout import check_output, group_folder, report_file, start_output
+from bids_normmap.derivatives.records import Record
+from bids_normmap.derivatives.recovery import recover
 from bids_normmap.derivatives.simulated import is_simulated
+from bids_normmap.derivatives.stale import warn_if_stale
 from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.execution.machine import is_lost_with_container
 from bids_normmap.execution.parallel import run_tasks
@@ -25,6 +28,7 @@ from bids_normmap.workflows.expected_map import for_the_map
 from bids_normmap.workflows.monitoring import MonitoringJob, run_monitoring
 from bids_normmap.workflows.reports import own_exams, write_reports
 from bids_normmap.workflows.review import with_reviews
+from bids_normmap.workflows.same_options import Batch, exams_as_before
 from bids_normmap.workflows.summary import Summary
 
 
@@ -35,22 +39,26 @@ def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary
             f"{output} is not mounted, so the results will go with the container. "
             "Mount it with -v or --bind; in Boutiques, list it in Mounts."
         )
-    settings = _checked(for_the_map(bids_dir, settings)).anywhere()
-    exams = with_reviews(find_exams(bids_dir, settings), bids_dir, output, settings)
+    recover(output)
+    batches, held = exams_to_run(bids_dir, output, settings)
     start_output(output, is_simulated(bids_dir))
-    with notes.collecting(), suppress(BadInput):  # the group level reports on these tables
-        subjects = {exam.id.participant_id for exam in exams}
-        write_clinical(output, read_clinical(bids_dir, subjects, settings), subjects)
-
-    runner = ExamRunner(bids_dir.absolute(), output.absolute(), settings)
-    attempts = _run_exams(runner, exams, settings)
-    records = {exam.id: attempts[exam].record for exam in exams}
-    jobs = [
-        MonitoringJob(runner.folder(exam), attempt.record, attempt.monitoring)
-        for exam, attempt in attempts.items()
-        if attempt.monitoring
-    ]
-    records |= run_monitoring(jobs, settings)
+    attempts: dict[ExamFiles, Attempt] = {}
+    records = {exam: Record("failed", reason, unreadable=True) for exam, reason in held.items()}
+    for own, exams in batches:
+        with notes.collecting(), suppress(BadInput):  # the group level reports on these tables
+            subjects = {exam.id.participant_id for exam in exams}
+            write_clinical(output, read_clinical(bids_dir, subjects, own), subjects)
+        runner = ExamRunner(bids_dir.absolute(), output.absolute(), own)
+        attempts |= (done := _run_exams(runner, exams, own))
+        records |= {exam.id: attempt.record for exam, attempt in done.items()}
+        jobs = [
+            MonitoringJob(runner.folder(exam), attempt.record, attempt.monitoring)
+            for exam, attempt in done.items()
+            if attempt.monitoring
+        ]
+        records |= run_monitoring(jobs, own)
+    _log_reruns(attempts)
+    warn_if_stale(group_folder(output, settings.datatype))
 
     due = _reports_due(output, attempts)
     write_reports(output, {subject: own_exams(output, subject) for subject in due}, settings)
@@ -58,7 +66,27 @@ def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary
     if not settings.skip_reports:
         outputs["Quality checks"] = report_file(output, "sub-*")
     unreadable = any(record.unreadable for record in records.values())
-    return Summary(statuses(records), outputs, unreadable)
+    return Summary(statuses(dict(sorted(records.items()))), outputs, unreadable)
+
+
+def exams_to_run(
+    bids_dir: Path, output: Path, settings: Settings
+) -> tuple[list[Batch], dict[ExamId, str]]:
+    """Find the exams with their reviews, by their settings; and why any must stay as it is."""
+    if settings.same_options:
+        found = [
+            (_checked(own), exams) for own, exams in exams_as_before(bids_dir, output, settings)
+        ]
+    else:
+        settings = _checked(for_the_map(bids_dir, settings))
+        found = [(settings, find_exams(bids_dir, settings))]
+    batches: list[Batch] = []
+    held: dict[ExamId, str] = {}
+    for own, exams in found:
+        reviewed, reasons = with_reviews(exams, bids_dir, output, own)
+        batches.append((own.anywhere(), reviewed))
+        held |= reasons
+    return batches, held
 
 
 def _run_exams(
@@ -68,11 +96,14 @@ def _run_exams(
     for exam, attempt in track(run_tasks(runner.run, exams, settings, files), len(exams), "Exams"):
         attempts[exam] = attempt or runner.record_death(exam)
         attempts[exam].log(exam.id)
+    return {exam: attempts[exam] for exam in exams}
+
+
+def _log_reruns(attempts: dict[ExamFiles, Attempt]) -> None:
     skipped = sum(one.up_to_date and not one.record.release_warning for one in attempts.values())
     if skipped:
         notes.info(f"{skipped} exam(s) were up to date, and were left as they are.")
     warn_of_changed_options({exam.id: one.changed_options for exam, one in attempts.items()})
-    return attempts
 
 
 def _reports_due(output: Path, attempts: dict[ExamFiles, Attempt]) -> list[str]:

@@ -13,12 +13,15 @@ from bids_normmap.cohort.table_findings import is_median_map
 from bids_normmap.comparison.plans import path_beside, read_plans, removed_regions, with_spike_rates
 from bids_normmap.derivatives.findings import plan_row
 from bids_normmap.derivatives.layout import EXAM_FILES
+from bids_normmap.derivatives.staging import finish_swap
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
 
 
 def compare_plans(scores: Path, candidates: Sequence[Path], settings: Settings) -> pd.DataFrame:
     """Give each plan a row per basis. Channels and masks need the files beside ``scores``."""
+    for folder in scores.absolute().parents[:5]:  # one of them may be an output folder
+        finish_swap(folder)
     table = read_scores(scores, settings)
     regions, is_median = table.rows, is_median_map(table.rows)
     if "abnormality" not in regions or regions["participant_id"].nunique() != 1:

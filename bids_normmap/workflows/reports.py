@@ -11,7 +11,7 @@ from bids_normmap import notes
 from bids_normmap.cohort.gather import Cohort
 from bids_normmap.derivatives.layout import ExamFolder, exam_folders, report_file
 from bids_normmap.derivatives.locks import locked
-from bids_normmap.errors import CannotWrite, writing
+from bids_normmap.errors import CannotWrite
 from bids_normmap.execution.parallel import run_tasks
 from bids_normmap.execution.shared_files import SharedFiles
 from bids_normmap.settings import Settings
@@ -42,10 +42,7 @@ def cohort_exams(output: Path, cohort: Cohort) -> dict[str, Exams]:
 def write_reports(
     output: Path, subjects: Mapping[str, Exams], settings: Settings, group: bool = False
 ) -> None:
-    """Without reports, those that the run has outdated are removed."""
-    with writing(output):
-        for name in [*subjects, "group"] if group else subjects:
-            report_file(output, name).unlink(missing_ok=True)
+    """Write these reports. Outdated ones were removed with the results that they showed."""
     if settings.skip_reports:
         return
     tasks = [

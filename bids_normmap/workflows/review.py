@@ -2,45 +2,72 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from bids_normmap import notes
+from bids_normmap.dataset.fingerprint import changed, fingerprints
 from bids_normmap.dataset.index import ExamFiles, ExamId, find_exams
-from bids_normmap.dataset.review import match_review
-from bids_normmap.dataset.tables.review import Review, as_rows
+from bids_normmap.dataset.review import match_review, rematch
+from bids_normmap.dataset.runs.times import stem
+from bids_normmap.dataset.tables.review import Decision, Review, as_rows
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record
+from bids_normmap.derivatives.reruns import stored_record
 from bids_normmap.derivatives.review import stored_review
 from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.settings import Settings
 
 
 def with_reviews(
-    exams: list[ExamFiles], bids_dir: Path, output: Path | None, settings: Settings
-) -> list[ExamFiles]:
-    """An expert's work is never dropped because a later command did not repeat it."""
-    given = _given(exams, bids_dir, settings)
-    reviewed, kept = [], []
+    exams: list[ExamFiles], bids_dir: Path, output: Path, settings: Settings
+) -> tuple[list[ExamFiles], dict[ExamId, str]]:
+    """Give each exam its review; an expert's work is never dropped for not being repeated.
+
+    Also gives the exams that stay as they are, since their review no longer fits, and why.
+    """
+    folders = {files.id: ExamFolder.of(output, files.id, settings.datatype) for files in exams}
+    with_earlier, held = [], {}
     for files in exams:
         try:
-            earlier = (
-                stored_review(ExamFolder.of(output, files.id, settings.datatype)) if output else ()
-            )
+            with_earlier.append(replace(files, review=stored_review(folders[files.id])))
         except BadInput as error:
-            if files.id not in given:
-                notes.warn(f"{files.id} is left as it is: {error}")
-                continue
-            earlier = ()
+            with_earlier.append(files)
+            held[files.id] = str(error)
+    given = _given(with_earlier, bids_dir, settings)
+    reviewed, kept = [], []
+    for files in with_earlier:
+        review = files.review
         if files.id in given:
-            _warn_of_dropped(files.id, earlier, given[files.id])
-        elif earlier:
-            kept.append(files.id)
-        reviewed.append(replace(files, review=given.get(files.id, earlier)))
+            held.pop(files.id, None)
+            _warn_of_dropped(files.id, review, review := given[files.id])
+        elif review:
+            review, problems = rematch(review, files, settings)
+            if problems := problems or _untied(files, folders[files.id]):
+                held[files.id] = (
+                    f"Its review does not fit this run: {notes.listed(problems, 3)}. Its results "
+                    "and its review are kept. Give the earlier options, or --same-options; or a "
+                    "new review."
+                )
+            kept += [files.id] * (not problems)
+        reviewed += [replace(files, review=review)] * (files.id not in held)
     if kept:
         notes.info(
             f"The earlier review of {notes.listed(kept)} still applies. To withdraw one, delete "
             "the exam's _review.tsv in the output, and run again."
         )
-    return reviewed
+    return reviewed, held
+
+
+def _untied(files: ExamFiles, folder: ExamFolder) -> list[str]:
+    """Release 0.2.0 knew a reviewed recording by its name alone, so its file must be unchanged."""
+    named = {one.source for one in files.review if one.source and not one.recording}
+    if not named or not (record := stored_record(folder)):
+        return []
+    others = changed(record.inputs, fingerprints(files.root, files.id, folder.datatype))
+    signals = {stem(name) for name in others if not name.endswith((".json", ".vhdr", ".vmrk"))}
+    return [
+        f"{name} is another file than the one that was reviewed" for name in sorted(named & signals)
+    ]
 
 
 def check_applied(bids_dir: Path, records: dict[ExamId, Record], settings: Settings) -> None:
@@ -51,11 +78,18 @@ def check_applied(bids_dir: Path, records: dict[ExamId, Record], settings: Setti
         exams = [exam for exam in find_exams(bids_dir, settings) if exam.id in records]
         given = _given(exams, bids_dir, settings)
     applied = {exam: records[exam].settings.get("review", []) for exam in given}
-    if late := [exam for exam, review in given.items() if as_rows(review) != applied[exam]]:
+    if late := [
+        exam for exam in given if _decided(as_rows(given[exam])) != _decided(applied[exam])
+    ]:
         raise UsageError(
             f"{Path(settings.review).name} has not been applied to {notes.listed(late)}. "
             "Run the participant level with it first."
         )
+
+
+def _decided(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Leave out the recordings' identities, which release 0.2.0 did not store."""
+    return [{name: value for name, value in row.items() if name != "recording"} for row in rows]
 
 
 def _given(exams: list[ExamFiles], bids_dir: Path, settings: Settings) -> dict[ExamId, Review]:
@@ -68,8 +102,11 @@ def _given(exams: list[ExamFiles], bids_dir: Path, settings: Settings) -> dict[E
 
 
 def _warn_of_dropped(exam: ExamId, earlier: Review, review: Review) -> None:
-    topics = {one._replace(value=True) for one in review}
-    if dropped := [one for one in earlier if one._replace(value=True) not in topics]:
+    def topic(one: Decision) -> Decision:
+        return one._replace(value=True, source="", recording="")
+
+    topics = {*map(topic, review)}
+    if dropped := [one for one in earlier if topic(one) not in topics]:
         what = notes.listed(dict.fromkeys(one.name or f"{one.onset:g} s" for one in dropped))
         notes.warn(
             f"{exam}: this review replaces an earlier one, whose rows on {what} are dropped."

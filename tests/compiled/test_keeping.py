@@ -31,11 +31,11 @@ def package(tmp_path):
     return folder
 
 
-def python(package, *arguments):
+def python(package, *arguments, **more):
     """With a home folder in which nothing can be made."""
     nowhere = str(package / "small.py")
     env = {"PATH": os.environ["PATH"], "HOME": nowhere, "PYTHONDONTWRITEBYTECODE": "1"}
-    options = {"cwd": package.parents[1], "env": env, "text": True}
+    options = {"cwd": package.parents[1], "env": env | more, "text": True}
     return subprocess.check_output([sys.executable, *arguments], **options).split()
 
 
@@ -49,6 +49,15 @@ def test_a_loop_compiled_ahead_is_loaded_and_nothing_is_written(package):
     before = {path: path.stat().st_mtime_ns for path in package.rglob("*")}
     assert python(package, "-c", ASK) == ["42", "1"]
     assert {path: path.stat().st_mtime_ns for path in package.rglob("*")} == before
+
+
+def test_another_processor_keeps_its_loops_in_the_users_cache(package, tmp_path):
+    python(package, "-m", "bids_normmap.compiled")
+    (built,) = (package / "ahead").iterdir()
+    built.rename(built.with_name("another-processor"))
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert [python(package, "-c", ASK, **cache)[1] for _ in range(2)] == ["0", "1"]
+    assert list((tmp_path / "cache").rglob("*.nbc"))
 
 
 def test_damaged_code_is_compiled_again_and_kept(package):

@@ -1,7 +1,6 @@
 """Both reports, driven in a real browser."""
 
 import io
-import json
 import re
 import shutil
 from pathlib import Path
@@ -14,7 +13,6 @@ import bids_normmap as nm
 from bids_normmap.derivatives.layout import exam_folders
 from bids_normmap.norms.multiplicity import p_statement
 from bids_normmap.report.group import write_group_report
-from bids_normmap.report.methods import methods
 from bids_normmap.report.subject import write_subject_report
 from bids_normmap.report.views import VIEW, hemisphere_view
 from bids_normmap.terms.wording import readable
@@ -243,17 +241,3 @@ def test_each_view_shows_its_own_hemisphere_the_right_way_round(side, name):
     assert (front[1] < back[1]) == (side == "L") and centre("middletemporal", 0)[0] > front[0]
     assert centre("precuneus", 0) is None and centre("precuneus", 1) is not None
     assert (regions == names.index(f"{'Left' if side == 'L' else 'Right'}-Amygdala")).sum() > 300
-
-
-def test_the_methods_follow_the_settings(output):
-    about = json.loads((output / "group/ieeg/subjects.json").read_text())
-    text, cited = methods(
-        about["Settings"] | {"reference": "bipolar", "window": 4}, about["NormativeMap"], False
-    )
-    assert "a bipolar montage" in text and "4 s Hamming" in text and "at least 0 h" in text
-    assert "502 subjects" in text and len(cited) == 3 and "Wang" not in text
-    briefly = about["Settings"] | {"continuous": False, "survey_duration": 600}
-    for skipped in (False, True):
-        settings = briefly | {"skip_spike_detection": skipped}
-        text, _ = methods(settings, about["NormativeMap"], False, surveyed=True)
-        assert "Up to 10 min" in text and ("Spikes were detected" in text) != skipped

@@ -4,6 +4,7 @@ import errno
 import fcntl
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -12,6 +13,7 @@ from pathlib import Path
 
 import mne
 import pytest
+from filelock import SoftFileLease
 
 from bids_normmap.derivatives import locks
 from bids_normmap.derivatives.folders import replacing
@@ -69,8 +71,11 @@ def test_a_dead_holder_is_outwaited_and_a_live_one_is_not(
     tmp_path, without_locks, monkeypatch, caplog
 ):
     monkeypatch.setattr(locks, "SILENCE", 1.0)
-    (left := tmp_path / ".locks/sub-01.lease").mkdir(parents=True)
-    (left / "killed").touch()
+    claim = SoftFileLease(tmp_path / "other", lease_duration=1.0)
+    with claim:  # as a holder on another node left it
+        left = (tmp_path / "other").read_text().replace(socket.gethostname(), "another-node")
+    (tmp_path / ".locks").mkdir()
+    (tmp_path / ".locks/sub-01.claim").write_text(left)
     (tmp_path / ".locks/sub-01").write_text("1\nanother-node\n")  # as filelock leaves it
 
     def enter():
@@ -121,7 +126,7 @@ def test_both_levels_work(tmp_path):
             text=True,
         )
         assert done.returncode == 0, done.stderr
-    assert record(out)["Status"] == "ok" and (out / ".locks/database.lease").is_dir()
+    assert record(out)["Status"] == "ok" and not (out / ".locks/group").exists()
     assert (out / "group/cohort.sqlite").exists()
     spectrum = mne.time_frequency.read_spectrum(next(out.rglob("*_spectrum.h5")))
     assert spectrum.get_data().min() > 0

@@ -1,14 +1,13 @@
 """Every statement of a run's events: events.tsv with its sidecar, and the signal file's own."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset.index import RunFiles, entities
+from bids_normmap.dataset.index import RunFiles
 from bids_normmap.dataset.runs import meanings
 from bids_normmap.dataset.runs.events import MNE_BOUNDARIES, Label, is_bare_stage, kinds_of
 from bids_normmap.dataset.signals.base import Header, number_or_nan
@@ -86,19 +85,12 @@ def _spellings(
 
 def _sidecar(files: RunFiles) -> dict[str, dict[str, Any]]:
     """Each column's description, from the events.json files that the run inherits."""
-
-    def tags(path: Path) -> set[tuple[str, str]]:
-        return {(name, label.lstrip("0")) for name, label in entities(path).items()}
-
     described: dict[str, Any] = {}
-    for folder in reversed(files.signal.parents[: len(Path(files.source).parts)]):
-        for path in sorted(folder.glob("*events.json"), key=lambda path: (len(tags(path)), path)):
-            if path.name.startswith(".") or not tags(path) <= tags(files.signal):
-                continue
-            try:
-                described |= read_fields(path)
-            except BadInput as error:
-                notes.warn(f"Coded events may be missed. {error}")
+    for path in files.event_sidecars:
+        try:
+            described |= read_fields(path)
+        except BadInput as error:
+            notes.warn(f"Coded events may be missed. {error}")
     return {
         name: {key(field): value for field, value in fields.items()}
         for name, fields in described.items()

@@ -1,9 +1,11 @@
 """One run: its header, sidecars, channels and events, joined."""
 
+import hashlib
 import math
 import re
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -50,6 +52,23 @@ class Recording:
     @property
     def name(self) -> str:
         return self.files.signal.name
+
+    @cached_property
+    def identity(self) -> str | None:
+        """A digest of a little of the signal, which outlasts a new name, date, format or unit."""
+        if not self.signal:
+            return None
+        header = self.signal.header
+        fastest = [at for at, rate in enumerate(header.rates) if rate == max(header.rates)]
+        piece = max(header.pieces, key=lambda one: one.duration)
+        digest = hashlib.sha256(f"{header.duration:.0f}".encode())
+        try:
+            for share in (0.25, 0.75):
+                samples = self.signal.read(fastest[:8], piece.onset + share * piece.duration, 0.5)
+                digest.update(np.packbits(np.diff(samples) > 0).tobytes())
+        except BadInput:
+            return None
+        return "r" + digest.hexdigest()[:11]  # a spreadsheet must not take it for a number
 
     @property
     def header_start(self) -> datetime | None:

@@ -11,7 +11,7 @@ from bids_normmap.errors import BadInput
 from bids_normmap.terms.columns import MARKS
 
 WHO = ("participant_id", "session", "datatype")
-COLUMNS = (*WHO, "name", "status", *MARKS, "source", "onset", "duration")
+COLUMNS = (*WHO, "name", "status", *MARKS, "source", "onset", "duration", "recording")
 
 
 class Decision(NamedTuple):
@@ -23,6 +23,7 @@ class Decision(NamedTuple):
     source: str = ""
     onset: float = 0.0
     duration: float = 0.0
+    recording: str = ""  # the identity of the signal that ``source`` named when this was decided
 
 
 Review = tuple[Decision, ...]
@@ -57,6 +58,7 @@ def as_rows(review: Sequence[Decision]) -> list[dict[str, Any]]:
     rows: dict[object, dict[str, Any]] = {}
     for one in review:
         stretch = {"source": one.source, "onset": one.onset, "duration": one.duration}
+        stretch |= {"recording": one.recording} if one.recording else {}
         row = rows.setdefault(one.name or one, {"name": one.name} if one.name else stretch)
         if one.fact == "bad":
             row["status"] = "bad" if one.value else "good"
@@ -108,7 +110,15 @@ def _stretch(row: dict[str, str], facts: dict[str, bool]) -> Decision:
         raise ValueError("a stretch needs a source, and an onset and a duration in seconds")
     if set(facts) - {"bad"}:
         raise ValueError("a stretch of time takes no mark")
-    return Decision("bad", facts.get("bad", True), "", row["source"], onset, duration)
+    return Decision(
+        "bad",
+        facts.get("bad", True),
+        "",
+        row["source"],
+        onset,
+        duration,
+        cells.word(row["recording"]),
+    )
 
 
 def _parsed(row: dict[str, str], column: str, parse: Any) -> Any:

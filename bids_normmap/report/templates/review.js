@@ -8,7 +8,7 @@ class Review {
   constructor(root, data) {
     Object.assign(this, { root, data, onChange: () => {} });
     // A decision is { name, fact, value }, or { source, onset, duration, fact, value }.
-    const split = ({ name, source, onset, duration, ...facts }) =>
+    const split = ({ name, source, onset, duration, recording, ...facts }) =>
       Object.entries(facts).map(([fact, value]) => (name === undefined ? { source, onset, duration, fact, value } : { name, fact, value }));
     this.applied = data.review.flatMap(split);
     this.decisions = [...this.applied];
@@ -76,9 +76,10 @@ class Review {
       source,
       onset,
       duration,
+      this.data.recordings[source],
     ]);
     // A row without a decision takes back the earlier ones.
-    if (!rows.length && this.applied.length) rows.push(Array(FACTS.length + 4));
+    if (!rows.length && this.applied.length) rows.push(Array(FACTS.length + 5));
     const quoted = (cell) => (/["\t\n]/.test(cell) ? `"${cell.replaceAll('"', '""')}"` : cell);
     return rows.map((row) => [...this.data.who, ...row].map((cell) => quoted(String(cell ?? "") || "n/a")).join("\t") + "\n").join("");
   }
@@ -91,7 +92,7 @@ function wording({ name, source, onset, duration, fact, value }) {
 }
 
 function download() {
-  const header = ["participant_id", "session", "datatype", "name", ...FACTS, "source", "onset", "duration"];
+  const header = ["participant_id", "session", "datatype", "name", ...FACTS, "source", "onset", "duration", "recording"];
   for (const review of reviews) review.saved = review.text();
   const file = new Blob([header.join("\t"), "\n", ...reviews.map(({ saved }) => saved)], { type: "text/tab-separated-values" });
   html("a", { href: URL.createObjectURL(file), download: `${reviews[0].data.who[0]}_review.tsv` }).click();

@@ -8,42 +8,60 @@ from bids_normmap.version import __version__
 __all__ = [
     "NormativeMap",
     "NormmapError",
+    "Results",
     "Settings",
     "__version__",
+    "analyse",
     "band_power",
+    "compare",
     "drs",
+    "find_spikes",
     "fit_map",
+    "import_patient",
     "lifespan",
     "localise",
     "merge_maps",
     "outcome",
+    "plan",
+    "plot_brain",
     "read_map",
+    "read_results",
     "regional",
     "run",
+    "run_table",
     "score",
     "write_map",
 ]
 
 if TYPE_CHECKING:
     from bids_normmap.api import (
+        NormativeMap,
+        Results,
+        analyse,
         band_power,
+        compare,
         drs,
+        find_spikes,
         fit_map,
+        import_patient,
         lifespan,
         localise,
         merge_maps,
         outcome,
+        plan,
+        plot_brain,
         read_map,
+        read_results,
         regional,
         run,
+        run_table,
         score,
         write_map,
     )
     from bids_normmap.errors import NormmapError
-    from bids_normmap.norms.map import NormativeMap
     from bids_normmap.settings import Settings
 else:
-    _HOMES = {"NormativeMap": "norms.map", "NormmapError": "errors", "Settings": "settings"}
+    _HOMES = {"NormmapError": "errors", "Settings": "settings"}
 
     def __getattr__(name: str) -> object:
         """Import the API on first use, so that the commands start at once."""

@@ -21,7 +21,7 @@ autodoc_preserve_defaults = True
 numpydoc_show_class_members = False
 # Undocumented, unknown or misordered parameters, and no result or example, fail the build.
 numpydoc_validation_checks = {"PR01", "PR02", "PR03", "PR07", "RT01", "EX01"}
-numpydoc_validation_exclude = {"Settings$", "NormativeMap$", "NormmapError$"}
+numpydoc_validation_exclude = {"Settings$", "NormativeMap$", "Results$", "NormmapError$"}
 
 
 def setup(app):

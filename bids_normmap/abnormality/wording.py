@@ -17,7 +17,7 @@ FREQUENT = (
     f"Spikes are frequent from {LEAST_RATE:g} a minute, if that comes to {LEAST_SPIKES} a "
     "channel in the time searched."
 )
-_BASES = {MEDIAN: "the median map", MEDIAN_DRS: "the median over segments", GIVEN: "the table"}
+_BASES = {MEDIAN: "the median map", MEDIAN_DRS: "the median over time", GIVEN: "the table"}
 
 
 def basis_name(basis: str) -> str:

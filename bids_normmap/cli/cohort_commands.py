@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bids_normmap.cli.options import add_command, add_settings, settings_from
-from bids_normmap.settings.declared import FOR_CHANNELS, RECIPE
+from bids_normmap.settings.declared import FOR_CHANNELS, FOR_SCORING, RECIPE
 
 
 def add_cohort_commands(commands: Any) -> None:
@@ -14,9 +14,22 @@ def add_cohort_commands(commands: Any) -> None:
     add_settings(lifespan, (), "preset", *RECIPE, *FOR_CHANNELS, "mirror", "hold_out")
 
     outcome = add_command(
-        commands, _outcome, "test D_RS against surgical outcome", "SCORES", "OUT_DIR"
+        commands,
+        _outcome,
+        "study a table of band power, scores or windows, and report",
+        "SCORES",
+        "OUT_DIR",
     )
-    add_settings(outcome, (), "preset", "bands", "good_ilae", "good_engel")
+    add_settings(
+        outcome,
+        (),
+        *FOR_SCORING,
+        "good_ilae",
+        "good_engel",
+        "monitor_window",
+        "skip_reports",
+        "figure_format",
+    )
 
     plan = add_command(commands, _plan, "compare candidate resections of one patient", "SCORES")
     plan.add_argument(
@@ -36,7 +49,10 @@ def add_cohort_commands(commands: Any) -> None:
 
     compare = add_command(commands, _compare, "compare several runs' D_RS and AUC, or their maps")
     compare.add_argument("paths", type=Path, nargs="+", metavar="OUTPUT_OR_MAP")
-    compare.add_argument("--out", type=Path, metavar="DIR", help="also write the tables here")
+    compare.add_argument(
+        "--out", type=Path, metavar="DIR", help="write the tables and a figure here"
+    )
+    add_settings(compare, (), "figure_format")
     for command in (plan, query, compare):
         command.add_argument("--tsv", action="store_true", help="print TSV, not a table")
 
@@ -76,19 +92,17 @@ def _query(arguments: Namespace) -> None:
 
 
 def _compare(arguments: Namespace) -> None:
-    from bids_normmap.derivatives.files import write_table
     from bids_normmap.workflows.compare import compare
 
-    for name, table in compare(arguments.paths).items():
-        if arguments.out:
-            write_table(arguments.out / f"compare_{name}.tsv", table, {})
+    figure_format = settings_from(arguments).figure_format
+    for name, table in compare(arguments.paths, arguments.out, figure_format).items():
         if name == "maps" and not arguments.tsv:
             for (first, second), rows in table.groupby(["first", "second"], sort=False):
                 print(f"{first} against {second}")
                 for remark, text in rows[["made_alike", "still_differ"]].iloc[0].dropna().items():
                     print(f"  {remark.replace('_', ' ')}: {text}")
                 _show(rows[["band", "n_regions", "rho"]], arguments)
-        elif name != "drs":
+        elif name not in ("drs", "choices"):
             _show(table, arguments)
 
 

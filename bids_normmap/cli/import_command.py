@@ -5,29 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from bids_normmap.cli.options import add_command, settings_from
-from bids_normmap.importing.request import USUAL_TASK, Request
-
-_FACTS = {
-    "age": ("YEARS", "otherwise from the birth date in the header"),
-    "sex": ("{F,M}", "otherwise from the header"),
-    "site": ("NAME", "the hospital"),
-    "handedness": ("{L,R,A}", "left, right or ambidextrous"),
-    "age_onset": ("YEARS", "the age at the first seizure"),
-    "epilepsy_side": ("{L,R}", "where the seizures begin"),
-    "surgery_side": ("{L,R}", "the side operated on"),
-    "surgery_lobe": ("LOBE", "such as temporal"),
-    "ilae": ("CLASS", "the outcome, 1 to 6"),
-    "engel": ("CLASS", "the outcome, such as IA or 3"),
-    "outcome": ("{good,poor}", "where there is no class"),
-    "group": ("{patient,control}", "of the participant"),
-}
-_SCANS = {
-    "t1": "from before surgery",
-    "ct": "with the electrodes",
-    "postop_t1": "from after surgery",
-    "resection_mask": "what was removed",
-    "lesion_mask": "the lesion",
-}
+from bids_normmap.importing.request import FACTS, SCANS, USUAL_TASK, request_from
 
 
 def add_import_command(commands: Any) -> None:
@@ -41,11 +19,11 @@ def add_import_command(commands: Any) -> None:
 
     facts = command.add_argument_group("Clinical facts")
     facts.add_argument("--clinical", type=Path, metavar="TABLE", help="a row per patient")
-    for name, (placeholder, text) in _FACTS.items():
+    for name, (placeholder, text) in FACTS.items():
         facts.add_argument(_flag(name), metavar=placeholder, help=text)
 
     scans = command.add_argument_group("Scans, as NIfTI or MGZ")
-    for name, text in _SCANS.items():
+    for name, text in SCANS.items():
         scans.add_argument(_flag(name), type=Path, metavar="IMAGE", help=text)
     scans.add_argument("--mask-space", choices=["T1", "MNI152"], help="default: T1, given one")
 
@@ -108,17 +86,9 @@ def _import(arguments: Namespace) -> None:
     from bids_normmap.workflows.import_patient import import_patient
 
     given = {name: value for name, value in vars(arguments).items() if value is not None}
-    plain = ["recorded_reference", "contacts", "sheet", "space", "units", "electrode_type"]
-    plain += ["clinical", "mask_space", "remove", "drop_free_text", "timezone", "key"]
-    request = Request(
-        root=arguments.bids_dir,
-        recordings=arguments.recordings,
-        subject=arguments.subject.removeprefix("sub-"),
-        session=arguments.session and arguments.session.removeprefix("ses-"),
-        tasks=arguments.task or [USUAL_TASK],
-        facts={name: given[name] for name in _FACTS if name in given},
-        scans={name: given[name] for name in _SCANS if name in given},
-        **{name: given[name] for name in plain if name in given},
-    )
-    shared = {name: given[name] for name in ("datatype", "line_frequency") if name in given}
-    import_patient(request, settings_from(Namespace(config=arguments.config, **shared)))
+    shared = {name: given.pop(name) for name in ("datatype", "line_frequency") if name in given}
+    own = {
+        name: value for name, value in given.items() if name not in ("run", "config", "bids_dir")
+    }
+    settings = settings_from(Namespace(config=arguments.config, **shared))
+    import_patient(request_from(arguments.bids_dir, own), settings)

@@ -18,6 +18,7 @@ from bids_normmap.settings.spaces import usual_name
 from bids_normmap.settings.values import as_typed
 from bids_normmap.version import __version__
 
+_OF_PATIENTS = ("segment_table", "freesurfer_dir", "imaging_dir")
 _ALSO = {
     "skip_reports": ["--no-reports", "--no_reports"],
     "resection_side": ["--side"],
@@ -138,6 +139,12 @@ def _from_record(path: Path, flags: dict[str, Any], bids_dir: Path | None) -> di
     except BadInput as error:
         raise UsageError(f"--config takes TOML, or a record.json of a run. {error}") from error
     kept = {k: v for k, v in overridden(stored, flags).items() if k not in flags}
+    of_patients = [name for name in _OF_PATIENTS if kept.pop(name, None)]
+    if of_patients:
+        notes.warn(
+            f"{path.name}: left out, as they describe that study's patients: "
+            f"{', '.join(map(flag, of_patients))}. For the same patients, give them again."
+        )
     options, lost = located(kept, output)
     if needed := {*lost} & {"atlas", "normative_map"}:
         name = min(needed)

@@ -10,21 +10,7 @@ from bids_normmap.cli.import_command import add_import_command
 from bids_normmap.cli.messages import exit_code_of
 from bids_normmap.cli.options import Parser, add_command, add_settings, settings_from
 from bids_normmap.notes import log
-from bids_normmap.settings.declared import FOR_CHANNELS, RECIPE
-
-_FIT = (
-    "preset",
-    *RECIPE,
-    *FOR_CHANNELS,
-    "overlap",
-    "min_rate",
-    "outlier_threshold",
-    "min_subjects",
-    "mirror",
-    "hold_out",
-    "model",
-    "score_scale",
-)
+from bids_normmap.settings.declared import FOR_CHANNELS, FOR_FITTING, FOR_SCORING
 
 
 def parser() -> Parser:
@@ -54,12 +40,12 @@ def parser() -> Parser:
         commands, _fit, "fit a normative map to regions or channels", "TABLE", "MAP.tsv"
     )
     fit.add_argument("--credit", metavar="TEXT", help="the data's source, kept in the map")
-    add_settings(fit, (), *_FIT)
+    add_settings(fit, (), *FOR_FITTING)
 
     score = add_command(
         commands, _score, "score regions or channels against a map", "TABLE", "OUT.tsv"
     )
-    add_settings(score, (), *_FIT, "normative_map", "adapt", "resected_share")
+    add_settings(score, (), *FOR_SCORING)
 
     adapt = add_command(
         commands,

@@ -13,14 +13,14 @@ from bids_normmap import notes
 from bids_normmap.cohort.channel_regions import exam_facts, regions_of, usable_channels
 from bids_normmap.cohort.channel_table import is_of_channels, tidy_channels, with_reference_of_names
 from bids_normmap.cohort.map_settings import as_the_map
-from bids_normmap.dataset.tables.regional import SPELLINGS, tidy, tidy_scores
+from bids_normmap.dataset.tables.regional import SPELLINGS, tidy, tidy_scores, with_our_names
 from bids_normmap.dataset.tables.text import key, read_json, read_table
 from bids_normmap.dataset.tables.units import in_units
 from bids_normmap.derivatives.files import sidecar
 from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.norms.map import NormativeMap
 from bids_normmap.settings.declared import FOR_CHANNELS, RECIPE, Settings, differences
-from bids_normmap.spectra.metrics import SHARES, sums_to_one
+from bids_normmap.spectra.metrics import SHARES, feature_names, sums_to_one
 from bids_normmap.terms.columns import labels, scored_set
 
 _UNITS = {"age": "years", "age_onset": "years", "x": "mm", "y": "mm", "z": "mm"}
@@ -49,12 +49,12 @@ def understand(written: pd.DataFrame, settings: Settings, is_reference_stated: b
 
 def read_features(path: Path, settings: Settings, named: NormativeMap | None = None) -> PlainTable:
     """Read a table of features. What nothing says of them is taken from the ``named`` map."""
-    written, stored = read_table(path), _stored_settings(path)
+    written, stored = read_table(path), stored_settings(path)
     is_stated = "reference" in {*settings.model_fields_set, *stored}
     settings = _as_made(path, stored, as_the_map(named, settings, stored))
     with _naming(path):
         converted = in_units(written, _UNITS, [sidecar(path)], path.name)
-        table = understand(_with_subject(converted, path), settings, is_stated)
+        table = understand(with_subject(converted, path), settings, is_stated)
     _, rows, features, settings, *_ = table
     if not stored.keys() & set(RECIPE):
         notes.info(
@@ -82,31 +82,34 @@ def read_scores(path: Path, settings: Settings) -> ScoreTable:
     written = read_table(path)
     with _naming(path):
         try:
-            rows, features, scored = tidy_scores(_with_subject(written, path), settings)
+            rows, features, scored = tidy_scores(with_subject(written, path), settings)
         except BadInput as error:
             if not is_of_channels(written):
                 raise
             raise BadInput(
                 "Its rows are channels. Give the table of regions that normmap score writes."
             ) from error
-    return ScoreTable(rows, features, scored, _stored_settings(path).get("state"))
+    return ScoreTable(rows, features, scored, stored_settings(path).get("state"))
 
 
-def holds_unscored_channels(path: Path) -> bool:
-    written = read_table(path)
-    is_scored = any(key(name).startswith(("z_", "abnormality", "drs")) for name in written)
-    return is_of_channels(written) and not is_scored
+def unscored_rows(written: pd.DataFrame, settings: Settings) -> str | None:
+    """Tell whether a table holds band power that is still to be scored, of channels or regions."""
+    if any(key(name).startswith(("z_", "abnormality", "drs", "median_drs")) for name in written):
+        return None
+    features = feature_names(settings)
+    has_features = {*features} <= {*with_our_names(written, features)}
+    return "channels" if is_of_channels(written) else "regions" if has_features else None
 
 
 def with_stored_outcome_limits(path: Path, settings: Settings) -> Settings:
     """What counted as a good outcome when the table was made holds, unless it is given."""
     limits = {"good_ilae", "good_engel"} - settings.model_fields_set
-    stored = _stored_settings(path)
+    stored = stored_settings(path)
     kept = {name: stored[name] for name in limits if isinstance(stored.get(name), int)}
     return settings.model_copy(update=kept)
 
 
-def _with_subject(table: pd.DataFrame, path: Path) -> pd.DataFrame:
+def with_subject(table: pd.DataFrame, path: Path) -> pd.DataFrame:
     """One subject's own table names them in its file name alone."""
     subject = re.match(r"sub-[^_.]+", path.name)
     if subject and not set(map(key, table)) & set(SPELLINGS["participant_id"]):
@@ -122,7 +125,7 @@ def _naming(path: Path) -> Iterator[None]:
         raise BadInput(f"{path.name}: {error}") from error
 
 
-def _stored_settings(path: Path) -> dict[str, Any]:
+def stored_settings(path: Path) -> dict[str, Any]:
     stored = read_json(sidecar(path)).get("Settings") if sidecar(path).exists() else None
     return stored if isinstance(stored, dict) else {}
 

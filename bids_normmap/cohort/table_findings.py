@@ -97,6 +97,20 @@ def regional_findings(
     return TableFindings(with_leads(found, _exams_in_time(table.rows), state), rows)
 
 
+def window_findings(summaries: pd.DataFrame, state: str | None) -> list[Finding]:
+    """Give each exam its median D_RS over time, as Wang et al. (2023) do."""
+    found = []
+    for row in summaries.to_dict("records"):
+        has_drs = bool(row["windows"])
+        verdict = decide_verdict(is_scored=has_drs, is_tested=False, is_notable=False, offset=0)
+        reason = None if has_drs else "no window has both resected and spared regions with scores"
+        blank = Finding(*exam_key(row), state, ABNORMALITY, MEDIAN_DRS, verdict=verdict)
+        found.append(
+            replace(blank, drs=row["median_drs"], drs_reason=reason, n_windows=row["windows"])
+        )
+    return with_leads(found, _exams_in_time(summaries), state)
+
+
 def is_median_map(rows: pd.DataFrame) -> bool:
     """Tell whether the rows are those of ``_desc-median_abnormality.tsv``."""
     return "n_windows" in rows and "segment" not in rows

@@ -10,7 +10,8 @@ from bids_normmap.abnormality.finding import Finding, leading, of_standing_exams
 from bids_normmap.abnormality.outcome import separation
 from bids_normmap.derivatives.files import read_json, read_table
 from bids_normmap.derivatives.findings import findings_in_summary, read_findings
-from bids_normmap.settings import differences
+from bids_normmap.derivatives.study import read_study
+from bids_normmap.settings.declared import differences, flag, shown
 
 
 def compare_runs(folders: Mapping[str, Path]) -> dict[str, pd.DataFrame]:
@@ -24,7 +25,7 @@ def compare_runs(folders: Mapping[str, Path]) -> dict[str, pd.DataFrame]:
     if values.empty:
         return {}
     first, shared = next(iter(folders)), values.dropna()
-    settings = {n: read_json(f / "subjects.json").get("Settings", {}) for n, f in folders.items()}
+    settings = {name: _choices(folder) for name, folder in folders.items()}
     leads = {name: _leading(folder, subjects[name]) for name, folder in folders.items()}
     led = pd.DataFrame(
         {name: {one.participant_id: one.drs for one in own} for name, own in leads.items()},
@@ -47,7 +48,21 @@ def compare_runs(folders: Mapping[str, Path]) -> dict[str, pd.DataFrame]:
         row |= {"auc": found["auc"], "auc_low": low, "auc_high": high}
         row["drs_rho"] = shared[name].corr(shared[first], method="spearman") if varies else None
         rows.append(row | {"drs_change": (shared[name] - shared[first]).abs().median()})
-    return {"runs": pd.DataFrame(rows), "drs": values.reset_index(names="participant_id")}
+    choices = pd.DataFrame(
+        {name: {flag(k): shown(v) for k, v in own.items()} for name, own in settings.items()}
+    ).T
+    return {
+        "runs": pd.DataFrame(rows),
+        "drs": values.reset_index(names="participant_id"),
+        "choices": choices.loc[:, choices.nunique() > 1].fillna("n/a").reset_index(names="run"),
+    }
+
+
+def _choices(folder: Path) -> dict[str, Any]:
+    """Read a run's options; for a study of a table, which table it was counts as one."""
+    about, study = read_json(folder / "subjects.json"), read_study(folder)
+    options = (study.settings if study else {}) | about.get("Settings", {})
+    return options | ({"table": about["Sources"][0]} if "Table" in about else {})
 
 
 def _leading(folder: Path, subjects: pd.DataFrame) -> list[Finding]:

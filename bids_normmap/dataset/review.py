@@ -51,6 +51,12 @@ def rematch(review: Review, files: ExamFiles, settings: Settings) -> tuple[Revie
     return _matched(rows, files, settings)
 
 
+def as_typed(decision: Decision) -> Decision:
+    """Give a decision as its reviewer wrote it, before it was tied to a recording's signal."""
+    source = stem(decision.reviewed_as or decision.source)
+    return decision._replace(source=source, recording="", reviewed_as="")
+
+
 def _exam_of(row: Row, root: Path) -> tuple[ExamId, str]:
     """With its datatype. Where a session has both kinds, a channel is taken to be intracranial."""
     source = stem(row.decisions[0].source) if row.decisions else ""
@@ -82,12 +88,14 @@ def _matched(rows: list[Row], files: ExamFiles, settings: Settings) -> tuple[Rev
     except NormmapError:  # the exam fails, and says why
         return tuple(one for row in rows for one in row.decisions), []
     found: dict[Decision, Decision] = {}
-    earlier = {one._replace(recording=""): one for one in files.review if one.recording}
+    identities = {as_typed(one): one.recording for one in files.review}
     problems = []
     for row in rows:
         try:
             for given in row.decisions:
-                given = earlier.get(given._replace(source=stem(given.source)), given)
+                given = given._replace(
+                    recording=given.recording or identities.get(as_typed(given), "")
+                )
                 one = _channel(given, exam, settings) if given.name else _stretch(given, exam)
                 if found.setdefault(one._replace(value=True), one) != one:
                     raise _NoMatch("an earlier row says the opposite")
@@ -118,7 +126,10 @@ def _stretch(given: Decision, exam: Exam) -> Decision:
     if given.recording and not (run and run.identity in (given.recording, None)):
         run = next((one for one in runs.values() if one.identity == given.recording), None)
         if not run:
-            raise _NoMatch("the recording that was reviewed is gone, or has changed")
+            raise _NoMatch(
+                "the recording that was reviewed is gone, or has changed (if the times still hold, "
+                "give them with an empty 'recording', and delete the exam's _review.tsv)"
+            )
         notes.warn(
             f"The recording reviewed as {given.source} is now {stem(run.name)}. Its review follows "
             "it."
@@ -127,4 +138,9 @@ def _stretch(given: Decision, exam: Exam) -> Decision:
         raise _NoMatch(f"there is no such recording among {notes.listed(runs, 2)}")
     if run.signal and given.onset >= run.duration:
         raise _NoMatch(f"the recording ends at {run.duration:g} s")
-    return given._replace(source=stem(run.name), recording=run.identity or given.recording)
+    name, first_name = stem(run.name), as_typed(given).source
+    return given._replace(
+        source=name,
+        recording=run.identity or given.recording,
+        reviewed_as=first_name if first_name != name else "",
+    )

@@ -50,8 +50,14 @@ def volume_sidecar(path: Path) -> Path:
 
 
 def write_figure(path: Path, figure: Any) -> None:
+    """Save a figure in the format of its ending, without the date."""
+    options: dict[str, dict[str, Any]] = {
+        ".png": {"pil_kwargs": {"compress_level": 2}},
+        ".svg": {"metadata": {"Date": None}},
+        ".pdf": {"metadata": {"CreationDate": None}},
+    }
     with atomic(path) as draft:
-        figure.savefig(draft, pil_kwargs={"compress_level": 2})
+        figure.savefig(draft, **options[path.suffix])
 
 
 def write_electrodes(path: Path, contacts: pd.DataFrame, image: str) -> None:

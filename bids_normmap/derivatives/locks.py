@@ -3,7 +3,7 @@
 import errno
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from pathlib import Path
 
@@ -17,10 +17,14 @@ SILENCE = 120.0  # s without one, after which the holder counts as dead
 PATIENCE = 3.0  # s of waiting before the user is told
 
 
-@contextmanager
-def locked(output: Path, name: str) -> Iterator[None]:
+def locked(output: Path, name: str) -> AbstractContextManager[None]:
     """Wait until no other process is writing ``name``. The lock goes when its holder dies."""
-    path = output / ".locks" / name
+    return locked_by(output / ".locks" / name)
+
+
+@contextmanager
+def locked_by(path: Path) -> Iterator[None]:
+    """Hold the lock that this file stands for."""
     with writing(path.parent):
         path.parent.mkdir(parents=True, exist_ok=True)
     with _lock(path) if _has_locks(path.parent.absolute()) else _lease(path):

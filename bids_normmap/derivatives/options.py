@@ -15,6 +15,7 @@ from bids_normmap.settings.declared import FILES
 Options = dict[str, Any]  # by the settings' names, as JSON holds them
 OF_SELECTION = ("participant_label", "session_label", "task")
 _PATHS = (*FILES, "atlas", "normative_map", "pool")
+_NAMED_MAPS = ("auto", "cohort", "bundled")
 
 
 def paths_in(settings: Settings, names: list[str], output: Path) -> Options:
@@ -25,7 +26,7 @@ def paths_in(settings: Settings, names: list[str], output: Path) -> Options:
 
     def relative(given: str) -> str:
         name, path = _split_name(given)
-        if not os.path.lexists(path) or path in ("auto", "cohort", "bundled"):
+        if not os.path.lexists(path) or path in _NAMED_MAPS:
             return given
         try:
             return (
@@ -44,7 +45,7 @@ def paths_in(settings: Settings, names: list[str], output: Path) -> Options:
 def located(options: Options, output: Path) -> tuple[Options, list[str]]:
     """Give the options with paths that work here, and the names of those whose file is not found.
 
-    A file is looked for where it was, and then by its name in the working folder.
+    Releases before 0.3.0 stored only its name, which is looked for in the working folder.
     """
     lost = []
 
@@ -52,12 +53,11 @@ def located(options: Options, output: Path) -> tuple[Options, list[str]]:
         name, path = _split_name(stored)
         path = path.partition("@")[0] if option == "atlas" else path
         is_name = option == "atlas" and not Path(stored).suffix and not stored.startswith("./")
-        if is_name or stored in ("auto", "cohort", "bundled"):
+        if is_name or stored in _NAMED_MAPS:
             return stored
-        places = [Path(os.path.normpath(output.resolve() / path))] * path.startswith("./")
-        found = next(filter(Path.exists, [*places, Path(Path(path).name)]), None)
-        lost.extend([option] * (not found))
-        return name + str(found or path)
+        place = os.path.normpath(output.resolve() / path) if path.startswith("./") else path
+        lost.extend([option] * (not Path(place).exists()))
+        return name + place
 
     paths = {
         option: _each(value, lambda stored, option=option: locate(option, stored))

@@ -32,7 +32,7 @@ POWER_OF = {
     "sleep_scores": "region_power",
     "findings": "region_power",
 }
-_OF_SIGNALS = "power-|timeline|spectra|traces-|spike-|sensors"  # figures that show no score
+_OF_SIGNALS = r"\.?(power-|timeline|spectra|traces-|spike-|sensors)"  # figures that show no score
 
 
 def scores_kind(finding: Finding) -> str:

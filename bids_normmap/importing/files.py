@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from bids_normmap.derivatives.files import as_tsv, atomic, write_text
-from bids_normmap.derivatives.locks import locked
+from bids_normmap.derivatives.locks import locked_by
 from bids_normmap.errors import NotBids, writing
 from bids_normmap.version import __version__
 
@@ -57,7 +57,7 @@ def require_dataset_or_nothing(root: Path) -> None:
 def drafting(root: Path) -> Iterator[Path]:
     """An empty hidden folder in the dataset, for one import at a time."""
     draft = root / DRAFT
-    with locked(root, "import"), writing(root):
+    with locked_by(root / f"{DRAFT}.lock"), writing(root):
         try:
             shutil.rmtree(draft, ignore_errors=True)  # of an import that was killed
             draft.mkdir()

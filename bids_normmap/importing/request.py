@@ -1,12 +1,34 @@
 """What the user asks to import."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
+from typing import Any
 
 from bids_normmap.errors import UsageError
 
 USUAL_TASK = "monitoring"  # "rest" would claim that the patient was awake
+FACTS = {  # each with its placeholder and its help
+    "age": ("YEARS", "otherwise from the birth date in the header"),
+    "sex": ("{F,M}", "otherwise from the header"),
+    "site": ("NAME", "the hospital"),
+    "handedness": ("{L,R,A}", "left, right or ambidextrous"),
+    "age_onset": ("YEARS", "the age at the first seizure"),
+    "epilepsy_side": ("{L,R}", "where the seizures begin"),
+    "surgery_side": ("{L,R}", "the side operated on"),
+    "surgery_lobe": ("LOBE", "such as temporal"),
+    "ilae": ("CLASS", "the outcome, 1 to 6"),
+    "engel": ("CLASS", "the outcome, such as IA or 3"),
+    "outcome": ("{good,poor}", "where there is no class"),
+    "group": ("{patient,control}", "of the participant"),
+}
+SCANS = {
+    "t1": "from before surgery",
+    "ct": "with the electrodes",
+    "postop_t1": "from after surgery",
+    "resection_mask": "what was removed",
+    "lesion_mask": "the lesion",
+}
 
 
 @dataclass(frozen=True)
@@ -54,3 +76,24 @@ class Request:
     @property
     def prefix(self) -> str:
         return "_".join(self.folder.parts)
+
+
+def request_from(root: Path, options: dict[str, Any]) -> Request:
+    """Make a request from the command's flags, named with underscores."""
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    if unknown := given.keys() - {"task", *FACTS, *SCANS, *(one.name for one in fields(Request))}:
+        raise UsageError(f"There is no option {min(unknown)}. See normmap import --help.")
+    given |= {name: Path(given[name]) for name in ("clinical", "key") if name in given}
+    given |= {
+        name: [given[name]] for name in ("task", "remove") if isinstance(given.get(name), str)
+    }
+    labels: dict[str, str] = {
+        name: str(given.pop(name)).removeprefix(name[:3] + "-")
+        for name in ("subject", "session")
+        if name in given
+    }
+    facts = {name: str(given.pop(name)) for name in FACTS if name in given}
+    scans = {name: Path(given.pop(name)) for name in SCANS if name in given}
+    tasks = given.pop("task", [USUAL_TASK])
+    given.update(labels)
+    return Request(root, tasks=tasks, facts=facts, scans=scans, **given)

@@ -35,7 +35,7 @@ LEAST_SHARE = 1e-9  # so that a share of 0 has a logarithm
 LEAST_DISCLOSED = 3  # the mean and SD of two values give both away
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class NormativeMap:
     """What is normal in each region. It holds no subject's name or values.
 
@@ -68,6 +68,12 @@ class NormativeMap:
     adapted_from: str | None = None  # the digest of the map that it is an adaptation of
     by_parent: bool = False  # whether a part that it lacks is scored by its parent region
     scored_members: tuple[str, ...] = ()  # those of the scored subjects whom it holds
+
+    def __repr__(self) -> str:
+        made = ", ".join(str(self.recipe[name]) for name in ("reference", "state", "metric"))
+        regions = self.table.dropna(subset="mean")["region"].nunique()
+        size = f"{self.n_subjects} subjects, {regions} regions, {len(self.features)} features"
+        return f"<NormativeMap | {size} | {made}>"
 
     @property
     def map(self) -> "NormativeMap":

@@ -2,7 +2,9 @@
 
 from collections.abc import Collection
 from functools import cache
+from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.colors import to_rgb
@@ -29,6 +31,7 @@ from bids_normmap.terms.names import split_contact
 from bids_normmap.terms.regions import parent
 
 SIDE_NAMES = {"L": "Left", "R": "Right"}
+PRINT_ZOOM = 3  # 420 dots per inch
 
 
 def can_draw(regions: Collection[str], atlas: str) -> bool:
@@ -46,37 +49,15 @@ def hemisphere_figure(
     title: str | None = None,
     agreed: Collection[str] = (),
 ) -> Figure:
-    """An atlas that is not bundled is drawn by parent regions: a score by its highest part."""
-    if atlas not in BUNDLED:
-        values = values.groupby(parent).agg("max" if scale is ABNORMALITY else "mean")
-        atlas, resected = DESIKAN_KILLIANY, [parent(name) or name for name in resected]
-        agreed = [parent(name) or name for name in agreed]
-    regions, light, names = hemisphere_view(atlas, side, with_deep)
-    colours = scale.of(values.reindex(names))
-    image = colours[regions, :3] * light[..., None]
-    image[regions != ndimage.maximum_filter(regions, 2)] *= 0.75
-    image[regions == BACKGROUND] = 1
-    is_stripe = np.indices(regions.shape).sum(axis=0) % 9 < 2
-    image[np.isin(names, list(agreed))[regions] & is_stripe] = 1
-    removed = np.isin(names, list(resected))[regions] & (regions != BACKGROUND)
-    image[
-        ndimage.binary_dilation(removed, iterations=2)
-        & ~ndimage.binary_erosion(removed, iterations=2)
-    ] = to_rgb(RESECTED)
-
-    below, height = 105, len(image) + 150
+    """Draw one hemisphere from four sides, with its scale and its key."""
+    zoom = 1 if mpl.rcParams["savefig.format"] == "png" else PRINT_ZOOM
+    image = hemisphere_image(values, atlas, side, scale, resected, with_deep, agreed, zoom)
+    below, height = 105, len(image) // zoom + 150
     figure = Figure((WIDTH, height / 140), dpi=140)
-    figure.figimage(image, 8, below)
+    box = 8 / 728, below / height, 712 / 728, (height - 150) / height
+    show_hemisphere(figure.add_axes(box), image, with_deep)
     title = title or f"{SIDE_NAMES[side]} hemisphere"
     figure.text(0.5, 1 - 24 / height, title, ha="center", weight="bold", size=11)
-    for down, row in zip((50, 50 + VIEW[0]), VIEWS, strict=True):
-        for x, name, align in zip((0.02, 0.98), row, ("left", "right"), strict=True):
-            figure.text(x, 1 - down / height, name, ha=align, color="0.35")
-    if with_deep:
-        for name, x in DEEP.items():
-            figure.text(
-                (8 + x * 2 * VIEW[1]) / 728, (below - 8) / height, name, ha="center", size=8
-            )
     scale.bar(figure, (0.06, 58 / height, 0.52, 14 / height))
     keys = [Patch(color=scale.colours.get_bad(), label=missing)] * bool(missing)
     keys += [Patch(fill=False, edgecolor=RESECTED, linewidth=2, label="resected")] * bool(
@@ -87,6 +68,53 @@ def hemisphere_figure(
     if keys:
         figure.legend(handles=keys, loc="lower right", labelspacing=0.2, borderpad=0, fontsize=8)
     return figure
+
+
+def hemisphere_image(
+    values: pd.Series,
+    atlas: str,
+    side: str,
+    scale: Scale,
+    resected: Collection[str] = (),
+    with_deep: bool = True,
+    agreed: Collection[str] = (),
+    zoom: int = 1,
+) -> np.ndarray:
+    """Colour a hemisphere's views by region, as bytes of RGB.
+
+    An atlas that is not bundled is drawn by parent regions: a score by its highest part.
+    """
+    if atlas not in BUNDLED:
+        values = values.groupby(parent).agg("max" if scale is ABNORMALITY else "mean")
+        atlas, resected = DESIKAN_KILLIANY, [parent(name) or name for name in resected]
+        agreed = [parent(name) or name for name in agreed]
+    regions, light, names = hemisphere_view(atlas, side, with_deep, zoom)
+    colours = scale.of(values.reindex(names))
+    image = colours[regions, :3] * light[..., None]
+    image[regions != ndimage.maximum_filter(regions, 2 * zoom)] *= 0.75
+    image[regions == BACKGROUND] = 1
+    if len(agreed):
+        is_stripe = np.indices(regions.shape).sum(axis=0) // zoom % 9 < 2
+        image[np.isin(names, list(agreed))[regions] & is_stripe] = 1
+    if (removed := np.isin(names, list(resected))[regions] & (regions != BACKGROUND)).any():
+        outer = ndimage.binary_dilation(removed, iterations=2 * zoom)
+        image[outer & ~ndimage.binary_erosion(removed, iterations=2 * zoom)] = to_rgb(RESECTED)
+    return (255 * image).round().astype(np.uint8)
+
+
+def show_hemisphere(
+    axes: Any, image: np.ndarray, with_deep: bool, left: float = 0.0, size: float = 9
+) -> None:
+    """Put a hemisphere's image into axes, from ``left`` to one unit further, and name its views."""
+    width = 2 * VIEW[1]
+    height = image.shape[0] / image.shape[1]
+    axes.imshow(image, extent=(left, left + 1, height, 0), interpolation="none")
+    for down, row in zip((5, 5 + VIEW[0]), VIEWS, strict=True):
+        for x, name, align in zip((0.01, 0.99), row, ("left", "right"), strict=True):
+            axes.text(left + x, down / width, name, ha=align, color="0.35", size=size)
+    for name, x in DEEP.items() if with_deep else ():
+        axes.text(left + x, height + 8 / width, name, ha="center", size=0.9 * size)
+    axes.set_axis_off()
 
 
 def contacts_figure(channels: pd.DataFrame) -> Figure:

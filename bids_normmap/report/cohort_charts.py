@@ -13,18 +13,20 @@ from bids_normmap.report.style import (
     GREY,
     MARKERS,
     OUTCOMES,
+    WIDTH,
     chart,
     legend_above,
     short,
 )
 
 
-def outcome_figure(subjects: pd.DataFrame, label: str) -> Figure:
+def outcome_figure(subjects: pd.DataFrame, label: str, column: str = "drs") -> Figure:
     figure, axes = chart(3.4)
     rng, names = np.random.default_rng(0), []
-    axes.axhline(0.5, color="0.7", linewidth=0.8)
+    if column == "drs":
+        axes.axhline(0.5, color="0.7", linewidth=0.8)
     for place, (outcome, colour) in enumerate(OUTCOMES.items()):
-        values = subjects["drs"][subjects["outcome"] == outcome].dropna()
+        values = subjects[column][subjects["outcome"] == outcome].dropna()
         axes.plot(
             place + rng.uniform(-0.2, 0.2, len(values)),
             values,
@@ -46,14 +48,24 @@ def outcome_figure(subjects: pd.DataFrame, label: str) -> Figure:
     return figure
 
 
-def roc_figure(subjects: pd.DataFrame) -> Figure:
-    figure, axes = chart(3.4)
+def roc_points(subjects: pd.DataFrame) -> pd.DataFrame:
+    """Give the shares of each outcome whose D_RS reaches each threshold."""
     good, poor = (
-        subjects["drs"][subjects["outcome"] == name].dropna().to_numpy() for name in OUTCOMES
+        subjects["drs"][subjects["outcome"] == name].dropna().round(9).to_numpy()
+        for name in OUTCOMES
     )
-    cuts = np.append(np.union1d(good, poor), np.inf)[:, None]
+    cuts = np.append(np.union1d(good, poor), np.inf)
+    shares = {
+        "false_positive_rate": (good >= cuts[:, None]).mean(axis=1),
+        "true_positive_rate": (poor >= cuts[:, None]).mean(axis=1),
+    }
+    return pd.DataFrame({"threshold": cuts} | shares)
+
+
+def roc_figure(points: pd.DataFrame) -> Figure:
+    figure, axes = chart(3.4)
     axes.plot([0, 1], [0, 1], "--", color="0.7", linewidth=0.8)
-    axes.plot((good >= cuts).mean(axis=1), (poor >= cuts).mean(axis=1), color=BLUE, linewidth=2)
+    axes.plot(points["false_positive_rate"], points["true_positive_rate"], color=BLUE, linewidth=2)
     axes.set(
         aspect="equal",
         xlabel="Share of good outcomes called poor",
@@ -62,10 +74,9 @@ def roc_figure(subjects: pd.DataFrame) -> Figure:
     return figure
 
 
-def age_figure(rows: pd.DataFrame, band: str, label: str, line: Sequence[float]) -> Figure:
+def age_figure(people: pd.DataFrame, band: str, label: str, line: Sequence[float]) -> Figure:
     """Each subject's mean over regions, with the age model's intercept and slope."""
     figure, axes = chart(2.7, left=0.98, top=0.35)
-    people = rows.groupby("participant_id").agg({band: "mean", "age": "first", "sex": "first"})
     for (sex, own), colour, marker in zip(
         people.groupby(people["sex"].fillna("unknown")), COLOURS, MARKERS, strict=False
     ):
@@ -120,6 +131,33 @@ def periods_figure(subjects: pd.DataFrame) -> Figure:
         alpha=0.7,
     )
     axes.set(aspect="equal", xlabel="Median D_RS, interictal", ylabel="Median D_RS, peri-ictal")
+    return figure
+
+
+def runs_figure(aucs: pd.DataFrame, choices: pd.DataFrame) -> Figure:
+    """Draw each run's AUC with its interval, above the choices in which the runs differ.
+
+    ``aucs`` has auc, low and high, and ``choices`` a column of text per option; both are by run.
+    """
+    lines = [(option, value) for option in choices for value in choices[option].unique()]
+    lower, places = 0.3 + 0.2 * len(lines), np.arange(len(aucs))
+    figure = Figure((max(WIDTH, 3 + 0.45 * len(aucs)), 3.4 + lower), dpi=140, layout="constrained")
+    above, below = figure.subplots(2, sharex=True, height_ratios=[2.4, lower])
+    above.axhline(0.5, color="0.7", linewidth=0.8)
+    above.vlines(places, aucs["low"].astype(float), aucs["high"].astype(float), BLUE)
+    above.plot(places, aucs["auc"].astype(float), "o", color=BLUE)
+    above.set(ylim=(-0.02, 1.02), xlim=(-0.6, len(aucs) - 0.4), ylabel="AUC, with 95% interval")
+    for line, (option, value) in enumerate(lines):
+        below.axhline(line, color="0.9", linewidth=0.8, zorder=0)
+        chosen = places[choices[option] == value]
+        below.plot(
+            chosen, [line] * len(chosen), "s", color=COLOURS[choices.columns.get_loc(option) % 6]
+        )
+    below.set_yticks(
+        range(len(lines)), [f"{option} {short(value, 24)}" for option, value in lines], size=8
+    )
+    below.set_xticks(places, [short(name, 16) for name in aucs.index], rotation=45, ha="right")
+    below.set_ylim(max(len(lines), 1) - 0.4, -0.6)
     return figure
 
 

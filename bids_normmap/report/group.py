@@ -24,6 +24,7 @@ from bids_normmap.report.localisation import localisation_figure, localisation_v
 from bids_normmap.report.methods import Analysed, methods
 from bids_normmap.report.pages import render
 from bids_normmap.report.style import Gallery, Picture, Scale, even_scale
+from bids_normmap.terms.regions import hemisphere
 
 MOST_FEATURES = 6  # that are drawn
 _UNITS = {
@@ -35,12 +36,12 @@ _UNITS = {
 }
 
 
-def write_group_report(path: Path, reported: set[str]) -> None:
+def write_group_report(path: Path, reported: set[str], figure_format: str) -> None:
     """``reported`` holds the subjects who have a report to link to."""
-    folders = {kind: group_folder(path.parent, kind) for kind in ("ieeg", "eeg")}
+    folders = [group_folder(path.parent, kind) for kind in ("ieeg", "eeg")]
     cohorts = [
-        _cohort(path.parent, kind, one)
-        for kind, one in folders.items()
+        _cohort(path.parent, one.name, Gallery(one / "figures", figure_format))
+        for one in folders
         if (one / "subjects.tsv").exists()
     ]
     simulated = is_simulated(path.parent) or any(cohort["simulated"] for cohort in cohorts)
@@ -50,8 +51,18 @@ def write_group_report(path: Path, reported: set[str]) -> None:
     write_text(path, page)
 
 
-def _cohort(output: Path, datatype: str, folder: Path) -> dict[str, Any]:
+def write_study_report(path: Path, datatype: str, figure_format: str) -> None:
+    """Write the same page for a study of a table, whose files lie beside it."""
+    cohort = _cohort(path.parent, datatype, Gallery(path.parent / "figures", figure_format))
+    content = {"cohorts": [cohort], "reported": (), "simulated": cohort["simulated"]}
+    write_text(path, render("group.html", title="Study report", **content))
+
+
+def _cohort(output: Path, datatype: str, gallery: Gallery) -> dict[str, Any]:
+    folder = gallery.folder.parent
     subjects, about = read_table(folder / "subjects.tsv"), read_json(folder / "subjects.json")
+    if "status" not in subjects:  # everyone in a table was processed
+        subjects = subjects.assign(status="ok", reason=None)
     is_followed = subjects.reindex(columns=["median_drs"])["median_drs"].notna()
     absent = (
         subjects[~is_followed]
@@ -63,7 +74,8 @@ def _cohort(output: Path, datatype: str, folder: Path) -> dict[str, Any]:
         "id": datatype,
         "simulated": SIMULATED in about,
         "subjects": subjects.to_dict("records"),
-        "columns": set(subjects.columns[subjects.notna().any()]),
+        "columns": {*subjects.columns[subjects.notna().any()]}
+        - ({"status"} if "Table" in about else set()),
         "counts": subjects["status"].value_counts().to_dict(),
         "reasons": absent.reset_index().to_dict("records"),
         "warnings": about.get("Warnings", []),
@@ -75,17 +87,11 @@ def _cohort(output: Path, datatype: str, folder: Path) -> dict[str, Any]:
         return found | {"is_outdated": (folder / "normmap.tsv").exists()}
     standing = of_standing_exams(read_findings(folder / "findings.tsv"))
     leads = {one.participant_id: one for one in leading(standing)}
-    own, rows, gallery = (
-        read_map(folder / "normmap.tsv"),
-        read_table(folder / "normative_table.tsv"),
-        Gallery(folder / "figures"),
-    )
-    features = own.features[:: -(-len(own.features) // MOST_FEATURES)]
-    unit = _UNITS[own.recipe["metric"]]
     settings, courses = about["Settings"], read_courses(output, subjects)
     is_monitored, has_segments = (name in found["columns"] for name in ("windows", "segment"))
     placed = bool((subjects["reason"][subjects["status"] == "ok"] != NO_REGIONS).any())
-    lifespan = lifespan_section(folder, rows[rows["used"] == 1], features, unit, gallery)
+    used_map = about.get("NormativeMap") if placed else None
+    found |= _map_sections(folder, gallery) if (folder / "normmap.tsv").exists() else {}
     study = read_study(folder)
     return found | {
         "leads": leads,
@@ -94,42 +100,53 @@ def _cohort(output: Path, datatype: str, folder: Path) -> dict[str, Any]:
             state: {subject: own for (subject, _), own in exams.items()}
             for state, exams in by_state(standing).items()
         },
-        "localisation": _localisation(folder),
-        "map": about["NormativeMap"] if placed else None,
-        "own_map": _map(own, rows, features, unit, gallery),
-        "lifespan": lifespan,
-        "age_by_region": regional_age_pictures(folder, own.recipe, features, unit, gallery),
+        "localisation": _localisation(folder, gallery),
+        "map": used_map,
         "outcome": outcome_section(folder, subjects, leads, gallery),
         "stability": stability_section(
             folder, subjects, courses, settings["monitor_window"], gallery
         ),
-        "scalp": _scalp(folder, own.means()[features], unit, gallery),
+        "table": about.get("Table"),
         "methods": study
         and methods(
             study.settings | study.options,
             study.of_each_exam(),
             Analysed(
-                used_map=about["NormativeMap"] if placed else None,
+                used_map=used_map,
                 monitored=is_monitored,
                 segmented=has_segments or not placed,
                 surveyed=bool(subjects.get("n_windows", pd.Series()).any()) or not placed,
                 placed=placed,
                 unknown_state=about.get("ShareOfUnknownState", 0),
-                outcomes=(folder / "outcome.json").exists(),
-                lifespan=bool(lifespan),
+                outcomes=_has_auc(folder / "outcome.json"),
+                lifespan=bool(found.get("lifespan")),
+                table=about.get("Table"),
             ),
         ),
     }
 
 
-def _localisation(folder: Path) -> dict[str, Any] | None:
+def _map_sections(folder: Path, gallery: Gallery) -> dict[str, Any]:
+    """Gather the sections on the cohort's own map, which a study of a table does not have."""
+    own, rows = read_map(folder / "normmap.tsv"), read_table(folder / "normative_table.tsv")
+    features = own.features[:: -(-len(own.features) // MOST_FEATURES)]
+    unit = _UNITS[own.recipe["metric"]]
+    return {
+        "own_map": _map(own, rows, features, unit, gallery),
+        "lifespan": lifespan_section(folder, rows[rows["used"] == 1], features, unit, gallery),
+        "age_by_region": regional_age_pictures(folder, own.recipe, features, unit, gallery),
+        "scalp": _scalp(folder, own.means()[features], unit, gallery),
+    }
+
+
+def _localisation(folder: Path, gallery: Gallery) -> dict[str, Any] | None:
     if not (path := folder / "localisation.tsv").exists():
         return None
     table = read_table(path)
     text = "For the tissue, the mean of n patients' AUCs; for outcome, the AUC over n patients."
     draw = partial(localisation_figure, table)
     return {
-        "picture": Gallery(folder / "figures").add("localisation", text, draw),
+        "picture": gallery.add("localisation", text, draw, table=table),
         "verdicts": localisation_verdicts(table),
     }
 
@@ -156,6 +173,7 @@ def _map(
                     missing * (not is_scalp),
                     with_deep=not is_scalp,
                 ),
+                table=values[values.index.map(hemisphere) == side].reset_index(),
             )
             for side, words in SIDE_NAMES.items()
             if can_draw(values.index, atlas)
@@ -197,13 +215,20 @@ def _scalp(folder: Path, means: pd.DataFrame, unit: str, gallery: Gallery) -> di
             gallery.add(
                 "symmetry",
                 "Each region against its homologue.",
-                lambda: charts.symmetry_figure(means, unit),
+                partial(charts.symmetry_figure, means, unit),
+                table=means.reset_index(),
             )
         )
     if (folder / "lateralisation.tsv").exists():
         tests = read_table(folder / "lateralisation.tsv")
         text = "Temporal regions; above zero, the epilepsy's side is the more abnormal."
         pictures.append(
-            gallery.add("lateralisation", text, lambda: charts.lateralisation_figure(tests))
+            gallery.add(
+                "lateralisation", text, partial(charts.lateralisation_figure, tests), table=tests
+            )
         )
     return found | {"pictures": pictures}
+
+
+def _has_auc(path: Path) -> bool:
+    return path.exists() and read_json(path).get("leading", {}).get("auc") is not None

@@ -39,14 +39,14 @@ def lifespan_section(
     pictures = []
     for band in features if "age_estimate" in table else ():
         line = list(final.loc[band, "estimate"])
-        draw = partial(charts.age_figure, rows, band, f"{band}\n({unit})", line)
-        pictures.append(
-            gallery.add(f"age-{band}", f"Each subject's mean {band} against age.", draw)
-        )
+        people = rows.groupby("participant_id").agg({band: "mean", "age": "first", "sex": "first"})
+        draw = partial(charts.age_figure, people, band, f"{band}\n({unit})", line)
+        text = f"Each subject's mean {band} against age."
+        pictures.append(gallery.add(f"age-{band}", text, draw, table=people.reset_index()))
     if (folder / "lifespan_sites.tsv").exists():
         sites = read_table(folder / "lifespan_sites.tsv")
         draw = partial(charts.sites_figure, sites[sites["band"].isin(features)], unit)
-        pictures.append(gallery.add("sites", "Each site's offset.", draw))
+        pictures.append(gallery.add("sites", "Each site's offset.", draw, table=sites))
     return {"headline": headline, "models": table.to_dict("records"), "pictures": pictures}
 
 
@@ -72,8 +72,13 @@ def regional_age_pictures(
             title=f"{band}, both sides together",
         )
         text = f"The change of {band} with age; red rises and blue falls."
-        pictures.append(gallery.add(f"age-regions-{band}", text, draw))
+        pictures.append(
+            gallery.add(f"age-regions-{band}", text, draw, table=fits[fits["band"] == band])
+        )
     text = "Which slopes' 95% intervals exclude zero, uncorrected for the number of regions."
     if len(per_decade) > MOST_REGIONS:
         text += f" The {MOST_REGIONS} best sampled regions are shown."
-    return [*pictures, gallery.add("age-certainty", text, partial(certainty_figure, fits))]
+    return [
+        *pictures,
+        gallery.add("age-certainty", text, partial(certainty_figure, fits), table=fits),
+    ]

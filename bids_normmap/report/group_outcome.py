@@ -8,9 +8,8 @@ import pandas as pd
 
 from bids_normmap.abnormality.finding import Finding
 from bids_normmap.abnormality.wording import drs_name, headline
-from bids_normmap.dataset.index import ExamId
-from bids_normmap.derivatives.files import read_json, read_table
-from bids_normmap.derivatives.layout import ExamFolder
+from bids_normmap.derivatives.files import read_json
+from bids_normmap.derivatives.timecourses import read_timecourse
 from bids_normmap.report import cohort_charts as charts
 from bids_normmap.report.style import Gallery, Picture
 from bids_normmap.report.timecourse_charts import Course, courses_figure, distributions_figure
@@ -27,6 +26,10 @@ def outcome_section(
     lead, measure = found["leading"], drs_name(found["leading"]["basis"])
     values = subjects["participant_id"].map({name: one.drs for name, one in leads.items()})
     pictures = _by_outcome(subjects.assign(drs=values), lead["auc"], measure, "", gallery)
+    if (found["spiking_dice"] or {}).get("auc") is not None:
+        text = "The overlap of the spiking regions with the resected ones, by outcome."
+        draw = partial(charts.outcome_figure, subjects, "Dice of spiking and resected", "dice")
+        pictures.append(gallery.add("dice", text, draw, table=_shown(subjects, "dice")))
     return found | {"headline": headline(lead, measure), "pictures": pictures}
 
 
@@ -38,16 +41,30 @@ def stability_section(
         return None
     pictures = []
     if courses:
+        windows = pd.concat({one.subject: one.windows for one in courses}, names=["participant_id"])
+        windows = windows.filter(["source", "onset", "elapsed", "drs"]).droplevel(1).reset_index()
         text = "Each subject's D_RS over all windows, with its median and the time scored."
         draw = partial(distributions_figure, courses, window)
-        pictures.append(gallery.add("distributions", text, draw))
+        pictures.append(gallery.add("distributions", text, draw, table=windows))
         text = "Each subject's D_RS over time; white is time without one. Undated runs are joined."
-        pictures.append(gallery.add("timecourses", text, partial(courses_figure, courses, window)))
+        pictures.append(
+            gallery.add(
+                "timecourses", text, partial(courses_figure, courses, window), table=windows
+            )
+        )
     text = "How often each subject's resected regions were the more abnormal."
-    pictures.append(gallery.add("localizing", text, lambda: charts.localizing_figure(subjects)))
+    shown = subjects[["participant_id", "localizing_percent"]].dropna()
+    pictures.append(
+        gallery.add("localizing", text, partial(charts.localizing_figure, shown), table=shown)
+    )
     if found["periictal_against_interictal"]["all"]["n"]:
         text = "D_RS near seizures and far from them."
-        pictures.append(gallery.add("periods", text, lambda: charts.periods_figure(subjects)))
+        shown = subjects[
+            ["participant_id", "median_drs_interictal", "median_drs_periictal"]
+        ].dropna()
+        pictures.append(
+            gallery.add("periods", text, partial(charts.periods_figure, shown), table=shown)
+        )
 
     overall = found["outcome"]["median_drs"]
     if overall["n_good"] + overall["n_poor"]:
@@ -58,27 +75,35 @@ def stability_section(
 
 
 def read_courses(output: Path, subjects: pd.DataFrame) -> list[Course]:
-    """Of the subjects who have a median D_RS, from the lowest."""
+    """Read the time courses of the subjects who have a median D_RS, from the lowest."""
     if "median_drs" not in subjects:
         return []
-    courses, followed = [], subjects.dropna(subset="median_drs").sort_values("median_drs")
-    for row in followed.fillna({"session": "", "outcome": ""}).to_dict("records"):
-        exam = ExamId(row["participant_id"].removeprefix("sub-"), row["session"])
-        for root in (output, output / "pooled"):
-            if (path := ExamFolder.of(root, exam, "ieeg").file("timecourse")).exists():
-                windows = read_table(path).dropna(subset="drs")
-                courses.append(Course(row["participant_id"], row["outcome"], windows))
-                break
+    followed = subjects.dropna(subset="median_drs").sort_values("median_drs", kind="stable")
+    courses = [
+        Course(row["participant_id"], row["outcome"], windows.dropna(subset="drs"))
+        for row in followed.fillna({"session": "", "outcome": ""}).to_dict("records")
+        if len(windows := read_timecourse(output, row["participant_id"], row["session"]))
+    ]
     return [course for course in courses if len(course.windows)]
 
 
 def _by_outcome(
     subjects: pd.DataFrame, auc: float | None, measure: str, prefix: str, gallery: Gallery
 ) -> list[Picture]:
-    text = f"Each subject's {measure}, by outcome; the bars are the groups' medians."
-    draw = partial(charts.outcome_figure, subjects, measure[0].upper() + measure[1:])
-    pictures = [gallery.add(f"{prefix}outcome", text, draw)]
+    text = f"Each subject's {measure.removeprefix('the ')}, by outcome; the bars are the groups' medians."
+    shown = _shown(subjects, "drs")
+    draw = partial(charts.outcome_figure, shown, measure[0].upper() + measure[1:])
+    pictures = [gallery.add(f"{prefix}outcome", text, draw, table=shown)]
     if auc is not None:
-        text = f"The ROC curve of {measure}; its area is {auc:.2f}."
-        pictures.append(gallery.add(f"{prefix}roc", text, partial(charts.roc_figure, subjects)))
+        text, points = (
+            f"The ROC curve of {measure}; its area is {auc:.2f}.",
+            charts.roc_points(shown),
+        )
+        pictures.append(
+            gallery.add(f"{prefix}roc", text, partial(charts.roc_figure, points), table=points)
+        )
     return pictures
+
+
+def _shown(subjects: pd.DataFrame, column: str) -> pd.DataFrame:
+    return subjects[["participant_id", "outcome", column]].dropna()

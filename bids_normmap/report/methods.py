@@ -57,6 +57,14 @@ _PRESETS = {
     "janiukstyte2023": "Janiukstyte et al. 2023",
 }
 _STATES = {"wake": "wakefulness", "any": "any state", "sleep": "sleep"}
+_TABLES = {
+    "channels": "band power by channel",
+    "regions": "band power by region",
+    "scores": "abnormality scores or D_RS, made beforehand,",
+    "windows": "abnormality scores or D_RS by window of time, made beforehand,",
+}
+_WINDOWS = "Each subject's D_RS was the median over their windows (Wang et al. 2023)."
+_HOMOLOGUES = "Each temporal region was compared with its homologue."
 _MEDIAN_MAP = (
     "The median map took each region's median z over the interictal windows in the map's state "
     "(Wang et al. 2023), or over the segments where there was none; its p was that of the median "
@@ -81,19 +89,26 @@ class Analysed(NamedTuple):
     unknown_state: float = 0.0  # the share of segments without a state
     outcomes: bool = False  # D_RS was tested against surgical outcome
     lifespan: bool = False  # age and sex were tested
+    table: str | None = None  # for a study of a table, what its rows are: one of _TABLES
 
 
 def methods(settings: Values, exams: Sequence[Values], run: Analysed) -> tuple[str, list[str]]:
     """Write the paragraph, and list the references that it cites.
 
     ``settings`` has the options of both levels. ``exams`` has each exam's own, as
-    ``derivatives.study.of_exam`` gives them; there are none for a study of a table.
+    ``derivatives.study.of_exam`` gives them. A study of a table has none.
     """
 
     def each(sentence: Callable[[Values], str]) -> str:
         return _by_exam([sentence(own) for own in exams])
 
     is_scalp, scored = settings["datatype"] == "eeg", bool(run.used_map)
+    if run.table:
+        parts = [_table(settings, run), _selection(settings) if run.used_map else ""]
+        if run.used_map:
+            parts.append(_scores(settings, run.used_map, segmented=True))
+        parts += [_drs(settings, run.table == "channels"), _WINDOWS * run.monitored]
+        return _with_references([*parts, _outcomes(settings) if run.outcomes else ""])
     parts = [_introduction(settings), each(_recordings)]
     parts += [each(lambda own: _segments(own, run.unknown_state))] * run.segmented
     parts += [each(_signals), each(_review)]
@@ -101,9 +116,10 @@ def methods(settings: Values, exams: Sequence[Values], run: Analysed) -> tuple[s
         parts.append(each(_sources if is_scalp else _contacts))
     else:
         parts.append("No channel had a known region, so none was compared with a normative map.")
-    parts += [_features(settings)] * bool(exams)
+    parts += [_features(settings)]
     if run.used_map:
         parts += [_selection(settings), _scores(settings, run.used_map, run.segmented)]
+        parts.append(_HOMOLOGUES if is_scalp else _drs(settings, by_channels=True))
     if run.surveyed:
         parts += [each(_survey), _MEDIAN_MAP * scored]
         parts += [_spikes(scored)] * (not settings["skip_spike_detection"])
@@ -114,6 +130,10 @@ def methods(settings: Values, exams: Sequence[Values], run: Analysed) -> tuple[s
             f"{settings['periictal']:g} h of a seizure being peri-ictal."
         )
     parts += [_LIFESPAN * run.lifespan, _outcomes(settings) if run.outcomes else ""]
+    return _with_references(parts)
+
+
+def _with_references(parts: list[str]) -> tuple[str, list[str]]:
     text = " ".join(filter(None, parts))
     return text, [reference for cited, reference in REFERENCES.items() if cited in text]
 
@@ -139,6 +159,26 @@ def _introduction(s: Values) -> str:
     return (
         f"{'Scalp' if is_scalp else 'Intracranial'} EEG was analysed with bids-normmap "
         f"{__version__}, following a published method ({source}){start}."
+    )
+
+
+def _table(s: Values, run: Analysed) -> str:
+    """Say what a table held. How its signals were processed is for its authors to add."""
+    text = f"A table of {_TABLES[str(run.table)]} was analysed with bids-normmap {__version__}."
+    if run.table not in ("channels", "regions"):
+        return text
+    text += (
+        f" It was taken to be of {_STATES.get(s['state'], 'stage ' + s['state'])}, with the "
+        f"{s['reference']} reference, and the measure was {_METRICS[s['metric']]}."
+    )
+    if run.table == "regions":
+        return text
+    detected = f", or with {s['spike_rate']:g} or more spikes a minute where a rate was given"
+    return text + (
+        f" Channels had the table's regions or, by their positions, the nearest of {_atlas(s)} "
+        f"within {s['max_distance']:g} mm; each region took the {s['region_average']} of its "
+        "channels. Normative data excluded channels that were marked"
+        f"{'' if s['skip_spike_detection'] else detected}."
     )
 
 
@@ -189,7 +229,11 @@ def _signals(s: Values) -> str:
         reference = "kept in the bipolar montage that they were recorded in"
     elif s["reference"] == "bipolar":
         reference = "referenced to a bipolar montage"
-    mains = f"{s['line_frequency']:g} Hz" if s["line_frequency"] else "the mains frequency"
+    mains = (
+        f"{s['line_frequency']:g} Hz"
+        if s["line_frequency"]
+        else "the mains frequency (50 and 60 Hz, where unknown)"
+    )
     first, second = s["noise_thresholds"]
     return (
         f"After faulty channels were removed (outliers in variance or range were tested at "
@@ -340,10 +384,12 @@ def _scores(s: Values, used: Values, segmented: bool) -> str:
             " Its p was the chance of such a score in any of as many normal regions, from "
             "normative subjects left out in turn."
         )
-    if s["datatype"] == "eeg":
-        return text + " Each temporal region was compared with its homologue."
-    return text + (
-        f" Where resections were known, a region was resected when over {s['resected_share']:.0%} "
-        "of its channels were, and D_RS was the area under the ROC curve for spared against "
-        "resected regions (Taylor et al. 2022)."
+    return text
+
+
+def _drs(s: Values, by_channels: bool) -> str:
+    rule = f"a region was resected when over {s['resected_share']:.0%} of its channels were, and "
+    return (
+        f"Where resections were known, {rule * by_channels}D_RS was the area under the ROC curve "
+        "for spared against resected regions (Taylor et al. 2022)."
     )

@@ -11,10 +11,12 @@ from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from PIL import Image
 
+from bids_normmap.derivatives.files import as_tsv, write_text
 from bids_normmap.derivatives.imaging import write_figure
 from bids_normmap.terms.regions import hemisphere
 from bids_normmap.terms.wording import readable
@@ -69,6 +71,9 @@ _STYLE = {
     "legend.handletextpad": 0.3,
     "legend.columnspacing": 1.0,
     "text.parse_math": False,  # users' names stay text
+    "svg.fonttype": "none",  # and a journal can edit them
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "bids-normmap",  # for the same bytes each time
 }
 
 
@@ -133,18 +138,33 @@ class Gallery(NamedTuple):
     """Figures are saved in this folder, and embedded from there."""
 
     folder: Path
+    format: str = "png"
 
-    def add(self, name: str, text: str, draw: Callable[[], Figure], keep: bool = False) -> Picture:
-        """With ``keep``, a file that is already there is used."""
-        path = self.folder / f"{name}.png"
-        if not (keep and path.exists()):
-            with _styled():
-                write_figure(path, draw())
-        return Picture.read(path, text)
+    def add(
+        self,
+        name: str,
+        text: str,
+        draw: Callable[[], Figure],
+        keep: bool = False,
+        table: pd.DataFrame | None = None,
+    ) -> Picture:
+        """Save a figure beside a ``table`` of its numbers. ``keep`` reuses an earlier one."""
+        path = self.folder / f"{name}.{self.format}"
+        shown = path if self.format == "png" else self.folder / f".{name}.png"
+        if not (keep and path.exists() and shown.exists()):
+            with styled(self.format):
+                figure = draw()
+                for file in {path, shown}:
+                    write_figure(file, figure)
+        if table is not None:
+            write_text(self.folder / f"{name}.tsv", as_tsv(table))
+        return Picture.read(shown, text)
 
 
 @contextmanager
-def _styled() -> Iterator[None]:
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+def styled(file_format: str) -> Iterator[None]:
+    """Draw in our style. Brains are drawn finer for a format that a journal would print."""
+    style: Any = _STYLE | {"savefig.format": file_format}
+    with mpl.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield

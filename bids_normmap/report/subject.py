@@ -33,11 +33,13 @@ from bids_normmap.report.traces import traces_data
 LEAST_FOR_TRACES = 400_000  # bytes for each exam, for which pictures are made smaller
 
 
-def write_subject_report(path: Path, exams: Sequence[tuple[ExamFolder, ExamFolder]]) -> None:
+def write_subject_report(
+    path: Path, exams: Sequence[tuple[ExamFolder, ExamFolder]], figure_format: str = "png"
+) -> None:
     """Each exam is the folder of its band power and that of its scores; pooling parts them."""
     has_group = path.with_name("group.html").exists()
     store = Store()
-    shown = [_exam(source, target, store) for source, target in exams]
+    shown = [_exam(source, target, store, figure_format) for source, target in exams]
     simulated = is_simulated(path.parent) or any(exam["simulated"] for exam in shown)
     content = {"exams": shown, "has_group": has_group, "simulated": simulated, "store": store}
     inspected = {exam["id"]: exam["source"] for exam in shown if exam["inspection"]}
@@ -47,8 +49,10 @@ def write_subject_report(path: Path, exams: Sequence[tuple[ExamFolder, ExamFolde
     write_text(path, page.replace("<!--traces-->", as_script(traces), 1))
 
 
-def _exam(source: ExamFolder, target: ExamFolder, store: Store) -> dict[str, Any]:
-    record, gallery = read_record(source), Gallery(target.path / "figures")
+def _exam(
+    source: ExamFolder, target: ExamFolder, store: Store, figure_format: str
+) -> dict[str, Any]:
+    record, gallery = read_record(source), Gallery(target.path / "figures", figure_format)
     if source != target:  # the other hospital may have run its subject again
         shutil.rmtree(gallery.folder, ignore_errors=True)
     for draft in gallery.folder.glob(".draft-*"):  # of a run that was killed

@@ -36,19 +36,22 @@ class View(NamedTuple):
 
 
 @cache
-def hemisphere_view(atlas: str, side: str, with_deep: bool) -> View:
-    """Lateral and medial; under them from below and from above; then the deep structures."""
+def hemisphere_view(atlas: str, side: str, with_deep: bool, zoom: int = 1) -> View:
+    """Lateral and medial; under them from below and from above; then the deep structures.
+
+    ``zoom`` multiplies the pixels along each side.
+    """
     parcellation = surface_atlas(atlas)
     names = ["", *parcellation.names.values()]
     lookup = np.zeros(max(parcellation.names) + 1, int)
     lookup[list(parcellation.names)] = np.arange(1, len(names))
     vertices, light = (
-        np.block([[_cortex(side, seen_from)[part] for seen_from in row] for row in VIEWS])
+        np.block([[_cortex(side, seen_from, zoom)[part] for seen_from in row] for row in VIEWS])
         for part in (0, 1)
     )
     regions = np.where(vertices >= 0, lookup[parcellation.numbers[side][vertices]], BACKGROUND)
     if with_deep:
-        deep = _deep(side)
+        deep = _deep(side, zoom)
         regions = np.vstack(
             [regions, np.where(deep.regions >= 0, deep.regions + len(names), BACKGROUND)]
         )
@@ -57,16 +60,17 @@ def hemisphere_view(atlas: str, side: str, with_deep: bool) -> View:
 
 
 @cache
-def _cortex(side: str, seen_from: str) -> tuple[np.ndarray, np.ndarray]:
+def _cortex(side: str, seen_from: str, zoom: int) -> tuple[np.ndarray, np.ndarray]:
     """The nearest vertex at each pixel, and its light. Half inflated, so that the insula shows."""
     (pial, faces), inflated = fsaverage5("pial", side), fsaverage5("infl", side)[0]
     points: Any = sum(
         (p - p.mean(axis=0)) / np.ptp(p[:, 1]) * w for p, w in ((pial, 0.35), (inflated, 0.65))
     )
-    shape = VIEW if seen_from in VIEWS[0] else FLAT_VIEW
-    points = points @ _axes(side, seen_from).T * (shape[1] - 22)
+    shape = np.multiply(VIEW if seen_from in VIEWS[0] else FLAT_VIEW, zoom)
+    points = points @ _axes(side, seen_from).T * (shape[1] - 22 * zoom)
     points -= (points.max(axis=0) + points.min(axis=0)) / 2 - [0, shape[1] / 2, shape[0] / 2]
-    steps = np.array([(a, b, 7 - a - b) for a in range(8) for b in range(8 - a)]) / 7
+    n = 7 * zoom  # dots along a triangle's side
+    steps = np.array([(a, b, n - a - b) for a in range(n + 1) for b in range(n + 1 - a)]) / n
     corners = points[faces].astype(np.float32)
     is_facing = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])[:, 0] < 0
     faces, dots = faces[is_facing], (steps.astype(np.float32) @ corners[is_facing]).reshape(-1, 3)
@@ -74,7 +78,7 @@ def _cortex(side: str, seen_from: str) -> tuple[np.ndarray, np.ndarray]:
     pixels = tuple(np.clip(dots[order][:, :0:-1].round().astype(int), 0, np.subtract(shape, 1)).T)
     vertex, depth = np.full(shape, BACKGROUND), np.full(shape, dots[:, 0].min())
     vertex[pixels], depth[pixels] = faces[:, steps.argmax(axis=1)].ravel()[order], dots[order, 0]
-    return vertex, _lit(depth, vertex >= 0)
+    return vertex, _lit(depth, vertex >= 0, zoom)
 
 
 def _axes(side: str, seen_from: str) -> np.ndarray:
@@ -87,7 +91,7 @@ def _axes(side: str, seen_from: str) -> np.ndarray:
 
 
 @cache
-def _deep(side: str) -> View:
+def _deep(side: str, zoom: int) -> View:
     atlas, shape = desikan_killiany(), (DEEP_HEIGHT, 2 * VIEW[1])
     names = [f"{'Left' if side == 'L' else 'Right'}-{name}" for name in DEEP]
     regions, depth, toward = np.full(shape, BACKGROUND), np.zeros(shape), 1 if side == "R" else -1
@@ -102,11 +106,13 @@ def _deep(side: str) -> View:
         for down, across in np.ndindex(2, 2):
             regions[z + down, y + across], depth[z + down, y + across] = index, x
     regions = ndimage.median_filter(regions, 5)
-    return View(regions, _lit(depth, regions >= 0), names)
+    light, block = _lit(depth, regions >= 0), np.ones((zoom, zoom), int)
+    finer = ndimage.median_filter(np.kron(regions, block), 2 * zoom - 1)
+    return View(finer, ndimage.zoom(light, zoom, order=1), names)
 
 
-def _lit(depth: np.ndarray, inside: np.ndarray) -> np.ndarray:
-    smooth = ndimage.gaussian_filter(depth * inside, 2) / np.maximum(
-        ndimage.gaussian_filter(1.0 * inside, 2), 1e-6
+def _lit(depth: np.ndarray, inside: np.ndarray, zoom: int = 1) -> np.ndarray:
+    smooth = ndimage.gaussian_filter(depth * inside, 2 * zoom) / np.maximum(
+        ndimage.gaussian_filter(1.0 * inside, 2 * zoom), 1e-6
     )
     return 0.7 + 0.3 / np.sqrt(1 + np.hypot(*np.gradient(smooth)) ** 2)

@@ -51,6 +51,11 @@ RECIPE = (
 )
 
 FOR_CHANNELS = ("space", "max_distance", "spike_rate", "skip_spike_detection")  # of a plain table
+FOR_FITTING = (
+    *("preset", *RECIPE, *FOR_CHANNELS, "overlap", "min_rate"),
+    *("outlier_threshold", "min_subjects", "mirror", "hold_out", "model", "score_scale"),
+)
+FOR_SCORING = (*FOR_FITTING, "normative_map", "adapt", "resected_share")
 # --help lists these first.
 EVERYDAY = (
     "participant_label",
@@ -114,6 +119,9 @@ class Settings(BaseModel):
     skip_bids_validation: bool = _setting("run", False, "do not check the dataset against BIDS")
     skip_reports: bool = _setting("run", False, "write no HTML report")
     skip_images: bool = _setting("run", False, "write no NIfTI or GIFTI image of scores or the map")
+    figure_format: Literal["png", "svg", "pdf"] = _setting(
+        "run", "png", "of the files in figures/; svg and pdf keep text as text, for journals"
+    )
     dry_run: bool = _setting("run", False, "say what would be found and done, and write nothing")
     continuous: bool = _setting("run", False, "also follow every window of the whole exam")
     same_options: bool = _setting(
@@ -395,6 +403,10 @@ class Settings(BaseModel):
             raise ValueError("; ".join(broken))
         return self
 
+    def __repr_args__(self) -> list[tuple[str, Any]]:
+        """Show only what differs from the defaults."""
+        return [(name, v) for name, v in self if v != Settings.model_fields[name].default]
+
     @property
     def least_duration(self) -> float:
         """The least usable signal that makes a segment, s."""
@@ -466,9 +478,9 @@ def differences(ours: dict[str, Any], theirs: dict[str, Any]) -> list[str]:
         if isinstance(mine, dict) and isinstance(other, dict) and mine.keys() == other.keys():
             same = {key for key in mine if mine[key] == other.get(key)}
             mine, other = ({k: v for k, v in d.items() if k not in same} for d in (mine, other))
-        found.append(f"{flag(name)}: {_shown(mine)} against {_shown(other)}")
+        found.append(f"{flag(name)}: {shown(mine)} against {shown(other)}")
     return found
 
 
-def _shown(value: Any) -> str:
+def shown(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value)

@@ -12,8 +12,13 @@ from bids_normmap.derivatives.options import OF_SELECTION, located
 from bids_normmap.derivatives.records import Record, recorded_defaults
 from bids_normmap.derivatives.study import Study
 from bids_normmap.settings import Settings, differences
-from bids_normmap.settings.declared import as_flags
+from bids_normmap.settings.declared import as_flags, shown
 from bids_normmap.settings.mapping import Mapping
+
+_REMEDY = (
+    "If you did not mean that, run again with the earlier values. "
+    "From then on, --same-options keeps them."
+)
 
 
 def changed_options(stored: Record, planned: Record) -> tuple[str, ...]:
@@ -39,8 +44,7 @@ def warn_of_changed_options(changes: dict[ExamId, tuple[str, ...]]) -> None:
     for changed, own in exams.items():
         notes.warn(
             f"{notes.listed(own, 3)}: redone with other options (now against before): "
-            f"{'; '.join(changed)}. If you did not mean that, run again with the earlier ones; "
-            "--same-options spares repeating them."
+            f"{'; '.join(changed)}. {_REMEDY}"
         )
 
 
@@ -52,6 +56,9 @@ def warn_of_changed_study(earlier: Study, study: Study, bids_dir: Path, output: 
         for one in (study, earlier)
     )
     changed = differences(now, before)
+    mappings = [one.options.get("mapping") for one in (study, earlier)]
+    if mappings[1] and mappings[0] != mappings[1]:
+        changed += [f"mapping of --config: {shown(mappings[0] or {})} against {shown(mappings[1])}"]
     maps = [one.normative_map or {} for one in (study, earlier)]
     is_file = now["normative_map"] == before["normative_map"] and "." in now["normative_map"]
     if is_file and all(maps) and maps[0]["digest"] != maps[1]["digest"] and not now["adapt"]:
@@ -59,21 +66,19 @@ def warn_of_changed_study(earlier: Study, study: Study, bids_dir: Path, output: 
     if changed:
         notes.warn(
             f"The group level was redone with other options (now against before): "
-            f"{'; '.join(changed)}. If you did not mean that, run again with the earlier ones; "
-            "--same-options spares repeating them."
+            f"{'; '.join(changed)}. {_REMEDY}"
         )
     labels = now["participant_label"]
-    if (labels and not before["participant_label"]) or now["session_label"] != before[
-        "session_label"
-    ]:
+    if any(now[name] and not before[name] for name in ("participant_label", "session_label")):
         again = {k: v for k, v in earlier.options.items() if k in defaults and v != defaults[k]}
         again["hold_out"] = sorted({*again.get("hold_out", ()), *labels})
+        again |= {"datatype": "eeg"} if study.settings.get("datatype") == "eeg" else {}
         words = as_flags({k: v for k, v in located(again, output)[0].items() if v != []})
         command = shlex.join(["bids-normmap", str(bids_dir), str(output), "group", *words])
         aim = "score them against the others, and keep them out of the map" if labels else "undo it"
         notes.warn(
             "The group's earlier tables and map are replaced by those of this selection. To "
-            f"{aim}, run: {command}"
+            f"{aim}, run{', with the same --config' * bool(mappings[1])}: {command}"
         )
 
 
@@ -81,7 +86,9 @@ def _by_name(value: Any) -> Any:
     """Compare files by their names, which is all that earlier releases stored."""
     if isinstance(value, list):
         return [_by_name(one) for one in value]
-    return PurePath(value).name if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    return "".join(value.rpartition("=")[:2]) + PurePath(value.rpartition("=")[2]).name
 
 
 def _options(record: Record, defaults: dict[str, Any]) -> dict[str, Any]:

@@ -29,11 +29,12 @@ from bids_normmap.workflows.anatomy import needs_scans
 from bids_normmap.workflows.participant import exams_to_run
 
 
-def dry_run(bids_dir: Path, settings: Settings, output: Path) -> pd.DataFrame:
+def dry_run(bids_dir: Path, settings: Settings, output: Path | None = None) -> pd.DataFrame:
     """A row per exam. Reads headers where the signals are present, and writes nothing.
 
     ``output`` may hold reviews that still apply.
     """
+    output = output or bids_dir / "derivatives" / "none"
     batches, held = exams_to_run(bids_dir, output, settings.model_copy(update={"dry_run": True}))
     exams = [(exam, own) for own, found in batches for exam in found]
     subjects = {exam.id.participant_id for exam, _ in exams}

@@ -43,6 +43,12 @@ class Export:
 
 
 def import_patient(request: Request, settings: Settings) -> None:
+    if export := add_patient(request, settings):
+        _report(export, request)
+
+
+def add_patient(request: Request, settings: Settings) -> Export | None:
+    """Add a patient to the dataset; None if they are there already."""
     files.require_dataset_or_nothing(request.root)
     with notes.collecting() as remarks:  # each once, and only if there is something to do
         export = _read(request, settings)
@@ -54,7 +60,7 @@ def import_patient(request: Request, settings: Settings) -> None:
             is_mended = _list_subject(export.facts, request, settings)  # after a kill
             outcome = "Its clinical facts were added." if is_mended else "Nothing changed."
             notes.info(f"{request.folder} is imported already, from these files. {outcome}")
-            return
+            return None
         receipts.require_room(request, receipt, key)
         _listings(export.facts, request, settings)  # a conflict should not wait for the copying
         for remark in remarks:
@@ -62,7 +68,7 @@ def import_patient(request: Request, settings: Settings) -> None:
         _write(export, key.shift(receipt.salt, receipt.shift), draft, request, settings)
         receipts.write_receipt(draft / request.folder, receipt)
         _publish(export.facts, draft, request, settings)
-    _report(export, request)
+    return export
 
 
 def _read(request: Request, settings: Settings) -> Export:

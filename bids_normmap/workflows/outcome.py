@@ -1,98 +1,200 @@
-"""``normmap outcome``, on a plain table of scores, or of channels that are scored first."""
+"""``normmap outcome``: the group level's study, from a table of band power, scores or windows."""
 
+import shutil
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.abnormality.cohort_outcome import baselines, has_outcomes, with_outcomes
-from bids_normmap.abnormality.finding import of_standing_exams
+from bids_normmap.abnormality.finding import Finding, of_standing_exams
 from bids_normmap.abnormality.localisation import localisation
 from bids_normmap.abnormality.summary import exam_key
+from bids_normmap.abnormality.timecourse import monitoring_statistics
 from bids_normmap.cohort.plain_table import (
-    ScoreTable,
-    holds_unscored_channels,
     read_scores,
+    stored_settings,
+    unscored_rows,
     with_stored_outcome_limits,
+    with_subject,
 )
-from bids_normmap.cohort.table_findings import table_findings
+from bids_normmap.cohort.table_findings import table_findings, window_findings
+from bids_normmap.cohort.window_table import (
+    Windows,
+    is_of_windows,
+    read_cohort_table,
+    understand_windows,
+)
 from bids_normmap.dataset.tables.participants import people_in
-from bids_normmap.derivatives.files import remove_table
+from bids_normmap.dataset.tables.text import read_json
+from bids_normmap.derivatives.files import sidecar, write_table
 from bids_normmap.derivatives.findings import exam_table, findings_table
 from bids_normmap.derivatives.group import write_cohort_table
+from bids_normmap.derivatives.locks import locked
+from bids_normmap.derivatives.options import only_options
+from bids_normmap.derivatives.simulated import SIMULATED
+from bids_normmap.derivatives.staging import staging, swap_in
 from bids_normmap.derivatives.statistics import write_localisation, write_statistics
-from bids_normmap.errors import BadInput, NoUsableInput, UsageError
+from bids_normmap.derivatives.study import Study, write_study
+from bids_normmap.derivatives.timecourses import OF_A_STUDY
+from bids_normmap.errors import BadInput, NoUsableInput, UsageError, writing
 from bids_normmap.settings import Settings
 from bids_normmap.terms.columns import EXAM
+from bids_normmap.workflows.reports import write_table_report
 from bids_normmap.workflows.scoring import assess_outcome, warn_of_offsets
 from bids_normmap.workflows.summary import Summary
 from bids_normmap.workflows.table import score_table
 
+REGIONS = "leading_regions.tsv"
+_RESULTS = (
+    "subjects",
+    "findings",
+    "localisation",
+    "outcome",
+    "monitoring",
+    "timecourse",
+    "leading_regions",
+    "record",
+    "report",
+)
+
+
+class Understood(NamedTuple):
+    """What any kind of table comes to."""
+
+    findings: list[Finding]
+    regions: pd.DataFrame  # behind the leading findings; empty where the table has none
+    people: pd.DataFrame
+    plain: pd.DataFrame  # see ``baselines``
+    windows: Windows | None = None
+
 
 def outcome_table(path: Path, folder: Path, settings: Settings) -> Summary:
-    """Write the findings of a table, and test them against outcome."""
-    ours = [(folder / name).resolve() for name in ("subjects.tsv", "findings.tsv")]
-    if path.resolve() in ours or (folder / "normmap.tsv").exists():
-        raise UsageError(f"{folder} holds results that this would replace. Choose another folder.")
+    """Write the findings of a table, test them against outcome, and report on them."""
+    earlier = [file for name in _RESULTS for file in folder.glob(f"{name}.*")]
+    earlier = [file for file in earlier if file.suffix in (".tsv", ".json", ".png", ".html")]
     settings = with_stored_outcome_limits(path, settings)
-    if is_scored_here := holds_unscored_channels(path):
-        score_table(path, folder / "scores.tsv", settings)
-        path = folder / "scores.tsv"
+    written = with_subject(read_cohort_table(path), path)
+    kind = "windows" if is_of_windows(written) else unscored_rows(written, settings) or "scores"
+    is_scored_here = kind in ("channels", "regions")
+    replaced = [*earlier, *folder.glob("scores*.tsv")] if is_scored_here else earlier
+    if path.resolve() in map(Path.resolve, replaced) or (folder / "normmap.tsv").exists():
+        raise UsageError(f"{folder} holds results that this would replace. Choose another folder.")
+
+    with locked(folder, "group"), staging(folder) as stage:
+        scores = stage / "scores.tsv" if is_scored_here else path
+        with notes.collecting(also_log=True) as noted:
+            if is_scored_here:
+                score_table(path, scores, settings)
+            if kind == "windows":
+                found = _from_windows(written, path.name, settings)
+            else:
+                found = _from_scores(scores, settings, is_scored_here)
+            subjects, markers, statistics = _analyse(found, path.name, settings)
+        about = _about(scores, found, settings) | {"Table": kind, "Sources": [path.name]}
+        about["Warnings"] = [note.text for note in noted if note.kind == "warning"]
+        _write(stage, found, subjects, markers, statistics, about)
+        swap_in(folder, [*earlier, *filter(Path.is_file, folder.glob("figures/*"))])
+        if not settings.skip_reports:
+            write_table_report(folder, settings)
+            _keep_released_picture(folder)
+    report = f" Start with {folder / 'report.html'}." * (folder / "report.html").exists()
+    notes.info(f"Wrote the results to {folder}.{report}")
+    return Summary(subjects, findings=of_standing_exams(found.findings))
+
+
+def _from_scores(path: Path, settings: Settings, is_scored_here: bool) -> Understood:
     table = read_scores(path, settings)
-    people = people_in(
-        table.rows.drop(columns=["hemisphere", "side"], errors="ignore"), path.name, settings
-    )
-    findings, rows = table_findings(table, path.name)
-    if not is_scored_here:
+    facts = table.rows.drop(columns=["hemisphere", "side"], errors="ignore")
+    people = people_in(facts, path.name, settings)
+    findings, regions = table_findings(table, path.name)
+    if not is_scored_here:  # scoring has warned of them
         warn_of_offsets(findings)
-    standing = of_standing_exams(findings)
-    if len(standing) < len(findings):
-        notes.info("Of a subject's sessions, the first with a D_RS, or else with a score, is used.")
-    plain = _baselines(table)
-    subjects = exam_table(standing, is_segmented=any(one.segment is not None for one in findings))
-    subjects = with_outcomes(
-        subjects.merge(plain.drop_duplicates(EXAM).drop(columns="segment"), "left", EXAM), people
-    )
-    exams = {one.exam for one in standing}
-    is_standing = [exam_key(row) in exams for row in rows.filter(EXAM).to_dict("records")]
-    markers = localisation(rows.loc[is_standing], people["outcome"])
-    if not has_outcomes(standing, people) and "soz" not in set(markers["target"]):
-        _refuse(path, people)
-
-    about = {"Sources": [path.name]}
-    write_cohort_table(folder, "findings", findings_table(findings), about)
-    write_cohort_table(folder, "subjects", subjects, about)
-    _write_localisation(folder, markers, about)
-    if has_outcomes(standing, people):
-        write_statistics(folder / "outcome.json", assess_outcome(standing, plain, people, settings))
-    else:
-        remove_table(folder / "outcome.json")
-        notes.warn(f"Nobody in {path.name} has both a D_RS and an outcome (ilae or engel).")
-    notes.info(f"Wrote the results to {folder}.")
-    return Summary(subjects, findings=standing)
-
-
-def _baselines(table: ScoreTable) -> pd.DataFrame:
-    rows = (
-        table.rows if "abnormality" in table.rows and "resected" in table.rows else table.rows[:0]
-    )
+    rows = table.rows if {"abnormality", "resected"} <= {*table.rows} else table.rows[:0]
     plain = baselines(rows, table.features)
-    return plain if "spiking" in rows else plain.drop(columns="dice")
+    return Understood(
+        findings, regions, people, plain if "spiking" in rows else plain.drop(columns="dice")
+    )
 
 
-def _refuse(path: Path, people: pd.DataFrame) -> None:
-    if people["outcome"].isna().all():
-        raise BadInput(f"{path.name} gives no outcome. Add a column ilae or engel.")
-    raise NoUsableInput(f"Nobody in {path.name} has both resected and spared regions with scores.")
+def _from_windows(written: pd.DataFrame, name: str, settings: Settings) -> Understood:
+    windows = understand_windows(written, name, settings)
+    findings = window_findings(windows.summaries, None)
+    plain = baselines(pd.DataFrame(), []).drop(columns="dice")
+    people = people_in(windows.facts, name, settings)
+    return Understood(
+        findings,
+        windows.medians.reindex(columns=[*EXAM, "region", "abnormality", "resected"]),
+        people,
+        plain,
+        windows,
+    )
 
 
-def _write_localisation(folder: Path, table: pd.DataFrame, about: dict[str, list[str]]) -> None:
-    if table.empty:
-        remove_table(folder / "localisation.tsv")
-        (folder / "localisation.png").unlink(missing_ok=True)
-        return
-    from bids_normmap.report.localisation import localisation_figure  # matplotlib is slow to import
-    from bids_normmap.report.style import Gallery
+def _analyse(
+    found: Understood, name: str, settings: Settings
+) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
+    """Give the tables of subjects and of localisation, and the statistics by file name."""
+    standing, people = of_standing_exams(found.findings), found.people
+    if len(standing) < len(found.findings):
+        notes.info("Of a subject's sessions, the first with a D_RS, or else with a score, is used.")
+    is_segmented = any(one.segment is not None for one in found.findings)
+    first = found.plain.drop_duplicates(EXAM).drop(columns="segment")
+    subjects = with_outcomes(exam_table(standing, is_segmented).merge(first, "left", EXAM), people)
+    exams = {one.exam for one in standing}
+    is_standing = [exam_key(row) in exams for row in found.regions.filter(EXAM).to_dict("records")]
+    markers = localisation(found.regions.loc[is_standing], people["outcome"])
+    statistics = {}
+    if found.windows:
+        subjects = subjects.merge(found.windows.summaries, "left", EXAM)
+        statistics["monitoring"] = monitoring_statistics(subjects)
+    if has_outcomes(standing, people):
+        statistics["outcome"] = assess_outcome(standing, found.plain, people, settings)
+    elif "soz" in {*markers["target"]} or (found.windows and subjects["windows"].any()):
+        notes.warn(f"Nobody in {name} has both a D_RS and an outcome (ilae or engel).")
+    elif people["outcome"].isna().all():
+        raise BadInput(f"{name} gives no outcome. Add a column ilae or engel.")
+    else:
+        raise NoUsableInput(f"Nobody in {name} has both resected and spared regions with scores.")
+    return subjects, markers, statistics
 
-    write_localisation(folder, table, about)
-    Gallery(folder).add("localisation", "", lambda: localisation_figure(table))
+
+def _about(scores: Path, found: Understood, settings: Settings) -> dict[str, Any]:
+    """Gather the options of this run, under those that the scores' sidecar says made them."""
+    stated = read_json(sidecar(scores)) if sidecar(scores).exists() else {}
+    made = {
+        k: v for k, v in only_options(stored_settings(scores)).items() if not k.startswith("good_")
+    }
+    used = settings.values("signal", "group") | {"preset": settings.preset} | made
+    used |= {"monitor_window": found.windows.length} if found.windows else {}
+    return {"Settings": used} | {k: stated[k] for k in ("NormativeMap", SIMULATED) if k in stated}
+
+
+def _write(
+    folder: Path,
+    found: Understood,
+    subjects: pd.DataFrame,
+    markers: pd.DataFrame,
+    statistics: dict[str, Any],
+    about: dict[str, Any],
+) -> None:
+    write_cohort_table(folder, "findings", findings_table(found.findings), about)
+    write_cohort_table(folder, "subjects", subjects, about)
+    write_study(folder, Study(about["Settings"], {}, {}, about.get("NormativeMap")))
+    if len(found.regions):
+        write_table(folder / REGIONS, found.regions.replace({"session": {"": None}}), about)
+    if found.windows:
+        courses = found.windows.courses.replace({"session": {"": None}, "period": {"": None}})
+        write_table(folder / OF_A_STUDY, courses, about)
+    if len(markers):
+        write_localisation(folder, markers, about)
+    for name, content in statistics.items():
+        write_statistics(folder / f"{name}.json", content)
+
+
+def _keep_released_picture(folder: Path) -> None:
+    """Release 0.2.0 put this picture beside the tables."""
+    for picture in folder.glob("figures/*localisation.png"):
+        with writing(folder):
+            shutil.copy(picture, folder / "localisation.png")

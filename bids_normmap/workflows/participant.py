@@ -14,6 +14,7 @@ from bids_normmap.derivatives.records import Record
 from bids_normmap.derivatives.recovery import recover
 from bids_normmap.derivatives.simulated import is_simulated
 from bids_normmap.derivatives.stale import warn_if_stale
+from bids_normmap.derivatives.study import read_study
 from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.execution.machine import is_lost_with_container
 from bids_normmap.execution.parallel import run_tasks
@@ -47,7 +48,9 @@ def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary
     for own, exams in batches:
         with notes.collecting(), suppress(BadInput):  # the group level reports on these tables
             subjects = {exam.id.participant_id for exam in exams}
-            write_clinical(output, read_clinical(bids_dir, subjects, own), subjects)
+            write_clinical(
+                output, read_clinical(bids_dir, subjects, _as_the_group(output, own)), subjects
+            )
         runner = ExamRunner(bids_dir.absolute(), output.absolute(), own)
         attempts |= (done := _run_exams(runner, exams, own))
         records |= {exam.id: attempt.record for exam, attempt in done.items()}
@@ -60,7 +63,7 @@ def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary
     _log_reruns(attempts)
     warn_if_stale(group_folder(output, settings.datatype))
 
-    due = _reports_due(output, attempts)
+    due = _reports_due(output, attempts, settings.figure_format != "png")
     write_reports(output, {subject: own_exams(output, subject) for subject in due}, settings)
     outputs = {"Channel tables, band power": output / "sub-*"}
     if not settings.skip_reports:
@@ -89,6 +92,14 @@ def exams_to_run(
     return batches, held
 
 
+def _as_the_group(output: Path, settings: Settings) -> Settings:
+    """Take over a mapping of clinical columns that was given at the group level alone."""
+    study = read_study(group_folder(output, settings.datatype))
+    mapping = study and study.options.get("mapping")
+    is_own = settings.mapping != Settings().mapping
+    return settings.changed(mapping=mapping) if mapping and not is_own else settings
+
+
 def _run_exams(
     runner: ExamRunner, exams: list[ExamFiles], settings: Settings
 ) -> dict[ExamFiles, Attempt]:
@@ -106,12 +117,13 @@ def _log_reruns(attempts: dict[ExamFiles, Attempt]) -> None:
     warn_of_changed_options({exam.id: one.changed_options for exam, one in attempts.items()})
 
 
-def _reports_due(output: Path, attempts: dict[ExamFiles, Attempt]) -> list[str]:
+def _reports_due(output: Path, attempts: dict[ExamFiles, Attempt], all_are: bool) -> list[str]:
     """The subjects with new results, or without a report."""
     subjects = {
         exam.id.participant_id
         for exam, attempt in attempts.items()
-        if not (attempt.up_to_date and report_file(output, exam.id.participant_id).exists())
+        if all_are
+        or not (attempt.up_to_date and report_file(output, exam.id.participant_id).exists())
     }
     return sorted(subjects)
 

@@ -54,27 +54,39 @@ def write_reports(
         reported = {
             path.stem for path in [*output.glob("sub-*.html"), *(path for path, _ in tasks)]
         }
-        _check(
-            "group",
-            _attempt(report_file(output, "group"), partial(_group_report, reported=reported)),
-        )
+        write = partial(_group_report, reported=reported, figure_format=settings.figure_format)
+        _check("group", _attempt(report_file(output, "group"), write))
     files = SharedFiles(output, lambda task: [source.path for source, _ in task[1]])
     for (path, _), written in track(
-        run_tasks(_subject_report, tasks, settings, files), len(tasks), "Reports"
+        run_tasks(partial(_subject_report, settings.figure_format), tasks, settings, files),
+        len(tasks),
+        "Reports",
     ):
         _check(path.stem, written)
 
 
-def _subject_report(task: tuple[Path, Exams]) -> Written:
+def _subject_report(figure_format: str, task: tuple[Path, Exams]) -> Written:
     from bids_normmap.report.subject import write_subject_report  # matplotlib is slow to import
 
-    return _attempt(task[0], partial(write_subject_report, exams=task[1]))
+    return _attempt(
+        task[0], partial(write_subject_report, exams=task[1], figure_format=figure_format)
+    )
 
 
-def _group_report(path: Path, reported: set[str]) -> None:
+def _group_report(path: Path, reported: set[str], figure_format: str) -> None:
     from bids_normmap.report.group import write_group_report
 
-    write_group_report(path, reported)
+    write_group_report(path, reported, figure_format)
+
+
+def write_table_report(folder: Path, settings: Settings) -> None:
+    """Write the report of a study of a table."""
+    from bids_normmap.report.group import write_study_report
+
+    write = partial(
+        write_study_report, datatype=settings.datatype, figure_format=settings.figure_format
+    )
+    _check("report", _attempt(report_file(folder, "report"), write))
 
 
 def _attempt(path: Path, write: Callable[[Path], None]) -> Written:

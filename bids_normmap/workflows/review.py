@@ -7,7 +7,7 @@ from typing import Any
 from bids_normmap import notes
 from bids_normmap.dataset.fingerprint import changed, fingerprints
 from bids_normmap.dataset.index import ExamFiles, ExamId, find_exams
-from bids_normmap.dataset.review import match_review, rematch
+from bids_normmap.dataset.review import as_typed, match_review, rematch
 from bids_normmap.dataset.runs.times import stem
 from bids_normmap.dataset.tables.review import Decision, Review, as_rows
 from bids_normmap.derivatives.layout import ExamFolder
@@ -39,7 +39,14 @@ def with_reviews(
         review = files.review
         if files.id in given:
             held.pop(files.id, None)
-            _warn_of_dropped(files.id, review, review := given[files.id])
+            review = given[files.id]
+            _warn_of_dropped(files.id, files.review, review)
+            repeated = tuple({*map(as_typed, review)} & {*files.review})
+            if problems := _untied(replace(files, review=repeated), folders[files.id]):
+                held[files.id] = (
+                    f"{notes.listed(problems, 3)}. Its results are kept. Correct the review; or, "
+                    "if it still holds, delete the exam's _review.tsv in the output."
+                )
         elif review:
             review, problems = rematch(review, files, settings)
             if problems := problems or _untied(files, folders[files.id]):
@@ -89,7 +96,10 @@ def check_applied(bids_dir: Path, records: dict[ExamId, Record], settings: Setti
 
 def _decided(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Leave out the recordings' identities, which release 0.2.0 did not store."""
-    return [{name: value for name, value in row.items() if name != "recording"} for row in rows]
+    return [
+        {name: value for name, value in row.items() if name not in ("recording", "reviewed_as")}
+        for row in rows
+    ]
 
 
 def _given(exams: list[ExamFiles], bids_dir: Path, settings: Settings) -> dict[ExamId, Review]:
@@ -97,13 +107,14 @@ def _given(exams: list[ExamFiles], bids_dir: Path, settings: Settings) -> dict[E
         return {}
     path = Path(settings.review)
     given = match_review(path, bids_dir, exams, settings)
-    notes.info(f"{path.name} applies to {notes.listed(given) or 'none of these exams'}.")
+    none = f"none of {notes.listed((files.id for files in exams), 3)}"
+    notes.info(f"{path.name} applies to {notes.listed(given) or none}.")
     return given
 
 
 def _warn_of_dropped(exam: ExamId, earlier: Review, review: Review) -> None:
     def topic(one: Decision) -> Decision:
-        return one._replace(value=True, source="", recording="")
+        return one._replace(value=True, source="", recording="", reviewed_as="")
 
     topics = {*map(topic, review)}
     if dropped := [one for one in earlier if topic(one) not in topics]:

@@ -59,7 +59,7 @@ def exams_as_before(bids_dir: Path, output: Path, settings: Settings) -> list[Ba
 
 def _as_selected(files: ExamFiles, record: Record | None, settings: Settings) -> ExamFiles:
     """Releases before 0.3.0 stored no --task or filter, but did store the recordings they chose."""
-    if not record or record.options or settings.task or settings.bids_filter_file:
+    if not record or settings.task or settings.bids_filter_file:
         return files
     passed_over = {*map(stem, record.inputs)} - {*map(stem, record.sources)}
     runs = [replace(run, selected=stem(run.source) not in passed_over) for run in files.runs]
@@ -71,7 +71,12 @@ def group_as_before(output: Path, settings: Settings) -> Settings:
     if not (study := read_study(group_folder(output, settings.datatype))):
         notes.info("--same-options: there is no earlier group level, so its defaults apply.")
         return settings
-    return _with_stored(study.options, output, settings)
+    if not study.exams:
+        notes.warn("Release 0.2.0 stored no --participant-label. If it had one, give it again.")
+    # What only came with the exams' preset follows them, should that have changed.
+    preset = Settings(preset=study.settings.get("preset", settings.preset)).model_dump(mode="json")
+    chosen = {name: value for name, value in study.options.items() if value != preset.get(name)}
+    return _with_stored(chosen, output, settings)
 
 
 def _with_stored(stored: Options, output: Path, settings: Settings) -> Settings:

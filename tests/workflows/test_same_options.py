@@ -90,10 +90,10 @@ def test_an_exam_of_the_last_release_keeps_its_recordings(study):
     root, out = study
     old = {name: value for name, value in record(out).items() if name != "Options"}
     (out / "sub-01/ieeg/sub-01_record.json").write_text(json.dumps(old))
-    assert (
-        app(root, out, "participant", "--same-options", "--force", "--participant-label", "01") == 0
-    )
-    assert record(out)["Sources"] == old["Sources"]
+    for _ in range(2):
+        again = "--same-options", "--force", "--participant-label", "01"
+        assert app(root, out, "participant", *again) == 0
+        assert record(out)["Sources"] == old["Sources"]
 
 
 def test_what_is_missing_is_named(study, tmp_path, capsys):
@@ -118,6 +118,41 @@ def test_the_record_has_everything_and_serves_as_a_config(study, tmp_path):
         == 0
     )
     assert record(tmp_path / "one", "03")["Settings"]["scale_factor"] == 2
+
+
+def test_a_colleague_gets_no_table_of_another_patient(study, tmp_path, capsys):
+    add(tmp_path / "theirs", "03", seed=8)
+    theirs, config = (tmp_path / "theirs", tmp_path / "o"), "sub-03/ieeg/sub-03_record.json"
+    assert app(*theirs, "participant", "--config", study[1] / config) == 0
+    assert "describe that study's patients: --segment-table" in said(capsys)
+    assert read_tsv(tmp_path / "o/sub-03/ieeg/sub-03_segments.tsv")["onset"].tolist() == [0]
+
+
+def test_a_namesake_does_not_stand_in_for_a_lost_map(study, tmp_path, monkeypatch):
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    for path in study[1].parent.glob("map.*"):
+        shutil.move(path, elsewhere)
+    monkeypatch.chdir(elsewhere)
+    assert app(*study, "group", "--same-options") == 64
+
+
+def test_group_defaults_follow_a_new_preset(study):
+    assert app(*study, "group") == 0
+    assert app(*study, "participant", "--same-options", "--preset", "wang2023") == 0
+    app(*study, "group", "--same-options")
+    assert (
+        json.loads((study[1] / "group/ieeg/record.json").read_text())["Settings"]["good_ilae"] == 1
+    )
+
+
+def test_a_group_mapping_outlasts_the_participant_level_and_is_missed(study, tmp_path, capsys):
+    write_tsv(study[0] / "participants.tsv", {"participant_id": ["sub-01"], "res": [1]})
+    (config := tmp_path / "mapping.toml").write_text('[mapping.columns]\nilae = "res"\n')
+    assert app(*study, "group", "--config", config) == 0
+    assert app(*study, "participant", "--same-options") == 0
+    assert not (study[1] / "group/ieeg/STALE.txt").exists()
+    assert app(*study, "group") == 0
+    assert "mapping of --config: {} against" in said(capsys)
 
 
 def test_a_forgotten_group_option_is_named(study, capsys):
@@ -177,8 +212,9 @@ def test_a_review_follows_its_recording_and_never_another(tmp_path, capsys):
     assert app(root, out, "participant", "--review", review) == 0
     assert rejected() == (("sub-01_task-rest_run-01_ieeg",), "run-02")
     add(root, "01", run="01", seed=2), add(root, "01", run="02", seed=1)
-    assert app(root, out, "participant", "--review", review) == 0
-    assert rejected() == (("sub-01_task-rest_run-02_ieeg",), "run-01")
+    for _ in range(2):
+        assert app(root, out, "participant", "--review", review) == 0
+        assert rejected() == (("sub-01_task-rest_run-02_ieeg",), "run-01")
     add(root, "01", run="02", seed=3)
     before = files(out)
     assert app(root, out, "participant") == 66

@@ -60,6 +60,7 @@ class Recording:
             return None
         header = self.signal.header
         fastest = [at for at, rate in enumerate(header.rates) if rate == max(header.rates)]
+        fastest.sort(key=lambda at: header.names[at])
         piece = max(header.pieces, key=lambda one: one.duration)
         digest = hashlib.sha256(f"{header.duration:.0f}".encode())
         try:

@@ -11,7 +11,8 @@ from bids_normmap.errors import BadInput
 from bids_normmap.terms.columns import MARKS
 
 WHO = ("participant_id", "session", "datatype")
-COLUMNS = (*WHO, "name", "status", *MARKS, "source", "onset", "duration", "recording")
+COLUMNS: tuple[str, ...] = (*WHO, "name", "status", *MARKS, "source", "onset", "duration")
+COLUMNS += ("recording", "reviewed_as")
 
 
 class Decision(NamedTuple):
@@ -24,6 +25,7 @@ class Decision(NamedTuple):
     onset: float = 0.0
     duration: float = 0.0
     recording: str = ""  # the identity of the signal that ``source`` named when this was decided
+    reviewed_as: str = ""  # its name then, if it has another now
 
 
 Review = tuple[Decision, ...]
@@ -58,7 +60,8 @@ def as_rows(review: Sequence[Decision]) -> list[dict[str, Any]]:
     rows: dict[object, dict[str, Any]] = {}
     for one in review:
         stretch = {"source": one.source, "onset": one.onset, "duration": one.duration}
-        stretch |= {"recording": one.recording} if one.recording else {}
+        tie = {"recording": one.recording, "reviewed_as": one.reviewed_as}
+        stretch |= {name: value for name, value in tie.items() if value}
         row = rows.setdefault(one.name or one, {"name": one.name} if one.name else stretch)
         if one.fact == "bad":
             row["status"] = "bad" if one.value else "good"
@@ -118,6 +121,7 @@ def _stretch(row: dict[str, str], facts: dict[str, bool]) -> Decision:
         onset,
         duration,
         cells.word(row["recording"]),
+        row["reviewed_as"] if cells.word(row["reviewed_as"]) else "",
     )
 
 

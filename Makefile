@@ -22,10 +22,12 @@ demo: install
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
+# The reports' scripts need Node.js. They share one scope, so a name may be used in another file.
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	npx --yes @biomejs/biome@2.3.8 ci --error-on-warnings
 
 # The site. It runs the tutorials.
 docs: install

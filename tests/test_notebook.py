@@ -50,9 +50,10 @@ def test_one_call_gives_the_apps_findings(recorded, tmp_path, reference):
 
 
 def test_planted_spikes_are_annotated_on_their_channel(recorded):
-    found = nm.find_spikes(recorded[1].copy().crop(10))
+    raw = recorded[1].copy().crop(10)
+    found = raw.set_annotations(raw.annotations + nm.find_spikes(raw)).annotations
     assert set(found.ch_names) == {("C1",)}
-    np.testing.assert_allclose(found.onset + 10, SPIKES[SPIKES > 10], atol=0.03)
+    np.testing.assert_allclose(found.onset, SPIKES[SPIKES > 10], atol=0.03)
 
 
 def test_epochs_and_spectra_give_the_band_power_of_their_raw():

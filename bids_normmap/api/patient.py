@@ -1,9 +1,11 @@
 """One patient's recording in memory, taken through the same import and levels as a dataset."""
 
+import logging
 import shutil
 import tempfile
 import weakref
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -42,11 +44,13 @@ def analyse(
     Parameters
     ----------
     raw : mne.io.Raw
-        The whole recording, as recorded, with its annotations. Pairs such as ``LA1-LA2`` are
+        The whole recording, as recorded, with its annotations: cropping drops those of seizures
+        nearby, whose time is then not avoided. Pairs such as ``LA1-LA2`` are
         taken as bipolar; ``Settings(reference="bipolar")`` derives pairs from contacts.
     contacts : pandas.DataFrame or mne.channels.DigMontage, optional
         By name, or with a column ``name``: ``x``, ``y`` and ``z`` in mm, and any marks such as
-        ``resected``; see :doc:`/import`. Without them, nothing is scored.
+        ``resected``; see :doc:`/import`. Without them, nothing is scored; the Raw's own montage
+        is not used, since MNE moves it to a frame of its own.
     space : {"MNI152", "fsaverage", "Talairach"}, optional
         Of the coordinates. By default ``settings.space``, or that of a montage in ``mni_tal``.
     settings : Settings
@@ -81,7 +85,7 @@ def analyse(
     kept = Path(output or tempfile.mkdtemp(prefix="normmap-"))
     try:
         with tempfile.TemporaryDirectory() as name:
-            stated = {fact: str(value) for fact, value in (facts or {}).items()}
+            stated = {fact.lower(): str(value) for fact, value in (facts or {}).items()}
             about = _saved(contacts, space or settings.space, Path(name))
             about |= {"tasks": [task], "facts": stated}
             bids = _measure(raw, Path(name), kept, quiet, **about)
@@ -102,15 +106,15 @@ def find_spikes(raw: mne.io.BaseRaw, settings: Settings = DEFAULTS) -> mne.Annot
     Parameters
     ----------
     raw : mne.io.Raw
-        Intracranial EEG, as recorded. Bad channels, annotated seizures and ``BAD`` stretches are
-        not searched, nor is a last stretch that is shorter than ``settings.monitor_window``.
+        Intracranial EEG, as recorded. It is searched in windows of ``settings.monitor_window``,
+        less bad channels, ``BAD`` stretches, windows that touch a seizure, and a last shorter one.
     settings : Settings
         ``reference`` applies.
 
     Returns
     -------
     mne.Annotations
-        For ``raw.set_annotations``. Each has its channel in ``ch_names``; a derived pair has both
+        To add to the Raw's. Each has its channel in ``ch_names``; a derived pair has both
         its contacts.
 
     Raises
@@ -121,7 +125,7 @@ def find_spikes(raw: mne.io.BaseRaw, settings: Settings = DEFAULTS) -> mne.Annot
     Examples
     --------
     >>> import bids_normmap as nm
-    >>> raw.set_annotations(nm.find_spikes(raw)).plot()  # doctest: +SKIP
+    >>> raw.set_annotations(raw.annotations + nm.find_spikes(raw))  # doctest: +SKIP
     """
     require_type(raw, mne.io.BaseRaw, "a continuous recording, as a Raw")
     whole = max(raw.n_times // raw.info["sfreq"], settings.window)  # a short clip is one window
@@ -134,12 +138,28 @@ def find_spikes(raw: mne.io.BaseRaw, settings: Settings = DEFAULTS) -> mne.Annot
         "skip_spike_detection": False,
         "state": "any",
     }
-    with tempfile.TemporaryDirectory() as name:
+    with tempfile.TemporaryDirectory() as name, _without_notes_on("No channel has a region"):
         _measure(raw, Path(name), Path(name, "out"), settings.changed(**brief | always))
         spikes = read_results(Path(name, "out")).spikes()
     spelled = names.match({name for own in spikes.ch_names for name in own}, raw.ch_names)
     channels = [tuple(spelled.get(name, name) for name in own) for own in spikes.ch_names]
-    return mne.Annotations(spikes.onset, 0.0, "spike", ch_names=channels)
+    start = raw.annotations.orig_time
+    onsets = spikes.onset + (raw.first_time if start else 0)
+    return mne.Annotations(onsets, 0.0, "spike", start, ch_names=channels)
+
+
+@contextmanager
+def _without_notes_on(*topics: str) -> Iterator[None]:
+    """Keep back the messages that only concern the temporary dataset."""
+
+    def is_wanted(record: logging.LogRecord) -> bool:
+        return not any(words in record.getMessage() for words in topics)
+
+    notes.log.addFilter(is_wanted)
+    try:
+        yield
+    finally:
+        notes.log.removeFilter(is_wanted)
 
 
 def _saved(contacts: object, space: str | None, folder: Path) -> dict[str, Any]:
@@ -158,11 +178,8 @@ def _measure(raw: Any, scratch: Path, output: Path, settings: Settings, **about:
     raw.save(recording := scratch / "recording_raw.fif", verbose="error")
     mains = settings.line_frequency or raw.info["line_freq"]
     request = Request(scratch / "bids", [recording], "01", key=scratch / "key", **about)
-    with notes.collecting() as noted:
+    with _without_notes_on(*_OF_SHARING):
         add_patient(request, settings.changed(line_frequency=mains))
-    for note in noted:
-        if not any(words in note.text for words in _OF_SHARING):
-            notes.add(note)
     [exam] = run_participant(request.root, output, settings).subjects.to_dict("records")
     if exam["status"] != "ok":
         raise Excluded(f"The recording cannot be used: {exam['reason']}")

@@ -33,7 +33,7 @@ def plot_brain(
     atlas : str
         A bundled atlas. The regions of any other are averaged within their Desikan-Killiany parent.
     resected : collection of str
-        Regions to outline.
+        Regions to outline, or a Series of their marks.
     label : str, optional
         Of the colour bar; by default the name of ``values``.
     cmap : str
@@ -75,6 +75,9 @@ def plot_brain(
     scale = style.Scale(colours, mpl.colors.Normalize(*ends), str(label or values.name or ""))
     axes = axes or _new_axes()
     size = min(9.0, axes.bbox.width / axes.figure.dpi)  # points; smaller in a small panel
+    if isinstance(resected, pd.Series) and not isinstance(next(iter(resected), ""), str):
+        resected = list(resected.index[resected == 1])
+    resected = [resected] if isinstance(resected, str) else resected
     outlined = [canonical_part(name) or name for name in resected]
     for left, (side, name) in zip((0, 1.04), brain.SIDE_NAMES.items(), strict=True):
         image = brain.hemisphere_image(values, atlas, side, scale, outlined, zoom=brain.PRINT_ZOOM)

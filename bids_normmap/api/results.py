@@ -270,7 +270,9 @@ class Results:
     def _rows_of(self, exam: tuple[str, str], name: str) -> pd.DataFrame:
         table = read_table(self._of_group(name))
         who = table.reindex(columns=["participant_id", "session"]).astype(object).fillna("")
-        return table[(who == list(exam)).all(axis=1)]
+        if (rows := table[(who == list(exam)).all(axis=1)]).empty:
+            raise NoMatch(f"{name} has no row of {' '.join(exam).strip()}; see results.subjects.")
+        return rows
 
 
 def _existing(path: Path) -> Path:

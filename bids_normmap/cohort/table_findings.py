@@ -65,12 +65,23 @@ def table_findings(table: ScoreTable, name: str) -> TableFindings:
     rows = _with_numbers(rows, [*NUMERIC_COLUMNS, "median_drs"], name)
     if "drs" not in rows:
         rows = rows.assign(drs=rows["median_drs"], basis=MEDIAN_DRS)
+    require_shares(rows["drs"], name)
+    if (
+        "segment" not in rows
+        and rows.drop_duplicates().duplicated(rows.columns.intersection(EXAM)).any()
+    ):
+        raise BadInput(f"{name} has several rows for a subject. Add session, segment or window.")
     found = [
         one if one.has_drs else replace(one, drs_reason=one.drs_reason or f"{name} gives none")
         for one in findings_in_summary(rows, table.state)
     ]
     found += _median_drs(found) if _has_several_segments(rows) else []
     return TableFindings(with_leads(found, _exams_in_time(rows), table.state), rows[:0])
+
+
+def require_shares(drs: pd.Series, name: str) -> None:
+    if len(odd := drs[(drs < 0) | (drs > 1)]):
+        raise BadInput(f"{name} has a D_RS of {odd.iloc[0]:g}. Give it from 0 to 1.")
 
 
 def regional_findings(
@@ -97,18 +108,24 @@ def regional_findings(
     return TableFindings(with_leads(found, _exams_in_time(table.rows), state), rows)
 
 
-def window_findings(summaries: pd.DataFrame, state: str | None) -> list[Finding]:
+def window_findings(summaries: pd.DataFrame, medians: pd.DataFrame) -> list[Finding]:
     """Give each exam its median D_RS over time, as Wang et al. (2023) do."""
-    found = []
+    found, regions = [], dict(by_exam(medians)) if len(medians) else {}
     for row in summaries.to_dict("records"):
         has_drs = bool(row["windows"])
         verdict = decide_verdict(is_scored=has_drs, is_tested=False, is_notable=False, offset=0)
         reason = None if has_drs else "no window has both resected and spared regions with scores"
-        blank = Finding(*exam_key(row), state, ABNORMALITY, MEDIAN_DRS, verdict=verdict)
+        blank = Finding(*exam_key(row), None, ABNORMALITY, MEDIAN_DRS, verdict=verdict)
+        if (own := regions.get(blank.exam)) is not None:
+            marks = pd.Series(own["resected"]).dropna()
+            resected, spared = int(marks.sum()), int(len(marks) - marks.sum())
+            blank = replace(
+                blank, n_regions=len(own["region"]), n_resected=resected, n_spared=spared
+            )
         found.append(
             replace(blank, drs=row["median_drs"], drs_reason=reason, n_windows=row["windows"])
         )
-    return with_leads(found, _exams_in_time(summaries), state)
+    return with_leads(found, _exams_in_time(summaries), None)
 
 
 def is_median_map(rows: pd.DataFrame) -> bool:

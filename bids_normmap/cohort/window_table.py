@@ -10,7 +10,9 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.abnormality.resection import drs_of_rows
 from bids_normmap.abnormality.timecourse import summarise_timecourse
+from bids_normmap.cohort.table_findings import require_shares
 from bids_normmap.dataset.tables import cells
+from bids_normmap.dataset.tables.participants import COLUMNS
 from bids_normmap.dataset.tables.regional import numbers, with_our_names
 from bids_normmap.dataset.tables.text import read_table
 from bids_normmap.dataset.tables.workbook import is_workbook
@@ -20,8 +22,9 @@ from bids_normmap.terms.columns import EXAM
 from bids_normmap.terms.regions import canonical_part
 
 LARGE = 5_000_000  # bytes; such a table was written by a program, and pandas reads it much faster
-SECONDS_IN = {"elapsed": 1, "onset": 1, "time": 1, "hour": 3600, "day": 86400}
+SECONDS_IN = {"elapsed": 1, "onset": 1, "time": 1, "minute": 60, "hour": 3600, "day": 86400}
 _COUNTERS = ("window", "segment")  # without a time, windows are --monitor-window apart
+_FURTHER_MARKS = ("soz", "spiking")
 _PERIODS = {"periictal": "peri-ictal", "peri ictal": "peri-ictal", "peri_ictal": "peri-ictal"}
 
 
@@ -66,7 +69,7 @@ def is_of_windows(written: pd.DataFrame) -> bool:
     if not (times and has_scores and "participant_id" in table):
         return False
     exams = table.groupby([name for name in EXAM if name in table], dropna=False, observed=True)
-    return bool((exams[times[0]].nunique() > 1).any())
+    return bool((exams[times].nunique() > 1).any(axis=None))
 
 
 def understand_windows(written: pd.DataFrame, name: str, settings: Settings) -> Windows:
@@ -93,8 +96,14 @@ def understand_windows(written: pd.DataFrame, name: str, settings: Settings) -> 
     steps = pd.concat([one["onset"].diff() for one in courses])
     varying = [*SECONDS_IN, *_COUNTERS, *wide, "source", "period", "region", "resected", "drs"]
     facts = table.drop(columns=[*varying, "abnormality"], errors="ignore")
-    is_fact = facts.groupby("participant_id", observed=True).nunique().le(1).all()
-    facts = facts[["participant_id", *is_fact.index[is_fact]]].drop_duplicates()
+    facts = facts.drop(columns=[*_FURTHER_MARKS], errors="ignore")
+    counts = facts.groupby("participant_id", observed=True).nunique()
+    is_personal = counts.columns.isin([*COLUMNS, "outcome"])  # a conflict there is reported later
+    if wide and len(unused := counts.columns[(counts > 2).any() & ~is_personal]):
+        notes.warn(f"{name}: not used, as they name no known region: {notes.listed(unused)}.")
+    facts = facts[
+        ["participant_id", *counts.columns[is_personal | (counts <= 1).all()]]
+    ].drop_duplicates()
     return Windows(
         pd.concat(courses, ignore_index=True),
         pd.DataFrame(summaries).astype(dict.fromkeys(EXAM, object)),
@@ -113,12 +122,21 @@ def _follow(
     keys = [name for name in ("source", *_COUNTERS, *SECONDS_IN) if name in rows]
     window = rows.groupby(keys, dropna=False, observed=True, sort=False).ngroup().to_numpy()
     first = rows[~pd.Series(window).duplicated().to_numpy()].reset_index(drop=True)
-    course = _times(first, settings)
+    course, marks = _times(first, settings), {}
     if {"region", "abnormality", "resected"} <= {*rows}:
         scores, resected = _by_region(rows, window, where)
+        marks = {
+            mark: _by_region(rows, window, where, mark)[1]
+            for mark in _FURTHER_MARKS
+            if mark in rows
+        }
     elif len(first) < len(rows):
-        raise BadInput(f"{where}: a window has several rows. Give each window one, or add region.")
+        raise BadInput(
+            f"{where}: a window has several rows. Give it one, or give region, abnormality and "
+            "resected."
+        )
     elif "drs" in rows:
+        require_shares(numbers(first["drs"]), where)
         return course.assign(drs=numbers(first["drs"])).sort_values(
             "onset", kind="stable"
         ), pd.DataFrame()
@@ -128,7 +146,8 @@ def _follow(
     is_interictal = course["period"].isin(["interictal", ""])
     medians = {
         "abnormality": scores[is_interictal].median(),
-        "resected": resected.max().astype("boolean"),
+    } | {
+        mark: own.max().astype("boolean") for mark, own in (marks | {"resected": resected}).items()
     }
     regions = pd.DataFrame(medians).dropna(subset="abnormality").reset_index(names="region")
     return course.sort_values("onset", kind="stable"), regions
@@ -138,6 +157,14 @@ def _times(windows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     timed = [name for name in SECONDS_IN if name in windows and windows[name].notna().all()]
     column = (timed or [name for name in (*_COUNTERS, *SECONDS_IN) if name in windows])[0]
     seconds = numbers(windows[column]) * SECONDS_IN.get(column, settings.monitor_window)
+    parts = [name for name in ("day", "hour", "minute") if name in timed]
+    is_repeated = windows.assign(at=seconds).filter(["source", "at"]).duplicated().any()
+    if is_repeated and len(parts) > 1:  # such as the day and its hour
+        seconds = pd.concat(
+            [numbers(windows[name]) * SECONDS_IN[name] for name in parts], axis=1
+        ).sum(axis=1)
+    elif is_repeated and (counters := [name for name in _COUNTERS if name in windows]):
+        seconds = numbers(windows[counters[0]]) * settings.monitor_window
     said = windows.reindex(columns=["source", "period"]).astype(object)
     periods = {cell: cells.word(cell) for cell in said["period"].unique()}
     if odd := {*periods.values()} - {"", "ictal", "interictal", "peri-ictal", *_PERIODS}:
@@ -153,13 +180,13 @@ def _times(windows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
 
 
 def _by_region(
-    rows: pd.DataFrame, window: np.ndarray, where: str
+    rows: pd.DataFrame, window: np.ndarray, where: str, mark: str = "resected"
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Lay a row per window and region out as (windows, regions): the scores, and resected."""
+    """Lay a row per window and region out as (windows, regions): the scores, and a mark."""
     place, regions = pd.factorize(rows["region"].astype(object))
     if (place < 0).any() or pd.Series(window * len(regions) + place).duplicated().any():
         raise BadInput(f"{where}: each row needs a region, and a window each region only once.")
-    said = rows["resected"].astype(object)
+    said = rows[mark].astype(object)
     distinct = said.dropna().drop_duplicates()
     flags = dict(
         zip(distinct, cells.parsed(distinct, cells.flag, where, "Write 1 or 0."), strict=True)

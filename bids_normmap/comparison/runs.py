@@ -6,12 +6,13 @@ from typing import Any
 
 import pandas as pd
 
+from bids_normmap import notes
 from bids_normmap.abnormality.finding import Finding, leading, of_standing_exams
 from bids_normmap.abnormality.outcome import separation
 from bids_normmap.derivatives.files import read_json, read_table
 from bids_normmap.derivatives.findings import findings_in_summary, read_findings
 from bids_normmap.derivatives.study import read_study
-from bids_normmap.settings.declared import differences, flag, shown
+from bids_normmap.settings.declared import differences, shown
 
 
 def compare_runs(folders: Mapping[str, Path]) -> dict[str, pd.DataFrame]:
@@ -31,6 +32,11 @@ def compare_runs(folders: Mapping[str, Path]) -> dict[str, pd.DataFrame]:
         {name: {one.participant_id: one.drs for one in own} for name, own in leads.items()},
         dtype=float,
     ).dropna()
+    if len(led) < max(sum(one.has_drs for one in own) for own in leads.values()):
+        notes.warn(
+            f"The AUCs here are of the {len(led)} subjects who have a D_RS in every run, so they "
+            "can differ from each run's own."
+        )
     rows = []
     for name, table in subjects.items():
         found = separation(shared[name], table.get("outcome"))
@@ -42,6 +48,7 @@ def compare_runs(folders: Mapping[str, Path]) -> dict[str, pd.DataFrame]:
         }
         lead = separation(led[name], table.get("outcome"))
         row["basis"] = next((one.basis for one in leads[name] if one.has_drs), None)
+        row["leading_n"] = lead["n_good"] + lead["n_poor"]
         row["leading_auc"] = lead["auc"]
         row["leading_auc_low"], row["leading_auc_high"] = lead["auc_interval"] or (None, None)
         row |= {"n_with_drs": values[name].count(), "n_shared": len(shared)}
@@ -49,7 +56,7 @@ def compare_runs(folders: Mapping[str, Path]) -> dict[str, pd.DataFrame]:
         row["drs_rho"] = shared[name].corr(shared[first], method="spearman") if varies else None
         rows.append(row | {"drs_change": (shared[name] - shared[first]).abs().median()})
     choices = pd.DataFrame(
-        {name: {flag(k): shown(v) for k, v in own.items()} for name, own in settings.items()}
+        {name: {k: shown(v) for k, v in own.items()} for name, own in settings.items()}
     ).T
     return {
         "runs": pd.DataFrame(rows),
@@ -62,6 +69,9 @@ def _choices(folder: Path) -> dict[str, Any]:
     """Read a run's options; for a study of a table, which table it was counts as one."""
     about, study = read_json(folder / "subjects.json"), read_study(folder)
     options = (study.settings if study else {}) | about.get("Settings", {})
+    options = {
+        name: value for name, value in options.items() if name not in about.get("Unused", ())
+    }
     return options | ({"table": about["Sources"][0]} if "Table" in about else {})
 
 

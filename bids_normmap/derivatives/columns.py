@@ -44,6 +44,7 @@ _MEANINGS = {
     "channel": "The channel that shows it",
     "faulty": "1 when every segment dropped it as noisy or faulty; the survey leaves it out",
     "spiking_origin": "Where the spiking mark comes from: clinical, detected, both or review",
+    "false_spikes": "1 when a reviewer found that the detections are no spikes; they count nowhere",
     "review": "What a reviewer decided, and what the dataset or a mask had said",
     "datatype": "ieeg or eeg",
     "compromises": "How the segment is less than ideal",

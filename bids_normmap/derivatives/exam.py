@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import Any
 
@@ -152,7 +152,7 @@ def _write_signals(folder: ExamFolder, result: ExamResult, settings: Settings) -
         readable = run.channels.index[run.channels["unusable"].isna()]
         for label, left_out in (("dropped", measured.sets["all"].dropped), ("bad", bad)):
             if names := [name for name in left_out if name in readable]:
-                signal = run.read(names, segment.onset, segment.duration)
+                signal = replace(run, events=[]).read(names, segment.onset, segment.duration)
                 write_as_recorded(folder, number, label, names, signal, run.rate)
     for number, sources in enumerate(result.sources, 1):
         types = ["eeg"] * len(sources.regions.names)

@@ -28,18 +28,20 @@ def paths_in(settings: Settings, names: list[str], output: Path) -> Options:
         name, path = _split_name(given)
         if not os.path.lexists(path) or path in _NAMED_MAPS:
             return given
-        try:
-            return (
-                name
-                + "./"
-                + Path(os.path.relpath(Path(path).absolute(), output.resolve())).as_posix()
-            )
-        except ValueError:  # another drive
-            return given
+        found = path_from(output, Path(path))
+        return f"{name}./{found}" if found else given
 
     values = {name: getattr(settings, name) for name in names if name in _PATHS}
     found = {name: _each(value, relative) for name, value in values.items() if value}
     return {name: one for name, one in found.items() if one != values[name]}
+
+
+def path_from(output: Path, path: Path) -> str | None:
+    """Give the way from the output folder to a path; None if that is on another drive."""
+    try:
+        return Path(os.path.relpath(path.absolute(), output.resolve())).as_posix()
+    except ValueError:
+        return None
 
 
 def located(options: Options, output: Path) -> tuple[Options, list[str]]:

@@ -21,9 +21,15 @@ from bids_normmap.derivatives.files import (
     write_json,
 )
 from bids_normmap.derivatives.layout import ExamFolder
-from bids_normmap.measurement.spike_tally import STATES, SpikeTally, shape_offsets
+from bids_normmap.measurement.spike_tally import NEIGHBOURS, STATES, SpikeTally, shape_offsets
 
 EVENT_COLUMNS = ["onset", "duration", "trial_type", "channel", "state"]
+
+
+class Example(NamedTuple):
+    source: str  # the recording's name
+    onset: float  # s into it, of the peak
+    traces: dict[str, np.ndarray]  # µV, of its channel and the neighbours
 
 
 class SpikeShape(NamedTuple):
@@ -31,6 +37,7 @@ class SpikeShape(NamedTuple):
     mean: np.ndarray  # µV
     count: int  # type: ignore[assignment]  # spikes in the mean
     examples: np.ndarray  # (up to 5, samples), µV; drawn by lot
+    in_context: list[Example]  # the same spikes; releases before 0.3.0 kept none
 
 
 def detections_file(folder: ExamFolder, source: str) -> Path:
@@ -77,13 +84,22 @@ def write_spike_shapes(
 ) -> Path:
     """Of the channels that have a whole spike. Examples that a channel lacks are NaN."""
     rows, path = np.flatnonzero(tally.shape_count), folder.file("spike_shapes")
+    examples = tally.examples[rows]
+    around = np.where(np.isfinite(examples["lot"])[..., None, None], examples["around"], np.nan)
     datasets = {
         "times": shape_offsets(rate) / rate,
         "mean": tally.shape_sum[rows] / tally.shape_count[rows, None],
         "count": tally.shape_count[rows],
-        "examples": np.where(np.isfinite(tally.lots[rows, :, None]), tally.examples[rows], np.nan),
+        "examples": around[:, :, NEIGHBOURS],
+        "example_sources": examples["source"],
+        "example_onsets": examples["onset"],
+        "example_neighbours": around,
     }
-    about = {"channels": [channels[row] for row in rows], "FormatVersion": FORMAT_VERSION}
+    about = {
+        "channels": [channels[row] for row in rows],
+        "measured": channels,
+        "FormatVersion": FORMAT_VERSION,
+    }
     with atomic(path) as draft, draft.open("w+b") as stream, h5py.File(stream, "w") as file:
         file.attrs["about"] = json.dumps(about)
         for name, values in datasets.items():
@@ -99,7 +115,26 @@ def read_spike_shapes(folder: ExamFolder) -> dict[str, SpikeShape]:
         about = json.loads(file.attrs["about"])
         check_version(path, about)
         times, rows = file["times"][:], (file[name][:] for name in ("mean", "count", "examples"))
-        return {
-            name: SpikeShape(times, mean, int(count), examples[np.isfinite(examples[:, 0])])
-            for name, mean, count, examples in zip(about["channels"], *rows, strict=True)
-        }
+        shapes = {}
+        for row, (name, mean, count, examples) in enumerate(
+            zip(about["channels"], *rows, strict=True)
+        ):
+            whole = examples[np.isfinite(examples[:, 0])]
+            in_context = _in_context(file, row, name, about)[: len(whole)]
+            shapes[name] = SpikeShape(times, mean, int(count), whole, in_context)
+        return shapes
+
+
+def _in_context(file: h5py.File, row: int, name: str, about: dict[str, Any]) -> list[Example]:
+    if "measured" not in about:
+        return []
+    names, first = about["measured"], about["measured"].index(name) - NEIGHBOURS
+    stored = (file[f"example_{part}"][row] for part in ("sources", "onsets", "neighbours"))
+    return [
+        Example(
+            source.decode(),
+            float(onset),
+            {names[at]: trace for at, trace in enumerate(around, first) if np.isfinite(trace[0])},
+        )
+        for source, onset, around in zip(*stored, strict=True)
+    ]

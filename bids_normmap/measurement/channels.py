@@ -43,6 +43,7 @@ COLUMNS = [
     "shift",
     *ORIGINAL,
     "review",
+    "false_spikes",
 ]
 
 

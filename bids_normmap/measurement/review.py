@@ -16,7 +16,7 @@ Pairs = dict[str, tuple[str, ...]]
 
 def with_decisions(channels: pd.DataFrame, exam: Exam) -> pd.DataFrame:
     """With ``bad`` and the marks as decided, and ``review``, which says what the input had."""
-    channels = channels.assign(review=None, spiking_is_decided=False)
+    channels = channels.assign(review=None, spiking_is_decided=False, false_spikes=False)
     if not exam.review:
         return channels
     if unknown := {one.name for one in exam.review if one.name} - set(channels.index):
@@ -39,7 +39,14 @@ def with_decisions(channels: pd.DataFrame, exam: Exam) -> pd.DataFrame:
             if name in said or _word(fact, after[name]) != _word(fact, before[name]):
                 text = f"{_word(fact, after[name])} (input: {_word(fact, before[name])})"
                 column = "status" if fact == "bad" else fact
+                if fact == "bad" and after[name] and said.get(name) is False:
+                    text = f"stays bad, as it cannot be used (input: {_word(fact, before[name])})"
                 changes.setdefault(name, []).append(f"{column} {text}")
+    said = {name: not are_spikes for name, are_spikes in decided(exam.review, "spikes").items()}
+    overruled = pd.Series(said, dtype="boolean").reindex(channels.index, fill_value=False)
+    channels["false_spikes"] = _with_pairs(overruled, said, pairs).astype(bool)
+    for name in channels.index[channels["false_spikes"]]:
+        changes.setdefault(name, []).append("spikes 0 (input: 1)")
     said = decided(exam.review, "spiking")
     whole = [pair for pair, ends in pairs.items() if len(ends) == 2 and set(ends) <= set(said)]
     return channels.assign(

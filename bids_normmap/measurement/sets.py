@@ -95,6 +95,7 @@ class SetAnalyser:
     vouched_channels: frozenset[str] = frozenset()  # by a reviewer
     vouched_time: tuple[tuple[float, float], ...] = ()
     unsound: tuple[Unsound, ...] = ()
+    false_spikes: frozenset[str] = frozenset()  # channels whose detections a reviewer overruled
 
     @property
     def file_name(self) -> str:
@@ -125,6 +126,7 @@ class SetAnalyser:
             vouched,
             recording.vouched,
             recording.unsound,
+            frozenset(rows.index[rows.reindex(columns=["false_spikes"])["false_spikes"] == 1]),
         )
 
     def __call__(

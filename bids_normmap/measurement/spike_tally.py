@@ -1,6 +1,7 @@
 """The spikes of some stretches of signal, in a form that adds up without growing."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ UNKNOWN, WAKE, SLEEP = range(len(STATES))
 SHAPE = (-0.3, 0.5)  # s around a spike's peak
 PEAK_REACH = 0.03  # s from a detection within which its peak lies
 EXAMPLES = 5
+NEIGHBOURS = 2  # channels to either side, that are kept with an example
 SET_ASIDE = {kind: f"set_aside_{kind}" for kind in KINDS[SPIKE + 1 :]}  # and their columns
 DETECTION = np.dtype([("onset", float), ("channel", np.int32), ("state", np.int8)])
 
@@ -27,20 +29,20 @@ class SpikeTally:
     set_aside: np.ndarray  # (channels, KINDS), the artefacts that passed for spikes
     shape_sum: np.ndarray  # (channels, samples), µV
     shape_count: np.ndarray  # (channels,); a spike at a stretch's edge has no whole shape
-    examples: np.ndarray  # (channels, EXAMPLES, samples), µV
-    lots: np.ndarray  # (channels, EXAMPLES); the spikes with the lowest are kept. inf for none
+    examples: np.ndarray  # (channels, EXAMPLES) of ``example_type``; the lowest lots are kept
 
     @classmethod
     def empty(cls, channels: int, rate: float) -> "SpikeTally":
         samples = len(shape_offsets(rate))
+        examples = np.zeros((channels, EXAMPLES), example_type(samples))
+        examples["lot"] = np.inf
         return cls(
             np.zeros((channels, len(STATES)), int),
             np.zeros((channels, len(STATES))),
             np.zeros((channels, len(KINDS)), int),
             np.zeros((channels, samples)),
             np.zeros(channels, int),
-            np.zeros((channels, EXAMPLES, samples), np.float32),
-            np.full((channels, EXAMPLES), np.inf),
+            examples,
         )
 
     def add_search(
@@ -53,14 +55,11 @@ class SpikeTally:
         self.seconds[channels, state] += search.searched.sum() / rate
         for row in np.unique(spikes.rows):
             channel = int(channels[row])
-            shapes = _shapes(
-                search.signal[row], search.clean, spikes.times[spikes.rows == row], rate
-            )
-            # Drawn by lot, so that the examples are typical and not the most convincing.
-            lots = np.random.default_rng([channel, round(search.onset * rate)]).random(len(shapes))
-            self.shape_sum[channel] += shapes.sum(axis=0)
-            self.shape_count[channel] += len(shapes)
-            self._offer(channel, shapes, lots)
+            trace = search.signal[row]
+            spans = _spans(trace, search.clean, spikes.times[spikes.rows == row], rate)
+            self.shape_sum[channel] += _levelled(trace, spans).sum(axis=0)
+            self.shape_count[channel] += len(spans.samples)
+            self._offer(channel, _examples(search, channels, row, spans, rate))
         found = np.empty(len(spikes.rows), DETECTION)
         found["onset"], found["channel"] = search.onset + spikes.times, channels[spikes.rows]
         found["state"] = state
@@ -70,7 +69,7 @@ class SpikeTally:
         for name in ("counts", "seconds", "set_aside", "shape_sum", "shape_count"):
             getattr(self, name)[:] += getattr(other, name)
         for channel in np.flatnonzero(other.shape_count).tolist():
-            self._offer(channel, other.examples[channel], other.lots[channel])
+            self._offer(channel, other.examples[channel])
 
     def rates(self, names: list[str]) -> pd.DataFrame:
         """By channel, spikes a minute and the minutes behind them; NaN without such time."""
@@ -85,11 +84,9 @@ class SpikeTally:
             columns[column] = np.where(self.seconds.any(axis=1), counts, np.nan)
         return pd.DataFrame(columns, names)
 
-    def _offer(self, channel: int, shapes: np.ndarray, lots: np.ndarray) -> None:
-        lots = np.concatenate([self.lots[channel], lots])
-        kept = np.argsort(lots, kind="stable")[:EXAMPLES]
-        self.examples[channel] = np.concatenate([self.examples[channel], shapes])[kept]
-        self.lots[channel] = lots[kept]
+    def _offer(self, channel: int, examples: np.ndarray) -> None:
+        every = np.concatenate([self.examples[channel], examples])
+        self.examples[channel] = every[np.argsort(every["lot"], kind="stable")[:EXAMPLES]]
 
 
 @dataclass(frozen=True)
@@ -106,12 +103,45 @@ def shape_offsets(rate: float) -> np.ndarray:
     return np.arange(round(SHAPE[0] * rate), round(SHAPE[1] * rate) + 1)
 
 
-def _shapes(trace: np.ndarray, usable: np.ndarray, times: np.ndarray, rate: float) -> np.ndarray:
-    """(spikes, samples), each about its own median, and aligned on its largest deflection."""
+def example_type(samples: int) -> np.dtype:
+    """Describe one spike: its peak's time in a source, and its channel amid the neighbours."""
+    around = ("around", np.float32, (2 * NEIGHBOURS + 1, samples))  # µV; NaN for an absent channel
+    return np.dtype([("lot", float), ("source", "S255"), ("onset", float), around])
+
+
+class _Spans(NamedTuple):
+    samples: np.ndarray  # (spikes, samples), aligned on each one's largest deflection
+    baseline: np.ndarray  # the same, about each detection
+
+
+def _spans(trace: np.ndarray, usable: np.ndarray, times: np.ndarray, rate: float) -> _Spans:
+    """Find the samples of those spikes whose whole shape is usable."""
     offsets, reach = shape_offsets(rate), round(PEAK_REACH * rate)
     at = np.round(times * rate).astype(int)
     at = at[(at + offsets[0] >= reach) & (at + offsets[-1] + reach < len(trace))][:, None]
-    baseline = np.median(trace[at + offsets], axis=1, keepdims=True)
-    deflection = np.abs(trace[at + np.arange(-reach, reach + 1)] - baseline)
+    deflection = np.abs(_levelled(trace, _Spans(at + np.arange(-reach, reach + 1), at + offsets)))
     samples = at - reach + deflection.argmax(axis=1, keepdims=True) + offsets
-    return (trace[samples] - baseline)[usable[samples].all(axis=1)]
+    is_whole = usable[samples].all(axis=1)
+    return _Spans(samples[is_whole], (at + offsets)[is_whole])
+
+
+def _levelled(trace: np.ndarray, spans: _Spans) -> np.ndarray:
+    return trace[spans.samples] - np.median(trace[spans.baseline], axis=1, keepdims=True)
+
+
+def _examples(
+    search: Search, channels: np.ndarray, row: int, spans: _Spans, rate: float
+) -> np.ndarray:
+    """Draw examples by lot, so that they are typical and not the most convincing."""
+    seed = [int(channels[row]), round(search.onset * rate)]
+    lots = np.random.default_rng(seed).random(len(spans.samples))
+    drawn = np.argsort(lots, kind="stable")[:EXAMPLES]
+    spans = _Spans(spans.samples[drawn], spans.baseline[drawn])
+    examples = np.zeros(len(drawn), example_type(spans.samples.shape[1]))
+    examples["lot"], examples["around"] = lots[drawn], np.nan
+    examples["source"] = search.source.rpartition("/")[2].encode()
+    examples["onset"] = search.onset + (spans.samples[:, 0] - shape_offsets(rate)[0]) / rate
+    steps = channels - channels[row]
+    for near in np.flatnonzero(np.abs(steps) <= NEIGHBOURS):
+        examples["around"][:, NEIGHBOURS + steps[near]] = _levelled(search.signal[near], spans)
+    return examples

@@ -19,6 +19,7 @@ LEAST_ARTEFACTS = 2  # in a stretch, for a channel's band power to be left out
 class Search:
     """A search for spikes. It covers the seconds that band power leaves out for wide spikes."""
 
+    source: str
     onset: float  # s into the source
     names: list[str]
     signal: np.ndarray
@@ -68,9 +69,17 @@ def measure_stretch(
         clean = whole.fit_for_spikes(rate)
         events = find_spikes(whole.signal, clean, rate, whole.average, whole.unfiltered)
         search = Search(
-            onset, whole.names, whole.signal, clean, searched_samples(clean, rate), events
+            analyser.source,
+            onset,
+            whole.names,
+            whole.signal,
+            clean,
+            searched_samples(clean, rate),
+            events,
         )
         ridden = _ridden(search, analyser.vouched_channels)
+        is_false = np.isin(whole.names, list(analyser.false_spikes))[events.rows]
+        search = replace(search, events=events.take(~is_false | (events.kinds != SPIKE)))
     analysis = (
         analyser(onset, duration, artefacts, ridden, rounds) if artefacts or ridden else whole
     )

@@ -56,6 +56,19 @@ def leading_spikes(findings: list[Finding]) -> Finding | None:
     return next(searched, None)
 
 
+def leading_place(findings: list[Finding]) -> tuple[str, str] | None:
+    """Give the marker and the region to show first: what stands out, or else the most abnormal."""
+    leads = [*leading(findings), *leading(findings, SPIKE_RATE)]
+    places = [(one.marker, one.regions[0]) for one in leads if one.regions]
+    places += [(one.marker, one.highest) for one in leads if one.highest]
+    return places[0] if places else None
+
+
+def _first_side(findings: list[Finding]) -> str | None:
+    place = leading_place(findings)
+    return hemisphere(place[1]) if place else None
+
+
 def answer(
     folder: ExamFolder, findings: list[Finding], about: dict[str, Any], gallery: Gallery
 ) -> dict[str, Any] | None:
@@ -81,7 +94,9 @@ def answer(
     }
     if scored.empty:
         return found
-    found["brains"] = _brains(rows, found["agreed"], about["Settings"], gallery)
+    found["brains"] = _brains(
+        rows, found["agreed"], about["Settings"], gallery, _first_side(findings)
+    )
     found["z_picture"] = _z_picture(scored, about["Features"], gallery)
     if found["has_stability"]:
         text = (
@@ -108,7 +123,14 @@ def states_section(
             about, rows = read_json(sidecar(path)), read_table(path)
             maps[state_name(finding.state)] = about["NormativeMap"]
             rows = rows.assign(**rates_in(rows, finding.state))
-            pictures += _brains(rows, [], about["Settings"], gallery, finding.state)
+            pictures += _brains(
+                rows,
+                [],
+                about["Settings"],
+                gallery,
+                hemisphere(finding.highest or ""),
+                finding.state,
+            )
     return {"columns": columns, "maps": maps, "pictures": pictures}
 
 
@@ -117,6 +139,7 @@ def _brains(
     agreed: list[str],
     settings: dict[str, Any],
     gallery: Gallery,
+    first_side: str | None,
     state: str | None = None,
 ) -> list[Picture]:
     """Draw each hemisphere's abnormality and spike rate. ``state`` is one that does not lead."""
@@ -128,7 +151,7 @@ def _brains(
     if "spike_rate" in rows and len(rates := rows["spike_rate"].dropna()):
         markers.append(("spikes", rates, spike_scale(rates.max()), "no electrodes"))
     resected, pictures = list(rows.index[rows["resected"] == 1]), []
-    for side, side_name in SIDE_NAMES.items():
+    for side, side_name in sorted(SIDE_NAMES.items(), key=lambda one: one[0] != first_side):
         for name, values, scale, missing in markers:
             title = f"{side_name} hemisphere: {name}" + (f", {state_name(state)}" if state else "")
             own = values[[hemisphere(region) == side for region in values.index]]

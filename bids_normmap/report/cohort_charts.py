@@ -134,7 +134,7 @@ def periods_figure(subjects: pd.DataFrame) -> Figure:
     return figure
 
 
-def runs_figure(aucs: pd.DataFrame, choices: pd.DataFrame) -> Figure:
+def runs_figure(aucs: pd.DataFrame, choices: pd.DataFrame, count: int) -> Figure:
     """Draw each run's AUC with its interval, above the choices in which the runs differ.
 
     ``aucs`` has auc, low and high, and ``choices`` a column of text per option; both are by run.
@@ -147,6 +147,7 @@ def runs_figure(aucs: pd.DataFrame, choices: pd.DataFrame) -> Figure:
     above.vlines(places, aucs["low"].astype(float), aucs["high"].astype(float), BLUE)
     above.plot(places, aucs["auc"].astype(float), "o", color=BLUE)
     above.set(ylim=(-0.02, 1.02), xlim=(-0.6, len(aucs) - 0.4), ylabel="AUC, with 95% interval")
+    above.set_title(f"In the {count} subjects that all runs share", size=9)
     for line, (option, value) in enumerate(lines):
         below.axhline(line, color="0.9", linewidth=0.8, zorder=0)
         chosen = places[choices[option] == value]
@@ -154,7 +155,7 @@ def runs_figure(aucs: pd.DataFrame, choices: pd.DataFrame) -> Figure:
             chosen, [line] * len(chosen), "s", color=COLOURS[choices.columns.get_loc(option) % 6]
         )
     below.set_yticks(
-        range(len(lines)), [f"{option} {short(value, 24)}" for option, value in lines], size=8
+        range(len(lines)), [f"{option}: {short(value, 24)}" for option, value in lines], size=8
     )
     below.set_xticks(places, [short(name, 16) for name in aucs.index], rotation=45, ha="right")
     below.set_ylim(max(len(lines), 1) - 0.4, -0.6)

@@ -36,7 +36,7 @@ _UNITS = {
 }
 
 
-def write_group_report(path: Path, reported: set[str], figure_format: str) -> None:
+def write_group_report(path: Path, reported: set[str], figure_format: str = "png") -> None:
     """``reported`` holds the subjects who have a report to link to."""
     folders = [group_folder(path.parent, kind) for kind in ("ieeg", "eeg")]
     cohorts = [
@@ -100,7 +100,8 @@ def _cohort(output: Path, datatype: str, gallery: Gallery) -> dict[str, Any]:
             state: {subject: own for (subject, _), own in exams.items()}
             for state, exams in by_state(standing).items()
         },
-        "localisation": _localisation(folder, gallery),
+        "window": f"{settings['monitor_window']:g}",
+        "localisation": _localisation(folder, gallery) if len(subjects) > 1 else None,
         "map": used_map,
         "outcome": outcome_section(folder, subjects, leads, gallery),
         "stability": stability_section(
@@ -129,14 +130,41 @@ def _cohort(output: Path, datatype: str, gallery: Gallery) -> dict[str, Any]:
 def _map_sections(folder: Path, gallery: Gallery) -> dict[str, Any]:
     """Gather the sections on the cohort's own map, which a study of a table does not have."""
     own, rows = read_map(folder / "normmap.tsv"), read_table(folder / "normative_table.tsv")
-    features = own.features[:: -(-len(own.features) // MOST_FEATURES)]
+    features = _shown_features(own)
     unit = _UNITS[own.recipe["metric"]]
     return {
+        "own_values": _values(own),
+        "reference_values": _values(read_map(path))
+        if (path := folder / "reference.tsv").exists()
+        else None,
         "own_map": _map(own, rows, features, unit, gallery),
         "lifespan": lifespan_section(folder, rows[rows["used"] == 1], features, unit, gallery),
         "age_by_region": regional_age_pictures(folder, own.recipe, features, unit, gallery),
         "scalp": _scalp(folder, own.means()[features], unit, gallery),
     }
+
+
+def _values(normative_map: NormativeMap) -> dict[str, Any] | None:
+    """Lay a map out with a row per region. A reference may hold only logarithms."""
+    unit, table = _UNITS[normative_map.recipe["metric"]], normative_map.table
+    if normative_map.logged and table["mean"].isna().all():
+        unit, table = f"log₁₀ of {unit}", normative_map.logged.table
+    bands = _shown_features(normative_map)
+    table = table[table["band"].isin(bands)].dropna(subset=["mean", "sd"])
+    rows = {
+        region: {
+            "n": own["n"].min(),
+            "cells": own.set_index("band").loc[bands, ["mean", "sd"]].to_numpy(),
+        }
+        for region, own in table.groupby("region")
+        if len(own) == len(bands)
+    }
+    is_aged = normative_map.fit_settings.get("model") == "lifespan"
+    return {"unit": unit, "bands": bands, "rows": rows, "is_aged": is_aged} if rows else None
+
+
+def _shown_features(normative_map: NormativeMap) -> list[str]:
+    return normative_map.features[:: -(-len(normative_map.features) // MOST_FEATURES)]
 
 
 def _localisation(folder: Path, gallery: Gallery) -> dict[str, Any] | None:

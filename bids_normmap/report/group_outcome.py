@@ -1,5 +1,6 @@
 """The group report's sections on surgical outcome, and on D_RS over time."""
 
+from collections import defaultdict
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ MEDIAN = "median D_RS"
 def outcome_section(
     folder: Path, subjects: pd.DataFrame, leads: dict[str, Finding], gallery: Gallery
 ) -> dict[str, Any] | None:
-    if not (folder / "outcome.json").exists():
+    if len(subjects) < 2 or not (folder / "outcome.json").exists():
         return None
     found = read_json(folder / "outcome.json")
     lead, measure = found["leading"], drs_name(found["leading"]["basis"])
@@ -30,7 +31,22 @@ def outcome_section(
         text = "The overlap of the spiking regions with the resected ones, by outcome."
         draw = partial(charts.outcome_figure, subjects, "Dice of spiking and resected", "dice")
         pictures.append(gallery.add("dice", text, draw, table=_shown(subjects, "dice")))
-    return found | {"headline": headline(lead, measure), "pictures": pictures}
+    absent = _not_in_the_auc(subjects, leads)
+    return found | {"headline": headline(lead, measure), "pictures": pictures, "absent": absent}
+
+
+def _not_in_the_auc(subjects: pd.DataFrame, leads: dict[str, Finding]) -> dict[str, list[str]]:
+    """List the processed subjects who lack a D_RS or an outcome, by the reason."""
+    absent = defaultdict(list)
+    for row in subjects[subjects["status"] == "ok"].to_dict("records"):
+        lead, reasons = leads.get(row["participant_id"]), []
+        if not (lead and lead.has_drs):
+            reasons.append(f"no D_RS, as {lead.drs_reason if lead else 'nothing was scored'}")
+        if pd.isna(row["outcome"]):
+            reasons.append("no known outcome")
+        if reasons:
+            absent["; ".join(reasons)].append(row["participant_id"])
+    return absent
 
 
 def stability_section(
@@ -67,7 +83,7 @@ def stability_section(
         )
 
     overall = found["outcome"]["median_drs"]
-    if overall["n_good"] + overall["n_poor"]:
+    if overall["auc"] is not None:
         medians = subjects.assign(drs=subjects["median_drs"])
         found["headline"] = headline(overall, f"the {MEDIAN} over time")
         found["by_outcome"] = _by_outcome(medians, overall["auc"], MEDIAN, "median-", gallery)
@@ -90,7 +106,7 @@ def read_courses(output: Path, subjects: pd.DataFrame) -> list[Course]:
 def _by_outcome(
     subjects: pd.DataFrame, auc: float | None, measure: str, prefix: str, gallery: Gallery
 ) -> list[Picture]:
-    text = f"Each subject's {measure.removeprefix('the ')}, by outcome; the bars are the groups' medians."
+    text = f"Each subject's {measure.removeprefix('the ')}, by outcome; bars are the medians."
     shown = _shown(subjects, "drs")
     draw = partial(charts.outcome_figure, shown, measure[0].upper() + measure[1:])
     pictures = [gallery.add(f"{prefix}outcome", text, draw, table=shown)]

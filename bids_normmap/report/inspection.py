@@ -1,5 +1,7 @@
 """What the page's scripts need to look into an exam, and to review it."""
 
+import re
+import shlex
 from typing import Any
 
 import pandas as pd
@@ -10,10 +12,12 @@ from bids_normmap.dataset.tables.formulas import guarded
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record
 from bids_normmap.measurement.channels import MNI
-from bids_normmap.report.answer import leading_scores
+from bids_normmap.report.answer import leading_place, leading_scores
 from bids_normmap.report.evidence import table_of
 from bids_normmap.report.packing import Store
+from bids_normmap.report.spikes import examples_data
 from bids_normmap.report.viewer import viewer_data
+from bids_normmap.spectra.montage import LEAST_FOR_AVERAGE
 from bids_normmap.terms.columns import MARKS
 from bids_normmap.terms.wording import readable
 
@@ -25,6 +29,7 @@ def inspection_data(
     record: Record,
     atlas: str,
     store: Store,
+    dataset: str,
 ) -> dict[str, Any] | None:
     """None where there is neither a signal to look at nor a review to take back."""
     has_signals, review = source.file("segments").exists(), record.settings.get("review", [])
@@ -38,7 +43,14 @@ def inspection_data(
         "who": [source.exam.participant_id, source.exam.session, source.datatype],
         "marks": MARKS if source.datatype == "ieeg" else (),
         "review": review,
-        "recordings": _identities(source),
+        "recordings": _recordings(source),
+        "leastDuration": min(
+            record.settings[name] for name in ("min_duration", "segment_duration")
+        ),
+        "leastChannels": LEAST_FOR_AVERAGE if record.as_measured["reference"] == "average" else 1,
+        "commands": _commands(source, dataset) if source == target else None,
+        "lead": leading_place(findings),
+        "examples": examples_data(source),
         "passband": record.settings["passband"],
         "features": [name[2:] for name in z_columns],
         "channels": [_channel(row, z_columns) for row in channels.to_dict("records")],
@@ -47,10 +59,22 @@ def inspection_data(
     }
 
 
-def _identities(source: ExamFolder) -> dict[str, str]:
-    """Give each recording's identity by its name, to tie a review's times to it."""
-    runs = table_of(source, "timeline").reindex(columns=["source", "recording"]).dropna()
-    return dict(zip(map(stem, runs["source"]), runs["recording"], strict=True))
+def _recordings(source: ExamFolder) -> dict[str, dict[str, Any]]:
+    """Give each recording's length and identity by its name, to check a review's times by."""
+    rows = table_of(source, "timeline").reindex(columns=["kind", "source", "duration", "recording"])
+    return {
+        stem(run["source"]): {"duration": _known(run["duration"]), "id": _known(run["recording"])}
+        for run in rows[rows["kind"] == "run"].to_dict("records")
+    }
+
+
+def _commands(source: ExamFolder, dataset: str) -> str:
+    """Spell the commands that apply a review, as typed in the output folder."""
+    start = ["bids-normmap", dataset, "."]
+    who = ["--participant-label", source.exam.subject]
+    review = ["--review", f"{source.exam.participant_id}_review.tsv"]
+    levels = (["participant", "--same-options", *who, *review], ["group", "--same-options"])
+    return "\n".join(shlex.join([*start, *level]) for level in levels)
 
 
 def _channels(source: ExamFolder, target: ExamFolder) -> pd.DataFrame:
@@ -81,6 +105,8 @@ def _channel(row: dict[Any, Any], z_columns: list[str]) -> dict[str, Any]:
         "region": _known(row["region"]),
         "why": _known(row["status_description"]) if row["status"] == "bad" else None,
         "marks": {mark: bool(row[mark] == 1) for mark in MARKS},
+        "input": dict(re.findall(r"(\w+) [^;]*\(input: (\w+)", str(row.get("review")))),
+        "areSpikes": row.get("false_spikes") != 1,
         "z": [_known(row.get(name)) for name in z_columns],
     }
 

@@ -21,14 +21,16 @@ def shapes_figure(shapes: Mapping[str, SpikeShape]) -> Figure:
     for row, (name, shape) in enumerate(shapes.items()):
         waves = np.vstack([shape.mean, shape.examples[:EXAMPLES]])
         span, across = np.ptp(waves), 0.9 * np.linspace(0, 1, len(shape.times))
-        heights = row + 0.45 - 0.9 * (waves - waves.min()) / span
+        heights = row + 0.45 - 0.76 * (waves - waves.min()) / span
         lines = [np.column_stack([column + across, y]) for column, y in enumerate(heights)]
         axes.plot(*lines[0].T, color=GREEN, linewidth=1.4)
         axes.add_collection(LineCollection(lines[1:], colors=GREY, linewidths=0.6))
         axes.text(-0.1, row - 0.02, short(name, 11), ha="right", weight="bold", size=8)
         axes.text(-0.1, row + 0.04, f"n = {shape.count}", ha="right", va="top", size=7)
+        for column, example in enumerate(shape.in_context[:EXAMPLES], 1):
+            axes.text(column, row - 0.49, f"{example.onset:.1f} s", va="top", size=6, color=GREY)
         bar = float(f"{span / 2:.1g}")
-        axes.vlines(EXAMPLES + 1, row - 0.45 * bar / span, row + 0.45 * bar / span, "black")
+        axes.vlines(EXAMPLES + 1, row - 0.38 * bar / span, row + 0.38 * bar / span, "black")
         axes.text(EXAMPLES + 1.05, row, f"{bar:g}\nµV", va="center", size=7)
     axes.text(0.45, -0.65, "Average", ha="center")
     axes.text(1 + EXAMPLES / 2, -0.65, "Examples", ha="center")

@@ -10,7 +10,7 @@ from bids_normmap.derivatives.monitoring import read_monitoring
 from bids_normmap.derivatives.spikes import read_spike_shapes
 from bids_normmap.measurement.spike_tally import SET_ASIDE
 from bids_normmap.report.evidence import table_of
-from bids_normmap.report.spike_charts import course_figure, shapes_figure
+from bids_normmap.report.spike_charts import EXAMPLES, course_figure, shapes_figure
 from bids_normmap.report.style import Gallery, Picture
 
 MOST_LISTED, MOST_DRAWN = 12, 6  # channels
@@ -23,11 +23,13 @@ def spikes_section(folder: ExamFolder, gallery: Gallery, window: float) -> dict[
     if "spike_rate" not in channels or channels["spike_rate"].isna().all():
         return None
     searched = channels.dropna(subset="spike_rate")
-    ranked = searched.sort_values("spike_rate", ascending=False, kind="stable")
-    top = ranked[ranked["spike_rate"] > 0].head(MOST_LISTED)
+    top = _most_spiking(channels)
     minutes = searched.reindex(columns=[f"spike_minutes{end}" for end in STATES]).max()
     return {
         "channels": top.to_dict("records"),
+        "overruled": list(
+            channels["name"][channels.reindex(columns=["false_spikes"])["false_spikes"] == 1]
+        ),
         "n_searched": len(searched),
         "states": [
             {"name": name, "column": f"spike_rate{end}", "minutes": minutes[f"spike_minutes{end}"]}
@@ -44,6 +46,32 @@ def spikes_section(folder: ExamFolder, gallery: Gallery, window: float) -> dict[
         "shapes": _shapes(folder, list(top["name"]), gallery),
         "course": _course(folder, list(top["name"]), gallery, window),
     }
+
+
+def examples_data(folder: ExamFolder) -> dict[str, Any]:
+    """Give the single spikes of the listed channels, each with its time and its neighbours."""
+    shapes = read_spike_shapes(folder)
+    names = _most_spiking(table_of(folder, "channels"))["name"] if shapes else ()
+    return {
+        name: [
+            one._asdict()
+            | {
+                "span": shapes[name].times[[0, -1]].tolist(),
+                "traces": [
+                    (near, values.round().astype(int).tolist())
+                    for near, values in one.traces.items()
+                ],
+            }
+            for one in shapes[name].in_context[:EXAMPLES]
+        ]
+        for name in names
+        if name in shapes
+    }
+
+
+def _most_spiking(channels: pd.DataFrame) -> pd.DataFrame:
+    ranked = channels.sort_values("spike_rate", ascending=False, kind="stable")
+    return ranked[ranked["spike_rate"] > 0].head(MOST_LISTED)
 
 
 def _shapes(folder: ExamFolder, names: list[str], gallery: Gallery) -> Picture | None:

@@ -34,12 +34,18 @@ LEAST_FOR_TRACES = 400_000  # bytes for each exam, for which pictures are made s
 
 
 def write_subject_report(
-    path: Path, exams: Sequence[tuple[ExamFolder, ExamFolder]], figure_format: str = "png"
+    path: Path,
+    exams: Sequence[tuple[ExamFolder, ExamFolder]],
+    figure_format: str = "png",
+    dataset: str = "BIDS_DIR",
 ) -> None:
-    """Each exam is the folder of its band power and that of its scores; pooling parts them."""
+    """Each exam is the folder of its band power and that of its scores; pooling parts them.
+
+    ``dataset`` is the way from the report to the BIDS folder, for the command that it gives.
+    """
     has_group = path.with_name("group.html").exists()
     store = Store()
-    shown = [_exam(source, target, store, figure_format) for source, target in exams]
+    shown = [_exam(source, target, store, figure_format, dataset) for source, target in exams]
     simulated = is_simulated(path.parent) or any(exam["simulated"] for exam in shown)
     content = {"exams": shown, "has_group": has_group, "simulated": simulated, "store": store}
     inspected = {exam["id"]: exam["source"] for exam in shown if exam["inspection"]}
@@ -50,7 +56,7 @@ def write_subject_report(
 
 
 def _exam(
-    source: ExamFolder, target: ExamFolder, store: Store, figure_format: str
+    source: ExamFolder, target: ExamFolder, store: Store, figure_format: str, dataset: str
 ) -> dict[str, Any]:
     record, gallery = read_record(source), Gallery(target.path / "figures", figure_format)
     if source != target:  # the other hospital may have run its subject again
@@ -82,7 +88,9 @@ def _exam(
         "simulated": is_simulated(source.root) or SIMULATED in about,
         "source": source,
         "record": record,
-        "inspection": inspection_data(source, target, findings, record, settings["atlas"], store),
+        "inspection": inspection_data(
+            source, target, findings, record, settings["atlas"], store, dataset
+        ),
         "changed": evidence.changed_in_review(source),
         "answer": found,
         "states": states_section(target, findings, gallery),
@@ -92,6 +100,7 @@ def _exam(
         "map": about.get("NormativeMap"),
         "notes": notes | {"warning": (found["warnings"] if found else []) + notes["warning"]},
         "monitoring": followed,
+        "window": f"{window:g} s",
         "unplaced": unplaced,
         "spikes": spikes_section(source, gallery, window),
         "power": evidence.power_pictures(source, gallery) if unplaced else [],

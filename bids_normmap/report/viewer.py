@@ -145,10 +145,16 @@ def _coloured(row: dict[Any, Any], scales: dict[str, Scale]) -> dict[str, Any]:
 
 
 def _place(numbered: Volume, number: int, contacts: np.ndarray) -> list[float] | None:
-    """Where to cut: at the region's most central contact, or else at such a voxel."""
-    points = contacts
-    if not len(points):
-        points = apply_affine(numbered.affine, np.argwhere(numbered.data == number))
-    if not len(points):
-        return None
-    return points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()].round(1).tolist()
+    """Find where to cut: well inside the region, and near its contacts, which may lie outside."""
+    inside = numbered.data == number
+    if not inside.any():  # an atlas of the user's own
+        return _nearest(contacts, contacts) if len(contacts) else None
+    [box] = ndimage.find_objects(inside.view(np.uint8))
+    core = ndimage.binary_erosion(inside[box])
+    voxels = np.argwhere(core if core.any() else inside[box]) + [side.start for side in box]
+    points = apply_affine(numbered.affine, voxels)
+    return _nearest(points, contacts if len(contacts) else points)
+
+
+def _nearest(points: np.ndarray, others: np.ndarray) -> list[float]:
+    return points[np.linalg.norm(points - others.mean(axis=0), axis=1).argmin()].round(1).tolist()

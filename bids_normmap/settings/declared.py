@@ -452,7 +452,9 @@ class Settings(BaseModel):
 
     def changed(self, **changes: Any) -> "Settings":
         """A validated copy with other values."""
-        return Settings(**self.model_dump() | changes)
+        copy = Settings(**self.model_dump() | changes)
+        copy.model_fields_set.intersection_update({*self.model_fields_set, *changes})
+        return copy
 
 
 def flag(name: str) -> str:

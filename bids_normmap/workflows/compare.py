@@ -43,7 +43,7 @@ def draw_runs(tables: dict[str, pd.DataFrame]) -> Any:
 
     names = {"leading_auc": "auc", "leading_auc_low": "low", "leading_auc_high": "high"}
     aucs = tables["runs"].set_index("run")[list(names)].rename(columns=names)
-    return runs_figure(aucs, tables["choices"].set_index("run"))
+    return runs_figure(aucs, tables["choices"].set_index("run"), tables["runs"]["leading_n"].min())
 
 
 def _compare(paths: Sequence[Path]) -> dict[str, pd.DataFrame]:

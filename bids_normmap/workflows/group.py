@@ -87,7 +87,7 @@ def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:
                     warn_of_changed_study(earlier, study, bids_dir, output)
             _require_unchanged(stamps, _record_stamps(output, settings), cohort)
             swap_in(output, _outdated_files(output, cohort))
-        write_reports(output, cohort_exams(output, cohort), settings, group=True)
+        write_reports(bids_dir, output, cohort_exams(output, cohort), settings, group=True)
     return Summary(
         subjects, _where_to_look(output, settings), cohort.unreadable, no_result, standing
     )

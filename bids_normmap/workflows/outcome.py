@@ -1,6 +1,7 @@
 """``normmap outcome``: the group level's study, from a table of band power, scores or windows."""
 
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -40,6 +41,7 @@ from bids_normmap.derivatives.study import Study, write_study
 from bids_normmap.derivatives.timecourses import OF_A_STUDY
 from bids_normmap.errors import BadInput, NoUsableInput, UsageError, writing
 from bids_normmap.settings import Settings
+from bids_normmap.settings.declared import flag
 from bids_normmap.terms.columns import EXAM
 from bids_normmap.workflows.reports import write_table_report
 from bids_normmap.workflows.scoring import assess_outcome, warn_of_offsets
@@ -47,17 +49,12 @@ from bids_normmap.workflows.summary import Summary
 from bids_normmap.workflows.table import score_table
 
 REGIONS = "leading_regions.tsv"
-_RESULTS = (
-    "subjects",
-    "findings",
-    "localisation",
-    "outcome",
-    "monitoring",
-    "timecourse",
-    "leading_regions",
-    "record",
-    "report",
-)
+_TABLES = ("subjects", "findings", "localisation", "timecourse", "leading_regions")
+_OF_A_REGION = [*EXAM, "region", "abnormality", "resected"]
+_OF_OUTCOME = ("good_ilae", "good_engel")
+_SCORES = ("scores", "scores_channels")
+_FIGURES = ("localisation", "outcome", "roc", "dice", "distributions", "timecourses", "localizing")
+_MORE_FIGURES = ("periods", "median-outcome", "median-roc")
 
 
 class Understood(NamedTuple):
@@ -72,36 +69,73 @@ class Understood(NamedTuple):
 
 def outcome_table(path: Path, folder: Path, settings: Settings) -> Summary:
     """Write the findings of a table, test them against outcome, and report on them."""
-    earlier = [file for name in _RESULTS for file in folder.glob(f"{name}.*")]
-    earlier = [file for file in earlier if file.suffix in (".tsv", ".json", ".png", ".html")]
     settings = with_stored_outcome_limits(path, settings)
     written = with_subject(read_cohort_table(path), path)
     kind = "windows" if is_of_windows(written) else unscored_rows(written, settings) or "scores"
     is_scored_here = kind in ("channels", "regions")
-    replaced = [*earlier, *folder.glob("scores*.tsv")] if is_scored_here else earlier
-    if path.resolve() in map(Path.resolve, replaced) or (folder / "normmap.tsv").exists():
-        raise UsageError(f"{folder} holds results that this would replace. Choose another folder.")
+    earlier = _replaced_files(folder, path, is_scored_here)
 
     with locked(folder, "group"), staging(folder) as stage:
         scores = stage / "scores.tsv" if is_scored_here else path
         with notes.collecting(also_log=True) as noted:
             if is_scored_here:
                 score_table(path, scores, settings)
+            else:
+                _warn_of_unused(settings)
             if kind == "windows":
                 found = _from_windows(written, path.name, settings)
             else:
                 found = _from_scores(scores, settings, is_scored_here)
             subjects, markers, statistics = _analyse(found, path.name, settings)
-        about = _about(scores, found, settings) | {"Table": kind, "Sources": [path.name]}
+        about = _about(scores, found, settings, is_scored_here) | {
+            "Table": kind,
+            "Sources": [path.name],
+        }
         about["Warnings"] = [note.text for note in noted if note.kind == "warning"]
         _write(stage, found, subjects, markers, statistics, about)
-        swap_in(folder, [*earlier, *filter(Path.is_file, folder.glob("figures/*"))])
+        swap_in(folder, earlier)
         if not settings.skip_reports:
             write_table_report(folder, settings)
             _keep_released_picture(folder)
     report = f" Start with {folder / 'report.html'}." * (folder / "report.html").exists()
     notes.info(f"Wrote the results to {folder}.{report}")
     return Summary(subjects, findings=of_standing_exams(found.findings))
+
+
+def _warn_of_unused(settings: Settings) -> None:
+    usual = Settings(preset=settings.preset).values("signal", "group")
+    given = settings.values("signal", "group")
+    used = (*_OF_OUTCOME, "monitor_window", "bands")
+    if idle := [flag(name) for name in given if given[name] != usual[name] and name not in used]:
+        notes.warn(f"The table is scored already, so {notes.listed(idle)} changes no number.")
+
+
+def _replaced_files(folder: Path, table: Path, is_scored_here: bool) -> list[Path]:
+    """List an earlier study's files in the folder. Raises where they may be the user's own."""
+
+    def present(names: Iterable[str], *endings: str) -> list[Path]:
+        paths = (folder / f"{name}.{ending}" for name in names for ending in endings)
+        return [path for path in paths if path.is_file()]
+
+    about = folder / "subjects.json"
+    earlier_table = read_json(about).get("Table") if about.exists() else None
+    figures = [
+        f"figures/{start}{name}" for name in (*_FIGURES, *_MORE_FIGURES) for start in ("", ".")
+    ]
+    recent = [*present(figures, "png", "svg", "pdf", "tsv"), *present(["report"], "html")]
+    recent += present(["record", "monitoring"], "json") + present(_TABLES[3:], "tsv", "json")
+    scores = present(_SCORES, "tsv", "json")
+    is_input = table.resolve() in map(Path.resolve, scores)
+    if is_scored_here or (earlier_table in ("channels", "regions") and not is_input):
+        recent += scores
+    files = [*recent, *present(_TABLES[:3], "tsv", "json"), *present(["outcome"], "json")]
+    files += present(["localisation"], "png")
+    in_the_way = [path for path in files if path.resolve() == table.resolve()]
+    in_the_way += present(["normmap"], "tsv") + recent * (not earlier_table)
+    if in_the_way:
+        name = in_the_way[0].relative_to(folder).as_posix()
+        raise UsageError(f"{folder} holds {name}, which this would replace. Choose another folder.")
+    return files
 
 
 def _from_scores(path: Path, settings: Settings, is_scored_here: bool) -> Understood:
@@ -120,14 +154,15 @@ def _from_scores(path: Path, settings: Settings, is_scored_here: bool) -> Unders
 
 def _from_windows(written: pd.DataFrame, name: str, settings: Settings) -> Understood:
     windows = understand_windows(written, name, settings)
-    findings = window_findings(windows.summaries, None)
-    plain = baselines(pd.DataFrame(), []).drop(columns="dice")
+    findings = window_findings(windows.summaries, windows.medians)
+    regions = windows.medians.reindex(columns=windows.medians.columns.union(_OF_A_REGION, False))
+    plain = baselines(regions.assign(segment=1), [])
     people = people_in(windows.facts, name, settings)
     return Understood(
         findings,
-        windows.medians.reindex(columns=[*EXAM, "region", "abnormality", "resected"]),
+        regions,
         people,
-        plain,
+        plain if "spiking" in regions else plain.drop(columns="dice"),
         windows,
     )
 
@@ -160,7 +195,9 @@ def _analyse(
     return subjects, markers, statistics
 
 
-def _about(scores: Path, found: Understood, settings: Settings) -> dict[str, Any]:
+def _about(
+    scores: Path, found: Understood, settings: Settings, is_scored_here: bool
+) -> dict[str, Any]:
     """Gather the options of this run, under those that the scores' sidecar says made them."""
     stated = read_json(sidecar(scores)) if sidecar(scores).exists() else {}
     made = {
@@ -168,7 +205,10 @@ def _about(scores: Path, found: Understood, settings: Settings) -> dict[str, Any
     }
     used = settings.values("signal", "group") | {"preset": settings.preset} | made
     used |= {"monitor_window": found.windows.length} if found.windows else {}
-    return {"Settings": used} | {k: stated[k] for k in ("NormativeMap", SIMULATED) if k in stated}
+    applied = {*used} if is_scored_here else {*made, *_OF_OUTCOME}
+    return {"Settings": used, "Unused": sorted(used.keys() - applied)} | {
+        k: stated[k] for k in ("NormativeMap", SIMULATED) if k in stated
+    }
 
 
 def _write(

@@ -64,7 +64,9 @@ def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary
     warn_if_stale(group_folder(output, settings.datatype))
 
     due = _reports_due(output, attempts, settings.figure_format != "png")
-    write_reports(output, {subject: own_exams(output, subject) for subject in due}, settings)
+    write_reports(
+        bids_dir, output, {subject: own_exams(output, subject) for subject in due}, settings
+    )
     outputs = {"Channel tables, band power": output / "sub-*"}
     if not settings.skip_reports:
         outputs["Quality checks"] = report_file(output, "sub-*")

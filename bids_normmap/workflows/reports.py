@@ -11,6 +11,7 @@ from bids_normmap import notes
 from bids_normmap.cohort.gather import Cohort
 from bids_normmap.derivatives.layout import ExamFolder, exam_folders, report_file
 from bids_normmap.derivatives.locks import locked
+from bids_normmap.derivatives.options import path_from
 from bids_normmap.errors import CannotWrite
 from bids_normmap.execution.parallel import run_tasks
 from bids_normmap.execution.shared_files import SharedFiles
@@ -40,7 +41,11 @@ def cohort_exams(output: Path, cohort: Cohort) -> dict[str, Exams]:
 
 
 def write_reports(
-    output: Path, subjects: Mapping[str, Exams], settings: Settings, group: bool = False
+    bids_dir: Path,
+    output: Path,
+    subjects: Mapping[str, Exams],
+    settings: Settings,
+    group: bool = False,
 ) -> None:
     """Write these reports. Outdated ones were removed with the results that they showed."""
     if settings.skip_reports:
@@ -56,20 +61,25 @@ def write_reports(
         }
         write = partial(_group_report, reported=reported, figure_format=settings.figure_format)
         _check("group", _attempt(report_file(output, "group"), write))
+    way = path_from(output, bids_dir)
+    report = partial(
+        _subject_report, settings.figure_format, way if way and way != "." else "BIDS_DIR"
+    )
     files = SharedFiles(output, lambda task: [source.path for source, _ in task[1]])
     for (path, _), written in track(
-        run_tasks(partial(_subject_report, settings.figure_format), tasks, settings, files),
+        run_tasks(report, tasks, settings, files),
         len(tasks),
         "Reports",
     ):
         _check(path.stem, written)
 
 
-def _subject_report(figure_format: str, task: tuple[Path, Exams]) -> Written:
+def _subject_report(figure_format: str, dataset: str, task: tuple[Path, Exams]) -> Written:
     from bids_normmap.report.subject import write_subject_report  # matplotlib is slow to import
 
     return _attempt(
-        task[0], partial(write_subject_report, exams=task[1], figure_format=figure_format)
+        task[0],
+        partial(write_subject_report, exams=task[1], figure_format=figure_format, dataset=dataset),
     )
 
 

@@ -99,17 +99,19 @@ def test_sections_follow_the_data(output, page):
         return page.locator("h3").all_inner_texts()
 
     checks = ["Timeline", "Signals", "Choices made", "Methods"]
-    assert headings("early") == ["Look closer", "Review", "Spikes", "Channels", *checks]
+    assert headings("early") == ["Spikes", "Look closer", "Review", "Channels", *checks]
     assert page.locator(".spikes img").count() == 2  # shapes, and the rate over time
     assert headings("sub-01") == [
         "Regions, and what if",
+        "Spikes",
         "Look closer",
         "Review",
-        "Spikes",
         "Regions and channels",
         "Over time",
         *checks,
     ]
+    for folded in page.locator(".fold > summary").all():
+        folded.click()
     assert CHANNELS[0] in page.inner_text("body") and MARKUP in page.inner_text("body")
     assert {"Age, sex and site", "Surgical outcome", "Stability over time"} < set(headings("group"))
     assert page.locator("#localisation img").count() == 1
@@ -126,7 +128,7 @@ def test_the_median_map_leads_beside_the_spikes(output, page):
     assert "median over 2 windows (1.0 min)" in page.inner_text("section")
     assert p_statement(medians["p_corrected"].min()) in facts[0]
     assert readable(medians["region"][medians["spike_rate"].idxmax()]) in facts[1]
-    assert page.inner_text(".spikes tbody td") == CHANNELS[6]
+    assert page.inner_text(".spikes tbody .whole") == CHANNELS[6]
     assert page.locator("section").first.locator("img").count() == 4
 
 
@@ -215,8 +217,29 @@ def test_the_table_sorts_and_its_links_open(output, page):
         assert unplaced == last == "n/a" and values == sorted(values, reverse=descending)
     table.get_by_text("sub-03").click()
     assert page.inner_text("h1") == "sub-03"
+    page.go_back()
+    assert table.locator("td:nth-child(5)").all_inner_texts()[:-2] == values
+    page.go_forward()
     page.click("text=Group report")
     assert page.inner_text("h1") == "Group report"
+
+
+def test_the_group_gives_normal_values_and_accounts_for_everyone(output, page):
+    page.goto((output / "group.html").as_uri())
+    for number, name in enumerate(("reference", "normmap")):
+        table = nm.read_map(output / f"group/ieeg/{name}.tsv").table
+        row = table.query("region == 'Left-Hippocampus' and band == 'delta'").iloc[0]
+        shown = page.locator(".normal").nth(number).locator("tr", has_text="Left hippocampus")
+        _, count, delta, *_ = shown.locator("td").all_text_contents()
+        assert [int(count), *map(float, delta.split("±"))] == pytest.approx(
+            [row["n"], row["mean"], row["sd"]], rel=0.05
+        )
+    results = nm.read_results(output)
+    lead, absent = results.outcome["leading"], page.inner_text(".absent").count("sub-")
+    assert lead["n_good"] + lead["n_poor"] + absent == (results.subjects["status"] == "ok").sum()
+    page.set_viewport_size({"width": 688, "height": 900})  # A4, less its margins
+    page.emulate_media(media="print")
+    assert page.locator("#subjects-ieeg table").bounding_box()["width"] <= 688
 
 
 def test_a_run_without_reports_removes_the_outdated_one(tmp_path):

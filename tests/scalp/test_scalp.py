@@ -167,7 +167,7 @@ def test_controls_make_the_map_and_both_datatypes_stay_apart(tmp_path, output):
         }
     assert len(nm.run(root, out, "group")) == 12
 
-    write_reports(out, {"sub-09": own_exams(out, "sub-09")}, nm.Settings())
+    write_reports(out, out, {"sub-09": own_exams(out, "sub-09")}, nm.Settings())
     page = (out / "sub-09.html").read_text(encoding="utf-8").partition("<script")[0]
     side = answers.facts_of(out, "sub-09")["Slower temporal lobe"][0]
     assert side[0] == sides[9] and "implant" not in re.sub(r'src="[^"]*"', "", page)

@@ -134,7 +134,7 @@ def planted(tmp_path_factory):
     assert app(root, out, "participant") == 0
     options = "--normative-map", "cohort", "--hold-out", "01", "02"
     printed = printed_by(app, root, out, "group", *options)
-    write_reports(out, {"sub-01": own_exams(out, "sub-01")}, nm.Settings(), group=True)
+    write_reports(out, out, {"sub-01": own_exams(out, "sub-01")}, nm.Settings(), group=True)
     return out, printed
 
 

@@ -52,7 +52,9 @@ def test_real_patients_have_one_answer_everywhere(real_data, awake, tmp_path):
     printed = answers.printed_by(app, real_data("ieeg-rest"), out, "group")
     expected = answers.from_file(out / "group/ieeg")
     one_of_each = answers.leading_rows(out / "group/ieeg").groupby("verdict").head(1).index
-    write_reports(out, {name: own_exams(out, name) for name in one_of_each}, nm.Settings(), True)
+    write_reports(
+        out, out, {name: own_exams(out, name) for name in one_of_each}, nm.Settings(), True
+    )
     assert len(expected) == 72 and len(one_of_each) == 4
     assert answers.from_terminal(printed) == answers.from_group_report(out) == expected
     for subject in one_of_each:

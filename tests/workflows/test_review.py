@@ -2,6 +2,7 @@
 
 import shutil
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -178,3 +179,29 @@ def test_a_row_that_fits_nothing_is_named_and_nothing_changes(folder, capsys, ro
     message = " ".join(capsys.readouterr().err.split())
     assert "review.tsv, row 2 (" in message and cause in message
     assert not redone(folder, before)
+
+
+def test_the_changes_are_listed_as_they_happened(tmp_path):
+    root, out = tmp_path / "in", tmp_path / "out"
+    status = np.where(np.isin(NAMES, ["A2"]), "bad", "good")
+    add_run(root, channels={"status": status})
+    rows = {"participant_id": "sub-01", "name": ["A2", "B1", "B1-B2"]}
+    write_tsv(tmp_path / "r.tsv", rows | {"status": ["good", "bad", "good"]})
+    options = "--review", tmp_path / "r.tsv", "--reference", "bipolar"
+    assert app(root, out, "participant", *options) == 0
+    changes = result(out, "channeltable").set_index("name")["review"]
+    assert changes["A1-A2"] == "status good (input: bad)"
+    assert changes["B1-B2"].startswith("status stays bad")
+
+
+def test_a_rejected_channel_is_kept_as_recorded_in_time_that_is_left_out(tmp_path):
+    root, out = tmp_path / "in", tmp_path / "out"
+    add_run(root)
+    rows = {"participant_id": "sub-01", "name": ["A2", None], "status": "bad"}
+    rows |= {"source": [None, "sub-01_task-rest_ieeg"], "onset": [None, 30], "duration": [None, 4]}
+    write_tsv(tmp_path / "r.tsv", rows)
+    assert app(root, out, "participant", "--review", tmp_path / "r.tsv") == 0
+    raw = mne.io.read_raw(out / "sub-01/ieeg/sub-01_seg-1_desc-bad_ieeg.fif", verbose="error")
+    first = round(256 * result(out, "segments")["onset"][0])
+    truth = brain_noise(len(NAMES))[1, first : first + raw.n_times]
+    assert first < 30 * 256 and np.abs(1e6 * raw.get_data()[0] - truth).max() < 0.1

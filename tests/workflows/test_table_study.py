@@ -55,7 +55,20 @@ def test_figures_have_their_text_and_numbers_and_studies_compare(windows, tmp_pa
     )
     first, second = tmp_path / "a", tmp_path / "b"
     assert tool("outcome", path, first, "--figure-format", "svg") == 0
-    assert tool("outcome", path, second, "--good-ilae", 1, "--figure-format", "pdf") == 0
+    assert (
+        tool(
+            "outcome",
+            path,
+            second,
+            "--good-ilae",
+            1,
+            "--resected-share",
+            0.9,
+            "--figure-format",
+            "pdf",
+        )
+        == 0
+    )
     assert re.search("<text[^>]*>Surgical outcome", (first / "figures/outcome.svg").read_text())
     assert b"/FontFile2" in (second / "figures/roc.pdf").read_bytes()
     truth = windows[1].query("elapsed == 0")["drs"].to_numpy()
@@ -70,10 +83,42 @@ def test_figures_have_their_text_and_numbers_and_studies_compare(windows, tmp_pa
 
     assert tool("compare", first, second, "--out", tmp_path / "c") == 0
     assert "Picking the best" in "".join(capsys.readouterr())
-    assert "good-ilae" in (tmp_path / "c/compare_choices.tsv").read_text().replace("_", "-")
+    assert list(read_tsv(tmp_path / "c/compare_choices.tsv")) == ["run", "good_ilae"]
     assert (tmp_path / "c/compare_runs.png").exists()
     expected = [auc(truth[4:], truth[:4]), auc(truth[1:], truth[:1])]
     np.testing.assert_allclose(nm.compare([first, second])["runs"]["leading_auc"], expected)
+
+
+def test_the_users_own_files_are_never_lost(windows, tmp_path):
+    (own := tmp_path / "figures/mine.png").parent.mkdir()
+    for path in (own, report := tmp_path / "report.html"):
+        path.write_text("mine")
+    with pytest.raises(nm.NormmapError, match=r"holds report\.html"):
+        nm.run_table(windows[1], tmp_path, QUIET)
+    report.unlink()
+    for _ in range(2):
+        nm.run_table(windows[1], tmp_path, QUIET)
+    assert own.read_text() == "mine"
+
+
+def test_odd_tables_of_windows_are_understood_or_refused(windows, tmp_path):
+    long, truth = windows
+    medians, step = truth.groupby("participant_id")["drs"].median(), truth["elapsed"] // 30
+    bare = truth.drop(columns="elapsed")
+    for times in ({"day": 1, "window": step}, {"day": step // 5, "hour": step % 5}):
+        study = nm.run_table(bare.assign(**times), tmp_path, QUIET)
+        np.testing.assert_allclose(study.subjects["median_drs"], medians, atol=1e-5)
+        assert study.timecourse("P0")["elapsed"].is_unique
+    for table, why in ((bare, "several rows"), (truth.assign(drs=100 * truth["drs"]), "0 to 1")):
+        with pytest.raises(nm.NormmapError, match=why):
+            nm.run_table(table, tmp_path, QUIET)
+    with pytest.raises(nm.NormmapError, match="disagree for P0, in ilae"):
+        nm.run_table(truth.assign(ilae=truth["ilae"].mask(truth.index == 3, 5)), tmp_path, QUIET)
+    study = nm.run_table(
+        long.assign(soz=long["resected"], spiking=long["resected"]), tmp_path, QUIET
+    )
+    assert study.subjects["dice"].eq(1).all() and study.findings["n_spared"].eq(4).all()
+    assert "soz" in {*read_tsv(tmp_path / "localisation.tsv")["target"]}
 
 
 def test_the_published_windows_give_the_papers_auc(real_data, tmp_path):

@@ -111,7 +111,7 @@ def midpoints(contacts: pd.DataFrame, pairs: Pairs) -> pd.DataFrame:
     table = first.where(first.notna(), second)
     table[XYZ] = (first[XYZ] + second[XYZ]) / 2
     table[HALF] = (first[XYZ] - second[XYZ]).to_numpy(float) / 2
-    for mark in (*MARKS, "bad"):
+    for mark in table.columns.intersection([*MARKS, "bad", "bad_before_review"]):
         table[mark] = first[mark] | second[mark]
     for fact in ("hemisphere", "label"):
         table[fact] = first[fact].where(first[fact] == second[fact])

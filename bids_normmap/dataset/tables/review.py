@@ -10,15 +10,16 @@ from bids_normmap.dataset.tables.text import read_columns
 from bids_normmap.errors import BadInput
 from bids_normmap.terms.columns import MARKS
 
+TICKS = (*MARKS, "spikes")  # spikes 0: the detections in this channel are no spikes
 WHO = ("participant_id", "session", "datatype")
-COLUMNS: tuple[str, ...] = (*WHO, "name", "status", *MARKS, "source", "onset", "duration")
+COLUMNS: tuple[str, ...] = (*WHO, "name", "status", *TICKS, "source", "onset", "duration")
 COLUMNS += ("recording", "reviewed_as")
 
 
 class Decision(NamedTuple):
     """One fact about the channel ``name``, or about some seconds of the recording ``source``."""
 
-    fact: str  # "bad", or one of MARKS
+    fact: str  # "bad", or one of TICKS
     value: bool
     name: str = ""
     source: str = ""
@@ -94,14 +95,14 @@ def _decisions(row: dict[str, str]) -> Review:
     if (status := cells.word(row["status"])) not in ("", "good", "bad"):
         raise ValueError(f"the status '{row['status'][:40]}' is neither good nor bad")
     facts = {"bad": status == "bad"} if status else {}
-    facts |= {mark: _parsed(row, mark, cells.flag) for mark in MARKS if cells.word(row[mark])}
+    facts |= {mark: _parsed(row, mark, cells.flag) for mark in TICKS if cells.word(row[mark])}
     is_stretch = any(cells.word(row[name]) for name in ("source", "onset", "duration"))
     if row["name"] and is_stretch:
         raise ValueError("a row is about a channel or a stretch of time, and not both")
     if is_stretch:
         return (_stretch(row, facts),)
     if row["name"] and not facts:
-        raise ValueError(f"it gives none of status, {', '.join(MARKS)}")
+        raise ValueError(f"it gives none of status, {', '.join(TICKS)}")
     if facts and not row["name"]:
         raise ValueError("it has no channel's name")
     return tuple(Decision(fact, value, row["name"]) for fact, value in facts.items())

@@ -1,4 +1,3 @@
-
 "use strict";
 
 // As Python rounds, so that the page agrees with the terminal: an exact half goes to the even digit.
@@ -27,7 +26,9 @@ function showMarker(form, marker, ending) {
   const drs = sum(scored) ? drsOf(resected.map(value), spared.map(value)) : NaN;
   const unscored = boxes.filter((box) => box.checked).length - resected.length;
 
-  const [shown, caveat, highest, share] = ["drs", "caveat", "highest", "share"].map((name) => form.elements[name + ending]);
+  const [shown, caveat, highest, share] = ["drs", "caveat", "highest", "share"].map(
+    (name) => form.elements[name + ending],
+  );
   shown.dataset.value = drs;
   shown.textContent = Number.isNaN(drs) ? "n/a" : fixed(drs, 2);
   caveat.textContent = unscored ? `(leaves out ${unscored} ticked without a score)` : "";
@@ -45,14 +46,20 @@ for (const form of document.querySelectorAll(".what-if form")) {
   const show = (isPlan) => {
     for (const box of form.querySelectorAll("[data-unknown]")) box.indeterminate = !isPlan;
     whatIf(form);
+    const isTrial = [...form.querySelectorAll("input")].some((box) => box.checked !== box.defaultChecked);
+    form.querySelector(".trial").hidden = !isTrial;
+    form.querySelector(".ticked").textContent = isTrial ? "Tried" : "Resected";
   };
+  // The bar of results must not cover the box that the keyboard is on.
+  new ResizeObserver(([{ target }]) => form.style.setProperty("--bar", `${target.offsetHeight}px`)).observe(
+    form.querySelector(".live"),
+  );
   form.addEventListener("change", () => show(true));
   form.addEventListener("reset", () => setTimeout(show, 0, false));
   show(false);
 }
 
-function sortBy(table, heading) {
-  const direction = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
+function sortBy(table, heading, direction) {
   for (const other of table.tHead.rows[0].cells) other.removeAttribute("aria-sort");
   heading.setAttribute("aria-sort", direction > 0 ? "ascending" : "descending");
   const isNumber = heading.classList.contains("n");
@@ -63,11 +70,42 @@ function sortBy(table, heading) {
   table.tBodies[0].append(...rows);
 }
 
-for (const table of document.querySelectorAll(".sortable")) {
-  for (const heading of table.tHead.rows[0].cells) {
+const orders = history.state ?? {};
+// Each table's order is kept with this step of the browser's history, for Back.
+for (const [number, table] of document.querySelectorAll(".sortable").entries()) {
+  const headings = table.tHead.rows[0].cells;
+  for (const heading of headings) {
     const button = document.createElement("button");
     button.append(...heading.childNodes);
-    button.addEventListener("click", () => sortBy(table, heading));
+    button.addEventListener("click", () => {
+      const direction = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
+      sortBy(table, heading, direction);
+      orders[number] = [heading.cellIndex, direction];
+      history.replaceState(orders, "");
+    });
     heading.append(button);
   }
+  const [column, direction] = orders[number] ?? [];
+  if (headings[column]) sortBy(table, headings[column], direction);
 }
+addEventListener("hashchange", () => history.replaceState(orders, ""));
+
+const articles = document.querySelectorAll("article");
+for (const [number, heading] of document.querySelectorAll("h2, h3").entries()) {
+  heading.id = `part-${number}`;
+  const link = Object.assign(document.createElement("a"), { href: `#${heading.id}`, textContent: heading.textContent });
+  if (heading.tagName === "H2")
+    Object.assign(link, { className: "marked" }, articles.length === 1 && { textContent: "Result" });
+  link.addEventListener("click", () => heading.closest("details")?.setAttribute("open", ""));
+  document.querySelector(".contents").append(link);
+}
+
+// Paper shows what is folded.
+let folded = [];
+addEventListener("beforeprint", () => {
+  folded = [...document.querySelectorAll("details:not([open])")];
+  for (const part of folded) part.open = true;
+});
+addEventListener("afterprint", () => {
+  for (const part of folded) part.open = false;
+});

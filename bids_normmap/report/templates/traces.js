@@ -1,21 +1,38 @@
 // A page of traces, with the controls to review each channel and any stretch of time.
 
 const ROWS = 16;
-const ROW_HEIGHT = 36; // pixels, as in style.css
+const ROW_HEIGHT = 36; // pixels
+const ALONE = 6; // rows that one channel alone takes
 const WIDTH = 1000; // of a trace's own coordinates
 const SDS_A_ROW = 7;
-const REACH = 0.95; // rows to either side, beyond which a trace is cut off
+const REACH = 3; // rows to either side, beyond which a trace is cut off, and says so
 
 async function openSegment(segment) {
-  const byName = async (names, text) => new Map((await unpackRows(text, names.length)).map((row, at) => [names[at], row]));
-  return { ...segment, signals: await byName(segment.names, segment.signal), spectra: await byName(segment.spectraOf, segment.spectra) };
+  const byName = async (names, text) =>
+    new Map((await unpackRows(text, names.length)).map((row, at) => [names[at], row]));
+  return {
+    ...segment,
+    signals: await byName(segment.names, segment.signal),
+    spectra: await byName(segment.spectraOf, segment.spectra),
+  };
 }
+
+const lengthOf = ({ signals, rate }) => signals.values().next().value.length / rate;
 
 class Traces {
   constructor(root, data, segments, review) {
-    Object.assign(this, { root, data, segments, review, channels: data.channels, start: 0, first: 0, gain: 1 });
+    Object.assign(this, { root, data, segments, review, ofRegion: [], start: 0, first: 0, gain: 1 });
     this.rows = root.querySelector(".rows");
     named(root, "segment").append(...segments.map(({ number }, at) => html("option", { value: at }, number)));
+    const groups = { all: "All", region: "Of the chosen region", out: "Those left out" };
+    const options = [...Object.entries(groups), ...data.channels.map(({ name }) => [`:${name}`, `${name} alone`])];
+    named(root, "channels").append(...options.map(([value, text]) => html("option", { value }, text)));
+    named(root, "seconds").value = matchMedia("(max-width: 44rem)").matches ? 5 : 10;
+    const choices = {
+      channels: () => (this.first = 0),
+      seconds: () => {},
+      jump: () => this.jump(named(root, "jump").valueAsNumber),
+    };
     const actions = {
       earlier: () => this.move(-this.seconds),
       later: () => this.move(this.seconds),
@@ -27,8 +44,12 @@ class Traces {
       reject: () => this.decide("bad"),
       restore: () => this.decide("good"),
     };
-    for (const [name, act] of Object.entries(actions)) {
-      named(root, name).addEventListener("click", () => (act(), this.draw()));
+    for (const [name, act] of Object.entries({ ...actions, ...choices })) {
+      named(root, name).addEventListener(name in actions ? "click" : "change", () => {
+        named(root, "problem").textContent = "";
+        act();
+        this.draw();
+      });
     }
     named(root, "segment").addEventListener("change", () => {
       this.start = this.first = 0;
@@ -45,7 +66,7 @@ class Traces {
       this.rows.focus({ preventScroll: true });
     });
     this.rows.addEventListener("pointerdown", (event) => this.drag(event));
-    review.onChange = () => this.draw();
+    review.listeners.push(() => this.draw());
   }
 
   get segment() {
@@ -53,24 +74,49 @@ class Traces {
   }
 
   get seconds() {
-    return matchMedia("(max-width: 44rem)").matches ? 5 : 10;
+    return Number(named(this.root, "seconds").value);
   }
 
   get length() {
-    return this.segment.signals.values().next().value.length / this.segment.rate;
+    return lengthOf(this.segment);
   }
 
   get shown() {
-    return this.channels.filter(({ name }) => this.segment.signals.has(name));
+    const choice = named(this.root, "channels").value;
+    const isOut = ({ name }) => !this.segment.used.includes(name);
+    const { channels } = this.data;
+    const groups = { all: channels, region: this.ofRegion, out: channels.filter(isOut) };
+    return (groups[choice] ?? channels.filter(({ name }) => `:${name}` === choice)).filter(({ name }) =>
+      this.segment.signals.has(name),
+    );
+  }
+
+  get height() {
+    return ROW_HEIGHT * (named(this.root, "channels").value.startsWith(":") ? ALONE : 1);
   }
 
   get selection() {
     return ["from", "to"].map((name) => named(this.root, name).valueAsNumber);
   }
 
-  choose(channels) {
-    Object.assign(this, { channels, first: 0 });
+  choose(ofRegion, isPicked) {
+    Object.assign(this, { ofRegion, first: 0 });
+    if (isPicked) named(this.root, "channels").value = ofRegion.length ? "region" : "all";
     this.draw();
+  }
+
+  // To a time of this recording, in whichever of its segments has it.
+  jump(time) {
+    const own = this.segments.filter(({ source }) => source === this.segment.source);
+    const found = own.find((one) => time >= one.onset && time < one.onset + lengthOf(one));
+    if (found) {
+      named(this.root, "segment").value = this.segments.indexOf(found);
+      named(this.root, "segment").dispatchEvent(new Event("change"));
+      this.start = Math.floor(time - found.onset);
+    } else if (!Number.isNaN(time)) {
+      const spans = own.map((one) => `${rounded(one.onset)} to ${rounded(one.onset + lengthOf(one))} s`);
+      named(this.root, "problem").textContent = `Of this recording, the page has only ${spans.join(", and ")}.`;
+    }
   }
 
   move(seconds) {
@@ -78,7 +124,9 @@ class Traces {
   }
 
   select(start, stop) {
-    [named(this.root, "from").value, named(this.root, "to").value] = [start, stop].map((time) => time && rounded(time, 3));
+    [named(this.root, "from").value, named(this.root, "to").value] = [start, stop].map(
+      (time) => time && rounded(time, 3),
+    );
   }
 
   drag(event) {
@@ -99,65 +147,120 @@ class Traces {
   decide(status) {
     const [start, stop] = this.selection;
     const isValid = start >= 0 && stop - start >= 0.001;
-    named(this.root, "problem").textContent = isValid ? "" : "First choose a stretch: drag across the traces, or type its start and end.";
-    if (!isValid) return;
-    this.review.setStretch(this.segment.source, start, stop, status);
-    this.select("", "");
+    const advice = "First choose a stretch: drag across the traces, or type its start and end.";
+    const problem = isValid ? this.review.setStretch(this.segment.source, start, stop, status) : advice;
+    named(this.root, "problem").textContent = problem;
+    if (!problem) this.select("", "");
   }
 
   draw() {
     const { segment, shown, first } = this;
     const page = shown.slice(first, first + ROWS);
-    const spacing = Number(((SDS_A_ROW * segment.usual) / this.gain).toPrecision(2));
-    this.rows.replaceChildren(this.heading(), ...page.map((channel) => this.row(channel, spacing)));
-    const [start, stop] = [this.start, Math.min(this.start + this.seconds, this.length)].map((time) => rounded(segment.onset + time));
+    const spacing = Number(
+      ((SDS_A_ROW * segment.usual * Math.sqrt(this.height / ROW_HEIGHT)) / this.gain).toPrecision(2),
+    );
+    this.rows.style.setProperty("--seconds", this.seconds);
+    this.rows.style.setProperty("--height", `${this.height}px`);
+    this.rows.replaceChildren(
+      this.heading(),
+      ...page.map((channel) => this.row(channel, spacing)),
+      this.calibration(spacing),
+    );
+    const [start, stop] = [this.start, Math.min(this.start + this.seconds, this.length)].map((time) =>
+      rounded(segment.onset + time),
+    );
     const which = page.length ? `Channels ${first + 1} to ${first + page.length} of ${shown.length}` : "No channel";
-    named(this.root, "page").textContent = `${which}; ${start} to ${stop} s of ${segment.source}. A row is ${spacing} µV high.`;
-    const atEnd = { earlier: !this.start, later: this.start + this.seconds >= this.length, above: !first, below: first + ROWS >= shown.length };
+    named(this.root, "page").textContent =
+      `${which}; ${start} to ${stop} s of ${segment.source}. A row is ${spacing} µV high.`;
+    const atEnd = {
+      earlier: !this.start,
+      later: this.start + this.seconds >= this.length,
+      above: !first,
+      below: first + ROWS >= shown.length,
+    };
     for (const [name, is] of Object.entries(atEnd)) named(this.root, name).setAttribute("aria-disabled", is);
     this.shade();
   }
 
   heading() {
-    const ticks = Array.from({ length: this.seconds }, (_, second) => html("span", {}, rounded(this.segment.onset + this.start + second, 1)));
+    const step = this.seconds > 10 ? 5 : 1;
+    const ticks = Array.from({ length: this.seconds / step }, (_, at) =>
+      html("span", {}, rounded(this.segment.onset + this.start + step * at, 1)),
+    );
     const marks = this.data.marks.map((mark) => html("span", {}, MARK_NAMES[mark]));
-    const parts = [html("span", {}, "Use"), html("div", { class: "ticks" }, ...ticks), html("div", { class: "marks" }, ...marks)];
+    const parts = [
+      html("span", {}, "Use"),
+      html("div", { class: "ticks" }, ...ticks),
+      html("div", { class: "marks" }, ...marks),
+    ];
     return html("div", { class: "row heading", "aria-hidden": "true" }, ...parts);
+  }
+
+  // Its bar is a round number of µV high, and one second long.
+  calibration(spacing) {
+    const microvolts = Number(((spacing * ROW_HEIGHT) / this.height).toPrecision(1));
+    const bar = html("i");
+    bar.style.height = `${(this.height * microvolts) / spacing}px`;
+    const marks = html("div", { class: "marks" }, ...this.data.marks.map(() => html("span")));
+    return html(
+      "div",
+      { class: "row calibration" },
+      html("span"),
+      html("div", {}, bar, ` ${microvolts} µV, 1 s`),
+      marks,
+    );
   }
 
   row(channel, spacing) {
     const { name } = channel;
     const isUsed = this.segment.used.includes(name);
-    const use = this.box(name, "status", `Use ${name}`, isUsed, (ticked) => (ticked ? "good" : "bad"));
+    const use = this.box(channel, "status", `Use ${name}`, isUsed);
     const marks = this.data.marks.map((mark) => {
       const label = `${name}: ${MARK_NAMES[mark].toLowerCase()}`;
-      return html("label", { title: label }, this.box(name, mark, label, channel.marks[mark], Number));
+      return html("label", { title: label }, this.box(channel, mark, label, channel.marks[mark]));
     });
     // A channel that would only show as a block is shrunk, and says so.
     const shrunk = 2 ** Math.max(0, Math.floor(Math.log2(this.segment.sizes[this.segment.names.indexOf(name)] / 1.5)));
-    const remarks = [!isUsed && (this.segment.dropped[name] ?? channel.why), shrunk > 1 && `shown ${shrunk} times smaller`].filter(Boolean);
+    const [trace, isCut] = this.trace(name, spacing * shrunk);
+    const remarks = [
+      !isUsed && (this.segment.dropped[name] ?? channel.why),
+      shrunk > 1 && `shown ${shrunk} times smaller`,
+      isCut && "its peaks are cut off; choose Smaller",
+    ].filter(Boolean);
     const why = remarks.length ? [html("small", {}, remarks.join("; "))] : [];
-    const parts = [html("label", {}, use, " ", name), this.trace(name, spacing * shrunk), html("div", { class: "marks" }, ...marks), ...why];
+    const parts = [html("label", {}, use, " ", name), trace, html("div", { class: "marks" }, ...marks), ...why];
     return html("div", { class: isUsed ? "row" : "row out" }, ...parts);
   }
 
-  box(name, fact, label, inResults, valueOf) {
-    const box = html("input", { type: "checkbox", "aria-label": label });
-    box.checked = (this.review.about(name, fact)?.value ?? valueOf(inResults)) === valueOf(true);
-    box.addEventListener("change", () => this.review.setChannel(name, fact, valueOf(box.checked), valueOf(inResults)));
-    return box;
+  box(channel, fact, label, inResults) {
+    return this.review.connect(html("input", { type: "checkbox", "aria-label": label }), channel, fact, inResults);
   }
 
   trace(name, spacing) {
     const { signals, rate, steps, names, spikes } = this.segment;
-    const values = signals.get(name).subarray(Math.round(this.start * rate), Math.round((this.start + this.seconds) * rate) + 1);
-    const scale = (ROW_HEIGHT * steps[names.indexOf(name)]) / spacing;
-    const height = (value) => clamp(-value * scale, -REACH * ROW_HEIGHT, REACH * ROW_HEIGHT).toFixed(1);
-    const points = Array.from(values, (value, at) => `${((WIDTH * at) / rate / this.seconds).toFixed(1)},${height(value)}`);
-    const dots = spikes.filter(([own, time]) => own === name && time >= this.start && time < this.start + this.seconds);
-    const dot = ([, time]) => svg("path", { d: `M${this.across(time)} ${height(values[Math.round((time - this.start) * rate)] ?? 0)}h0.01`, class: "spike" });
-    const box = { viewBox: `0 ${-ROW_HEIGHT / 2} ${WIDTH} ${ROW_HEIGHT}`, preserveAspectRatio: "none", class: "trace", "aria-hidden": "true" };
-    return svg("svg", box, svg("g"), svg("polyline", { points: points.join(" ") }), ...dots.map(dot));
+    const values = signals
+      .get(name)
+      .subarray(Math.round(this.start * rate), Math.round((this.start + this.seconds) * rate) + 1);
+    const scale = (this.height * steps[names.indexOf(name)]) / spacing;
+    const reach = Math.max(REACH * ROW_HEIGHT, this.height / 2);
+    const points = Array.from(
+      values,
+      (value, at) =>
+        `${((WIDTH * at) / rate / this.seconds).toFixed(1)},${clamp(-value * scale, -reach, reach).toFixed(1)}`,
+    );
+    const found = spikes.filter(
+      ([own, time]) => own === name && time >= this.start && time < this.start + this.seconds,
+    );
+    const marker = ([, time]) =>
+      svg("path", { d: `M${this.across(time)} ${this.height / 2 - 9}l5 8h-10z`, class: "spike" });
+    const box = {
+      viewBox: `0 ${-this.height / 2} ${WIDTH} ${this.height}`,
+      preserveAspectRatio: "none",
+      class: "trace",
+      "aria-hidden": "true",
+    };
+    const trace = svg("svg", box, svg("g"), svg("polyline", { points: points.join(" ") }), ...found.map(marker));
+    return [trace, values.some((value) => Math.abs(value * scale) > reach)];
   }
 
   across(time) {
@@ -172,7 +275,13 @@ class Traces {
       [...this.selection.map((time) => time - onset), "selected"],
     ].filter(([start, stop]) => this.across(stop) > this.across(start));
     const rectangle = ([start, stop, kind]) =>
-      svg("rect", { x: this.across(start), width: this.across(stop) - this.across(start), y: -ROW_HEIGHT / 2, height: ROW_HEIGHT, class: kind });
+      svg("rect", {
+        x: this.across(start),
+        width: this.across(stop) - this.across(start),
+        y: -this.height / 2,
+        height: this.height,
+        class: kind,
+      });
     for (const layer of this.rows.querySelectorAll(".trace g")) layer.replaceChildren(...spans.map(rectangle));
   }
 }

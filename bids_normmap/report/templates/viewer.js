@@ -2,13 +2,21 @@
 
 const VIEWS = { Left: [90, 0], Right: [270, 0], Below: [180, -90], Above: [0, 90], Front: [180, 0], Back: [0, 0] };
 const TURNS = { ArrowLeft: [15, 0], ArrowRight: [-15, 0], ArrowUp: [0, -15], ArrowDown: [0, 15] };
-const EDGES = [["Left", "Right"], ["Front", "Back"], ["Right", "Left"], ["Back", "Front"]]; // by quarter turns
+const EDGES = [
+  ["Left", "Right"],
+  ["Front", "Back"],
+  ["Right", "Left"],
+  ["Back", "Front"],
+]; // by quarter turns
 const NO_VALUE = [190, 194, 200];
-const CHOSEN = [20, 20, 20];
+const CHOSEN = [0, 255, 40];
+const ON_TOP = 0.99; // an opacity: NiiVue draws such meshes in their order, over what is seen through
 const BURIED = /insula|transversetemporal/;
 
 async function loadNiiVue(key) {
-  loadNiiVue.done ??= stored(key).then((code) => document.head.append(html("script", {}, new TextDecoder().decode(code))));
+  loadNiiVue.done ??= stored(key).then((code) =>
+    document.head.append(html("script", {}, new TextDecoder().decode(code))),
+  );
   return loadNiiVue.done;
 }
 
@@ -56,7 +64,10 @@ class Viewer {
   }
 
   start() {
-    return (this.started ??= this.open().then(() => (this.root.dataset.ready = "")));
+    return (this.started ??= this.open().then(() => {
+      this.root.querySelector(".loading").hidden = true;
+      this.root.dataset.ready = "";
+    }));
   }
 
   async open() {
@@ -66,15 +77,27 @@ class Viewer {
       return;
     }
     await loadNiiVue(this.data.script);
-    const openAll = (meshes) => Promise.all(Object.entries(meshes).map(async ([name, mesh]) => [name, await openMesh(mesh)]));
+    const openAll = (meshes) =>
+      Promise.all(Object.entries(meshes).map(async ([name, mesh]) => [name, await openMesh(mesh)]));
     [this.cortex, this.deep] = await Promise.all([openAll(this.data.cortex), openAll(this.data.deep)]);
-    const options = { logLevel: "error", dragAndDropEnabled: false, scrollRequiresFocus: true, loadingText: "", viewModeHotKey: "", clipPlaneHotKey: "" };
-    this.brain = new niivue.Niivue({ ...options, backColor: [0.95, 0.96, 0.97, 1], sliceType: niivue.SLICE_TYPE.RENDER });
+    const options = {
+      logLevel: "error",
+      dragAndDropEnabled: false,
+      scrollRequiresFocus: true,
+      loadingText: "",
+      viewModeHotKey: "",
+      clipPlaneHotKey: "",
+    };
+    this.brain = new niivue.Niivue({
+      ...options,
+      backColor: [0.95, 0.96, 0.97, 1],
+      sliceType: niivue.SLICE_TYPE.RENDER,
+    });
     this.slices = new niivue.Niivue({
       ...options,
       isSliceMM: true,
       meshThicknessOn2D: 4,
-      crosshairColor: [0.2, 1, 0.4, 0.6],
+      crosshairColor: [1, 1, 1, 0.7],
       crosshairWidth: 1,
       crosshairGap: 8,
       multiplanarShowRender: niivue.SHOW_RENDER.NEVER,
@@ -88,10 +111,11 @@ class Viewer {
     }
     Object.assign(this.slices.volumes[0], { cal_min: 0, cal_max: 340 });
     this.brain.scene.volScaleMultiplier = 1.15;
+    this.resectionRim = this.slices.volumes[2].img.slice();
     this.listen();
-    this.draw();
     this.turnTo(...VIEWS[this.data.contacts.reduce((sum, { mni }) => sum + mni[0], 0) > 0 ? "Right" : "Left"]);
     this.cutAt(this.data.regions[0].at);
+    this.showChosen();
   }
 
   listen() {
@@ -128,7 +152,9 @@ class Viewer {
   showEdges() {
     const [left, right] = EDGES[((Math.round(this.brain.scene.renderAzimuth / 90) % 4) + 4) % 4];
     const alone = { L: "Left hemisphere", R: "Right hemisphere" }[named(this.root, "side").value] ?? "";
-    this.root.querySelector(".edges").replaceChildren(...[`← ${left}`, alone, `${right} →`].map((text) => html("span", {}, text)));
+    this.root
+      .querySelector(".edges")
+      .replaceChildren(...[`← ${left}`, alone, `${right} →`].map((text) => html("span", {}, text)));
   }
 
   cutAt(point) {
@@ -139,25 +165,43 @@ class Viewer {
   }
 
   showPlace(point) {
-    this.sliders.forEach((slider, axis) => (slider.value = point[axis]));
+    for (const [axis, slider] of this.sliders.entries()) slider.value = point[axis];
     const labels = this.slices.volumes[1];
     const region = this.data.regions[labels.getValue(...labels.mm2vox(point)) - 1];
     const distance = ({ at }) => Math.hypot(...at.map((mm, axis) => mm - point[axis]));
     const [contact] = this.data.contacts.filter((one) => distance(one) < 3).sort((a, b) => distance(a) - distance(b));
     const where = `${point.map(Math.round).join(", ")} mm in ${this.data.isOwn ? "the T1" : "MNI152"}`;
-    named(this.root, "place").textContent = [where, region && this.labelOf(region.region), contact?.name].filter(Boolean).join(" · ");
+    named(this.root, "place").textContent = [where, region && this.labelOf(region.region), contact?.name]
+      .filter(Boolean)
+      .join(" · ");
   }
 
-  async choose(name) {
+  async choose(name, isPicked) {
     this.chosen = this.data.regions.find(({ region }) => region === name) ?? null;
-    if (!(this.chosen || this.started)) return;
-    await this.start();
-    if (!this.brain) return;
+    if (this.started) await this.started.then(() => this.brain && this.showChosen());
+    else if (isPicked) await this.start();
+  }
+
+  showChosen() {
     if (this.chosen) {
       this.face(this.chosen);
       this.cutAt(this.chosen.at);
     }
+    this.outlineInSlices();
     this.draw();
+  }
+
+  // The volume of rims has 1 around the resection, and 2 around the chosen region.
+  outlineInSlices() {
+    const [, { img: labels, hdr }, { img: rims }] = this.slices.volumes;
+    const number = this.data.regions.indexOf(this.chosen) + 1;
+    const around = [-1, 0, 1].flatMap((x) =>
+      [-1, 0, 1].flatMap((y) => [-1, 0, 1].map((z) => x + hdr.dims[1] * (y + hdr.dims[2] * z))),
+    );
+    rims.set(this.resectionRim);
+    for (let at = labels.indexOf(number); number && at >= 0; at = labels.indexOf(number, at + 1)) {
+      for (const step of around) if (labels[at + step] !== number) rims[at + step] = 2;
+    }
   }
 
   // Turns to the side from which a region is seen best, and takes away what would hide it.
@@ -175,7 +219,11 @@ class Viewer {
     for (let at = 0; at < mesh.faces.length; at += 3) {
       if (mesh.regions[mesh.faces[at]] !== number) continue;
       const [a, b, c] = [0, 1, 2].map((one) => corner(mesh.faces[at + one]));
-      for (const [axis, i, j] of [[0, 1, 2], [1, 2, 0], [2, 0, 1]]) {
+      for (const [axis, i, j] of [
+        [0, 1, 2],
+        [1, 2, 0],
+        [2, 0, 1],
+      ]) {
         normal[axis] += (b[i] - a[i]) * (c[j] - a[j]) - (b[j] - a[j]) * (c[i] - a[i]);
       }
     }
@@ -211,36 +259,54 @@ class Viewer {
       const region = this.data.regions.find((one) => one.region === name);
       if (!region && this.isOn("through")) continue;
       const colours = this.deepColours(mesh, region);
-      meshes.push({ ...mesh, colours, opacity: this.isOn("through") && region !== this.chosen ? 0.5 : 1 });
+      const isMarked = region && (region === this.chosen || (region.resected && this.isOn("resection")));
+      meshes.push({
+        ...mesh,
+        colours,
+        opacity: !this.isOn("through") ? 1 : isMarked ? ON_TOP : 0.5,
+      });
     }
     for (const [, mesh] of this.cortex.filter(([own]) => !side || own === side)) {
-      meshes.push({ ...mesh, colours: this.cortexColours(mesh), opacity: this.isOn("through") ? 0.45 : 1 });
+      meshes.push(...this.cortexMeshes(mesh));
     }
-    this.show(this.brain, meshes);
+    this.show(
+      this.brain,
+      meshes.sort((a, b) => (a.opacity ?? 0) - (b.opacity ?? 0)),
+    );
   }
 
-  // A whole structure has no border to outline, so a resected one is striped.
+  // A whole structure has no border to outline, so a resected or chosen one is striped.
   deepColours({ points }, region) {
     const colours = new Uint8Array((4 * points.length) / 3).fill(255);
     for (let vertex = 0; 3 * vertex < points.length; vertex++) {
       const isStripe = region?.resected && this.isOn("resection") && (points[3 * vertex + 1] + 200) % 8 < 3;
-      colours.set(isStripe ? this.blue : this.colourOf(region), 4 * vertex);
+      const isChosenStripe = region && region === this.chosen && (points[3 * vertex + 1] + 204) % 8 < 3;
+      colours.set(isChosenStripe ? CHOSEN : isStripe ? this.blue : this.colourOf(region), 4 * vertex);
     }
     return colours;
   }
 
-  cortexColours({ faces, regions }) {
+  // The outlines stay solid where the rest is seen through.
+  cortexMeshes({ points, faces, regions }) {
+    const inOutline = new Set();
     const regionOf = (vertex) => this.data.regions[regions[vertex] - 1];
     const colours = new Uint8Array(4 * regions.length).fill(255);
-    regions.forEach((_, vertex) => colours.set(this.colourOf(regionOf(vertex)), 4 * vertex));
+    for (const vertex of regions.keys()) colours.set(this.colourOf(regionOf(vertex)), 4 * vertex);
     const outline = (isInside, colour) =>
       faces.forEach((vertex, at) => {
         const next = faces[at % 3 === 2 ? at - 2 : at + 1];
-        if (!isInside(regionOf(vertex)) && isInside(regionOf(next))) colours.set(colour, 4 * vertex);
+        if (isInside(regionOf(vertex)) || !isInside(regionOf(next))) return;
+        colours.set(colour, 4 * vertex);
+        inOutline.add(vertex);
       });
     if (this.isOn("resection")) outline((region) => region?.resected, this.blue);
     if (this.chosen) outline((region) => region === this.chosen, CHOSEN);
-    return colours;
+    if (!this.isOn("through")) return [{ points, faces, colours }];
+    const isSolid = (at) => faces.subarray(at - (at % 3), at - (at % 3) + 3).some((vertex) => inOutline.has(vertex));
+    return [
+      { points, faces: faces.filter((_, at) => isSolid(at)), colours, opacity: ON_TOP },
+      { points, faces: faces.filter((_, at) => !isSolid(at)), colours, opacity: 0.45 },
+    ];
   }
 
   drawSlices() {
@@ -248,9 +314,14 @@ class Viewer {
       const [R, G, B, A] = [0, 1, 2, 3].map((part) => [0, ...colours.map((colour) => colour[part])]);
       volume.setColormapLabel({ R, G, B, A, I: R.map((_, index) => index) });
     };
-    const strength = (region) => (!this.chosen ? 190 : region === this.chosen ? 235 : 70);
-    paint(this.slices.volumes[1], this.data.regions.map((region) => [...this.colourOf(region), strength(region)]));
-    paint(this.slices.volumes[2], [[...this.blue, 255 * this.isOn("resection")]]);
+    paint(
+      this.slices.volumes[1],
+      this.data.regions.map((region) => [...this.colourOf(region), 190]),
+    );
+    paint(this.slices.volumes[2], [
+      [...this.blue, 255 * this.isOn("resection")],
+      [...CHOSEN, 255],
+    ]);
     this.show(this.slices, [this.contacts("at", () => true)]);
   }
 
@@ -264,7 +335,10 @@ class Viewer {
     for (const mesh of view.meshes) mesh.unloadMesh(view.gl);
     view.meshes = meshes
       .filter(({ faces }) => faces.length)
-      .map(({ points, faces, colours, opacity = 1 }) => new niivue.NVMesh(points, faces, "", colours, opacity, true, view.gl));
+      .map(
+        ({ points, faces, colours, opacity = 1 }) =>
+          new niivue.NVMesh(points, faces, "", colours, opacity, true, view.gl),
+      );
     for (const mesh of view.meshes) mesh.meshShaderIndex = view.meshShaderNameToNumber("Matte");
     view.updateGLVolume();
   }

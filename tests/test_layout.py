@@ -14,6 +14,7 @@ ORDER = [
     "notes",
     "intervals",
     "extras",
+    "caching",
     "terminal",
     "compiled",
     *PACKAGES,

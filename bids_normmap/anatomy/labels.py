@@ -12,6 +12,8 @@ from scipy.spatial import KDTree
 from bids_normmap.anatomy.atlas import Atlas
 from bids_normmap.anatomy.catalogue import template_atlas
 from bids_normmap.anatomy.volume import Volume
+from bids_normmap.caching import saved_between_runs
+from bids_normmap.settings.atlases import BUNDLED
 
 TEMPLATE_SPACING = 2.0  # mm; at 1 mm, writing a cohort's images would take longer than scoring it
 TEMPLATE_CORNERS = np.array([(-76, -110, -58), (76, 76, 86)])  # of the cerebrum in MNI152
@@ -41,7 +43,11 @@ class Labels(NamedTuple):
 
 @cache
 def template_labels(atlas: str) -> Labels:
-    """In MNI152."""
+    """Give an atlas as an image in MNI152."""
+    return (saved_between_runs(_on_template) if atlas in BUNDLED else _on_template)(atlas)
+
+
+def _on_template(atlas: str) -> Labels:
     return Labels.on(template_atlas(atlas), Volume.around(TEMPLATE_CORNERS, TEMPLATE_SPACING))
 
 

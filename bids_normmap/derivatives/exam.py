@@ -6,15 +6,22 @@ from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bids_normmap.dataset.index import ExamFiles
 from bids_normmap.dataset.runs.events import Event
 from bids_normmap.derivatives.anatomy import write_anatomy
-from bids_normmap.derivatives.files import as_tsv, read_table, write_table, write_text
+from bids_normmap.derivatives.files import as_tsv, copy_file, read_table, write_table, write_text
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import recorded_settings
-from bids_normmap.derivatives.signals import write_as_recorded, write_signal, write_spectrum
+from bids_normmap.derivatives.signals import (
+    signal_file,
+    spectrum_file,
+    write_as_recorded,
+    write_signal,
+    write_spectrum,
+)
 from bids_normmap.derivatives.soundness import write_soundness
 from bids_normmap.derivatives.spikes import write_detections, write_spike_shapes
 from bids_normmap.measurement.analysis import Analysis
@@ -137,6 +144,11 @@ def _write_tables(
         write_table(folder.file(kind), table, about)
 
 
+def _are_equal(one: Analysis, other: Analysis) -> bool:
+    parts = ("names", "usable", "psd", "signal")
+    return all(np.array_equal(getattr(one, part), getattr(other, part)) for part in parts)
+
+
 def _write_signals(folder: ExamFolder, result: ExamResult, settings: Settings) -> None:
     def types_of(analysis: Analysis) -> list[str]:
         return result.channels.loc[analysis.names, "type"].tolist()
@@ -144,6 +156,10 @@ def _write_signals(folder: ExamFolder, result: ExamResult, settings: Settings) -
     bad = result.channels.index[result.channels["status"] == "bad"]
     for number, measured in enumerate(result.segments, 1):
         for which, analysis in measured.sets.items():
+            if which != "all" and _are_equal(analysis, measured.sets["all"]):
+                for file_of in (signal_file, spectrum_file):
+                    copy_file(file_of(folder, number, "all"), file_of(folder, number, which))
+                continue
             write_signal(folder, number, which, analysis, types_of(analysis), settings)
             write_spectrum(folder, number, which, analysis, types_of(analysis), settings)
         if uncut := measured.uncut:

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import shutil
 import uuid
 import zlib
 from collections.abc import Callable, Iterator, Mapping
@@ -45,6 +46,11 @@ def atomic(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with atomic(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="\n")
+
+
+def copy_file(source: Path, target: Path) -> None:
+    with atomic(target) as draft:
+        shutil.copyfile(source, draft)
 
 
 def write_json(path: Path, content: Mapping[str, Any], generated_by: object = None) -> None:

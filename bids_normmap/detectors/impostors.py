@@ -7,7 +7,6 @@ its events are jumps, or are narrow and have no slow wave.
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 KINDS = ("spike", "jump", "stimulation", "heartbeat")
 SPIKE, JUMP, STIMULATION, HEARTBEAT = range(len(KINDS))
@@ -74,11 +73,17 @@ def classify(
     return kinds
 
 
+def _peaks(values: np.ndarray, least: float, distance: float) -> np.ndarray:
+    from bids_normmap.compiled.peaks import row_peaks
+
+    return row_peaks(values[None], np.array([least]), distance)[1]
+
+
 def stimulation_pulses(trace: np.ndarray, rate: float) -> tuple[float, ...]:
     """Find the times in s of a stimulator's pulses in one contact as recorded; none without any."""
     changes = np.nan_to_num(np.abs(np.diff(trace)))
     least = max(PULSE_OVER_USUAL * np.median(changes), changes.max() / 2)
-    times = scipy.signal.find_peaks(changes, least, distance=max(0.01 * rate, 3))[0] / rate
+    times = _peaks(changes, least, max(0.01 * rate, 3)) / rate
     return tuple(times) if len(times) >= LEAST_PULSES and _is_clockwork(times) else ()
 
 
@@ -127,7 +132,7 @@ def _regular_beats(trace: np.ndarray, rate: float, at: np.ndarray) -> np.ndarray
     likeness = shapes @ shapes.T / np.outer(*[np.linalg.norm(shapes, axis=1)] * 2)
     shape = shapes[likeness[likeness.sum(axis=1).argmax()] > 0.5].mean(axis=0)
     match = np.correlate(slope, shape / (shape @ shape), "same")
-    peaks = scipy.signal.find_peaks(match, LEAST_MATCHES[0], distance=0.25 * rate)[0]
+    peaks = _peaks(match, LEAST_MATCHES[0], 0.25 * rate)
     for least in LEAST_MATCHES:
         if len(beats := _in_rhythm(peaks[match[peaks] > least], rate)):
             # A heart beats with one strength, so its beats differ by little more than the noise.

@@ -9,12 +9,12 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 from scipy import fft
 from scipy.ndimage import minimum_filter1d
 
 from bids_normmap.detectors.impostors import SPIKE, Unfiltered, classify
 from bids_normmap.detectors.shared_events import is_copy, is_foreign
+from bids_normmap.spectra.butterworth import band_pass
 
 BAND = (3.0, 40.0)  # Hz
 CANDIDATE = 2.5  # times the channel's median envelope
@@ -161,11 +161,9 @@ def _analytic(signal: np.ndarray, rate: float) -> np.ndarray:
 
 @lru_cache(maxsize=8)
 def _gain(length: int, rate: float) -> np.ndarray:
-    band = scipy.signal.butter(
-        2, (BAND[0], min(BAND[1], 0.45 * rate)), "bandpass", fs=rate, output="sos"
-    )
-    response = scipy.signal.sosfreqz(band, fft.rfftfreq(length, 1 / rate)[:-1], fs=rate)[1]
-    return (2 / length * np.abs(response) ** 2).astype(np.complex64)
+    band = BAND[0], min(BAND[1], 0.45 * rate)
+    gain = band_pass(fft.rfftfreq(length, 1 / rate)[:-1], band, rate)
+    return (2 / length * gain).astype(np.complex64)
 
 
 def _peaks(

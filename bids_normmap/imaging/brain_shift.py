@@ -6,9 +6,9 @@ As in Dykstra et al. (2012), they go to a smooth envelope while neighbours keep 
 
 import numpy as np
 import pandas as pd
+import scipy
 from nibabel.affines import apply_affine
 from scipy import ndimage
-from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from bids_normmap import notes
@@ -100,7 +100,7 @@ def project(given: np.ndarray, depth: Volume) -> np.ndarray | None:
         return total / 2, gradient[sunken].ravel()
 
     points = given.copy()
-    best = minimize(energy, given[sunken].ravel(), jac=True, method="L-BFGS-B")
+    best = scipy.optimize.minimize(energy, given[sunken].ravel(), jac=True, method="L-BFGS-B")
     points[sunken] = best.x.reshape(-1, 3)
     has_arrived = np.median(depth.at(points[sunken])) <= ON_SURFACE
     is_plausible = np.linalg.norm(points - given, axis=1).max() <= IMPLAUSIBLE

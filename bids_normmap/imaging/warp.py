@@ -4,9 +4,9 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
-from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
 from bids_normmap.anatomy.volume import Volume
@@ -83,6 +83,7 @@ def _rough_fit(t1: Volume, template: Volume, inside: np.ndarray) -> np.ndarray:
         (np.array([t, 0, 0, s, s, s, 0, y, z], float) for t, s, y, z in trials), key=misfit
     )
     fits = [
-        minimize(misfit, start, method="Powell", options={"ftol": 1e-3}) for start in starts[:3]
+        scipy.optimize.minimize(misfit, start, method="Powell", options={"ftol": 1e-3})
+        for start in starts[:3]
     ]
     return matrix(min(fits, key=lambda fit: fit.fun).x)

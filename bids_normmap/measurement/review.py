@@ -41,6 +41,8 @@ def with_decisions(channels: pd.DataFrame, exam: Exam) -> pd.DataFrame:
                 column = "status" if fact == "bad" else fact
                 if fact == "bad" and after[name] and said.get(name) is False:
                     text = f"stays bad, as it cannot be used (input: {_word(fact, before[name])})"
+                elif fact == "bad" and said.get(name) is False and not before[name]:
+                    text = "good, whatever the tests for noise and faults find (input: good)"
                 changes.setdefault(name, []).append(f"{column} {text}")
     said = {name: not are_spikes for name, are_spikes in decided(exam.review, "spikes").items()}
     overruled = pd.Series(said, dtype="boolean").reindex(channels.index, fill_value=False)

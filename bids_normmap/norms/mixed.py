@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import chdtri
 
 SINGULAR = 1e-8  # of that ratio; lme4's tolerance
@@ -114,5 +114,7 @@ def profile_interval(sample: Sample, term: int) -> tuple[float, float]:
         deviance = sample.holding(term, centre + steps * error).optimum(False)[1]
         return deviance + 2 * best.log_likelihood - chdtri(1, 0.05)
 
-    low, high = (centre + error * brentq(excess, 0, far, xtol=1e-7) for far in (-1e3, 1e3))
+    low, high = (
+        centre + error * scipy.optimize.brentq(excess, 0, far, xtol=1e-7) for far in (-1e3, 1e3)
+    )
     return low, high

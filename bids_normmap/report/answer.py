@@ -64,11 +64,6 @@ def leading_place(findings: list[Finding]) -> tuple[str, str] | None:
     return places[0] if places else None
 
 
-def _first_side(findings: list[Finding]) -> str | None:
-    place = leading_place(findings)
-    return hemisphere(place[1]) if place else None
-
-
 def answer(
     folder: ExamFolder, findings: list[Finding], about: dict[str, Any], gallery: Gallery
 ) -> dict[str, Any] | None:
@@ -95,7 +90,11 @@ def answer(
     if scored.empty:
         return found
     found["brains"] = _brains(
-        rows, found["agreed"], about["Settings"], gallery, _first_side(findings)
+        rows,
+        found["agreed"],
+        about["Settings"],
+        gallery,
+        leading_place(findings) or (ABNORMALITY, ""),
     )
     found["z_picture"] = _z_picture(scored, about["Features"], gallery)
     if found["has_stability"]:
@@ -128,7 +127,7 @@ def states_section(
                 [],
                 about["Settings"],
                 gallery,
-                hemisphere(finding.highest or ""),
+                (ABNORMALITY, finding.highest or ""),
                 finding.state,
             )
     return {"columns": columns, "maps": maps, "pictures": pictures}
@@ -139,10 +138,13 @@ def _brains(
     agreed: list[str],
     settings: dict[str, Any],
     gallery: Gallery,
-    first_side: str | None,
+    first: tuple[str, str],
     state: str | None = None,
 ) -> list[Picture]:
-    """Draw each hemisphere's abnormality and spike rate. ``state`` is one that does not lead."""
+    """Draw each hemisphere's abnormality and spike rate.
+
+    ``first`` is the marker and the region that come first. ``state`` is one that does not lead.
+    """
     rows, is_scalp = rows.set_index("region"), settings["datatype"] == "eeg"
     if not can_draw(rows.index, settings["atlas"]):
         return []
@@ -150,8 +152,11 @@ def _brains(
     markers = [("abnormality", rows["abnormality"].dropna(), ABNORMALITY_SCALE, unscored)]
     if "spike_rate" in rows and len(rates := rows["spike_rate"].dropna()):
         markers.append(("spikes", rates, spike_scale(rates.max()), "no electrodes"))
+    markers = markers[:: -1 if first[0] == SPIKE_RATE else 1]
     resected, pictures = list(rows.index[rows["resected"] == 1]), []
-    for side, side_name in sorted(SIDE_NAMES.items(), key=lambda one: one[0] != first_side):
+    for side, side_name in sorted(
+        SIDE_NAMES.items(), key=lambda one: one[0] != hemisphere(first[1])
+    ):
         for name, values, scale, missing in markers:
             title = f"{side_name} hemisphere: {name}" + (f", {state_name(state)}" if state else "")
             own = values[[hemisphere(region) == side for region in values.index]]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
+from matplotlib import mlab
 
 from bids_normmap import notes
 from bids_normmap.derivatives.files import read_table
@@ -207,13 +207,8 @@ def _content(folder: ExamFolder, marked: set[str]) -> tuple[list[Trace], list[Tr
         signals, rate, _ = read_signal(path)
         for name, values in signals.items():
             traces.append(Trace(name, DROPPED, *_start(values, rate)))
-            spectra.append(
-                Trace(
-                    name,
-                    DROPPED,
-                    *scipy.signal.welch(values, rate, nperseg=min(len(values), round(2 * rate))),
-                )
-            )
+            density, frequencies = mlab.psd(values, min(len(values), round(2 * rate)), rate, "mean")
+            spectra.append(Trace(name, DROPPED, np.asarray(frequencies), np.asarray(density)))
     (signals, rate, _), psd = (
         read_signal(signal_file(folder, 1, "all"), SHOWN),
         read_spectrum(spectrum_file(folder, 1, "all")),

@@ -10,6 +10,7 @@ from nibabel.affines import apply_affine
 from bids_normmap.anatomy.labels import template_labels
 from bids_normmap.anatomy.spaces import to_mni152
 from bids_normmap.anatomy.templates import fsaverage5
+from bids_normmap.caching import saved_between_runs
 from bids_normmap.settings.atlases import DESIKAN_KILLIANY
 
 SMOOTHING = 4  # rounds
@@ -26,7 +27,7 @@ def cortex(side: str) -> Mesh:
     return Mesh(to_mni152(points, "fsaverage"), faces)
 
 
-@cache
+@saved_between_runs
 def deep_structures() -> dict[str, Mesh]:
     """By region. Made by hand, as marching cubes would take a further library."""
     image, names = template_labels(DESIKAN_KILLIANY)

@@ -1,13 +1,13 @@
 """Arrays and files inside a page, as ``unpack.js`` opens them."""
 
 import base64
-import gzip
 import hashlib
 import zlib
 from functools import lru_cache
 
 import nibabel as nib
 import numpy as np
+from isal import igzip
 
 from bids_normmap.anatomy.volume import Volume
 
@@ -41,4 +41,4 @@ def packed_signals(steps: np.ndarray) -> str:
 
 @lru_cache(maxsize=16)  # the viewer and the template are in every report
 def _packed(content: bytes) -> str:
-    return base64.b64encode(gzip.compress(content, 6, mtime=0)).decode()
+    return base64.b64encode(igzip.compress(content, 3, mtime=0)).decode()

@@ -23,10 +23,12 @@ def spikes_section(folder: ExamFolder, gallery: Gallery, window: float) -> dict[
     if "spike_rate" not in channels or channels["spike_rate"].isna().all():
         return None
     searched = channels.dropna(subset="spike_rate")
-    top = _most_spiking(channels)
+    ranked = _by_spikes(channels)
+    top = ranked[:MOST_LISTED]
     minutes = searched.reindex(columns=[f"spike_minutes{end}" for end in STATES]).max()
     return {
         "channels": top.to_dict("records"),
+        "others": ranked[MOST_LISTED:].to_dict("records"),
         "overruled": list(
             channels["name"][channels.reindex(columns=["false_spikes"])["false_spikes"] == 1]
         ),
@@ -51,7 +53,7 @@ def spikes_section(folder: ExamFolder, gallery: Gallery, window: float) -> dict[
 def examples_data(folder: ExamFolder) -> dict[str, Any]:
     """Give the single spikes of the listed channels, each with its time and its neighbours."""
     shapes = read_spike_shapes(folder)
-    names = _most_spiking(table_of(folder, "channels"))["name"] if shapes else ()
+    names = _by_spikes(table_of(folder, "channels"))["name"][:MOST_LISTED] if shapes else ()
     return {
         name: [
             one._asdict()
@@ -69,9 +71,9 @@ def examples_data(folder: ExamFolder) -> dict[str, Any]:
     }
 
 
-def _most_spiking(channels: pd.DataFrame) -> pd.DataFrame:
+def _by_spikes(channels: pd.DataFrame) -> pd.DataFrame:
     ranked = channels.sort_values("spike_rate", ascending=False, kind="stable")
-    return ranked[ranked["spike_rate"] > 0].head(MOST_LISTED)
+    return ranked[ranked["spike_rate"] > 0]
 
 
 def _shapes(folder: ExamFolder, names: list[str], gallery: Gallery) -> Picture | None:

@@ -130,7 +130,7 @@ class Picture(NamedTuple):
 
 def data_uri(image: Image.Image, quality: int = 88) -> str:
     """As WebP, which is a quarter of the size of PNG."""
-    image.convert("RGB").save(content := io.BytesIO(), "webp", quality=quality, method=1)
+    image.convert("RGB").save(content := io.BytesIO(), "webp", quality=quality, method=0)
     return "data:image/webp;base64," + base64.b64encode(content.getvalue()).decode()
 
 

@@ -2,11 +2,9 @@
 
 import json
 from collections.abc import Iterator
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 
 from bids_normmap.derivatives.files import read_table
 from bids_normmap.derivatives.layout import ExamFolder
@@ -118,8 +116,9 @@ def _shown(folder: ExamFolder, row: dict[Any, Any]) -> Shown:
 
 def _like(values: np.ndarray, own_rate: float, rate: float, samples: int) -> np.ndarray:
     """A channel as it was recorded, less its offset, at the others' rate and length."""
-    up, down = Fraction(rate / own_rate).limit_denominator(2000).as_integer_ratio()
-    values = scipy.signal.resample_poly(values - np.median(values), up, down, padtype="edge")
+    mirrored = np.concatenate([values, values[::-1]]) - np.median(values)  # so that the ends meet
+    count = round(len(mirrored) * rate / own_rate)
+    values = np.fft.irfft(np.fft.rfft(mirrored), count)[: count // 2] * count / len(mirrored)
     return np.pad(values[:samples], (0, max(samples - len(values), 0)))
 
 

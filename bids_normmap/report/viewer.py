@@ -14,6 +14,7 @@ from bids_normmap.anatomy.catalogue import surface_atlas
 from bids_normmap.anatomy.labels import Labels, paint, template_labels
 from bids_normmap.anatomy.templates import SIDES, template_brain
 from bids_normmap.anatomy.volume import Volume
+from bids_normmap.caching import saved_between_runs
 from bids_normmap.dataset.contacts.electrodes import XYZ
 from bids_normmap.derivatives.anatomy import read_labels
 from bids_normmap.derivatives.imaging import read_own_volume
@@ -81,7 +82,7 @@ def niivue() -> bytes | None:
     return found[0].read_bytes() if found else None
 
 
-@cache
+@saved_between_runs
 def _template() -> Volume:
     brain = template_brain(None).on(template_labels(DESIKAN_KILLIANY).image)
     return brain.holding((255 * brain.data / brain.data.max()).astype(np.uint8))

@@ -12,6 +12,7 @@ from scipy import ndimage
 from bids_normmap.anatomy.atlas import desikan_killiany
 from bids_normmap.anatomy.catalogue import surface_atlas
 from bids_normmap.anatomy.templates import fsaverage5
+from bids_normmap.caching import saved_between_runs
 from bids_normmap.terms.regions import REGION_IDS
 
 VIEW = 250, 356  # pixels of the cortex from the side
@@ -59,7 +60,7 @@ def hemisphere_view(atlas: str, side: str, with_deep: bool, zoom: int = 1) -> Vi
     return View(regions, light, names)
 
 
-@cache
+@saved_between_runs
 def _cortex(side: str, seen_from: str, zoom: int) -> tuple[np.ndarray, np.ndarray]:
     """The nearest vertex at each pixel, and its light. Half inflated, so that the insula shows."""
     (pial, faces), inflated = fsaverage5("pial", side), fsaverage5("infl", side)[0]
@@ -90,7 +91,7 @@ def _axes(side: str, seen_from: str) -> np.ndarray:
     return np.array([toward, right, np.cross(right, toward)])
 
 
-@cache
+@saved_between_runs
 def _deep(side: str, zoom: int) -> View:
     atlas, shape = desikan_killiany(), (DEEP_HEIGHT, 2 * VIEW[1])
     names = [f"{'Left' if side == 'L' else 'Right'}-{name}" for name in DEEP]

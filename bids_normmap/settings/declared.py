@@ -127,7 +127,7 @@ class Settings(BaseModel):
     same_options: bool = _setting(
         "run", False, "take the options of the earlier run from OUTPUT_DIR; flags win"
     )
-    force: bool = _setting("run", False, "redo exams that are already up to date")
+    force: bool = _setting("run", False, "redo exams and reports that are already up to date")
     nprocs: Count = _setting("run", 1, "processes that work side by side", "N")
     scheduler: str | None = _setting(
         "run", None, "run on this Dask scheduler: an address or its file", "ADDRESS"

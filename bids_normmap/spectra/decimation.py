@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy
 
 SPAN = 8  # output samples that the filter spans
 ATTENUATION = 80.0  # dB, of what would fold into the kept frequencies
@@ -29,14 +28,16 @@ class Decimator:
         low_rate = self.rate / self.factor
         transition = (ATTENUATION - 8) / (14.36 * SPAN) * low_rate  # Kaiser's estimate
         cutoff = low_rate - self.new_rate / 2 - transition / 2
-        window = ("kaiser", 0.1102 * (ATTENUATION - 8.7))
-        return scipy.signal.firwin(SPAN * self.factor + 1, cutoff, window=window, fs=self.rate)
+        lags = np.arange(SPAN * self.factor + 1) - SPAN * self.factor / 2
+        window = np.kaiser(len(lags), 0.1102 * (ATTENUATION - 8.7))
+        taps = window * np.sinc(2 * cutoff / self.rate * lags)
+        return taps / taps.sum()
 
     def response(self, frequencies: np.ndarray) -> np.ndarray:
         """The complex gain, the filter's delay included."""
         if self.factor == 1:
             return np.ones(len(frequencies))
-        return scipy.signal.freqz(self.taps, worN=frequencies, fs=self.rate)[1]
+        return np.polyval(self.taps[::-1], np.exp(-2j * np.pi * frequencies / self.rate))
 
     def length(self, samples: int) -> int:
         return (samples // (SPAN * self.factor) + 2) * SPAN if self.factor > 1 else samples

@@ -12,15 +12,14 @@ from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
-import scipy
 from scipy.linalg.blas import sgemm
 
+from bids_normmap.spectra.butterworth import band_pass, band_stop
 from bids_normmap.spectra.decimation import Decimator
 from bids_normmap.spectra.gaps import stretches
 
 MAINS = (50.0, 60.0)
 NOTCH_HALF_WIDTH = 1.0  # Hz
-ORDER = 2
 LEVEL_SPAN = 0.1  # s; whole cycles of both 50 and 60 Hz, so mains does not shift a level
 LEAST_PADDING = 2.0  # s in which the notch rings out
 AT_ONCE = 16  # channels, which stay in the processor's cache between the steps
@@ -145,13 +144,11 @@ def squared_gain(
     """What the Butterworth band-pass and notch, run both ways, do to each bin."""
     rate = transform.rate
     stops = [(line - NOTCH_HALF_WIDTH, line + NOTCH_HALF_WIDTH) for line in notched(mains)]
-    sections = [scipy.signal.butter(ORDER, passband, "bandpass", fs=rate, output="sos")] + [
-        scipy.signal.butter(ORDER, stop, "bandstop", fs=rate, output="sos")
-        for stop in stops
-        if stop[0] > 0 and stop[1] < rate / 2
-    ]
-    _, response = scipy.signal.sosfreqz(np.vstack(sections), transform.frequencies, fs=rate)
-    return (np.abs(response) ** 2).astype(np.complex64)  # as the bins, which spares a conversion
+    gain = band_pass(transform.frequencies, passband, rate)
+    for stop in stops:
+        if stop[0] > 0 and stop[1] < rate / 2:
+            gain *= band_stop(transform.frequencies, stop, rate)
+    return gain.astype(np.complex64)  # as the bins, which spares a conversion
 
 
 def power(bins: np.ndarray) -> np.ndarray:

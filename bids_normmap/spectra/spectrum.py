@@ -3,7 +3,6 @@
 from functools import cache
 
 import numpy as np
-import scipy
 
 from bids_normmap.settings import Settings
 
@@ -39,7 +38,7 @@ def welch(signal: np.ndarray, starts: np.ndarray, settings: Settings) -> np.ndar
 
 @cache
 def _taper(length: int) -> np.ndarray:
-    return scipy.signal.get_window("hamming", length)
+    return np.hamming(length + 1)[:-1]  # the periodic window
 
 
 def between(frequencies: np.ndarray, low: float, high: float) -> np.ndarray:

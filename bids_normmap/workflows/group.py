@@ -36,7 +36,6 @@ from bids_normmap.derivatives.layout import (
 from bids_normmap.derivatives.locks import locked
 from bids_normmap.derivatives.maps import describe_map
 from bids_normmap.derivatives.recovery import recover
-from bids_normmap.derivatives.scores import score_files
 from bids_normmap.derivatives.simulated import is_simulated
 from bids_normmap.derivatives.staging import staging, swap_in
 from bids_normmap.derivatives.statmaps import atlas_to_paint
@@ -51,6 +50,7 @@ from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.terms.columns import SEGMENT
 from bids_normmap.workflows.changed_options import warn_of_changed_study
+from bids_normmap.workflows.outdated import outdated_files
 from bids_normmap.workflows.reports import cohort_exams, write_reports
 from bids_normmap.workflows.review import check_applied
 from bids_normmap.workflows.same_options import group_as_before
@@ -86,8 +86,10 @@ def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:
                 if earlier := read_study(folder):
                     warn_of_changed_study(earlier, study, bids_dir, output)
             _require_unchanged(stamps, _record_stamps(output, settings), cohort)
-            swap_in(output, _outdated_files(output, cohort))
-        write_reports(bids_dir, output, cohort_exams(output, cohort), settings, group=True)
+            swap_in(output, outdated_files(output, stage, cohort, settings))
+        exams = cohort_exams(output, cohort)
+        due = {name: own for name, own in exams.items() if not report_file(output, name).exists()}
+        write_reports(bids_dir, output, due, settings, not report_file(output, "group").exists())
     return Summary(
         subjects, _where_to_look(output, settings), cohort.unreadable, no_result, standing
     )
@@ -105,17 +107,6 @@ def _require_unchanged(then: dict[ExamId, int], now: dict[ExamId, int], cohort: 
             f"The participant level redid {notes.listed(redone)} meanwhile, so these scores are "
             "not saved. Run the group level again when it has finished."
         )
-
-
-def _outdated_files(output: Path, cohort: Cohort) -> list[Path]:
-    """List the earlier run's tables and scores, and the reports that show them."""
-    folder = group_folder(output, cohort.settings.datatype)
-    names = ["group", *{exam.participant_id for exam in cohort.sources}]
-    return [
-        *(path for path in folder.rglob("*") if path.is_file()),
-        *(path for target in cohort.targets(output).values() for path in score_files(target)),
-        *filter(Path.exists, (report_file(output, name) for name in names)),
-    ]
 
 
 def analyse_cohort(cohort: Cohort, output: Path, stage: Path, given_atlas: str) -> GroupResults:

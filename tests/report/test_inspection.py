@@ -196,6 +196,19 @@ def test_a_review_is_checked_as_it_is_made_or_loaded(study, page, tmp_path):
         page.set_input_files("[name=load]", path)
         page.wait_for_selector(f"[name=loaded]:has-text('{said}')")
     assert not page.get_by_label("Use A2", exact=True).is_checked()
+    stretch = "01,sub-01_task-rest_run-01_ieeg"
+    for text, said in (
+        ("participant_id,name,Status\n01,B1,bad\n01,B1,good", "contradict"),
+        (
+            f"participant_id,source,onset,duration,status\n{stretch},10,9,bad\n{stretch},5,30,good",
+            "Loaded 2",
+        ),
+    ):
+        [source] = result(study / "out", "segments")["source"].unique()
+        path.write_text(text.replace(stretch[3:], source))
+        page.set_input_files("[name=load]", path)
+        page.wait_for_selector(f"[name=loaded]:has-text('{said}')")
+    assert "Leave out 10 to 19 s" in page.inner_text(".decisions")
 
 
 def test_false_spikes_are_seen_and_overruled_by_the_pages_own_command(page, tmp_path, monkeypatch):
@@ -226,6 +239,10 @@ def test_false_spikes_are_seen_and_overruled_by_the_pages_own_command(page, tmp_
     assert results.findings.query("marker == 'spike_rate'")["regions"].isna().all()
     assert results.channels().loc["C1", "spiking"] != 1
 
+    with page.context.expect_page() as newer:  # while the old page is still open
+        page.evaluate("window.open(location.href) && null")
+    page.wait_for_selector(".danger:has-text('Reload the page')")
+    newer.value.close()
     opened(page, tmp_path)
     assert "C1: the detections are no spikes (applied)" in page.inner_text(".review")
     page.get_by_label("Undo: C1").click()

@@ -264,3 +264,22 @@ def test_each_view_shows_its_own_hemisphere_the_right_way_round(side, name):
     assert (front[1] < back[1]) == (side == "L") and centre("middletemporal", 0)[0] > front[0]
     assert centre("precuneus", 0) is None and centre("precuneus", 1) is not None
     assert (regions == names.index(f"{'Left' if side == 'L' else 'Right'}-Amygdala")).sum() > 300
+
+
+def test_the_group_level_remakes_only_the_reports_whose_inputs_changed(tmp_path):
+    def remade(*options):
+        paths = [*out.glob("*.html"), *out.rglob("*.png")]
+        before = {path: path.stat().st_mtime_ns for path in paths}
+        assert app(root, out, "group", "--normative-map", "bundled", *options, reports=True) == 0
+        new = (path for path in paths if path.stat().st_mtime_ns != before[path])
+        return {path.relative_to(out).parts[0] for path in new}
+
+    root, out = tmp_path / "in", tmp_path / "out"
+    for subject in ("01", "02"):
+        add_run(root, subject, names=NAMES[:8], seconds=40, seed=int(subject))
+    assert app(root, out, "participant") == 0
+    remade()
+    assert remade() == set()
+    (out / "sub-02/ieeg/sub-02_desc-median_abnormality.tsv").write_text("other scores")
+    assert remade() == {"sub-02", "sub-02.html", "group", "group.html"}
+    assert "sub-01.html" in remade("--min-subjects", 40)

@@ -10,6 +10,8 @@ const keyOf = (one) => JSON.stringify([one.name, one.source, one.onset, one.dura
 const lacking = (some, others) => some.filter((one) => !others.some((other) => keyOf(other) === keyOf(one)));
 const stemOf = (source) => source.split("/").at(-1).split(".")[0];
 
+const asFlag = (cell) => (/^(y|yes|t|true|x)$/i.test(cell) ? 1 : /^(n|no|f|false)$/i.test(cell) ? 0 : Number(cell));
+
 function decisionsIn({ name, source, onset, duration, ...row }) {
   if (name === undefined) return [{ source, onset, duration, fact: "status", value: row.status ?? "bad" }];
   return FACTS.filter((fact) => fact in row).map((fact) => ({ name, fact, value: row[fact] }));
@@ -53,6 +55,8 @@ function readTable(text) {
     [...(line + separator).matchAll(cell)].map((found) => unquoted(found[1])),
   );
   return rows.map((row) =>
-    Object.fromEntries(row.map((one, at) => [header[at], one]).filter(([, one]) => one && one !== "n/a")),
+    Object.fromEntries(
+      row.map((one, at) => [header[at]?.toLowerCase(), one]).filter(([, one]) => one && one !== "n/a"),
+    ),
   );
 }

@@ -33,7 +33,7 @@ function showExample(figure, name, { source, onset, span, traces }) {
 function connectSpikes(section, data, review) {
   for (const cell of section.querySelectorAll("[data-examples-of]")) {
     const name = cell.dataset.examplesOf;
-    for (const example of data.examples[name] ?? []) {
+    for (const example of (data.examples[name] ?? []).toSorted((a, b) => a.onset - b.onset)) {
       const time = `${example.onset.toFixed(1)} s`;
       const button = html("button", { type: "button", class: "link", "aria-label": `${name} at ${time}` }, time);
       button.addEventListener("click", () => showExample(section.querySelector(".example"), name, example));

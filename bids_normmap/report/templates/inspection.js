@@ -2,11 +2,11 @@
 
 async function inspect(root, { segments, cut }) {
   const data = JSON.parse(root.querySelector("script").textContent);
-  const review = new Review(root.querySelector(".review"), data);
-  review.isUsed = (name) => {
-    const isPart = (used) => used === name || used.startsWith(`${name}-`) || used.endsWith(`-${name}`);
-    return !segments.length || segments.some(({ used }) => used.some(isPart));
-  };
+  const review = new Review(
+    root.querySelector(".review"),
+    data,
+    segments.flatMap(({ used }) => used),
+  );
   review.show();
   const spikes = root.closest("article").querySelector(".spikes");
   if (spikes) connectSpikes(spikes, data, review);

@@ -1,12 +1,15 @@
 // One exam's review: the list of decisions, which the browser keeps until the results have them.
 
+const OUTDATED = "This report has been remade with other decisions. Reload the page before you go on.";
 const reviews = [];
+const isPartOf = (name, used) => used === name || used.startsWith(`${name}-`) || used.endsWith(`-${name}`);
 
 class Review {
-  constructor(root, data) {
-    Object.assign(this, { root, data, listeners: [], isUsed: () => true });
+  constructor(root, data, used) {
+    Object.assign(this, { root, data, used, listeners: [] });
     this.applied = data.review.flatMap(decisionsIn);
-    this.key = JSON.stringify(["bids-normmap", data.who, data.recordings]);
+    this.key = JSON.stringify(["bids-normmap", location.pathname, data.who, data.recordings]);
+    this.made = this.applied.map(keyOf).join();
     this.recall();
     named(root, "download").addEventListener("click", download);
     named(root, "load").addEventListener("change", async ({ target }) => {
@@ -14,9 +17,10 @@ class Review {
       for (const review of reviews) review.load(rows);
       target.value = "";
     });
-    addEventListener("storage", ({ key }) => {
-      if (key !== this.key) return;
-      this.recall();
+    addEventListener("storage", ({ key, newValue }) => {
+      if (key !== this.key || !newValue || this.isOutdated) return;
+      this.isOutdated = JSON.parse(newValue).made !== this.made; // another tab has newer results
+      if (!this.isOutdated) this.recall();
       this.show();
       this.tell();
     });
@@ -36,7 +40,9 @@ class Review {
     this.decisions = this.applied;
     try {
       const { added = [], undone = [], downloaded } = JSON.parse(localStorage.getItem(this.key)) ?? {};
-      this.decisions = lacking(added, this.applied).reduce(withDecision, lacking(this.applied, undone));
+      this.decisions = lacking(added, this.applied)
+        .filter((one) => !this.problemOf(one))
+        .reduce(withDecision, lacking(this.applied, undone));
       this.downloaded = downloaded;
     } catch {
       // keep() says so
@@ -45,9 +51,8 @@ class Review {
 
   keep() {
     try {
-      if (this.isChanged)
-        localStorage.setItem(this.key, JSON.stringify({ ...this.changes, downloaded: this.downloaded }));
-      else localStorage.removeItem(this.key);
+      const kept = { ...this.changes, made: this.made, downloaded: this.downloaded };
+      if (!this.isOutdated) localStorage.setItem(this.key, JSON.stringify(kept));
       this.isKept = true;
     } catch {
       this.isKept = false;
@@ -109,7 +114,16 @@ class Review {
       : `The recording runs from 0 to ${rounded(end)} s.`;
   }
 
+  // A contact counts as used when one of its pairs is.
+  isUsed(name) {
+    return !this.used.length || this.used.some((used) => isPartOf(name, used));
+  }
+
   decide(decisions) {
+    if (this.isOutdated) {
+      alert(OUTDATED);
+      return false;
+    }
     const danger = this.dangerOf(decisions);
     if (danger && !this.dangerOf(this.decisions) && !confirm(`${danger} Go on?`)) return false;
     this.decisions = decisions;
@@ -118,12 +132,13 @@ class Review {
   }
 
   dangerOf(decisions) {
-    const { channels, recordings, leastDuration, leastChannels } = this.data;
-    const left = channels.filter(
-      ({ name }) => (this.about(name, "status", decisions)?.value ?? (this.isUsed(name) && "good")) === "good",
-    );
+    const { recordings, leastDuration, leastChannels } = this.data;
     const rejected = decisions.filter(({ value }) => value === "bad");
-    if (rejected.some(({ name }) => name) && left.length < leastChannels)
+    const restored = decisions.filter(({ name, value }) => name && value === "good").map(({ name }) => name);
+    const left = [...new Set([...this.used, ...restored])].filter(
+      (used) => !rejected.some(({ name }) => isPartOf(name, used)),
+    );
+    if (this.used.length && rejected.some(({ name }) => name) && left.length < leastChannels)
       return `A segment needs ${leastChannels} good channel(s), so the exam would get no result.`;
     const hasRoom = ([source, { duration }]) =>
       rejected.reduce((rest, one) => rest - (one.source === source ? one.duration : 0), duration) >= leastDuration;
@@ -142,7 +157,16 @@ class Review {
         agrees(row.datatype, datatype),
     );
     const found = own.filter((row) => row.name || row.source).flatMap((row) => decisionsIn(this.understood(row)));
-    const problems = found.map((one) => this.problemOf(one)).filter(Boolean);
+    found.sort((a, b) => (a.value === "bad") - (b.value === "bad")); // where times overlap, leaving out wins
+    const unknown = own
+      .flatMap(Object.keys)
+      .filter((column) => ![...COLUMNS, "comment", "reviewed_as"].includes(column));
+    const opposed = found.filter((one) => one.name && this.about(one.name, one.fact, found).value !== one.value);
+    const problems = [
+      ...new Set(unknown.map((column) => `The column ${column} is unknown.`)),
+      ...opposed.map(({ name }) => `The rows of ${name} contradict each other.`),
+      ...found.map((one) => this.problemOf(one)).filter(Boolean),
+    ];
     let said = problems.length
       ? `Nothing was loaded. ${problems.slice(0, 3).join(" ")}`
       : "The file has no decision for this exam.";
@@ -155,7 +179,7 @@ class Review {
   understood(row) {
     const facts = FACTS.filter((fact) => fact in row).map((fact) => [
       fact,
-      fact === "status" ? row[fact].toLowerCase() : Number(row[fact]),
+      fact === "status" ? row[fact].toLowerCase() : asFlag(row[fact]),
     ]);
     if (row.name)
       return {
@@ -207,7 +231,8 @@ class Review {
     const count = `${this.decisions.length || "No"} decision${this.decisions.length === 1 ? "" : "s"}.`;
     named(this.root, "state").textContent =
       count + (this.isChanged ? " The results on this page do not include your changes." : "");
-    const danger = this.dangerOf(this.decisions);
+    const danger = this.isOutdated ? OUTDATED : this.dangerOf(this.decisions);
+    this.root.classList.toggle("screen", !items.length);
     Object.assign(this.root.querySelector(".danger"), { hidden: !danger, textContent: danger });
     const where = this.isKept
       ? "Your changes are kept in this browser, on this computer"
@@ -233,6 +258,7 @@ class Review {
 }
 
 function download() {
+  if (reviews.some(({ isOutdated }) => isOutdated)) return alert(OUTDATED);
   const file = new Blob([asTsv(reviews.flatMap((review) => review.rows()))], { type: "text/tab-separated-values" });
   html("a", { href: URL.createObjectURL(file), download: `${reviews[0].data.who[0]}_review.tsv` }).click();
   for (const review of reviews) {

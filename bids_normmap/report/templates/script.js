@@ -105,7 +105,13 @@ let folded = [];
 addEventListener("beforeprint", () => {
   folded = [...document.querySelectorAll("details:not([open])")];
   for (const part of folded) part.open = true;
+  // A button in a heading would be blank where the heading repeats on later pages.
+  for (const button of document.querySelectorAll("th button"))
+    button.after(
+      Object.assign(document.createElement("span"), { className: "paper", textContent: button.textContent }),
+    );
 });
 addEventListener("afterprint", () => {
   for (const part of folded) part.open = false;
+  for (const copy of document.querySelectorAll("th .paper")) copy.remove();
 });

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint docs tutorials benchmark generated constraints container-test package-test lowest-test
+.PHONY: install demo test slow-test lint docs tutorials benchmark generated constraints container-test package-test lowest-test
 
 install: $(INSTALLED)
 
@@ -20,7 +20,11 @@ demo: install
 	$(BIN)/bids-normmap demo/bids demo/out group --nprocs 2
 
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
+
+# Scans, scalp EEG, clusters, earlier releases and whole cohorts.
+slow-test: install
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder -m slow
 
 # The reports' scripts need Node.js. They share one scope, so a name may be used in another file.
 lint: install

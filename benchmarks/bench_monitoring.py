@@ -30,6 +30,7 @@ for onset in range(0, int(sys.argv[2]), 30):
     data = mne.filter.resample(data, 200, 1024, npad="auto")
     mne.time_frequency.psd_array_welch(data, 200, n_fft=400, n_overlap=200)
 """
+READ = "import sys\nwith open(sys.argv[1], 'rb') as file:\n while file.read(2**22): pass"
 NAMES = [f"E{number}" for number in range(128)]
 PIECE = 60  # s of signal, repeated
 HOURS, RUNS = 4, 3  # in a run; in the long exam
@@ -73,6 +74,17 @@ def ours_per_hour(short, long, label, *options):
     return (run(long, RUNS * HOURS) - run(short, HOURS)) / ((RUNS - 1) * HOURS)
 
 
+def from_a_cold_disk(root):
+    """Print the wall time beside that of merely reading the file, each without the page cache."""
+    [signal] = root.parent.glob("signal.*")
+    read = [sys.executable, "-c", READ, signal]
+    ours = [command("bids-normmap"), root, root.with_name("cold"), "participant", "--continuous"]
+    for label, arguments in (("reading alone", read), ("with spikes", [*ours, "--skip-reports"])):
+        with signal.open("rb") as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        measure(f"cold disk, {label}, {HOURS} h", arguments)
+
+
 def mne_per_hour(path, label):
     def run(minutes):
         arguments = [sys.executable, "-c", PLAIN_MNE, path, 60 * minutes]
@@ -90,6 +102,8 @@ def compare(label, extension):
         for work, options in (("band power", ["--skip-spike-detection"]), ("with spikes", [])):
             cost = ours_per_hour(short, long, f"{label}, {work}", *options)
             print(f"  {cost:.2f} s an added hour against {peer:.1f}: {peer / cost:.1f} times")
+        if hasattr(os, "posix_fadvise"):
+            from_a_cold_disk(short)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 from platformdirs import user_cache_path
 
 Result = TypeVar("Result")
-_SOURCES = ("anatomy/*.py", "report/*.py", "terms/regions.py", "data/*")
+_SOURCES = ("anatomy/*.py", "report/*.py", "scalp/*.py", "terms/regions.py", "data/*")
 _LIBRARIES = ("mne", "nibabel", "nilearn", "numpy", "scipy")
 
 

@@ -14,6 +14,27 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# The slowest come first, so that no worker is left alone with one at the end.
+SLOW = (
+    *("imaging/test_real_scans", "scalp/test_scalp", "released/test_files", "report/test_reports"),
+    *("workflows/test_findings", "workflows/test_reruns", "workflows/test_real_cohort"),
+    *("dataset/test_public_datasets", "workflows/test_ward", "workflows/test_day_and_night"),
+    *("test_manual.py::test_the_commands_run", "norms/test_hospitals", "test_platforms"),
+    *("workflows/test_cluster", "imaging/"),
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    def rank(item):
+        found = (at for at, start in enumerate(SLOW) if item.nodeid.startswith(f"tests/{start}"))
+        return next(found, len(SLOW))
+
+    for item in items:
+        if rank(item) < len(SLOW):
+            item.add_marker(pytest.mark.slow)
+    items.sort(key=rank)
+
 
 @pytest.fixture(scope="session")
 def real_data():

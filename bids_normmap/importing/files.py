@@ -15,7 +15,7 @@ from bids_normmap.derivatives.locks import locked_by
 from bids_normmap.errors import NotBids, writing
 from bids_normmap.version import __version__
 
-DRAFT = ".normmap-draft"
+DRAFT, LOCK = ".normmap-draft", ".normmap-import.lock"
 _README = """\
 Recordings imported with bids-normmap, through MNE-BIDS (Appelhoff et al. 2019,
 doi:10.21105/joss.01896).
@@ -57,7 +57,7 @@ def require_dataset_or_nothing(root: Path) -> None:
 def drafting(root: Path) -> Iterator[Path]:
     """An empty hidden folder in the dataset, for one import at a time."""
     draft = root / DRAFT
-    with locked_by(root / f"{DRAFT}.lock"), writing(root):
+    with locked_by(root / LOCK), writing(root):
         try:
             shutil.rmtree(draft, ignore_errors=True)  # of an import that was killed
             draft.mkdir()

@@ -101,7 +101,7 @@ def _cohort(output: Path, datatype: str, gallery: Gallery) -> dict[str, Any]:
             for state, exams in by_state(standing).items()
         },
         "window": f"{settings['monitor_window']:g}",
-        "localisation": _localisation(folder, gallery) if len(subjects) > 1 else None,
+        "localisation": _localisation(folder, gallery),
         "map": used_map,
         "outcome": outcome_section(folder, subjects, leads, gallery),
         "stability": stability_section(

@@ -21,7 +21,7 @@ MEDIAN = "median D_RS"
 def outcome_section(
     folder: Path, subjects: pd.DataFrame, leads: dict[str, Finding], gallery: Gallery
 ) -> dict[str, Any] | None:
-    if len(subjects) < 2 or not (folder / "outcome.json").exists():
+    if not (folder / "outcome.json").exists():
         return None
     found = read_json(folder / "outcome.json")
     lead, measure = found["leading"], drs_name(found["leading"]["basis"])

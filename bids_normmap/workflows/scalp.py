@@ -1,10 +1,12 @@
 """The protocol for one scalp EEG exam: sensors, an epoch, and band power per cortical region."""
 
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from bids_normmap import notes
+from bids_normmap.caching import saved_between_runs
 from bids_normmap.dataset.exam import read_exam
 from bids_normmap.dataset.fingerprint import fingerprint
 from bids_normmap.dataset.images import head_model_files
@@ -19,6 +21,7 @@ from bids_normmap.scalp.sensors import (
     require_placed,
     require_sensors,
     sensor_table,
+    standard_places,
 )
 from bids_normmap.scalp.sources import estimate_sources
 from bids_normmap.segments.find import find_segments
@@ -58,5 +61,13 @@ def _lead_field(
     model = f"that of {head.name}" if head else "the bundled template"
     notes.info(f"The head model is {model}.")
     key = places.tolist(), [fingerprint(path) for path in head_model_files(head)]
-    gain, normals, vertices = remembered(output, key, lambda: lead_field(places, head))
+    is_standard = not head and channels["standard"].notna().any()
+    compute = _standard_lead_field if is_standard else partial(lead_field, places, head)
+    gain, normals, vertices = remembered(output, key, compute)
     return LeadField(gain[rows], normals, vertices)
+
+
+@saved_between_runs
+def _standard_lead_field() -> LeadField:
+    """Model the standard places on the template head, which is the same for every study."""
+    return lead_field(standard_places().to_numpy(), None)

@@ -169,6 +169,7 @@ def test_controls_make_the_map_and_both_datatypes_stay_apart(tmp_path, output):
 
     write_reports(out, out, {"sub-09": own_exams(out, "sub-09")}, nm.Settings())
     page = (out / "sub-09.html").read_text(encoding="utf-8").partition("<script")[0]
+    assert "Spikes are not searched for in scalp EEG" in page
     side = answers.facts_of(out, "sub-09")["Slower temporal lobe"][0]
     assert side[0] == sides[9] and "implant" not in re.sub(r'src="[^"]*"', "", page)
 

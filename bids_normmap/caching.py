@@ -22,7 +22,7 @@ _LIBRARIES = ("mne", "nibabel", "nilearn", "numpy", "scipy")
 
 
 def saved_between_runs(function: Callable[..., Result]) -> Callable[..., Result]:
-    """Save a function's result for each set of arguments, which must be plain words or numbers."""
+    """Cache a function's result on disk, by its arguments, which must be plain words or numbers."""
 
     @cache
     @wraps(function)
@@ -48,7 +48,7 @@ def saved_between_runs(function: Callable[..., Result]) -> Callable[..., Result]
 
 
 def _checksum(content: bytes) -> bytes:
-    """It fails for a damaged file, and for one that other code or templates made."""
+    """Hash the content with the installation, so that a damaged or outdated file fails to match."""
     return hashlib.sha256(_installation() + content).hexdigest().encode()
 
 

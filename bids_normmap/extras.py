@@ -15,9 +15,12 @@ from bids_normmap.errors import BadInput, NormmapError
 def import_extra(
     module: str, extra: str, purpose: str, failure: type[NormmapError] = BadInput
 ) -> ModuleType:
-    """``failure`` is BadInput where one subject's files need it, and UsageError for an option."""
+    """Import an optional library, or raise ``failure`` with how to install it.
+
+    ``failure`` is BadInput where one subject's files need it, and UsageError for an option.
+    """
     try:
-        return _imported(module)
+        return _import_with_cache_fallback(module)
     except ImportError as error:
         raise failure(f"{purpose} {how_to_get(extra)}") from error
 
@@ -31,8 +34,11 @@ def how_to_get(extra: str) -> str:
     )
 
 
-def _imported(module: str) -> ModuleType:
-    """pynwb makes a cache folder when it is imported, and fails where the home is read-only."""
+def _import_with_cache_fallback(module: str) -> ModuleType:
+    """Import a module, and on OSError try again with a temporary cache folder.
+
+    pynwb makes a cache folder when it is imported, and fails where the home is read-only.
+    """
     try:
         return import_module(module)
     except OSError:

@@ -16,7 +16,7 @@ def merged(intervals: Iterable[tuple[float, float]]) -> Intervals:
 
 
 def without(kept: Intervals, removed: Iterable[tuple[float, float]]) -> Intervals:
-    """What is left of ``kept``. Removing a single instant splits an interval in two."""
+    """Subtract ``removed`` from ``kept``. Removing a single instant splits an interval in two."""
     holes = merged(removed)
     result, first = [], 0
     for start, stop in kept:
@@ -32,6 +32,7 @@ def without(kept: Intervals, removed: Iterable[tuple[float, float]]) -> Interval
 
 
 def within(kept: Intervals, allowed: Iterable[tuple[float, float]]) -> Intervals:
+    """Intersect ``kept`` with ``allowed``."""
     return without(kept, without(kept, allowed))
 
 

@@ -47,6 +47,7 @@ def info(text: str) -> None:
 
 
 def repair(text: str) -> None:
+    """Note a repair that was made to the input."""
     add(Note("repair", text))
 
 
@@ -55,14 +56,14 @@ def warn(text: str) -> None:
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:
-    """Names for a message: ``A1, A2, A3 and 40 more``."""
+    """Join names for a message: ``A1, A2, A3 and 40 more``."""
     words = [str(name) for name in names]
     more = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + more
 
 
 def grouped(messages: Iterable[tuple[str, str]], most: int = 3) -> list[str]:
-    """(who, text) as lines that give each kind of message once, with all whom it is about."""
+    """Group (who, text) pairs into one line per kind of message, naming those it is about."""
     kinds: dict[str, dict[str, str]] = {}
     for who, text in messages:
         kind = re.sub(r"sub-\S+|[\d.]+ (s|min|h)\b|\d+", "", text)

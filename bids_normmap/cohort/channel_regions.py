@@ -1,4 +1,4 @@
-"""A table of channels as its regions, in the two sets that the group level has."""
+"""Averaging a user's table of channels into regions, for the map and for scoring."""
 
 import pandas as pd
 
@@ -23,7 +23,7 @@ _OF_A_CHANNEL = (
 
 
 def usable_channels(channels: pd.DataFrame, features: list[str]) -> pd.DataFrame:
-    """The good channels that have a region and every feature."""
+    """Select the good channels that have a region and every feature."""
     placed = channels[~channels["bad"] & channels["region"].notna()].drop(columns="bad")
     usable = placed.dropna(subset=features)
     if usable.empty:
@@ -34,7 +34,10 @@ def usable_channels(channels: pd.DataFrame, features: list[str]) -> pd.DataFrame
 
 
 def regions_of(channels: pd.DataFrame, features: list[str], settings: Settings) -> pd.DataFrame:
-    """A row per region and set: ``normative`` of the unmarked channels, and ``all`` with marks."""
+    """Average channels into regions, with a row per segment, region and set.
+
+    The set ``normative`` uses the unmarked channels; ``all`` also the marked, and keeps the marks.
+    """
     keys = list(channels.columns.intersection(SEGMENT))
     # Numbered, since a session or a segment may be missing.
     channels = channels.assign(number=channels.groupby(keys, dropna=False, sort=False).ngroup())
@@ -59,7 +62,7 @@ def regions_of(channels: pd.DataFrame, features: list[str], settings: Settings) 
 
 
 def exam_facts(written: pd.DataFrame, channels: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    """A row per exam, with the user's columns that hold one value in each, such as engel."""
+    """Collect the user's columns that are constant within exams, such as engel: a row per exam."""
     written = written.reset_index(drop=True)
     exam = channels.filter(EXAM)
     number = exam.groupby(list(exam), dropna=False).ngroup()
@@ -76,7 +79,10 @@ def exam_facts(written: pd.DataFrame, channels: pd.DataFrame, settings: Settings
 
 
 def _is_allowed(channels: pd.DataFrame) -> pd.Series:
-    """By the column ``normative``, which may keep out whole subjects or single channels."""
+    """Mark the channels that the column ``normative`` allows in the map.
+
+    The column may exclude whole subjects or single channels.
+    """
     said = channels.get("normative", pd.Series(True, channels.index)).astype("boolean")
     said = said.fillna(said.groupby(channels["participant_id"]).transform("min"))
     return said.fillna(True).astype(bool)

@@ -25,7 +25,11 @@ SPIKE_RATE = "spike_rate"  # also the start of further rates, such as spike_rate
 
 
 def is_of_channels(table: pd.DataFrame) -> bool:
-    """Regions can have a name or a centre too, so beside a region it takes a further sign."""
+    """Tell whether a table's rows are channels rather than regions.
+
+    Regions can have a name or a centre too. So a table with a region column also needs a repeated
+    region, or names that are bipolar pairs or come with ``power_<band>`` columns.
+    """
     table = _named(table)
     has_positions = set(XYZ) <= set(table)
     if "region" not in table:
@@ -37,7 +41,7 @@ def is_of_channels(table: pd.DataFrame) -> bool:
 
 
 def tidy_channels(table: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, list[str]]:
-    """The same rows, as :func:`tidy` gives a region's, with ``bad`` and any name and spike rate."""
+    """Tidy channels as :func:`tidy` does regions, with ``bad`` and any name and spike rate."""
     table = _named(table)
     if "participant_id" not in table:
         raise BadInput("The table has no column participant_id. Add it.")
@@ -61,7 +65,10 @@ def tidy_channels(table: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame
 def with_reference_of_names(
     channels: pd.DataFrame, settings: Settings, is_stated: bool
 ) -> Settings:
-    """Bipolar where the names are pairs. ``is_stated``: an option or a sidecar gave a reference."""
+    """Set the reference to bipolar if the channels are named as pairs, such as A1-A2.
+
+    ``is_stated`` means that an option or a sidecar gave a reference; a conflict is then an error.
+    """
     if "name" not in channels or settings.datatype == "eeg":
         return settings
     subjects = channels.groupby("participant_id")
@@ -95,7 +102,7 @@ def _named(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _are_pairs(channels: pd.DataFrame) -> bool:
-    """Whether most names are, for any subject."""
+    """Tell whether, for any subject, most channel names are bipolar pairs."""
     subjects = channels.get("participant_id", pd.Series("", channels.index))
     return any(
         2 * len(bipolar_pairs(names)) > len(names)
@@ -104,7 +111,7 @@ def _are_pairs(channels: pd.DataFrame) -> bool:
 
 
 def _with_features(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    """With the metric in place of ``power_<band>``, where the table has that."""
+    """Replace any ``power_<band>`` columns with the features of the chosen metric."""
     columns = [key(f"power_{band}") for band in settings.bands]
     absent = [name for name in columns if name not in table]
     if absent == columns:
@@ -138,7 +145,10 @@ def _check_units(power: pd.DataFrame, subjects: pd.Series) -> None:
 
 
 def _regions(table: pd.DataFrame, facts: pd.DataFrame, settings: Settings) -> pd.Series:
-    """The table's own, since its positions may then be in any space; otherwise by position."""
+    """Take each channel's region from the table, or else look it up by position.
+
+    The table's own regions come first, since its positions may then be in any space.
+    """
     sides = facts["hemisphere"].astype(object).where(facts["hemisphere"].notna(), None)
     if "region" in table and table["region"].notna().any():
         with_side = [
@@ -155,11 +165,11 @@ def _regions(table: pd.DataFrame, facts: pd.DataFrame, settings: Settings) -> pd
         except BadInput as error:
             raise BadInput(f"{subject}: {error}") from error
         regions[own.index] = found["region"].to_numpy()
-    _tell_of_unplaced(regions.notna(), table["participant_id"], settings)
+    _report_unplaced(regions.notna(), table["participant_id"], settings)
     return regions
 
 
-def _tell_of_unplaced(is_placed: pd.Series, subjects: pd.Series, settings: Settings) -> None:
+def _report_unplaced(is_placed: pd.Series, subjects: pd.Series, settings: Settings) -> None:
     near = f"within {settings.max_distance:g} mm of grey matter in {settings.space or 'MNI152'}"
     if not is_placed.any():
         raise NoUsableInput(f"No channel lies {near}. Check the positions' unit and --space.")

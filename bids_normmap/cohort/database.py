@@ -32,7 +32,7 @@ _HARMLESS_PRAGMAS = ("table_info", "table_list", "foreign_key_list", "index_list
 
 
 def write_database(draft: Path, tables: Mapping[str, pd.DataFrame]) -> None:
-    """A new file, in one transaction. A row that breaks a rule is named in the error."""
+    """Write a new database in one transaction. The error names any row that breaks a constraint."""
     try:
         with closing(_connect(draft, "rwc")) as database, database:
             schema = Path(__file__).with_name("schema.sql").read_text(encoding="utf-8")
@@ -46,7 +46,7 @@ def write_database(draft: Path, tables: Mapping[str, pd.DataFrame]) -> None:
 
 
 def _connect(path: Path, mode: str) -> sqlite3.Connection:
-    """Without locks, which a cluster may refuse: a database is replaced whole, never changed."""
+    """Connect without locks, which a cluster may refuse; the file is replaced, never edited."""
     return sqlite3.connect(f"{path.resolve().as_uri()}?mode={mode}&nolock=1", uri=True)
 
 
@@ -93,11 +93,11 @@ def reading_database(path: Path) -> Iterator[sqlite3.Connection]:
 
 
 class NewerDatabase(BadInput):
-    """It must not be read, nor replaced."""
+    """A database from a newer release, which must be neither read nor replaced."""
 
 
 def _only_reading(action: int, name: str | None, value: str | None, *_: Any) -> int:
-    """A read-only file still lets ATTACH and VACUUM INTO create others."""
+    """Authorise only reads: even on a read-only file, ATTACH and VACUUM INTO can create others."""
     is_harmless = action == sqlite3.SQLITE_PRAGMA and (
         name in _HARMLESS_PRAGMAS or (name, value) == ("user_version", None)
     )
@@ -120,7 +120,7 @@ def query(database: sqlite3.Connection, sql: str, parameters: Sequence[Any] = ()
 def with_other_exams(
     rows: Mapping[str, pd.DataFrame], path: Path, own_type: str
 ) -> dict[str, pd.DataFrame]:
-    """Plus what an earlier database holds of the other kind of EEG, and of its subjects."""
+    """Add an earlier database's exams of the other kind of EEG, and their subjects' rows."""
     exams = (
         "SELECT {} FROM exam WHERE type != 'EEG'"
         if own_type == "EEG"
@@ -161,5 +161,5 @@ def with_other_exams(
 
 
 def stacked(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    """Columns take their types from the values: one that is empty in a table has none to give."""
+    """Concatenate tables and infer dtypes from the values, since empty columns have none."""
     return pd.concat([table.astype(object) for table in tables], ignore_index=True).infer_objects()

@@ -39,7 +39,7 @@ def good_channels(channels: pd.DataFrame) -> pd.DataFrame:
 
 
 def every_channel(cohort: Cohort) -> pd.DataFrame:
-    """Stack the scored exams' channels.
+    """Stack the channel tables of the scored exams.
 
     ``is_used`` marks those that a segment or the survey retained; without segments, the good ones.
     """
@@ -101,14 +101,14 @@ def median_maps(
 
 
 class _Segments:
-    """The segments' band power, which stands in for windows where there are none."""
+    """The segments' band power, used for exams that have too few surveyed windows."""
 
     def __init__(self, rows: pd.DataFrame, features: list[str]) -> None:
         self.rows_of, self.power = rows.groupby(EXAM).indices, rows[features].to_numpy(float)
         self.segments, self.regions = rows["segment"].to_numpy(), rows["region"].to_numpy()
 
     def of(self, exam: tuple[str, str], regions: np.ndarray) -> np.ndarray:
-        """(segments, regions, features)."""
+        """Return an exam's band power, shape (segments, regions, features)."""
         own = self.rows_of.get(exam, np.empty(0, int))
         numbers, segment = np.unique(self.segments[own], return_inverse=True)
         power = np.full((len(numbers), len(regions), self.power.shape[1]), np.nan)

@@ -26,11 +26,12 @@ _FIELDS = {
 
 
 class Selection(NamedTuple):
-    """participant_id, session and segment; and ``name`` when channels are filtered too."""
+    """The participant_id, session and segment that pass; also ``name`` if channels are filtered."""
 
     rows: pd.DataFrame
 
     def holds(self, table: pd.DataFrame) -> pd.Series:
+        """Mark the rows of ``table`` that are selected."""
         keys = list(self.rows.columns.intersection(table.columns))
         own, wanted = (
             pd.MultiIndex.from_frame(one[keys].astype(object)) for one in (table, self.rows)
@@ -39,7 +40,7 @@ class Selection(NamedTuple):
 
 
 def select(database: sqlite3.Connection, datatype: str, filters: Sequence[str]) -> Selection:
-    """The segments that pass every filter. An unknown value passes none but ``!=``."""
+    """Select the segments that pass every filter. An unknown value passes only ``!=``."""
     conditions, values = ["exam.type = ?"], list[Any]([EXAM_TYPES[datatype]])
     for name, operator, wanted in map(parse_filter, filters):
         column, marks = _FIELDS[name], ", ".join("?" * len(wanted))

@@ -32,7 +32,7 @@ from bids_normmap.terms.columns import EXAM, SEGMENT
 
 
 def gather_findings(cohort: Cohort, scores: Scores, fit: Fit) -> Evidence:
-    """Compute every finding of the run. Each usable exam has one of abnormality, if unscored."""
+    """Compute all findings. Every usable exam gets one of abnormality, even if it is unscored."""
     settings, features = cohort.settings, scores.reference.features
     channels = every_channel(cohort)
     marks = resected_regions(channels, settings, EXAM)  # by the bad channels too
@@ -100,7 +100,7 @@ def _median_maps(
 
 
 def cohort_localisation(evidence: Evidence, subjects: pd.DataFrame) -> pd.DataFrame:
-    """Measure it in the exam that stands for each subject; without regions, over channels."""
+    """Compute the localisation ROC areas from one exam per subject; by channel without regions."""
     outcomes = subjects.set_index("participant_id")["outcome"]
     units = {"regions": evidence.medians, "channels": evidence.unplaced}
     tables = [

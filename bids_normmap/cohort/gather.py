@@ -1,4 +1,4 @@
-"""What the participant level left, gathered into one cohort made with one set of settings."""
+"""Gathering the participant level's results into one cohort with one set of settings."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ from bids_normmap.terms.sessions import session_order
 
 @dataclass(frozen=True)
 class Cohort:
-    """``tables`` stack the usable exams' tables, with participant_id and session in front."""
+    """A cohort's results. ``tables`` stack those of usable exams, by participant_id and session."""
 
     settings: Settings  # the signal settings are those that made the tables
     records: dict[ExamId, Record]
@@ -48,14 +48,14 @@ class Cohort:
 
     @cached_property
     def people(self) -> pd.DataFrame:
-        """The age is that at the first usable exam, where sessions.tsv gives one."""
+        """Return a row per subject, with the age at the first usable exam, if that is known."""
         people = self.clinical.people.set_index("participant_id")
         first = self._session_ages.groupby("participant_id").first()
         return people.assign(age=first.reindex(people.index).fillna(people["age"]))
 
     @cached_property
     def ages(self) -> pd.Series:
-        """By subject and session, the age at each usable exam; otherwise the subject's."""
+        """Return the age at each usable exam, by subject and session; if unknown, the subject's."""
         ages = self._session_ages
         usual = self.people["age"].reindex(ages.index.get_level_values("participant_id"))
         return ages.fillna(usual.astype(float).set_axis(ages.index)).rename("age")
@@ -72,12 +72,12 @@ class Cohort:
 
     @property
     def unknown_state(self) -> float:
-        """The share of segments whose state is unknown."""
+        """Return the fraction of segments whose state is unknown."""
         return float(self.tables["segments"]["state"].isna().mean()) if self.tables else 0.0
 
     @cached_property
     def has_simulated(self) -> bool:
-        """Whether any exam is, also a pooled one."""
+        """Tell whether any usable exam is simulated, pooled ones included."""
         return any(map(is_simulated, {self.sources[exam].root for exam in self.usable}))
 
     def processed_here(self, output: Path) -> list[str]:
@@ -85,7 +85,7 @@ class Cohort:
         return [subject for subject in subjects if (output / subject).is_dir()]
 
     def targets(self, output: Path, stage: Path | None = None) -> dict[ExamId, ExamFolder]:
-        """Where each exam's scores go, or are staged; never to another hospital's folder."""
+        """Give the folder where each exam's scores are written or staged; never a pooled input."""
         top = stage or output
         roots = {
             exam: top if source.root == output else top / "pooled"
@@ -105,11 +105,13 @@ def gather(bids_dir: Path, output: Path, settings: Settings) -> Cohort:
     folders = _folders(bids_dir, output, pools, settings)
     records, tables, measured, unreadable = read_exams(bids_dir, output, folders, settings)
     require_distinct(records, folders)
-    records = _of_the_task(records, _by_exam(tables, "segments", "source"), settings)
+    records = _exclude_other_tasks(records, _by_exam(tables, "segments", "source"), settings)
     times = _by_exam(tables, "timeline", "acq_time")
-    order = _in_time(records, {exam: times.get(exam, []) for exam in measured})
+    order = _sort_by_time(records, {exam: times.get(exam, []) for exam in measured})
     records = {exam: records[exam] for exam in order}
-    tables = _of_exams(tables, [e for e in order if e in measured and records[e].status == "ok"])
+    tables = _select_exams(
+        tables, [e for e in order if e in measured and records[e].status == "ok"]
+    )
     if usable := {exam: record for exam, record in records.items() if record.status == "ok"}:
         own = {exam: record for exam, record in usable.items() if folders[exam].root == output}
         check_input_options(own, settings)
@@ -125,14 +127,14 @@ def gather(bids_dir: Path, output: Path, settings: Settings) -> Cohort:
             if settings.reference not in references.get(exam, ()):
                 records[exam] = Record("excluded", reason)
         tables = _with_reference(tables, settings.reference)
-        tables = _of_exams(tables, [exam for exam in order if records[exam].status == "ok"])
+        tables = _select_exams(tables, [exam for exam in order if records[exam].status == "ok"])
     return Cohort(settings, records, tables, unreadable, folders, clinical, own_clinical)
 
 
 def _folders(
     bids_dir: Path, output: Path, pools: list[Pool], settings: Settings
 ) -> dict[ExamId, ExamFolder]:
-    """The exams in the dataset, the output or the pools, that the filters select."""
+    """Find the exams that the filters select, in the dataset, the output and the pooled folders."""
     done = exam_folders(output, settings.datatype)
     if not done and not any(pool.folders(settings.datatype) for pool in pools):
         raise NoUsableInput(
@@ -159,10 +161,10 @@ def _folders(
     return chosen
 
 
-def _of_the_task(
+def _exclude_other_tasks(
     records: dict[ExamId, Record], segment_sources: dict[ExamId, list[str]], settings: Settings
 ) -> dict[ExamId, Record]:
-    """With ``--task``, exams that were measured in another task are excluded."""
+    """Exclude the exams that were measured in a task other than ``--task``."""
     usable, other = [exam for exam, record in records.items() if record.status == "ok"], {}
     for exam in usable:
         sources = segment_sources.get(exam, records[exam].sources)
@@ -174,8 +176,10 @@ def _of_the_task(
     return records | other
 
 
-def _in_time(records: dict[ExamId, Record], acq_times: dict[ExamId, list[str]]) -> list[ExamId]:
-    """By subject; then by time, unless one of the subject's exams has none."""
+def _sort_by_time(
+    records: dict[ExamId, Record], acq_times: dict[ExamId, list[str]]
+) -> list[ExamId]:
+    """Sort each subject's exams by acquisition time, or by session label if one has no time."""
     ordered = []
     for _, own in groupby(records, lambda exam: exam.subject):
         exams = sorted(own, key=lambda exam: session_order(exam.session))
@@ -187,7 +191,7 @@ def _in_time(records: dict[ExamId, Record], acq_times: dict[ExamId, list[str]]) 
 
 
 def _by_exam(tables: Tables, kind: str, column: str) -> dict[ExamId, list[str]]:
-    """The known values of one column."""
+    """Collect the non-missing values of one column, by exam."""
     found = defaultdict(list)
     if tables:
         for subject, session, value in tables[kind][[*EXAM, column]].dropna().to_numpy():
@@ -195,8 +199,8 @@ def _by_exam(tables: Tables, kind: str, column: str) -> dict[ExamId, list[str]]:
     return dict(found)
 
 
-def _of_exams(tables: Tables, exams: list[ExamId]) -> Tables:
-    """The rows of these exams, in their order."""
+def _select_exams(tables: Tables, exams: list[ExamId]) -> Tables:
+    """Select the rows of these exams from each table, in the order of ``exams``."""
     if not exams:
         return {}
     wanted = pd.MultiIndex.from_tuples([(exam.participant_id, exam.session) for exam in exams])

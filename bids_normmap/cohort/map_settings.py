@@ -1,4 +1,4 @@
-"""What a named map says of how the data are to be measured."""
+"""Taking the reference and the state from the map that the user named."""
 
 from collections.abc import Collection
 

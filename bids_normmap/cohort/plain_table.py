@@ -36,7 +36,7 @@ class PlainTable(NamedTuple):
 
 
 def understand(written: pd.DataFrame, settings: Settings, is_reference_stated: bool) -> PlainTable:
-    """A table of features, whether its rows are regions or channels."""
+    """Parse a table of features, whether its rows are regions or channels."""
     if not is_of_channels(written):
         return PlainTable(written, *tidy(written, settings), settings)
     channels, features = tidy_channels(written, settings)
@@ -48,11 +48,11 @@ def understand(written: pd.DataFrame, settings: Settings, is_reference_stated: b
 
 
 def read_features(path: Path, settings: Settings, named: NormativeMap | None = None) -> PlainTable:
-    """Read a table of features. What nothing says of them is taken from the ``named`` map."""
+    """Read a table of features. The ``named`` map supplies any unstated reference or state."""
     written, stored = read_table(path), stored_settings(path)
     is_stated = "reference" in {*settings.model_fields_set, *stored}
-    settings = _as_made(path, stored, as_the_map(named, settings, stored))
-    with _naming(path):
+    settings = _with_sidecar_settings(path, stored, as_the_map(named, settings, stored))
+    with _errors_naming_file(path):
         converted = in_units(written, _UNITS, [sidecar(path)], path.name)
         table = understand(with_subject(converted, path), settings, is_stated)
     _, rows, features, settings, *_ = table
@@ -80,7 +80,7 @@ class ScoreTable(NamedTuple):
 
 def read_scores(path: Path, settings: Settings) -> ScoreTable:
     written = read_table(path)
-    with _naming(path):
+    with _errors_naming_file(path):
         try:
             rows, features, scored = tidy_scores(with_subject(written, path), settings)
         except BadInput as error:
@@ -93,7 +93,7 @@ def read_scores(path: Path, settings: Settings) -> ScoreTable:
 
 
 def unscored_rows(written: pd.DataFrame, settings: Settings) -> str | None:
-    """Tell whether a table holds band power that is still to be scored, of channels or regions."""
+    """Return "channels" or "regions" for a table of unscored band power; otherwise None."""
     if any(key(name).startswith(("z_", "abnormality", "drs", "median_drs")) for name in written):
         return None
     features = feature_names(settings)
@@ -102,7 +102,7 @@ def unscored_rows(written: pd.DataFrame, settings: Settings) -> str | None:
 
 
 def with_stored_outcome_limits(path: Path, settings: Settings) -> Settings:
-    """What counted as a good outcome when the table was made holds, unless it is given."""
+    """Take the ILAE and Engel limits of a good outcome from the sidecar, unless they are given."""
     limits = {"good_ilae", "good_engel"} - settings.model_fields_set
     stored = stored_settings(path)
     kept = {name: stored[name] for name in limits if isinstance(stored.get(name), int)}
@@ -110,7 +110,7 @@ def with_stored_outcome_limits(path: Path, settings: Settings) -> Settings:
 
 
 def with_subject(table: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """One subject's own table names them in its file name alone."""
+    """Add participant_id from a ``sub-*`` file name, if the table has no such column."""
     subject = re.match(r"sub-[^_.]+", path.name)
     if subject and not set(map(key, table)) & set(SPELLINGS["participant_id"]):
         return table.assign(participant_id=subject[0])
@@ -118,7 +118,7 @@ def with_subject(table: pd.DataFrame, path: Path) -> pd.DataFrame:
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def _errors_naming_file(path: Path) -> Iterator[None]:
     try:
         yield
     except BadInput as error:
@@ -130,7 +130,7 @@ def stored_settings(path: Path) -> dict[str, Any]:
     return stored if isinstance(stored, dict) else {}
 
 
-def _as_made(path: Path, stored: dict[str, Any], settings: Settings) -> Settings:
+def _with_sidecar_settings(path: Path, stored: dict[str, Any], settings: Settings) -> Settings:
     if not stored.keys() & set(RECIPE):
         return settings
     made = {name: stored[name] for name in Settings.names("signal") if name in stored}

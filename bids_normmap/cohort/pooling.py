@@ -17,7 +17,7 @@ from bids_normmap.settings import Settings
 
 
 class Pool(NamedTuple):
-    """Its subjects' labels get its name in front, since hospitals number theirs alike."""
+    """A pooled output folder. Its name prefixes its subjects' labels, as hospitals number alike."""
 
     name: str
     path: Path
@@ -39,7 +39,7 @@ class Pool(NamedTuple):
 
 
 def find_pools(bids_dir: Path, settings: Settings) -> list[Pool]:
-    """BIDS_DIR itself is one when it is an output folder, for those who have no raw data at all."""
+    """List the ``--pool`` folders, and BIDS_DIR if it is an output folder (without raw data)."""
     pools = []
     itself = [str(bids_dir)] if is_our_output(bids_dir) else []
     for given in [*itself, *settings.pool]:
@@ -68,7 +68,7 @@ def with_pooled(
 
 
 def require_distinct(records: dict[ExamId, Record], folders: dict[ExamId, ExamFolder]) -> None:
-    """A subject who came twice would be scored against themselves."""
+    """Refuse an exam that is in two folders, since its subject would be scored against itself."""
     seen: dict[tuple[str, ...], ExamId] = {}
     for exam, record in records.items():
         content = tuple(sorted(mark.partition(" ")[0] for mark in record.inputs.values()))
@@ -82,7 +82,7 @@ def require_distinct(records: dict[ExamId, Record], folders: dict[ExamId, ExamFo
 def pooled_clinical(
     own: Clinical, pools: list[Pool], exams: Iterable[ExamId], settings: Settings
 ) -> Clinical:
-    """Our own clinical tables and the pools', for the subjects of ``exams``."""
+    """Join the local and the pooled clinical tables, for the subjects of ``exams``."""
     if not pools:
         return own
     own = own._replace(

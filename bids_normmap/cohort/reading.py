@@ -1,4 +1,4 @@
-"""Reading what the participant level left of each exam. A bad one never stops the rest."""
+"""Reading each exam's participant-level results. A damaged exam never stops the rest."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -56,14 +56,16 @@ def _read_batch(
         try:
             is_own = folder.root == output
             records[exam] = record = (
-                _current_record(bids_dir, folder, settings) if is_own else _whole_record(folder)
+                _current_record(bids_dir, folder, settings)
+                if is_own
+                else _read_intact_record(folder)
             )
             if record.status == "ok" and folder.file("segments").name in record.outputs:
                 files[exam] = {kind: read_for_stack(folder.file(kind)) for kind in TABLES}
         except BadInput as error:
             records[exam], unreadable = Record("failed", str(error)), True
     tables = _stacked(files)
-    if damaged := _with_words_for_power(tables):
+    if damaged := _exams_with_non_numeric_power(tables):
         for exam in damaged:
             records[exam] = Record("failed", f"its _bandpower.tsv is damaged. {AGAIN}")
             del files[exam]
@@ -79,8 +81,8 @@ def _stacked(files: dict[ExamId, dict[str, Lines | pd.DataFrame]]) -> Tables:
     }
 
 
-def _with_words_for_power(tables: Tables) -> set[ExamId]:
-    """The exams with text where a number belongs. Such damage need not change a file's size."""
+def _exams_with_non_numeric_power(tables: Tables) -> set[ExamId]:
+    """Find the exams with text in a numeric column, damage that need not change a file's size."""
     found = set()
     for table in (tables[kind] for kind in ("channel_power", "region_power") if tables):
         words = table.select_dtypes(exclude="number").columns.difference([*TEXT_COLUMNS, "set"])
@@ -90,7 +92,7 @@ def _with_words_for_power(tables: Tables) -> set[ExamId]:
     return found
 
 
-def _whole_record(folder: ExamFolder) -> Record:
+def _read_intact_record(folder: ExamFolder) -> Record:
     record = read_record(folder)
     names = [name for name in damaged_outputs(folder, record) if name.endswith(".tsv")]
     if names and record.status == "ok":
@@ -99,7 +101,7 @@ def _whole_record(folder: ExamFolder) -> Record:
 
 
 def _current_record(bids_dir: Path, folder: ExamFolder, settings: Settings) -> Record:
-    """The exam's record, unless its results no longer belong to the dataset as it is."""
+    """Read an exam's record, or exclude the exam if its results no longer match the dataset."""
     if not folder.path.exists():
         return Record("excluded", "the participant level has not been run on it")
     if not ExamFolder.of(bids_dir, folder.exam, settings.datatype).path.exists():
@@ -114,4 +116,4 @@ def _current_record(bids_dir: Path, folder: ExamFolder, settings: Settings) -> R
         return Record("excluded", f"its contacts have been corrected. {AGAIN}")
     if names := [Path(name).name for name in touched(record.inputs, now)]:
         notes.warn(f"{notes.listed(names, 2)}: modified or copied since. If modified: {AGAIN}")
-    return _whole_record(folder)
+    return _read_intact_record(folder)

@@ -20,7 +20,10 @@ _STAGES = {"t1": "pre-implantation", "ct": "post-implantation", "after_surgery":
 def database_rows(
     clinical: Clinical, exams: pd.DataFrame, results: Mapping[str, pd.DataFrame], datatype: str
 ) -> dict[str, pd.DataFrame]:
-    """``exams`` has participant_id, session, status, reason, location, and ``images`` by kind."""
+    """Build the rows of each database table.
+
+    ``exams`` has participant_id, session, status, reason, location, and ``images`` by kind.
+    """
     exams = exams.assign(exam_id=exam_ids(exams, datatype), type=EXAM_TYPES[datatype])
     rows = {
         "subject": clinical.people.assign(
@@ -77,7 +80,10 @@ def _scans(exams: pd.DataFrame) -> pd.DataFrame:
 
 
 def _treatments(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Rows of one date are one surgery; two that disagree on it stay two, and are refused."""
+    """Build the treatment and outcome tables, with one surgery per subject and date.
+
+    Rows of one date that disagree on the surgery stay apart, and the database refuses them.
+    """
     keys = ["participant_id", "surgery_date"]
     details = [name for name in SURGERY if name not in keys]
     rows = rows.fillna(rows.groupby(keys, dropna=False)[details].transform("first"))
@@ -105,7 +111,7 @@ def _segments(rows: pd.DataFrame, datatype: str) -> pd.DataFrame:
 
 
 def _seizures(rows: pd.DataFrame) -> pd.DataFrame:
-    """Two marks at one moment are one seizure."""
+    """Build the seizure table; of seizures marked at the same moment, keep the longest."""
 
     def kind(label: object) -> str | None:
         return next(

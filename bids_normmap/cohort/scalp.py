@@ -21,7 +21,7 @@ from bids_normmap.terms.columns import EXAM, SEGMENT
 def scalp_results(
     cohort: Cohort, findings: list[Finding], scores: pd.DataFrame, fit: Fit
 ) -> ScalpResults:
-    """Lateralise each exam's leading finding, and test the exams that stand for patients."""
+    """Lateralise each exam's leading finding, and test the sides on one exam per patient."""
     leads = segment_table(leading(findings))[SEGMENT]
     scores = scores.merge(leads.astype(scores[SEGMENT].dtypes), on=SEGMENT)
     sides = lateralise(scores)

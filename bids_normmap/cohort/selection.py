@@ -1,4 +1,4 @@
-"""Pipeline C: build the database, and take from it who makes the map and who is scored."""
+"""Pipeline C: build the database, and query it for who enters the map and who is scored."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -22,7 +22,7 @@ from bids_normmap.terms.columns import EXAM, MARKS, SEGMENT
 
 
 def select_cohort(output: Path, stage: Path, cohort: Cohort) -> tuple[pd.DataFrame, Cohort]:
-    """The normative rows, flagged for the map; and the cohort as it is to be scored.
+    """Apply the filters: return the normative rows, flagged for the map, and the cohort to score.
 
     The database is written under ``stage``, with the other kind of EEG from that in ``output``.
     """
@@ -33,7 +33,7 @@ def select_cohort(output: Path, stage: Path, cohort: Cohort) -> tuple[pd.DataFra
         for_scores = select(database, settings.datatype, settings.score_filter)
     for name, chosen in (("--map-filter", for_map), ("--score-filter", for_scores)):
         if cohort.tables and chosen.rows.empty:
-            if not earlier.exists():  # the remedy needs one
+            if not earlier.exists():  # the query that the error suggests needs a database
                 _write(earlier, earlier, cohort)
             raise NoMatch(
                 f"Nothing passes {name}. See what there is with: normmap query {output} SQL"
@@ -42,7 +42,7 @@ def select_cohort(output: Path, stage: Path, cohort: Cohort) -> tuple[pd.DataFra
 
 
 def rows_to_score(cohort: Cohort) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """The regions and the channels of the set ``all``, with their marks and the age."""
+    """Return the regions and the channels of the set ``all``, with their marks and the age."""
     regions = cohort.rows("region_power", "all").join(cohort.ages, on=EXAM)
     if not cohort.tables or cohort.settings.datatype == "eeg":  # sensors have no region or marks
         return regions.assign(resected=pd.Series(dtype="boolean")), None
@@ -56,7 +56,7 @@ def rows_to_score(cohort: Cohort) -> tuple[pd.DataFrame, pd.DataFrame | None]:
 def with_region_marks(
     regions: pd.DataFrame, channels: pd.DataFrame, settings: Settings, within: list[str]
 ) -> pd.DataFrame:
-    """A region is resected by its share of channels, and has any other mark that a channel has."""
+    """Mark a region as resected by its share of resected channels; other marks need only one."""
     place = [*within, "region"]
     for mark in (mark for mark in MARKS if mark in channels):
         if mark == "resected":
@@ -81,7 +81,10 @@ def _write(path: Path, earlier: Path, cohort: Cohort) -> None:
 
 
 def _narrowed(cohort: Cohort, chosen: Selection) -> Cohort:
-    """Without some channels, regions are averaged again; the common average stays as it was."""
+    """Keep only the selected band power.
+
+    After a channel filter, regions are averaged again; the common average reference stays as it is.
+    """
     if not cohort.tables:
         return cohort
     power = {kind: cohort.tables[kind] for kind in ("channel_power", "region_power")}
@@ -97,7 +100,10 @@ def _narrowed(cohort: Cohort, chosen: Selection) -> Cohort:
 
 
 def _normative_rows(cohort: Cohort, chosen: Selection) -> pd.DataFrame:
-    """Subjects whom the filter leaves out stay, unflagged, since they still tell of their site."""
+    """Collect the normative rows, and flag those that may enter the map.
+
+    Subjects whom the filter leaves out stay, unflagged, since they help to estimate site effects.
+    """
     settings = cohort.settings
     every = cohort.rows("region_power", "normative")
     inside = _narrowed(cohort, chosen).rows("region_power", "normative").assign(chosen=True)

@@ -1,4 +1,4 @@
-"""Whether the exams were made alike, and as the group level's own options say."""
+"""Checking that all exams were processed alike, and as the group level's options ask."""
 
 from collections import defaultdict
 from typing import Any
@@ -12,7 +12,7 @@ from bids_normmap.settings.mapping import Mapping
 
 
 def shared_settings(records: dict[ExamId, Record], settings: Settings) -> Settings:
-    """The run's settings with the stored signal settings; stops where those disagree."""
+    """Merge the exams' stored signal settings into the run's; raise UsageError if they disagree."""
     defaults = Settings().values("signal")
     made: dict[str, list[ExamId]] = defaultdict(list)
     stored = {}
@@ -43,14 +43,14 @@ def shared_settings(records: dict[ExamId, Record], settings: Settings) -> Settin
 
 
 def _asked(settings: Settings, stored_preset: str) -> dict[str, Any]:
-    """Naming a preset also asks for the defaults that the stored one had changed."""
+    """List the options asked for. Naming another preset also resets those of the stored preset."""
     is_other = "preset" in settings.model_fields_set and settings.preset != stored_preset
     undone = PRESETS.get(stored_preset, {}) if is_other else {}
     return {k: v for k, v in settings.values("signal").items() if k in undone} | settings.given()
 
 
 def check_input_options(records: dict[ExamId, Record], settings: Settings) -> None:
-    """They have done their work by now, so one that was not used then must not seem to be."""
+    """Refuse input options that the exams were not read with, since they can no longer apply."""
     asked = {k: v for k, v in settings.values("input").items() if k in settings.model_fields_set}
     asked = {k: v for k, v in asked.items() if k != "mapping"} | settings.mapping.of_exams()
     unlike, mappings = defaultdict(list), defaultdict(list)

@@ -1,4 +1,4 @@
-"""The median maps of the state that does not lead, and what they are scored against."""
+"""Median maps in states other than ``--state``, and the references they are scored against."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -31,7 +31,7 @@ def state_scores(
     fit: Fit,
     leading: Reference,
 ) -> tuple[Scores, NormativeMap | None]:
-    """Score the exams that have time in a state, and freeze the reference.
+    """Score the exams that have windows in ``state``; also return the reference as a map to save.
 
     ``fit`` tells who may be in a map.
     """
@@ -39,7 +39,7 @@ def state_scores(
     has_state = pd.MultiIndex.from_frame(regions[EXAM]).isin(surveys.exams_in[state])
     regions = regions[has_state].reset_index(drop=True)
     rows = _median_rows(regions, surveys, state)
-    with notes.collecting():  # they would be taken for the leading state's
+    with notes.collecting():  # drop them: they would seem to be about --state
         reference, saved = _reference(state, _with_marks(rows, channels, fit), cohort, fit, leading)
     origin = provenance(reference, bundled_map())
     if cohort_of(leading) and reference.map is leading.map:  # which lends only its pattern
@@ -51,7 +51,7 @@ def state_scores(
 def centred_on_median_maps(
     reference: Reference, regions: pd.DataFrame, surveys: Surveys
 ) -> Reference:
-    """Rank a median map against its own median, not its segments', whichever state leads."""
+    """Centre a rank-only reference on each exam's median map, not its segments, in any state."""
     if not isinstance(reference, OwnMedian):
         return reference
     own = own_median(reference.map, _median_rows(regions, surveys, None))
@@ -68,7 +68,10 @@ def _median_rows(regions: pd.DataFrame, surveys: Surveys, state: str | None) -> 
 
 
 def _with_marks(rows: pd.DataFrame, channels: pd.DataFrame, fit: Fit) -> pd.DataFrame:
-    """A window's regions hold all their channels, so one marked channel keeps a region out."""
+    """Add the regions' marks, and flag the subjects who may enter a map.
+
+    A window's regions average all their channels, so one marked channel keeps a region out.
+    """
     place = [*EXAM, "region"]
     kept_out = fit.table["participant_id"][~fit.table["normative"].astype(bool)]
     allowed = set(fit.table["participant_id"]) - set(kept_out)
@@ -79,7 +82,7 @@ def _with_marks(rows: pd.DataFrame, channels: pd.DataFrame, fit: Fit) -> pd.Data
 def _reference(
     state: str, rows: pd.DataFrame, cohort: Cohort, fit: Fit, leading: Reference
 ) -> tuple[Reference, NormativeMap | None]:
-    """Choose as a run in this state would; with too few subjects for any map, only rank."""
+    """Choose a reference as a run in this state would; with too few subjects, only rank."""
     choice = _map_of(state, cohort.settings.normative_map)
     settings = cohort.settings.changed(state=state, normative_map=choice)
     own, bundled = (
@@ -93,7 +96,10 @@ def _reference(
 
 
 def _map_of(state: str, leading: str) -> str:
-    """A map has one state. Another's may lie beside it, as the group level saves them."""
+    """Choose ``--normative-map`` for another state, since a map holds only one.
+
+    The group level saves the other states' maps beside the main one, so look there first.
+    """
     if leading == "cohort":
         return leading
     beside = reference_file(Path(leading), state)

@@ -1,4 +1,4 @@
-"""A row for each exam with how it ended, and for each subject with their results."""
+"""Tables of each exam's status and of each subject's results."""
 
 import pandas as pd
 
@@ -25,7 +25,7 @@ def statuses(records: dict[ExamId, Record]) -> pd.DataFrame:
 def subject_table(
     cohort: Cohort, findings: list[Finding], segments: pd.DataFrame, *of_exams: pd.DataFrame
 ) -> pd.DataFrame:
-    """Give each subject the row of the exam that stands for them; without a usable one, the first.
+    """Build a row per subject from their representative exam, or the first if none is usable.
 
     ``segments`` is the table of ``drs.tsv``, and ``of_exams`` are further ones with a row per exam.
     """
@@ -53,7 +53,7 @@ def subject_table(
 
 
 def why_no_segment_scores(cohort: Cohort) -> dict[ExamKey, str]:
-    """Give each usable exam, in order of time, the reason that holds if no segment is scored."""
+    """Give the reason to report for each usable exam, in time order, if no segment is scored."""
     usual = "no segment passes --score-filter" if cohort.settings.score_filter else "no segment"
     reasons = {(exam.participant_id, exam.session): usual for exam in cohort.usable}
     if cohort.tables and cohort.settings.datatype == "ieeg":
@@ -63,7 +63,7 @@ def why_no_segment_scores(cohort: Cohort) -> dict[ExamKey, str]:
 
 
 def with_implantations(cohort: Cohort, subjects: pd.DataFrame) -> pd.DataFrame:
-    """The people, with n_contacts and temporal_share in the exam that stands for each."""
+    """Add n_contacts and temporal_share to the subjects, from each one's representative exam."""
     if not cohort.tables:  # monitored exams alone
         return cohort.people
     channels = cohort.tables["channels"].merge(subjects[EXAM], on=EXAM)

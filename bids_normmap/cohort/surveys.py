@@ -23,7 +23,7 @@ class Windows(NamedTuple):
 
 
 class Surveys:
-    """Reads a cohort's surveys one at a time, and remembers who has time in another state."""
+    """A reader of one exam's survey at a time, which notes the exams that have other states."""
 
     def __init__(self, cohort: Cohort, features: list[str]) -> None:
         self.cohort, self.features = cohort, features

@@ -37,7 +37,7 @@ class TableFindings(NamedTuple):
 
 
 def table_findings(table: ScoreTable, name: str) -> TableFindings:
-    """Compute or recover the findings of the table of that file name."""
+    """Compute a table's findings, or read back those it holds. ``name`` is its file name."""
     rows = table.rows
     if "abnormality" in rows and ("resected" in rows or "soz" in rows):
         return regional_findings(table)
@@ -80,6 +80,7 @@ def table_findings(table: ScoreTable, name: str) -> TableFindings:
 
 
 def require_shares(drs: pd.Series, name: str) -> None:
+    """Refuse a D_RS outside 0 to 1."""
     if len(odd := drs[(drs < 0) | (drs > 1)]):
         raise BadInput(f"{name} has a D_RS of {odd.iloc[0]:g}. Give it from 0 to 1.")
 
@@ -87,7 +88,7 @@ def require_shares(drs: pd.Series, name: str) -> None:
 def regional_findings(
     table: ScoreTable, channels: pd.DataFrame | None = None, average: str = "mean"
 ) -> TableFindings:
-    """Summarise scored regions. Where any exam has several segments, every exam's median leads."""
+    """Summarise scored regions. If any exam has several segments, the medians lead in all."""
     rows, scored, state = table.rows, table.scored, table.state
     if is_median_map(rows):
         found = median_findings(rows, scored, state, [])

@@ -1,4 +1,4 @@
-"""The cohort's monitored exams, each followed over time."""
+"""D_RS over time for the cohort's continuously monitored exams."""
 
 from functools import partial
 
@@ -17,6 +17,7 @@ from bids_normmap.terms.columns import EXAM
 
 
 def follow_cohort(cohort: Cohort, reference: Reference) -> Followed:
+    """Compute D_RS over time for each monitored exam, and summarise it."""
     rows, courses = [], {}
     for exam in _monitored(cohort):
         follow = partial(_follow, cohort, exam, reference)

@@ -37,7 +37,7 @@ class Windows(NamedTuple):
 
 
 def read_cohort_table(path: Path) -> pd.DataFrame:
-    """Read a table as text. A large one's columns are numbers, or else categories."""
+    """Read a table as text, or a large one as numeric and categorical columns."""
     if not path.is_file() or path.stat().st_size < LARGE or is_workbook(path):
         return read_table(path)
     try:
@@ -73,7 +73,7 @@ def is_of_windows(written: pd.DataFrame) -> bool:
 
 
 def understand_windows(written: pd.DataFrame, name: str, settings: Settings) -> Windows:
-    """Follow each exam's D_RS. A window has one row, or a row for each of its regions."""
+    """Parse a table of windows into D_RS over time. A window has one row, or one per region."""
     table, wide = with_our_names(written), _region_columns(written)
     if "drs" not in table and "resected" not in table:
         raise BadInput(
@@ -118,7 +118,7 @@ def understand_windows(written: pd.DataFrame, name: str, settings: Settings) -> 
 def _follow(
     rows: pd.DataFrame, wide: dict[str, str], where: str, settings: Settings
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Give one exam's windows with their D_RS, and its regions with their medians."""
+    """Compute one exam's D_RS per window, and each region's median interictal abnormality."""
     keys = [name for name in ("source", *_COUNTERS, *SECONDS_IN) if name in rows]
     window = rows.groupby(keys, dropna=False, observed=True, sort=False).ngroup().to_numpy()
     first = rows[~pd.Series(window).duplicated().to_numpy()].reset_index(drop=True)
@@ -141,7 +141,7 @@ def _follow(
             "onset", kind="stable"
         ), pd.DataFrame()
     else:
-        scores, resected = _side_by_side(first, wide, where)
+        scores, resected = _read_region_columns(first, wide, where)
     course["drs"] = drs_of_rows(scores.to_numpy(), resected.to_numpy())
     is_interictal = course["period"].isin(["interictal", ""])
     medians = {
@@ -182,7 +182,7 @@ def _times(windows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
 def _by_region(
     rows: pd.DataFrame, window: np.ndarray, where: str, mark: str = "resected"
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Lay a row per window and region out as (windows, regions): the scores, and a mark."""
+    """Pivot rows of window and region into two (windows, regions) tables: scores and a mark."""
     place, regions = pd.factorize(rows["region"].astype(object))
     if (place < 0).any() or pd.Series(window * len(regions) + place).duplicated().any():
         raise BadInput(f"{where}: each row needs a region, and a window each region only once.")
@@ -201,7 +201,7 @@ def _by_region(
     return tables[0], tables[1]
 
 
-def _side_by_side(
+def _read_region_columns(
     rows: pd.DataFrame, wide: dict[str, str], where: str
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Read a column per region, with the resected regions listed in one cell."""
@@ -217,7 +217,7 @@ def _side_by_side(
 
 
 def _region_columns(written: pd.DataFrame) -> dict[str, str]:
-    """Give the columns that are named after regions, by our name for the column."""
+    """Map the standardised name of each column that is named after a region to that region."""
     titles = zip(written, with_our_names(written[:0]), strict=True)
     return {ours: region for title, ours in titles if (region := canonical_part(str(title)))}
 

@@ -28,7 +28,7 @@ def write_anatomy(folder: ExamFolder, anatomy: Anatomy, atlas: str) -> None:
 
 
 def read_labels(folder: ExamFolder) -> Labels | None:
-    """On the patient's T1, where there is one."""
+    """Read the region labels on the patient's T1; None if the exam has none."""
     if not (path := folder.file("labels")).exists():
         return None
     names = read_json(volume_sidecar(path))["Labels"]

@@ -15,7 +15,7 @@ from bids_normmap.version import __version__
 
 
 def remembered(output: Path, key: object, compute: Callable[[], Sequence[Any]]) -> list[np.ndarray]:
-    """The arrays that ``compute`` gives; of several processes with one key, one computes them."""
+    """Load the cached arrays for ``key``, or compute and cache them, in one process at a time."""
     name = hashlib.sha256(repr((key, __version__)).encode()).hexdigest()[:24]
     path = output / ".cache" / f"{name}.npz"
     with locked(output, name):

@@ -20,13 +20,13 @@ from bids_normmap.terms.soundness import Unsound
 
 @dataclass(frozen=True)
 class ChunkStore:
-    """It exists from when the exam's other results are stored until its survey is whole."""
+    """The chunks' folder, kept from when the other results are stored until the survey ends."""
 
     path: Path
 
     @classmethod
     def of(cls, folder: ExamFolder, record: Record) -> "ChunkStore":
-        """It has a name that only this very input and these settings give."""
+        """Locate the store, whose name is a hash of the exact inputs and settings."""
         key = repr(
             (record.settings, record.sources, record.inputs, record.version, record.continuous)
         )
@@ -34,12 +34,12 @@ class ChunkStore:
 
     @property
     def segments(self) -> Path:
-        """What the marks and the segments gave."""
+        """Return the path of what was found from the marks and in the segments."""
         return self.path / "segments.npz"
 
     @property
     def known(self) -> Path:
-        """What the plan needs of that, to be made again."""
+        """Return the path of what is needed from the segments to plan the survey again."""
         return self.path / "known.json"
 
     def file(self, index: int) -> Path:
@@ -83,6 +83,7 @@ def read_rejections(path: Path) -> list[str]:
 
 
 def read_unsound(path: Path) -> list[Unsound]:
+    """Read which channels were left out at which times, and why."""
     return [Unsound(*entry) for entry in json.loads(_read(path, "unsound")["entries"].item())]
 
 

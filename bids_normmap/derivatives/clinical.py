@@ -23,7 +23,7 @@ def clinical_file(output: Path, subject: str) -> Path:
 
 
 def write_clinical(output: Path, clinical: Clinical, subjects: Collection[str]) -> None:
-    """Without the date of birth, since these files are meant to travel."""
+    """Write each subject's clinical rows, less the date of birth, since the files are shared."""
     own: dict[str, dict[str, list[Any]]] = defaultdict(
         lambda: {kind: [] for kind in Clinical._fields}
     )

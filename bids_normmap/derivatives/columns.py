@@ -228,7 +228,7 @@ OF_FINDINGS = {  # what these names mean in findings.tsv
 
 
 def describe(columns: list[str], about: Mapping[str, Any]) -> dict[str, dict[str, str]]:
-    """A sidecar entry for each column that is ours; ``about`` may give Features and FeatureUnit."""
+    """Build a sidecar entry for each known column; ``about`` may give Features and FeatureUnit."""
     features = about.get("Features", ())
     entries = {}
     for column in columns:

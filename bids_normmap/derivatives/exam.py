@@ -38,7 +38,7 @@ from bids_normmap.spectra.metrics import feature_names, feature_unit
 
 @dataclass
 class ExamResult:
-    """A recipe fills it in step by step, so it also holds what was found before an ``error``."""
+    """One exam's results, filled in step by step, so that they survive a later ``error``."""
 
     files: ExamFiles
     channels: pd.DataFrame
@@ -54,7 +54,7 @@ class ExamResult:
     error: Exception | None = None  # why the exam is excluded, or failed
 
     def reference(self, settings: Settings) -> str:
-        """Give the reference that the results have, which for bipolar recordings is no option."""
+        """Give the results' reference, which is bipolar for bipolar recordings whatever is set."""
         if self.segments:
             return reference_of(self.segments[0].segment.recording, settings)
         return self.monitoring.reference if self.monitoring else settings.reference
@@ -69,7 +69,7 @@ class ExamResult:
 
     @contextmanager
     def keeping_error(self) -> Iterator[None]:
-        """An error ends the block and is kept, since the tables made so far help to explain it."""
+        """Catch an error and store it, since the tables made so far help to explain it."""
         try:
             yield
         except Exception as error:
@@ -77,7 +77,7 @@ class ExamResult:
 
 
 def write_exam(folder: ExamFolder, result: ExamResult, settings: Settings) -> None:
-    """An exam that ended in an error leaves only its channel table and its timeline."""
+    """Write an exam's results; after an error, only its channel table and its timeline."""
     about = _about(result.files, settings.changed(reference=result.reference(settings)))
     channels = result.channels.reset_index()
     write_table(folder.file("channels"), channels, about | {"Space": result.space})
@@ -108,7 +108,7 @@ def _write_observed(
 
 
 def read_channels(folder: ExamFolder) -> pd.DataFrame:
-    """The channel table that an earlier run stored, by name."""
+    """Read the stored channel table, indexed by name."""
     return read_table(folder.file("channels")).set_index("name")
 
 
@@ -178,7 +178,7 @@ def _write_signals(folder: ExamFolder, result: ExamResult, settings: Settings) -
 def _stacked(
     by_segment: Sequence[Mapping[Any, pd.DataFrame]], key_name: str, index_name: str
 ) -> pd.DataFrame:
-    """One table, whose first columns are the segment's number, the key and the index."""
+    """Concatenate the tables, with the segment's number, the key and the index as first columns."""
     parts = {
         (number, key): rows
         for number, tables in enumerate(by_segment, 1)
@@ -227,7 +227,7 @@ def _segment_row(number: int, measured: MeasuredSegment, settings: Settings) -> 
 
 
 def _timeline_table(timeline: Timeline) -> pd.DataFrame:
-    """Artefacts are left out: there can be thousands."""
+    """Tabulate the runs and their events, except artefacts, of which there can be thousands."""
     rows = [
         {
             "source": run.files.source,

@@ -29,7 +29,7 @@ TEXT_COLUMNS = (
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """Yield a draft's path with the same ending; the draft becomes ``path`` only when whole."""
+    """Yield a temporary path with the same extension, and rename it to ``path`` on success."""
     draft = path.with_name(f".draft-{uuid.uuid4().hex[:8]}-{path.name}")
     try:
         with writing(path):
@@ -71,7 +71,7 @@ def write_table(path: Path, table: pd.DataFrame, about: Mapping[str, Any]) -> No
 
 
 def as_tsv(table: pd.DataFrame) -> str:
-    """Text that begins like a formula is guarded; :func:`read_table` undoes that."""
+    """Format a table as TSV, escaping formula-like text; :func:`read_table` undoes that."""
     flags = [name for name, kind in table.dtypes.items() if pd.api.types.is_bool_dtype(kind)]
     if flags:
         table = table.astype(dict.fromkeys(flags, "Int8"))
@@ -140,6 +140,7 @@ def parse_table(text: str, all_as_text: bool = False) -> pd.DataFrame:
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
+    """Report a failure to read or parse ``path`` inside the block as BadInput."""
     try:
         yield
     except (OSError, EOFError, ValueError, KeyError, TypeError, zlib.error) as error:

@@ -71,7 +71,7 @@ NUMERIC_COLUMNS = {
 
 
 def findings_table(findings: Iterable[Finding]) -> pd.DataFrame:
-    """Lay findings out as ``findings.tsv`` holds them."""
+    """Convert findings to the table of ``findings.tsv``."""
     rows = [
         vars(one) | {"verdict": one.verdict.value, "regions": _joined(one.regions)}
         for one in findings
@@ -81,12 +81,12 @@ def findings_table(findings: Iterable[Finding]) -> pd.DataFrame:
 
 
 def findings_in(table: pd.DataFrame) -> list[Finding]:
-    """Undo :func:`findings_table`."""
+    """Convert a table back to findings: the inverse of :func:`findings_table`."""
     return [Finding(**_typed(row)) for row in table.to_dict("records")]
 
 
 def read_findings(path: Path, participant_id: str = "", session: str = "") -> list[Finding]:
-    """Read a cohort's findings; or an exam's, whose file does not say whose they are."""
+    """Read a cohort's findings, or an exam's, whose file lacks participant_id and session."""
     table = read_table(path)
     if "participant_id" not in table:
         table = table.assign(participant_id=participant_id, session=session)

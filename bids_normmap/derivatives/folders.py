@@ -8,12 +8,12 @@ from pathlib import Path
 
 from bids_normmap.errors import CannotWrite, writing
 
-_SEAL = ".seal"  # lies in a draft until that is whole
+_SEAL = ".seal"  # marks a draft as unfinished
 
 
 @contextmanager
 def replacing(folder: Path) -> Iterator[Path]:
-    """Yield a new draft, which takes the folder's place only when it is whole.
+    """Yield a draft folder, which replaces ``folder`` only when it is complete.
 
     Call it with the folder's lock: it settles the drafts that a killed run left.
     """
@@ -24,7 +24,7 @@ def replacing(folder: Path) -> Iterator[Path]:
             draft.mkdir(parents=True)
             (seal := draft / _SEAL).touch()
         yield draft
-        if not seal.exists():  # what was written since then is only a part
+        if not seal.exists():  # another run deleted the draft, so it is incomplete
             raise CannotWrite(
                 f"Another run took over {folder} while this one was suspended, and its results "
                 "are kept. Run again if they are not the ones you want."
@@ -39,7 +39,7 @@ def replacing(folder: Path) -> Iterator[Path]:
 
 
 def whole_drafts(folder: Path) -> list[Path]:
-    """List the finished drafts of a folder, and its former self if that was moved aside."""
+    """List a folder's finished drafts, and its previous version if that was moved aside."""
     drafts = folder.parent.glob(f".draft-{folder.name}-*")
     return [path for path in drafts if not (path / _SEAL).exists() and any(path.glob("*"))]
 

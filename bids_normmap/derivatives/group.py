@@ -43,7 +43,7 @@ from bids_normmap.terms.columns import EXAM, labels
 
 
 class Followed(NamedTuple):
-    """A time course is made again when it is written: a cohort's would not fit in memory."""
+    """The monitored exams. Time courses are recomputed for writing: all would not fit in memory."""
 
     exams: pd.DataFrame  # a row of statistics for each
     courses: Mapping[ExamId, Callable[[], TimeCourse]]
@@ -88,7 +88,7 @@ class GroupResults:
 
 
 def check_replaceable(output: Path, reference: Reference, settings: Settings) -> None:
-    """The run is about to replace the earlier one's results."""
+    """Refuse a run that would overwrite the map it scores against, among the earlier results."""
     folder = group_folder(output, settings.datatype)
     holds_the_map = Path(settings.normative_map).resolve().parent == folder.resolve()
     if holds_the_map and not cohort_of(reference):

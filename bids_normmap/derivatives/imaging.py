@@ -31,7 +31,10 @@ SPATIAL_REFERENCES = {
 
 
 def write_volume(path: Path, volume: Volume, about: dict[str, Any], space: str = "scanner") -> None:
-    """Masks and labels stay whole numbers. ``space`` is NIfTI's word for it."""
+    """Write a NIfTI image and its sidecar, masks and labels as integers.
+
+    ``space`` is the name of the sform code: scanner or mni.
+    """
     kind = {"b": "uint8", "u": "uint8", "i": "int32"}.get(volume.data.dtype.kind, "float32")
     image = nib.Nifti1Image(volume.data.astype(kind, copy=False), volume.affine)
     image.set_sform(volume.affine, space)
@@ -52,7 +55,7 @@ def volume_sidecar(path: Path) -> Path:
 
 
 def write_figure(path: Path, figure: Any) -> None:
-    """Save a figure in the format of its ending, without the date."""
+    """Save a figure in the format of the path's extension, without the date."""
     options: dict[str, dict[str, Any]] = {
         ".png": {"pil_kwargs": {"compress_type": zlib.Z_RLE}},
         ".svg": {"metadata": {"Date": None}},
@@ -63,7 +66,7 @@ def write_figure(path: Path, figure: Any) -> None:
 
 
 def write_electrodes(path: Path, contacts: pd.DataFrame, image: str) -> None:
-    """BIDS electrodes.tsv and coordsystem.json, with a checksum that will show any correction."""
+    """Write BIDS electrodes.tsv and coordsystem.json, with a checksum to detect later edits."""
     text = as_tsv(contacts)
     about = {
         "iEEGCoordinateSystem": "ScanRAS",
@@ -77,7 +80,7 @@ def write_electrodes(path: Path, contacts: pd.DataFrame, image: str) -> None:
 
 
 def correction(path: Path) -> str | None:
-    """The checksum of a table that the user has changed or put there; otherwise None."""
+    """Return the checksum of an electrodes.tsv that the user edited or supplied; otherwise None."""
     if not path.exists():
         return None
     try:

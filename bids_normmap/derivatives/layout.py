@@ -68,7 +68,7 @@ _NOT_BIDS = (
 
 @dataclass(frozen=True)
 class ExamFolder:
-    """One exam's results."""
+    """The folder of one exam's results."""
 
     exam: ExamId
     path: Path
@@ -93,7 +93,7 @@ class ExamFolder:
 
     @contextmanager
     def replacing(self) -> Iterator["ExamFolder"]:
-        """The table of contacts is carried over, since it may hold the user's corrections."""
+        """Yield a draft to replace this folder, with its electrodes.tsv, which users may edit."""
         with folders.replacing(self.path) as draft:
             for path in filter(Path.exists, map(self.file, ("electrodes", "coordsystem"))):
                 with writing(path):
@@ -102,7 +102,7 @@ class ExamFolder:
 
 
 def exam_folders(root: Path, datatype: str, subject: str = "sub-*") -> list[ExamFolder]:
-    """The ``sub-*/[ses-*/]<datatype>`` folders under ``root``."""
+    """List the ``sub-*/[ses-*/]<datatype>`` folders under ``root``."""
     found = []
     for path in [*root.glob(f"{subject}/{datatype}"), *root.glob(f"{subject}/ses-*/{datatype}")]:
         labels = (part[4:] for part in path.relative_to(root).parts[:-1])

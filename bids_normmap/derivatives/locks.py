@@ -18,13 +18,13 @@ PATIENCE = 3.0  # s of waiting before the user is told
 
 
 def locked(output: Path, name: str) -> AbstractContextManager[None]:
-    """Wait until no other process is writing ``name``. The lock goes when its holder dies."""
+    """Lock ``name``, waiting for any other writer. The lock is released if its holder dies."""
     return locked_by(output / ".locks" / name)
 
 
 @contextmanager
 def locked_by(path: Path) -> Iterator[None]:
-    """Hold the lock that this file stands for."""
+    """Hold the lock whose lock file is ``path``."""
     with writing(path.parent):
         path.parent.mkdir(parents=True, exist_ok=True)
     with _lock(path) if _has_locks(path.parent.absolute()) else _lease(path):
@@ -33,7 +33,7 @@ def locked_by(path: Path) -> Iterator[None]:
 
 @cache
 def _has_locks(folder: Path) -> bool:
-    """Asked here, since filelock would fall back to a marker that outlives a killed process."""
+    """Test for file locks; filelock would fall back to a marker that outlives a killed process."""
     try:
         import fcntl
 
@@ -65,7 +65,7 @@ def _lock(path: Path) -> Iterator[None]:
 
 @contextmanager
 def _lease(path: Path) -> Iterator[None]:
-    """Hold a file that is renewed while its holder lives, and taken over when that stops."""
+    """Hold a lease file, which is renewed while its holder lives and can be taken over after."""
     lease = SoftFileLease(f"{path}.claim", lease_duration=SILENCE, heartbeat_interval=BEAT)
     with writing(path):
         try:

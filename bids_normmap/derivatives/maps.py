@@ -91,7 +91,7 @@ def bundled_map() -> NormativeMap:
 
 
 def named_map(choice: str) -> NormativeMap | None:
-    """The stored map that ``--normative-map`` names; None for ``auto`` and ``cohort``."""
+    """Read the map that ``--normative-map`` names; None for ``auto`` and ``cohort``."""
     if choice in ("auto", "cohort"):
         return None
     return bundled_map() if choice == "bundled" else read_map(Path(choice))
@@ -114,7 +114,7 @@ def _adapted_bundled(path: Path, about: dict[str, Any]) -> NormativeMap:
 
 
 def reference_file(path: Path, state: str) -> Path:
-    """Name the reference of a state that does not lead, beside that of the leading one."""
+    """Give the path of another state's reference map, beside the main one at ``path``."""
     return path.with_stem(f"{path.stem}_{state}")
 
 
@@ -151,7 +151,7 @@ def _assembled(table: pd.DataFrame, about: dict[str, Any]) -> NormativeMap:
 
 
 def _correlation(about: dict[str, Any]) -> float:
-    """Without it, regions count as independent, which makes p a little too large."""
+    """Read the correlation between regions; if absent 0, which makes p a little too large."""
     if not 0 <= (correlation := float(about.get("RegionCorrelation", 0))) < 1:
         raise ValueError("its RegionCorrelation is not from 0 to 1")
     return correlation
@@ -192,7 +192,7 @@ def _check_figures(table: pd.DataFrame, features: list[str], rows: int) -> None:
 
 
 def describe_map(reference: Reference, origin: Provenance) -> dict[str, Any]:
-    """What a sidecar says of the map; its digest identifies it wherever the file may move."""
+    """Describe the map for a sidecar; its digest identifies it wherever the file may move."""
     used, adapted = reference.map, with_ages(reference)
     recipe = used.recipe
     is_shifted = origin.kind == "bundled" and (recipe["reference"], recipe["state"]) == (
@@ -219,7 +219,7 @@ def describe_map(reference: Reference, origin: Provenance) -> dict[str, Any]:
 
 
 def fit_command(table_path: Path, map_path: Path, settings: Settings, credit: str | None) -> str:
-    """The command that makes this map again, but for ``--hold-out``, which would name subjects."""
+    """Build the command that refits this map, without ``--hold-out``, which would name subjects."""
     words = ["normmap", "fit", table_path.name, map_path.name]
     usual = Settings(preset=settings.preset)
     words += ["--preset", settings.preset] if usual != Settings() else []

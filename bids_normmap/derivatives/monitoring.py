@@ -24,7 +24,7 @@ Arrays = dict[str, np.ndarray]
 
 
 def write_monitoring(path: Path, chunks: Iterable[Arrays], about: Mapping[str, Any]) -> None:
-    """Only one chunk is held at a time."""
+    """Write the windows to one HDF5 file, with only one chunk in memory at a time."""
     # Through a Python file, since HDF5's own writer can crash on a full disk.
     with atomic(path) as draft, draft.open("w+b") as stream, h5py.File(stream, "w") as file:
         file.attrs["about"] = json.dumps({**about, "FormatVersion": FORMAT_VERSION})
@@ -54,6 +54,6 @@ def read_monitoring(path: Path) -> tuple[Arrays, dict[str, Any]]:
 
 
 def read_survey(folder: ExamFolder) -> tuple[Arrays, dict[str, Any]] | None:
-    """The exam's surveyed windows, which under ``--continuous`` are all of them."""
+    """Read an exam's surveyed windows (all, under ``--continuous``); None without a survey."""
     paths = filter(Path.exists, map(folder.file, ("monitoring", "survey")))
     return next(map(read_monitoring, paths), None)

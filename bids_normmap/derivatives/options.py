@@ -1,4 +1,4 @@
-"""A run's options as its records hold them, and as settings again."""
+"""Storing a run's options in its records, and reading them back."""
 
 import os
 import platform
@@ -19,7 +19,7 @@ _NAMED_MAPS = ("auto", "cohort", "bundled")
 
 
 def paths_in(settings: Settings, names: list[str], output: Path) -> Options:
-    """Give those of these options that name files, as paths from the output folder.
+    """Rewrite the options among ``names`` that name files as paths relative to the output folder.
 
     So a study's folder can be moved, and no record tells where it lay.
     """
@@ -37,7 +37,7 @@ def paths_in(settings: Settings, names: list[str], output: Path) -> Options:
 
 
 def path_from(output: Path, path: Path) -> str | None:
-    """Give the way from the output folder to a path; None if that is on another drive."""
+    """Express a path relative to the output folder; None if it is on another drive."""
     try:
         return Path(os.path.relpath(path.absolute(), output.resolve())).as_posix()
     except ValueError:
@@ -45,7 +45,7 @@ def path_from(output: Path, path: Path) -> str | None:
 
 
 def located(options: Options, output: Path) -> tuple[Options, list[str]]:
-    """Give the options with paths that work here, and the names of those whose file is not found.
+    """Resolve the paths in stored options, and list the options whose file is not found.
 
     Releases before 0.3.0 stored only its name, which is looked for in the working folder.
     """
@@ -85,7 +85,7 @@ def only_options(values: Mapping[str, Any]) -> Options:
 
 
 def overridden(stored: Options, given: Options) -> Options:
-    """Put what was given now over what was stored. Another preset also undoes the stored one."""
+    """Override stored options with those given now. Giving a preset drops the stored preset's."""
     undone = PRESETS.get(str(stored.get("preset")), {}) if "preset" in given else {}
     return {name: value for name, value in stored.items() if name not in undone} | given
 

@@ -39,15 +39,16 @@ class Record:
 
     @property
     def as_measured(self) -> dict[str, Any]:
-        """The settings, with the reference that the results have."""
+        """Return the settings, with the reference that the results actually have."""
         return self.settings | ({"reference": self.reference} if self.reference else {})
 
     @property
     def repeating(self) -> Options:
-        """The options that make these results again."""
+        """Return the options that reproduce these results."""
         return only_options(self.settings) | {"continuous": self.continuous} | self.options
 
     def failed(self, reason: str) -> "Record":
+        """Return a copy marked as failed because of unreadable input."""
         return replace(self, status="failed", reason=reason, unreadable=True)
 
     @property
@@ -58,12 +59,12 @@ class Record:
 
 
 def locked_exam(folder: ExamFolder) -> AbstractContextManager[None]:
-    """Hold it from reading an exam's record until its results are written."""
+    """Lock an exam. Hold the lock from reading its record until its results are written."""
     return locked(folder.root, f"{folder.exam}_{folder.datatype}")
 
 
 def with_outputs(record: Record, paths: Iterable[Path]) -> Record:
-    """The record, also vouching for these files as they are now."""
+    """Add these files and their current sizes to the record's outputs."""
     sizes = {path.name: path.stat().st_size for path in paths}
     return replace(record, outputs=record.outputs | sizes)
 
@@ -120,7 +121,7 @@ def record_in(path: Path) -> Record:
 
 
 def damaged_outputs(folder: ExamFolder, record: Record) -> list[str]:
-    """The files that the record lists and that are now gone or of another size."""
+    """List the recorded output files that are now missing or of another size."""
     sizes = {path.name: path.stat().st_size for path in folder.path.glob("sub-*")}
     return [name for name, size in record.outputs.items() if sizes.get(name) != size]
 
@@ -130,5 +131,5 @@ def recorded_settings(settings: Settings) -> dict[str, Any]:
 
 
 def recorded_defaults(datatype: Literal["ieeg", "eeg"]) -> dict[str, Any]:
-    """They stand in for the options that a record's release did not have."""
+    """Return the default settings, to fill in options that an older release did not record."""
     return recorded_settings(Settings(datatype=datatype))

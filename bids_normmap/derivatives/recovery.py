@@ -1,4 +1,4 @@
-"""What a killed run leaves in an output folder, put right before anything else reads it."""
+"""Cleaning up after a killed run, before anything else reads the output folder."""
 
 import re
 from contextlib import suppress
@@ -26,7 +26,10 @@ def recover(output: Path) -> None:
 
 
 def _restore(folder: ExamFolder) -> None:
-    """An unfinished draft may be that of a running job, and is left to the exam's next run."""
+    """Restore an exam's folder from a finished draft.
+
+    An unfinished draft may be that of a running job, and is left to the exam's next run.
+    """
     if whole_drafts(folder.path):
         with locked_exam(folder):
             if not folder.path.exists():

@@ -34,7 +34,7 @@ from bids_normmap.settings import Settings
 def planned_record(
     bids_dir: Path, files: ExamFiles, folder: ExamFolder, settings: Settings
 ) -> Record:
-    """The record of a run that is about to start: all that decides its results."""
+    """Build the record of a run that is about to start, with all that determines its results."""
     decisive = recorded_settings(settings)
     if settings.segment_table:
         with suppress(BadInput):  # reported when the exam is processed
@@ -65,8 +65,10 @@ def stored_record(folder: ExamFolder) -> Record | None:
 
 
 def is_up_to_date(folder: ExamFolder, stored: Record, planned: Record) -> bool:
-    """Whether the planned run would only repeat the stored one. A failure is tried again."""
-    compared = _excused(stored, planned) if dropped_inputs(stored, planned) else stored
+    """Tell whether the planned run would only repeat the stored one. A failure is tried again."""
+    compared = (
+        _allow_for_dropped_inputs(stored, planned) if dropped_inputs(stored, planned) else stored
+    )
     if not same_inputs(compared, planned) or (planned.continuous and not stored.continuous):
         return False
     if stored.unreadable or damaged_outputs(folder, stored):
@@ -75,7 +77,7 @@ def is_up_to_date(folder: ExamFolder, stored: Record, planned: Record) -> bool:
 
 
 def dropped_inputs(stored: Record, planned: Record) -> list[str]:
-    """The files that are gone, but for the recordings that the exam did not measure."""
+    """List the input files that are gone, except recordings that the exam did not use."""
     recordings, own = f"/{planned.settings['datatype']}/", list(map(stem, stored.sources))
     return [
         Path(name).name
@@ -85,8 +87,8 @@ def dropped_inputs(stored: Record, planned: Record) -> list[str]:
     ]
 
 
-def _excused(stored: Record, planned: Record) -> Record:
-    """An exam whose signals or scans are gone is not redone for their lack, or for a release."""
+def _allow_for_dropped_inputs(stored: Record, planned: Record) -> Record:
+    """Adjust a record with deleted inputs, so that neither they nor a release force a rerun."""
     settings, images = dict(stored.settings), planned.settings.get("other_images", {})
     if "surgery" not in planned.settings:
         settings.pop("surgery", None)
@@ -108,7 +110,7 @@ def _can_resume(folder: ExamFolder, stored: Record, planned: Record) -> bool:
 
 
 def same_inputs(stored: Record, planned: Record) -> bool:
-    """The same settings, release and files. Signals that have been dropped since change nothing."""
+    """Tell whether settings, release and files match. Signals deleted since then do not count."""
     return (
         stored.settings == planned.settings
         and stored.version == planned.version

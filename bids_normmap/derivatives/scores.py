@@ -54,7 +54,7 @@ class ExamScores(NamedTuple):
 
 
 def write_exam_scores(abouts: dict[str, dict[str, Any]], scores: ExamScores) -> None:
-    """Write each kind of table with its ``abouts``, for the exams that have rows of it."""
+    """Write each exam's score tables and images; ``abouts`` has the sidecar entries by kind."""
     for kind, power in POWER_OF.items():
         texts, columns, about = {}, {}, abouts[kind]
         if len(rows := scores.tables.get(kind, pd.DataFrame())):
@@ -72,7 +72,7 @@ def write_exam_scores(abouts: dict[str, dict[str, Any]], scores: ExamScores) -> 
 
 
 def _write_images(scores: ExamScores) -> None:
-    """Paint each exam's leading finding."""
+    """Write images of each exam's leading finding."""
     rows_of = {kind: table.groupby(EXAM).indices for kind, table in scores.tables.items()}
     for lead in scores.leads if scores.sources else ():
         if lead.verdict == Verdict.UNSCORED:
@@ -113,7 +113,7 @@ def write_timecourse(folder: ExamFolder, course: TimeCourse, about: dict[str, An
 def write_beside(
     path: Path, written: pd.DataFrame, scores: pd.DataFrame, about: dict[str, Any]
 ) -> None:
-    """The user's own rows and columns, less any older scores, and then ``scores``."""
+    """Write the user's table with ``scores`` appended, dropping older columns of those names."""
     outdated = [name for name in written if key(name) in map(key, scores)]
     write_table(path, written.drop(columns=outdated).join(scores), about)
 
@@ -123,7 +123,7 @@ def channels_file(regions_file: Path) -> Path:
 
 
 def regional_scores(scores: Scores, findings: list[Finding], facts: pd.DataFrame) -> pd.DataFrame:
-    """The regions of a table of channels, each with its exam's facts and its drs_chance."""
+    """Tabulate a channel table's regional scores, each with its exam's facts and drs_chance."""
     exam = [name for name in EXAM if name in scores.regions]
     understood = ["set", "outlier", "used", "normative", "session_rank"]
     understood += ["age", "age_onset", "sex", "site"]  # which stay as the user wrote them
@@ -137,7 +137,7 @@ def regional_scores(scores: Scores, findings: list[Finding], facts: pd.DataFrame
 
 
 def channel_scores(scores: Scores, written: pd.DataFrame) -> pd.DataFrame:
-    """What each channel of a user's table gains: its scores, and any region and features."""
+    """Select the columns to add to a user's channel table: scores, and any region and features."""
     assert scores.channels is not None
     features = scores.reference.features
     found = [name for name in ("region", *features) if key(name) not in map(key, written)]

@@ -44,7 +44,7 @@ def write_signal(
 def write_as_recorded(
     folder: ExamFolder, segment: int, label: str, names: list[str], signal: np.ndarray, rate: float
 ) -> None:
-    """Channels that were left out, and so were never preprocessed."""
+    """Write channels that were left out, and so never preprocessed, as a FIF file."""
     with mne.use_log_level("error"), atomic(signal_file(folder, segment, label)) as draft:
         info = mne.create_info(names, rate, "eeg")
         mne.io.RawArray(np.nan_to_num(signal, posinf=0, neginf=0) * VOLTS, info).save(draft)
@@ -73,7 +73,7 @@ def write_spectrum(
 
 
 def read_spectrum(path: Path) -> pd.DataFrame:
-    """(channels, frequencies) in µV²/Hz. Read directly, since MNE's reader is slow."""
+    """Read a spectrum, (channels, frequencies) in µV²/Hz, directly: MNE's reader is slow."""
     with reading(path), h5py.File(path, "r", locking=False) as file:
         stored = file["mnepython"]
         names = h5io.read_hdf5(file, "mnepython/key_info/key_ch_names")

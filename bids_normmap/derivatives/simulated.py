@@ -14,7 +14,7 @@ _EXAMPLE_NAMES = (
 
 
 def is_simulated(folder: Path) -> bool:
-    """Of a dataset, or of an output folder."""
+    """Tell whether a dataset or an output folder is marked as simulated."""
     path = folder / "dataset_description.json"
     try:
         description = read_json(path) if path.exists() else {}

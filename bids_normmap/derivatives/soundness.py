@@ -20,7 +20,7 @@ _MEANINGS = {
 def write_soundness(
     folder: ExamFolder, entries: Iterable[Unsound], about: Mapping[str, Any]
 ) -> list[Path]:
-    """Write the record, and return its files."""
+    """Write which channels were left out when and why, and return the files' paths."""
     rows = [
         (source, name or None, round(start, 3), round(stop - start, 3), left_out_of, reason)
         for source, name, start, stop, reason, left_out_of in joined(entries)

@@ -36,7 +36,7 @@ class SpikeShape(NamedTuple):
     times: np.ndarray  # s from the peak
     mean: np.ndarray  # µV
     count: int  # type: ignore[assignment]  # spikes in the mean
-    examples: np.ndarray  # (up to 5, samples), µV; drawn by lot
+    examples: np.ndarray  # (up to 5, samples), µV; drawn at random
     in_context: list[Example]  # the same spikes; releases before 0.3.0 kept none
 
 
@@ -51,7 +51,10 @@ def write_detections(
     channels: list[str],
     about: Mapping[str, Any],
 ) -> list[Path]:
-    """A run's DETECTION rows, which come in parts that follow each other in time."""
+    """Write a run's spikes as BIDS events and MNE annotations, and return the files' paths.
+
+    ``parts`` are arrays of DETECTION rows that follow each other in time.
+    """
     events = detections_file(folder, source)
     annotations = events.with_name(events.name.removesuffix("events.tsv") + "annotations.txt")
     # MNE's text format has no quoting, and reads only ASCII.
@@ -82,7 +85,7 @@ def _events(rows: np.ndarray, channels: list[str]) -> pd.DataFrame:
 def write_spike_shapes(
     folder: ExamFolder, tally: SpikeTally, channels: list[str], rate: float
 ) -> Path:
-    """Of the channels that have a whole spike. Examples that a channel lacks are NaN."""
+    """Write the mean and example spikes of channels with a whole one; missing examples are NaN."""
     rows, path = np.flatnonzero(tally.shape_count), folder.file("spike_shapes")
     examples = tally.examples[rows]
     around = np.where(np.isfinite(examples["lot"])[..., None, None], examples["around"], np.nan)
@@ -108,7 +111,7 @@ def write_spike_shapes(
 
 
 def read_spike_shapes(folder: ExamFolder) -> dict[str, SpikeShape]:
-    """By channel; empty when the exam has none."""
+    """Read the spike shapes by channel; empty when the exam has none."""
     if not (path := folder.file("spike_shapes")).exists():
         return {}
     with reading(path), h5py.File(path, "r", locking=False) as file:

@@ -15,7 +15,7 @@ from bids_normmap.abnormality.finding import ExamKey
 from bids_normmap.derivatives.files import TEXT_COLUMNS, as_tsv, parse_table, read_table, reading
 from bids_normmap.terms.columns import EXAM
 
-_NEEDING_CARE = ('"', "\t'", "\n'", "\n\n", "\0")  # quoted or guarded cells, and damage
+_UNUSUAL_TEXT = ('"', "\t'", "\n'", "\n\n", "\0")  # quoted or guarded cells, and damage
 
 
 class Lines(NamedTuple):
@@ -26,19 +26,22 @@ class Lines(NamedTuple):
 
 
 def read_for_stack(path: Path) -> Lines | pd.DataFrame:
-    """Any unusual file is parsed at once, so that an error names it and spoils no other."""
+    """Read a TSV as unparsed lines, for :func:`stack`.
+
+    An unusual file is parsed at once, so that an error names it and spoils no other.
+    """
     with reading(path):
         text = path.read_text(encoding="utf-8")
     header, *rows = text.removesuffix("\n").split("\n")
     tabs = header.count("\t")
     is_regular = tabs > 0 and all(row.count("\t") == tabs for row in rows)
-    if is_regular and not any(mark in f"\n{text}" for mark in _NEEDING_CARE):
+    if is_regular and not any(mark in f"\n{text}" for mark in _UNUSUAL_TEXT):
         return Lines(header, rows)
     return read_table(path)
 
 
 def stack(tables: Mapping[ExamKey, Lines | pd.DataFrame]) -> pd.DataFrame:
-    """The tables below one another, with participant_id and session in front."""
+    """Concatenate the exams' tables, with participant_id and session as first columns."""
     parts: list[pd.DataFrame] = []
     for header, alike in groupby(tables.values(), _unparsed_header):
         neighbours = list(alike)
@@ -46,11 +49,11 @@ def stack(tables: Mapping[ExamKey, Lines | pd.DataFrame]) -> pd.DataFrame:
     sizes = [len(one.rows if isinstance(one, Lines) else one) for one in tables.values()]
     exams = pd.DataFrame(list(tables), columns=EXAM).take(np.repeat(range(len(sizes)), sizes))
     whole = pd.concat([exams.reset_index(drop=True), concatenated(parts)], axis=1)
-    return whole.copy()  # joins the columns in memory; pandas warns of a hundred apart
+    return whole.copy()  # joins the columns in memory; pandas warns of fragmented ones
 
 
 def concatenated(tables: list[pd.DataFrame]) -> pd.DataFrame:
-    """An empty table is left out, since its columns have no types."""
+    """Concatenate tables, skipping empty ones, whose columns have no dtypes."""
     return pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
 
 
@@ -59,7 +62,7 @@ def _unparsed_header(table: Lines | pd.DataFrame) -> str | None:
 
 
 def _parse_together(header: str, tables: list[Lines]) -> list[pd.DataFrame]:
-    """Apart after all, where a word in one table would turn the others' numbers into text."""
+    """Parse the tables together, or one by one if numbers would become text."""
     whole = parse_table("\n".join([header, *(row for table in tables for row in table.rows)]))
     words = whole.select_dtypes(exclude="number").drop(columns=list(TEXT_COLUMNS), errors="ignore")
     if any(pd.to_numeric(words[name].drop_duplicates(), "coerce").count() for name in words):
@@ -68,7 +71,7 @@ def _parse_together(header: str, tables: list[Lines]) -> list[pd.DataFrame]:
 
 
 def tsv_by_exam(table: pd.DataFrame) -> dict[ExamKey, str]:
-    """Each exam's rows as the text of a TSV, without participant_id and session."""
+    """Format each exam's rows as TSV text, without participant_id and session."""
     rows_of, cells = table.groupby(EXAM).indices, table.drop(columns=EXAM)
     header, *lines = (f"{line}\n" for line in as_tsv(cells).removesuffix("\n").split("\n"))
     if len(lines) != len(cells):  # a cell holds a line break

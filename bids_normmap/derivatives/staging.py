@@ -15,12 +15,12 @@ from bids_normmap.derivatives.locks import locked
 from bids_normmap.errors import CannotWrite, writing
 
 STAGE, PLAN = ".draft-group", "swap.json"
-_SUMMARY = "subjects.tsv"  # it goes first and comes last, so it never stands beside other scores
+_SUMMARY = "subjects.tsv"  # removed first, moved in last: never beside another run's scores
 
 
 @contextmanager
 def staging(output: Path) -> Iterator[Path]:
-    """Yield an empty folder that stands for ``output``. Call it with the group's lock."""
+    """Yield an empty folder to write in, in place of ``output``. Call it with the group's lock."""
     finish_swap(output)
     stage = output / STAGE
     try:
@@ -34,7 +34,7 @@ def staging(output: Path) -> Iterator[Path]:
 
 
 def swap_in(output: Path, outdated: Iterable[Path]) -> None:
-    """Replace the ``outdated`` files of the output by all that were staged."""
+    """Move all staged files into the output, and delete the ``outdated`` ones."""
     stage = output / STAGE
     names = sorted(path.relative_to(output).as_posix() for path in outdated)
     gone = [name for name in names if not (stage / name).exists()]
@@ -46,7 +46,7 @@ def swap_in(output: Path, outdated: Iterable[Path]) -> None:
 
 
 def finish_swap(output: Path) -> None:
-    """Finish the swap of a group level that was killed in it."""
+    """Finish moving the staged files into place, if a group level was killed while doing so."""
     if (output / STAGE / PLAN).exists():
         with locked(output, "swap"):
             if (output / STAGE / PLAN).exists():

@@ -27,7 +27,7 @@ def warn_if_stale(folder: Path) -> None:
 
 
 def mark_stale(output: Path, datatype: str, subject: str) -> None:
-    """Remove the subject's report, and mark the group's results. The mark itself comes last."""
+    """Remove the subject's report, and mark the group's results as stale, with STALE.txt last."""
     with writing(output):
         report_file(output, subject).unlink(missing_ok=True)
     folder, page = group_folder(output, datatype), report_file(output, "group")

@@ -25,7 +25,10 @@ MAP_FIGURES = {"mean": "The map's mean", "sd": "The map's standard deviation"}
 
 
 def atlas_to_paint(stored: str, given: str) -> str | None:
-    """Results know a user's atlas only by its name and checksum, so it must be given again."""
+    """Choose the atlas for images on the template; None if it is not available.
+
+    Results hold only the name and checksum of a user's atlas, so it must be given again.
+    """
     if stored in BUNDLED or identity(given) == stored:
         return stored if stored in BUNDLED else given
     notes.info(f"For images on the template, give --atlas {stored.partition('@')[0]} here too.")
@@ -35,7 +38,10 @@ def atlas_to_paint(stored: str, given: str) -> str | None:
 def write_exam_images(
     target: ExamFolder, source: ExamFolder, values: Values, atlas: str | None, table: str
 ) -> None:
-    """``values`` is the abnormality in the ``table`` of that name; ``source`` has the anatomy."""
+    """Write an exam's abnormality as images, on the template and on its own T1.
+
+    ``values`` is the abnormality in the file named ``table``; ``source`` has the anatomy.
+    """
     about = {"Description": "Each region's abnormality; NaN without a score", "Sources": [table]}
     if atlas:
         _write_on_template(target.path, str(target.exam), "abnormality", [values], atlas, about)
@@ -50,7 +56,7 @@ def write_exam_images(
 
 
 def write_map_images(folder: Path, normative_map: NormativeMap, atlas: str) -> None:
-    """A volume, or a surface's array, for each feature."""
+    """Write the map's mean and SD as images, with a volume or a surface array per feature."""
     table, features = normative_map.table, normative_map.features
     for figure, meaning in MAP_FIGURES.items() if table["mean"].notna().any() else ():
         wide = table.pivot(index="region", columns="band", values=figure)

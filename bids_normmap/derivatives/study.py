@@ -33,7 +33,7 @@ class Study(NamedTuple):
 
 
 def of_exam(record: Record) -> dict[str, Any]:
-    """Gather what the methods say of an exam: its options, its review, and what was found."""
+    """Collect what the methods text needs of an exam: options, review, regions' origin, montage."""
     found = {
         "review": record.settings.get("review"),
         "regions_from": record.regions_from,
@@ -99,7 +99,7 @@ def read_study(folder: Path, name: str = FILE) -> Study | None:
 
 
 def options_in(path: Path) -> tuple[Options, Path]:
-    """Read the options of an exam's or a group's record, and the folder that its paths start at."""
+    """Read the options in an exam's or a group's record, and the base folder of its paths."""
     folders = path.resolve().parents
     if "Exams" in read_json(path) and (study := read_study(path.parent, path.name)):
         mapping = {"mapping": study.options["mapping"]} if "mapping" in study.options else {}

@@ -1,4 +1,4 @@
-"""Completing an exam's results with its survey, in an order that a kill cannot spoil."""
+"""Adding the survey to an exam's results, in an order that is safe to interrupt."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -49,7 +49,7 @@ def finish_survey(folder: ExamFolder, record: Record, plan: MonitoringPlan) -> F
         noted += [Note("warning", text)] if (text := set_aside_warning(rates)) else []
         written.append(write_spike_shapes(folder, tally, plan.channels, settings.resample))
         written += _join_detections(folder, store, plan, record.as_measured)
-        # While the table is replaced, the record must not vouch for its size.
+        # While the table is replaced, the record must not list its size.
         table = folder.file("channels")
         others = {name: size for name, size in record.outputs.items() if name != table.name}
         write_record(folder, replace(record, outputs=others))
@@ -64,12 +64,12 @@ def finish_survey(folder: ExamFolder, record: Record, plan: MonitoringPlan) -> F
 
 
 def _join_windows(path: Path, store: ChunkStore, plan: MonitoringPlan) -> list[Note]:
-    """Write the windows as one file. Returns a note on those that were left out, if any were."""
+    """Write the windows as one file, and return a note on any that were left out."""
     paths = [store.file(index) for index in range(len(plan.chunks))]
     kept, amplitudes = 0, defaultdict[str, list[float]](list)
     for windows in map(chunks.read_windows, paths):
         kept += len(windows["onset"])
-        for use, chosen in _uses(windows).items():
+        for use, chosen in _eligible_windows(windows).items():
             amplitudes[use] += windows["amplitude"][chosen].tolist()
     loudest = {use: LOUD * np.median(own) if own else np.inf for use, own in amplitudes.items()}
     in_segments, length = chunks.read_detections(store.segments), plan.window
@@ -78,7 +78,7 @@ def _join_windows(path: Path, store: ChunkStore, plan: MonitoringPlan) -> list[N
         for chunk, windows in zip(plan.chunks, map(chunks.read_windows, paths), strict=True):
             fit = {  # as for a segment
                 use: chosen & (windows["amplitude"] <= loudest[use])
-                for use, chosen in _uses(windows).items()
+                for use, chosen in _eligible_windows(windows).items()
             }
             windows |= {"for_map": fit["map"], "for_state": fit["wake"] | fit["sleep"]}
             if "spikes" in windows and chunk.analyser.source in in_segments:
@@ -107,8 +107,8 @@ def _join_windows(path: Path, store: ChunkStore, plan: MonitoringPlan) -> list[N
     return [Note("info", f"{count} monitoring windows are left out; for example: {cause}")]
 
 
-def _uses(windows: Arrays) -> dict[str, np.ndarray]:
-    """Mark the windows that could make the map of ``--state``, and each state's own."""
+def _eligible_windows(windows: Arrays) -> dict[str, np.ndarray]:
+    """Mark the windows eligible for the median map of ``--state``, of wake and of sleep."""
     by_state = {
         STATES[state]: windows["interictal"] & (windows["state"] == state)
         for state in (WAKE, SLEEP)
@@ -122,7 +122,7 @@ def _join_detections(
     plan: MonitoringPlan,
     settings: dict[str, Any],
 ) -> list[Path]:
-    """Exactly the spikes that the rates count, with one chunk in memory at a time."""
+    """Write exactly the spikes that the rates count, with one chunk in memory at a time."""
     in_segments = chunks.read_detections(store.segments)
     paths: dict[str, list[Path]] = {source: [] for source in in_segments}
     for index, chunk in enumerate(plan.chunks):

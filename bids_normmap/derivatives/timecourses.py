@@ -14,7 +14,7 @@ OF_A_STUDY = "timecourse.tsv"
 
 
 def read_timecourse(output: Path, participant_id: str, session: str) -> pd.DataFrame:
-    """Read an exam's D_RS by window; the table is empty if it was not followed."""
+    """Read an exam's D_RS by window; the table is empty if it has no time course."""
     if (path := output / OF_A_STUDY).exists():
         return _by_exam(path, path.stat().st_mtime_ns).get(
             (participant_id, session), pd.DataFrame()

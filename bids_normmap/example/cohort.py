@@ -44,7 +44,7 @@ def write_example(root: Path, subjects: int = 36, seed: int = 0, datatype: str =
 
 
 def write_example_export(root: Path) -> None:
-    """The first patient as a hospital would hand them over: a recording and a spreadsheet."""
+    """Write the first patient as a hospital would export them: a recording and a spreadsheet."""
     patient, contacts, amplifier = _draw(number=1, seed=0)
     [run] = patient.runs
     signal, _ = record(contacts, patient.site, run, amplifier)
@@ -73,7 +73,7 @@ def _write_patient(root: Path, number: int, seed: int) -> tuple[Patient, pd.Data
 
 
 def _spike_rates(patient: Patient, counts: np.ndarray) -> dict[str, np.ndarray | float]:
-    """A minute, over all of the patient's runs; ``counts`` is (contacts, wake and sleep)."""
+    """Compute spikes per minute over all runs; ``counts`` is (contacts, 2), wake then sleep."""
     awake = sum(run.asleep_from or run.duration for run in patient.runs)
     asleep = sum(run.duration for run in patient.runs) - awake
     return {

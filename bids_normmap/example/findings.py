@@ -16,7 +16,7 @@ SURPRISES = 0.12  # share of outcomes that contradict the resection
 
 
 def plant(patient: Patient, contacts: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
-    """``contacts`` with slowing (0 to 1), focus, spikes, the clinical marks, fault and status."""
+    """Add slowing (0 to 1), focus, spikes, the clinical marks, fault and status to ``contacts``."""
     own_side = contacts[contacts["hemisphere"] == patient.side].dropna(subset="region")
     focus = _cluster(own_side, rng)[: rng.integers(2, len(FOCUS_TAPER) + 1)]
     core = contacts["region"] == focus[0]
@@ -41,7 +41,7 @@ def plant(patient: Patient, contacts: pd.DataFrame, rng: np.random.Generator) ->
 
 
 def _cluster(contacts: pd.DataFrame, rng: np.random.Generator) -> list[str]:
-    """A region with two to four contacts, then its nearest two such neighbours within 35 mm."""
+    """Pick a region with two to four contacts, and its nearest two such neighbours within 35 mm."""
     regions = contacts.groupby("region")
     centres = regions[XYZ].mean()[regions.size().between(2, 4)]
     distances = (centres - centres.iloc[rng.integers(len(centres))]).pow(2).sum(axis=1) ** 0.5
@@ -57,7 +57,10 @@ def _slowing(contacts: pd.DataFrame, focus: list[str]) -> pd.Series:
 def _resection(
     patient: Patient, own_side: pd.DataFrame, focus: list[str], rng: np.random.Generator
 ) -> list[str]:
-    """The focus, at times with its nearest region; or, mostly in poor outcomes, other tissue."""
+    """Choose the regions to resect: the focus, at times with its nearest region.
+
+    Other tissue is chosen instead in most poor outcomes, and in a few good ones.
+    """
     if patient.ilae is None:
         return []
     rest = own_side[~own_side["region"].isin(focus)]
@@ -70,7 +73,7 @@ def _resection(
 def _faults(
     patient: Patient, names: pd.Index, healthy: pd.Series, rng: np.random.Generator
 ) -> dict[str, pd.Series]:
-    """One faulty channel in every second patient; a third of those are marked bad."""
+    """Make one channel faulty in every second patient; a third of those are marked bad."""
     fault, status = pd.Series(None, names, object), pd.Series("good", names)
     kinds = {2: ("flat", "good"), 4: ("noisy", "good"), 0: ("noisy", "bad")}
     if kind := kinds.get(patient.number % 6):

@@ -37,7 +37,7 @@ STRIP = Trajectory("TS", (65, -46, -8), (60, 2, -24), 6, "ECOG")  # lateral temp
 
 
 def implant(patient: Patient, rng: np.random.Generator) -> pd.DataFrame:
-    """Contacts by name: group, type, hemisphere, x, y, z (mm, in the site's space) and region."""
+    """Place contacts, by name: group, type, hemisphere, x, y, z (mm, site's space) and region."""
     space = "fsaverage" if patient.site.space == "fsaverage" else "MNI152"
     contacts = pd.concat([_electrode(*planned, rng) for planned in _plan(patient, rng)])
     contacts[XYZ] = _moved(contacts, np.linalg.inv(TO_MNI152[space])).round(2)
@@ -48,7 +48,7 @@ def implant(patient: Patient, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def _plan(patient: Patient, rng: np.random.Generator) -> list[tuple[Trajectory, str]]:
-    """Eight electrodes: every depth on the epilepsy's side, at times a strip, the rest opposite."""
+    """Choose eight electrodes: all depths and at times a strip ipsilateral, the rest opposite."""
     own = [*DEPTHS, STRIP] if patient.number % 4 == 3 else list(DEPTHS)
     opposite = sorted(rng.choice(len(DEPTHS), 8 - len(own), replace=False))
     other_side = "R" if patient.side == "L" else "L"

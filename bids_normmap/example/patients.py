@@ -94,7 +94,7 @@ class Patient:
 
 
 def draw_patient(number: int, rng: np.random.Generator) -> Patient:
-    """Patient ``number``, from 1. Every ninth has no surgery; three in five of the rest do well."""
+    """Draw patient ``number``, from 1. Every ninth has no surgery; 3 in 5 of the rest do well."""
     age = round(rng.triangular(4, 28, 70))
     classes = (3, 4, 4, 5) if number % 5 in (2, 0) else (1, 1, 1, 2)
     return Patient(

@@ -28,7 +28,7 @@ _PER_YEAR = (0.0, -0.005, 0.002, 0.0)  # from age 31: spectra flatten with age
 def draw_physiology(
     patient: Patient, contacts: pd.DataFrame, rng: np.random.Generator
 ) -> pd.DataFrame:
-    """``contacts`` with the PARAMETERS of their spectra, and alpha_frequency in Hz."""
+    """Add the PARAMETERS of each contact's spectrum, and alpha_frequency in Hz, to ``contacts``."""
     codes, regions = pd.factorize(contacts["region"].fillna(""))
     regional = rng.normal([_typical(region) for region in regions], _REGION_SD)
     personal = rng.normal(np.multiply(_PER_YEAR, patient.age - 31), _SUBJECT_SD)
@@ -46,7 +46,7 @@ def _typical(region: str) -> tuple[float, ...]:
 
 
 def power_density(contacts: pd.DataFrame, frequencies: np.ndarray) -> np.ndarray:
-    """µV²/Hz, (contacts, frequencies)."""
+    """Compute the power spectral density in µV²/Hz, shape (contacts, frequencies)."""
     columns = contacts[[*PARAMETERS, "alpha_frequency", "slowing"]].to_numpy(frequencies.dtype)
     level, exponent, alpha, beta, alpha_frequency, slowing = columns.T[..., None]
     peaks = alpha * _bump(frequencies, alpha_frequency, 1.6) + beta * _bump(frequencies, 20, 5)
@@ -56,13 +56,13 @@ def power_density(contacts: pd.DataFrame, frequencies: np.ndarray) -> np.ndarray
 
 
 def sleep_density(contacts: pd.DataFrame, frequencies: np.ndarray) -> np.ndarray:
-    """What sleep adds, in µV²/Hz: slow waves, and the spindles' band."""
+    """Compute the density that sleep adds, in µV²/Hz: slow waves, and the spindle band."""
     level = 10 ** contacts[["level"]].to_numpy(frequencies.dtype)
     return level * (60 * _bump(frequencies, 1, 1.5) + 1.5 * _bump(frequencies, 13, 0.8))
 
 
 def background(frequencies: np.ndarray, exponent: np.ndarray | float) -> np.ndarray:
-    """The 1/f part of a spectrum, equal to 1 at the pivot."""
+    """Compute the 1/f part of a spectrum, equal to 1 at the PIVOT frequency."""
     return (KNEE**exponent + PIVOT**exponent) / (KNEE**exponent + frequencies**exponent)
 
 

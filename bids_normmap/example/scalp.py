@@ -1,6 +1,6 @@
 """A simulated scalp EEG cohort: controls, and patients with slowing in one temporal lobe.
 
-A source's field fades with distance over the scalp. It owes nothing to the product's head model.
+A source's field fades with distance over the scalp. The package's head model is not used.
 """
 
 from pathlib import Path
@@ -24,7 +24,7 @@ FOCI = {"L": "t7", "R": "t8"}
 
 
 def write_scalp_cohort(root: Path, subjects: int, seed: int) -> pd.DataFrame:
-    """Write the recordings; returns participants.tsv. Every fourth subject is a patient."""
+    """Write the recordings and return the participants table. Every fourth subject is a patient."""
     people = {}
     for number in range(1, subjects + 1):
         rng, subject = np.random.default_rng([seed, number]), f"sub-{number:02d}"
@@ -40,7 +40,7 @@ def write_scalp_cohort(root: Path, subjects: int, seed: int) -> pd.DataFrame:
 
 
 def _record(side: str | None, rng: np.random.Generator) -> np.ndarray:
-    """(sensors + ECG, samples) in µV."""
+    """Simulate one recording in µV, shape (sensors + ECG, samples)."""
     places = standard_places()
     scalp = places[places["z"] > -30].to_numpy()
     sources = scalp[np.linspace(0, len(scalp) - 1, SOURCES).astype(int)]

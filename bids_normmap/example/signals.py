@@ -18,7 +18,7 @@ FALLING_ASLEEP = 5.0  # s
 def record(
     contacts: pd.DataFrame, site: Site, run: Run, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """One run in µV, (contacts + ECG, samples), and its spikes, (contacts, wake and sleep)."""
+    """Simulate a run in µV, (contacts + ECG, samples), and spike counts, (contacts, wake/sleep)."""
     times = np.arange(run.duration * site.rate) / site.rate
     frequencies = fft.rfftfreq(len(times), 1 / site.rate).astype(np.float32)
     data = noise(power_density(contacts, frequencies), site.rate, rng)
@@ -41,7 +41,7 @@ def record(
 
 
 def noise(density: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarray:
-    """Gaussian noise (..., samples) with the one-sided ``density`` (..., frequencies) in µV²/Hz."""
+    """Draw Gaussian noise (..., samples) of one-sided ``density`` (..., frequencies) in µV²/Hz."""
     samples = 2 * (density.shape[-1] - 1)
     white = rng.standard_normal((*density.shape, 2), np.float32).view(np.complex64)[..., 0]
     return fft.irfft(white * np.sqrt(density * (rate * samples / 4)))

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from bids_normmap.example.implantation import XYZ
 
-RATES = 4.0, 14.0  # a minute when awake: the range over patients
+RATES = 4.0, 14.0  # spikes per minute when awake: the range over patients
 SLEEP_FACTOR = 2.5
 REACH = 14.0  # mm from the onset zone within which a contact takes part
 NEIGHBOUR_SHARE = 0.5  # of the spikes, at most, that reach a contact outside the onset zone
@@ -18,7 +18,7 @@ HALF_LENGTH = 0.6  # s of a waveform on either side of its peak
 
 
 def draw_spikes(contacts: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
-    """``contacts`` with the share of spikes that reaches each, and their rate, lag and shape."""
+    """Add the share of spikes that reaches each contact, and their rate, lag and shape."""
     distance = cdist(contacts[XYZ], contacts.loc[contacts["soz"], XYZ]).min(axis=1)
     share = NEIGHBOUR_SHARE * np.exp(-distance / REACH) * (distance < REACH)
     share[contacts["soz"]] = np.linspace(1, 0.8, contacts["soz"].sum())
@@ -42,7 +42,7 @@ def add_spikes(
     rate: int,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Add them to ``data`` (contacts, samples). Returns the counts, (contacts, wake and sleep)."""
+    """Add spikes to ``data`` (contacts, samples) in place; return counts (contacts, wake/sleep)."""
     peaks = _source_peaks(contacts["source_rate"].iloc[0], asleep, rate, rng)
     heights = HEIGHT * rng.lognormal(0, 0.15, len(peaks))
     times = np.arange(-round(HALF_LENGTH * rate), round(HALF_LENGTH * rate) + 1) / rate
@@ -60,7 +60,7 @@ def add_spikes(
 def _source_peaks(
     a_minute: float, asleep: np.ndarray, rate: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """The samples at which the onset zone fires, at irregular intervals."""
+    """Draw the sample indices at which the onset zone fires, at irregular intervals."""
     peaks, at = [], round(rng.uniform(1, 3) * rate)
     while at < len(asleep) - rate:
         peaks.append(at)
@@ -70,7 +70,7 @@ def _source_peaks(
 
 
 def _waveform(contact: pd.Series, times: np.ndarray) -> np.ndarray:
-    """A sharp peak of height 1, a swing the other way, and a slow wave."""
+    """Build a spike: a sharp peak of height 1, a swing the other way, and a slow wave."""
 
     def wave(centre: float, width: float) -> np.ndarray:
         return np.exp(-0.5 * ((times - contact["spike_lag"] - centre) / width) ** 2)

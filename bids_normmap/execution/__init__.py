@@ -1,1 +1,1 @@
-"""Tasks side by side, in processes or on Dask. Nothing here knows of EEG."""
+"""Running tasks in parallel, in processes or on Dask. Nothing here is specific to EEG."""

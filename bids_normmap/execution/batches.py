@@ -31,9 +31,11 @@ def in_batches(items: Sequence[Item]) -> list[Sequence[Item]]:
 def run_batches(
     work: Callable[[Batch], Result], batches: Sequence[Batch], nprocs: int, description: str
 ) -> list[Result]:
-    """The results, and the notes that were made, come in the order of ``batches``."""
+    """Run ``work`` on the batches in parallel; results and notes keep the order of ``batches``."""
     tasks, done = list(enumerate(batches)), {}
-    finished = run_tasks(partial(_noting, work), tasks, _Local(nprocs), SharedFiles(Path()))
+    finished = run_tasks(
+        partial(_run_collecting_notes, work), tasks, _Local(nprocs), SharedFiles(Path())
+    )
     for (number, _), outcome in track(finished, len(tasks), description):
         if outcome is None:
             raise NormmapError(f"{description}: a worker process died, twice. {OUT_OF_MEMORY}")
@@ -48,12 +50,15 @@ def run_batches(
 
 
 def release_batches() -> None:
-    """Once their results are joined. glibc would keep the gaps, which no large array fits."""
+    """Return freed memory to the system. Call it once the batches' results are joined.
+
+    glibc would otherwise keep the gaps, which no large array fits.
+    """
     with suppress(AttributeError, OSError, TypeError):  # another C library
         ctypes.CDLL(None).malloc_trim(0)
 
 
-def _noting(
+def _run_collecting_notes(
     work: Callable[[Batch], Result], task: tuple[int, Batch]
 ) -> tuple[Result, list[notes.Note]]:
     with notes.collecting() as noted:

@@ -15,7 +15,7 @@ MOUNTS = Path("/proc/self/mountinfo")
 
 
 def usable_cpus() -> int:
-    """The least of what the affinity mask, a container's quota and a SLURM job allow."""
+    """Count the CPUs: the least that the affinity mask, a container's quota and SLURM allow."""
     limits = [
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     ]
@@ -28,7 +28,7 @@ def usable_cpus() -> int:
 
 
 def is_lost_with_container(path: Path) -> bool:
-    """Whether this runs in our image, and ``path`` lies in no folder that was mounted there."""
+    """Tell whether this runs in our container image with ``path`` outside every mounted folder."""
     if "BIDS_NORMMAP_IMAGE" not in os.environ or not MOUNTS.exists():
         return False
     # os.path.ismount misses a folder that is bound from the same disk.
@@ -39,7 +39,7 @@ def is_lost_with_container(path: Path) -> bool:
 
 
 def start_lean() -> None:
-    """For a process of our own, before it loads the libraries."""
+    """Cut the start-up and exit time of a process of our own. Call it before libraries load."""
     # MNE would compile loops at every run where it cannot keep them, and gain little by it.
     os.environ.setdefault("MNE_USE_NUMBA", "false")
     # Searching the libraries' objects for cycles, as they load and at exit, takes a second.
@@ -48,7 +48,7 @@ def start_lean() -> None:
 
 
 def keep_freed_memory() -> None:
-    """glibc returns each window's arrays to the system, and paging them in again costs a third."""
+    """Make glibc keep freed memory: paging each window's arrays in again costs a third in time."""
     trim_threshold, mmap_threshold = -1, -3
     with suppress(AttributeError, OSError, TypeError):  # another C library
         ctypes.CDLL(None).mallopt(mmap_threshold, 2**25)

@@ -1,4 +1,4 @@
-"""Tasks side by side, each with one thread. A worker that dies costs only its own task."""
+"""Running tasks in parallel, each with one thread. A worker that dies costs only its own task."""
 
 import multiprocessing
 import os
@@ -38,7 +38,7 @@ class Resources(Protocol):
 def run_tasks(
     work: Callable[[Task], Result], tasks: Sequence[Task], settings: Resources, files: SharedFiles
 ) -> Iterator[tuple[Task, Result | None]]:
-    """Each task with its result, as they finish; None for one that kills its worker even alone."""
+    """Yield (task, result) as tasks finish; None if a task kills its worker even when run alone."""
     if settings.scheduler and tasks:
         yield from run_on_cluster(work, tasks, settings.scheduler, files)
         return
@@ -50,12 +50,14 @@ def run_tasks(
         return
     waiting = deque(tasks)
     while waiting:
-        for suspect in (yield from _until_a_death(work, waiting, min(nprocs, len(waiting)))):
-            if (yield from _until_a_death(work, deque([suspect]), 1)):
+        for suspect in (
+            yield from _run_until_worker_dies(work, waiting, min(nprocs, len(waiting)))
+        ):
+            if (yield from _run_until_worker_dies(work, deque([suspect]), 1)):
                 yield suspect, None
 
 
-def _until_a_death(
+def _run_until_worker_dies(
     work: Callable[[Task], Result], waiting: deque[Task], nprocs: int
 ) -> Generator[tuple[Task, Result], None, list[Task]]:
     """Work through ``waiting``; if a worker dies, return the tasks that were under way."""
@@ -78,7 +80,7 @@ def _until_a_death(
 
 
 def _context() -> Any:
-    """Workers are forked from a server that has imported the science once, where that can be."""
+    """Choose how workers start: if possible, forked from a server that imports libraries once."""
     has_room = len(os.fsencode(tempfile.gettempdir())) <= LONGEST_TMPDIR
     if not has_room or "forkserver" not in multiprocessing.get_all_start_methods():
         return multiprocessing.get_context("spawn")
@@ -88,7 +90,7 @@ def _context() -> Any:
 
 
 def warm_up() -> None:
-    """Let that server do its importing while this process does its own."""
+    """Start the fork server early, so that it does its imports while this process does its own."""
     if _context().get_start_method() == "forkserver":
         from multiprocessing import forkserver
 

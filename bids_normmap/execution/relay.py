@@ -1,4 +1,4 @@
-"""A worker's warnings, such as of a wait for a lock, shown and logged by the user's process."""
+"""Relaying workers' warnings, such as of a wait for a lock, to the user's process and log."""
 
 import logging
 import multiprocessing
@@ -32,7 +32,7 @@ def warnings_sent(send: Callable[[str], None]) -> Iterator[None]:
 
 
 def send_warnings_down(pipe: Connection) -> None:
-    """For the rest of a local worker's life."""
+    """Send this local worker's warnings through ``pipe`` for the rest of its life."""
     notes.log.addHandler(
         _Sender(lambda text: pipe.send_bytes(text.encode(errors="replace")[:LONGEST]))
     )
@@ -40,7 +40,7 @@ def send_warnings_down(pipe: Connection) -> None:
 
 @contextmanager
 def warning_pipe() -> Iterator[Connection]:
-    """The end for local workers to write to."""
+    """Yield a pipe for local workers to write warnings to, and log those that arrive."""
     ours, theirs = multiprocessing.Pipe(duplex=False)
 
     def listen() -> None:

@@ -1,4 +1,4 @@
-"""Whether a worker on another node sees this process's files, and this process the worker's."""
+"""Checking that this process and the workers on other nodes see each other's files."""
 
 import os
 import shutil
@@ -26,7 +26,7 @@ class SharedFiles:
 
 @contextmanager
 def witnessed(output: Path) -> Iterator[Path]:
-    """A new folder in the output. A node's own folder of the same path cannot have it."""
+    """Yield a uniquely named folder in the output, which only nodes that share it can see."""
     witness = output.absolute() / f".witness-{uuid.uuid4().hex}"
     with writing(output):
         witness.mkdir(parents=True)
@@ -37,7 +37,7 @@ def witnessed(output: Path) -> Iterator[Path]:
 
 
 def require_view(witness: Path, inputs: Iterable[Path]) -> None:
-    """On the worker, before it changes anything."""
+    """Check that this worker sees the output and can read the inputs, before it writes."""
     worker = f"The Dask worker on {socket.gethostname()}"
     if not _appears(witness):
         raise UsageError(f"{worker} does not share the folder {witness.parent}. {REMEDY}")
@@ -47,7 +47,7 @@ def require_view(witness: Path, inputs: Iterable[Path]) -> None:
 
 
 def leave_receipt(witness: Path) -> Path:
-    """On the worker, after its results."""
+    """Create a file after a worker's results, for the client to check that its writes arrive."""
     with writing(witness.parent):
         (receipt := witness / uuid.uuid4().hex).touch()
     return receipt

@@ -32,8 +32,12 @@ from bids_normmap.terms.columns import MARKS
 
 @dataclass(frozen=True)
 class Exam:
-    """``channels``, by name: type; x, y, z in mm of ``space``, or why it is ``unplaced``; the
-    declared hemisphere and region ``label``; the marks; ``bad`` (in every run) and ``why_bad``."""
+    """One session's recordings, channels, electrode tables and images.
+
+    ``channels`` is indexed by name. It has the type; x, y, z in mm of ``space``, or the reason for
+    having none in ``unplaced``; the declared hemisphere and region ``label``; the marks; ``bad``
+    (in every run) and ``why_bad``.
+    """
 
     id: ExamId
     recordings: list[Recording]
@@ -44,10 +48,11 @@ class Exam:
 
     @property
     def contacts(self) -> list[Contacts]:
-        """The tables that the coordinates come from."""
+        """Return the electrode tables that the coordinates come from."""
         return [tables[0] for tables in self.sources if tables]
 
     def placed_by(self, sources: list[list[Contacts]], settings: Settings) -> "Exam":
+        """Return a copy whose channel table is rebuilt from other electrode tables."""
         return replace(
             self, sources=sources, channels=_channels(self.recordings, sources, settings)
         )
@@ -80,7 +85,7 @@ def read_exam(files: ExamFiles, settings: Settings, images: Images | None = None
 
 
 def _by_acquisition(run: RunFiles) -> list[RunFiles]:
-    """The run once for each set of electrode tables that is told apart by acq-."""
+    """Repeat the run once for each acq- label among its electrode tables."""
     if "acq" in entities(run.signal):
         return [run]
 
@@ -95,7 +100,7 @@ def _by_acquisition(run: RunFiles) -> list[RunFiles]:
 
 
 def _with_pairs_told_apart(recordings: list[Recording]) -> list[Recording]:
-    """A pair named by its first contact gets both names, if another run means something else."""
+    """Rename a pair called ``A1`` to ``A1-A2`` if ``A1`` is something else in another run."""
     meanings = {item for run in recordings for item in run.channels["pair"].items()}
     uses = Counter(name for name, _ in meanings)
     renamed = []
@@ -107,7 +112,7 @@ def _with_pairs_told_apart(recordings: list[Recording]) -> list[Recording]:
 
 
 def _with_shared_names(recordings: list[Recording]) -> list[Recording]:
-    """Every run calls a channel what the first run to hold it did."""
+    """Respell each channel's name as in the first run that has the channel."""
     known: dict[str, None] = {}
     renamed = []
     for recording in recordings:
@@ -119,7 +124,7 @@ def _with_shared_names(recordings: list[Recording]) -> list[Recording]:
 
 
 def _with_times(recordings: list[Recording], conversions: times.Spans) -> list[Recording]:
-    """Start times from scans.tsv, else from the headers; none where they cannot be true."""
+    """Set start times from scans.tsv, else from the headers; none if they cannot be true."""
     listed = times.read_all_scan_times(run.files.scans for run in recordings)
     headers = [run.header_start for run in recordings]
     scans = times.completed([listed.get(run.files.signal.stem) for run in recordings], headers)
@@ -162,7 +167,7 @@ def _channels(
 
 
 def _check_onset_zone(channels: pd.DataFrame, recordings: list[Recording]) -> None:
-    """Some datasets call a channel bad because it is epileptic."""
+    """Warn of onset-zone channels marked bad: some datasets call epileptic channels bad."""
     marked = {name for run in recordings for name in run.channels.index[run.channels["marked_bad"]]}
     lost = channels["soz"].fillna(False) & channels["bad"] & channels.index.isin(marked)
     if lost.any():

@@ -29,7 +29,7 @@ def fingerprints(root: Path, exam: ExamId, datatype: str) -> Fingerprints:
 
 
 def input_files(root: Path, exam: ExamId, datatype: str) -> list[Path]:
-    """Every file that can bear on the exam: the subject's, and sidecars that all inherit."""
+    """List every file that can affect the exam: the subject's, and top-level sidecars."""
     subject = root / exam.participant_id
     endings: tuple[str, ...]
     endings = (f"_{datatype}.json", "channels.tsv", "events.tsv", "electrodes.tsv", "system.json")
@@ -48,7 +48,7 @@ def input_files(root: Path, exam: ExamId, datatype: str) -> list[Path]:
 
 
 def imaging_inputs(files: ExamFiles, images: Images, settings: Settings) -> dict[str, Any]:
-    """What else the imaging steps depend on: images elsewhere, and where the surgery was."""
+    """Collect the imaging steps' other inputs: further images' digests, and the surgery site."""
     paths, found = [path for path in images.paths() if not path.is_relative_to(files.root)], {}
     with notes.collecting(), suppress(BadInput):  # reported when the exam is processed
         for system in sorted({path for run in files.runs for path in run.coordsystems}):
@@ -64,12 +64,12 @@ def imaging_inputs(files: ExamFiles, images: Images, settings: Settings) -> dict
 
 @lru_cache(maxsize=4)
 def _top_files(root: Path, _modified: int) -> list[Path]:
-    """Listed once, since the folder also holds every subject."""
+    """List the top-level files; cached, since the folder also holds every subject."""
     return list(root.glob("*.*"))
 
 
 def changed(then: Fingerprints, now: Fingerprints) -> list[str]:
-    """Files whose content differs. Signals and scans may be dropped once processed."""
+    """List files added, removed or altered. Signals and scans may be removed once processed."""
     return sorted(
         name
         for name in then.keys() | now.keys()
@@ -79,14 +79,17 @@ def changed(then: Fingerprints, now: Fingerprints) -> list[str]:
 
 
 def unseen_by(release: str, then: Fingerprints, now: Fingerprints) -> Fingerprints:
-    """Files of kinds that the release never looked for, which are therefore not new."""
+    """Select files of kinds that ``release`` never looked for, which are therefore not new."""
     if release != "0.1.0":
         return {}
     return {name: now[name] for name in now.keys() - then if re.search(_READ_SINCE_0_1, name)}
 
 
 def touched(then: Fingerprints, now: Fingerprints) -> list[str]:
-    """Large files with another modification time, whose samples cannot show every change."""
+    """List files whose fingerprint differs, if only in a large file's modification time.
+
+    Large files are sampled, so their digest cannot show every change.
+    """
     return sorted(name for name in then.keys() & now.keys() if then[name] != now[name])
 
 

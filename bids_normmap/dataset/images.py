@@ -29,7 +29,7 @@ _MASK = r"^(?!.*(deface|brain))(?=.*_(?!ses-|[a-z]+-(pre|post))[^_]*({})).*(mask
 
 @dataclass(frozen=True)
 class Images:
-    """Each list holds every candidate; :func:`the_one` settles it when the file is needed."""
+    """A subject's image files. Each list holds every candidate; :meth:`the_one` picks one."""
 
     session: str = ""
     freesurfer_dir: Path | None = None  # or the image of a segmentation that has no such folder
@@ -52,7 +52,7 @@ class Images:
 
     @property
     def favours_native(self) -> bool:
-        """Whether native coordinates would give more than a template's."""
+        """Tell whether native coordinates would give more information than a template's."""
         masks = [path for paths in self.masks.values() for path in paths]
         is_native = [not template_of_image(path.name) for path in masks]
         return bool(self.freesurfer_dir or self.after_surgery or any(is_native))
@@ -63,7 +63,7 @@ class Images:
         return own + head_model_files(self.head_model) + [path for paths in lists for path in paths]
 
     def within(self, root: Path) -> dict[str, list[str]]:
-        """The scans that lie in the dataset, by kind."""
+        """List the scans that lie in the dataset, by kind, as paths relative to ``root``."""
         kinds = {"t1": self.t1, "ct": self.ct, "after_surgery": self.after_surgery}
         return {
             kind: [path.relative_to(root).as_posix() for path in paths if path.is_relative_to(root)]
@@ -71,7 +71,7 @@ class Images:
         }
 
     def the_one(self, candidates: list[Path], what: str) -> Path:
-        """The exam's own session's, or else the only one."""
+        """Pick the candidate from the exam's session, or else the only one; raise if ambiguous."""
         own = [path for path in candidates if entities(path).get("ses") == self.session]
         if len(own or candidates) > 1:
             raise BadInput(
@@ -82,9 +82,12 @@ class Images:
 
 
 def find_images(root: Path, exam: ExamId, settings: Settings) -> Images:
-    """For each kind of file, --imaging-dir comes before the dataset and its derivatives."""
+    """Find the exam's images, each kind in --imaging-dir first, then in the dataset.
+
+    The dataset's derivatives are searched too, for masks, segmentations and rough points.
+    """
     if settings.datatype == "eeg":
-        tops = _places(root, settings, "freesurfer*")
+        tops = _search_folders(root, settings, "freesurfer*")
         return Images(head_model=_subject_folder(tops, exam, _has_skull, "fsaverage"))
     subject = exam.participant_id
     raw = [path for kind in ("anat", "ct") for path in (root / subject).glob(f"**/{kind}/sub-*")]
@@ -103,7 +106,7 @@ def find_images(root: Path, exam: ExamId, settings: Settings) -> Images:
         return sorted(next(filter(None, found), []))
 
     def of_this_implantation(paths: list[Path]) -> list[Path]:
-        """Never those of another session that has recordings of its own."""
+        """Keep this session's paths, or else those of sessions without iEEG of their own."""
         sessions = {path: entities(path).get("ses", "") for path in paths}
         own = [path for path in paths if exam.session and sessions[path] == exam.session]
         return own or [
@@ -116,7 +119,7 @@ def find_images(root: Path, exam: ExamId, settings: Settings) -> Images:
     masks = {mark: matching(_MASK.format(words), raw + derived) for mark, words in _MASKS.items()}
     return Images(
         session=exam.session,
-        freesurfer_dir=_segmented(root, exam, settings),
+        freesurfer_dir=_find_segmentation(root, exam, settings),
         t1=before,
         other_t1=[path for path in every_t1 if path not in before],
         ct=_preferring(
@@ -137,7 +140,7 @@ def _preferring(paths: list[Path], *patterns: str) -> list[Path]:
     return paths
 
 
-def _places(root: Path, settings: Settings, *patterns: str) -> list[Path]:
+def _search_folders(root: Path, settings: Settings, *patterns: str) -> list[Path]:
     if settings.freesurfer_dir:
         return [Path(settings.freesurfer_dir)]
     return [top for pattern in patterns for top in sorted(root.glob(f"derivatives/{pattern}"))]
@@ -147,17 +150,20 @@ def _has_skull(folder: Path) -> bool:
     return os.path.lexists(folder / "bem" / BEM_LAYERS[1])
 
 
-def _segmented(root: Path, exam: ExamId, settings: Settings) -> Path | None:
-    """FreeSurfer's own output first; with --recon-all, nothing else is looked for unasked."""
+def _find_segmentation(root: Path, exam: ExamId, settings: Settings) -> Path | None:
+    """Find the subject's segmentation, preferring FreeSurfer's own output.
+
+    With --recon-all, other programs' output is looked for only in --freesurfer-dir.
+    """
     others = [] if settings.recon_all else ["*/sourcedata/freesurfer", "[fF]ast[sS]urfer*"]
-    tops = _places(root, settings, "freesurfer*", *others)
+    tops = _search_folders(root, settings, "freesurfer*", *others)
     tops += [top / "sourcedata" / "freesurfer" for top in tops]
     if folder := _subject_folder(tops, exam, is_subject_folder):
         return folder
     subject = exam.participant_id
     found = segmentations_among(
         path
-        for top in _places(root, settings, *([] if settings.recon_all else ["*"]))
+        for top in _search_folders(root, settings, *([] if settings.recon_all else ["*"]))
         for path in (*top.glob(f"{subject}_*"), *(top / subject).rglob("*"))
     )
     found = _preferring(found, "-pre")
@@ -186,9 +192,9 @@ def head_model_files(folder: Path | None) -> list[Path]:
 
 
 def intended_images(reference: object, within: Path) -> list[Path]:
-    """The images that IntendedFor names in the file ``within``: those found first, T1s first.
+    """Resolve the images that IntendedFor names in the file ``within``.
 
-    The path of one that is not found is relative.
+    Existing images come first, and T1s before others. A missing image keeps a relative path.
     """
     items = reference if isinstance(reference, list) else [reference]
     texts = [unquote(str(item).strip().replace("\\", "/")) for item in items]
@@ -205,14 +211,14 @@ def _resolved(text: str, within: Path) -> Path:
     relative = relative.lstrip("/")
     folders = [folder for folder in within.parents if folder.is_relative_to(root)]
     if dataset:  # a file at the same path in this dataset would be another image
-        folders = [_linked(root, dataset)]
+        folders = [_linked_dataset(root, dataset)]
     names = relative, relative + ".gz", relative.removesuffix(".gz")
     places = [folder / name for folder in folders for name in names]
     return next((path for path in places if path.exists() or path.is_symlink()), Path(relative))
 
 
-def _linked(root: Path, dataset: str) -> Path:
-    """Where DatasetLinks puts a dataset; one that is remote or unlisted may be in derivatives."""
+def _linked_dataset(root: Path, dataset: str) -> Path:
+    """Locate a dataset by DatasetLinks; look in derivatives if it is remote or unlisted."""
     links = None
     with suppress(BadInput):  # the image is then reported as absent
         links = read_fields(root / "dataset_description.json").get("datasetlinks")

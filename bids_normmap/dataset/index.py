@@ -20,7 +20,7 @@ from bids_normmap.errors import NoMatch, NotBids, NoUsableInput, UsageError
 from bids_normmap.settings import Settings
 
 SIGNAL_EXTENSIONS = (".edf", ".bdf", ".vhdr", ".set", ".nwb", ".mefd")
-_BY_SPACE = ("electrodes.tsv", "electrodes.json", "coordsystem.json")  # of any space, they apply
+_BY_SPACE = ("electrodes.tsv", "electrodes.json", "coordsystem.json")  # inherited whatever space-
 # By folder and ending, then by the entities in a file's name, and then by their labels.
 Index = dict[tuple[Path, str], dict[tuple[str, ...], dict[tuple[str | None, ...], list[Path]]]]
 
@@ -31,7 +31,7 @@ class RunFiles:
 
     signal: Path  # may be absent; then it has no extension
     source: str  # the signal's path within the dataset
-    selected: bool  # runs that the filters leave out still tell of seizures and marks
+    selected: bool  # by the filters; other runs still supply seizure times and channel marks
     sidecars: tuple[Path, ...]
     channels: tuple[Path, ...]
     events: tuple[Path, ...]
@@ -69,12 +69,12 @@ class ExamFiles:
 
 
 def entities(path: Path) -> dict[str, str]:
-    """``{"sub": "01", "task": "rest"}`` from a BIDS file name."""
+    """Parse a BIDS file name into entities, such as ``{"sub": "01", "task": "rest"}``."""
     return dict(re.findall(r"([a-z]+)-([^_]+)_", path.name))
 
 
 def dataset_root(path: Path) -> Path:
-    """The top folder of the dataset that holds this file."""
+    """Find the top folder of the dataset that holds this file."""
     inner = r"(sub|ses)-.*|i?eeg"
     return next(
         folder
@@ -84,7 +84,7 @@ def dataset_root(path: Path) -> Path:
 
 
 def subject_labels(root: Path) -> list[str]:
-    """The subjects that have a folder; raises when ``root`` is no BIDS dataset."""
+    """List the subjects that have a folder; raise if ``root`` is not a BIDS dataset."""
     if not root.is_dir():
         raise NotBids(f"{root} is not a folder. Give the top folder of a BIDS dataset.")
     labels = sorted(path.name[4:] for path in root.glob("sub-*") if path.is_dir())
@@ -97,7 +97,7 @@ def subject_labels(root: Path) -> list[str]:
 
 
 def find_exams(root: Path, settings: Settings) -> list[ExamFiles]:
-    """The exams with at least one recording that the filters select."""
+    """Find the exams with at least one recording that the filters select."""
     root = root.absolute()
     subjects = _chosen_subjects(root, settings)
     layout = _layout(root, subjects)
@@ -124,7 +124,9 @@ def find_exams(root: Path, settings: Settings) -> list[ExamFiles]:
             exams.append(ExamFiles(exam, files, converted, others, root))
     exams = [exam for exam in exams if any(run.selected for run in exam.runs)]
     if not exams:
-        raise NoMatch(f"No recording in {root} matches the filters. {_on_offer(recordings)}")
+        raise NoMatch(
+            f"No recording in {root} matches the filters. {_sessions_and_tasks(recordings)}"
+        )
     if idle := sorted(set(subjects) - {exam.id.subject for exam in exams}):
         notes.warn(f"No matching {settings.datatype} recording for sub-{notes.listed(idle)}.")
     return exams
@@ -188,7 +190,7 @@ def _filters(layout: Any, settings: Settings) -> dict[str, Any]:
 
 
 def _recordings(layout: Any, datatype: str, filters: dict[str, Any]) -> list[Path]:
-    """Signal files. A sidecar stands in for one that is absent, or is a folder (MEF3)."""
+    """List the signal files; one that is absent, or a folder (MEF3), is found by its sidecar."""
     query = filters | {"suffix": datatype, "invalid_filters": "allow"}
     query["extension"] = [*SIGNAL_EXTENSIONS, ".json"]
     stems = {Path(name).with_suffix("") for name in layout.get(return_type="filename", **query)}
@@ -211,7 +213,7 @@ def _is_shared_sidecar(stem: Path) -> bool:
 
 
 def _exam_of(signal: Path) -> ExamId:
-    """By folder, so that a misnamed file cannot join another subject."""
+    """Identify a signal's exam by its folder, so a misnamed file cannot join another subject."""
     folder = signal.parent.parent
     if folder.name.startswith("ses-"):
         return ExamId(folder.parent.name[4:], folder.name[4:])
@@ -223,14 +225,18 @@ def _index_by_entities(paths: list[Path]) -> Index:
     index: Index = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
     for path in paths:
         ending = tsv_name(path).rpartition("_")[2]
-        tags = {k: v for k, v in _tags(path).items() if k != "space" or ending not in _BY_SPACE}
+        tags = {
+            k: v
+            for k, v in _comparable_entities(path).items()
+            if k != "space" or ending not in _BY_SPACE
+        }
         index[path.parent, ending][tuple(tags)][tuple(tags.values())].append(path)
     return index
 
 
 def _run_files(root: Path, signal: Path, index: Index, selected: bool) -> RunFiles:
     above = [folder for folder in reversed(signal.parents) if folder.is_relative_to(root)]
-    own = _tags(signal)
+    own = _comparable_entities(signal)
 
     def applying(folder: Path, ending: str, of_any_acq: bool) -> Iterator[Path]:
         for keys, by_labels in index[folder, ending].items():
@@ -270,12 +276,12 @@ def _run_files(root: Path, signal: Path, index: Index, selected: bool) -> RunFil
     )
 
 
-def _tags(path: Path) -> dict[str, str]:
-    """Its entities, with ``run-1`` the same as ``run-01``."""
+def _comparable_entities(path: Path) -> dict[str, str]:
+    """Parse a file name's entities, treating ``run-1`` and ``run-01`` as equal."""
     return {k: v.lstrip("0") if k == "run" else v for k, v in entities(path).items()}
 
 
-def _on_offer(recordings: list[Path]) -> str:
+def _sessions_and_tasks(recordings: list[Path]) -> str:
     def labels(entity: str) -> str:
         found = {entities(path).get(entity) for path in recordings} - {None}
         return notes.listed(sorted(map(str, found))) or "none"

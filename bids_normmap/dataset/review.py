@@ -21,9 +21,10 @@ class _NoMatch(Exception):
 def match_review(
     path: Path, root: Path, exams: list[ExamFiles], settings: Settings
 ) -> dict[ExamId, Review]:
-    """The decisions for those of ``exams`` that it names. Raises for rows that fit nothing.
+    """Read a review file and return the decisions for each of ``exams`` that it names.
 
-    An exam's own ``review`` is its earlier one, and tells which recordings repeated rows meant.
+    Raises for rows that match nothing. An exam's own ``review`` is its earlier one; a row that
+    repeats an earlier decision refers to the same recording as it did then.
     """
     rows_of, problems = defaultdict(list), []
     for row in read_review(path):
@@ -44,7 +45,7 @@ def match_review(
 
 
 def rematch(review: Review, files: ExamFiles, settings: Settings) -> tuple[Review, list[str]]:
-    """Match a stored review to the exam as it is now. Also gives what no longer fits."""
+    """Match a stored review to the exam as it is now, and list what no longer fits."""
     rows = [
         Row(one.name or f"{one.source} at {one.onset:g} s", "", "", "", (one,)) for one in review
     ]
@@ -52,13 +53,13 @@ def rematch(review: Review, files: ExamFiles, settings: Settings) -> tuple[Revie
 
 
 def as_typed(decision: Decision) -> Decision:
-    """Give a decision as its reviewer wrote it, before it was tied to a recording's signal."""
+    """Return a decision as its reviewer wrote it, before it was tied to a recording's signal."""
     source = stem(decision.reviewed_as or decision.source)
     return decision._replace(source=source, recording="", reviewed_as="")
 
 
 def _exam_of(row: Row, root: Path) -> tuple[ExamId, str]:
-    """With its datatype. Where a session has both kinds, a channel is taken to be intracranial."""
+    """Find a row's exam and datatype; iEEG is assumed where a session has both kinds."""
     source = stem(row.decisions[0].source) if row.decisions else ""
     session = row.session or entities(Path(source)).get("ses", "")
     suffix = source.rpartition("_")[2]
@@ -81,7 +82,7 @@ def _exam_of(row: Row, root: Path) -> tuple[ExamId, str]:
 
 
 def _matched(rows: list[Row], files: ExamFiles, settings: Settings) -> tuple[Review, list[str]]:
-    """The decisions in the dataset's own spelling, and what is wrong with any of the rows."""
+    """Respell the decisions' names as the dataset does, and list the rows' problems."""
     try:
         with notes.collecting():  # the exam's record will have them
             exam = read_exam(replace(files, review=()), settings)
@@ -96,7 +97,11 @@ def _matched(rows: list[Row], files: ExamFiles, settings: Settings) -> tuple[Rev
                 given = given._replace(
                     recording=given.recording or identities.get(as_typed(given), "")
                 )
-                one = _channel(given, exam, settings) if given.name else _stretch(given, exam)
+                one = (
+                    _match_channel(given, exam, settings)
+                    if given.name
+                    else _match_time_span(given, exam)
+                )
                 if found.setdefault(one._replace(value=True), one) != one:
                     raise _NoMatch("an earlier row says the opposite")
         except _NoMatch as reason:
@@ -104,7 +109,7 @@ def _matched(rows: list[Row], files: ExamFiles, settings: Settings) -> tuple[Rev
     return tuple(sorted(found.values())), problems
 
 
-def _channel(given: Decision, exam: Exam, settings: Settings) -> Decision:
+def _match_channel(given: Decision, exam: Exam, settings: Settings) -> Decision:
     known = list(exam.channels.index)
     derived = [
         f"{first}-{contacts[number + 1]}"
@@ -120,7 +125,7 @@ def _channel(given: Decision, exam: Exam, settings: Settings) -> Decision:
     return given._replace(name=name)
 
 
-def _stretch(given: Decision, exam: Exam) -> Decision:
+def _match_time_span(given: Decision, exam: Exam) -> Decision:
     runs = {stem(run.name): run for run in exam.recordings}
     run = runs.get(stem(given.source))
     if given.recording and not (run and run.identity in (given.recording, None)):

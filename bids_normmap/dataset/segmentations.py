@@ -36,14 +36,14 @@ def is_segmentation(path: Path) -> bool:
 
 
 def segmentations_among(paths: Iterable[Path]) -> list[Path]:
-    """Those of the best kind that lie on a T1 from before surgery."""
+    """Select the segmentations of the best kind that lie on a T1 from before surgery."""
     native = sorted(path for path in paths if not re.search(_OTHER, path.name, re.I))
     by_kind = ([path for path in native if _is_of_kind(path, kind)] for kind in _KINDS)
     return next(filter(None, by_kind), [])
 
 
 def segmented_t1(anatomy: Path) -> Path | None:
-    """The T1 that the program left beside its segmentation, or that SynthSeg was given there."""
+    """Find the T1 beside a segmentation: the program's own copy, or SynthSeg's input."""
     if anatomy.is_dir():
         places = [anatomy / "mri" / f"{name}.mgz" for name in ("orig", "T1", "brain")]
     else:

@@ -1,4 +1,4 @@
-"""The official BIDS validator's findings, as warnings: what we cannot read, we refuse ourselves."""
+"""Report the BIDS validator's errors as warnings; our own readers refuse what they cannot read."""
 
 import json
 import os
@@ -31,7 +31,7 @@ def validate(root: Path, settings: Settings) -> None:
 
 
 def validator_errors(root: Path) -> dict[str, list[str]]:
-    """File names by the code of their error."""
+    """Run the BIDS validator, and return the names of the files at fault by error code."""
     import bids_validator_deno
     import deno
 

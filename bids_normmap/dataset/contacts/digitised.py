@@ -20,6 +20,7 @@ class Digitised(NamedTuple):
 
 
 def read_digitised(run: RunFiles, channels: pd.Index) -> Digitised | None:
+    """Read the scalp electrodes' measured positions and the fiducials; None without any."""
     if not run.electrodes:
         return None
     path = run.electrodes[-1]

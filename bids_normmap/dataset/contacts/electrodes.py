@@ -32,7 +32,7 @@ class Contacts:
 
 
 def read_contacts(run: RunFiles, images: Images, settings: Settings) -> list[Contacts]:
-    """The run's electrode tables, one per space, the one to take coordinates from first."""
+    """Read the run's electrode tables, one per space, the best for coordinates first."""
     by_space = {entities(path).get("space"): path for path in run.electrodes}
     tables = [read_electrodes(path, run, images, settings) for path in by_space.values()]
     native = ["ScanRAS", "fsnative"]
@@ -61,7 +61,7 @@ def read_electrodes(path: Path, run: RunFiles, images: Images, settings: Setting
     unusable = (
         ("--region-labels sets the coordinates aside" if settings.region_labels else None)
         or _why_unusable(path, positions, space)
-        or _lacks_anatomy(path, space, images, settings)
+        or _why_anatomy_is_missing(path, space, images, settings)
     )
     if not unusable:
         if units := true_units(path, positions.dropna().to_numpy(), space):
@@ -72,7 +72,7 @@ def read_electrodes(path: Path, run: RunFiles, images: Images, settings: Setting
 
 
 def with_region_labels(settings: Settings) -> Settings:
-    """With the column of --region-labels mapped to the region."""
+    """Return settings that map the column named by --region-labels to the region."""
     if not settings.region_labels:
         return settings
     columns = settings.mapping.columns | {"region": settings.region_labels}
@@ -80,7 +80,7 @@ def with_region_labels(settings: Settings) -> Settings:
 
 
 def why_no_table(run: RunFiles) -> str | None:
-    """Why an electrodes.tsv that the subject has does not apply to this run."""
+    """Explain why the subject's electrodes.tsv does not apply to this run, if that is so."""
     subject = dataset_root(run.signal) / run.source.partition("/")[0]
     others = find_tables(run.signal.parent, "*electrodes")
     others = others or find_tables(subject, "ses-*/ieeg/*electrodes")
@@ -104,7 +104,9 @@ def _why_unusable(path: Path, positions: pd.DataFrame, space: Space) -> str | No
     return space.problem
 
 
-def _lacks_anatomy(path: Path, space: Space, images: Images, settings: Settings) -> str | None:
+def _why_anatomy_is_missing(
+    path: Path, space: Space, images: Images, settings: Settings
+) -> str | None:
     if space.template not in NATIVE:
         return None
     what = f"the space of {path.name} is {space.declared}, not a template's"
@@ -129,9 +131,10 @@ def _lacks_anatomy(path: Path, space: Space, images: Images, settings: Settings)
 
 
 def true_units(path: Path, points: np.ndarray, space: Space) -> str | None:
-    """Judged by the size of a head: implants reach some 15 to 150 mm from a template's origin.
+    """Infer the coordinates' unit from the size of a head; None if mm, cm and m all misfit.
 
-    A scanner's origin can lie anywhere, so there the contacts' spread and spacing decide.
+    Implants reach some 15 to 150 mm from a template's origin. A scanner's origin can lie
+    anywhere, so there the contacts' spread and spacing decide.
     """
     apart = np.sort(np.linalg.norm(points[:, None] - points, axis=2))
     spread, spacing = apart.max(), np.median(apart[:, min(1, len(points) - 1)])
@@ -156,7 +159,7 @@ def true_units(path: Path, points: np.ndarray, space: Space) -> str | None:
 
 
 def read_points(path: Path) -> pd.DataFrame:
-    """A plain table of name, x, y, z in mm."""
+    """Read a plain table of name, x, y, z in mm, dropping incomplete rows."""
     table = read_columns(path, ["name", *XYZ])
     points = {axis: cells.numbers(table[axis], path.name) for axis in XYZ}
     return table.assign(**points).dropna(subset=["name", *XYZ])

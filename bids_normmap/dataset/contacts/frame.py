@@ -1,4 +1,4 @@
-"""The space, axes and units of an electrodes.tsv: what every source says, and one decision."""
+"""Decide the space, axes and units of an electrodes.tsv from all the files that describe it."""
 
 import re
 from dataclasses import dataclass
@@ -42,13 +42,13 @@ class Space:
     units: str  # as found where the coordinates are usable; otherwise as declared
     image: Path | None = None  # that native coordinates belong to
     other_images: tuple[Path, ...] = ()  # which IntendedFor names too
-    scales: tuple[float, ...] = (1.0, 1.0, 1.0)  # take the columns to RAS, all in ``units``
+    scales: tuple[float, ...] = (1.0, 1.0, 1.0)  # convert x, y, z to RAS, in ``units``
     problem: str | None = None  # why the space or the axes are unknown
 
 
 @dataclass(frozen=True)
 class Statements:
-    """What is said of one table, by origin."""
+    """What each source (sidecars, file name, README) says about one electrodes.tsv."""
 
     path: Path
     spaces: dict[str, list[str]]
@@ -59,17 +59,18 @@ class Statements:
     description: str
 
     def meant(self, *origins: str) -> set[str]:
-        """Our names for the spaces that these sources give; theirs for other templates."""
+        """Return the spaces that these sources name; unsupported templates keep their spelling."""
         names = [name for origin in origins for name in self.spaces[origin]]
         return {space_named(n) or n for n in names if space_named(n) or is_other_template(n)}
 
     def quoted(self, *origins: str) -> str:
+        """Format what these sources say about the space, for a message."""
         said = {origin: self.spaces[origin] for origin in origins if self.meant(origin)}
         return "; ".join(f"{origin} says {notes.listed(said[origin])}" for origin in said)
 
 
 def read_space(path: Path, run: RunFiles, images: Images, settings: Settings) -> Space:
-    said = _gather(path, run)
+    said = _gather_statements(path, run)
     named = [*said.spaces[SYSTEM], *said.spaces[NAME]]
     declared = next((name for name in named if name.lower() != "other"), None)
     declared = declared or next(iter(named), "undeclared")
@@ -91,7 +92,7 @@ def read_space(path: Path, run: RunFiles, images: Images, settings: Settings) ->
     return Space(declared, template, units, image, (*scans[1:],), scales, problem or axes_problem)
 
 
-def _gather(path: Path, run: RunFiles) -> Statements:
+def _gather_statements(path: Path, run: RunFiles) -> Statements:
     label = entities(path).get("space")
     systems = [one for one in run.coordsystems if entities(one).get("space") == label]
     if not systems and len(run.electrodes) == 1:
@@ -113,7 +114,7 @@ def _gather(path: Path, run: RunFiles) -> Statements:
             DESCRIPTION: spaces_in(description),
             INTENDED: ["native"] if native else [name for name in templates if name],
             SIDECAR: spaces_in(of_columns),
-            # It speaks of the whole dataset, so it cannot be held against one of several tables.
+            # The README covers the whole dataset, so it cannot contradict one of several tables.
             README: _spaces_in_readme(path) if len(run.electrodes) == 1 else [],
         },
         axes={origin: axes for origin, text in texts.items() if (axes := axes_in(text))},
@@ -125,7 +126,7 @@ def _gather(path: Path, run: RunFiles) -> Statements:
 
 
 def _described_columns(path: Path, run: RunFiles) -> list[dict[str, Any]]:
-    """The entries of electrodes.json for x, y and z."""
+    """Read the entries of electrodes.json for x, y and z."""
     fields: dict[str, Any] = {}
     for sidecar in run.electrode_sidecars:
         if entities(sidecar).items() <= entities(path).items():
@@ -153,7 +154,10 @@ def _spaces_in_readme(path: Path) -> list[str]:
 
 
 def _decide_space(said: Statements, declared: str) -> tuple[str | None, str | None]:
-    """The space, or why there is none. A BIDS name holds; else the description and the image."""
+    """Return the space and None, or None and the reason that it is unknown.
+
+    A BIDS name takes precedence; without one, the description and the IntendedFor image decide.
+    """
     file_name, formal = said.path.name, said.meant(SYSTEM, NAME)
     described, intended = said.meant(DESCRIPTION), said.meant(INTENDED)
     is_surface = "fsnative" in described and not any(
@@ -250,10 +254,10 @@ def _decide_axes(said: Statements, space: str | None) -> tuple[tuple[int, ...], 
 def signs_to_ras(
     axes: dict[str, set[str]], space: str | None, file_name: str
 ) -> tuple[tuple[int, ...], str | None]:
-    """Give the signs that turn x, y and z into RAS, or else why left and right are in doubt.
+    """Return the signs that convert x, y and z to RAS, and any reason to doubt left and right.
 
-    ``axes`` has the codes that each source states. Only LPS is turned, since programs use the
-    other codes in opposite senses.
+    ``axes`` has the orientation codes that each source states. Only LPS is converted, since
+    programs use the other codes in opposite senses.
     """
     codes = set().union(*axes.values())
     if codes <= {"RAS", "R"}:
@@ -277,7 +281,7 @@ def _unit(text: object) -> str | None:
 
 
 def _decide_units(said: Statements) -> tuple[str, list[float]]:
-    """The declared unit, for the size of a head to confirm, and each column's factor to it."""
+    """Return the declared unit, still to be checked by head size, and each column's factor."""
     stated = {"coordsystem.json": [said.units], SIDECAR: said.column_units}
     by_origin = {origin: sorted({*filter(None, units)}) for origin, units in stated.items()}
     every = {unit for units in by_origin.values() for unit in units}
@@ -297,7 +301,7 @@ def _decide_units(said: Statements) -> tuple[str, list[float]]:
 
 
 def _own_t1(path: Path, images: Images) -> list[Path]:
-    """BIDS ties ScanRAS to the dataset's T1w: the session's own, or else the only one."""
+    """Find the T1w that BIDS ties ScanRAS to: the session's own, or else the only one."""
     own = images.session_t1 or images.t1
     if len(own) == 1 and own[0].exists():
         notes.info(f"{path.name} names no image, so it is taken to lie on {own[0].name}.")

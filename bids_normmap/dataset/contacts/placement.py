@@ -1,4 +1,4 @@
-"""What the electrode tables say of each channel: its place, its side and its marks."""
+"""Each channel's coordinates, hemisphere and marks, from the electrode tables."""
 
 from collections.abc import Sequence
 
@@ -21,7 +21,7 @@ Pairs = dict[str, tuple[str, str]]  # each bipolar channel's two contacts
 def place(
     channels: pd.Index, pairs: Pairs, sources: list[list[Contacts]], mapping: Mapping
 ) -> pd.DataFrame:
-    """By channel: x, y, z, space, the facts of ``read_facts``, and why it is ``unplaced``.
+    """Tabulate each channel's x, y, z, space, ``read_facts`` columns and ``unplaced`` reason.
 
     ``sources`` holds each distinct set of tables that a run has, the table with the best
     coordinates first. Marks count from every table.
@@ -90,7 +90,7 @@ def _from_table(
 def with_contacts_marks(
     channels: pd.DataFrame, pairs: Pairs, contacts: pd.DataFrame, marks: Sequence[str]
 ) -> pd.DataFrame:
-    """Each pair also has the marks of whichever of its contacts are listed."""
+    """Add to each bipolar pair the marks of those of its contacts that are listed."""
     if not pairs:
         return channels
     ends = names.match({end for pair in pairs.values() for end in pair}, contacts.index)
@@ -104,7 +104,7 @@ def with_contacts_marks(
 
 
 def midpoints(contacts: pd.DataFrame, pairs: Pairs) -> pd.DataFrame:
-    """A row per pair, midway between its contacts, with the marks and faults of either."""
+    """Make a row per pair, midway between its contacts, marked or bad if either contact is."""
     first, second = (
         contacts.loc[[pair[end] for pair in pairs.values()]].set_axis(list(pairs)) for end in (0, 1)
     )

@@ -1,4 +1,4 @@
-"""The spaces and axes that a file's name or a piece of free text speaks of."""
+"""Find the names of coordinate spaces and axes in file names and free text."""
 
 import re
 
@@ -12,7 +12,7 @@ _SPACE = (
     r"|(?:surface|tkr|tkreg|scan|scanner)[ _-]?ras|fsnative|native|individual)\b"
 )
 _CODE = r"\b([LR][AP][SI]|ALS|LIA|(?i:lps|ras))\b"
-_SET_ASIDE = (
+_NEGATION = (
     r"(?i:\b(?:not|from|before|prior to|rather than|instead of)\s+"
     r"(?:(?:in|to|the|an?|yet|freesurfer\S*|dicom\S*|itk\S*|surface|scanner"
     r"|(?:co-?)?regist\w+|normali\w+|transform\w+|warp\w+|conver\w+)\s+)*)"
@@ -28,11 +28,12 @@ _OF_THE_PATIENT = r"(?i)\b(patient|subject|ct|ac-?pc|not (computed|available|giv
 
 
 def is_other_template(name: str) -> bool:
+    """Tell whether a name is that of a template that we do not support."""
     return bool(re.fullmatch(OTHER_TEMPLATES, name.lower()))
 
 
 def template_of_image(file_name: str) -> str | None:
-    """The template that an image's name declares, known to us or not; None for a native one."""
+    """Return the template in an image's name, supported or not; None for a native image."""
     label = "".join(re.findall(r"(?:^|_)(?:space|tpl)-([^_.]+)", file_name)[:1])
     if (known := space_named(label)) in TEMPLATES:
         return known
@@ -40,8 +41,8 @@ def template_of_image(file_name: str) -> str | None:
 
 
 def spaces_in(text: str) -> list[str]:
-    """The names of spaces in a text, as spelled there, less those like ``not in MNI``."""
-    kept = re.sub(_SET_ASIDE + _SPACE, "", text, flags=re.I)
+    """List the spaces that a text names, as spelled, except negated ones (``not in MNI``)."""
+    kept = re.sub(_NEGATION + _SPACE, "", text, flags=re.I)
     kept = re.sub(r"(?i)\btkreg\w+", "tkreg", kept)
     names = list(dict.fromkeys(re.findall(_SPACE, kept, re.I)))
     is_exact = any(re.match(r"(?i)mni.|icbm|fsaverage", name) for name in names)
@@ -49,13 +50,13 @@ def spaces_in(text: str) -> list[str]:
 
 
 def may_be_the_patients(text: str) -> bool:
-    """Whether a text that names a template leaves it open that the coordinates are not in it."""
+    """Tell whether a text that names a template may still describe native coordinates."""
     return bool(re.search(_OF_THE_PATIENT, text)) and not re.search(_MOVED_TO + _SPACE, text)
 
 
 def axes_in(text: str) -> set[str]:
-    """Codes such as ``LPS``. Words that only say where x points give ``L`` or ``R``."""
-    kept = re.sub(rf"{_SET_ASIDE}{_CODE}|{_CODE}[ -]to[ -](?={_CODE})", "", text)
+    """Find orientation codes such as ``LPS``; ``L`` or ``R`` if a text only says where x points."""
+    kept = re.sub(rf"{_NEGATION}{_CODE}|{_CODE}[ -]to[ -](?={_CODE})", "", text)
     codes = {code.upper() for code in re.findall(_CODE, kept)}
     words = re.sub(r"(negative|decreas)[^.,;]*", "", text.lower())
     codes |= {"".join(w[0] for w in found).upper() for found in re.findall(_SPELLED_OUT, words)}

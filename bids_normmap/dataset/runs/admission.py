@@ -16,7 +16,7 @@ NEAR = 2 * 86400.0  # s; farther than any run is long and any seizure matters
 
 
 def implantation_time(files: ExamFiles) -> datetime | None:
-    """From ``implantation_time`` in sessions.tsv. A date alone stands for that day's end."""
+    """Read ``implantation_time`` from sessions.tsv; a date alone means that day's end."""
     for path in files.runs[0].sessions:
         table = read_columns(path, ["session_id"])
         own = table[table["session_id"].str.removeprefix("ses-") == files.id.session]
@@ -34,7 +34,7 @@ def _day_or_time(cell: str, file_name: str) -> datetime | None:
 def neighbouring_runs(
     files: ExamFiles, own: list[Recording], settings: Settings
 ) -> list[Recording]:
-    """Other sessions' runs that are close in time, as where each day is a session."""
+    """Read other sessions' runs that are close in time, as when each day is a session."""
     spans = [(run.start, run.duration, set(run.channels.index)) for run in own if run.start]
     if not spans or not files.other_runs:
         return []
@@ -62,6 +62,9 @@ def neighbouring_runs(
 
 
 def _by_its_header(run: Recording, own: list[Recording]) -> list[Recording]:
-    """Only with the same channels: another implantation may have been given the same false date."""
+    """Date a run by its header, but only if it has the same channels as one of ``own``.
+
+    Another implantation may have been given the same false date.
+    """
     is_same_implant = any(set(run.channels.index) == set(one.channels.index) for one in own)
     return [replace(run, start=run.header_start)] if run.header_start and is_same_implant else []

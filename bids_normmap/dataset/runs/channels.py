@@ -27,10 +27,11 @@ _NOT_BRAIN = r"(ecg|ekg|emg|eog|dc|trig(ger)?|event|mkr|spo2|osat|pleth|pulse)[ 
 
 
 def read_run_channels(files: RunFiles, header: Header | None, settings: Settings) -> pd.DataFrame:
-    """By name: type, reference, cutoffs, the facts of ``read_facts``, ``why_bad``, ``marked_bad``,
-    and why it is ``unusable`` whatever its status.
+    """Read a run's channel table, indexed by name.
 
-    With a header also ``position`` in the signal file, ``rate`` and ``scale`` to µV.
+    It has type, reference, cutoffs, the columns of ``read_facts``, ``why_bad``, ``marked_bad``, and
+    ``unusable`` (why a channel cannot be used whatever its status). With a header it also has
+    ``position`` in the signal file, ``rate`` and ``scale`` to µV.
     """
     path = files.channels[-1] if files.channels else files.signal
     table = _read_table(files, header, settings)
@@ -55,7 +56,7 @@ def read_run_channels(files: RunFiles, header: Header | None, settings: Settings
     _exclude(channels, channels["name"].duplicated(keep=False), "named twice", path.name)
     channels = channels.drop_duplicates("name").set_index("name")
     is_other = channels.index.map(lambda name: bool(re.fullmatch(_NOT_BRAIN, name, re.I)))
-    if files.channels:  # a type that was given outweighs the name, but for the heart's
+    if files.channels:  # a declared type outweighs the name, unless the name says ECG
         untyped = table["name"][table["type"].map(cells.word) == ""]
         is_other &= channels.index.str.match("(?i)e[ck]g") | channels.index.isin(untyped)
     _exclude(channels, pd.Series(is_other, channels.index), "named as no brain signal", path.name)
@@ -140,7 +141,7 @@ def _add_header(channels: pd.DataFrame, header: Header, file_name: str, settings
 
 
 def _exclude(channels: pd.DataFrame, where: pd.Series, why: str, file_name: str) -> None:
-    """Mark channels bad, and say so for those that were not."""
+    """Mark channels bad and unusable, and warn of those that were not bad already."""
     channels.loc[where.to_numpy(bool) & channels["unusable"].isna().to_numpy(), "unusable"] = why
     if (new := where.to_numpy(bool) & ~channels["bad"].to_numpy(bool)).any():
         who = channels["name"][new].unique() if "name" in channels else channels.index[new]

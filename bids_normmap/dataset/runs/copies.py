@@ -12,7 +12,7 @@ _TELL_COPIES_APART = ("acq", "rec", "proc", "desc")
 
 
 def with_copies_settled(runs: list[Recording], settings: Settings) -> list[Recording]:
-    """The copy that does not suit ``--reference`` is ``spare``. An event counts in both."""
+    """Flag as ``spare`` the copy that does not suit ``--reference``; share all events but gaps."""
     wanted = settings.reference == "bipolar"
     suited = [run for run in runs if run.bipolar == wanted]
     settled = {run: run for run in runs}
@@ -29,6 +29,7 @@ def with_copies_settled(runs: list[Recording], settings: Settings) -> list[Recor
 
 
 def are_copies(one: Recording, other: Recording) -> bool:
+    """Tell whether two runs are one recording, in a referential and in a bipolar montage."""
     if one.bipolar == other.bipolar or abs(one.duration - other.duration) > SAME_LENGTH:
         return False
     if one.start and other.start:

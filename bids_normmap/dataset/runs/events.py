@@ -14,7 +14,7 @@ from bids_normmap.settings.mapping import Mapping
 STATES = ("wake", "N1", "N2", "N3", "REM", "NREM", "sleep", "transition")
 LONGEST_PAIRED_SEIZURE = 3 * 3600.0  # s; a later end mark belongs to another seizure
 AFTER_STIMULATION = 10.0  # s that count as artefact
-WITHIN = {  # what each state is a kind of
+WITHIN = {  # the broader states that include each state
     **dict.fromkeys(("N1", "N2", "N3"), ("NREM", "sleep")),
     **dict.fromkeys(("REM", "NREM"), ("sleep",)),
 }
@@ -56,9 +56,9 @@ def interpret(
     mapping: Mapping,
     sidecar: dict[str, Any] | None = None,
 ) -> list[Event]:
-    """The events that matter to the choice of segments, in a recording of ``duration`` s."""
+    """Turn labels into the events that affect segment choice, in a run of ``duration`` s."""
     labels = [label._replace(origin=label.origin or file_name) for label in labels]
-    read = _read(labels, mapping)
+    read = _classify_labels(labels, mapping)
     _warn_of_doubts(labels, read, mapping)
     # The signal file and events.tsv often hold the same event.
     origins = {
@@ -94,12 +94,12 @@ def interpret(
 
 
 def joins(times: Iterable[float]) -> list[Event]:
-    """No window may span two epochs."""
+    """Mark each boundary between epochs as an artefact, so that no window spans two epochs."""
     return [Event(at - 0.01, at + 0.01, "artefact", "join of epochs") for at in times]
 
 
 def state_of_task(task: str, description: str, mapping: Mapping) -> str | None:
-    """The state that a task's name implies; a description that is just a stage refines it."""
+    """Infer sleep or wake from a task's name; a description that is just a stage refines it."""
     if kind := vocabulary.event_kind(task, mapping):
         return kind if kind in STATES else None
     name = task.lower()
@@ -115,32 +115,32 @@ def state_of_task(task: str, description: str, mapping: Mapping) -> str | None:
 
 
 def kinds_of(labels: Sequence[Label], mapping: Mapping) -> list[dict[str, str]]:
-    """Give what each label marks, such as ``seizure``, with the words that say so."""
-    read = _read(labels, mapping)
+    """Map each label's kinds, such as ``seizure``, to the words that indicate them."""
+    read = _classify_labels(labels, mapping)
     return [read[_spelling(label)] for label in labels]
 
 
 def is_bare_stage(label: Label) -> bool:
-    """Whether it would mean a stage beside another file's hypnogram."""
+    """Tell whether a label is just W or R, a stage if another file holds a hypnogram."""
     return any(text.lower() in _SCORED_AS for text in (label.text, *label.also))
 
 
 def unread(labels: Sequence[Label], mapping: Mapping) -> frozenset[str]:
-    """The labels with a word in them that mean nothing to us."""
+    """Return the labels' texts that contain a letter and whose meaning is unknown."""
     return frozenset(
         label.text
-        for label, kinds in _read(labels, mapping).items()
+        for label, kinds in _classify_labels(labels, mapping).items()
         if not kinds and re.search(r"[^\W\d]", label.text)
     )
 
 
 def _spelling(label: Label) -> Label:
-    """Its words alone."""
+    """Reduce a label to its texts, without times, channels or origin."""
     return Label(0, 0, label.text, label.sub_type, also=label.also)
 
 
-def _said(label: Label, mapping: Mapping) -> dict[str, str | None]:
-    """The kind of each of its texts."""
+def _classify_texts(label: Label, mapping: Mapping) -> dict[str, str | None]:
+    """Classify each of a label's texts."""
     first = f"{label.text} {label.sub_type}".strip()
     said = {first: meanings.kind_of(label.text, mapping, label.sub_type)}
     for text in label.also:
@@ -148,17 +148,22 @@ def _said(label: Label, mapping: Mapping) -> dict[str, str | None]:
     return said
 
 
-def _read(labels: Iterable[Label], mapping: Mapping) -> dict[Label, dict[str, str]]:
-    """For each spelling, its kinds, and the words that tell each."""
-    said = {spelling: _said(spelling, mapping) for spelling in set(map(_spelling, labels))}
+def _classify_labels(labels: Iterable[Label], mapping: Mapping) -> dict[Label, dict[str, str]]:
+    """Map each distinct spelling to its kinds, and each kind to the words that indicate it."""
+    said = {
+        spelling: _classify_texts(spelling, mapping) for spelling in set(map(_spelling, labels))
+    }
     if any({"N1", "N2", "N3"} & set(own.values()) for own in said.values()):
         for own in said.values():
             own |= {text: _SCORED_AS.get(text.lower()) for text, kind in own.items() if not kind}
-    return {spelling: _decide(own) for spelling, own in said.items()}
+    return {spelling: _combine_kinds(own) for spelling, own in said.items()}
 
 
-def _decide(said: dict[str, str | None]) -> dict[str, str]:
-    """A fact counts in whichever text it stands; a text that only says start or end adds that."""
+def _combine_kinds(said: dict[str, str | None]) -> dict[str, str]:
+    """Combine the kinds of one label's texts.
+
+    A kind counts whichever text gives it. A text that only says start or end qualifies the others.
+    """
     first = next(iter(said))
     edges = [text for text in said if re.fullmatch(f"{START}|{END}", words(text))]
     kinds = {}
@@ -167,7 +172,7 @@ def _decide(said: dict[str, str | None]) -> dict[str, str]:
         details = [first] * (kind.startswith("seizure") and not said[first])
         kinds[kind] = " ".join(dict.fromkeys([*telling, *details, *edges]))
     if kinds.keys() & {"stimulation", "artefact", *STATES} and first in edges:
-        # A bare "onset" is then theirs, and no seizure's.
+        # A bare "onset" then belongs to that event, and not to a seizure.
         kinds = {k: name for k, name in kinds.items() if "seizure" not in k or name != first}
     ends = "seizure_end" in kinds or any(re.search(END, words(text)) for text in edges)
     if ends and "seizure" in kinds:
@@ -183,10 +188,10 @@ def _decide(said: dict[str, str | None]) -> dict[str, str]:
 def _warn_of_doubts(
     labels: Sequence[Label], read: dict[Label, dict[str, str]], mapping: Mapping
 ) -> None:
-    """Of texts that contradict each other, and of unknown ones that look like a fact we need."""
+    """Warn of contradictory texts, and of unknown ones like a seizure, stimulation or stage."""
     resembling: dict[tuple[str, str], set[str]] = {}
     for origin, spelling in sorted({(label.origin, _spelling(label)) for label in labels}):
-        said, kinds = _said(spelling, mapping), read[spelling]
+        said, kinds = _classify_texts(spelling, mapping), read[spelling]
         is_seizure = any("seizure" in kind for kind in kinds)
         is_denied = any(re.search(meanings.DENIAL, words(text)) for text in said)
         is_disputed = "transition" in kinds and "transition" not in said.values()
@@ -227,7 +232,7 @@ def _warn_of_times(undated: Marks, dated: Marks, duration: float) -> None:
 def _stimulated_throughout(
     found: Marks, sidecar: dict[str, Any], file_name: str, mapping: Mapping
 ) -> bool:
-    """Whether there was stimulation that no event places in time."""
+    """Tell whether there was stimulation that no event places in time."""
     marks = [label for label, kind in found if kind == "stimulation"]
     stated = cells.word(str(sidecar.get("electricalstimulation", "")))
     if vocabulary.event_kind(_STIMULATED, mapping) == "ignore":
@@ -255,7 +260,11 @@ def _stimulated_throughout(
 
 
 def _seizures(dated: Marks) -> list[Event]:
-    """An end mark closes the latest seizure; alone and early, one that began before the file."""
+    """Pair seizure onsets with end marks.
+
+    An end mark closes the latest seizure. An unpaired one in the first 600 s ends a seizure that
+    began before the file.
+    """
     seizures: list[Event] = []
     for label, kind in dated:
         stop = label.onset + max(label.duration, 0)
@@ -271,7 +280,7 @@ def _seizures(dated: Marks) -> list[Event]:
 
 
 def _states(dated: Marks, duration: float) -> list[Event]:
-    """A state noted without a duration lasts until the next one."""
+    """Make sleep and wake events; a state without a duration lasts until the next one."""
     noted = [(label, kind) for label, kind in dated if kind in STATES]
     following = [label.onset for label, _ in noted[1:]] + [duration]
     return [
@@ -283,7 +292,7 @@ def _states(dated: Marks, duration: float) -> list[Event]:
 
 
 def _artefacts(dated: Marks) -> list[Event]:
-    """Between a mark of its start and one of its end, all is artefact."""
+    """Make artefact events, covering all the time between a start mark and its end mark."""
     least, found = {"artefact": 1.0, "stimulation": AFTER_STIMULATION}, []
     began: dict[str, Label] = {}
     for label, kind in (one for one in dated if one[1] in least):

@@ -32,7 +32,7 @@ _NO_CUTOFF = r"order|roll|slope|transition|width|ripple|attenuation|length|(?<![
 
 @dataclass
 class Said:
-    """What one source says: (kind, Hz) of each filter, and the text that was not understood."""
+    """The filters that one source states, as (kind, Hz), and any text that was not understood."""
 
     cutoffs: list[tuple[str, float]] = field(default_factory=list)
     unread: list[str] = field(default_factory=list)
@@ -42,7 +42,7 @@ class Said:
             self.cutoffs.append((kind, hertz))
 
     def narrowest(self, kind: str) -> float | None:
-        """Filters in a row pass only what each of them passes."""
+        """Return the most restrictive cutoff of a kind: it decides what filters in series pass."""
         own = [hertz for one, hertz in self.cutoffs if one == kind]
         return (max if kind == HIGH else min)(own) if own else None
 
@@ -103,7 +103,7 @@ def _findings(sources: dict[str, Said], settings: Settings) -> Iterator[str]:
 
 
 def from_columns(low: str, high: str, others: dict[str, Said]) -> Said:
-    """BIDS means low_cutoff for the high-pass filter, but many datasets swap the two."""
+    """Parse the cutoff columns. In BIDS low_cutoff is the high-pass, but many swap the two."""
     said, values = Said(), {}
     for name, text in zip(CUTOFFS, (low, high), strict=True):
         if found := re.fullmatch(_AMOUNT, text):
@@ -125,7 +125,7 @@ def from_columns(low: str, high: str, others: dict[str, Said]) -> Said:
 
 
 def from_text(text: str) -> Said:
-    """EDF's ``HP:0.1Hz LP:75Hz N:50Hz``, and words such as ``0.5-70 Hz`` or ``30 Hz low-pass``."""
+    """Parse EDF's ``HP:0.1Hz LP:75Hz N:50Hz``, or prose: ``0.5-70 Hz``, ``30 Hz low-pass``."""
     said = Said()
     for clause in re.split(r";|(?:,|\band)\s(?=\D)", text.lower()):
         rest = re.sub(rf"{_NUMBER}\s*(db\S*|(st|nd|rd|th)[ -]order)|order{_LINK}\d+", "", clause)
@@ -148,7 +148,7 @@ def from_text(text: str) -> Said:
 
 
 def from_sidecar(sidecar: dict[str, Any]) -> Said:
-    """BIDS asks for an object per filter, and leaves the names within it free."""
+    """Parse a sidecar's filters. BIDS asks for an object each, but leaves its keys free."""
     said = Said()
     for name in ("hardwarefilters", "softwarefilters"):
         given = sidecar.get(name, {})
@@ -160,7 +160,7 @@ def from_sidecar(sidecar: dict[str, Any]) -> Said:
 
 
 def _add_filter(said: Said, leaves: list[tuple[str, str]]) -> None:
-    """One filter, as (the keys that lead to a value, the value)."""
+    """Add one filter's cutoffs to ``said``; ``leaves`` are (path of JSON keys, value)."""
     described = " ".join(value for _, value in leaves if not re.search(r"\d", value))
     unnamed = []
     for keys, value in leaves:
@@ -202,7 +202,7 @@ def _kinds(text: str) -> list[str]:
 
 
 def _hertz(number: str, unit: str | None) -> float:
-    """A time is a time constant."""
+    """Convert a cutoff to Hz; a value in s or ms is a time constant."""
     value = float(number.replace(",", "."))
     if unit in ("s", "sec", "ms") and value > 0:
         return (1000 if unit == "ms" else 1) / (2 * math.pi * value)

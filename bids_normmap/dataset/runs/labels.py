@@ -1,4 +1,4 @@
-"""Every statement of a run's events: events.tsv with its sidecar, and the signal file's own."""
+"""Read a run's event labels from events.tsv, its sidecar and the signal file's annotations."""
 
 import math
 from typing import Any
@@ -29,7 +29,7 @@ _FLAGS = {"artifact": "artefact", "artefact": "artefact", "seizure": "seizure"}
 
 
 def gather(files: RunFiles, header: Header | None, mapping: Mapping) -> list[Label]:
-    """In true time, each with its origin."""
+    """Collect a run's labels, each with its source file, on a time axis that includes gaps."""
     labels = _read_table(files, mapping) if files.events else []
     if not header:
         return labels
@@ -61,7 +61,7 @@ def _read_table(files: RunFiles, mapping: Mapping) -> list[Label]:
         cells.require_plain_commas(times, path.name)
     onsets, durations = (_seconds(times[name], used, described, path.name) for name in _TIMES)
     durations = durations.fillna(0)
-    # Of the rows that mean nothing, the last of each spelling still tells how long the run is.
+    # Keep the last row of each spelling even if unused: it shows how long the run is.
     kept = used | np.array([is_bare_stage(one) for one in spellings], bool)[rows]
     kept[(onsets + durations).where(onsets >= 0, -np.inf).groupby(rows).idxmax()] = True
     return [
@@ -73,9 +73,11 @@ def _read_table(files: RunFiles, mapping: Mapping) -> list[Label]:
 def _spellings(
     table: pd.DataFrame, described: dict[str, Any], file_name: str, mapping: Mapping
 ) -> list[Label]:
-    """Each row, without its time."""
+    """Make a label of each row, without its time."""
     texts = _texts(table, described, file_name, mapping)
-    involved = _given([table[name] for name in _CHANNEL_COLUMNS if name in table], len(table))
+    involved = _distinct_texts(
+        [table[name] for name in _CHANNEL_COLUMNS if name in table], len(table)
+    )
     sub_types = table.reindex(columns=["sub_type"])["sub_type"].astype(object).fillna("")
     return [
         Label(math.nan, 0, "".join(own[:1]), sub_type, "".join(channels[:1]), own[1:], file_name)
@@ -84,7 +86,7 @@ def _spellings(
 
 
 def _sidecar(files: RunFiles) -> dict[str, dict[str, Any]]:
-    """Each column's description, from the events.json files that the run inherits."""
+    """Read each column's description from the events.json files that the run inherits."""
     described: dict[str, Any] = {}
     for path in files.event_sidecars:
         try:
@@ -101,7 +103,7 @@ def _sidecar(files: RunFiles) -> dict[str, dict[str, Any]]:
 def _seconds(
     column: pd.Series, used: np.ndarray, described: dict[str, Any], file_name: str
 ) -> pd.Series:
-    """Only an event that we use must have a number here."""
+    """Convert a column to seconds; only the ``used`` rows must hold a valid number."""
     unit = cells.word(described.get(str(column.name), {}).get("units")) or "s"
     factor = conversion(unit, "s")
     if factor is None and any(used):
@@ -115,7 +117,7 @@ def _seconds(
 def _texts(
     table: pd.DataFrame, described: dict[str, Any], file_name: str, mapping: Mapping
 ) -> list[tuple[str, ...]]:
-    """All that each row says of itself: its labels, what their codes stand for, and its flags."""
+    """Collect each row's texts: its labels, what their codes stand for, and its flags."""
     names = _label_columns(table, file_name, mapping)
     columns = []
     for name in names:
@@ -140,7 +142,7 @@ def _texts(
             f"{file_name} has no column of labels, so it marks no seizure. Name one as trial_type "
             "in [mapping.columns] of --config."
         )
-    texts = _given(columns, len(table))
+    texts = _distinct_texts(columns, len(table))
     _check_other_columns(table.drop(columns=names), texts, file_name, mapping)
     return texts
 
@@ -154,7 +156,7 @@ def _label_columns(table: pd.DataFrame, file_name: str, mapping: Mapping) -> lis
 
 
 def _levels(column: pd.Series, levels: object, mapping: Mapping) -> pd.Series:
-    """What the sidecar says of each code that means nothing by itself."""
+    """Look up in the sidecar's Levels each code that means nothing by itself."""
     meant = {}
     for code, level in levels.items() if isinstance(levels, dict) else ():
         text = level.get("Description") if isinstance(level, dict) else level
@@ -166,7 +168,7 @@ def _levels(column: pd.Series, levels: object, mapping: Mapping) -> pd.Series:
 def _check_other_columns(
     others: pd.DataFrame, texts: list[tuple[str, ...]], file_name: str, mapping: Mapping
 ) -> None:
-    """Warn of a seizure that only a column of another name tells of."""
+    """Warn of a seizure that is mentioned only in a column that is not read for labels."""
 
     def is_seizure(text: str, is_first: bool = False) -> bool:
         return "seizure" in (meanings.kind_of(text, mapping, is_first=is_first) or "")
@@ -184,8 +186,8 @@ def _check_other_columns(
             )
 
 
-def _given(columns: list[pd.Series], rows: int) -> list[tuple[str, ...]]:
-    """Each row's distinct texts, in the columns' order."""
+def _distinct_texts(columns: list[pd.Series], rows: int) -> list[tuple[str, ...]]:
+    """List each row's distinct texts, in the columns' order."""
     if not columns:
         return [()] * rows
     return [

@@ -56,7 +56,7 @@ _PATTERNS = {
     ),
     "sleep": r"^(patient |pt |z )?(falls )?a?sleep(ing)?( onset| unknown)?$",
 }
-# Beside a row's first label stands prose, such as "onset of the cue" or "far from any seizure".
+# A row's other columns may hold prose, such as "onset of the cue" or "far from any seizure".
 _NO_SEIZURE_IN_PROSE = (
     rf"^(onset|offset)\b(?!.*{SEIZURE})"
     rf"|\b(no|not|without|free|from|between|before|after|since|history)\b.*{SEIZURE}"
@@ -75,27 +75,27 @@ _RESEMBLANCES = {
 
 @lru_cache(maxsize=4096)
 def words(text: str) -> str:
-    """``sz onset`` from ``SzOnset`` or ``SZ_onset``."""
+    """Split a label into lower-case words: ``SzOnset`` and ``SZ_onset`` give ``sz onset``."""
     spaced = re.sub(r"(?<=[A-Za-z][a-z])(?=[A-Z])", " ", text)
     return re.sub(r"[\W_]+", " ", spaced.lower()).strip()
 
 
 def kind_of(text: str, mapping: Mapping, sub_type: str = "", is_first: bool = True) -> str | None:
-    """``ignore`` for a text that is known to be of no matter; None for one that is unknown."""
+    """Classify an event's text; ``ignore`` if it is known to be irrelevant, None if unknown."""
     spellings = dict.fromkeys([f"{text} {sub_type}".strip(), text])
     for spelling in spellings:
         if mapped := vocabulary.event_kind(spelling, mapping):
             return mapped
     for spelling in map(words, spellings):
-        if kind := _known(spelling):
+        if kind := _builtin_kind(spelling):
             is_prose = "seizure" in kind and re.search(_NO_SEIZURE_IN_PROSE, spelling)
             return None if is_prose and not is_first else kind
     return None
 
 
 @lru_cache(maxsize=4096)
-def _known(spelling: str) -> str | None:
-    """What is denied is set aside: ``seizure (no artefact)`` is still a seizure."""
+def _builtin_kind(spelling: str) -> str | None:
+    """Classify a text, skipping negated words: ``seizure (no artefact)`` is still a seizure."""
     rest = re.sub(rf"({DENIAL})\w*", "", spelling).strip()
     kind = next((kind for kind, rule in _PATTERNS.items() if re.search(rule, rest)), None)
     if rest == spelling:
@@ -105,12 +105,12 @@ def _known(spelling: str) -> str | None:
 
 
 def resemblance(text: str) -> str | None:
-    """What an unknown text looks like."""
+    """Say whether an unknown text looks like a seizure, stimulation or a sleep stage."""
     return next((k for k, rule in _RESEMBLANCES.items() if re.search(rule, words(text))), None)
 
 
 def kind_of_task(task: str, mapping: Mapping) -> str | None:
-    """A task's name has no spaces, so it needs rules of its own."""
+    """Classify a task's name, which has no spaces and so needs rules of its own."""
     if mapped := vocabulary.event_kind(task, mapping):
         return mapped
     name = task.lower()

@@ -16,7 +16,7 @@ _NAMES, _COLUMN, _SIDECAR = "the channels' names", "the channels' reference", "i
 def settle_montage(
     channels: pd.DataFrame, sidecar: dict[str, Any], file_name: str, datatype: str
 ) -> tuple[pd.DataFrame, bool]:
-    """The channels, each with its ``pair`` of contacts if known, and whether the run is bipolar.
+    """Add each channel's ``pair`` of contacts, if known, and tell whether the run is bipolar.
 
     One source that says bipolar is enough, since the others often describe the amplifier.
     """
@@ -69,7 +69,10 @@ def _by_names(
 
 
 def _by_column(references: pd.Series) -> bool | None:
-    """Bipolar when most channels have a reference of their own, or call theirs bipolar."""
+    """Tell whether most channels have a reference of their own, or call theirs bipolar.
+
+    Returns None where too few references are given to tell.
+    """
     named = [word for word in map(cells.word, references) if word]
     distinct = len(set(named)) if len(named) > 2 else 0
     if 2 * max(named.count("bipolar"), distinct) > len(references):
@@ -85,7 +88,7 @@ def _by_description(described: str) -> bool | None:
 
 
 def _pairs_by_column(references: pd.Series) -> dict[str, tuple[str, str]]:
-    """As BIDS writes a pair: one contact as the name, and the other as the reference."""
+    """Read pairs as BIDS writes them: one contact as the name, the other as the reference."""
     return {
         str(name): (str(name), str(other).strip())
         for name, other in references.items()

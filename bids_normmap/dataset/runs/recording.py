@@ -31,7 +31,7 @@ from bids_normmap.terms.soundness import Unsound
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Without a readable ``signal``, ``problem`` says why and the rest comes from the sidecars."""
+    """One run. If ``signal`` is unreadable, ``problem`` says why and sidecars give the rest."""
 
     files: RunFiles
     signal: SignalFile | None
@@ -46,8 +46,8 @@ class Recording:
     start: datetime | None = None
     unread_labels: frozenset[str] = frozenset()
     spare: bool = False  # whether another copy of it suits --reference better
-    vouched: tuple[tuple[float, float], ...] = ()  # s that a reviewer has found free of artefacts
-    unsound: tuple[Unsound, ...] = ()  # its channels that are known to be, and when
+    vouched: tuple[tuple[float, float], ...] = ()  # spans in s that a reviewer found clean
+    unsound: tuple[Unsound, ...] = ()  # channels known to be faulty, and when
 
     @property
     def name(self) -> str:
@@ -55,7 +55,7 @@ class Recording:
 
     @cached_property
     def identity(self) -> str | None:
-        """A digest of a little of the signal, which outlasts a new name, date, format or unit."""
+        """Hash a little of the signal, so that a new name, date, format or unit leaves it equal."""
         if not self.signal:
             return None
         header = self.signal.header
@@ -114,7 +114,7 @@ def read_recording(files: RunFiles, settings: Settings) -> Recording:
         signal=signal,
         problem=problem,
         channels=channels,
-        rate=_rate(channels, _field(sidecar, "SamplingFrequency", files), files),
+        rate=_rate(channels, _sidecar_number(sidecar, "SamplingFrequency", files), files),
         duration=duration,
         mains=settings.line_frequency or _mains(sidecar, files),
         bipolar=bipolar,
@@ -124,7 +124,7 @@ def read_recording(files: RunFiles, settings: Settings) -> Recording:
     )
 
 
-def _field(sidecar: dict[str, Any], name: str, files: RunFiles) -> float:
+def _sidecar_number(sidecar: dict[str, Any], name: str, files: RunFiles) -> float:
     given = str(sidecar.get(key(name), ""))
     try:
         return cells.number(re.sub(r"(?i)\s*(hz|s)$", "", given))
@@ -136,16 +136,19 @@ def _field(sidecar: dict[str, Any], name: str, files: RunFiles) -> float:
 def _declared_duration(
     sidecar: dict[str, Any], labels: list[events.Label], files: RunFiles, settings: Settings
 ) -> float:
-    """Without a header. Some sidecars give one epoch's length, which the events then exceed."""
+    """Estimate the duration of a run without a header, from its sidecar or else its events.
+
+    Some sidecars give one epoch's length, which the events then exceed.
+    """
     ends = [label.onset + label.duration for label in labels if label.onset >= 0]
-    declared = _field(sidecar, "RecordingDuration", files)
-    if declared > 0 and declared != _field(sidecar, "EpochLength", files):
+    declared = _sidecar_number(sidecar, "RecordingDuration", files)
+    if declared > 0 and declared != _sidecar_number(sidecar, "EpochLength", files):
         return declared
     return max([settings.segment_duration, *ends])
 
 
 def _rate(channels: pd.DataFrame, declared: float, files: RunFiles) -> float:
-    """The rate of most of the good channels."""
+    """Return the sampling rate of most good channels, or the sidecar's without a header."""
     if "rate" not in channels or channels["rate"].isna().all():
         return declared
     good = channels[~channels["bad"]]
@@ -159,7 +162,7 @@ def _rate(channels: pd.DataFrame, declared: float, files: RunFiles) -> float:
 
 
 def _mains(sidecar: dict[str, Any], files: RunFiles) -> float | None:
-    frequency = _field(sidecar, "PowerLineFrequency", files)
+    frequency = _sidecar_number(sidecar, "PowerLineFrequency", files)
     if frequency in (50, 60):
         return frequency
     if not math.isnan(frequency):
@@ -170,14 +173,14 @@ def _mains(sidecar: dict[str, Any], files: RunFiles) -> float | None:
 def _breaks(
     header: Header | None, sidecar: dict[str, Any], duration: float, files: RunFiles
 ) -> list[Event]:
-    """Where the signal is not continuous: gaps, and the joins between epochs."""
+    """Make events for the signal's discontinuities: gaps, and boundaries between epochs."""
     gaps = [
         Event(before.onset + before.duration, after.onset, "gap", "gap")
         for before, after in pairwise(header.pieces if header else [])
     ]
     if lost := sum(gap.stop - gap.start for gap in gaps):
         notes.repair(f"{files.signal.name} has {len(gaps)} gap(s), {lost:g} s; times are true.")
-    epoch = _field(sidecar, "EpochLength", files)
+    epoch = _sidecar_number(sidecar, "EpochLength", files)
     if cells.word(str(sidecar.get("recordingtype"))) != "epoched" or not epoch >= 0.5:
         return gaps
     notes.info(f"{files.signal.name} is epochs of {epoch:g} s; no window spans two of them.")

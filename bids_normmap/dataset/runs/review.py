@@ -12,7 +12,7 @@ from bids_normmap.intervals import Intervals, without
 
 
 def with_restored_channels(run: Recording, review: Review) -> Recording:
-    """A channel that cannot be read or used stays bad, and says why."""
+    """Restore the channels a reviewer marked good; unusable ones stay bad, with the reason."""
     restored = [name for name, is_bad in decided(review, "bad").items() if not is_bad]
     channels = run.channels.assign(
         vouched=run.channels.index.isin(restored), bad_before_review=run.channels["bad"]
@@ -23,7 +23,7 @@ def with_restored_channels(run: Recording, review: Review) -> Recording:
 
 
 def with_reviewed_time(runs: list[Recording], review: Review) -> list[Recording]:
-    """A stretch counts in every copy of its recording. Where two overlap, leaving out wins."""
+    """Apply a reviewer's time spans to every copy of a recording; rejection wins overlaps."""
     by_name = {stem(run.name): run for run in runs}
     spans: dict[tuple[Recording, bool], Intervals] = {}
     for one in (one for one in review if one.source):
@@ -34,10 +34,13 @@ def with_reviewed_time(runs: list[Recording], review: Review) -> list[Recording]
         for run in runs:
             if run is named or are_copies(run, named):
                 spans.setdefault((run, one.value), []).append((one.onset, one.onset + one.duration))
-    return [_changed(run, spans.get((run, True), []), spans.get((run, False), [])) for run in runs]
+    return [
+        _with_reviewed_spans(run, spans.get((run, True), []), spans.get((run, False), []))
+        for run in runs
+    ]
 
 
-def _changed(run: Recording, rejected: Intervals, restored: Intervals) -> Recording:
+def _with_reviewed_spans(run: Recording, rejected: Intervals, restored: Intervals) -> Recording:
     if not (rejected or restored):
         return run
     events = [Event(start, stop, "artefact", "review") for start, stop in rejected]

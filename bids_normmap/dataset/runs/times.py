@@ -22,7 +22,7 @@ _PLACEHOLDER_DATES = {date(year, 1, 1) for year in (1, 1970, 1985)}  # 1985 is E
 
 
 def read_scan_times(path: Path) -> dict[str, datetime]:
-    """The recordings' ``acq_time``, by :func:`stem`."""
+    """Read the recordings' ``acq_time`` from scans.tsv, keyed by :func:`stem`."""
     table = read_columns(path, ["filename"]).reindex(columns=["filename", "acq_time"]).dropna()
     table = table.loc[[stem(name).endswith("eeg") for name in table["filename"]]]
     times = read_times(table["acq_time"], path.name)
@@ -30,7 +30,7 @@ def read_scan_times(path: Path) -> dict[str, datetime]:
 
 
 def stem(path: str) -> str:
-    """A file's name as a table gives it, without folders and extension."""
+    """Strip the folders and extension from a file name given in a table."""
     return re.split(r"[/\\]", path)[-1].partition(".")[0]
 
 
@@ -40,7 +40,7 @@ def read_all_scan_times(tables: Iterable[Iterable[Path]]) -> dict[str, datetime]
 
 
 def read_times(column: Iterable[str], file_name: str) -> list[datetime | None]:
-    """An impossible time is unknown. Only a date with two meanings stops the subject."""
+    """Parse ISO times; an impossible one is None. Raise only if day and month are ambiguous."""
     found: list[datetime | None] = []
     for cell in column:
         said = f"{file_name}: '{str(cell)[:40]}'"
@@ -59,7 +59,7 @@ def read_times(column: Iterable[str], file_name: str) -> list[datetime | None]:
 
 
 def _parse(cell: str) -> datetime | None:
-    """An ISO date and time. A date alone says too little to place a run."""
+    """Parse an ISO date and time; None for a date alone, which cannot place a run."""
     text = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", cells.word(cell).upper())
     text = re.sub(r"(?<=[T ])(?=\d:)", "0", text)
     time = datetime.fromisoformat(text) if text else None
@@ -67,7 +67,7 @@ def _parse(cell: str) -> datetime | None:
 
 
 def from_header(time: datetime | None) -> datetime | None:
-    """None for a placeholder date, whatever the hour: it cannot tell which run came first."""
+    """Return the time, or None on a placeholder date, whose hours cannot order the runs."""
     if time is None or time.date() in _PLACEHOLDER_DATES:
         return None
     is_unix_zero = time.tzinfo and 0 <= seconds(time) < 86400  # still 1969 in the west
@@ -79,9 +79,9 @@ def _is_midnight(time: datetime) -> bool:
 
 
 def placeholder_hours(runs: Sequence[tuple[datetime | None, float]]) -> list[bool]:
-    """Which (start, duration) begin at a midnight that only stands for an unknown hour.
+    """Flag each (start, duration) that begins at a midnight standing for an unknown hour.
 
-    Midnight is true where a run adjoins this one, or where others begin on the hour as well.
+    Midnight is real if another run adjoins this one, or if others also begin on the hour.
     """
     spans = [(seconds(start), seconds(start) + length) for start, length in runs if start]
     on_the_hour = any(at and at.hour and not (at.minute or at.second) for at, _ in runs)
@@ -101,7 +101,7 @@ def placeholder_hours(runs: Sequence[tuple[datetime | None, float]]) -> list[boo
 def completed(
     listed: Sequence[datetime | None], headers: Sequence[datetime | None]
 ) -> list[datetime | None]:
-    """Listed times, with those missing taken from the headers where the two clocks agree.
+    """Fill in missing scans.tsv times from the headers, if the two clocks differ by a constant.
 
     Anonymisation shifts the two by different amounts; one run alone cannot show by how much.
     """
@@ -123,7 +123,7 @@ def completed(
 
 
 def _on_local_clock(listed: datetime | None, header: datetime | None) -> datetime | None:
-    """A listed time, with the hour or the zone that only its header knows."""
+    """Complete a scans.tsv time with the hour or time zone that only its header has."""
     if not listed or not header:
         return listed
     if _is_midnight(listed) and listed.date() == header.date():
@@ -133,12 +133,12 @@ def _on_local_clock(listed: datetime | None, header: datetime | None) -> datetim
 
 
 def seconds(time: datetime) -> float:
-    """A time's place on one axis, whatever its zone; one without a zone is taken as written."""
+    """Convert a time to POSIX seconds; one without a zone is taken as UTC."""
     return time.replace(tzinfo=time.tzinfo or UTC).timestamp()
 
 
 def overlap(runs: Sequence[tuple[datetime | None, float, set[str]]]) -> bool:
-    """Whether (start, duration, channels) would have one channel in two runs at once."""
+    """Tell whether runs of (start, duration, channels) would record a channel twice at once."""
     running: list[tuple[float, set[str]]] = []
     dated = [(seconds(start), duration, names) for start, duration, names in runs if start]
     for start, duration, names in sorted(dated, key=lambda run: run[0]):
@@ -150,7 +150,7 @@ def overlap(runs: Sequence[tuple[datetime | None, float, set[str]]]) -> bool:
 
 
 def conversion_times(root: Path, datatype: str) -> Spans:
-    """When the dataset was converted, if three or more subjects' ``acq_time`` give that away.
+    """Find when the dataset was converted, if three or more subjects' ``acq_time`` show it.
 
     A subject with few runs may have such times and yet no overlap to show it.
     """

@@ -45,6 +45,7 @@ class Header:
         return self.pieces[-1].onset + self.pieces[-1].duration
 
     def true_time(self, stored: float) -> float:
+        """Convert a time in the stored samples to time since the start, gaps included, in s."""
         piece = next((p for p in reversed(self.pieces) if p.stored <= stored), self.pieces[0])
         return stored + piece.onset - piece.stored
 
@@ -67,9 +68,9 @@ class SignalFile(ABC):
         limits.check(path.name, "days in one recording", self.header.duration / 86400)
 
     def read(self, channels: Sequence[int], onset: float, duration: float) -> np.ndarray:
-        """(channels, samples), float32 in the file's units, NaN where nothing was recorded.
+        """Read channels that share one sampling rate, with ``onset`` and ``duration`` in s.
 
-        The channels share one rate.
+        Returns (channels, samples) of float32 in the file's units, NaN where nothing was recorded.
         """
         rate = self.header.rates[channels[0]]
         first, count = round(onset * rate), round(duration * rate)
@@ -93,7 +94,7 @@ class SignalFile(ABC):
 
     @abstractmethod
     def _read_samples(self, channels: Sequence[int], first: int, count: int) -> np.ndarray:
-        """Stored samples, as float32 (channels, count)."""
+        """Read stored samples, as float32 (channels, count)."""
 
     def _note_uncalibrated(self, names: Sequence[str], gains: np.ndarray) -> None:
         if faulty := [name for name, gain in zip(names, gains, strict=True) if np.isnan(gain)]:
@@ -103,7 +104,7 @@ class SignalFile(ABC):
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
-        """Libraries fail on damaged files in every way; each becomes one clear error."""
+        """Turn whatever a library raises on a damaged file into one clear error."""
         try:
             yield
         except (NormmapError, MemoryError):
@@ -118,7 +119,7 @@ class SignalFile(ABC):
 
 
 def number_or_nan(cell: object) -> float:
-    """For a field whose fault must not cost the whole file."""
+    """Parse a number, or return NaN so that one faulty field does not cost the whole file."""
     try:
         return cells.number(cell)
     except ValueError:
@@ -126,7 +127,7 @@ def number_or_nan(cell: object) -> float:
 
 
 def pieces_from(onsets: np.ndarray, step: float, tolerance: float) -> list[Piece]:
-    """Pieces from the true onsets of blocks that each last ``step`` seconds."""
+    """Group blocks of ``step`` seconds into continuous pieces, given their true onsets."""
     jumps = np.diff(onsets) - step
     if (jumps < -max(tolerance, step / 2)).any():
         raise ValueError("its time stamps run backwards")

@@ -63,7 +63,7 @@ class BrainVision(SignalFile):
         return header
 
     def _companion(self, named: str, extension: str) -> Path:
-        """The file with the header's own name, which BIDS requires, or else the one it names."""
+        """Find the data or marker file: named like the header, as BIDS requires, or as it says."""
         own = self.path.with_suffix(extension)
         named = re.split(r"[/\\]", named.replace("$b", self.path.stem))[-1]
         if named in ("", own.name):
@@ -99,7 +99,7 @@ class BrainVision(SignalFile):
 
 
 def _entries(path: Path) -> dict[str, str]:
-    """``key=value`` lines by lower-case key. Sections such as [Coordinates] reuse the keys."""
+    """Read ``key=value`` lines by lower-case key, from ``_SECTIONS`` only: others reuse keys."""
     entries: dict[str, str] = {}
     section = ""
     for line in map(str.strip, read_lines(path)):
@@ -145,7 +145,7 @@ def _with_markers(header: Header, entries: dict[str, str], rate: float, origin: 
 
 
 def _marker(value: str) -> tuple[str, str, float, float, str]:
-    """Type, description, position, size and date. A description may hold bare commas."""
+    """Split a marker into type, description (which may hold commas), position, size and date."""
     fields = [field.strip() for field in f"{value},,,,,".split(",")]
     numeric = [at for at in range(2, len(fields) - 4) if number_or_nan(fields[at]) >= 0]
     for_all_channels = [at for at in numeric if fields[at + 2] == "0"]
@@ -155,7 +155,7 @@ def _marker(value: str) -> tuple[str, str, float, float, str]:
 
 
 def _pieces(dated: dict[float, datetime | None], length: float) -> list[Piece]:
-    """Each New Segment marker starts a piece; its date tells how long the pause was."""
+    """Start a piece at each New Segment marker, whose date tells how long the pause was."""
     firsts, start, lost = sorted({0.0, *dated}), dated.get(0.0), 0.0
     pieces = []
     for first, last in zip(firsts, [*firsts[1:], length], strict=True):

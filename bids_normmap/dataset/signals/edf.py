@@ -1,6 +1,6 @@
 """EDF, EDF+ and BDF.
 
-Decoded here because MNE, without a word, joins the gaps of EDF+D, upsamples slow channels and
+Decoded here because MNE silently joins the gaps of EDF+D, upsamples slow channels and
 reads an unfamiliar unit as volts; it is also several times slower.
 """
 
@@ -110,7 +110,7 @@ class Edf(SignalFile):
     def _read_annotations(
         self, records: int, offsets: np.ndarray, samples: np.ndarray
     ) -> tuple[np.ndarray, list[Label]]:
-        """Each record's onset (NaN without a time stamp), and the annotations with a text."""
+        """Read each record's onset (NaN without a time stamp), and the annotations with a text."""
         onsets, labels = np.full(records, np.nan), []
         spans = list(zip(offsets.tolist(), samples.tolist(), strict=True))
         with self.path.open("rb", buffering=0) as file:
@@ -131,7 +131,7 @@ class Edf(SignalFile):
     def _pieces(
         self, onsets: np.ndarray, step: float, discontinuous: bool
     ) -> tuple[list[Piece], float]:
-        """The pieces, and how long after the header's start time the first one begins."""
+        """Return the continuous pieces and the first one's delay after the header's start, in s."""
         if not discontinuous:
             return self._pieces_of_continuous(onsets, step), float(np.nan_to_num(onsets[0]))
         if np.isnan(onsets).any():
@@ -139,7 +139,7 @@ class Edf(SignalFile):
         return pieces_from(onsets, step, max(step / self._samples.max(), 1e-3)), float(onsets[0])
 
     def _pieces_of_continuous(self, onsets: np.ndarray, step: float) -> list[Piece]:
-        """The records' stamps count here too, but only beyond what rounding could explain."""
+        """Find gaps in a nominally continuous file, where time stamps jump beyond rounding."""
         stored = np.arange(len(onsets)) * step
         last_stamped = np.maximum.accumulate(np.where(np.isnan(onsets), 0, np.arange(len(onsets))))
         filled = stored + np.nan_to_num((onsets - stored)[last_stamped])
@@ -188,7 +188,7 @@ def _numbers(fields: list[str], what: str) -> np.ndarray:
 
 
 def _calibration(signals: dict[str, list[str]]) -> tuple[np.ndarray, np.ndarray]:
-    """Gain and offset from digits to physical units. A faulty range gives NaN: no signal."""
+    """Compute gain and offset from digital to physical units; NaN (no signal) for a bad range."""
     low, high, digit_low, digit_high = (
         np.array([number_or_nan(field) for field in signals[f"{kind} {end}"]])
         for kind in ("physical", "digital")

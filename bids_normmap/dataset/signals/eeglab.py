@@ -70,7 +70,7 @@ def _load(path: Path, names: list[str]) -> dict[str, Any]:
 
 
 def _holds_samples(path: Path) -> bool:
-    """Whether ``data`` is known to be samples, which reading the header can then skip."""
+    """Tell whether ``data`` is known to hold samples, so that reading the header can skip it."""
     from scipy.io import whosmat
 
     with suppress(NotImplementedError):  # MATLAB 7.3
@@ -80,12 +80,12 @@ def _holds_samples(path: Path) -> bool:
 
 @lru_cache(maxsize=1)
 def _samples(path: Path, _modified: int, channels: int) -> np.ndarray:
-    """(channels, samples), with the epochs end to end. MATLAB files are read whole."""
+    """Load (channels, samples), with the epochs end to end. MATLAB files are read whole."""
     return np.reshape(_load(path, ["EEG", "nbchan", "data"])["data"], (channels, -1), order="F")
 
 
 def _rows(structure: Any, field: str) -> list[dict[str, Any]]:
-    """A MATLAB structure array, which arrives as one list for each field, or as one row."""
+    """Convert a MATLAB structure array, loaded as a list per field or as one row, into rows."""
     if isinstance(structure, list):
         return [row for row in structure if isinstance(row, dict)]
     if not isinstance(structure, dict) or field not in structure:
@@ -105,7 +105,7 @@ def _text(value: Any) -> str:
 def _label(event: dict[str, Any], rate: float) -> Label:
     text, *also = (_text(event.get(name)) for name in _LABEL_FIELDS)
     latency, length = (number_or_nan(_text(event.get(name))) for name in ("latency", "duration"))
-    lasts = length > 0 and text != "boundary"  # a boundary's is that of the data cut out
+    lasts = length > 0 and text != "boundary"  # a boundary's duration is of removed data
     return Label(
         (latency - 1) / rate, length / rate if lasts else 0.0, text, also=tuple(filter(None, also))
     )

@@ -9,13 +9,13 @@ _NUMBER = r"(\d+(?:\.\d+)?)"
 
 
 def as_edf(high_pass: float, low_pass: float) -> str:
-    """Without a cut-off that is NaN or not above zero."""
+    """Format cut-offs in Hz as EDF does, omitting any that is NaN or not above zero."""
     cutoffs = {"HP": high_pass, "LP": low_pass}
     return " ".join(f"{name}:{hz:g}Hz" for name, hz in cutoffs.items() if hz > 0)
 
 
 def from_prose(text: str) -> str:
-    """From NWB's free text, such as ``Low-pass filter at 300 Hz``; other text stays as it is."""
+    """Convert NWB's free text, like ``Low-pass filter at 300 Hz``; keep text not understood."""
     plain = re.sub(
         rf"{_NUMBER} ?khz", lambda kilo: f"{float(kilo[1]) * 1e3:g} hz", text.strip().lower()
     )
@@ -35,7 +35,7 @@ def from_prose(text: str) -> str:
 
 
 def from_brainvision(text: str, count: int) -> list[str]:
-    """The narrowest of the amplifier's and the software's tables, in the header's comment."""
+    """Read each channel's narrowest amplifier or software filters from the header's comment."""
     high, low = [0.0] * count, [math.inf] * count
     for title, rows in re.findall(r"(?m)^(#.*Low Cutoff.*)\n((?:\d.*\n?)+)", text):
         for row in rows.splitlines():

@@ -8,7 +8,7 @@ from bids_normmap import notes
 from bids_normmap.dataset.tables.text import decode, read_bytes, read_text, require_content
 
 _EASTERN = {"gbk": "Chinese (GBK)", "cp932": "Japanese (Shift-JIS)"}
-_SIGN = "[\u3040-\u30ff\u4e00-\u9fff]"  # kana or a Chinese character
+_CJK_CHARACTER = "[\u3040-\u30ff\u4e00-\u9fff]"  # kana or a Chinese character
 _ACCENTED = "[À-ÖØ-öø-ÿœ]"
 _WESTERN = rf"[‘“«¿¡]?(?:[ -~]|{_ACCENTED}{{1,2}}(?!{_ACCENTED})|[’–—°µ±€…])*[”»]?"
 
@@ -27,13 +27,13 @@ def encoding_of(content: bytes) -> str:
     # GBK takes nearly any bytes, so its common characters are tried first and the rare ones last.
     for tried, encoding in (("gb2312", "gbk"), ("cp932", "cp932"), ("gbk", "gbk")):
         with suppress(UnicodeDecodeError):
-            if re.search(_SIGN, content.decode(tried)):
+            if re.search(_CJK_CHARACTER, content.decode(tried)):
                 return encoding
     return "cp1252"
 
 
 def _reads_as_western(text: str) -> bool:
-    """Tell whether all that is not ASCII are accents within words, or usual punctuation."""
+    """Tell whether every non-ASCII character is an accent in a word, or usual punctuation."""
     return all(
         re.fullmatch(_WESTERN, word) and re.search(r"[A-Za-z0-9]|^.$", word)
         for word in text.split()

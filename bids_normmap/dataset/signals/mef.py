@@ -96,7 +96,7 @@ class Mef(SignalFile):
 
 
 def _records(level: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """Those of a session, channel or segment, and of all that it holds."""
+    """Yield the records of a session, channel or segment, and of everything within it."""
     yield from filter(None, (level.get("records_info") or {}).get("records", []))
     for part in ("time_series_channels", "video_channels", "segments"):
         for lower in (level.get(part) or {}).values():
@@ -109,7 +109,7 @@ def _filters(channel: dict[str, Any]) -> str:
 
 
 def _zone(channel: dict[str, Any]) -> timezone:
-    """The ward's clock; UTC where the offset is encrypted or has no entry."""
+    """Return the recording's time zone; UTC where the offset is encrypted or has no entry."""
     section = channel.get("section_3")
     offset = 0 if section is None else int(section["GMT_offset"][0])
     return timezone(timedelta(seconds=offset)) if abs(offset) < 86400 else UTC

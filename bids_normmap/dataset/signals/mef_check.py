@@ -1,4 +1,4 @@
-"""Whether pymef was compiled rightly. On Arm Linux its default build misreads every sample."""
+"""Check that pymef was compiled correctly: on Arm Linux its default build misreads every sample."""
 
 import tempfile
 from functools import cache

@@ -50,8 +50,8 @@ class Nwb(SignalFile):
             )
 
     def _series(self, file: Any, kind: Any) -> Any:
-        """The one named, by its name or its path; of several, the one that was acquired."""
-        found = {_place(item): item for item in file.objects.values() if type(item) is kind}
+        """Pick the ElectricalSeries asked for by name or path; of several, the acquired one."""
+        found = {_path_in_file(item): item for item in file.objects.values() if type(item) is kind}
         wanted = (self._wanted or "").strip("/")
         named = [place for place in found if not wanted or f"/{place}".endswith(f"/{wanted}")]
         candidates = [place for place in named if found[place].parent is file] or named
@@ -66,7 +66,7 @@ class Nwb(SignalFile):
         return found[candidates[0]]
 
     def _labels(self, file: Any) -> list[Label]:
-        """From tables of intervals or events and from annotation series, wherever they lie."""
+        """Read the events of all interval tables, event tables and annotation series."""
         labels: list[Label] = []
         for item in file.objects.values():
             try:
@@ -89,7 +89,7 @@ def _free_text(file: Any) -> list[str]:
 
 
 def _timing(series: Any, length: int) -> tuple[float, float, list[Piece]]:
-    """The rate, the first sample's time, and the pieces."""
+    """Return the sampling rate, the first sample's time, and the continuous pieces."""
     if series.timestamps is None:
         return series.rate, series.starting_time, [Piece(0.0, 0.0, length / series.rate)]
     times = series.timestamps[:]
@@ -104,8 +104,8 @@ def _names(series: Any) -> list[str]:
     return [str(table[column][row]) if column else "" for row in rows]
 
 
-def _place(series: Any) -> str:
-    """Its path in the file, such as ``acquisition/ElectricalSeries``."""
+def _path_in_file(series: Any) -> str:
+    """Return a series' path in the file, such as ``acquisition/ElectricalSeries``."""
     if series.parent.parent is None:
         return f"acquisition/{series.name}"
     parts = []
@@ -129,7 +129,7 @@ def _texts(cell: Any) -> list[str]:
 
 
 def _table_labels(table: Any) -> Iterator[Label]:
-    """Each row, under all its texts and its table's name."""
+    """Yield a label for each row, carrying all its texts and its table's name."""
     onset = next((name for name in ("start_time", "timestamp") if name in table.colnames), None)
     if onset is None:
         return
@@ -150,7 +150,7 @@ def _table_labels(table: Any) -> Iterator[Label]:
 
 
 def _series_labels(series: Any) -> Iterator[Label]:
-    """An AnnotationSeries holds texts; an IntervalSeries starts above zero and ends below."""
+    """Yield an AnnotationSeries' texts, or an IntervalSeries' spans (> 0 starts, < 0 ends)."""
     kind = getattr(series, "neurodata_type", None)
     if kind not in ("AnnotationSeries", "IntervalSeries"):
         return

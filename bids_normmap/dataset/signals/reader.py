@@ -17,7 +17,7 @@ class ChannelReader:
     artefacts: np.ndarray  # (n, 2), start and stop in s
 
     def __call__(self, onset: float, duration: float) -> np.ndarray:
-        """(channels, samples) of float32; NaN in gaps and in marked artefacts."""
+        """Read (channels, samples) of float32 in µV; NaN in gaps and in marked artefacts."""
         rates = np.take(self.file.header.rates, self.positions)
         if (rates == self.rate).all():
             signal = self.file.read(self.positions.tolist(), onset, duration)
@@ -38,6 +38,6 @@ def _resampled(signal: np.ndarray, ratio: float, samples: int) -> np.ndarray:
     from scipy.signal import resample_poly
 
     up, down = Fraction(ratio).limit_denominator(10_000).as_integer_ratio()
-    level = np.nan_to_num(signal[:, :1])  # an offset would leave images of itself
+    level = np.nan_to_num(signal[:, :1])  # a DC offset would cause spectral images
     signal = resample_poly(signal - level, up, down, axis=1, padtype="edge")[:, :samples] + level
     return np.pad(signal, ((0, 0), (0, samples - signal.shape[1])), "edge")

@@ -14,7 +14,7 @@ PLAUSIBLE_SD = (1.0, 2000.0)  # µV, of the median channel after filtering
 
 
 def microvolts_in(unit: object) -> float | None:
-    """µV in one ``unit``; None when it is missing or no voltage."""
+    """Return the number of µV in one ``unit``; None if it is missing or not a voltage."""
     for prefix, scale in _PREFIXES.items():
         if re.fullmatch(rf"({prefix}) ?v(olts?)?", cells.word(unit)):
             return scale

@@ -22,7 +22,7 @@ NO_SURGERY = {"nr", "none", "no surgery", "no resection"}
 
 
 def word(cell: Any) -> str:
-    """The cell in lower case, or ``""`` when it is missing."""
+    """Return the cell's text stripped and in lower case, or ``""`` when it is missing."""
     text = "" if pd.isna(cell) else str(cell).strip().lower()
     if not text.isascii():  # full-width digits and letters
         text = re.sub("[\uff01-\uff5e]+", lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
@@ -30,7 +30,7 @@ def word(cell: Any) -> str:
 
 
 def number(cell: Any) -> float:
-    """``10.5``, ``10,5``, ``1,234.5``, ``1.234,5`` or ``1 234,5``; ValueError for anything else."""
+    """Parse ``10.5``, ``10,5``, ``1,234.5``, ``1.234,5`` or ``1 234,5``; else raise ValueError."""
     if isinstance(cell, str) and _PLAIN.fullmatch(cell):  # nearly all are, and this is quick
         return float(cell)
     text = word(cell).replace("−", "-").removeprefix("'")
@@ -49,7 +49,7 @@ def number(cell: Any) -> float:
 
 
 def flag(cell: Any) -> bool | None:
-    """``1``, ``1.0``, ``yes``, ``TRUE`` and their opposites; ValueError for anything else."""
+    """Parse ``1``, ``1.0``, ``yes``, ``TRUE`` and their opposites; else raise ValueError."""
     text = word(cell)
     if not text:
         return None
@@ -61,7 +61,7 @@ def flag(cell: Any) -> bool | None:
 
 
 def age(cell: Any, unit: str = "years") -> float:
-    """Years. ``89+`` is 89; a range such as ``18-38``, or an age that nobody has, is missing."""
+    """Parse an age into years. ``89+`` is 89; a range (``18-38``) or an impossible age is NaN."""
     match = re.fullmatch(
         r">?=?\s*([\d.,e+]+?)\s*\+?\s*(y|yo|yrs?|years?|mo|months?|wk|weeks?|days?)?", word(cell)
     )
@@ -81,7 +81,7 @@ def side(cell: Any) -> str | None:
 
 
 def outcome_class(cell: Any, highest: int) -> float:
-    """An ILAE or Engel class from ``1A``, ``IA``, ``1.0`` or ``Engel Ib``; NaN for no surgery."""
+    """Parse an ILAE or Engel class (``1A``, ``IA``, ``1.0``, ``Engel Ib``); NaN for no surgery."""
     text = re.sub(r"^(ilae|engel|class)([\s_:-]*class)?[\s_:-]*", "", word(cell))
     if not text or text in NO_SURGERY or re.fullmatch(r"-1([.,]0*)?", text):
         return math.nan
@@ -93,7 +93,7 @@ def outcome_class(cell: Any, highest: int) -> float:
 
 
 def parsed(column: pd.Series, parse: Callable[[Any], Any], file_name: str, remedy: str) -> list:
-    """Every cell of a column through ``parse``, or an error that names the cell that fails."""
+    """Apply ``parse`` to every cell of a column; raise an error that names a cell that fails."""
     values = []
     for cell in column:
         try:

@@ -70,7 +70,7 @@ COLUMNS = {
 
 
 class Clinical(NamedTuple):
-    """Each has the column participant_id. A treatment has a row for each of its outcomes."""
+    """The clinical tables, each with participant_id. A treatment has a row per outcome."""
 
     people: pd.DataFrame
     sessions: pd.DataFrame
@@ -79,7 +79,7 @@ class Clinical(NamedTuple):
 
 
 def read_clinical(root: Path, subjects: Collection[str], settings: Settings) -> Clinical:
-    """Of these subjects, by participant_id."""
+    """Read the clinical tables of ``subjects``, given as participant_id."""
     people, text = read_participants(root, settings), participants_text(root)
     text = in_units(text, _MONTHS, [root / "participants.json"], "participants.tsv")
     own = (
@@ -114,13 +114,15 @@ def read_clinical(root: Path, subjects: Collection[str], settings: Settings) -> 
     own = own.join(people[[*SCALES]], how="inner").dropna(
         how="all", subset=["surgery_date", "surgery_type", *SCALES]
     )
-    found["treatments"] = _one_history(found["treatments"], own.reset_index(names="participant_id"))
-    people = with_outcome(_graded(people, found["treatments"]), settings)
+    found["treatments"] = _merge_treatments(
+        found["treatments"], own.reset_index(names="participant_id")
+    )
+    people = with_outcome(_with_follow_up_grades(people, found["treatments"]), settings)
     return Clinical(people.reset_index(names="participant_id"), **found)
 
 
 def _names(table: pd.DataFrame, fields: Fields) -> dict[str, str]:
-    """The table's name for each field that it has."""
+    """Map each field that the table has to the table's name for it."""
     spelled = (
         (ours, name) for ours, (_, more) in fields.items() for name in reversed((ours, *more))
     )
@@ -128,7 +130,7 @@ def _names(table: pd.DataFrame, fields: Fields) -> dict[str, str]:
 
 
 def _typed(table: pd.DataFrame, fields: Fields, file_name: str) -> pd.DataFrame:
-    """A cell that makes no sense is missing, with a warning."""
+    """Parse the fields' cells; an invalid cell becomes missing, with a warning."""
     typed = table[["participant_id"]].reindex(columns=["participant_id", *fields]).astype(object)
     for ours, name in _names(table, fields).items():
         for row, cell in table[name].dropna().items():
@@ -145,8 +147,8 @@ def _stacked(tables: list[pd.DataFrame], kind: str, subjects: Collection[str]) -
     return stacked[stacked["participant_id"].isin(subjects)]
 
 
-def _one_history(phenotype: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
-    """With participants.tsv's rows. Where a subject has one surgery date, undated rows share it."""
+def _merge_treatments(phenotype: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
+    """Add participants.tsv's treatments; undated rows take the subject's only surgery date."""
     is_followed = own["participant_id"].isin(
         phenotype.dropna(how="all", subset=[*SCALES])["participant_id"]
     )
@@ -160,8 +162,8 @@ def _one_history(phenotype: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(surgery_date=rows["surgery_date"].where(rows["surgery_date"].notna(), only))
 
 
-def _graded(people: pd.DataFrame, treatments: pd.DataFrame) -> pd.DataFrame:
-    """Where participants.tsv has no outcome: the first surgery's that is nearest to a year."""
+def _with_follow_up_grades(people: pd.DataFrame, treatments: pd.DataFrame) -> pd.DataFrame:
+    """Fill in outcomes that participants.tsv lacks: the first surgery's, nearest one year on."""
     is_given = people[[*SCALES, "verdict"]].notna().any(axis=1)
     began, seen = (pd.to_datetime(treatments[name]) for name in ("surgery_date", "outcome_date"))
     first = began.groupby(treatments["participant_id"]).transform("min")

@@ -14,7 +14,7 @@ _IN_A_CELL, _IN_A_TABLE = (
 
 
 def guarded(cell: Any) -> Any:
-    """The cell as it is written to a table.
+    """Put an apostrophe before a cell that a spreadsheet would run as a formula.
 
     >>> guarded("=1+1"), guarded("-1.5"), guarded("A1-A2")
     ("'=1+1", '-1.5', 'A1-A2')
@@ -23,10 +23,11 @@ def guarded(cell: Any) -> Any:
 
 
 def unguarded(cell: Any) -> Any:
+    """Remove the apostrophe that :func:`guarded` adds."""
     is_guarded = isinstance(cell, str) and cell.startswith("'") and _IN_A_CELL.match(cell[1:])
     return cell[1:] if is_guarded else cell
 
 
 def holds_formula(tsv: str) -> bool:
-    """Whether any cell needs a guard or has one; far quicker than looking at each."""
+    """Tell whether any cell needs an apostrophe or has one; far quicker than checking each."""
     return bool(_IN_A_TABLE.search(tsv))

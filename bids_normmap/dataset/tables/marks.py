@@ -24,8 +24,10 @@ _DENIED = r"\b(no|not|non|un|out|outside|spared|near|next|adjacent|previous|prio
 
 
 def read_facts(table: pd.DataFrame, file_name: str, mapping: Mapping) -> pd.DataFrame:
-    """For each row, each mark and ``bad`` (True, False, or NA where the table does not say), and
-    the declared ``hemisphere`` and region ``label``."""
+    """Read each row's marks, ``bad``, declared ``hemisphere`` and region ``label``.
+
+    The marks and ``bad`` are True, False, or NA where the table does not say.
+    """
     lists = [table[name].map(_claims) for name in _LIST_COLUMNS if name in table]
     facts = {}
     flags: tuple[Column, ...] = (*MARKS, "bad")
@@ -43,7 +45,7 @@ def read_facts(table: pd.DataFrame, file_name: str, mapping: Mapping) -> pd.Data
 
 
 def union(opinions: Sequence[pd.Series], index: pd.Index) -> pd.Series:
-    """Marked where any source says so; unknown only where none has an opinion."""
+    """Combine boolean columns: True where any is True, and NA only where all are NA."""
     said = np.full(len(index), np.nan)
     for opinion in opinions:
         said = np.fmax(said, opinion.reindex(index).to_numpy(float, na_value=np.nan))
@@ -51,7 +53,7 @@ def union(opinions: Sequence[pd.Series], index: pd.Index) -> pd.Series:
 
 
 def _claims(cell: object) -> list[str]:
-    """The items of a list or of free text, without those such as ``not resected``."""
+    """Split a list or free text into items, dropping negated ones such as ``not resected``."""
     items = re.split(r"[,;|/+(]|\bbut\b", cells.word(cell))
     words = (re.sub(r"[^a-z]+", " ", item) for item in items)
     return [item for item in words if not re.search(_DENIED, item)]

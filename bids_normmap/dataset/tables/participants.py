@@ -37,7 +37,7 @@ _VERDICTS = {"s": "good", "good": "good", "success": "good"} | {
 
 
 def read_participants(root: Path, settings: Settings) -> pd.DataFrame:
-    """By participant_id: our columns, understood; the outcome is good or poor."""
+    """Read participants.tsv into our typed columns, by participant_id; outcome is good or poor."""
     sidecar, table = root / "participants.json", participants_text(root)
     for ours, theirs in settings.mapping.columns.items():
         if ours in COLUMNS and key(theirs) not in table:
@@ -50,14 +50,14 @@ def read_participants(root: Path, settings: Settings) -> pd.DataFrame:
 
 
 def surgery_of(root: Path, subject: str, settings: Settings) -> list[str | None]:
-    """Its side and lobe."""
+    """Return the side and lobe of a subject's surgery."""
     with notes.collecting():  # the group level reports on this file
         person = read_participants(root, settings).reindex([subject]).iloc[0].dropna()
     return [person.get("surgery_side"), person.get("surgery_lobe")]
 
 
 def participants_text(root: Path) -> pd.DataFrame:
-    """From participants.tsv, or without one from participants.xlsx."""
+    """Read participants.tsv, or else participants.xlsx, as a table of text."""
     for path in (root / FILE, (root / FILE).with_suffix(".xlsx")):
         if path.exists() or path.is_symlink():
             return subject_table(path, root)
@@ -65,7 +65,7 @@ def participants_text(root: Path) -> pd.DataFrame:
 
 
 def subject_table(path: Path, root: Path) -> pd.DataFrame:
-    """A table of text with a participant_id that is spelled as the subject's folder is."""
+    """Read a table of text, respelling each participant_id to match the subject's folder."""
     table = read_columns(path, ["participant_id"]).dropna(subset="participant_id")
     ids = ("sub-" + table["participant_id"].str.replace(r"(?i)^sub-", "", regex=True)).astype(
         object
@@ -82,7 +82,7 @@ def _folders(root: Path) -> set[str]:
 def people_in(
     given: pd.DataFrame, name: str, settings: Settings, fields: dict[str, Any] | None = None
 ) -> pd.DataFrame:
-    """The same, from any table of text with participant_id; ``fields`` is its sidecar."""
+    """Parse any table of text as :func:`read_participants` does; ``fields`` is its sidecar."""
     found = {ours: vocabulary.column(given, ours, settings.mapping) for ours in COLUMNS}
     entries = {
         ours: (fields or {}).get(str(found[ours].name)) for ours in ("age", "age_onset", "sex")
@@ -93,14 +93,14 @@ def people_in(
     }
     table = pd.DataFrame(found).join(given.reindex(columns=["participant_id", *IS_GOOD]))
     table = table.astype(object).drop_duplicates().set_index("participant_id")
-    understood = partial(_understood, file_name=name)
+    parse = partial(_parse_or_warn, file_name=name)
 
     people = table[["site", "surgery_lobe"]].copy()
     people["age"] = _ages(table["age"], about["age"], name)
     people["age_onset"] = (
         table["age_onset"].map(partial(cells.age, unit=_unit(about["age_onset"]))).astype(float)
     )
-    people["sex"] = understood(_by_levels(table["sex"], about["sex"]), cells.sex)
+    people["sex"] = parse(_by_levels(table["sex"], about["sex"]), cells.sex)
     for side in ("surgery_side", "epilepsy_side"):
         people[side] = table[side].map(cells.side).astype(object)
     people["handedness"] = table["handedness"].map(
@@ -108,18 +108,18 @@ def people_in(
     )
     people["group"] = table["group"].map(_group).astype(object)
     for scale, highest in SCALES.items():
-        people[scale] = understood(
-            table[scale], partial(cells.outcome_class, highest=highest)
-        ).astype(float)
-    verdicts = [understood(table[column], cells.flag).map(VERDICT) for column in IS_GOOD]
-    people["verdict"] = _first_known([*verdicts, understood(table["outcome"], _verdict)])
+        people[scale] = parse(table[scale], partial(cells.outcome_class, highest=highest)).astype(
+            float
+        )
+    verdicts = [parse(table[column], cells.flag).map(VERDICT) for column in IS_GOOD]
+    people["verdict"] = _first_known([*verdicts, parse(table["outcome"], _verdict)])
     allowed = cells.parsed(table["normative"], cells.flag, name, "Write 1, 0 or n/a there.")
     people["normative"] = pd.Series([flag is not False for flag in allowed], table.index, bool)
     return with_outcome(_one_row_each(people, name), settings)
 
 
 def with_outcome(people: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    """ILAE before Engel before the rest."""
+    """Add a good or poor ``outcome`` from the ILAE class, else Engel, else ``verdict``."""
     limits = {"ilae": settings.good_ilae, "engel": settings.good_engel}
     graded = [
         (people[s] <= most).map(VERDICT).where(people[s].notna()) for s, most in limits.items()
@@ -150,7 +150,7 @@ def _unit(about: dict[str, Any]) -> str:
 
 def _ages(column: pd.Series, about: dict[str, Any], file_name: str) -> pd.Series:
     unit = _unit(about)
-    ages = _understood(column, partial(cells.age, unit=unit), file_name, warn=True).astype(float)
+    ages = _parse_or_warn(column, partial(cells.age, unit=unit), file_name, warn=True).astype(float)
     if ages.notna().any() and not ages.dropna().any():
         notes.repair(f"{file_name}: every age is 0, which is taken as unknown.")
         return ages * math.nan
@@ -158,7 +158,7 @@ def _ages(column: pd.Series, about: dict[str, Any], file_name: str) -> pd.Series
 
 
 def _by_levels(column: pd.Series, about: dict[str, Any]) -> pd.Series:
-    """Codes replaced by what the sidecar says that they stand for, where that is a sex."""
+    """Replace codes by their meaning in the sidecar's Levels, where that is a sex."""
     levels = about.get("levels")
     meanings = {
         cells.word(code): meaning.get("Description") if isinstance(meaning, dict) else meaning
@@ -168,10 +168,10 @@ def _by_levels(column: pd.Series, about: dict[str, Any]) -> pd.Series:
     return meant.where(meant.map(cells.sex).notna(), column).rename(column.name)
 
 
-def _understood(
+def _parse_or_warn(
     column: pd.Series, parse: Callable[[Any], Any], file_name: str, warn: bool = False
 ) -> pd.Series:
-    """Parsed cells. One that makes no sense is missing, with a warning, and stops nobody else."""
+    """Parse a column; an invalid cell becomes missing with a warning, and stops no subject."""
     values, odd = [], set()
     for cell in column:
         try:
@@ -190,7 +190,7 @@ def _understood(
 
 
 def _verdict(cell: object) -> str | float | None:
-    """No surgery is a known absence of outcome, and no cause for a warning."""
+    """Parse an outcome as good or poor; no surgery gives NaN, which causes no warning."""
     return math.nan if cells.word(cell) in cells.NO_SURGERY else _VERDICTS.get(cells.word(cell))
 
 

@@ -44,14 +44,17 @@ _PUBLISHED_ORDER = {str(number): region for number, region in enumerate(REGION_I
 
 
 def tidy(table: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, list[str]]:
-    """The same rows in the same order, with the columns that we use; and the features' names."""
+    """Rename, parse and check a regional table; return it and its features' names.
+
+    The rows keep their order, and only the columns that we use are kept.
+    """
     clean, features = tidy_cells(table, settings)
     _check_each_once(clean)
     return clean, features
 
 
 def tidy_cells(table: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, list[str]]:
-    """As :func:`tidy`, where a region may have several rows."""
+    """Tidy a table as :func:`tidy` does, but allow several rows for a region."""
     expected = feature_names(settings)
     table = _renamed(table.reset_index(drop=True), expected, settings, _FACTS)
     features = _features(table, expected)
@@ -103,12 +106,12 @@ def tidy_scores(
 
 
 def is_largest_z(table: pd.DataFrame, z: list[str]) -> bool:
-    """Tell whether a table's abnormality is the largest size in those columns, but for rounding."""
+    """Tell whether a table's abnormality is the largest |z| in those columns, up to rounding."""
     return not ((table[z].abs().max(axis=1) - table["abnormality"]).abs() > 0.06).any()
 
 
 def with_our_names(table: pd.DataFrame, features: Sequence[str] = ()) -> pd.DataFrame:
-    """Columns under their keys, and the subject, the region and ``features`` as we spell them."""
+    """Normalise column names by :func:`key`; respell the subject, region and ``features``."""
     ours = {key(name) + end: name for name in features for end in ("bp", "_bp", "")}
     table = table.rename(columns=lambda name: ours.get(key(str(name)), key(str(name))))
     if twice := list(table.columns[table.columns.duplicated()]):
@@ -149,7 +152,7 @@ def _published_regions(column: pd.Series, settings: Settings) -> pd.Series:
 
 
 def _features(table: pd.DataFrame, expected: list[str]) -> list[str]:
-    """The settings' features when all are there; otherwise every column of measurements."""
+    """Return the settings' features if all are there; otherwise every column of measurements."""
     found = [name for name in table if name in expected or _is_measurement(table[name])]
     if set(expected) <= set(table):
         if unused := [name for name in found if name not in expected]:
@@ -183,15 +186,15 @@ def numbers(column: pd.Series) -> pd.Series:
     return values
 
 
-def _each(column: pd.Series, parse: Callable[[Any], Any], remedy: str = "") -> pd.Series:
-    """``parse`` over a column, once for each distinct cell."""
+def _parse_distinct(column: pd.Series, parse: Callable[[Any], Any], remedy: str = "") -> pd.Series:
+    """Apply ``parse`` to a column, once for each distinct cell."""
     distinct = column.dropna().drop_duplicates()
     values = cells.parsed(distinct, parse, "The table", remedy)
     return column.astype(object).map(dict(zip(distinct, values, strict=True))).astype(object)
 
 
 def _text(column: pd.Series) -> pd.Series:
-    return _each(column, _label)
+    return _parse_distinct(column, _label)
 
 
 def _label(cell: Any) -> str | None:
@@ -200,7 +203,7 @@ def _label(cell: Any) -> str | None:
 
 
 def _flags(column: pd.Series) -> pd.Series:
-    return _each(column, cells.flag, "Write 1, 0 or n/a there.").astype("boolean")
+    return _parse_distinct(column, cells.flag, "Write 1, 0 or n/a there.").astype("boolean")
 
 
 def _sets(column: pd.Series) -> pd.Series:
@@ -215,10 +218,10 @@ def _regions(column: pd.Series) -> pd.Series:
     names = {label: canonical_part(label) for label in given.dropna().unique()}
     digits = [label for label in names if label.isdigit()]
     if 2 * sum(names[label] is None for label in digits) > len(digits):
-        names |= dict.fromkeys(digits)  # another numbering, which meets FreeSurfer's by chance
+        names |= dict.fromkeys(digits)  # another numbering, matching FreeSurfer's by chance
     if unknown := [label for label, name in names.items() if name is None]:
         notes.warn(f"Not Desikan-Killiany regions, and kept as written: {notes.listed(unknown)}.")
-    return _each(given, lambda label: names[label] or label)
+    return _parse_distinct(given, lambda label: names[label] or label)
 
 
 def _check_subjects(table: pd.DataFrame) -> None:
@@ -244,9 +247,9 @@ _READERS: dict[str, Callable[[pd.Series], pd.Series]] = {
     "segment": numbers,
     "set": _sets,
     "region": _regions,
-    "age": lambda column: _each(column, cells.age).astype(float),
-    "age_onset": lambda column: _each(column, cells.age).astype(float),
-    "sex": lambda column: _each(column, cells.sex),
+    "age": lambda column: _parse_distinct(column, cells.age).astype(float),
+    "age_onset": lambda column: _parse_distinct(column, cells.age).astype(float),
+    "sex": lambda column: _parse_distinct(column, cells.sex),
     "site": _text,
     **dict.fromkeys((*MARKS, "normative"), _flags),
 }

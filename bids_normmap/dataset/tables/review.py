@@ -33,7 +33,7 @@ Review = tuple[Decision, ...]
 
 
 class Row(NamedTuple):
-    """Without decisions, it says that the exam's data stand as they are."""
+    """One row of a review file. Without decisions, it accepts the exam's data as they are."""
 
     where: str  # for messages
     subject: str
@@ -52,12 +52,12 @@ def read_review(path: Path) -> list[Row]:
 
 
 def decided(review: Review, fact: str) -> dict[str, bool]:
-    """By channel."""
+    """Return the reviewer's decisions about ``fact``, by channel name."""
     return {one.name: one.value for one in review if one.name and one.fact == fact}
 
 
 def as_rows(review: Sequence[Decision]) -> list[dict[str, Any]]:
-    """A row for each channel and each stretch, without the columns WHO."""
+    """Make a table row for each channel and each time span, without the ``WHO`` columns."""
     rows: dict[object, dict[str, Any]] = {}
     for one in review:
         stretch = {"source": one.source, "onset": one.onset, "duration": one.duration}

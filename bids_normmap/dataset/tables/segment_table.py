@@ -13,7 +13,7 @@ from bids_normmap.settings import Settings
 
 
 def listed_segments(files: ExamFiles, settings: Settings) -> list[tuple[str, float, float]]:
-    """This exam's rows, as (source, onset, duration). A source is a recording's name or path."""
+    """Read the exam's rows as (source, onset, duration); the table may give names or paths."""
     path = Path(settings.segment_table or "")
     table = read_columns(path, ["source", "onset"]).reindex(columns=["source", "onset", "duration"])
     cells.require_plain_commas(table[["onset", "duration"]], path.name)

@@ -23,7 +23,7 @@ from bids_normmap.dataset.tables.workbook import Rows
 from bids_normmap.errors import BadInput
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
-_MARKED = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -56,7 +56,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    """A workbook's text is that of its one sheet, with tabs between the cells."""
+    """Read a file in any encoding as text; a workbook gives its one sheet, tab-separated."""
     require_content(path)
     if workbook.is_workbook(path):
         return "".join("\t".join(row) + "\n" for row in _sheet_rows(path, (), None))
@@ -76,7 +76,7 @@ def read_text(path: Path) -> str:
 
 
 def decode(content: bytes) -> str:
-    """Text from bytes of unknown encoding. A file edited in two programs can mix two."""
+    """Decode bytes of unknown encoding. A file edited in two programs can mix two."""
     if (encoding := _encoding(content)) != "cp1252":
         return content.decode(encoding, errors="replace")
     return re.sub(
@@ -92,7 +92,7 @@ def _lines_with_strays(content: bytes) -> list[int]:
 
 
 def _encoding(content: bytes) -> str:
-    for mark, encoding in _MARKED:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
     even, odd = content[0:400:2], content[1:400:2]
@@ -116,34 +116,35 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def read_fields(path: Path) -> dict[str, Any]:
-    """A JSON sidecar by :func:`key`, without the fields that say ``n/a``."""
+    """Read a JSON sidecar, with names normalised by :func:`key` and ``n/a`` fields dropped."""
     fields = {key(k): v.strip() if isinstance(v, str) else v for k, v in read_json(path).items()}
     return {name: value for name, value in fields.items() if not _is_blank(value)}
 
 
 def key(name: str) -> str:
-    """A column's or field's name, whatever its letter case and spacing."""
+    """Normalise a column's or field's name to lower case with underscores."""
     return re.sub(r"[\s_-]+", "_", name.strip().lower())
 
 
 def find_tables(folder: Path, pattern: str) -> list[Path]:
-    """``pattern`` has no extension. A workbook stands in for a TSV that is absent."""
+    """Find TSVs by a ``pattern`` without extension; a workbook stands in for an absent TSV."""
     books = [path for path in folder.glob(f"{pattern}.xlsx") if stands_in(path)]
     return sorted([*folder.glob(f"{pattern}.tsv"), *books])
 
 
 def stands_in(workbook: Path) -> bool:
+    """Tell whether a workbook is to be read in place of a TSV that is absent."""
     is_lock = workbook.name.startswith("~$")  # left by Excel beside an open file
     return not (is_lock or workbook.with_suffix(".tsv").exists())
 
 
 def tsv_name(path: Path) -> str:
-    """A table's name in BIDS, also when it is a workbook."""
+    """Return a table's BIDS file name, with .tsv in place of a workbook's .xlsx."""
     return re.sub(r"\.xlsx$", ".tsv", path.name)
 
 
 def read_table(path: Path, required: Sequence[str] = (), sheet: str | None = None) -> pd.DataFrame:
-    """A table of text cells, missing ones NaN, from a text file or an xlsx workbook.
+    """Read a text file or an xlsx workbook as a table of text cells, missing ones NaN.
 
     ``required`` columns also identify the header, and the workbook's sheet unless that is named.
     """
@@ -167,7 +168,7 @@ def read_rows(path: Path, required: Sequence[str], sheet: str | None) -> Rows:
         rows = _sheet_rows(path, required, sheet)
     else:
         text = re.sub(r'\A"?sep=."?\n', "", read_text(path))
-        separator = max(SEPARATORS, key=lambda one: _fit(text[:20_000], one, required))
+        separator = max(SEPARATORS, key=lambda one: _separator_score(text[:20_000], one, required))
         rows = _split(text, separator, path.name)
         if path.suffix == ".tsv" and separator != "\t":
             notes.repair(f"{path.name} is separated by {SEPARATORS[separator]}, not tabs.")
@@ -177,12 +178,12 @@ def read_rows(path: Path, required: Sequence[str], sheet: str | None) -> Rows:
 
 
 def read_columns(path: Path, required: Sequence[str]) -> pd.DataFrame:
-    """:func:`read_table`, with the columns named by :func:`key`."""
+    """Read a table with :func:`read_table`, and normalise its column names by :func:`key`."""
     return read_table(path, required).rename(columns=key)
 
 
 def read_by_any(path: Path, titles: Sequence[str]) -> pd.DataFrame:
-    """:func:`read_columns`, of a table whose header is known by any one of these titles."""
+    """Read a table like :func:`read_columns`, finding its header by any one of ``titles``."""
     rows, top = find_header(path, titles)
     if top:
         notes.repair(f"{path.name}: skipped {top} line(s) above the header.")
@@ -203,7 +204,7 @@ def find_header(path: Path, titles: Sequence[str], sheet: str | None = None) -> 
 
 
 def _sheet_rows(path: Path, required: Sequence[str], sheet: str | None) -> Rows:
-    """Of several sheets, the only one that can be meant."""
+    """Read the sheet named, or else the one with the required columns; raise if several fit."""
     sheets = workbook.read_sheets(read_bytes(path), path.name, sheet)
     fitting = [
         title
@@ -222,8 +223,8 @@ def _sheet_rows(path: Path, required: Sequence[str], sheet: str | None) -> Rows:
     return workbook.checked(sheets[(fitting or list(sheets))[0]], path.name)
 
 
-def _fit(text: str, separator: str, required: Sequence[str]) -> tuple[bool, bool, bool]:
-    """How well a separator explains a table; the first of equals wins, so tabs are preferred."""
+def _separator_score(text: str, separator: str, required: Sequence[str]) -> tuple[bool, bool, bool]:
+    """Score how well a separator splits a table; ties go to the first, which is the tab."""
     rows = [line.split(separator) for line in text.split("\n")[:20] if line.strip()]
     rows = [[cell.strip(' "') for cell in row] for row in rows] or [[]]
     header = rows[_header_row(rows, required)]

@@ -25,7 +25,7 @@ _IN_MM = {r"mm|millimet\w+": 1.0, r"cm|centimet\w+": 10.0, r"m|met(?:er|re)s?": 
 
 
 def declared_units(sidecars: Iterable[Path]) -> dict[str, str]:
-    """By each column's :func:`key`. Later sidecars win, and absent ones are skipped."""
+    """Read each column's unit, by :func:`key`. Later sidecars win; absent ones are skipped."""
     units = {}
     for path in filter(Path.is_file, sidecars):
         for column, entry in read_fields(path).items():
@@ -38,7 +38,7 @@ def declared_units(sidecars: Iterable[Path]) -> dict[str, str]:
 def in_units(
     table: pd.DataFrame, wanted: dict[str, str], sidecars: Iterable[Path], file_name: str
 ) -> pd.DataFrame:
-    """A table of text whose plain numbers are in the ``wanted`` units of time or length, by key."""
+    """Convert a text table's plain numbers to the ``wanted`` units of time or length, by key."""
     declared = declared_units(sidecars)
     for column in table:
         if (name := key(column)) in wanted and name in declared:
@@ -51,13 +51,13 @@ def in_units(
             elif factor != 1:
                 notes.info(f"{file_name}: {column} is in {declared[name]}, by its sidecar.")
                 table = table.assign(
-                    **{column: table[column].map(lambda c, f=factor: _times(c, f))}
+                    **{column: table[column].map(lambda c, f=factor: _multiply(c, f))}
                 )
     return table
 
 
 def conversion(declared: str, wanted: str) -> float | None:
-    """The factor from one unit of time or length to another; None when that is unknown."""
+    """Return the factor from one unit of time or length to another; None if it is unknown."""
     for sizes in (_IN_SECONDS, _IN_MM):
         given, ours = (
             next((size for spelling, size in sizes.items() if re.fullmatch(spelling, unit)), None)
@@ -68,8 +68,8 @@ def conversion(declared: str, wanted: str) -> float | None:
     return None
 
 
-def _times(cell: object, factor: float) -> object:
-    """A cell that is no plain number, such as one with a unit of its own, stays as it is."""
+def _multiply(cell: object, factor: float) -> object:
+    """Multiply a cell by ``factor``; leave it unless it is a plain number, without a unit."""
     try:
         return f"{cells.number(cell) * factor:.12g}" if cells.word(cell) else cell
     except ValueError:

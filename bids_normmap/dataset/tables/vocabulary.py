@@ -36,7 +36,7 @@ _OUTCOMES = ("ilae", "engel", "outcome")
 
 
 def columns(table: pd.DataFrame, ours: Column, mapping: Mapping) -> list[pd.Series]:
-    """The table's columns that mean ``ours``, with their values translated.
+    """Return the table's columns that mean ``ours``, with their values translated.
 
     A column that the config file names takes the place of the known spellings.
     """
@@ -57,12 +57,13 @@ def columns(table: pd.DataFrame, ours: Column, mapping: Mapping) -> list[pd.Seri
 
 
 def column(table: pd.DataFrame, ours: Column, mapping: Mapping) -> pd.Series:
-    """The first such column; all missing when there is none."""
+    """Return the first of :func:`columns`, or an all-missing column when there is none."""
     absent = pd.Series(None, table.index, object, name=ours)
     return next(iter(columns(table, ours, mapping)), absent).astype(object)
 
 
 def event_kind(label: str, mapping: Mapping, *, in_part: bool = False) -> str | None:
+    """Return the kind that [mapping.events] of the config file gives a label, if any."""
     match = re.search if in_part else re.fullmatch
     for kind, patterns in mapping.events.items():
         for pattern in patterns:

@@ -24,11 +24,11 @@ class Merged(NamedTuple):
 
 
 class _Fault(str):
-    """In place of a cell without a value: what is wrong. It matters only in the sheet we use."""
+    """An error message in place of a cell's value, raised only if its sheet is used."""
 
 
 def is_workbook(path: Path) -> bool:
-    """By content: programs also write plain text under the name .xls."""
+    """Detect an Excel file by its content: programs also write plain text under the name .xls."""
     try:
         with path.open("rb") as file:
             return file.read(4) in (_ZIP, _OLD_EXCEL)
@@ -37,7 +37,7 @@ def is_workbook(path: Path) -> bool:
 
 
 def read_sheets(content: bytes, name: str, wanted: str | None = None) -> dict[str, Rows]:
-    """By title, the ``wanted`` sheet or else the visible ones, without empty rows and sheets."""
+    """Read the ``wanted`` sheet, or else the visible ones, by title; drop empty rows and sheets."""
     if content.startswith(_OLD_EXCEL):
         raise BadInput(
             f"{name} is an old .xls workbook, or has a password. Save it as .xlsx without one."
@@ -54,7 +54,7 @@ def read_sheets(content: bytes, name: str, wanted: str | None = None) -> dict[st
 
 
 def only_title(path: Path) -> str:
-    """Give the title of a workbook's sheet; nothing if it has several."""
+    """Return the title of a workbook's only sheet, or ``""`` if it has several."""
     from openpyxl import load_workbook
 
     with warnings.catch_warnings(action="ignore"):
@@ -63,7 +63,7 @@ def only_title(path: Path) -> str:
 
 
 def checked(rows: Rows, name: str) -> Rows:
-    """The rows, unless a cell lacks its value."""
+    """Return the rows, or raise if a cell holds an error or a formula without a result."""
     if fault := next((cell for row in rows for cell in row if isinstance(cell, _Fault)), None):
         raise BadInput(f"{name}: {fault}")
     return rows
@@ -118,9 +118,10 @@ def _merged(sheet: bytes) -> dict[int, list[Merged]]:
 
 
 def _rows(values: Any, formulas: Any, merged: dict[int, list[Merged]], name: str) -> Rows:
-    """Read the rows. A merged cell counts in each cell that it covers, as one "yes" may.
+    """Read the rows, copying a merged cell (such as one "yes") into each cell that it covers.
 
-    A wide one that begins its row, or lies in the header or above it, is a title or a note.
+    A wide one that begins its row, or lies in or above the header, is a title or a note and is
+    not copied.
     """
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # some programs state a size that would cut the table short

@@ -1,1 +1,1 @@
-"""Arguments in, exit code out."""
+"""The command lines of ``bids-normmap`` and ``normmap``."""

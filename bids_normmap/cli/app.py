@@ -1,6 +1,6 @@
 """``bids-normmap BIDS_DIR OUTPUT_DIR {participant,group}``
 
-The science is imported only after the arguments are read, so that --help answers at once.
+The analysis code is imported only after the arguments are read, so that --help answers at once.
 """
 
 import argparse
@@ -84,7 +84,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
 
 def _each(each: list[Settings], run: Callable[[Settings], int]) -> int:
-    """One kind of recording never stops the other, and filters need match only one."""
+    """Run each datatype even if another fails. Filters need to match only one of them."""
     if len(each) == 1:
         return run(each[0])
     codes = []

@@ -17,8 +17,8 @@ _RESERVED = {
     "participant_label": "SubjectLabel",
     "task": "TaskLabel",
 }  # by the BIDS execution draft
-# Boutiques mounts only File inputs. These cannot be such, since a File must exist, and these take
-# names too. Nor can the output folder, which may be new.
+# Boutiques mounts only File inputs. A File must exist, so these options, which also take names,
+# cannot be File inputs. Nor can the output folder, which may be new.
 _NAMES_OR_PATHS = ("atlas", "normative_map", "pool", "scheduler")
 _MOUNT = "A path outside the working folder must lie in one of Mounts."
 _MOUNTS = {
@@ -62,7 +62,7 @@ def descriptor() -> str:
                 "name": "Results",
                 "description": "A BIDS derivatives dataset, with reports",
                 "path-template": "[OutputLocation]",
-                "optional": False,  # so that Boutiques tells of one that stayed in the container
+                "optional": False,  # so that Boutiques reports results left in the container
             }
         ],
         "error-codes": [{"code": one.exit_code, "description": one.meaning} for one in _FAILURES],
@@ -82,7 +82,10 @@ def _input(name: str, kind: str, text: str, option: str | None = None) -> dict[s
 
 
 def _setting(name: str) -> dict[str, Any]:
-    """Without a default-value: Boutiques would pass it, overriding presets and stored settings."""
+    """Describe a setting as a Boutiques input.
+
+    It has no default-value: Boutiques would pass that, overriding presets and stored settings.
+    """
     own, default = schema(name), default_text(name)
     kinds = {"boolean": "Flag", "integer": "Number", "number": "Number"}
     kind = (

@@ -15,7 +15,7 @@ _TITLES = (
 
 
 def show_dry_run(exams: pd.DataFrame) -> int:
-    """The table goes to standard output, so that it can be kept in a file."""
+    """Print the dry run's table to standard output, so that it can be redirected to a file."""
     console = Console(markup=False, highlight=False, emoji=False, width=250)
     exams = exams.reindex(
         columns=[*{*exams.columns, *_COUNTS, "rates", "space", "bipolar", "unread_labels"}]

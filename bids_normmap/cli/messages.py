@@ -25,7 +25,7 @@ class _ConsoleHandler(logging.Handler):
 
 class _LogFile(logging.FileHandler):
     def handleError(self, record: logging.LogRecord) -> None:
-        """A full disk is reported once, by the write that needed it."""
+        """Ignore logging errors: a full disk is reported once, by the failed write of a result."""
 
     def close(self) -> None:
         try:
@@ -46,6 +46,7 @@ def _attached(handler: logging.Handler) -> Iterator[None]:
 
 
 def exit_code_of(command: Callable[[], int]) -> int:
+    """Run a command with logging to the console, and turn its errors into an exit code."""
     start_lean()
     with _attached(_ConsoleHandler(logging.INFO)):
         try:
@@ -60,7 +61,7 @@ def exit_code_of(command: Callable[[], int]) -> int:
 
 @contextmanager
 def logging_to(output: Path, level: str) -> Iterator[Path]:
-    """Keep every message of the block in a new file under ``output/logs``."""
+    """Log every message of the block to a new file under ``output/logs``."""
     from bids_normmap.derivatives.files import writing
 
     name = f"{time.strftime('%Y%m%dT%H%M%S')}_{level}_{os.urandom(3).hex()}.log"

@@ -33,7 +33,7 @@ class Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **options)
 
     def format_help(self) -> str:
-        """Above the options' own list, the usage line need not repeat them."""
+        """Format the help with a short usage line, since the options are listed below it."""
         needed = [action for action in self._actions if action.required]
         formatter = self._get_formatter()
         formatter.add_usage(None, needed, [], prefix="")
@@ -48,7 +48,7 @@ class Parser(argparse.ArgumentParser):
 
 
 def add_command(commands: Any, run: Any, text: str, *paths: str) -> Parser:
-    """A subcommand named after its function, with these paths as its first arguments."""
+    """Add a subcommand named after the function ``run``, with ``paths`` as its first arguments."""
     command = commands.add_parser(run.__name__.lstrip("_"), help=text, description=text)
     command.set_defaults(run=run)
     for path in paths:
@@ -62,7 +62,7 @@ def _schema() -> dict[str, dict[str, Any]]:
 
 
 def schema(name: str) -> dict[str, Any]:
-    """A setting's JSON schema, less the possibility of None."""
+    """Return a setting's JSON schema, without the alternative of None."""
     whole = _schema()[name]
     return whole | whole.get("anyOf", [{}])[0]
 
@@ -72,13 +72,13 @@ def choices(name: str) -> list[str]:
 
 
 def default_text(name: str) -> str:
-    """A setting's default as it would be typed; empty when there is none."""
+    """Format a setting's default as it would be typed; empty when there is none."""
     value = Settings.model_fields[name].default
     return "" if name in (*CONFIG_ONLY, "datatype") else " ".join(as_typed(value))
 
 
 def add_settings(parser: argparse.ArgumentParser, scopes: Iterable[Scope], *more: str) -> None:
-    """A flag, in both spellings, for each setting in these scopes and each one named."""
+    """Add a flag, with hyphens and with underscores, for each setting in ``scopes`` or ``more``."""
     offered = [*Settings.names(*scopes), *more]
     everyday = parser.add_argument_group("Everyday options")
     for name in EVERYDAY:
@@ -117,7 +117,7 @@ def _add_flag(group: Any, name: str) -> None:
 
 
 def given_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Flags over the config file."""
+    """Merge the flags with the config file; flags win."""
     flags = {name: v for name, v in vars(arguments).items() if name in Settings.model_fields}
     if not arguments.config:
         return flags
@@ -130,7 +130,7 @@ def given_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _from_record(path: Path, flags: dict[str, Any], bids_dir: Path | None) -> dict[str, Any]:
-    """Take a study's options, less those that name files or subjects that only its authors have."""
+    """Read a record.json's options, except those naming files or subjects only its authors have."""
     from bids_normmap.derivatives.options import located, overridden
     from bids_normmap.derivatives.study import options_in
 
@@ -166,12 +166,12 @@ def _from_record(path: Path, flags: dict[str, Any], bids_dir: Path | None) -> di
 
 
 def group_flags(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The group level's settings that were typed, as they were."""
+    """Return the group-level settings given on the command line, as they were typed."""
     return {name: v for name, v in vars(arguments).items() if name in Settings.names("group")}
 
 
 def settings_from(arguments: argparse.Namespace, **more: Any) -> Settings:
-    """What was given, over the preset, over the defaults."""
+    """Build the settings: given options override the preset, which overrides the defaults."""
     try:
         return Settings(**given_options(arguments) | more)
     except ValidationError as error:

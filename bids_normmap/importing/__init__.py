@@ -1,1 +1,1 @@
-"""A hospital's export into BIDS, without what identifies the patient."""
+"""Convert a hospital's export to BIDS, and remove the patient's identifiers."""

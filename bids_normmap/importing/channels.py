@@ -30,7 +30,10 @@ _UNITS = {1.0: "µV", 1e3: "mV", 1e6: "V", 1e-3: "nV"}
 def describe_channels(
     source: Source, contacts: pd.DataFrame, datatype: str, electrode_type: str | None
 ) -> pd.DataFrame:
-    """By place in the file: the columns of channels.tsv, ``rows`` of contacts and ``is_brain``."""
+    """Tabulate the channels, indexed by their position in the file.
+
+    The columns are those of channels.tsv, ``rows`` (the matching contacts) and ``is_brain``.
+    """
     header = source.file.header
     channels = pd.DataFrame({"name": _unique(header.names), "sampling_frequency": header.rates})
     channels["units"] = [_UNITS.get(microvolts_in(unit) or 0, unit) for unit in header.units]
@@ -58,7 +61,7 @@ def describe_channels(
 
 
 def _unique(spelled: list[str]) -> list[str]:
-    """BIDS needs that. A name that is changed still fits EDF's 16 bytes."""
+    """Make channel names unique, as BIDS requires. A changed name still fits EDF's 16 bytes."""
     uses = Counter(spelled)
     return [
         name
@@ -71,7 +74,10 @@ def _unique(spelled: list[str]) -> list[str]:
 def _types(
     source: Source, channels: pd.DataFrame, contacts: pd.DataFrame, datatype: str
 ) -> pd.Series:
-    """The table decides, then the file, then the name. None is a brain channel of no known type."""
+    """Take each channel's type from the contact table, else the file, else its name.
+
+    None stands for a brain channel of unknown type.
+    """
     spelled = source.file.header.names
     scalp = _scalp_names(spelled) if datatype == "ieeg" else set()
     types: list[str | None] = []
@@ -103,7 +109,7 @@ def _type_by_name(name: str, datatype: str) -> str | None:
 
 
 def _scalp_names(spelled: list[str]) -> set[str]:
-    """C3 and C4 are on the scalp, unless C1 or C5 shows C to be an implanted electrode."""
+    """Find the scalp channels: C3 and C4 are, unless C1 or C5 shows that C is implanted."""
     first = {name: re.split("[-–:]", names.bare(name))[0].strip().lower() for name in spelled}
     electrode = {name: names.split_contact(contact)[0] for name, contact in first.items()}
     implanted = {electrode[name] for name in spelled if not re.fullmatch(_SCALP, first[name])}

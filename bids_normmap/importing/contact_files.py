@@ -34,7 +34,7 @@ _FCSV_SYSTEMS = {"0": "RAS", "1": "LPS", "RAS": "RAS", "LPS": "LPS"}  # numbers 
 
 class ContactFile(NamedTuple):
     table: pd.DataFrame  # text cells, with the columns named by ``key``
-    statements: dict[str, str]  # the file's own words on its frame, by where they stand
+    statements: dict[str, str]  # what the file says of its space and axes, by where it says so
     units: str | None = None
 
 
@@ -74,7 +74,7 @@ def _is_footnote(row: list[str]) -> bool:
 
 
 def _take_frame_columns(table: pd.DataFrame, path: Path) -> dict[str, str]:
-    """Remove the columns that state the space or the axes, and give what each says."""
+    """Remove the columns that state the space or the axes, and return what each says."""
     said = {}
     for title in list(table):
         values = table[title].dropna().unique()

@@ -36,7 +36,11 @@ _ALSO_READ = ("status", "status_description", "seizure_zone", *_TYPE_TITLES)
 
 
 def read_contact_table(request: Request, mapping: Mapping) -> pd.DataFrame:
-    """By name: x, y, z in mm, the facts of ``read_facts``, ``type`` (BIDS's) and ``kind``."""
+    """Read the contact table, indexed by contact name.
+
+    The columns are x, y, z in mm, those of ``read_facts``, ``type`` (the BIDS channel type) and
+    ``kind`` (depth, grid or strip).
+    """
     if not (path := request.contacts):
         return _contacts(pd.DataFrame(index=pd.Index([], object)), "", mapping)
     file = read_contact_file(path, _NAMES, request.sheet)
@@ -67,13 +71,13 @@ def _contacts(table: pd.DataFrame, file_name: str, mapping: Mapping) -> pd.DataF
 
 
 def _without_question(title: str) -> str:
-    """``soz`` from ``SOZ?`` and ``SOZ (y/n)``."""
+    """Reduce a column title such as ``soz?`` or ``soz_(y/n)`` to ``soz``."""
     plain = title.partition("(")[0].rstrip("_?:")
     return plain if any(plain in vocabulary.SPELLINGS[fact] for fact in _FACTS) else title
 
 
 def _names(table: pd.DataFrame, path: Path) -> tuple[pd.Index, list[str]]:
-    """The contacts' names, and the columns that they come from."""
+    """Return the contacts' names, and the columns that they come from."""
 
     def is_numbers(title: str) -> bool:
         return bool(table[title].dropna().str.fullmatch(r"\d+").all())
@@ -130,7 +134,7 @@ def _report_columns(table: pd.DataFrame, path: Path, mapping: Mapping) -> None:
 
 
 def rows_of(channels: Iterable[str], contacts: pd.DataFrame) -> dict[str, list[str]]:
-    """Each channel's rows, as the analysis will find them: its own, or those of its pair."""
+    """Match each channel to rows of ``contacts``, as the analysis will: its own, or its pair's."""
     channels = list(channels)
     pairs = names.bipolar_pairs(channels)
     own = names.match(channels, contacts.index)
@@ -142,7 +146,7 @@ def rows_of(channels: Iterable[str], contacts: pd.DataFrame) -> dict[str, list[s
 
 
 def report_matches(runs: list[pd.DataFrame], contacts: pd.DataFrame, path: Path) -> None:
-    """Say what found no partner. ``runs`` are the recordings' tables of channels."""
+    """Warn of unmatched contacts and channels. ``runs`` are the recordings' channel tables."""
     channels = pd.concat(runs)
     used = {row for rows in channels["rows"] for row in rows}
     if not used:
@@ -167,7 +171,7 @@ def report_matches(runs: list[pd.DataFrame], contacts: pd.DataFrame, path: Path)
 
 
 def electrodes_table(runs: list[pd.DataFrame], contacts: pd.DataFrame) -> pd.DataFrame:
-    """electrodes.tsv. A row that is neither placed nor recorded could be any text, and goes."""
+    """Build electrodes.tsv, dropping rows with no position and no channel: they may be any text."""
     channels = pd.concat(runs)
     brain = channels[channels["is_brain"]]
     recorded = contacts.index.isin([row for rows in brain["rows"] for row in rows])
@@ -184,7 +188,7 @@ def electrodes_table(runs: list[pd.DataFrame], contacts: pd.DataFrame) -> pd.Dat
 
 
 def describe_added(electrodes: pd.DataFrame) -> dict[str, dict[str, str]]:
-    """electrodes.json: a column that BIDS does not know is valid only with a description."""
+    """Build electrodes.json: BIDS accepts a column that it does not define only if described."""
     described = describe([mark for mark in MARKS if mark in electrodes], {})
     if "region" in electrodes:
         described["region"] = {"Description": "Brain region, as the table of contacts gives it"}

@@ -1,4 +1,4 @@
-"""Any recording as BrainVision, a few seconds at a time.
+"""Convert any recording to BrainVision, a few seconds at a time.
 
 mne-bids and pybv convert only what is wholly in memory, where a day would take 100 GB or more,
 and neither can write a pause.
@@ -19,11 +19,14 @@ from bids_normmap.terminal import track
 
 AT_ONCE = 2**19  # samples of all channels; more would leave the processor's cache
 UNKNOWN_DAY = datetime(1985, 1, 1)  # a placeholder, which still lets markers time the pauses
-_JUST = 1e-6  # s
+_MICROSECOND = 1e-6  # s
 
 
 def at_one_rate(channels: pd.DataFrame, file_name: str) -> pd.DataFrame:
-    """BrainVision has one rate, and upsampling would hide what a slow channel lacks."""
+    """Keep the channels at the brain channels' commonest sampling rate.
+
+    BrainVision has one rate, and upsampling would hide what a slow channel lacks.
+    """
     rates = channels["sampling_frequency"]
     usual = rates[channels["is_brain"]].mode().max()
     if len(others := channels["name"][rates != usual]):
@@ -37,7 +40,7 @@ def at_one_rate(channels: pd.DataFrame, file_name: str) -> pd.DataFrame:
 def write_brainvision(
     file: SignalFile, channels: pd.DataFrame, start: datetime | None, target: Path
 ) -> None:
-    """``channels`` are indexed by their place in ``file``; ``target`` is the .vhdr."""
+    """Write BrainVision files. ``target`` is the .vhdr; ``channels`` is indexed as in ``file``."""
     picks, rate = channels.index.tolist(), float(channels["sampling_frequency"].iloc[0])
     steps = None if file.steps is None else file.steps[picks]
     if steps is not None and not (np.abs(steps) > 0).all():
@@ -55,8 +58,10 @@ def write_brainvision(
 
 
 def in_stored_time(label: Label, header: Header, rate: float) -> Label:
-    """BrainVision's events count only recorded time."""
-    begun = [at for at, piece in enumerate(header.pieces) if piece.onset <= label.onset + _JUST]
+    """Convert an event's time to BrainVision's, which counts recorded time and skips pauses."""
+    begun = [
+        at for at, piece in enumerate(header.pieces) if piece.onset <= label.onset + _MICROSECOND
+    ]
     if not begun or len(header.pieces) == 1:
         return label
     at = begun[-1]
@@ -65,7 +70,9 @@ def in_stored_time(label: Label, header: Header, rate: float) -> Label:
         last = piece.duration - 1 / rate
         label, within = label._replace(duration=label.duration + within - last), last
     # Rounding must not put it before its piece, which would be a whole pause too early.
-    return label._replace(onset=_firsts(header, rate)[at] / rate + max(within, _JUST if at else 0))
+    return label._replace(
+        onset=_firsts(header, rate)[at] / rate + max(within, _MICROSECOND if at else 0)
+    )
 
 
 def _firsts(header: Header, rate: float) -> list[int]:
@@ -98,7 +105,10 @@ def _header(
 
 
 def _markers(header: Header, rate: float, start: datetime | None, stem: str) -> Iterator[str]:
-    """Only where the recording begins and resumes. Events go to events.tsv, to the microsecond."""
+    """Yield the .vmrk lines, which mark only where the recording begins and resumes.
+
+    Events go to events.tsv, to the microsecond.
+    """
     yield "Brain Vision Data Exchange Marker File, Version 1.0\n\n[Common Infos]\nCodepage=UTF-8"
     yield f"DataFile={stem}.eeg\n\n[Marker Infos]"
     dates = dict.fromkeys((round(join * rate) for join in header.joins), "")

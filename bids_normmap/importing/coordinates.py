@@ -31,7 +31,7 @@ _DESCRIBED = {"MNI152": "MNI152, of no stated variant", "fsnative": "FreeSurfer 
 _FILLERS = {"", "coord", "coords", "coordinate", "coordinates", "pos", "position", "in", "space"}
 _FILLERS |= {"ras", "lps", *MILLIMETRES_IN}
 _SYNONYMS = {"world": "ScanRAS", "scanner": "ScanRAS", "scan": "ScanRAS", "surface": "fsnative"}
-_LOOSELY = {("mni", "fsaverage"), ("native", "fsnative"), ("individual", "fsnative")}
+_LOOSE_SPACE_NAMES = {("mni", "fsaverage"), ("native", "fsnative"), ("individual", "fsnative")}
 
 
 class Columns(NamedTuple):
@@ -43,7 +43,7 @@ class Columns(NamedTuple):
 
 
 def space_of(request: Request) -> str | None:
-    """Our name for --space."""
+    """Return the canonical name of the space given in --space."""
     if request.space and not space_named(request.space):
         raise UsageError(f"--space {request.space} is unknown. Give {_SPACES}.")
     return space_named(request.space or "")
@@ -130,11 +130,11 @@ def _without_copies(sets: list[Columns], table: pd.DataFrame) -> list[Columns]:
 
 def _means(name: str, space: str) -> bool:
     """Tell whether a name stands for the space. FreeSurfer's users call MNI305 just MNI."""
-    return space_named(name) == space or (name.lower(), space) in _LOOSELY
+    return space_named(name) == space or (name.lower(), space) in _LOOSE_SPACE_NAMES
 
 
 def _stated_space(file: ContactFile, space: str) -> str:
-    """Give the space that the file's own words name; of several, ``space`` if it is among them."""
+    """Return the space that the file states; of several, ``space`` if it is among them."""
     stated = [name for text in file.statements.values() for name in spaces_in(text)]
     stated += [text for text in file.statements.values() if space_named(text)]
     if any(_means(name, space) for name in stated):
@@ -169,7 +169,7 @@ def _signs(columns: Columns, file: ContactFile, space: str, path: Path) -> tuple
 
 
 def _in_millimetres(columns: pd.DataFrame, path: Path, space: str, given: set[str]) -> pd.DataFrame:
-    """Read x, y and z. The size of a head confirms the ``given`` units, or stands in for them."""
+    """Read x, y and z in mm. Head size confirms the ``given`` units, or decides without any."""
     cells.require_plain_commas(columns, path.name)
     points = pd.DataFrame({t: cells.numbers(columns[t], path.name) for t in columns})
     points = points.set_axis(XYZ, axis=1)
@@ -196,7 +196,7 @@ def _in_millimetres(columns: pd.DataFrame, path: Path, space: str, given: set[st
 
 
 def coordinate_system(space_name: str | None, t1: Path | None) -> dict[str, Any]:
-    """The fields of coordsystem.json. ``t1`` is a path within the dataset."""
+    """Build the fields of coordsystem.json. ``t1`` is a path within the dataset."""
     space = space_named(space_name or "")
     exact = next((name for name in _OF_BIDS if name.lower() == str(space_name).lower()), None)
     fields = {"iEEGCoordinateSystem": exact or space, "iEEGCoordinateUnits": "mm"}

@@ -24,7 +24,7 @@ _MONTH = rf"(?:(?<![a-z])|(?-i:(?=[A-Z][a-z])))(?:{_CYRILLIC}|{'|'.join(_MONTHS)
 _DAY = r"(?<!\d)[0-3]?\d(?:st|nd|rd|th|er)?"
 _YEAR, _GAP = r"(?:19|20)\d\d", r"(?:[-_./, ']|of |de ){0,3}"
 _COUNT = r"[\d〇一二三四五六七八九十]"  # noqa: RUF001
-_ALWAYS = re.compile(
+_UNAMBIGUOUS = re.compile(
     "|".join(
         (
             rf"(?<!\d){_YEAR}([-/._])\d\d?\1\d\d?(?!\d)",
@@ -41,13 +41,13 @@ _ALWAYS = re.compile(
     re.I,
 )
 _STEP = r"(?: ?[-/._] ?| )"
-_THREE = re.compile(rf"(?<!\d)(?=((\d{{1,4}}){_STEP}(\d\d?){_STEP}(\d{{1,4}}))(?!\d))")
+_THREE_NUMBERS = re.compile(rf"(?<!\d)(?=((\d{{1,4}}){_STEP}(\d\d?){_STEP}(\d{{1,4}}))(?!\d))")
 _UNIT = r" ?(?:ma|m?s|hz|[uμ]v|mm)\b"
-_TWO = re.compile(rf"(?<![\da-z])(?=((\d\d?) ?([-/._]) ?(\d\d?))(?!\d|{_UNIT}))", re.I)
+_TWO_NUMBERS = re.compile(rf"(?<![\da-z])(?=((\d\d?) ?([-/._]) ?(\d\d?))(?!\d|{_UNIT}))", re.I)
 
 
 class Dates:
-    """Finds all plain dates, and the recording's and the birth's in doubtful spellings too.
+    """Finds all plain dates, and recording and birth dates even in ambiguous spellings.
 
     >>> list(Dates([date(2024, 3, 14)], []).find("OP 14.03.24, stim 10.15.30"))[0]
     (3, 11)
@@ -67,11 +67,11 @@ class Dates:
 
     def find(self, text: str) -> Iterator[tuple[int, int]]:
         """Yield where each date begins and ends, in a text without accents."""
-        yield from (found.span() for found in _ALWAYS.finditer(text))
-        for found in _THREE.finditer(text):
+        yield from (found.span() for found in _UNAMBIGUOUS.finditer(text))
+        for found in _THREE_NUMBERS.finditer(text):
             if tuple(map(int, found.groups()[1:])) in self._three:
                 yield found.span(1)
-        for found in _TWO.finditer(text):
+        for found in _TWO_NUMBERS.finditer(text):
             is_like_a_date = found[3] == "/" or text[found.end(1) :].startswith(".")
             if (int(found[2]), int(found[4])) in (self._near if is_like_a_date else self._own):
                 yield found.span(1)

@@ -1,4 +1,4 @@
-"""An EDF or BDF file again, with the same samples byte for byte, under a new header."""
+"""Copy an EDF or BDF file's samples byte for byte, under an anonymised header."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -18,7 +18,7 @@ _WIDTHS = FIELDS | {"reserved": 32}
 def copy_edf(
     edf: Edf, names: Sequence[str], scrub: Scrubber, keeps_events: bool, target: Path
 ) -> None:
-    """Without ``keeps_events``, only the records' time stamps stay of the annotations."""
+    """Copy and anonymise an EDF. Without ``keeps_events``, annotations keep only time stamps."""
     records = edf.records
     step = max(1, AT_ONCE // records.size)
     firsts = range(0, records.number, step)
@@ -37,7 +37,10 @@ def copy_edf(
 
 
 def _file_header(top: bytes, records: int) -> bytes:
-    """EDF's years begin in 1985, so the date is EDF+'s "unknown"; scans.tsv has the shifted one."""
+    """Build an anonymous file header, with the date as EDF+'s "unknown".
+
+    EDF's years begin in 1985, so only scans.tsv can hold the shifted date.
+    """
     variant = top[192:197] if top[193:196] == b"DF+" or top[192:197] == b"24BIT" else b""
     return b"".join(
         [

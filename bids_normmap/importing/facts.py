@@ -34,7 +34,7 @@ class Facts(NamedTuple):
 
 
 def gather_facts(request: Request, sources: list[Source], settings: Settings) -> Facts:
-    """Flags win over the table."""
+    """Collect clinical facts from flags, the table and the headers. Flags win over the table."""
     stated: dict[str, str] = {}
     births = [source.person.birth for source in sources if source.person.birth][:1]
     identifiers = []
@@ -60,7 +60,7 @@ def gather_facts(request: Request, sources: list[Source], settings: Settings) ->
 
 
 def understood(row: pd.DataFrame, name: str, settings: Settings) -> dict[str, str]:
-    """A row's facts as the analysis reads them, spelled plainly."""
+    """Parse a row's clinical facts as the analysis would, and return them in standard spelling."""
     person = people_in(row.assign(participant_id="sub"), name, settings).iloc[0]
     person["outcome"] = person["verdict"]  # not the one derived from the class
     if not cells.word(vocabulary.column(row, "normative", settings.mapping).iloc[0]):

@@ -34,7 +34,7 @@ def write_fields(path: Path, fields: dict[str, Any]) -> None:
 
 
 def replace_content(path: Path, content: bytes) -> None:
-    """A file that others share keeps its permissions."""
+    """Replace a file's content atomically, keeping its permissions, as others may share it."""
     with atomic(path) as draft:
         draft.write_bytes(content)
         if path.exists() and not path.is_symlink():
@@ -42,7 +42,10 @@ def replace_content(path: Path, content: bytes) -> None:
 
 
 def require_dataset_or_nothing(root: Path) -> None:
-    """A mistyped command must not make a dataset among the hospital's own files."""
+    """Raise unless ``root`` is a BIDS dataset, an empty folder or absent.
+
+    A mistyped command must not make a dataset among the hospital's own files.
+    """
     with writing(root):
         if not root.exists() or (root / "dataset_description.json").exists():
             return
@@ -55,7 +58,7 @@ def require_dataset_or_nothing(root: Path) -> None:
 
 @contextmanager
 def drafting(root: Path) -> Iterator[Path]:
-    """An empty hidden folder in the dataset, for one import at a time."""
+    """Lock the dataset against other imports, and yield an empty hidden folder in it."""
     draft = root / DRAFT
     with locked_by(root / LOCK), writing(root):
         try:
@@ -67,7 +70,7 @@ def drafting(root: Path) -> Iterator[Path]:
 
 
 def flush(draft: Path) -> None:
-    """So that a power cut cannot leave a subject with empty files."""
+    """Sync the draft to disk, so that a power cut cannot leave a subject with empty files."""
     for path in filter(Path.is_file, draft.rglob("*")):
         with path.open("rb+") as file:
             os.fsync(file.fileno())
@@ -87,7 +90,7 @@ def publishing(draft: Path, root: Path, folder: Path) -> Iterator[None]:
 
 
 def start_dataset(draft: Path, root: Path) -> None:
-    """The files of a new dataset; an existing one keeps its own."""
+    """Write dataset_description.json and README, unless the dataset exists already."""
     from mne_bids import make_dataset_description
 
     name = "dataset_description.json"

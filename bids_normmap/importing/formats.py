@@ -74,14 +74,14 @@ def recordings_at(given: Path) -> list[Path]:
 
 
 def _may_hold_signal(path: Path) -> bool:
-    """Natus has an .eeg too, and Neuralynx leaves a bare header for each unused input."""
+    """Rule out Natus's .eeg, and the bare header that Neuralynx leaves for each unused input."""
     if path.suffix.lower() == ".ncs" and path.is_file():
         return path.stat().st_size != neuralynx.HEADER
     return not (path.suffix.lower() == ".eeg" and beside(path, ".erd"))
 
 
 def _main_file(path: Path) -> Path:
-    """Any of a recording's files stands for it."""
+    """Find a recording's main file from any of its files."""
     if path.suffix.lower() == ".ncs":
         return neuralynx.channel_files(path)[0]
     main = _BELONGS_TO.get(path.suffix.lower())
@@ -113,7 +113,7 @@ def open_recording(path: Path, settings: Settings) -> SignalFile:
 
 
 def report_unread_events(file: SignalFile, tables: Collection[Path]) -> None:
-    """Name the files beside a recording that may hold its events. ``tables`` are read otherwise."""
+    """Warn of unread files beside a recording that may hold events. ``tables`` count as read."""
     read = file.events_from if isinstance(file, VendorFile) else [".vmrk"]
     stem = file.path.stem.lower().removesuffix("_ieeg").removesuffix("_eeg")
     unread = [

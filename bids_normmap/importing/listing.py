@@ -76,7 +76,7 @@ class Listing:
 
 
 def with_participant(request: Request, facts: Facts, settings: Settings) -> Listing:
-    """participants.tsv with the subject's empty cells filled. No cell is overwritten."""
+    """Load participants.tsv, and fill the subject's empty cells. No cell is overwritten."""
     path = request.root / FILE
     if path.with_suffix(".xlsx").exists() and not path.exists():
         raise BadInput(f"Cannot add a row to participants.xlsx. Save it as {FILE}, as BIDS asks.")
@@ -100,7 +100,7 @@ def with_participant(request: Request, facts: Facts, settings: Settings) -> List
 def _report_earlier_facts(
     listing: Listing, facts: Facts, request: Request, settings: Settings
 ) -> None:
-    """Warn of a new subject's row, which may be left from another patient of that label."""
+    """Warn if a new subject has a row already: it may be another patient's of that label."""
     given = {f: vocabulary.column(listing.row, f, settings.mapping).iloc[0] for f in COLUMNS}
     if kept := [f"{f} {v}" for f, v in given.items() if cells.word(v) and f not in facts.stated]:
         notes.warn(
@@ -110,7 +110,7 @@ def _report_earlier_facts(
 
 
 def with_session(request: Request, facts: Facts) -> Listing:
-    """sessions.tsv, with the age at this session."""
+    """Load sessions.tsv, and add the age at this session."""
     path = request.root / request.participant_id / f"{request.participant_id}_sessions.tsv"
     listing = Listing(path, "session_id", f"ses-{request.session}")
     is_listed = "age" in listing.row and listing.row["age"].notna().all()

@@ -34,7 +34,7 @@ def of_edf_field(text: str) -> Person:
 
 
 def _edf_day(text: str) -> date | None:
-    """Not by strptime, whose months are the locale's."""
+    """Parse a date such as 02-MAY-1951, without strptime, whose month names follow the locale."""
     try:
         day, month, year = text.upper().split("-")
         return birth_date(datetime(int(year), _MONTHS.index(month) + 1, int(day)))
@@ -43,13 +43,14 @@ def _edf_day(text: str) -> date | None:
 
 
 def birth_date(time: datetime | None) -> date | None:
-    """None for what anonymisers put in its place."""
+    """Return the birth date, or None if it is an anonymiser's placeholder."""
     return (
         time.date() if time and from_header(time) and time.date() not in _UNKNOWN_BIRTHS else None
     )
 
 
 def first_reading(text: str, forms: Iterable[str]) -> datetime | None:
+    """Parse a time with the first ``strptime`` format that fits; None if none does."""
     for form in forms:
         with suppress(ValueError):
             return datetime.strptime(text.strip(), form)

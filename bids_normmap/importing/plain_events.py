@@ -31,14 +31,16 @@ def without_free_text(
     for label, kinds in zip(labels, events.kinds_of(labels, mapping), strict=True):
         named = ",".join(one for one in re.split(r"[,;]\s*", label.channels) if one in channels)
         for kind, text in sorted(kinds.items()):
-            kept.append(Label(label.onset, label.duration, _plainly(kind, text), channels=named))
+            kept.append(
+                Label(label.onset, label.duration, _standard_label(kind, text), channels=named)
+            )
         dropped += [label] * (not kinds)
     _report(dropped, file_name)
     return kept
 
 
-def _plainly(kind: str, text: str) -> str:
-    """Give a plain text itself, and else the name of its kind, with any start or end."""
+def _standard_label(kind: str, text: str) -> str:
+    """Return a text of standard words as it is; else the event's kind, with any start or end."""
     if not is_free_text(text) and meanings.kind_of(text, Mapping()) == kind:
         return text
     edges = {" end": meanings.END, " start": meanings.START}
@@ -47,7 +49,7 @@ def _plainly(kind: str, text: str) -> str:
 
 
 def _report(dropped: list[Label], file_name: str) -> None:
-    """List every text, since any of them could be a ward's own word for a seizure."""
+    """Warn of every dropped text, since any of them could be a ward's own word for a seizure."""
     texts = [
         (" ".join(filter(None, (one.text, one.sub_type, *one.also))), one.onset) for one in dropped
     ]

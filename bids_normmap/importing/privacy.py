@@ -19,7 +19,7 @@ from bids_normmap.terms.names import contacts_of
 
 MOST_LISTED = 200
 # Headers hold their form's own captions and placeholders, and prose.
-_OF_FORMS = frozenset(
+_FORM_WORDS = frozenset(
     """
     no not none name first last patient unknown anonymous male female date time startdate edit
     storage report reserve comment test rec record recording left right the and of in at to for
@@ -29,13 +29,16 @@ _OF_FORMS = frozenset(
 
 
 def scrubber_for(request: Request, runs: list[Run], facts: Facts, mapping: Mapping) -> Scrubber:
-    """Of a file's name only long numbers count: its words may as well be a seizure's label."""
+    """Build a scrubber for this patient's names, numbers and dates.
+
+    From file names it takes only long numbers, since their words may be a seizure's label.
+    """
     channels = {name for run in runs for name in run.channels["name"]}
     contacts = {name for own in contacts_of(channels).values() for name in own.values()}
     in_headers = identifiers_in(text for run in runs for text in run.source.person.identifiers)
     in_names = [number for run in runs for number in re.findall(r"\d{6,}", run.source.name)]
     found = {*in_headers, *in_names, *identifiers_in(facts.identifiers)}
-    found = {word for word in found if word.lower() not in PLAIN_WORDS | _OF_FORMS}
+    found = {word for word in found if word.lower() not in PLAIN_WORDS | _FORM_WORDS}
     dates = Dates((day for run in runs for day in _days_of(run)), facts.births)
     return Scrubber([*found, *request.remove], mapping, dates, channels | contacts)
 

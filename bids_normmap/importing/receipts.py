@@ -1,4 +1,4 @@
-"""A hidden file with each import, of keyed hashes, by which a later one knows what is there."""
+"""Receipts: hidden files of keyed hashes, which tell a later import what is there already."""
 
 import hashlib
 import os
@@ -30,18 +30,18 @@ class Receipt(NamedTuple):
     key: str  # tells keys apart
     content: str
     recordings: list[str]
-    shift: int | None = None  # the subject's, sealed by the key
+    shift: int | None = None  # the subject's date shift, encrypted with the key
 
 
 def make_receipt(request: Request, key: Key, sources: list[Source], rest: Iterable[str]) -> Receipt:
-    """``rest`` is all else that decides what is written."""
+    """Hash an import's inputs. ``rest`` is all that affects the output besides the recordings."""
     if earlier := next(iter(_receipts(request.root, request.participant_id).values()), None):
         salt, shift = earlier.salt, earlier.shift
     else:
         days = [source.began.date() for source in sources if source.began]
         salt = secrets.token_hex(16)
         shift = key.seal_shift(salt, min(days, default=date.today()))
-    recordings = [key.digest("recording", _sample_of(source)) for source in sources]
+    recordings = [key.digest("recording", _recording_hash(source)) for source in sources]
     content = key.digest("content", repr([*recordings, *rest]).encode())
     return Receipt(salt, key.digest("key", salt.encode()), content, recordings, shift)
 
@@ -81,9 +81,9 @@ def _has_same_samples(run: Run, copy: SignalFile) -> bool:
 
 
 def require_room(request: Request, receipt: Receipt, key: Key) -> None:
-    """Raise unless the import only adds to the dataset."""
+    """Raise if the import would overwrite or conflict with what is in the dataset."""
     subject = request.root / request.participant_id
-    _require_own_label(request)
+    _require_distinct_label(request)
     if os.path.lexists(request.root / request.folder):
         raise CannotWrite(
             f"{request.folder} is in the dataset already, from other files, options or another "
@@ -111,8 +111,11 @@ def require_room(request: Request, receipt: Receipt, key: Key) -> None:
             notes.warn(f"{folder} holds one of these recordings too. It would count twice.")
 
 
-def _require_own_label(request: Request) -> None:
-    """sub-1 and sub-01 would share a row of participants.tsv, and sub-a and sub-A a folder."""
+def _require_distinct_label(request: Request) -> None:
+    """Raise if the subject's label could be confused with an existing one.
+
+    sub-1 and sub-01 would share a row of participants.tsv, and sub-a and sub-A a folder.
+    """
     there = [path.name for path in request.root.glob("sub-*")]
     alike = names.match([request.participant_id], there, may_be_cut=False)
     if (
@@ -134,7 +137,7 @@ def _receipts(root: Path, subjects: str) -> dict[Path, Receipt]:
     return found
 
 
-def _sample_of(source: Source) -> bytes:
+def _recording_hash(source: Source) -> bytes:
     """Hash the header, the events and a few seconds: enough to know a recording again."""
     header = source.file.header
     plain = [label._replace(origin="") for label in header.annotations]

@@ -70,7 +70,7 @@ class Request:
 
     @property
     def folder(self) -> Path:
-        """What the import adds, within the dataset."""
+        """Return the subject or session folder that the import adds, relative to the dataset."""
         return Path(self.participant_id, f"ses-{self.session}" if self.session else "")
 
     @property

@@ -75,11 +75,13 @@ def write_run(
     request: Request,
     settings: Settings,
 ) -> Path:
-    """Into the dataset ``draft``. Returns the signal's path."""
+    """Write a run's signal and sidecars into the dataset ``draft``; return the signal's path."""
     name, sidecar = _by_mne_bids(run, number, draft, request, settings)
     signal = (draft / name).with_suffix(run.extension)
     stem = signal.name.rpartition("_")[0]
-    write_fields(signal.with_suffix(".json"), sidecar | _known_to_us(run, scrub, request, settings))
+    write_fields(
+        signal.with_suffix(".json"), sidecar | _sidecar_fields(run, scrub, request, settings)
+    )
     table = run.channels[[*_CHANNEL_COLUMNS, "status_description"]].replace({"units": {"": None}})
     write_tsv(signal.with_name(f"{stem}_channels.tsv"), table)
     if labels := _events(run):
@@ -95,7 +97,7 @@ def write_run(
 def _by_mne_bids(
     run: Run, number: int, draft: Path, request: Request, settings: Settings
 ) -> tuple[Path, dict[str, Any]]:
-    """The run's path and sidecar. mne-bids would load the whole signal, so it gets a blank one."""
+    """Get the run's path and sidecar from mne-bids, on a blank Raw: it would load the real one."""
     import mne
     import mne_bids
 
@@ -115,7 +117,9 @@ def _by_mne_bids(
         return path.fpath.relative_to(scratch), sidecar
 
 
-def _known_to_us(run: Run, scrub: Scrubber, request: Request, settings: Settings) -> dict[str, Any]:
+def _sidecar_fields(
+    run: Run, scrub: Scrubber, request: Request, settings: Settings
+) -> dict[str, Any]:
     header = run.source.file.header
     fields: dict[str, Any] = {
         "Manufacturer": run.source.manufacturer,
@@ -131,7 +135,7 @@ def _known_to_us(run: Run, scrub: Scrubber, request: Request, settings: Settings
 
 
 def _unread_filters(header: Header, channels: pd.DataFrame) -> list[str]:
-    """What channels.tsv cannot hold, and the analysis should still warn of."""
+    """List stated filters that channels.tsv cannot hold, so the analysis can still warn of them."""
     texts = {header.filters[at] for at in channels.index[channels["is_brain"]] if header.filters}
     return sorted({part for text in texts for part in filters.from_text(text).unread})
 
@@ -147,7 +151,7 @@ def _events(run: Run) -> list[Label]:
 
 
 def _events_table(labels: list[Label], scrub: Scrubber) -> pd.DataFrame:
-    """Times keep every digit, by which an event is known to be the one in the EDF file too."""
+    """Build events.tsv. Times keep every digit, so events can be matched to those in the EDF."""
     rows = []
     for label in labels:
         more = [*label.also[:3], ", ".join(label.also[3:])]

@@ -27,14 +27,14 @@ _TEXT_FIELDS = ("descrip", "aux_file", "intent_name", "db_name", "data_type", "u
 
 
 def place_of(kind: str, request: Request) -> Path:
-    """Within the dataset."""
+    """Return a scan's path relative to the dataset."""
     is_in_template = kind.endswith("mask") and request.mask_space == "MNI152"
     prefix = f"{request.prefix}_space-MNI152" if is_in_template else request.prefix
     return request.folder / f"{NAMES[kind].format(prefix)}.nii.gz"
 
 
 def not_in_bids(request: Request) -> list[str]:
-    """Lines for .bidsignore: BIDS has no place in a raw dataset for a CT or a mask."""
+    """List patterns for .bidsignore: a raw BIDS dataset has no place for a CT or a mask."""
     patterns = ["ct", "*_ct.nii.gz"] if "ct" in request.scans else []
     if any(kind.endswith("mask") for kind in request.scans):
         patterns.append("*_mask.nii.gz")
@@ -42,7 +42,7 @@ def not_in_bids(request: Request) -> list[str]:
 
 
 def check_scans(request: Request) -> None:
-    """Before hours of signal are copied."""
+    """Check that the scans are readable and usable, before hours of signal are copied."""
     for path in request.scans.values():
         if path.is_dir() or path.suffix.lower() in (".dcm", ".ima"):
             raise BadInput(f"{path.name} is no NIfTI or MGZ image. Convert DICOM with dcm2niix.")
@@ -100,7 +100,7 @@ def _without_text(path: Path) -> Any:
 
 
 def _require_found(draft: Path, request: Request) -> None:
-    """Scans are told apart by words in their names, which a label could spoil."""
+    """Raise if a label would get a scan mistaken for another kind, as kinds go by file name."""
     images = find_images(draft, ExamId(request.subject, request.session or ""), Settings())
     found = {"t1": images.t1, "postop_t1": images.after_surgery, "ct": images.ct}
     found["resection_mask"] = images.masks.get("resected", [])

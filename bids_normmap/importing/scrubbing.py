@@ -50,11 +50,11 @@ class Scrubber:
 
     @property
     def changed(self) -> list[str]:
-        """The texts that lost something, as they now read."""
+        """List the texts from which something was removed, as they now read."""
         return sorted({new for old, new in self._done.items() if new != old})
 
     def _spans(self, text: str) -> Iterator[tuple[tuple[int, int], ...]]:
-        """Yield each find: first with the whole word that it is joined to, then alone."""
+        """Yield each match's spans: first with the whole word that it is joined to, then alone."""
         plain = "".join(map(_without_accent, text))
         yield from ((span,) for span in self._dates.find(plain))
         for found in self._names.finditer(plain):

@@ -1,7 +1,7 @@
 """The key that stays outside the dataset, and the shift of dates that follows from it.
 
-A subject's shift is drawn by the key, and stored with the subject under it. So a later session
-gets the same shift, and the dataset alone tells nothing of it.
+A subject's shift is derived from the key, and stored with the subject, encrypted. So a later
+session gets the same shift, and the dataset alone does not reveal it.
 """
 
 import hmac
@@ -31,16 +31,16 @@ class Key:
     secret: bytes = field(repr=False)
 
     def digest(self, purpose: str, content: bytes = b"") -> str:
-        """Without the key, guessing the content gives no way to confirm it."""
+        """Compute a keyed hash (HMAC), so that nobody without the key can confirm a guess."""
         return hmac.new(self.secret, f"{purpose}:".encode() + content, "sha256").hexdigest()
 
     def seal_shift(self, salt: str, first_day: date) -> int:
-        """Draw a subject's shift, in a form that only this key can read."""
+        """Draw a subject's date shift, and return it encrypted with this key."""
         landing = FIRST_DAY + timedelta(self._number("landing", salt) % SPAN_DAYS)
         return ((first_day - landing).days + self._number("seal", salt)) % _MODULUS
 
     def shift(self, salt: str, sealed: int | None) -> timedelta:
-        """Read a sealed shift, of whole days to keep the time of day. 0.2.0 stored none."""
+        """Decrypt a date shift: whole days, to keep the time of day. Release 0.2.0 stored none."""
         if sealed is None:
             return -timedelta(_LEAST_DAYS_IN_0_2 + self._number("shift", salt) % _SPAN_DAYS_IN_0_2)
         half = _MODULUS // 2
@@ -63,7 +63,7 @@ def shifted(start: datetime | None, shift: timedelta) -> datetime | None:
 
 
 def open_key(given: Path | None, root: Path) -> Key:
-    """The key, which is made on first use."""
+    """Read the secret key, creating it on first use."""
     path = given or _usual_place()
     if path.resolve().is_relative_to(root.resolve()):
         raise UsageError(

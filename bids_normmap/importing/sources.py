@@ -39,7 +39,7 @@ class Source:
 
 
 def open_sources(request: Request, settings: Settings) -> list[Source]:
-    """In the order of time where all are dated, and otherwise as given."""
+    """Open the recordings: in chronological order if all are dated, and otherwise as given."""
     tasks, zone = request.tasks * (len(request.recordings) // len(request.tasks)), _zone(request)
     found = {
         path.resolve(): (path, task)

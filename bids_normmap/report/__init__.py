@@ -2,5 +2,5 @@
 
 import logging
 
-# It manages without a home to write to, but says so at every import.
+# matplotlib works without a writable home folder, but warns of it at every import.
 logging.getLogger("matplotlib").setLevel(logging.ERROR)

@@ -67,7 +67,7 @@ def leading_place(findings: list[Finding]) -> tuple[str, str] | None:
 def answer(
     folder: ExamFolder, findings: list[Finding], about: dict[str, Any], gallery: Gallery
 ) -> dict[str, Any] | None:
-    """Gather what the top of the page shows. ``about`` is the scores' sidecar."""
+    """Gather the results for the top of the page. ``about`` is the scores' sidecar."""
     if (rows := leading_scores(folder, findings)).empty:
         return None
     [lead] = leading(findings)
@@ -189,6 +189,7 @@ def _z_picture(scored: pd.DataFrame, features: list[str], gallery: Gallery) -> P
 
 
 def monitoring(source: ExamFolder, target: ExamFolder, gallery: Gallery) -> dict[str, Any] | None:
+    """Gather the section on abnormality over time; None if no window was scored."""
     course, regions = table_of(target, "timecourse"), table_of(target, "region_timecourse")
     if course.empty or regions.drop(columns=WHEN).isna().all().all():
         return None

@@ -118,7 +118,7 @@ def show_hemisphere(
 
 
 def contacts_figure(channels: pd.DataFrame) -> Figure:
-    """Through a template brain; ``channels`` may have an ``abnormality``."""
+    """Draw the contacts in a glass brain, coloured by ``abnormality`` if ``channels`` has it."""
     figure, placed = Figure((WIDTH, 4.3), dpi=140), channels.dropna(subset="mni_x")
     placed = (
         placed.sort_values("abnormality", na_position="first")
@@ -226,7 +226,7 @@ def sensors_figure(channels: pd.DataFrame) -> Figure:
 
 @cache
 def _outline(view: str) -> np.ndarray:
-    """The cortex's farthest point in each direction, seen along an axis."""
+    """Outline the cortex as seen along an axis, by its farthest point in each direction."""
     points = np.vstack([fsaverage5("pial", side)[0] for side in "LR"])[
         :, ["xyz".index(a) for a in view]
     ]

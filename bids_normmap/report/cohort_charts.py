@@ -49,7 +49,7 @@ def outcome_figure(subjects: pd.DataFrame, label: str, column: str = "drs") -> F
 
 
 def roc_points(subjects: pd.DataFrame) -> pd.DataFrame:
-    """Give the shares of each outcome whose D_RS reaches each threshold."""
+    """Compute the ROC curve: the shares of good and of poor outcomes at or above each D_RS."""
     good, poor = (
         subjects["drs"][subjects["outcome"] == name].dropna().round(9).to_numpy()
         for name in OUTCOMES
@@ -75,7 +75,7 @@ def roc_figure(points: pd.DataFrame) -> Figure:
 
 
 def age_figure(people: pd.DataFrame, band: str, label: str, line: Sequence[float]) -> Figure:
-    """Each subject's mean over regions, with the age model's intercept and slope."""
+    """Plot each subject's mean over regions against age. ``line`` is (intercept, slope)."""
     figure, axes = chart(2.7, left=0.98, top=0.35)
     for (sex, own), colour, marker in zip(
         people.groupby(people["sex"].fillna("unknown")), COLOURS, MARKERS, strict=False

@@ -42,7 +42,7 @@ def table_of(folder: ExamFolder, kind: str) -> pd.DataFrame:
 
 
 def left_out(folder: ExamFolder) -> list[dict[str, str]]:
-    """Channels by the reason for which they were not scored, or did not enter the map."""
+    """Group channels by the reason why they were not scored, or did not enter the map."""
     channels, dropped = table_of(folder, "channels"), table_of(folder, "dropped")
     if channels.empty:
         return []
@@ -87,7 +87,7 @@ def left_out(folder: ExamFolder) -> list[dict[str, str]]:
 
 
 def unsound_for_a_time(folder: ExamFolder) -> list[dict[Any, Any]]:
-    """Sum up the record of soundness, less the channels that are bad throughout."""
+    """Sum the time left out per channel and cause, except for channels that are bad throughout."""
     if (rows := table_of(folder, "unsound")).empty:
         return []
     channels = table_of(folder, "channels")
@@ -101,20 +101,20 @@ def unsound_for_a_time(folder: ExamFolder) -> list[dict[Any, Any]]:
 
 
 def is_unplaced(folder: ExamFolder) -> bool:
-    """Whether no channel of an intracranial exam has a region."""
+    """Tell whether no channel of an intracranial exam has a region."""
     channels = table_of(folder, "channels")
     return folder.datatype == "ieeg" and len(channels) > 0 and bool(channels["region"].isna().all())
 
 
 def is_surveyed(folder: ExamFolder) -> bool:
-    """Results of version 0.1.0 are not."""
+    """Tell whether the exam has survey or spike results. Those of version 0.1.0 have neither."""
     channels = table_of(folder, "channels")
     was_searched = "spike_minutes" in channels and channels["spike_minutes"].notna().any()
     return was_searched or folder.file("survey").exists()
 
 
 def power_pictures(folder: ExamFolder, gallery: Gallery) -> list[Picture]:
-    """Each channel's band power, as its median over the segments, in two halves."""
+    """Draw each channel's median band power over the segments, with half the channels a picture."""
     if (rows := table_of(folder, "channel_power")).empty:
         return []
     features = rows.columns.drop(["segment", "set", "name", "region"])
@@ -157,7 +157,7 @@ def timeline_picture(folder: ExamFolder, gallery: Gallery) -> Picture | None:
 def signal_pictures(
     folder: ExamFolder, gallery: Gallery, settings: dict[str, Any]
 ) -> list[Picture]:
-    """Of the first segment."""
+    """Draw the spectra and traces of the first segment."""
     if not (signal_file(folder, 1, "all").exists() and spectrum_file(folder, 1, "all").exists()):
         return []
     power, dropped = (
@@ -171,7 +171,7 @@ def signal_pictures(
         + len(dropped.query("segment == 1 and set == 'all'"))
         * signal_file(folder, 1, "dropped").exists()
     )
-    content = cache(lambda: _content(folder, marked))
+    content = cache(lambda: _traces_and_spectra(folder, marked))
 
     def traces(first: int) -> Any:
         shown = content()[0]
@@ -200,8 +200,8 @@ def signal_pictures(
     return pictures
 
 
-def _content(folder: ExamFolder, marked: set[str]) -> tuple[list[Trace], list[Trace]]:
-    """Traces and spectra; dropped channels come first."""
+def _traces_and_spectra(folder: ExamFolder, marked: set[str]) -> tuple[list[Trace], list[Trace]]:
+    """Read the first segment's traces and spectra; dropped channels come first."""
     traces, spectra = [], []
     if (path := signal_file(folder, 1, "dropped")).exists():
         signals, rate, _ = read_signal(path)
@@ -226,7 +226,7 @@ def _start(values: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def changed_in_review(folder: ExamFolder) -> list[tuple[str, str]]:
-    """Each change that a review made, after the channels that it made it to."""
+    """List the changes that a review made, as (channels, change)."""
     channels = table_of(folder, "channels").reindex(columns=["name", "review"]).dropna()
     by_change = channels.groupby("review", sort=False)["name"]
     return [(notes.listed(names, 12), str(change)) for change, names in by_change]

@@ -37,7 +37,7 @@ _UNITS = {
 
 
 def write_group_report(path: Path, reported: set[str], figure_format: str = "png") -> None:
-    """``reported`` holds the subjects who have a report to link to."""
+    """Write group.html. ``reported`` holds the subjects who have a report to link to."""
     folders = [group_folder(path.parent, kind) for kind in ("ieeg", "eeg")]
     cohorts = [
         _cohort(path.parent, one.name, Gallery(one / "figures", figure_format))
@@ -52,7 +52,7 @@ def write_group_report(path: Path, reported: set[str], figure_format: str = "png
 
 
 def write_study_report(path: Path, datatype: str, figure_format: str) -> None:
-    """Write the same page for a study of a table, whose files lie beside it."""
+    """Write the group report for ``normmap outcome``, whose result files lie beside ``path``."""
     cohort = _cohort(path.parent, datatype, Gallery(path.parent / "figures", figure_format))
     content = {"cohorts": [cohort], "reported": (), "simulated": cohort["simulated"]}
     write_text(path, render("group.html", title="Study report", **content))

@@ -53,7 +53,7 @@ def lifespan_section(
 def regional_age_pictures(
     folder: Path, recipe: dict[str, Any], features: list[str], unit: str, gallery: Gallery
 ) -> list[Picture]:
-    """Each band's slopes on the brain, on one scale; and how certain they are."""
+    """Draw each band's age slopes on the brain, on one scale, and a chart of their certainty."""
     if not (folder / "lifespan_regions.tsv").exists():
         return []
     fits = read_table(folder / "lifespan_regions.tsv")

@@ -91,7 +91,7 @@ def stability_section(
 
 
 def read_courses(output: Path, subjects: pd.DataFrame) -> list[Course]:
-    """Read the time courses of the subjects who have a median D_RS, from the lowest."""
+    """Read the time courses of the subjects who have a median D_RS, lowest median first."""
     if "median_drs" not in subjects:
         return []
     followed = subjects.dropna(subset="median_drs").sort_values("median_drs", kind="stable")

@@ -31,7 +31,7 @@ def inspection_data(
     store: Store,
     dataset: str,
 ) -> dict[str, Any] | None:
-    """None where there is neither a signal to look at nor a review to take back."""
+    """Gather the data for the page's scripts; None with no signal to show or review to undo."""
     has_signals, review = source.file("segments").exists(), record.settings.get("review", [])
     if not (has_signals or review):
         return None
@@ -63,13 +63,16 @@ def _recordings(source: ExamFolder) -> dict[str, dict[str, Any]]:
     """Give each recording's length and identity by its name, to check a review's times by."""
     rows = table_of(source, "timeline").reindex(columns=["kind", "source", "duration", "recording"])
     return {
-        stem(run["source"]): {"duration": _known(run["duration"]), "id": _known(run["recording"])}
+        stem(run["source"]): {
+            "duration": _json_value(run["duration"]),
+            "id": _json_value(run["recording"]),
+        }
         for run in rows[rows["kind"] == "run"].to_dict("records")
     }
 
 
 def _commands(source: ExamFolder, dataset: str) -> str:
-    """Spell the commands that apply a review, as typed in the output folder."""
+    """Build the shell commands that apply a review, to be run in the output folder."""
     start = ["bids-normmap", dataset, "."]
     who = ["--participant-label", source.exam.subject]
     review = ["--review", f"{source.exam.participant_id}_review.tsv"]
@@ -78,7 +81,7 @@ def _commands(source: ExamFolder, dataset: str) -> str:
 
 
 def _channels(source: ExamFolder, target: ExamFolder) -> pd.DataFrame:
-    """With their scores in the first segment."""
+    """Read the channel table, with each channel's scores in the first segment."""
     channels, scores = table_of(source, "channels"), table_of(target, "channel_scores")
     if len(scores):
         first = scores[scores["segment"] == scores["segment"].min()]
@@ -87,7 +90,7 @@ def _channels(source: ExamFolder, target: ExamFolder) -> pd.DataFrame:
 
 
 def _regions(source: ExamFolder, rows: pd.DataFrame, channels: pd.DataFrame) -> pd.DataFrame:
-    """The most abnormal first; before there are scores, the most spiking."""
+    """Sort the regions by descending abnormality or, before there are scores, by spike rate."""
     if rows.empty:
         power = table_of(source, "region_power")
         rates = channels.groupby("region")["spike_rate"].mean()
@@ -102,12 +105,12 @@ def _channel(row: dict[Any, Any], z_columns: list[str]) -> dict[str, Any]:
     return {
         "name": row["name"],
         "cell": guarded(row["name"]),
-        "region": _known(row["region"]),
-        "why": _known(row["status_description"]) if row["status"] == "bad" else None,
+        "region": _json_value(row["region"]),
+        "why": _json_value(row["status_description"]) if row["status"] == "bad" else None,
         "marks": {mark: bool(row[mark] == 1) for mark in MARKS},
         "input": dict(re.findall(r"(\w+) [^;]*\(input: (\w+)", str(row.get("review")))),
         "areSpikes": row.get("false_spikes") != 1,
-        "z": [_known(row.get(name)) for name in z_columns],
+        "z": [_json_value(row.get(name)) for name in z_columns],
     }
 
 
@@ -115,14 +118,14 @@ def _region(row: dict[Any, Any], z_columns: list[str]) -> dict[str, Any]:
     return {
         "name": row["region"],
         "label": readable(row["region"]),
-        "abnormality": _known(row["abnormality"]),
-        "spikes": _known(row["spike_rate"]),
-        "z": [_known(row[name]) for name in z_columns],
+        "abnormality": _json_value(row["abnormality"]),
+        "spikes": _json_value(row["spike_rate"]),
+        "z": [_json_value(row[name]) for name in z_columns],
     }
 
 
-def _known(value: Any) -> Any:
-    """As JSON can hold it."""
+def _json_value(value: Any) -> Any:
+    """Prepare a value for JSON: None if it is missing, and floats rounded to four decimals."""
     if pd.isna(value):
         return None
     return round(value, 4) if isinstance(value, float) else value

@@ -19,7 +19,7 @@ def slope_scale(largest: float, label: str) -> Scale:
 
 
 def certainty_figure(fits: pd.DataFrame) -> Figure:
-    """A row per region, the best sampled first: its subjects, slopes' signs and standard errors."""
+    """Plot each region's subject count, slope signs and standard errors, best sampled first."""
     counts = fits.groupby("region")["n"].first().nlargest(MOST_REGIONS)
     bands, places = list(fits["band"].unique()), range(len(counts))
     wide = fits.pivot(index="region", columns="band")

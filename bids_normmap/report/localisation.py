@@ -28,7 +28,7 @@ _TARGET_NAMES = {"soz": "Onset zone", "resected": "Resection", "outcome": "Outco
 
 
 def localisation_figure(table: pd.DataFrame) -> Figure:
-    """Each AUC with its interval, under a heading for each target."""
+    """Plot each AUC with its interval, under a heading for each target."""
     groups = _by_target(table)
     n_lines = max(sum(len(rows) + 1.4 for _, rows in groups), 2)
     figure, axes = chart(0.7 + 0.21 * n_lines, left=1.35)
@@ -54,7 +54,7 @@ def localisation_figure(table: pd.DataFrame) -> Figure:
 
 
 def localisation_verdicts(table: pd.DataFrame) -> list[tuple[str, list[str]]]:
-    """For each target, its title and a sentence on each marker."""
+    """Return each target's title, with a sentence on how well each marker finds it."""
     verdicts = []
     for title, rows in _by_target(table):
         by_marker = {row["marker"]: row for row in rows.to_dict("records")}

@@ -29,21 +29,21 @@ def cortex(side: str) -> Mesh:
 
 @saved_between_runs
 def deep_structures() -> dict[str, Mesh]:
-    """By region. Made by hand, as marching cubes would take a further library."""
+    """Mesh each deep structure, by region name. Marching cubes would need a further library."""
     image, names = template_labels(DESIKAN_KILLIANY)
     meshes = {}
     boxes = scipy.ndimage.find_objects(image.data)
     for number, name in names.items():
         if not name.startswith("ctx-"):
             box = boxes[number - 1]
-            corners, faces = _skin(np.pad(image.data[box] == number, 1))
+            corners, faces = _voxel_surface(np.pad(image.data[box] == number, 1))
             corners += [side.start - 1 for side in box]
             meshes[name] = Mesh(apply_affine(image.affine, _smoothed(corners, faces)), faces)
     return meshes
 
 
-def _skin(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The voxels' outer sides, as corners in voxel indices and triangles."""
+def _voxel_surface(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Triangulate a mask's exposed voxel faces; return vertices in voxel indices, and triangles."""
     squares = []
     for axis in range(3):
         out, a, b = np.roll(np.eye(3, dtype=int), -axis, axis=0)

@@ -79,7 +79,7 @@ Values = Mapping[str, Any]
 
 
 class Analysed(NamedTuple):
-    """What a run came to, which its options alone do not tell."""
+    """Which analyses a run actually did, which its options alone do not tell."""
 
     used_map: Values | None = None
     monitored: bool = False
@@ -139,7 +139,7 @@ def _with_references(parts: list[str]) -> tuple[str, list[str]]:
 
 
 def _by_exam(sentences: list[str]) -> str:
-    """Give a sentence as it is if it holds for all exams, and else with the number it holds for."""
+    """Return the sentence if all exams share it; else each variant with its number of exams."""
     counts = Counter(sentences)
     if len(counts) == 1:
         return sentences[0]

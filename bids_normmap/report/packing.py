@@ -31,7 +31,10 @@ class Store(dict[str, str]):
 
 
 def packed_signals(steps: np.ndarray) -> str:
-    """Whole numbers, as differences. Their low bytes come first, and the high ones are mostly 0."""
+    """Encode integer samples as zigzag-coded differences, gzipped and in base64.
+
+    All low bytes come first and then the high ones, which are mostly 0.
+    """
     differences = np.diff(steps.astype(np.int16).ravel(), prepend=np.int16(0))
     unsigned = ((differences << 1) ^ (differences >> 15)).astype("<u2")
     low, high = unsigned.view(np.uint8).reshape(-1, 2).T

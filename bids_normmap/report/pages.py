@@ -1,4 +1,4 @@
-"""Templates into single files that need no network. Every value is escaped."""
+"""Render templates as single HTML files that need no network. Every value is escaped."""
 
 import base64
 import io
@@ -31,7 +31,7 @@ SHRINKING = ((1.0, 60), (0.75, 50), (0.5, 50), (0.35, 40))  # a picture's scale 
 
 
 def render(template: str, reserved: int = 0, **content: Any) -> str:
-    """The page, with smaller pictures if it would not leave ``reserved`` bytes of LARGEST."""
+    """Render a page, shrinking its pictures to leave ``reserved`` bytes of LARGEST free."""
     page = whole = _environment().get_template(template).render(**content)
     for scale, quality in SHRINKING:
         if len(page.encode()) + reserved <= LARGEST:
@@ -42,7 +42,7 @@ def render(template: str, reserved: int = 0, **content: Any) -> str:
 
 
 def as_script(content: Any) -> str:
-    """JSON that can stand inside a script element."""
+    """Serialise to JSON that is safe inside a script element."""
     return str(htmlsafe_json_dumps(content))
 
 
@@ -91,7 +91,7 @@ def _p_value(value: Any) -> str:
 
 
 def _pathless(text: Any) -> str:
-    """A message that came from a library may hold an absolute path."""
+    """Strip the folders from absolute paths, which a library's message may hold."""
     return (
         re.sub(r"(?<![\w./*\]>])(/|[A-Z]:\\)([^\s/\\]+[/\\])+", "", str(text))
         if _is_known(text)

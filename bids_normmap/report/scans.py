@@ -20,13 +20,13 @@ HALF = 105.0  # mm from the centre to a panel's edge
 VIEWS = {"sagittal": (1, 2, "PA"), "coronal": (0, 2, "LR"), "axial": (0, 1, "LR")}
 TO_THE_FACE = np.array([0, 1, -1])  # all beyond a plane across this direction is left out
 PAST_THE_BRAIN, PAST_THE_CENTRE = 6.0, 115.0  # where that plane lies, in mm forward plus mm down
-_NOWHERE = 1e4  # mm
+_OUTSIDE_ANY_SCAN = 1e4  # mm
 Points = np.ndarray | None  # (n, 3) mm of the brain, where it is known
 _AXIS = np.arange(-HALF, HALF + 1)
 
 
 def registration_figure(fixed: Volume, moved: Volume, title: str, brain: Points) -> Figure:
-    """The moved scan's edges, which for a CT are bone's, on the fixed one."""
+    """Draw the moved scan's edges (for a CT, those of bone) on the fixed scan."""
     level = BONE if moved.is_ct else float(moved.data[moved.data > moved.data.mean()].mean())
     return _outlined([fixed], moved, level, title, brain)
 
@@ -40,14 +40,14 @@ def atlas_figure(t1: Volume, title: str, brain: np.ndarray) -> Figure:
 
 
 def mask_figure(scans: Sequence[Volume], mask: Volume, title: str, brain: Points) -> Figure:
-    """A row for each scan, through the mask's centre."""
+    """Outline a mask on a row of slices per scan, cut through the mask's centre."""
     return _outlined(
         scans, mask.holding(mask.data.astype(np.float32)), 0.5, title, brain, mask.points().mean(0)
     )
 
 
 def contacts_figure(scan: Volume, contacts: pd.DataFrame, title: str, brain: Points) -> Figure:
-    """All contacts (name, x, y, z) seen through the head, each electrode named at its first."""
+    """Project all contacts (name, x, y, z) onto slices; label each electrode's first contact."""
     contacts = contacts.dropna(subset="x")
     figure, points = _figure(1, title), contacts[XYZ].to_numpy(float)
     electrodes = contacts["name"].map(lambda name: split_contact(name)[0]).to_numpy()
@@ -107,7 +107,7 @@ def _panels(
         for axes, (across, up, ends) in zip(row, VIEWS.values(), strict=True):
             plane = np.tile(cut, (len(_AXIS), len(_AXIS), 1))
             plane[..., across], plane[..., up] = centre[across] + _AXIS, centre[up] + _AXIS[:, None]
-            plane[plane @ TO_THE_FACE > face] = _NOWHERE
+            plane[plane @ TO_THE_FACE > face] = _OUTSIDE_ANY_SCAN
             values = scan.at(plane, outside=float(scan.data[0, 0, 0]))
             extent = (-HALF, HALF, -HALF, HALF)
             axes.imshow(

@@ -26,7 +26,7 @@ MOST_COLUMNS = 400
 
 
 def z_figure(regions: pd.DataFrame, features: Sequence[str]) -> Figure:
-    """A row per region. Of many features, only the largest is drawn."""
+    """Plot z-scores, a row per region. Of many features, only the largest |z| is drawn."""
     figure, axes = chart(0.95 + 0.2 * len(regions), left=1.95, top=0.35)
     z = regions[[f"z_{name}" for name in features]].set_axis(list(features), axis=1)
     if len(features) > len(MARKERS):
@@ -58,7 +58,7 @@ def z_figure(regions: pd.DataFrame, features: Sequence[str]) -> Figure:
 
 
 def stability_figure(regions: pd.DataFrame) -> Figure:
-    """A row per region: the median and quartiles of its windows' largest |z|."""
+    """Plot the median and quartiles of the windows' largest |z|, a row per region."""
     figure, axes = chart(0.95 + 0.2 * len(regions), left=1.95, top=0.35)
     rows, end = np.arange(len(regions)), max(regions["abnormality_q75"].max(), 4)
     quartiles = regions["abnormality_q25"], regions["abnormality_q75"]
@@ -86,7 +86,7 @@ def _nights(course: pd.DataFrame) -> dict[str, np.ndarray]:
 def monitoring_figure(
     regions: pd.DataFrame, course: pd.DataFrame, timeline: pd.DataFrame, resected: Sequence[str]
 ) -> Figure:
-    """The heat map of (windows, regions), above D_RS where there is one."""
+    """Draw ``regions``, (windows, regions), as a heat map over time, above any D_RS."""
     regions = regions.dropna(axis=1, how="all")
     starts = course["source"].map(starts_of(timeline)) + course["onset"]
     window = np.diff(np.unique(starts)).min(initial=30.0)

@@ -36,7 +36,7 @@ class Trace(NamedTuple):
 
 
 def starts_of(timeline: pd.DataFrame) -> pd.Series:
-    """Each run's start in s, by source. Runs without a time follow the rest, end to end."""
+    """Return each run's start in s, by source. Undated runs follow the rest, end to end."""
     runs = timeline[timeline["kind"] == "run"].set_index("source")
     undated = runs["duration"][runs["elapsed"].isna()]
     end = np.nan_to_num((runs["elapsed"] + runs["duration"]).max())
@@ -56,7 +56,7 @@ class TimeAxis(NamedTuple):
 
 
 def time_axis(windows: pd.DataFrame, timeline: pd.DataFrame, length: float) -> TimeAxis:
-    """For windows with a source and an onset, each ``length`` s long."""
+    """Lay out a time axis for windows that have a source and an onset, each ``length`` s long."""
     starts, seizures = starts_of(timeline), timeline[timeline["kind"] == "seizure"]
     seconds = (windows["source"].map(starts) + windows["onset"]).to_numpy(float)
     onsets = (seizures["source"].map(starts) + seizures["onset"]).to_numpy(float)
@@ -101,7 +101,7 @@ def timeline_figure(timeline: pd.DataFrame, segments: pd.DataFrame) -> Figure:
 
 
 def traces_figure(traces: Sequence[Trace], spacing: float) -> Figure:
-    """``spacing`` is in µV; a trace is cut off where it would cover its neighbours."""
+    """Plot traces ``spacing`` µV apart, each clipped where it would cover its neighbours."""
     figure, axes = chart(0.7 + 0.135 * len(traces), left=0.9)
     lines = [
         np.column_stack([one.x, row - np.clip((one.y - np.median(one.y)) / spacing, -1.2, 1.2)])
@@ -119,7 +119,7 @@ def traces_figure(traces: Sequence[Trace], spacing: float) -> Figure:
 
 
 def power_figure(differences: pd.DataFrame, reach: float) -> Figure:
-    """(channels, features), less the median channel; the colours end at ``reach``."""
+    """Draw (channels, features) power minus the median channel's; colours end at ±``reach``."""
     (n_channels, n_features), height = differences.shape, 1.15 + 0.125 * len(differences)
     figure, axes = chart(height, left=0.9, top=0.8, bottom=0.35)
     colours = mpl.colormaps["RdBu_r"].with_extremes(bad=UNSAMPLED)

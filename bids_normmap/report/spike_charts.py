@@ -16,7 +16,7 @@ MOST_COLUMNS = 120
 
 
 def shapes_figure(shapes: Mapping[str, SpikeShape]) -> Figure:
-    """A row per channel, on its own scale: the average, then single spikes. All in one axes."""
+    """Plot each channel's average spike and examples: a row each, on its own scale, in one axes."""
     figure, axes = chart(0.65 + 0.62 * len(shapes), left=0.95, top=0.3, bottom=0.35)
     for row, (name, shape) in enumerate(shapes.items()):
         waves = np.vstack([shape.mean, shape.examples[:EXAMPLES]])
@@ -45,7 +45,10 @@ def shapes_figure(shapes: Mapping[str, SpikeShape]) -> Figure:
 def course_figure(
     counts: pd.DataFrame, windows: pd.DataFrame, timeline: pd.DataFrame, window: float
 ) -> Figure:
-    """``counts`` is (windows, channels), NaN where not searched; ``windows`` has their seconds."""
+    """Draw each channel's spike rate over time.
+
+    ``counts`` is (windows, channels), NaN where not searched; ``windows`` has their seconds.
+    """
     time = time_axis(windows, timeline, window)
     n_columns = min(MOST_COLUMNS, round(time.end / window))
     column = (time.windows / time.end * n_columns + 1e-6).astype(int)

@@ -18,7 +18,7 @@ STATES = {"": "All", "_wake": "Awake", "_sleep": "Asleep"}  # by the columns' en
 
 
 def spikes_section(folder: ExamFolder, gallery: Gallery, window: float) -> dict[str, Any] | None:
-    """None where no channel was searched. ``window`` is the length of one, in s."""
+    """Gather the section on spikes; None if no channel was searched. ``window`` is in s."""
     channels = table_of(folder, "channels")
     if "spike_rate" not in channels or channels["spike_rate"].isna().all():
         return None

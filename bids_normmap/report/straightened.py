@@ -19,7 +19,10 @@ TIP = "#ff5050"
 
 
 def straightened_figure(ct: Volume, contacts: pd.DataFrame) -> Figure:
-    """A row for each depth electrode and strip (name, x, y, z, group, type), from contact 1."""
+    """Draw the CT along each depth electrode and strip, a row each, starting from contact 1.
+
+    ``contacts`` has name, x, y, z, group and type.
+    """
     rows = [
         own
         for _, own in contacts[contacts["type"] != "grid"].groupby("group", sort=True)

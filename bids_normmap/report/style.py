@@ -82,7 +82,7 @@ def even_scale(low: float, high: float, label: str) -> Scale:
 
 
 def spike_scale(highest: float) -> Scale:
-    """It reaches 5 a minute at least, so that a few false detections stay pale."""
+    """Make a spike-rate scale up to at least 5 a minute, so a few false detections stay pale."""
     colours = mpl.colormaps["YlGn"].with_extremes(bad=UNSAMPLED)
     return Scale(colours, Normalize(0, np.fmax(highest, 5)), "Spikes a minute")
 
@@ -90,7 +90,7 @@ def spike_scale(highest: float) -> Scale:
 def chart(
     height: float, left: float = 0.75, top: float = 0.15, bottom: float = 0.5
 ) -> tuple[Figure, Any]:
-    """Margins are in inches, and fixed: finding them would double the time."""
+    """Create a figure and its axes. Margins are fixed, in inches: auto layout doubles the time."""
     figure = Figure((WIDTH, height), dpi=140)
     box = left / WIDTH, bottom / height, 1 - (left + 0.15) / WIDTH, 1 - (top + bottom) / height
     return figure, figure.add_axes(box)
@@ -101,7 +101,7 @@ def legend_above(axes: Any, columns: int = 5) -> None:
 
 
 def name_rows(axes: Any, names: Sequence[str], resected: Sequence[bool]) -> None:
-    """Ticks are several times slower."""
+    """Label the rows, and frame resected ones. Uses text, as ticks are several times slower."""
     axes.set_yticks([])
     for row, (name, removed) in enumerate(zip(names, resected, strict=True)):
         where = {"transform": axes.get_yaxis_transform(), "ha": "right", "va": "center"}
@@ -110,7 +110,7 @@ def name_rows(axes: Any, names: Sequence[str], resected: Sequence[bool]) -> None
 
 
 def short(name: object, most: int = 28) -> str:
-    """For a figure, where there is little room."""
+    """Abbreviate a region's or other name to at most ``most`` characters, for a figure."""
     text = readable(str(name))
     if hemisphere(str(name)):
         text = re.sub(r"^(L|R)\w+", r"\1", text).replace("the superior temporal sulcus", "STS")
@@ -120,7 +120,7 @@ def short(name: object, most: int = 28) -> str:
 
 class Picture(NamedTuple):
     source: str  # a data URI
-    text: str  # its caption, and its alternative
+    text: str  # its caption and alt text
 
     @classmethod
     def read(cls, path: Path, text: str) -> "Picture":
@@ -129,7 +129,7 @@ class Picture(NamedTuple):
 
 
 def data_uri(image: Image.Image, quality: int = 88) -> str:
-    """As WebP, which is a quarter of the size of PNG."""
+    """Encode an image as a data URI in WebP, which is a quarter of the size of PNG."""
     image.convert("RGB").save(content := io.BytesIO(), "webp", quality=quality, method=0)
     return "data:image/webp;base64," + base64.b64encode(content.getvalue()).decode()
 

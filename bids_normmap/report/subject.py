@@ -1,4 +1,4 @@
-"""``sub-X.html``: the answer, and then the evidence, for each of a subject's exams."""
+"""``sub-X.html``: the results, and then the evidence, for each of a subject's exams."""
 
 import shutil
 from collections.abc import Sequence
@@ -39,9 +39,11 @@ def write_subject_report(
     figure_format: str = "png",
     dataset: str = "BIDS_DIR",
 ) -> None:
-    """Each exam is the folder of its band power and that of its scores; pooling parts them.
+    """Write a subject's HTML report.
 
-    ``dataset`` is the way from the report to the BIDS folder, for the command that it gives.
+    Each exam is a pair of folders, of its band power and of its scores; they differ if pooled.
+
+    ``dataset`` is the path from the report to the BIDS folder, for the commands that it shows.
     """
     has_group = path.with_name("group.html").exists()
     store = Store()

@@ -24,7 +24,7 @@ class Course(NamedTuple):
 
 
 def distributions_figure(courses: Sequence[Course], window: float) -> Figure:
-    """Beside each is the time behind it; ``window`` is in seconds."""
+    """Plot each subject's histogram of D_RS, with the time scored. ``window`` is in seconds."""
     figure, axes = _rows(courses, top=0.35, bottom=0.5)
     edges = np.linspace(0, 1, 21)
     axes.axvline(0.5, color="0.7", linewidth=0.8)
@@ -64,7 +64,7 @@ def courses_figure(courses: Sequence[Course], window: float) -> Figure:
 
 
 def _times(windows: pd.DataFrame, window: float) -> pd.Series:
-    """Seconds since the first window. Where a run has no date, the runs are laid end to end."""
+    """Return the seconds since the first window. If a run is undated, runs are laid end to end."""
     times = windows["elapsed"]
     if times.isna().any():
         times = windows.groupby("source")["onset"].diff().fillna(window).cumsum()
@@ -81,7 +81,7 @@ def _rows(courses: Sequence[Course], top: float, bottom: float) -> tuple[Figure,
 
 
 def _time_unit(seconds: float) -> tuple[int, str]:
-    """The unit that suits so long a time: its length in seconds, and its name."""
+    """Choose a unit for a duration; return its length in seconds, and its name."""
     if seconds >= 86400:
         return 86400, "d"
     return (3600, "h") if seconds >= 3600 else (60, "min")

@@ -26,19 +26,19 @@ class Shown(NamedTuple):
 
 
 def traces_data(folder: ExamFolder, room: int) -> dict[str, Any]:
-    """At most ``room`` bytes as JSON. ``cut`` says what did not fit."""
+    """Pack the segments into at most ``room`` bytes of JSON. ``cut`` says what did not fit."""
     rows = table_of(folder, "segments").to_dict("records")
     whole = [
         _shown(folder, row) for row in rows if signal_file(folder, row["segment"], "all").exists()
     ]
-    for segments, steps in _ever_smaller(whole):
+    for segments, steps in _smaller_versions(whole):
         data = {"segments": [_packed(one, steps) for one in segments], "cut": _cut(segments, rows)}
         if len(json.dumps(data)) <= room:
             return data
     return {"segments": [], "cut": "The signals do not fit in this file." if whole else ""}
 
 
-def _ever_smaller(segments: list[Shown]) -> Iterator[tuple[list[Shown], int]]:
+def _smaller_versions(segments: list[Shown]) -> Iterator[tuple[list[Shown], int]]:
     if not segments:
         return
     yield from ((segments, steps) for steps in STEPS_PER_SD)
@@ -62,13 +62,13 @@ def _cut(segments: list[Shown], rows: list[dict[Any, Any]]) -> str:
 
 def _packed(segment: Shown, steps_per_sd: int) -> dict[str, Any]:
     signal = segment.signal
-    step = np.array([float(f"{spread / steps_per_sd:.3g}") for spread in _spreads(signal)])
+    step = np.array([float(f"{spread / steps_per_sd:.3g}") for spread in _robust_sds(signal)])
     steps = np.clip((signal / step[:, None]).round(), -LARGEST_STEP, LARGEST_STEP)
     return segment.about | {"steps": step.tolist(), "signal": packed_signals(steps)}
 
 
-def _spreads(signal: np.ndarray) -> np.ndarray:
-    """Each channel's SD, unmoved by a few large artefacts; never 0."""
+def _robust_sds(signal: np.ndarray) -> np.ndarray:
+    """Estimate each channel's SD, robustly against a few large artefacts; never 0."""
     return np.maximum(np.percentile(np.abs(signal[:, ::7]), 68, axis=1), 0.01)
 
 
@@ -86,13 +86,14 @@ def _shown(folder: ExamFolder, row: dict[Any, Any]) -> Shown:
         if (path := signal_file(folder, number, label)).exists():
             recorded, own_rate, _ = read_signal(path, LONGEST)
             channels |= {
-                name: _like(values, own_rate, rate, samples) for name, values in recorded.items()
+                name: _resampled(values, own_rate, rate, samples)
+                for name, values in recorded.items()
             }
     if (path := spectrum_file(folder, number, "regions")).exists():  # scalp EEG's sources
         spectra = read_spectrum(path)
     signal = np.array(list(channels.values()), np.float32)
     dropped = table_of(folder, "dropped").query("segment == @number and set == 'all'")
-    spreads = _spreads(signal)
+    spreads = _robust_sds(signal)
     usual = np.median(spreads[: len(used)])
     about = {
         "number": number,
@@ -114,8 +115,8 @@ def _shown(folder: ExamFolder, row: dict[Any, Any]) -> Shown:
     return Shown(about, signal)
 
 
-def _like(values: np.ndarray, own_rate: float, rate: float, samples: int) -> np.ndarray:
-    """A channel as it was recorded, less its offset, at the others' rate and length."""
+def _resampled(values: np.ndarray, own_rate: float, rate: float, samples: int) -> np.ndarray:
+    """Resample a raw channel to ``rate``, remove its offset, and cut or pad it to ``samples``."""
     mirrored = np.concatenate([values, values[::-1]]) - np.median(values)  # so that the ends meet
     count = round(len(mirrored) * rate / own_rate)
     values = np.fft.irfft(np.fft.rfft(mirrored), count)[: count // 2] * count / len(mirrored)
@@ -123,7 +124,7 @@ def _like(values: np.ndarray, own_rate: float, rate: float, samples: int) -> np.
 
 
 def _spikes(folder: ExamFolder, row: dict[Any, Any]) -> list[tuple[str, float]]:
-    """(channel, seconds into the segment)."""
+    """List a segment's spikes as (channel, seconds into the segment)."""
     if not (path := detections_file(folder, row["source"])).exists():
         return []
     found = read_table(path, all_as_text=True)

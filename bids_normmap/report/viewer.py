@@ -31,7 +31,10 @@ GREY_STEP = 4  # of 255; finer shades would double the size, and cannot be seen
 def viewer_data(
     folder: ExamFolder, regions: pd.DataFrame, channels: pd.DataFrame, atlas: str, store: Store
 ) -> dict[str, Any] | None:
-    """``regions`` and ``channels`` have ``abnormality``, ``spike_rate`` and ``resected``."""
+    """Gather the volumes, meshes and colours for the 3D viewer.
+
+    ``regions`` and ``channels`` have ``abnormality``, ``spike_rate`` and ``resected``.
+    """
     if regions.empty or not (script := niivue()):
         return None
     is_own = folder.file("brain").exists()
@@ -77,7 +80,7 @@ def viewer_data(
 
 @cache
 def niivue() -> bytes | None:
-    """The viewer, as nilearn ships it."""
+    """Read the NiiVue script that nilearn ships; None if it has none."""
     found = sorted(Path(str(files("nilearn"))).rglob("niivue*.js"))
     return found[0].read_bytes() if found else None
 
@@ -89,7 +92,7 @@ def _template() -> Volume:
 
 
 def _numbered(labels: Labels | None, numbers: dict[str, int], grid: Volume) -> Volume:
-    """The exam's regions by their place in its list, from 1."""
+    """Make a label volume on ``grid``, with the exam's regions numbered in list order from 1."""
     if labels is None:
         return grid.holding(np.zeros(grid.data.shape, np.uint16))
     own = labels.painted(numbers)
@@ -97,7 +100,7 @@ def _numbered(labels: Labels | None, numbers: dict[str, int], grid: Volume) -> V
 
 
 def _resection(folder: ExamFolder, regions: pd.DataFrame, numbered: Volume) -> Volume:
-    """A rim around the mask, or for want of one around the resected regions."""
+    """Make a rim around the resection mask or, without one, around the resected regions."""
     if (path := folder.file("resection")).exists():
         inside = read_own_volume(path).on(numbered, order=0).data > 0
     else:
@@ -118,7 +121,7 @@ def _cortex(side: str, atlas: str, numbers: dict[str, int], store: Store) -> dic
 
 
 def _mesh(mesh: meshes.Mesh, store: Store) -> dict[str, str]:
-    """The points are in tenths of a mm."""
+    """Store a mesh in the page, with its points in tenths of a mm."""
     points = store.put_array((10 * mesh.points).round(), "i2")
     return {"points": points, "faces": store.put_array(mesh.faces, "u2")}
 
@@ -146,7 +149,7 @@ def _coloured(row: dict[Any, Any], scales: dict[str, Scale]) -> dict[str, Any]:
 
 
 def _place(numbered: Volume, number: int, contacts: np.ndarray) -> list[float] | None:
-    """Find where to cut: well inside the region, and near its contacts, which may lie outside."""
+    """Choose where to slice: well inside the region, near its contacts, which may lie outside."""
     inside = numbered.data == number
     if not inside.any():  # an atlas of the user's own
         return _nearest(contacts, contacts) if len(contacts) else None

@@ -38,7 +38,7 @@ class View(NamedTuple):
 
 @cache
 def hemisphere_view(atlas: str, side: str, with_deep: bool, zoom: int = 1) -> View:
-    """Lateral and medial; under them from below and from above; then the deep structures.
+    """Render region numbers: lateral and medial, then from below and above, then deep structures.
 
     ``zoom`` multiplies the pixels along each side.
     """
@@ -62,7 +62,7 @@ def hemisphere_view(atlas: str, side: str, with_deep: bool, zoom: int = 1) -> Vi
 
 @saved_between_runs
 def _cortex(side: str, seen_from: str, zoom: int) -> tuple[np.ndarray, np.ndarray]:
-    """The nearest vertex at each pixel, and its light. Half inflated, so that the insula shows."""
+    """Render each pixel's nearest vertex and shading, half inflated so that the insula shows."""
     (pial, faces), inflated = fsaverage5("pial", side), fsaverage5("infl", side)[0]
     points: Any = sum(
         (p - p.mean(axis=0)) / np.ptp(p[:, 1]) * w for p, w in ((pial, 0.35), (inflated, 0.65))
@@ -79,11 +79,14 @@ def _cortex(side: str, seen_from: str, zoom: int) -> tuple[np.ndarray, np.ndarra
     pixels = tuple(np.clip(dots[order][:, :0:-1].round().astype(int), 0, np.subtract(shape, 1)).T)
     vertex, depth = np.full(shape, BACKGROUND), np.full(shape, dots[:, 0].min())
     vertex[pixels], depth[pixels] = faces[:, steps.argmax(axis=1)].ravel()[order], dots[order, 0]
-    return vertex, _lit(depth, vertex >= 0, zoom)
+    return vertex, _shading(depth, vertex >= 0, zoom)
 
 
 def _axes(side: str, seen_from: str) -> np.ndarray:
-    """The directions toward the viewer, to the right and down. A column's fronts point one way."""
+    """Return the directions toward the viewer, to the right and down, as rows.
+
+    The brain's front points the same way in both views of a column.
+    """
     outward = 1 if side == "R" else -1
     towards = {"lateral": [outward, 0, 0], "medial": [-outward, 0, 0], "from below": [0, 0, -1]}
     toward = towards.get(seen_from, [0, 0, 1])
@@ -107,12 +110,12 @@ def _deep(side: str, zoom: int) -> View:
         for down, across in np.ndindex(2, 2):
             regions[z + down, y + across], depth[z + down, y + across] = index, x
     regions = ndimage.median_filter(regions, 5)
-    light, block = _lit(depth, regions >= 0), np.ones((zoom, zoom), int)
+    light, block = _shading(depth, regions >= 0), np.ones((zoom, zoom), int)
     finer = ndimage.median_filter(np.kron(regions, block), 2 * zoom - 1)
     return View(finer, ndimage.zoom(light, zoom, order=1), names)
 
 
-def _lit(depth: np.ndarray, inside: np.ndarray, zoom: int = 1) -> np.ndarray:
+def _shading(depth: np.ndarray, inside: np.ndarray, zoom: int = 1) -> np.ndarray:
     smooth = ndimage.gaussian_filter(depth * inside, 2 * zoom) / np.maximum(
         ndimage.gaussian_filter(1.0 * inside, 2 * zoom), 1e-6
     )

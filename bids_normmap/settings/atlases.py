@@ -10,7 +10,7 @@ BUNDLED = (DESIKAN_KILLIANY, *(f"lausanne2018-scale{scale}" for scale in range(1
 
 
 def annotation_pair(path: Path) -> tuple[Path, Path]:
-    """The left and the right file, from either."""
+    """Return the paths of the left and the right .annot file, given either."""
     rest = re.sub(r"^[lr]h\.", "", path.name)
     return path.with_name(f"lh.{rest}"), path.with_name(f"rh.{rest}")
 
@@ -22,7 +22,7 @@ def label_table(volume: Path) -> Path | None:
 
 
 def identity(atlas: str) -> str:
-    """What outputs call the atlas: its name, with a checksum when it is a file."""
+    """Name an atlas for the outputs, with a checksum when it is a file."""
     path = Path(atlas)
     if atlas in BUNDLED or not path.is_file():
         return path.name

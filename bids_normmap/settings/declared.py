@@ -362,7 +362,7 @@ class Settings(BaseModel):
         given = {k: str(v) if isinstance(v, PurePath) else v for k, v in given.items()}
         given = PRESETS.get(str(given.get("preset")), {}) | given
         settings = validate(SCALP | given if given.get("datatype") == "eeg" else given)
-        settings.model_fields_set.intersection_update(given)  # the scalp's defaults are no choice
+        settings.model_fields_set.intersection_update(given)  # scalp defaults count as unset
         return settings
 
     @model_validator(mode="after")
@@ -409,12 +409,12 @@ class Settings(BaseModel):
 
     @property
     def least_duration(self) -> float:
-        """The least usable signal that makes a segment, s."""
+        """Return the shortest usable signal that makes a segment, in s."""
         return min(self.min_duration, self.segment_duration)
 
     @property
     def scores_logs(self) -> bool:
-        """Shares of scalp power are skewed, and their logarithms far less so."""
+        """Tell whether log10 is scored: by default for relative scalp power, which is skewed."""
         if self.score_scale == "auto":
             return self.datatype == "eeg" and self.metric == "relative"
         return self.score_scale == "log"
@@ -428,7 +428,7 @@ class Settings(BaseModel):
         ]
 
     def values(self, *scopes: Scope) -> dict[str, Any]:
-        """The settings of these scopes as JSON holds them, with files by their names alone."""
+        """Return the settings of these scopes as JSON values, with files by their names alone."""
         values = self.model_dump(mode="json", include=set(self.names(*scopes)))
         values |= {"pool": [PurePath(one).name for one in self.pool]} if "pool" in values else {}
         values |= {"atlas": identity(self.atlas)} if "atlas" in values else {}
@@ -439,11 +439,11 @@ class Settings(BaseModel):
         return {name: value for name, value in self.values("signal").items() if name in RECIPE}
 
     def given(self) -> dict[str, Any]:
-        """As :meth:`values`, for the signal settings that are not left at their defaults."""
+        """Return the signal settings set explicitly or by a preset, as in :meth:`values`."""
         return {k: v for k, v in self.values("signal").items() if k in self.model_fields_set}
 
     def anywhere(self) -> "Settings":
-        """With absolute paths, for a process that has another working directory."""
+        """Return a copy with absolute paths, for a process that has another working directory."""
         given = {name: getattr(self, name) for name in ("atlas", *FILES)}
         paths = {name: Path(path) for name, path in given.items() if path and path not in BUNDLED}
         return self.model_copy(
@@ -451,7 +451,7 @@ class Settings(BaseModel):
         )
 
     def changed(self, **changes: Any) -> "Settings":
-        """A validated copy with other values."""
+        """Return a validated copy with other values."""
         copy = Settings(**self.model_dump() | changes)
         copy.model_fields_set.intersection_update({*self.model_fields_set, *changes})
         return copy
@@ -471,7 +471,7 @@ def as_flags(options: dict[str, Any]) -> list[str]:
 
 
 def differences(ours: dict[str, Any], theirs: dict[str, Any]) -> list[str]:
-    """Where two sets of values disagree, as ``--reference: bipolar against average``."""
+    """List where two sets of values disagree, as ``--reference: bipolar against average``."""
     found = []
     for name in ours:
         mine, other = ours[name], theirs.get(name, ours[name])

@@ -20,7 +20,7 @@ WORDS = (
 
 
 def parse_filter(text: str) -> tuple[str, str, list[Any]]:
-    """``site=A,B``, ``site!=A``, ``age>=18`` or ``age=18-65``, as field, operator and values."""
+    """Parse ``site=A,B``, ``site!=A``, ``age>=18`` or ``age=18-65`` to field, operator, values."""
     found = re.fullmatch(r"\s*(\w+)\s*(!=|<=|>=|=|<|>)\s*(\S.*)", text)
     if not found or found[1] not in NUMBERS + WORDS:
         raise ValueError(

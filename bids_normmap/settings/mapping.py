@@ -27,7 +27,7 @@ class Mapping(BaseModel):
     events: dict[EventKind, Words] = {}  # ours = their labels or task names; * is a wildcard
 
     def of_exams(self) -> dict[str, Any]:
-        """The entries that the participant level applies, by their place in the config file."""
+        """Return the entries that the participant level applies, by their config key."""
         applied = (*CHANNEL_COLUMNS, "trial_type")
         return {
             f"mapping.{section}.{ours}": theirs

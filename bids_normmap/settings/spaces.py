@@ -17,11 +17,11 @@ OTHER_TEMPLATES = r"nihpd.*|oasis30.*|uncinfant.*|mni(infant|pediatric).*"  # we
 
 
 def space_named(name: str) -> str | None:
-    """A key of TEMPLATES or of NATIVE."""
+    """Resolve a space's name to a key of TEMPLATES or NATIVE; None if it is unknown."""
     plain, rules = re.sub(r"[\s_-]", "", name.lower()), (TEMPLATES | NATIVE).items()
     return next((key for key, rule in rules if re.fullmatch(rule, plain)), None)
 
 
 def usual_name(name: Any) -> Any:
-    """What ``--space`` calls a space; anything unknown is left for its check to refuse."""
+    """Normalise a space's name for ``--space``; an unknown one is left for validation to refuse."""
     return space_named(name) or name if isinstance(name, str) else name

@@ -50,7 +50,7 @@ def _as_pieces(pieces: Any) -> Any:
 
 
 def lobes_in(text: str) -> tuple[str, ...]:
-    """The lobes that ``T``, ``temporal`` or ``fronto-parietal`` names."""
+    """Parse the lobes named in text such as ``T``, ``temporal`` or ``fronto-parietal``."""
     words = re.findall(r"[a-z]+", text.lower())
     found = [lobe for lobe in LOBES if any(w == lobe[0] or lobe[:5] in w for w in words)]
     if words and not found:
@@ -65,7 +65,7 @@ def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
 
 
 def as_typed(value: Any) -> list[str]:
-    """A setting's value as the words that follow its flag."""
+    """Format a setting's value as the words that follow its flag."""
     if isinstance(value, dict):
         return [
             f"{band}={'+'.join(f'{low:g}-{high:g}' for low, high in pieces)}"

@@ -37,7 +37,7 @@ def read_with_anatomy(
         return exam, Anatomy(masks=find_masks(exam, None, files.root, settings))
 
     scans = Scans(reference_t1(exam), images.freesurfer_dir, folder.root, folder.named, settings)
-    with suppress(BadInput):  # first, so that every picture knows where the face begins
+    with suppress(BadInput):  # find the brain first, so that every picture can omit the face
         _ = scans.head.regions
     if is_corrected or _needs_ct(exam):
         found = _from_ct(exam, scans, folder.file("electrodes"))

@@ -78,7 +78,7 @@ class ExamRunner:
             return replace(attempt, changed_options=changed)
 
     def inputs(self, files: ExamFiles) -> list[Path]:
-        """What a worker must see, lest it replace good results with a failure."""
+        """List the paths that a worker must see, or it would replace results with a failure."""
         named = [getattr(self.settings, name) for name in FILES]
         named += [self.settings.atlas] * (self.settings.atlas not in BUNDLED)
         with notes.collecting():  # the exam's record gets these notes
@@ -88,6 +88,7 @@ class ExamRunner:
         return [self.bids_dir, *paths, *map(Path, filter(None, named))]
 
     def record_death(self, files: ExamFiles) -> Attempt:
+        """Record that the exam failed because its worker process died twice."""
         folder = self.folder(files)
         planned = planned_record(self.bids_dir, files, folder, self.settings)
         record = planned.failed(f"Its worker process died, twice. {OUT_OF_MEMORY}")
@@ -104,26 +105,31 @@ class ExamRunner:
 def _resumed(
     files: ExamFiles, folder: ExamFolder, stored: Record, planned: Record, settings: Settings
 ) -> Attempt:
-    """What is left to do for an exam whose stored results still hold."""
+    """Work out what is left to do for an exam whose stored results are up to date."""
     gone = dropped_inputs(stored, planned)
     if stored.release_warning:
-        return Attempt(_asking_for(gone, stored.release_warning, stored), up_to_date=True)
+        return Attempt(
+            _with_missing_files_warning(gone, stored.release_warning, stored), up_to_date=True
+        )
     if not stored.survey_pending:
         ChunkStore.of(folder, stored).discard()  # a kill may have left it
         return Attempt(stored, up_to_date=True)
     if gone:
-        unfinished = _asking_for(gone, "Its survey is unfinished.", stored)
+        unfinished = _with_missing_files_warning(gone, "Its survey is unfinished.", stored)
         return Attempt(replace(unfinished, unreadable=True))
     return Attempt(stored, monitoring=plan_again(files, folder, stored, settings))
 
 
-def _asking_for(gone: list[str], why: str, record: Record) -> Record:
+def _with_missing_files_warning(gone: list[str], why: str, record: Record) -> Record:
     text = f"{why} Put back {notes.listed(gone, 3)}, and run again."
     return replace(record, notes=[*record.notes, notes.Note("warning", text)])
 
 
 def _why_not_redone(files: ExamFiles, stored: Record, planned: Record) -> str | None:
-    """Without any signal it could only fail, and its results could not be made again."""
+    """Give the reason to keep outdated results whose signal files are all gone, or else None.
+
+    A rerun could only fail, and the results could not be made again.
+    """
     gone = dropped_inputs(stored, planned)
     has_signal = any(run.signal.exists() for run in files.runs if run.selected)
     if stored.status != "ok" or has_signal or not gone:
@@ -138,7 +144,7 @@ def _why_not_redone(files: ExamFiles, stored: Record, planned: Record) -> str | 
 
 
 def _attempt(files: ExamFiles, draft: ExamFolder, planned: Record, settings: Settings) -> Attempt:
-    """One bad exam never stops the rest; a disk that cannot be written does."""
+    """Process an exam and record any failure, so the rest go on. Only a write error is raised."""
     recipe = process_scalp if settings.datatype == "eeg" else process_exam
     with notes.collecting() as noted:
         record = replace(planned, notes=noted)

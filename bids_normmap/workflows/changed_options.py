@@ -1,4 +1,4 @@
-"""An option that is forgotten in a rerun changes the numbers, so it is named."""
+"""Warnings of options that differ in a rerun, since a forgotten one changes the numbers."""
 
 import shlex
 from collections import defaultdict
@@ -22,7 +22,10 @@ _REMEDY = (
 
 
 def changed_options(stored: Record, planned: Record) -> tuple[str, ...]:
-    """After an exclusion or a failure a new option is the remedy, so only dropped ones count."""
+    """List the options that differ from those of the stored run.
+
+    After an exclusion or a failure a new option is the remedy, so only dropped ones count.
+    """
     defaults = recorded_defaults(planned.settings["datatype"])
     now, before = (_options(record, defaults) for record in (planned, stored))
     now = dict.fromkeys(before) | now
@@ -83,7 +86,7 @@ def warn_of_changed_study(earlier: Study, study: Study, bids_dir: Path, output: 
 
 
 def _by_name(value: Any) -> Any:
-    """Compare files by their names, which is all that earlier releases stored."""
+    """Reduce paths to file names for comparison, since earlier releases stored only those."""
     if isinstance(value, list):
         return [_by_name(one) for one in value]
     if not isinstance(value, str):
@@ -98,6 +101,6 @@ def _options(record: Record, defaults: dict[str, Any]) -> dict[str, Any]:
 
 
 def _chooses_other_runs(stored: Record, planned: Record) -> bool:
-    """Among the recordings that were there both times."""
+    """Tell whether the selection differs, among the recordings that were there both times."""
     lasting = {stem(name) for name in stored.inputs.keys() & planned.inputs}
     return bool(lasting & ({*map(stem, stored.sources)} ^ {*map(stem, planned.sources)}))

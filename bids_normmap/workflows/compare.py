@@ -79,7 +79,7 @@ def _compare(paths: Sequence[Path]) -> dict[str, pd.DataFrame]:
 
 
 def _names(paths: Sequence[Path]) -> list[str]:
-    """The shortest ends of the paths that tell them apart."""
+    """Name the paths by their shortest endings that tell them apart."""
     parts = [path.resolve().parts for path in paths]
     for count in range(1, max(map(len, parts))):
         if len(set(names := ["/".join(one[-count:]) for one in parts])) == len(paths):

@@ -9,7 +9,7 @@ from bids_normmap.settings import PRESETS
 
 
 def datatypes(bids_dir: Path, output: Path, level: str, given: Mapping[str, Any]) -> list[str]:
-    """``given`` holds the settings that the user chose."""
+    """List the datatypes to run (ieeg, eeg). ``given`` holds the settings that the user chose."""
     preset = PRESETS.get(str(given.get("preset")), {})
     if asked := given.get("datatype") or preset.get("datatype"):
         return [asked]

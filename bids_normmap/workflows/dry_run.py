@@ -30,7 +30,7 @@ from bids_normmap.workflows.participant import exams_to_run
 
 
 def dry_run(bids_dir: Path, settings: Settings, output: Path | None = None) -> pd.DataFrame:
-    """A row per exam. Reads headers where the signals are present, and writes nothing.
+    """Check each exam and return a row for it. Read the headers of any signals; write nothing.
 
     ``output`` may hold reviews that still apply.
     """
@@ -84,7 +84,7 @@ def _noting_stop(stops: list[str]) -> Iterator[None]:
 
 
 def _counted_channels(runs: list[Recording]) -> list[str]:
-    """Without the pairs of contacts that are counted themselves."""
+    """List the channels to count, without bipolar pairs whose contacts are channels themselves."""
     pairs = {name: pair for run in runs for name, pair in run.channels["pair"].items()}
     contacts = {name for name, pair in pairs.items() if not pair}
     return [str(name) for name, pair in pairs.items() if not (pair and contacts.issuperset(pair))]

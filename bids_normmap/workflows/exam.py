@@ -30,7 +30,10 @@ from bids_normmap.workflows.monitoring import plan_survey
 
 
 def process_exam(files: ExamFiles, folder: ExamFolder, settings: Settings) -> ExamResult:
-    """`derivatives.exam.write_exam` writes the result. Only the scans' steps use ``folder``."""
+    """Localise an intracranial exam's channels, choose its segments, and measure band power.
+
+    `derivatives.exam.write_exam` writes the result. Only the imaging steps use ``folder``.
+    """
     # B: where each channel lies, and how it is marked
     exam, anatomy = read_with_anatomy(files, folder, settings)
     channels = channel_table(exam, settings, anatomy)

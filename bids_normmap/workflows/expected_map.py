@@ -13,7 +13,7 @@ from bids_normmap.settings import Settings
 
 
 def for_the_map(bids_dir: Path, settings: Settings) -> Settings:
-    """Take a named map's reference and state, and warn before work that nothing could score."""
+    """Adopt a named map's reference and state, and warn early if no map could score the results."""
     if settings.normative_map == "auto":
         _warn_if_too_few(bids_dir, settings)
     with suppress(BadInput):  # it may not be made yet; the group level says what is wrong

@@ -91,7 +91,7 @@ def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:
         due = {name: own for name, own in exams.items() if not report_file(output, name).exists()}
         write_reports(bids_dir, output, due, settings, not report_file(output, "group").exists())
     return Summary(
-        subjects, _where_to_look(output, settings), cohort.unreadable, no_result, standing
+        subjects, _main_outputs(output, settings), cohort.unreadable, no_result, standing
     )
 
 
@@ -101,7 +101,7 @@ def _record_stamps(output: Path, settings: Settings) -> dict[ExamId, int]:
 
 
 def _require_unchanged(then: dict[ExamId, int], now: dict[ExamId, int], cohort: Cohort) -> None:
-    """Scores of an exam's former band power must not land beside its new one."""
+    """Raise if an exam was redone meanwhile: its scores would not match its new band power."""
     if redone := [exam for exam in cohort.usable if then.get(exam) != now.get(exam)]:
         raise CannotWrite(
             f"The participant level redid {notes.listed(redone)} meanwhile, so these scores are "
@@ -110,7 +110,10 @@ def _require_unchanged(then: dict[ExamId, int], now: dict[ExamId, int], cohort: 
 
 
 def analyse_cohort(cohort: Cohort, output: Path, stage: Path, given_atlas: str) -> GroupResults:
-    """The protocol's pipelines C, D and E. Only C writes: its database lies in ``stage``."""
+    """Select the cohort, fit the map and score everyone: the protocol's pipelines C, D and E.
+
+    Only C writes: its database lies in ``stage``.
+    """
     settings = cohort.settings
     with notes.collecting(also_log=True) as noted:
         _warn_of_other_releases(cohort)
@@ -169,7 +172,7 @@ def analyse_cohort(cohort: Cohort, output: Path, stage: Path, given_atlas: str) 
 
 
 def _check_scored(segments: pd.DataFrame, fit: Fit) -> str | None:
-    """Why the run has no result. A map without scores is a result, with a warning."""
+    """Return why the run has no result, or None. A map without scores counts, with a warning."""
     if segments["n_regions"].any() or segments.empty:
         return None
     problem = (
@@ -188,7 +191,7 @@ def _warn_of_other_releases(cohort: Cohort) -> None:
         notes.warn(f"{line} Run the participant level again.")
 
 
-def _where_to_look(output: Path, settings: Settings) -> dict[str, Path]:
+def _main_outputs(output: Path, settings: Settings) -> dict[str, Path]:
     folder = group_folder(output, settings.datatype)
     paths = {
         "Every finding": folder / "findings.tsv",

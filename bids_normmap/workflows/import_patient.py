@@ -34,7 +34,7 @@ from bids_normmap.settings import Settings
 
 @dataclass(frozen=True)
 class Export:
-    """The user's files, understood."""
+    """The user's files, parsed and checked."""
 
     runs: list[Run]
     contacts: pd.DataFrame
@@ -112,7 +112,7 @@ def _check_events(run: Run, settings: Settings) -> None:
 
 
 def _choices(export: Export, request: Request, settings: Settings) -> list[str]:
-    """All that decides what is written, beside the recordings."""
+    """List, as text, everything besides the recordings that affects what is written."""
     options = request.space, request.recorded_reference, settings.datatype, settings.line_frequency
     return [
         repr([options, sorted(export.facts.stated.items()), sorted(request.remove)]),
@@ -156,7 +156,7 @@ def _write_electrodes(export: Export, folder: Path, request: Request) -> None:
 
 
 def _picture(request: Request) -> Path:
-    """Give the place of the contacts' picture, which BIDS counts among the photos."""
+    """Return the path of the contacts' picture, which BIDS counts among the photos."""
     return request.root / request.folder / "ieeg" / f"{request.prefix}_acq-contacts_photo.png"
 
 
@@ -173,7 +173,10 @@ def _listings(facts: Facts, request: Request, settings: Settings) -> list[Listin
 
 
 def _publish(facts: Facts, draft: Path, request: Request, settings: Settings) -> None:
-    """Move the folder in, and then list it: a row alone would pass to the next of that label."""
+    """Move the draft into the dataset, and only then add the subject's rows to its tables.
+
+    A row left without its folder would pass to the next patient with that label.
+    """
     files.flush(draft)
     files.start_dataset(draft, request.root)
     files.ignore_in_validation(request.root, scans.not_in_bids(request))

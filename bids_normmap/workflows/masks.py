@@ -20,7 +20,7 @@ from bids_normmap.workflows.scans import Scans
 def find_masks(
     exam: Exam, scans: Scans | None, root: Path, settings: Settings
 ) -> dict[str, Volume]:
-    """By mark, in the contacts' space: that of ``scans``, or else MNI152."""
+    """Load or derive masks, by mark, in the contacts' space: that of ``scans``, or else MNI152."""
     images, masks = exam.images, {}
     for mark, paths in images.masks.items():
         wanted = (None,) if scans else TO_MNI152

@@ -46,7 +46,7 @@ def merge_files(out: Path, paths: Sequence[Path]) -> None:
 
 
 def _check_replaceable(out: Path, merged: NormativeMap) -> None:
-    """Only an earlier merge of these hospitals may go, in case the output's name was forgotten."""
+    """Refuse to overwrite all but a merge of these hospitals, in case OUT.tsv was forgotten."""
     if not out.exists():
         return
     earlier = {one.name for one in read_map(out).contributors}
@@ -58,6 +58,6 @@ def _check_replaceable(out: Path, merged: NormativeMap) -> None:
 
 
 def _name(path: Path) -> str:
-    """Name a map by its file; the group level's, all named alike, by its output folder."""
+    """Name a map by its file or, if it is the group level's normmap.tsv, by its output folder."""
     folders = path.resolve().parts[-4:-1]
     return folders[0] if path.stem == "normmap" and folders[1:2] == ("group",) else path.stem

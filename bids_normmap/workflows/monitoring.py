@@ -35,7 +35,7 @@ class ChunkTask:
     path: Path  # exists once the chunk is done
 
     def inputs(self) -> list[Path]:
-        """What a worker must see: the recording, whose samples may lie beside its header."""
+        """List the files that a worker must see: the recording, and any data file beside it."""
         signal = self.chunk.analyser.read.file.path
         return [signal, *filter(Path.exists, map(signal.with_suffix, (".eeg", ".fdt")))]
 
@@ -63,7 +63,7 @@ class MonitoringJob:
 def plan_survey(
     timeline: Timeline, channels: pd.DataFrame, known: Known, settings: Settings
 ) -> MonitoringPlan | None:
-    """None when the survey is turned off, or the exam has no window."""
+    """Plan which windows to measure; None if the survey is turned off, or the exam has none."""
     if not (settings.continuous or settings.survey_duration):
         return None
     try:
@@ -77,7 +77,7 @@ def plan_survey(
 
 
 def start_survey(store: ChunkStore, result: ExamResult) -> None:
-    """Store what the segments gave, and the chunks that can be cut from them."""
+    """Store the segments' measurements, and compute the chunks that lie within the segments."""
     assert result.monitoring and result.observed
     write_known(store.known, result.monitoring.known)
     write_chunk(store.segments, MeasuredWindows({}, result.observed, []))
@@ -111,7 +111,7 @@ def run_monitoring(jobs: list[MonitoringJob], settings: Settings) -> dict[ExamId
 
 
 def compute_chunk(task: ChunkTask) -> ChunkResult:
-    """A worker's task: measure a chunk's windows, and store them."""
+    """Measure a chunk's windows and store them, in a worker."""
     try:
         measured = measure_windows(task.chunk)
     except BadInput as error:

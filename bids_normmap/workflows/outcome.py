@@ -50,15 +50,15 @@ from bids_normmap.workflows.table import score_table
 
 REGIONS = "leading_regions.tsv"
 _TABLES = ("subjects", "findings", "localisation", "timecourse", "leading_regions")
-_OF_A_REGION = [*EXAM, "region", "abnormality", "resected"]
-_OF_OUTCOME = ("good_ilae", "good_engel")
+_REGION_COLUMNS = [*EXAM, "region", "abnormality", "resected"]
+_OUTCOME_SETTINGS = ("good_ilae", "good_engel")
 _SCORES = ("scores", "scores_channels")
 _FIGURES = ("localisation", "outcome", "roc", "dice", "distributions", "timecourses", "localizing")
 _MORE_FIGURES = ("periods", "median-outcome", "median-roc")
 
 
 class Understood(NamedTuple):
-    """What any kind of table comes to."""
+    """The findings and subjects from an input table, whatever its kind."""
 
     findings: list[Finding]
     regions: pd.DataFrame  # behind the leading findings; empty where the table has none
@@ -105,7 +105,7 @@ def outcome_table(path: Path, folder: Path, settings: Settings) -> Summary:
 def _warn_of_unused(settings: Settings) -> None:
     usual = Settings(preset=settings.preset).values("signal", "group")
     given = settings.values("signal", "group")
-    used = (*_OF_OUTCOME, "monitor_window", "bands")
+    used = (*_OUTCOME_SETTINGS, "monitor_window", "bands")
     if idle := [flag(name) for name in given if given[name] != usual[name] and name not in used]:
         notes.warn(f"The table is scored already, so {notes.listed(idle)} changes no number.")
 
@@ -155,7 +155,7 @@ def _from_scores(path: Path, settings: Settings, is_scored_here: bool) -> Unders
 def _from_windows(written: pd.DataFrame, name: str, settings: Settings) -> Understood:
     windows = understand_windows(written, name, settings)
     findings = window_findings(windows.summaries, windows.medians)
-    regions = windows.medians.reindex(columns=windows.medians.columns.union(_OF_A_REGION, False))
+    regions = windows.medians.reindex(columns=windows.medians.columns.union(_REGION_COLUMNS, False))
     plain = baselines(regions.assign(segment=1), [])
     people = people_in(windows.facts, name, settings)
     return Understood(
@@ -198,14 +198,14 @@ def _analyse(
 def _about(
     scores: Path, found: Understood, settings: Settings, is_scored_here: bool
 ) -> dict[str, Any]:
-    """Gather the options of this run, under those that the scores' sidecar says made them."""
+    """Build the sidecar from this run's options, overridden by those in the scores' sidecar."""
     stated = read_json(sidecar(scores)) if sidecar(scores).exists() else {}
     made = {
         k: v for k, v in only_options(stored_settings(scores)).items() if not k.startswith("good_")
     }
     used = settings.values("signal", "group") | {"preset": settings.preset} | made
     used |= {"monitor_window": found.windows.length} if found.windows else {}
-    applied = {*used} if is_scored_here else {*made, *_OF_OUTCOME}
+    applied = {*used} if is_scored_here else {*made, *_OUTCOME_SETTINGS}
     return {"Settings": used, "Unused": sorted(used.keys() - applied)} | {
         k: stated[k] for k in ("NormativeMap", SIMULATED) if k in stated
     }
@@ -234,7 +234,7 @@ def _write(
 
 
 def _keep_released_picture(folder: Path) -> None:
-    """Release 0.2.0 put this picture beside the tables."""
+    """Copy the localisation picture beside the tables, where release 0.2.0 put it."""
     for picture in folder.glob("figures/*localisation.png"):
         with writing(folder):
             shutil.copy(picture, folder / "localisation.png")

@@ -37,7 +37,7 @@ def outdated_files(output: Path, stage: Path, cohort: Cohort, settings: Settings
 
 
 def _shows_the_same(earlier: list[Path], staged: list[Path]) -> bool:
-    """Compare the files that a report is made from."""
+    """Tell whether the tables and sidecars that a report is made from are unchanged."""
     old, new = (
         {
             path.name: path

@@ -49,7 +49,9 @@ def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary
         with notes.collecting(), suppress(BadInput):  # the group level reports on these tables
             subjects = {exam.id.participant_id for exam in exams}
             write_clinical(
-                output, read_clinical(bids_dir, subjects, _as_the_group(output, own)), subjects
+                output,
+                read_clinical(bids_dir, subjects, _with_group_mapping(output, own)),
+                subjects,
             )
         runner = ExamRunner(bids_dir.absolute(), output.absolute(), own)
         attempts |= (done := _run_exams(runner, exams, own))
@@ -77,7 +79,7 @@ def run_participant(bids_dir: Path, output: Path, settings: Settings) -> Summary
 def exams_to_run(
     bids_dir: Path, output: Path, settings: Settings
 ) -> tuple[list[Batch], dict[ExamId, str]]:
-    """Find the exams with their reviews, by their settings; and why any must stay as it is."""
+    """Return the exams with their reviews, batched by settings, and the reasons to skip any."""
     if settings.same_options:
         found = [
             (_checked(own), exams) for own, exams in exams_as_before(bids_dir, output, settings)
@@ -94,8 +96,8 @@ def exams_to_run(
     return batches, held
 
 
-def _as_the_group(output: Path, settings: Settings) -> Settings:
-    """Take over a mapping of clinical columns that was given at the group level alone."""
+def _with_group_mapping(output: Path, settings: Settings) -> Settings:
+    """Adopt a mapping of clinical columns that was given at the group level alone."""
     study = read_study(group_folder(output, settings.datatype))
     mapping = study and study.options.get("mapping")
     is_own = settings.mapping != Settings().mapping
@@ -120,7 +122,7 @@ def _log_reruns(attempts: dict[ExamFiles, Attempt]) -> None:
 
 
 def _reports_due(output: Path, attempts: dict[ExamFiles, Attempt], all_are: bool) -> list[str]:
-    """The subjects with new results, or without a report."""
+    """List the subjects with new results or without a report; with ``all_are``, every subject."""
     subjects = {
         exam.id.participant_id
         for exam, attempt in attempts.items()
@@ -131,7 +133,7 @@ def _reports_due(output: Path, attempts: dict[ExamFiles, Attempt], all_are: bool
 
 
 def _checked(settings: Settings) -> Settings:
-    """What would fail for every subject stops the run at once."""
+    """Check the settings up front, so that what would fail for every subject stops the run."""
     feature_names(settings)
     for name in ("freesurfer_dir", "imaging_dir"):
         if (folder := getattr(settings, name)) and not Path(folder).is_dir():

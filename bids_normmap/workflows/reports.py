@@ -31,7 +31,7 @@ def own_exams(output: Path, subject: str) -> Exams:
 
 
 def cohort_exams(output: Path, cohort: Cohort) -> dict[str, Exams]:
-    """By subject. A pooled one's band power lies in their hospital's folder."""
+    """Return each subject's exam folders. A pooled subject's band power is in their hospital's."""
     pooled, targets = defaultdict(list), cohort.targets(output)
     for exam, source in cohort.sources.items():
         if source.root != output and source.file("record").exists():

@@ -21,9 +21,9 @@ from bids_normmap.settings import Settings
 def with_reviews(
     exams: list[ExamFiles], bids_dir: Path, output: Path, settings: Settings
 ) -> tuple[list[ExamFiles], dict[ExamId, str]]:
-    """Give each exam its review; an expert's work is never dropped for not being repeated.
+    """Attach each exam's review: the one in --review, or else the stored one, so none is lost.
 
-    Also gives the exams that stay as they are, since their review no longer fits, and why.
+    Also returns the exams to leave unchanged because their review no longer fits, with reasons.
     """
     folders = {files.id: ExamFolder.of(output, files.id, settings.datatype) for files in exams}
     with_earlier, held = [], {}
@@ -42,14 +42,14 @@ def with_reviews(
             review = given[files.id]
             _warn_of_dropped(files.id, files.review, review)
             repeated = tuple({*map(as_typed, review)} & {*files.review})
-            if problems := _untied(replace(files, review=repeated), folders[files.id]):
+            if problems := _changed_recordings(replace(files, review=repeated), folders[files.id]):
                 held[files.id] = (
                     f"{notes.listed(problems, 3)}. Its results are kept. Correct the review; or, "
                     "if it still holds, delete the exam's _review.tsv in the output."
                 )
         elif review:
             review, problems = rematch(review, files, settings)
-            if problems := problems or _untied(files, folders[files.id]):
+            if problems := problems or _changed_recordings(files, folders[files.id]):
                 held[files.id] = (
                     f"Its review does not fit this run: {notes.listed(problems, 3)}. Its results "
                     "and its review are kept. Give the earlier options, or --same-options; or a "
@@ -65,8 +65,11 @@ def with_reviews(
     return reviewed, held
 
 
-def _untied(files: ExamFiles, folder: ExamFolder) -> list[str]:
-    """Release 0.2.0 knew a reviewed recording by its name alone, so its file must be unchanged."""
+def _changed_recordings(files: ExamFiles, folder: ExamFolder) -> list[str]:
+    """Report recordings that have changed since a review that knows them only by name.
+
+    Release 0.2.0 stored no other identity, so the file must be unchanged.
+    """
     named = {one.source for one in files.review if one.source and not one.recording}
     if not named or not (record := stored_record(folder)):
         return []
@@ -78,7 +81,7 @@ def _untied(files: ExamFiles, folder: ExamFolder) -> list[str]:
 
 
 def check_applied(bids_dir: Path, records: dict[ExamId, Record], settings: Settings) -> None:
-    """At the group level a review can change nothing, so it must not seem to."""
+    """Raise if the participant level has not applied --review, since the group level cannot."""
     if not settings.review:
         return
     with notes.collecting():
@@ -86,7 +89,9 @@ def check_applied(bids_dir: Path, records: dict[ExamId, Record], settings: Setti
         given = _given(exams, bids_dir, settings)
     applied = {exam: records[exam].settings.get("review", []) for exam in given}
     if late := [
-        exam for exam in given if _decided(as_rows(given[exam])) != _decided(applied[exam])
+        exam
+        for exam in given
+        if _without_identities(as_rows(given[exam])) != _without_identities(applied[exam])
     ]:
         raise UsageError(
             f"{Path(settings.review).name} has not been applied to {notes.listed(late)}. "
@@ -94,8 +99,8 @@ def check_applied(bids_dir: Path, records: dict[ExamId, Record], settings: Setti
         )
 
 
-def _decided(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Leave out the recordings' identities, which release 0.2.0 did not store."""
+def _without_identities(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Drop the recordings' identities from review rows, since release 0.2.0 did not store them."""
     return [
         {name: value for name, value in row.items() if name not in ("recording", "reviewed_as")}
         for row in rows

@@ -23,7 +23,7 @@ Batch = tuple[Settings, list[ExamFiles]]
 
 
 def exams_as_before(bids_dir: Path, output: Path, settings: Settings) -> list[Batch]:
-    """Sort the chosen exams by their stored options. A new exam gets the study's commonest."""
+    """Group the chosen exams by their stored options. A new exam gets the study's commonest."""
     folders = exam_folders(output, settings.datatype)
     records = {one.exam: record for one in folders if (record := stored_record(one))}
     if not records:
@@ -58,7 +58,7 @@ def exams_as_before(bids_dir: Path, output: Path, settings: Settings) -> list[Ba
 
 
 def _as_selected(files: ExamFiles, record: Record | None, settings: Settings) -> ExamFiles:
-    """Releases before 0.3.0 stored no --task or filter, but did store the recordings they chose."""
+    """Reselect the recordings chosen before: releases before 0.3.0 stored no --task or filter."""
     if not record or settings.task or settings.bids_filter_file:
         return files
     passed_over = {*map(stem, record.inputs)} - {*map(stem, record.sources)}
@@ -67,13 +67,13 @@ def _as_selected(files: ExamFiles, record: Record | None, settings: Settings) ->
 
 
 def group_as_before(output: Path, settings: Settings) -> Settings:
-    """Without an earlier group level there is nothing to take, and the exams' settings apply."""
+    """Restore the earlier group level's options. Without one, the exams' settings apply."""
     if not (study := read_study(group_folder(output, settings.datatype))):
         notes.info("--same-options: there is no earlier group level, so its defaults apply.")
         return settings
     if not study.exams:
         notes.warn("Release 0.2.0 stored no --participant-label. If it had one, give it again.")
-    # What only came with the exams' preset follows them, should that have changed.
+    # Values that came from the preset are not restored, in case the exams' preset has changed.
     preset = Settings(preset=study.settings.get("preset", settings.preset)).model_dump(mode="json")
     chosen = {name: value for name, value in study.options.items() if value != preset.get(name)}
     return _with_stored(chosen, output, settings)

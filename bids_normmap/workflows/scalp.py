@@ -31,7 +31,10 @@ from bids_normmap.settings import Settings
 
 
 def process_scalp(files: ExamFiles, folder: ExamFolder, settings: Settings) -> ExamResult:
-    """`derivatives.exam.write_exam` writes the result. ``folder`` only locates the cache."""
+    """Choose a scalp exam's segments, estimate their sources, and measure band power by region.
+
+    `derivatives.exam.write_exam` writes the result. ``folder`` only locates the cache.
+    """
     exam = read_exam(files, settings)
     channels = sensor_table(exam)
     result = ExamResult(files, channels, space="fsaverage")
@@ -69,5 +72,5 @@ def _lead_field(
 
 @saved_between_runs
 def _standard_lead_field() -> LeadField:
-    """Model the standard places on the template head, which is the same for every study."""
+    """Compute the lead field of standard positions on the template head, which studies share."""
     return lead_field(standard_places().to_numpy(), None)

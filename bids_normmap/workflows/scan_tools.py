@@ -31,7 +31,7 @@ from bids_normmap.workflows.scans import DERIVED_MASK, DOUBTFUL_MASK, Scans
 
 
 def open_scans(anatomy: Path | None, output: Path, settings: Settings) -> Scans:
-    """``anatomy`` is a T1, a segmentation, or one subject's folder that holds a segmentation."""
+    """Open ``anatomy``: a T1, a segmentation, or one subject's folder that holds a segmentation."""
     if not (anatomy and (anatomy.is_dir() or is_segmentation(anatomy))):
         return Scans(anatomy, None, output, output.joinpath, settings)
     if anatomy.parent.name == "mri" and segmentation_of(anatomy.parents[1]) == anatomy:

@@ -50,10 +50,10 @@ class Scans:
         return Head(self.freesurfer_dir, lambda: self._warp)
 
     def to_t1(self, path: Path, label: str) -> np.ndarray:
-        """The matrix from another scan's mm to the T1's. ``label`` names its outputs."""
+        """Register a scan; return the affine from its mm to the T1's. ``label`` names outputs."""
         if path == self.t1_path or are_aligned(self.t1, scan := read_volume(path)):
             return np.eye(4)
-        matrix, sharpness = self._remembered([path], lambda: register_rigid(scan, self.t1))
+        matrix, sharpness = self._cached([path], lambda: register_rigid(scan, self.t1))
         alignment = Alignment(matrix, float(sharpness))
         title = _title(f"{label} edges on the T1", alignment.succeeded)
         self.draw("registration", label, self.t1, scan.moved(matrix), title)
@@ -64,7 +64,7 @@ class Scans:
         return matrix
 
     def contacts(self, ct: Path, rough: Path | None, channels: Sequence[str]) -> pd.DataFrame:
-        """The rows of an electrodes.tsv; in the CT's own space where there is no T1."""
+        """Find a CT's contacts, as electrodes.tsv rows; in its own space if there is no T1."""
         points, pitch = read_rough_points(rough) if rough else None, self.settings.contact_pitch
         require_little_metal(scan := read_volume(ct), self.settings.metal_threshold, ct.name)
         scan = scan.moved(self.to_t1(ct, "CT") if self.t1_path else np.eye(4))
@@ -95,7 +95,7 @@ class Scans:
     def cavity(
         self, later: Path, side: str | None, lobes: Sequence[str], to_accept: str
     ) -> Volume | None:
-        """The resection, or None if it is in doubt: ``to_accept`` then tells the user how."""
+        """Derive the resection mask; None if doubtful, with ``to_accept`` as the user's remedy."""
         after = read_volume(later).moved(self.to_t1(later, "postop"))
         mask, doubts = find_cavity(
             self.t1, after, self.head.brain(), self.head.regions, side, lobes
@@ -134,7 +134,7 @@ class Scans:
     @cached_property
     def _warp(self) -> Warp:
         name = self.settings.template
-        matrix, shifts, grid, correlation = self._remembered(
+        matrix, shifts, grid, correlation = self._cached(
             [], lambda: register_to_template(self.t1, template_brain(name)), name
         )
         warp = Warp(matrix, shifts, grid, float(correlation))
@@ -153,7 +153,7 @@ class Scans:
             raise BadInput("This step needs a T1. Add it, or FreeSurfer's mri/orig.mgz or T1.mgz.")
         return self.t1_path
 
-    def _remembered(
+    def _cached(
         self, scans: list[Path], compute: Callable[[], Any], *more: object
     ) -> list[np.ndarray]:
         fingerprints = [fingerprint(path) for path in (self._t1_path, *scans)]

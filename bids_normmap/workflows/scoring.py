@@ -34,7 +34,10 @@ def score_regions(
     settings: Settings,
     given_map: NormativeMap | None = None,
 ) -> Scores:
-    """``fit`` is the map of the same subjects' normative rows, which may become the reference."""
+    """Choose the normative map, and score the regions and any channels against it.
+
+    ``fit`` is the map of the same subjects' normative rows, which may be the one chosen.
+    """
     named = given_map or named_map(settings.normative_map)
     bundled = Bundled(bundled_map(), read_shift())
     has_no_regions = regions.empty and channels is not None  # then no map is worth a word

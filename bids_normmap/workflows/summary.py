@@ -19,7 +19,7 @@ class Summary:
 
     @property
     def outcomes(self) -> dict[str, str]:
-        """The known surgical outcomes, by subject."""
+        """Return the known surgical outcomes, by subject."""
         known = self.subjects.reindex(columns=["participant_id", "outcome"]).dropna()
         return dict(known.itertuples(index=False, name=None))
 

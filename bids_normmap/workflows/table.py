@@ -52,7 +52,7 @@ def fit_table(
 
 
 def score_table(table_path: Path, out_path: Path, settings: Settings) -> list[Finding]:
-    """Write the table's own rows with their scores; for channels, their regions' come first."""
+    """Write a table's rows with their scores; for channels, ``out_path`` gets their regions'."""
     inputs = table_path, Path(settings.normative_map)
     check_table_output(out_path, *inputs)
     named = named_map(settings.normative_map)

@@ -21,7 +21,7 @@ class VendorFile(SignalFile):
 
 
 def beside(path: Path, extension: str) -> Path | None:
-    """The file of the same name with this extension, in any letter case."""
+    """Find the sibling file with the same stem and this extension, in any letter case."""
     wanted = (path.stem + extension).lower()
     return next((one for one in sorted(path.parent.iterdir()) if one.name.lower() == wanted), None)
 
@@ -35,7 +35,7 @@ def required_beside(path: Path, extension: str, holds: str) -> Path:
 
 
 def gain(text: str) -> float:
-    """Read the microvolts of one step, which a damaged header may give as zero or as huge."""
+    """Parse a gain in µV per digital unit. A damaged header may give zero or a huge value."""
     if not 1e-9 < abs(value := cells.number(text)) < 1e9:
         raise ValueError(f"its scale of '{text}' is impossible")
     return value
@@ -44,7 +44,7 @@ def gain(text: str) -> float:
 def read_frames(
     path: Path, kind: str, offset: int, width: int, first: int, count: int
 ) -> np.ndarray:
-    """(count, width), of samples that are stored one moment after another from ``offset``."""
+    """Read multiplexed samples that start at byte ``offset``, as (count, width)."""
     offset += first * width * np.dtype(kind).itemsize
     return np.fromfile(path, kind, count * width, offset=offset).reshape(count, width)
 
@@ -58,6 +58,6 @@ def records_of(path: Path, record: np.dtype, offset: int) -> Iterator[np.ndarray
 
 
 def scaled(frames: np.ndarray, channels: Sequence[int], steps: np.ndarray) -> np.ndarray:
-    """(channels, samples) of float32."""
+    """Pick and scale channels of (samples, channels) frames, as float32 (channels, samples)."""
     picks = list(channels)
     return (frames[:, picks].astype(np.float32) * steps[picks]).T

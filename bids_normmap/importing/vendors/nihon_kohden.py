@@ -42,7 +42,7 @@ class Block(NamedTuple):
 
     @property
     def frame(self) -> int:
-        """Bytes at each moment; a word of marks follows the channels."""
+        """Return the bytes per time point: two per channel, and two for a trailing marker word."""
         return 2 * (len(self.codes) + 1)
 
 
@@ -54,7 +54,7 @@ class NihonKohden(base.VendorFile):
         with self.path.open("rb") as file:
             if not re.match(_DEVICES, file.read(16)):
                 raise ValueError("it is no Nihon Kohden file, and has no BrainVision .vhdr")
-            self._blocks = self._whole(list(_blocks(file)))
+            self._blocks = self._checked_blocks(list(_blocks(file)))
         first = self._blocks[0]
         self._firsts = [0, *accumulate(block.length for block in self._blocks)]
         is_dc = [code in DC_CODES for code in first.codes]
@@ -71,8 +71,8 @@ class NihonKohden(base.VendorFile):
         )
         return replace(header, annotations=self._events(header))
 
-    def _whole(self, blocks: list[Block]) -> list[Block]:
-        """The blocks, if they account for the file."""
+    def _checked_blocks(self, blocks: list[Block]) -> list[Block]:
+        """Check that the blocks account for the whole file, and trim any that are cut short."""
         size = self.path.stat().st_size
         if len({(block.rate, block.codes) for block in blocks}) != 1:
             raise BadInput(
@@ -168,7 +168,10 @@ def _blocks(file: BinaryIO) -> Iterator[Block]:
 
 
 def _log(content: bytes) -> Iterator[tuple[float, bytes]]:
-    """Stored seconds and text. A second list, where there is one, goes on with both."""
+    """Yield each event's onset in s of stored time, and its text.
+
+    A second list, where there is one, adds the fraction of a second and the rest of the text.
+    """
     count = content[0x91]
     for block in range(count):
         entries = _log_entries(content, block)

@@ -57,7 +57,10 @@ class Persyst(base.VendorFile):
         return replace(header, annotations=self._comments(sections["comments"], header))
 
     def _data_file(self, named: str) -> Path:
-        """A pair that was renamed still names its old file, which may be another recording's."""
+        """Find the .dat, preferring the one named like the .lay.
+
+        A pair that was renamed still names its old file, which may be another recording's.
+        """
         elsewhere = self.path.parent / re.split(r"[/\\]", named)[-1]
         if not base.beside(self.path, ".dat") and elsewhere.is_file():
             return elsewhere
@@ -72,7 +75,7 @@ class Persyst(base.VendorFile):
         return times.from_header(start)
 
     def _comments(self, lines: list[str], header: Header) -> list[Label]:
-        """Their times count stored samples."""
+        """Parse the comments as events. Their times count stored samples, so pauses are added."""
         labels = []
         for line in lines:
             if found := re.fullmatch(r"(-?[\d.]+), *(-?[\d.]+),[^,]*,[^,]*,(.*)", line):
@@ -121,7 +124,7 @@ def _person(patient: dict[str, str], start: datetime | None) -> Person:
 
 
 def _pieces(sample_times: dict[str, str], length: int, rate: float) -> list[Piece]:
-    """[SampleTimes] gives the clock, in seconds since midnight, at some of the samples."""
+    """Split the recording at pauses, by [SampleTimes]: s since midnight at some of the samples."""
     stamps = sorted((int(at), cells.number(clock)) for at, clock in sample_times.items())
     lost = {0: 0.0}  # by the first sample of each piece
     for (before, then), (sample, now) in pairwise(one for one in stamps if one[0] < length):

@@ -11,19 +11,19 @@ Columns: TypeAlias = pd.DataFrame | Mapping[str, np.ndarray]
 
 
 def numbers(values: ArrayLike) -> np.ndarray:
-    """As floats, with NaN for whatever is missing."""
+    """Convert to a float array, with NaN for missing values."""
     if isinstance(values, np.ndarray) and values.dtype == float:
         return values
     return pd.Series(values).to_numpy(float, na_value=np.nan)
 
 
 def column(rows: Columns, name: str) -> np.ndarray:
-    """Return a column of regions' rows as floats; all NaN where the table lacks it."""
+    """Return a column of a regional table as floats; all NaN if the table lacks it."""
     return numbers(rows[name]) if name in rows else np.full(len(rows["region"]), np.nan)
 
 
 def groups(table: pd.DataFrame, keys: list[str]) -> Iterator[tuple[dict[str, Any], Columns]]:
-    """Each group's keys and columns, in order of appearance. Numbers and marks become floats."""
+    """Yield each group's keys and columns, in order of appearance; numbers and marks as floats."""
     columns = {
         name: numbers(column) if pd.api.types.is_numeric_dtype(column) else column.to_numpy()
         for name, column in table.items()

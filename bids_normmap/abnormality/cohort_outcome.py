@@ -24,7 +24,7 @@ def with_outcomes(subjects: pd.DataFrame, people: pd.DataFrame) -> pd.DataFrame:
 
 
 def baselines(regions: pd.DataFrame, features: Sequence[str]) -> pd.DataFrame:
-    """Compute for each segment what needs no map: the spiking Dice, and D_RS of power itself."""
+    """Compute each segment's map-free controls: Dice of spiking and resected, and power's D_RS."""
     features = features if len(features) <= MOST_BASELINES else []
     needed = regions.reindex(columns=[*SEGMENT, "spiking", "resected", *features])
     rows = []
@@ -47,7 +47,7 @@ def has_outcomes(standing: Sequence[Finding], people: pd.DataFrame) -> bool:
 def cohort_outcome(
     standing: Sequence[Finding], plain: pd.DataFrame, people: pd.DataFrame, settings: Settings
 ) -> dict[str, Any]:
-    """Test D_RS against outcome, from the findings of the exam that stands for each subject.
+    """Test D_RS against outcome, from the findings of the exam that represents each subject.
 
     ``leading`` holds the result. The keys at the top are those of each subject's first segment,
     which is the protocol's basis. ``plain`` is from :func:`baselines`.

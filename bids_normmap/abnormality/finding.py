@@ -70,7 +70,7 @@ class Finding:
 
     @property
     def segment(self) -> float | None:
-        """The segment's number, where the basis is a single one."""
+        """Return the segment's number, or None if the basis is not a single segment."""
         kind, _, number = self.basis.partition("-")
         return float(number) if kind == "segment" else None
 
@@ -84,7 +84,7 @@ def segment_basis(number: float) -> str:
 
 
 def decide_verdict(*, is_scored: bool, is_tested: bool, is_notable: bool, offset: float) -> Verdict:
-    """Decide what a marker shows. ``is_tested``: it can tell notable regions from the rest."""
+    """Decide a finding's verdict. ``is_tested`` says that the marker has a p or a threshold."""
     if not is_scored:
         return Verdict.UNSCORED
     if offset > OFFSET_LIMIT:
@@ -97,10 +97,10 @@ def decide_verdict(*, is_scored: bool, is_tested: bool, is_notable: bool, offset
 def with_leads(
     findings: Iterable[Finding], exams: Sequence[ExamKey], state: str | None
 ) -> list[Finding]:
-    """Mark the finding that leads for each exam and marker, and sort them as ``exams`` are.
+    """Mark the main finding of each exam and marker as ``leads``, and sort by ``exams``.
 
-    It is of ``state``, or for want of that of all the time. One over many windows goes before a
-    segment, which is a poor sample; otherwise the first segment leads.
+    A finding in ``state`` is preferred, and then one over all the time. One over many windows
+    is preferred to a segment, which is a poor sample; otherwise the first segment leads.
     """
     place = {exam: number for number, exam in enumerate(exams)}
 
@@ -123,7 +123,7 @@ def leading(findings: Iterable[Finding], marker: str = ABNORMALITY) -> list[Find
 
 
 def by_state(findings: Iterable[Finding]) -> dict[str, dict[ExamKey, dict[str, Finding]]]:
-    """Arrange by state, exam and marker the findings of the states that do not lead.
+    """Group the non-leading wake and sleep findings by state, exam and marker.
 
     An exam is there only where that state has a median map, or spike rates.
     """
@@ -135,7 +135,7 @@ def by_state(findings: Iterable[Finding]) -> dict[str, dict[ExamKey, dict[str, F
 
 
 def of_standing_exams(findings: Sequence[Finding]) -> list[Finding]:
-    """Select the findings of the exam that stands for each subject.
+    """Select the findings of the one exam that represents each subject.
 
     That is their first with a D_RS, or else with a score; one with a segment goes before one that
     was only monitored. ``findings`` are as :func:`with_leads` gives them.

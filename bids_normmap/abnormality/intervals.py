@@ -1,7 +1,7 @@
-"""95% intervals of an AUC, which hold in small groups where a bootstrap is too sure.
+"""95% intervals of an AUC, for small groups, where a bootstrap's are too narrow.
 
-Both are score intervals, like Wilson's for a share: they hold each true value from which the one
-found lies within the usual distance. SciPy has neither.
+Both are score intervals, like Wilson's for a proportion: they contain each true value that a
+test at 5% would not reject, given the observed one. SciPy has neither.
 """
 
 from typing import Literal
@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 CHANCE = 0.5
-IMAGINED_PATIENTS, IMAGINED_SPREAD = 2, 0.5  # of the variance that AUCs of 0 or 1 would have
+PRIOR_PATIENTS, PRIOR_SPREAD = 2, 0.5  # of the variance that AUCs of 0 or 1 would have
 _TRUE = np.linspace(0, 1, 2001)
 
 Interval = tuple[float, float]
@@ -18,7 +18,7 @@ Comparison = Literal["better", "worse", "undecided"]
 
 
 def auc_variance(true: np.ndarray, n_one: int, n_other: int) -> np.ndarray:
-    """Give the variance of an AUC at each true value, by Newcombe (2006, method 5)."""
+    """Compute the variance of an AUC at each true value, by Newcombe (2006, method 5)."""
     others = ((n_one + n_other) / 2 - 1) * ((1 - true) / (2 - true) + true / (1 + true))
     return true * (1 - true) * (1 + others) / (n_one * n_other)
 
@@ -38,20 +38,20 @@ def auc_interval(wins: np.ndarray, losses: np.ndarray) -> Interval:
 def mean_auc_interval(aucs: np.ndarray) -> Interval:
     """Find the interval of the mean of patients' AUCs.
 
-    Their variance is taken to be a share of mean × (1 - mean). Two imagined patients steady that
+    Their variance is taken to be a share of mean × (1 - mean). Two pseudo-patients regularise that
     share, so that five who happen to agree do not give an interval without width.
     """
     n, mean = len(aucs), aucs.mean()
-    imagined = IMAGINED_PATIENTS * CHANCE * (1 - CHANCE)
-    share = ((n - 1) * aucs.var(ddof=1) + IMAGINED_SPREAD * imagined) / (
-        (n - 1) * mean * (1 - mean) + imagined
+    prior = PRIOR_PATIENTS * CHANCE * (1 - CHANCE)
+    share = ((n - 1) * aucs.var(ddof=1) + PRIOR_SPREAD * prior) / (
+        (n - 1) * mean * (1 - mean) + prior
     )
-    t = scipy.special.stdtrit(n - 1 + IMAGINED_PATIENTS, 0.975)
+    t = scipy.special.stdtrit(n - 1 + PRIOR_PATIENTS, 0.975)
     return _within(mean, t * np.sqrt(share * _TRUE * (1 - _TRUE) / n))
 
 
 def compare_intervals(one: Interval, rival: Interval = (CHANCE, CHANCE)) -> Comparison:
-    """Claim a difference only where the intervals are apart, which errs on the safe side."""
+    """Return better or worse only if the intervals do not overlap, which is conservative."""
     if one[0] > rival[1]:
         return "better"
     return "worse" if one[1] < rival[0] else "undecided"

@@ -13,7 +13,7 @@ from bids_normmap.terms.regions import hemisphere, homologue, lobe
 
 
 def left_minus_right(scores: pd.DataFrame, column: str = "abnormality") -> pd.DataFrame:
-    """(exams, left temporal regions): each one's score less its homologue's."""
+    """Subtract right from left temporal scores, shape (exams, left temporal regions)."""
     wide = scores.pivot(index=EXAM, columns="region", values=column).astype(float)
     left = [
         r for r in wide if hemisphere(r) == "L" and lobe(r) == "temporal" and homologue(r) in wide
@@ -22,10 +22,11 @@ def left_minus_right(scores: pd.DataFrame, column: str = "abnormality") -> pd.Da
 
 
 def lateralise(scores: pd.DataFrame) -> pd.DataFrame:
-    """Each exam's mean differences, and their side. Everyone has one; only its size tells.
+    """Compute each exam's mean left-minus-right temporal difference, and the side it points to.
 
-    The side is the slower one (ours), since |z| also grows with muscle, and shrinks where slowing
-    brings a low delta back to the mean.
+    Every exam gets a side, so only the size is informative. Where there is z_delta, the side is
+    the one with more delta (our choice), since |z| also grows with muscle, and shrinks where
+    slowing brings a low delta back to the mean.
     """
     found = pd.DataFrame({"laterality": left_minus_right(scores).mean(axis=1)})
     if "z_delta" in scores:
@@ -44,7 +45,7 @@ def against_a_coin(correct: int, patients: int) -> dict[str, Any]:
 
 
 def ipsilateral_tests(differences: pd.DataFrame, sides: pd.Series) -> pd.DataFrame:
-    """Per region, a one-tailed paired t-test over patients: their own side against the other."""
+    """Test ipsilateral against contralateral per region: a one-tailed paired t over patients."""
     own = differences.mul(sides.reindex(differences.index).map({"L": 1.0, "R": -1.0}), axis=0)
     t = own.mean() / own.sem()
     tests = {

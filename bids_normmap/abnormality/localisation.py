@@ -16,7 +16,9 @@ COLUMNS += ["against_chance", "against_channels"]
 
 
 def localisation(rows: pd.DataFrame, outcomes: pd.Series, unit: str = "regions") -> pd.DataFrame:
-    """``rows`` are one exam of each subject, with any of the markers, soz and resected.
+    """Tabulate each marker's AUC for the onset zone, the resection and the outcome.
+
+    ``rows`` hold one exam per subject, with any of the markers, soz and resected.
 
     Only a resection that stopped the seizures shows where the tissue was, so where ``outcomes``
     (by subject) has any good one, the target ``resected`` counts those patients alone.
@@ -48,7 +50,7 @@ def against_baseline(row: dict[str, Any], baseline: dict[str, Any] | None) -> st
 
 
 def _drs_by_subject(rows: pd.DataFrame, mark: str) -> pd.DataFrame:
-    """(subjects, markers): the chance that an unmarked row has the higher value."""
+    """Compute the probability (subjects, markers) that an unmarked row exceeds a marked one."""
     values = rows.reindex(columns=MARKERS).to_numpy(float, na_value=np.nan)
     marks = rows.reindex(columns=[mark]).to_numpy(float, na_value=np.nan)
     subjects = rows.groupby("participant_id").indices

@@ -30,7 +30,10 @@ class Medians(NamedTuple):
 
 
 def over_time(power: np.ndarray, norm: Norm, used_map: NormativeMap) -> Medians:
-    """From (windows, regions, features), which is NaN where a window lacks a region."""
+    """Compute each region's median power over windows, and the stability of its abnormality.
+
+    ``power`` is (windows, regions, features), NaN where a window lacks a region.
+    """
     abnormality = np.abs(norm.z(used_map.on_scale(power))).max(axis=2)
     is_known = ~np.isnan(abnormality)
     highest = np.where(is_known, abnormality, -1).argmax(axis=1)[is_known.any(axis=1)]
@@ -47,7 +50,7 @@ def median_power(power: np.ndarray) -> np.ndarray:
 
 
 def over_segments(scores: pd.DataFrame, features: Sequence[str]) -> pd.DataFrame:
-    """Reduce a table of scores to a row per exam and region, where its map is not at hand.
+    """Reduce segments' scores to one row per exam and region, without needing their map.
 
     The abnormality is the largest |median z|; without z, it is the median of the abnormality.
     """
@@ -79,7 +82,7 @@ def _p_at(value: float, scores: np.ndarray, p: np.ndarray) -> float:
 def median_findings(
     medians: pd.DataFrame, features: Sequence[str], state: str | None, segments: Sequence[Finding]
 ) -> list[Finding]:
-    """Summarise each exam's median map. Chance is that of its first segment's channels."""
+    """Summarise each exam's median map. Chance D_RS comes from its first segment with a D_RS."""
     chance: dict[ExamKey, float] = {}
     for segment in sorted(segments, key=lambda one: one.segment or 0):
         if segment.has_drs:

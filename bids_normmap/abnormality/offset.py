@@ -1,4 +1,4 @@
-"""A shift of the whole recording, which says more about its making than about any region."""
+"""An offset of the whole recording, which points to how it was made and not to any region."""
 
 import math
 import statistics

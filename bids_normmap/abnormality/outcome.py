@@ -16,7 +16,7 @@ LEAST_FOR_INTERVAL = 3  # patients in a group
 
 
 def outcome_statistics(values: pd.Series, outcome: pd.Series) -> dict[str, Any]:
-    """One-tailed tests that good outcomes lie below 0.5, poor ones above, and good below poor."""
+    """Compute the AUC, and test one-tailed that good < 0.5, poor > 0.5, and good < poor."""
     good, poor = _groups(values, outcome)
     tests = {
         "good_below_chance": _against_chance(good, "less"),
@@ -47,7 +47,7 @@ def separation(values: pd.Series, outcome: pd.Series) -> dict[str, Any]:
 
 
 def _share_below(values: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Give the share of the sorted ``others`` below each value, ties counting half."""
+    """Return the share of the sorted ``others`` below each value, ties counting half."""
     below, not_above = (np.searchsorted(others, values, side) for side in ("left", "right"))
     return (below + not_above) / (2 * len(others))
 
@@ -85,7 +85,7 @@ def _between(good: np.ndarray, poor: np.ndarray) -> dict[str, float]:
 
 
 def demographics(people: pd.DataFrame) -> dict[str, Any]:
-    """The outcome groups side by side, with two-sided tests of their difference."""
+    """Compare the outcome groups' demographics, with two-sided tests."""
     people, found = people[people["outcome"].notna()], {}
     people = people.assign(lobe=_lobes(people))
     for name in people.columns.intersection(["age", "age_onset", "n_contacts"]):
@@ -106,7 +106,7 @@ def demographics(people: pd.DataFrame) -> dict[str, Any]:
 
 
 def _lobes(people: pd.DataFrame) -> pd.Series:
-    """By surgery_lobe, or else by the share of resected channels that are temporal."""
+    """Label surgery as temporal or not: by surgery_lobe, else by the resected channels' share."""
     known = people.reindex(columns=["surgery_lobe", "temporal_share"])
     stated, share = known["surgery_lobe"].map(_is_temporal), known["temporal_share"]
     is_temporal = stated.astype("boolean").fillna(share.astype("Float64") > 0.5)
@@ -114,7 +114,7 @@ def _lobes(people: pd.DataFrame) -> pd.Series:
 
 
 def _is_temporal(cell: object) -> bool | None:
-    """Surgery in several lobes is extratemporal."""
+    """Tell whether a cell names the temporal lobe alone; None if it cannot be parsed."""
     text = cell.lower() if isinstance(cell, str) else ""
     if re.search(r"(extra|non)[ -]?temp|\betle\b", text):
         return False

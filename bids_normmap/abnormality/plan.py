@@ -1,4 +1,4 @@
-"""What a planned resection would come to, and would leave."""
+"""The D_RS of a planned resection, and what it would spare."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from bids_normmap.abnormality.summary import abnormality_finding, agreeing, spik
 def assess_plan(
     regions: pd.DataFrame, removed: list[str], basis: str, features: list[str]
 ) -> tuple[Finding, Finding, dict[str, Any]]:
-    """Give both markers' findings if the ``removed`` regions were resected, and what is left."""
+    """Return both markers' findings if ``removed`` were resected, and what would be spared."""
     unmeasured = pd.DataFrame({"region": sorted({*removed} - {*regions["region"]})})
     rows = pd.concat([regions, unmeasured], ignore_index=True) if len(unmeasured) else regions
     is_removed = rows["region"].isin(removed)

@@ -17,7 +17,7 @@ from bids_normmap.settings import Settings
 def resected_regions(
     channels: pd.DataFrame, settings: Settings, within: Sequence[str] = ()
 ) -> pd.Series:
-    """By ``within`` and region, whether more than the set share of its channels is resected.
+    """Mark, by ``within`` and region, where over ``resected_share`` of channels are resected.
 
     NA where the channels whose mark is unknown could decide it either way.
     """
@@ -31,7 +31,9 @@ def resected_regions(
 
 
 def drs(abnormality: ArrayLike, resected: ArrayLike) -> float:
-    """D_RS: the chance that a spared region is more abnormal than a resected one, ties half.
+    """Compute D_RS, the probability that a spared region is more abnormal than a resected one.
+
+    Ties count half.
 
     Parameters
     ----------
@@ -69,7 +71,7 @@ def drs(abnormality: ArrayLike, resected: ArrayLike) -> float:
 
 
 def drs_of_rows(abnormality: np.ndarray, resected: np.ndarray) -> np.ndarray:
-    """D_RS of each row of (rows, regions) scores and marks (1, 0, or NaN when unknown)."""
+    """Compute D_RS for each row of (rows, regions) scores and marks (1, 0, or NaN if unknown)."""
     known = ~np.isnan(abnormality + resected)
     is_spared, is_resected = known & (resected == 0), known & (resected != 0)
     pairs = is_spared.sum(axis=1) * is_resected.sum(axis=1)
@@ -80,14 +82,17 @@ def drs_of_rows(abnormality: np.ndarray, resected: np.ndarray) -> np.ndarray:
 
 
 def dice(spiking: ArrayLike, resected: ArrayLike) -> float:
-    """Measure the overlap of two sets of regions; NaN if one is unknown, or none is resected."""
+    """Compute the Dice overlap of spiking and resected regions, over those with both marks.
+
+    NaN if none of those is resected.
+    """
     marks = np.array([numbers(spiking), numbers(resected)])
     marks = marks[:, ~np.isnan(marks).any(axis=0)]
     return float(2 * marks.prod(axis=0).sum() / marks.sum()) if marks[1].any() else math.nan
 
 
 def matched(one: Any, other: Any, *names: str) -> tuple[Any, Any]:
-    """Align two Series or dicts by their labels, and tell of those that only one has."""
+    """Align two Series or dicts by their labels, and warn of labels that only one has."""
     one, other = (pd.Series(x) if isinstance(x, dict) else x for x in (one, other))
     are_labelled = isinstance(one, pd.Series) and isinstance(other, pd.Series)
     if not are_labelled or one.index.equals(other.index):

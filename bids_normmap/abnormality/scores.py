@@ -26,11 +26,11 @@ class Scores:
 def score(
     rows: pd.DataFrame, reference: Reference, settings: Settings, with_p: bool = True
 ) -> pd.DataFrame:
-    """Rows of regions or channels, plus z_<feature>, abnormality, peak_band, centile and map_n.
+    """Add z_<feature>, abnormality, peak_band, centile and map_n to rows of regions or channels.
 
     Against a cohort, each subject is left out of the map. A row has an abnormality only
     when it has every z, since the largest of fewer would be too small. Regions also get
-    p_corrected, for the regions that are scored in their segment.
+    p_corrected, which allows for the number of regions scored in their segment.
     """
     features = reference.features
     if absent := [name for name in features if name not in rows]:
@@ -59,7 +59,7 @@ def score(
 
 
 def labelled(scores: pd.DataFrame, reference: Reference, origin: Provenance) -> pd.DataFrame:
-    """With map_kind and map_adaptation: which reference each row had."""
+    """Add map_kind and map_adaptation, which say what each row was scored against."""
     label = {"map_kind": origin.kind, "map_adaptation": origin.adaptation}
     scores = scores.assign(**label)
     if isinstance(reference, Refined) and "region" in scores:

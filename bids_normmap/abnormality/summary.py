@@ -43,7 +43,7 @@ def by_exam(rows: pd.DataFrame) -> Iterator[tuple[ExamKey, Columns]]:
 
 
 def by_segment(rows: pd.DataFrame) -> Iterator[tuple[ExamKey, float, Columns]]:
-    """Yield each segment's exam, number and rows. A table without numbers has one an exam."""
+    """Yield each segment's exam, number and rows. Without numbers, each exam is segment 1."""
     for key, own in groups(rows, [name for name in SEGMENT if name in rows]):
         yield exam_key(key), key["segment"] if pd.notna(key.get("segment")) else 1, own
 
@@ -55,7 +55,7 @@ def exam_key(row: Mapping[str, Any]) -> ExamKey:
 def abnormality_finding(
     exam: ExamKey, state: str | None, basis: str, rows: Columns, features: Sequence[str]
 ) -> Finding:
-    """Summarise region, abnormality, z_<feature>, and any p_corrected and resected."""
+    """Build a finding from region, abnormality, z_<feature>, and any p_corrected and resected."""
     scores, p = column(rows, "abnormality"), column(rows, "p_corrected")
     names, marks = np.asarray(rows["region"]), column(rows, "resected")
     notable = [row for row in np.lexsort([-scores, p]) if p[row] < SIGNIFICANT]
@@ -86,7 +86,7 @@ def abnormality_finding(
 def spike_finding(
     exam: ExamKey, state: str | None, rows: Columns, unit: str = "regions"
 ) -> Finding:
-    """Summarise region, spike_rate, and any spike_minutes and resected.
+    """Build a finding from region, spike_rate, and any spike_minutes and resected.
 
     Spike rate has no normal range, so a region stands out by a fixed rate. In a short recording
     that must also come to several spikes, since one false detection would reach it.
@@ -119,7 +119,7 @@ def spike_finding(
 def spike_findings(
     exam: ExamKey, state: str | None, rows: Columns, unit: str = "regions"
 ) -> list[Finding]:
-    """Summarise the spikes of each state that has time, and of all the time where that is more.
+    """Build a spike finding for each state that was searched, and for the total if it differs.
 
     Where no time has a known state, it is taken to be in ``state``, as the segments are.
     """
@@ -146,7 +146,7 @@ def segment_findings(
 ) -> list[Finding]:
     """Summarise each segment of a table of scores.
 
-    What chance gives for D_RS comes from the scored ``channels``, combined by ``average``; or
+    The chance level of D_RS comes from the scored ``channels``, combined by ``average``; or
     else from the table's own drs_chance.
     """
     channels_of = {}
@@ -166,7 +166,7 @@ def segment_findings(
 
 
 def agreeing(abnormality: Finding, spikes: Finding) -> list[str]:
-    """List the regions that stand out by each marker alone."""
+    """List the regions that stand out by both abnormality and spike rate."""
     return [region for region in abnormality.regions if region in spikes.regions]
 
 
@@ -175,7 +175,7 @@ def _named(names: np.ndarray) -> tuple[str, ...]:
 
 
 def _ranking(names: np.ndarray, values: np.ndarray, marks: np.ndarray) -> dict[str, Any]:
-    """Give the fields of a finding that need only ranks: D_RS, and the highest regions."""
+    """Compute the fields of a finding that need only ranks: D_RS, and the highest regions."""
     scored = ~np.isnan(values)
     resected, spared = scored & (marks == 1), scored & (marks == 0)
     highest, highest_value = _highest(names[scored], values[scored])

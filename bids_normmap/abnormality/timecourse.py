@@ -37,7 +37,10 @@ def score_windows(
     reference: Reference,
     settings: Settings,
 ) -> TimeCourse:
-    """``person`` has participant_id, session and age; ``names`` labels the windows' axes."""
+    """Compute each window's regional abnormality and D_RS.
+
+    ``person`` has participant_id, session and age; ``names`` labels the windows' axes.
+    """
     regions = names["regions"]
     norm = reference.norm(pd.DataFrame({**person, "region": regions}))
     order = [names["features"].index(feature) for feature in reference.features]
@@ -63,7 +66,7 @@ def score_windows(
 def _resected(
     channels: pd.DataFrame, retained: np.ndarray, regions: list[str], settings: Settings
 ) -> np.ndarray:
-    """(windows, regions), by the channels that each window retained; few windows differ."""
+    """Mark resected (windows, regions) from each window's channels, once per distinct set."""
     patterns, which = np.unique(retained, axis=0, return_inverse=True)
     marks = [resected_regions(channels[kept], settings).reindex(regions) for kept in patterns]
     table = np.reshape(
@@ -73,7 +76,7 @@ def _resected(
 
 
 def summarise_timecourse(values: np.ndarray, periods: np.ndarray) -> dict[str, float]:
-    """Median D_RS overall and by period, and the percentage of windows at or below 0.5."""
+    """Compute median D_RS overall and by period, and the percentage of windows at or below 0.5."""
     known = pd.Series(values, periods).dropna()
     by_period = known.groupby(level=0).median()
     return {
@@ -86,7 +89,7 @@ def summarise_timecourse(values: np.ndarray, periods: np.ndarray) -> dict[str, f
 
 
 def compare_periods(subjects: pd.DataFrame) -> dict[str, Any]:
-    """Two-sided signed-rank test of interictal against peri-ictal medians, over subjects."""
+    """Test subjects' interictal against peri-ictal medians, by a two-sided signed-rank test."""
     both = subjects[["median_drs_interictal", "median_drs_periictal"]].dropna().astype(float)
     change = (both["median_drs_periictal"] - both["median_drs_interictal"]).round(9)
     p = float(scipy.stats.wilcoxon(change[change != 0]).pvalue) if change.any() else None
@@ -99,7 +102,7 @@ def compare_periods(subjects: pd.DataFrame) -> dict[str, Any]:
 
 
 def monitoring_statistics(subjects: pd.DataFrame) -> dict[str, Any]:
-    """Whether the period matters: to D_RS, and to how well it separates the outcomes."""
+    """Test whether the period (interictal or peri-ictal) affects D_RS, and give each one's AUC."""
     medians = subjects.filter(like="median_drs")
     outcome = {name: outcome_statistics(medians[name], subjects["outcome"]) for name in medians}
     share = subjects["localizing_percent"].dropna()

@@ -1,4 +1,4 @@
-"""How far D_RS can stray by chance: its interval, and what these channels give by themselves."""
+"""The uncertainty of D_RS: its 95% interval, and its chance level when channels are shuffled."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ _TRUE = np.linspace(0, 1, 501)
 
 
 def drs_interval(value: float, regions: np.ndarray, resected: np.ndarray) -> tuple[float, float]:
-    """The true values under which ``value`` lies in the middle 95%, for these scored regions.
+    """Find the 95% interval of D_RS: the true values that put ``value`` in their middle 95%.
 
     D_RS is taken to have a beta distribution, which is exact for one resected region by chance. Its
     variance is Newcombe's (2006, method 5), widened since a lobe's regions are abnormal together.
@@ -40,7 +40,7 @@ def drs_interval(value: float, regions: np.ndarray, resected: np.ndarray) -> tup
 
 
 def _design_effect(regions: np.ndarray, resected: np.ndarray) -> float:
-    """How much more the two classes' mean ranks differ than those of independent regions."""
+    """Compute how far correlated regions inflate the variance of spared minus resected rank."""
     lobes, sides = np.array([_place(str(region)) for region in regions]).T
     same_lobe = (lobes[:, None] == lobes) & (lobes != "")
     correlation = same_lobe * np.where(sides[:, None] == sides, SAME_SIDE, OTHER_SIDE)
@@ -57,7 +57,7 @@ def _place(region: str) -> tuple[str, str]:
 def drs_by_chance(
     z: np.ndarray, region_of: np.ndarray, resected: np.ndarray, average: str = "mean"
 ) -> float:
-    """Mean D_RS when the channels' z (channels, features) are shuffled over their places.
+    """Compute the mean D_RS when the channels' z (channels, features) are shuffled over regions.
 
     ``region_of`` indexes ``resected`` (1, 0 or NaN). Resected regions tend to hold more channels,
     whose average varies less, so that they look the more normal.
@@ -73,7 +73,7 @@ def drs_by_chance(
 
 @lru_cache(maxsize=256)
 def _shuffles(channels: int) -> np.ndarray:
-    """(channels, shuffles): which channel comes to each place."""
+    """Return fixed random permutations of the channels, shape (channels, shuffles)."""
     order = np.argsort(np.random.default_rng(0).random((SHUFFLES, channels)), axis=1)
     return order.T.astype(np.min_scalar_type(channels), order="C")
 
@@ -81,7 +81,7 @@ def _shuffles(channels: int) -> np.ndarray:
 def chance_of_segment(
     channels: Columns, regions: Columns, features: Sequence[str], average: str
 ) -> float:
-    """:func:`drs_by_chance` from one segment's two tables of scores."""
+    """Apply :func:`drs_by_chance` to one segment's channel scores and region scores."""
     resected = numbers(regions["resected"])
     counts = ~np.isnan(numbers(regions["abnormality"]) + resected)
     index = {name: place for place, name in enumerate(np.asarray(regions["region"])[counts])}

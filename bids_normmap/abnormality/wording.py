@@ -68,7 +68,7 @@ def offset_warning(finding: Finding) -> str:
 def caveats(
     finding: Finding, map_n: pd.Series, used: Mapping[str, Any], age: float | None
 ) -> list[str]:
-    """List what to beware of. ``map_n`` is by scored region, and ``used`` describes the map."""
+    """List a finding's caveats. ``map_n`` is by scored region, and ``used`` describes the map."""
     found, is_ranked = [], used.get("adaptation") == "own median"
     if is_ranked:
         found.append(
@@ -98,7 +98,7 @@ def drs_name(basis: str) -> str:
 
 
 def headline(found: Mapping[str, Any], measure: str) -> str:
-    """Say what a result of ``outcome.separation`` allows one to say."""
+    """Put a result of ``outcome.separation`` into one sentence."""
     groups = f"{found['n_good']} good and {found['n_poor']} poor outcomes"
     if not (found["n_good"] and found["n_poor"]):
         return f"There is no AUC, with {groups}."

@@ -34,7 +34,7 @@ class ComparedMap:
 
 
 def read_compared_map(name: str, path: Path) -> ComparedMap:
-    """A map of ours, ``bundled``, or any table of regions and bands."""
+    """Read a map of ours, ``bundled``, or any table of regions and bands."""
     if str(path) == "bundled" or (
         sidecar(path).exists() and "Centiles" in read_json(sidecar(path))
     ):
@@ -106,7 +106,7 @@ def _remaining(one: ComparedMap, other: ComparedMap) -> str | None:
 
 
 def _targets(one: ComparedMap, other: ComparedMap) -> list[dict[str, Any]]:
-    """The bands and metric that each side should have: the range that both cover, if it can be."""
+    """Choose each map's bands and metric: if possible, the frequencies that both cover."""
     own: list[dict[str, Any]] = [
         {name: side.recipe.get(name) for name in ("bands", "metric")} for side in (one, other)
     ]
@@ -137,7 +137,7 @@ def _targets(one: ComparedMap, other: ComparedMap) -> list[dict[str, Any]]:
 
 
 def _recomputed(side: ComparedMap, target: dict[str, Any]) -> ComparedMap | None:
-    """From the spectra of the samples in its map; None when there is no need, or no way."""
+    """Recompute a map from its samples' spectra; None if that is needless or impossible."""
     if not side.folder or not target["bands"] or not differences(target, side.recipe):
         return None
     settings, rows = (

@@ -32,7 +32,10 @@ class Plan(NamedTuple):
 
 
 def read_plans(path: Path, scores: Path, sampled: set[str], settings: Settings) -> list[Plan]:
-    """``sampled`` holds the regions in ``scores``, beside which the patient's channels lie."""
+    """Read candidate resections from a mask, or from a table of channels or regions.
+
+    ``sampled`` holds the regions in the file ``scores``. The channel tables lie beside it.
+    """
     if path.name.endswith((".nii", ".nii.gz", ".mgz")):
         return [Plan(path.name.partition(".")[0], "name", _near_mask(path, scores, settings))]
     table = read_columns(path, []).rename(columns={"channel": "name"})
@@ -61,7 +64,7 @@ def removed_regions(
 ) -> list[str]:
     """List the regions that a plan removes: in one segment, or for None in the median map.
 
-    Beside ``regions``, that can be one whose channels are all unusable.
+    The list can include a region that is not in ``regions``, if all its channels are unusable.
     """
     if plan.kind == "region":
         return list(regions[regions.isin(plan.members) | regions.map(parent).isin(plan.members)])

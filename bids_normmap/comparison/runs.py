@@ -16,7 +16,7 @@ from bids_normmap.settings.declared import differences, shown
 
 
 def compare_runs(folders: Mapping[str, Path]) -> dict[str, pd.DataFrame]:
-    """From group folders by name. The first is the baseline; all AUCs share their subjects."""
+    """Compare named group folders with the first, computing AUCs on the subjects they share."""
     subjects = {
         n: read_table(f / "subjects.tsv").set_index("participant_id") for n, f in folders.items()
     }
@@ -66,7 +66,7 @@ def compare_runs(folders: Mapping[str, Path]) -> dict[str, pd.DataFrame]:
 
 
 def _choices(folder: Path) -> dict[str, Any]:
-    """Read a run's options; for a study of a table, which table it was counts as one."""
+    """Read a run's options. For a run on a table, the table's name counts as an option."""
     about, study = read_json(folder / "subjects.json"), read_study(folder)
     options = (study.settings if study else {}) | about.get("Settings", {})
     options = {

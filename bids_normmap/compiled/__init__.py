@@ -14,7 +14,7 @@ from typing import Any
 
 from llvmlite.binding import get_host_cpu_features
 
-from bids_normmap.compiled.keeping import KeptCode
+from bids_normmap.compiled.keeping import CachedCode
 
 AHEAD = Path(__file__).with_name("ahead")  # in an image: the loops, compiled by its build
 # Sums may be reordered, which lets them use vectors. NaN and infinity keep their meaning.
@@ -33,11 +33,13 @@ def loop(*signatures: str) -> Callable[[Callable[..., Any]], Any]:
         types = [f"({arguments},)" for arguments in signatures]
         try:
             folder = Path(str(njit(cache=True)(function).stats.cache_path))
-            kept = KeptCode(folder, f"{function.__module__.rpartition('.')[2]}.{function.__name__}")
+            kept = CachedCode(
+                folder, f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+            )
             kept.discard_if_changed()
             compiled = njit(types, cache=True, **OPTIONS)(function)
             if compiled.stats.cache_misses:
-                kept.vouch()
+                kept.write_checksum()
             return compiled
         except (OSError, RuntimeError):  # there is no place to keep it
             return njit(types, **OPTIONS)(function)
@@ -46,7 +48,7 @@ def loop(*signatures: str) -> Callable[[Callable[..., Any]], Any]:
 
 
 def part(function: Callable[..., Any]) -> Any:
-    """A function that only loops call."""
+    """Compile a helper that is called only from compiled loops."""
     from numba import njit
 
     return njit(**OPTIONS)(function)
@@ -62,12 +64,15 @@ def compile_all() -> None:
 
 
 def ahead_folder() -> Path:
-    """Give the place of the loops that were compiled ahead for this kind of processor."""
+    """Return the folder of the loops that were precompiled for this kind of processor."""
     return AHEAD / os.environ.get("NUMBA_CPU_NAME", "")
 
 
 def use_loops_compiled_ahead() -> None:
-    """Before numba is imported. It keeps code by processor, so name one that most machines are."""
+    """Point numba at the precompiled loops. Call this before numba is imported.
+
+    numba caches code per processor, so this names one that most machines are compatible with.
+    """
     features = get_host_cpu_features() if platform.machine() == "x86_64" else {}
     is_recent = features.get("avx2") and features.get("bmi2")
     os.environ.setdefault("NUMBA_CPU_NAME", "x86-64-v3" if is_recent else "generic")

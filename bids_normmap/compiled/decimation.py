@@ -18,7 +18,7 @@ AT_ONCE = 256  # outputs, whose inputs stay in the processor's cache
 
 
 def decimate(signal: np.ndarray, taps: np.ndarray, factor: int, length: int) -> np.ndarray:
-    """``scipy.signal.upfirdn(taps, signal, down=factor)``, cut or padded with zeros to a length."""
+    """Compute ``scipy.signal.upfirdn(taps, signal, down=factor)``, cut or zero-padded to length."""
     result = np.empty((len(signal), length), np.float32)
     _decimate(with_contiguous_rows(signal), taps[::-1].astype(np.float32), factor, result)
     return result

@@ -12,7 +12,7 @@ AT_ONCE = 120  # frames, which stay in the processor's cache; a power of two wou
 def from_records(
     records: np.ndarray, offsets: np.ndarray, each: int, gains: np.ndarray, zeros: np.ndarray
 ) -> np.ndarray:
-    """A record is a row, in which ``each`` samples of a channel lie together from its offset."""
+    """Decode records: rows that hold ``each`` consecutive samples of a channel at its offset."""
     if offsets.min() < 0 or offsets.max() + each > records.shape[1]:
         raise ValueError("its channels do not fit its records")
     signal = np.empty((len(offsets), len(records) * each), np.float32)
@@ -21,7 +21,7 @@ def from_records(
 
 
 def from_frames(frames: np.ndarray, columns: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    """A frame is a row, with one sample of every channel."""
+    """Decode multiplexed frames: rows that hold one sample of every channel."""
     signal = np.empty((len(columns), len(frames)), np.float32)
     _from_frames(_native(frames), np.arange(frames.shape[1])[columns], gains, signal)
     return signal
@@ -52,11 +52,11 @@ def _from_records(
 def _from_frames(
     frames: np.ndarray, columns: np.ndarray, gains: np.ndarray, signal: np.ndarray
 ) -> None:
-    turned = np.empty((frames.shape[1], AT_ONCE), np.float32)
+    transposed = np.empty((frames.shape[1], AT_ONCE), np.float32)
     for first in range(0, len(frames), AT_ONCE):
         block = frames[first : first + AT_ONCE]
-        transpose(block, turned)
+        transpose(block, transposed)
         for row in range(len(columns)):
-            digits, values, gain = turned[columns[row]], signal[row, first:], gains[row]
+            digits, values, gain = transposed[columns[row]], signal[row, first:], gains[row]
             for at in range(len(block)):
                 values[at] = digits[at] * gain

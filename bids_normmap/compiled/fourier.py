@@ -1,13 +1,13 @@
-"""Fourier transforms of eight channels at once: twice as quick as SciPy's, which is their oracle.
+"""Fourier transforms of eight channels at once: twice as fast as SciPy's, and tested against it.
 
-No channel shares a sum with another, so a wild one cannot spoil its neighbour. Any length works,
+No channel shares a sum with another, so huge values cannot spoil a neighbour. Any length works,
 but one with a large prime factor is slow.
 """
 
 import numpy as np
 
 from bids_normmap.compiled import loop, part, read_only
-from bids_normmap.compiled.stockham import fft, roots_of_unity, turned
+from bids_normmap.compiled.stockham import fft, roots_of_unity, twiddle
 from bids_normmap.compiled.vectors import (
     HALF,
     ROWS,
@@ -23,7 +23,7 @@ from bids_normmap.compiled.vectors import (
 
 
 def rfft(signal: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
-    """The first bins of (channels, an even number of samples), times their complex weights."""
+    """Write to ``out`` the first FFT bins of (channels, even samples), times complex weights."""
     length = signal.shape[1]
     if length % 2 or out.shape != (len(signal), len(weights)) or len(weights) > length // 2:
         raise ValueError("The length must be even, and the bins below the Nyquist frequency.")
@@ -32,7 +32,7 @@ def rfft(signal: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
 
 
 def irfft(bins: np.ndarray, length: int, kept: int) -> np.ndarray:
-    """The first ``kept`` samples of the signals with these bins, not divided by ``length``."""
+    """Invert real FFT bins and return the first ``kept`` samples, not divided by ``length``."""
     if length % 2 or kept > length or bins.shape[1] > length // 2:
         raise ValueError("The length must be even, and the bins below the Nyquist frequency.")
     signal = np.empty((len(bins), kept), np.float32)
@@ -43,7 +43,7 @@ def irfft(bins: np.ndarray, length: int, kept: int) -> np.ndarray:
 
 
 def ifft(bins: np.ndarray, length: int, kept: int) -> np.ndarray:
-    """As `irfft`, but complex: the negative frequencies are zero."""
+    """Invert like `irfft`, but to a complex signal whose negative frequencies are zero."""
     if kept > length or bins.shape[1] > length:
         raise ValueError("There are more bins or samples than the length.")
     signal = np.empty((len(bins), kept), np.complex64)
@@ -53,7 +53,7 @@ def ifft(bins: np.ndarray, length: int, kept: int) -> np.ndarray:
 
 
 def summed_power(signal: np.ndarray, starts: np.ndarray, taper: np.ndarray) -> np.ndarray:
-    """(channels, frequencies): squared bins of the demeaned, tapered windows, summed over them."""
+    """Sum the squared FFT bins of demeaned, tapered windows, shape (channels, frequencies)."""
     if not len(starts) or starts.min() < 0 or starts.max() + len(taper) > signal.shape[1]:
         raise ValueError("There is no window, or one lies outside the signal.")
     power = np.empty((len(signal), len(taper)), np.float32)
@@ -66,7 +66,7 @@ def summed_power(signal: np.ndarray, starts: np.ndarray, taper: np.ndarray) -> n
 
 @loop(f"{ROWS}, c8[::1], c8[::1], f4[:, ::1]")
 def _rfft(signal: np.ndarray, weights: np.ndarray, roots: np.ndarray, out: np.ndarray) -> None:
-    """Even and odd samples are the two parts of a complex signal of half the length."""
+    """Compute a real FFT by packing even and odd samples into a half-length complex signal."""
     half = len(roots) // 2
     values, spare, bins = table(half), table(half), table(len(weights))
     half_roots = roots[::2].copy()
@@ -76,8 +76,8 @@ def _rfft(signal: np.ndarray, weights: np.ndarray, roots: np.ndarray, out: np.nd
         packed = fft(values, spare, half_roots)
         for at in range(len(weights)):
             own, mirror = load(packed, at), conjugate(load(packed, half - at if at else 0))
-            twice = own + mirror - times_i(turned(own - mirror, roots[at]))
-            store(bins, at, turned(twice, weights[at]) * filled(0.5))
+            twice = own + mirror - times_i(twiddle(own - mirror, roots[at]))
+            store(bins, at, twiddle(twice, weights[at]) * filled(0.5))
         transpose(bins.reshape(-1, HALF)[:, : len(rows)], out[row:])
 
 
@@ -92,7 +92,7 @@ def _irfft(parts: np.ndarray, roots: np.ndarray, signal: np.ndarray) -> None:
         bins[0, HALF:] = 0  # a real signal's mean is real
         for at in range(half):  # in reverse order, which makes the transform its inverse
             own, mirror = load(bins, at), conjugate(load(bins, half - at))
-            odd = turned(own - mirror, roots[at].conjugate())
+            odd = twiddle(own - mirror, roots[at].conjugate())
             store(values, half - at if at else 0, own + mirror + times_i(odd))
         samples = fft(values, spare, half_roots).reshape(-1, HALF)
         transpose(samples[: signal.shape[1], : len(rows)], signal[row:])
@@ -116,7 +116,7 @@ def _ifft(parts: np.ndarray, roots: np.ndarray, signal: np.ndarray) -> None:
 def _taper_two(moments: np.ndarray, taper: np.ndarray) -> None:
     first, total = load(moments, 0), filled(0)
     for at in range(len(taper)):
-        total = total + (load(moments, at) - first)  # an offset would take the sum's digits
+        total = total + (load(moments, at) - first)  # an offset would cost precision
     mean = first + total * filled(1 / len(taper))
     for at in range(len(taper)):
         store(moments, at, (load(moments, at) - mean) * filled(taper[at]))

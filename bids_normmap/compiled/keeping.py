@@ -1,4 +1,4 @@
-"""A checksum over the machine code that numba has kept, and over the source that it came from.
+"""A checksum over numba's cached machine code, and over the source that it came from.
 
 numba would run damaged code, and misses a change to a file that a loop only calls into.
 """
@@ -7,7 +7,7 @@ import hashlib
 from pathlib import Path
 
 
-class KeptCode:
+class CachedCode:
     def __init__(self, folder: Path, name: str) -> None:
         self.folder, self.name, self.checksum_file = folder, name, folder / f"{name}.sha256"
 
@@ -16,7 +16,7 @@ class KeptCode:
             for path in self._files():
                 path.unlink(missing_ok=True)
 
-    def vouch(self) -> None:
+    def write_checksum(self) -> None:
         self.checksum_file.write_bytes(self._checksum())
 
     def _files(self) -> list[Path]:

@@ -6,7 +6,7 @@ from bids_normmap.compiled import loop, part, read_only
 
 
 def row_levels(signal: np.ndarray, step: int) -> np.ndarray:
-    """(3, channels): variance, range, and 1 where four samples ``step`` apart are equal."""
+    """Measure (3, channels): variance, range, and 1 if four samples ``step`` apart are equal."""
     levels = np.empty((len(signal), 3))
     for row, out in zip(signal, levels, strict=True):
         _row_levels(np.ascontiguousarray(row, np.float32), step, out)
@@ -14,15 +14,15 @@ def row_levels(signal: np.ndarray, step: int) -> np.ndarray:
 
 
 def block_power(signal: np.ndarray, size: int) -> np.ndarray:
-    """(2, channels, blocks): the summed squares of the values, and of their differences."""
+    """Sum the squares of the values, and of their differences, shape (2, channels, blocks)."""
     power = np.empty((2, len(signal), signal.shape[1] // size), np.float32)
     _block_power(np.ascontiguousarray(signal, np.float32), size, power)
     return power
 
 
 @part
-def _rank(bits: np.int32) -> np.int32:
-    """A float's bits as an integer in the floats' order, and back. Those have vector extremes."""
+def _ordered_bits(bits: np.int32) -> np.int32:
+    """Map a float's bits to an integer of the same order, or back; integer min/max vectorise."""
     return np.int32(bits ^ (bits >> 31 & 0x7FFFFFFF))
 
 
@@ -33,16 +33,18 @@ def _row_levels(row: np.ndarray, step: int, out: np.ndarray) -> None:
         level += sparse[at]
         equal = equal + 1 if at and sparse[at] == sparse[at - 1] else 0
         repeats |= equal >= 3
-    centre = np.float32(level / len(sparse))  # or an offset would take the variance's digits
+    centre = np.float32(level / len(sparse))  # or an offset would cost the variance precision
 
     bits, low, high = row.view(np.int32), np.int32(2**31 - 1), np.int32(-(2**31))
     total = squares = np.float32(0)
     for at in range(len(row)):
-        low, high = min(low, _rank(bits[at])), max(high, _rank(bits[at]))
+        low, high = min(low, _ordered_bits(bits[at])), max(high, _ordered_bits(bits[at]))
         total += row[at] - centre
         squares += (row[at] - centre) ** 2
     out[0] = squares / len(row) - (total / len(row)) ** 2
-    out[1] = np.int32(_rank(high)).view(np.float32) - np.int32(_rank(low)).view(np.float32)
+    out[1] = np.int32(_ordered_bits(high)).view(np.float32) - np.int32(_ordered_bits(low)).view(
+        np.float32
+    )
     out[2] = repeats
 
 

@@ -11,7 +11,7 @@ from bids_normmap.compiled import AHEAD, ahead_folder
 class Ahead(InTreeCacheLocator):
     @classmethod
     def from_function(cls, function: Any, file: str) -> "Ahead | None":
-        """Leave the loops to numba's own places on a processor that they were not compiled for."""
+        """Locate a precompiled loop; None on another processor, where numba uses its own cache."""
         is_kept_here = Path(file).parent == AHEAD.parent and ahead_folder().is_dir()
         return super().from_function(function, file) if is_kept_here else None
 
@@ -19,4 +19,4 @@ class Ahead(InTreeCacheLocator):
         return str(ahead_folder())
 
     def ensure_cache_path(self) -> None:
-        """numba's own locators will not even read a folder that they cannot write."""
+        """Skip the write check, since numba's own locators refuse to read a read-only folder."""

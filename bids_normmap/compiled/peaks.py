@@ -6,9 +6,9 @@ from bids_normmap.compiled import loop, read_only
 
 
 def row_peaks(values: np.ndarray, least: np.ndarray, distance: float) -> np.ndarray:
-    """The (row, sample) of each peak above its row's ``least``, in order, shape (2, peaks).
+    """Find the (row, sample) of each peak above its row's ``least``, in order, shape (2, peaks).
 
-    Of peaks nearer than ``distance`` samples the highest stay. A level top counts where it starts.
+    Of peaks nearer than ``distance`` samples the highest stay. A plateau counts where it starts.
     """
     values = np.ascontiguousarray(values, np.float32)
     return _row_peaks(values, least.astype(np.float32).reshape(len(values)), distance).T

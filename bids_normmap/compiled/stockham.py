@@ -17,13 +17,14 @@ def roots_of_unity(length: int) -> np.ndarray:
 
 
 @part
-def turned(vector: np.ndarray, factor: complex) -> np.ndarray:
+def twiddle(vector: np.ndarray, factor: complex) -> np.ndarray:
+    """Multiply a vector of complex values by one complex factor."""
     return vector * filled(factor.real) + times_i(vector) * filled(factor.imag)
 
 
 @part
 def fft(values: np.ndarray, spare: np.ndarray, roots: np.ndarray) -> np.ndarray:
-    """Stockham's algorithm, to and fro between two tables. Returns the one with the result."""
+    """Run Stockham's FFT, alternating between two tables; return the one with the result."""
     left, done = len(values), 1
     while left > 1:
         radix = 4 if left % 4 == 0 else 2
@@ -53,8 +54,8 @@ def _pass_of_any(
                 for term in range(1, radix):
                     turn = turn + bin_ if turn + bin_ < radix else turn + bin_ - radix
                     value = load(source, first + at + term * apart)
-                    total = total + turned(value, roots[turn * apart])
-                store(target, radix * first + bin_ * done + at, turned(total, roots[first * bin_]))
+                    total = total + twiddle(value, roots[turn * apart])
+                store(target, radix * first + bin_ * done + at, twiddle(total, roots[first * bin_]))
 
 
 @part
@@ -67,9 +68,9 @@ def _pass_of_four(source: np.ndarray, target: np.ndarray, done: int, roots: np.n
             c, d = load(source, at + 2 * apart), load(source, at + 3 * apart)
             to, odd = at + 3 * first, times_i(b - d)
             store(target, to, (a + c) + (b + d))
-            store(target, to + done, turned((a - c) - odd, w1))
-            store(target, to + 2 * done, turned((a + c) - (b + d), w2))
-            store(target, to + 3 * done, turned((a - c) + odd, w3))
+            store(target, to + done, twiddle((a - c) - odd, w1))
+            store(target, to + 2 * done, twiddle((a + c) - (b + d), w2))
+            store(target, to + 3 * done, twiddle((a - c) + odd, w3))
 
 
 @part
@@ -87,7 +88,7 @@ def _pass_of_five(source: np.ndarray, target: np.ndarray, done: int, roots: np.n
             odd_2 = times_i(sin_2 * (b - e) - sin_1 * (c - d))
             to = at + 4 * first
             store(target, to, a + (b + e) + (c + d))
-            store(target, to + done, turned(even_1 - odd_1, w1))
-            store(target, to + 2 * done, turned(even_2 - odd_2, w2))
-            store(target, to + 3 * done, turned(even_2 + odd_2, w3))
-            store(target, to + 4 * done, turned(even_1 + odd_1, w4))
+            store(target, to + done, twiddle(even_1 - odd_1, w1))
+            store(target, to + 2 * done, twiddle(even_2 - odd_2, w2))
+            store(target, to + 3 * done, twiddle(even_2 + odd_2, w3))
+            store(target, to + 4 * done, twiddle(even_1 + odd_1, w4))

@@ -1,4 +1,4 @@
-"""Sixteen float32 values that the processor treats at once, and the transpose that makes them.
+"""SIMD vectors of sixteen float32 values, and the transpose that makes them.
 
 numba finds such vectors by itself only along a long, simple loop. Here a vector is one moment of
 sixteen channels, or of eight complex ones: first the real parts, then the imaginary.
@@ -38,7 +38,7 @@ class _Model(models.PrimitiveModel):
 
 @intrinsic
 def load(_: Any, table: Any, row: Any) -> Any:
-    """A row of a (rows, WIDTH) table."""
+    """Load one row of a (rows, WIDTH) table as a vector."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         at = _pointer(context, builder, table, values[0], [values[1], _index(0)], _MACHINE_TYPE)
@@ -58,6 +58,8 @@ def store(_: Any, table: Any, row: Any, vector: Any) -> Any:
 
 @intrinsic
 def filled(_: Any, number: Any) -> Any:
+    """Broadcast a number to every element of a vector."""
+
     def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
         first = builder.insert_element(_MACHINE_TYPE(None), values[0], _index(0))
         return _shuffled(builder, first, first, [0] * WIDTH)
@@ -109,7 +111,7 @@ def with_contiguous_rows(signal: np.ndarray) -> np.ndarray:
 
 @part
 def transpose(source: np.ndarray, target: np.ndarray) -> None:
-    """``target[:columns, :rows] = source.T``, in float32. Both have contiguous rows."""
+    """Set ``target[:columns, :rows] = source.T``, in float32. Both need contiguous rows."""
     rows, columns = source.shape
     whole_rows, whole_columns = rows - rows % HALF, columns - columns % HALF
     for row in range(0, whole_rows, HALF):
@@ -167,7 +169,7 @@ def _index(number: int) -> Any:
 
 @part
 def table(rows: int) -> np.ndarray:
-    """Zeros (rows, WIDTH), each row in one line of the processor's cache."""
+    """Allocate zeros (rows, WIDTH), with each row aligned to a cache line."""
     spare = np.zeros((rows + 1) * WIDTH, np.float32)
     skip = np.int64(-np.int64(spare.ctypes.data) % (4 * WIDTH) // 4)
     return spare[skip : skip + rows * WIDTH].reshape(rows, WIDTH)

@@ -1,4 +1,4 @@
-"""Moments in which many channels leap at once, as in movement or a loose reference."""
+"""Artefacts in which many channels surge at once, as in movement or with a loose reference."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ LEAST_SHARE, LEAST_CHANNELS = 1 / 3, 4  # a focal discharge reaches fewer
 def artefact_blocks(
     signal: np.ndarray, usable: np.ndarray, rate: float
 ) -> list[tuple[float, float]]:
-    """(start, stop) in s, in a preprocessed (channels, samples) signal."""
+    """Find the artefacts' (start, stop) in s, in a preprocessed (channels, samples) signal."""
     from bids_normmap.compiled.levels import block_power
 
     size = round(BLOCK * rate)
@@ -28,7 +28,7 @@ def artefact_blocks(
 
 
 def outside_lasting_artefacts(signal: np.ndarray, usable: np.ndarray, rate: float) -> np.ndarray:
-    """``usable``, less the artefacts that fill most of a block. A spike that spreads is briefer."""
+    """Remove from ``usable`` the artefacts that fill most of a block; wide spikes are briefer."""
     clean = usable.copy()
     blocks = artefact_blocks(signal, usable, rate)
     usual = _median_sizes(signal[:, usable]) if blocks else []
@@ -41,5 +41,5 @@ def outside_lasting_artefacts(signal: np.ndarray, usable: np.ndarray, rate: floa
 
 
 def _median_sizes(signal: np.ndarray) -> list[np.ndarray]:
-    """Of each channel's values, and of its slope."""
+    """Return each channel's median absolute value, and its median absolute slope."""
     return [np.median(np.abs(version), axis=1) + 1e-9 for version in (signal, np.diff(signal))]

@@ -21,7 +21,7 @@ class GainStep(NamedTuple):
     size: float  # log10 of power
 
     def shows_in(self, levels: np.ndarray) -> np.ndarray:
-        """Tell which of (..., bands) levels lie nearer the new gain; unknown ones do too."""
+        """Mark the (..., bands) levels that are nearer the new gain than the old, or unknown."""
         return ~((levels - self.usual).mean(axis=-1) / self.size < 0.5)
 
 

@@ -18,7 +18,7 @@ LEAST_FALL = 3.0  # of the density from SLOW to FAST
 COMB_RANGE = (14.0, 78.0)  # Hz; rhythms and their harmonics peak below it
 TOOTH_HEIGHT = 10.0  # times the median density within 3 Hz
 LEAST_TEETH = 3
-SPARSE_SAMPLES = 2000  # that tell whether a channel may be clipped
+SPARSE_SAMPLES = 2000  # in the subsample that screens for clipping
 LEVEL_BANDS = ((2.0, 6.0), (6.0, 14.0), (14.0, 30.0), (30.0, 45.0))  # Hz
 
 
@@ -33,8 +33,8 @@ def faulty_channels(
     coarse, spectra = _coarse_spectra(bins, frequencies)
 
     def fails(check: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
-        # A spectrum must be wrong as recorded, or it is another channel's fault; and against the
-        # others, or it is the reference's.
+        # A channel must fail both as recorded (else another channel is at fault) and after
+        # average referencing (else the recording reference is).
         failing = check(spectra, coarse)
         if failing.any() and len(bins) > 2:
             referenced = _coarse_spectra(bins[failing] - bins.mean(axis=0), frequencies)[1]
@@ -45,7 +45,7 @@ def faulty_channels(
         "clipped": _are_clipped(signal, usable),
         "drowned in mains": drowned_in_mains(bins, frequencies, mains),
         "its spectrum has comb-like peaks": fails(_is_comb),
-        "its spectrum is not 1/f": fails(_is_level),
+        "its spectrum is not 1/f": fails(_is_flat_spectrum),
     }
     found: dict[int, str] = {}
     for reason, failing in checks.items():
@@ -57,14 +57,14 @@ def faulty_channels(
 
 
 def band_levels(bins: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-    """Give (channels, LEVEL_BANDS) the log10 power, less that of the median channel."""
+    """Compute log10 power (channels, LEVEL_BANDS) relative to the median channel."""
     edges = np.searchsorted(frequencies, LEVEL_BANDS)
     levels = np.log10(np.column_stack([power(bins[:, a:b]) for a, b in edges]) + 1e-30)
     return levels - np.median(levels, axis=0)
 
 
 def _are_clipped(signal: np.ndarray, usable: np.ndarray) -> np.ndarray:
-    """Only a channel whose extremes repeat among a few of its samples is looked at whole."""
+    """Mark clipped channels, checking in full only those whose extremes repeat in a subsample."""
     recorded = np.flatnonzero(usable)
     sparse = signal.take(recorded[:: max(len(recorded) // SPARSE_SAMPLES, 1)], axis=1)
     at_rail = (sparse == sparse.min(axis=1)[:, None]) | (sparse == sparse.max(axis=1)[:, None])
@@ -83,7 +83,7 @@ def is_clipped(values: np.ndarray) -> bool:
 
 
 def drowned_in_mains(bins: np.ndarray, frequencies: np.ndarray, mains: float | None) -> np.ndarray:
-    """Mains that all channels share does not count: the reference removes it."""
+    """Mark the channels dominated by mains, unless all share it: the reference removes that."""
     is_mains = np.abs(frequencies[:, None] - notched(mains)).min(axis=1) <= NOTCH_HALF_WIDTH
     hum = power(bins[:, is_mains])
     brain = power(bins[:, np.searchsorted(frequencies, 1.0) :]) - hum
@@ -97,7 +97,7 @@ def _coarse_spectra(bins: np.ndarray, frequencies: np.ndarray) -> tuple[np.ndarr
     return frequencies[:kept].reshape(-1, width).mean(axis=1), power(parts) / width
 
 
-def _is_level(spectra: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+def _is_flat_spectrum(spectra: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
     if not between(frequencies, *FAST).any():
         return np.zeros(len(spectra), bool)
     slow, fast = (np.median(spectra[:, between(frequencies, *band)], 1) for band in (SLOW, FAST))

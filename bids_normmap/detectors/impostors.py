@@ -1,4 +1,4 @@
-"""What passes for a spike on one or two channels: jumps, stimulation and the heartbeat.
+"""Artefacts that mimic spikes on one or two channels: jumps, stimulation and the heartbeat.
 
 Rhythmic discharges must still count, so timing alone never decides: a train is an artefact only if
 its events are jumps, or are narrow and have no slow wave.
@@ -18,7 +18,7 @@ MOST_RETURN = 0.38  # of a jump; a spike comes back about as steeply as it went
 REACH = 0.04  # s around an event
 JUMP_OF_RANGE, JUMP_OF_HEIGHT, JUMP_OVER_USUAL = 0.65, 0.55, 8.0
 PULSE_OVER_USUAL = 20.0  # times the median change from one sample to the next
-CLOCKWORK = 0.012  # s by which a stimulator's intervals seem to differ
+PULSE_JITTER = 0.012  # s by which a stimulator's intervals seem to differ
 LEAST_PULSES, LEAST_BEATS, REGULAR_SHARE = 5, 8, 0.7
 EVOKED = (-0.02, 0.15)  # s from a pulse, in which other channels answer it
 BEAT_INTERVALS, BEAT_VARIATION = (0.5, 1.6), 0.15  # s; and as a share
@@ -40,7 +40,7 @@ class Unfiltered(NamedTuple):
     pulses: tuple[float, ...] = ()  # s; of stimulation, in contacts that it has made unusable
 
     def around(self, rows: np.ndarray, times: np.ndarray, reach: int) -> np.ndarray:
-        """Cut (events, 2 * reach + 1) samples out of these channels."""
+        """Extract (events, 2 * reach + 1) samples around ``times`` in s, from channels ``rows``."""
         samples = np.round(times * self.rate).astype(int)[:, None] + np.arange(-reach, reach + 1)
         samples = samples.clip(0, self.signal.shape[1] - 1)
         cut = self.signal[self.anodes[rows, None], samples]
@@ -52,7 +52,7 @@ class Unfiltered(NamedTuple):
 def classify(
     signal: np.ndarray, rate: float, rows: np.ndarray, at: np.ndarray, unfiltered: Unfiltered | None
 ) -> np.ndarray:
-    """Give each event, in channel ``rows`` at sample ``at``, its index in KINDS."""
+    """Classify each event, in channel ``rows`` at sample ``at``, as an index into KINDS."""
     kinds = np.full(len(rows), SPIKE, np.int8)
     if not len(rows):
         return kinds
@@ -61,12 +61,12 @@ def classify(
     pulses = list(unfiltered.pulses) if unfiltered else []
     for row in np.unique(rows):
         jumps, others = (np.flatnonzero((rows == row) & (kinds == kind)) for kind in (JUMP, SPIKE))
-        if len(jumps) >= LEAST_PULSES and _is_clockwork(at[jumps] / rate):
+        if len(jumps) >= LEAST_PULSES and _is_periodic(at[jumps] / rate):
             kinds[jumps] = STIMULATION
             pulses += list(at[jumps] / rate)
         if len(others) and len(beats := _regular_beats(signal[row], rate, at[others])):
             is_beat = np.abs(at[others, None] - beats).min(axis=1) <= REACH * rate
-            kinds[others[is_beat]] = STIMULATION if _is_clockwork(beats / rate) else HEARTBEAT
+            kinds[others[is_beat]] = STIMULATION if _is_periodic(beats / rate) else HEARTBEAT
     if pulses:
         lags = at[:, None] / rate - np.array(pulses)
         kinds[((lags >= EVOKED[0]) & (lags <= EVOKED[1])).any(axis=1)] = STIMULATION
@@ -80,11 +80,11 @@ def _peaks(values: np.ndarray, least: float, distance: float) -> np.ndarray:
 
 
 def stimulation_pulses(trace: np.ndarray, rate: float) -> tuple[float, ...]:
-    """Find the times in s of a stimulator's pulses in one contact as recorded; none without any."""
+    """Find the times in s of a stimulator's pulses in one unfiltered contact, if it has any."""
     changes = np.nan_to_num(np.abs(np.diff(trace)))
     least = max(PULSE_OVER_USUAL * np.median(changes), changes.max() / 2)
     times = _peaks(changes, least, max(0.01 * rate, 3)) / rate
-    return tuple(times) if len(times) >= LEAST_PULSES and _is_clockwork(times) else ()
+    return tuple(times) if len(times) >= LEAST_PULSES and _is_periodic(times) else ()
 
 
 def _is_jump(
@@ -113,12 +113,12 @@ def _is_jump(
     return is_steep(raw[:, lag:] - raw[:, :-lag], JUMP_OF_RANGE, JUMP_OVER_USUAL) | is_smoothed
 
 
-def _is_clockwork(times: np.ndarray) -> bool:
-    """Tell whether events keep a machine's rhythm. A few in a row may have been missed."""
+def _is_periodic(times: np.ndarray) -> bool:
+    """Tell whether events are as regular as a stimulator's, allowing a few missed in a row."""
     intervals = np.diff(times)
     period = np.percentile(intervals, 25, method="lower")
     strays = np.abs(intervals - period * (intervals / period).round().clip(1, 3))
-    return bool(np.mean(strays <= min(CLOCKWORK, period / 10)) >= REGULAR_SHARE)
+    return bool(np.mean(strays <= min(PULSE_JITTER, period / 10)) >= REGULAR_SHARE)
 
 
 def _regular_beats(trace: np.ndarray, rate: float, at: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ EXTREME_RATIO = 10.0
 
 
 def deviations(values: np.ndarray) -> np.ndarray:
-    """Distance from the median in scaled MADs, on either side."""
+    """Compute each value's absolute distance from the median, in scaled MADs."""
     median = np.median(values)
     distance = np.abs(values - median)
     spread = max(MAD_TO_SD * np.median(distance), LEAST_SPREAD * median)
@@ -26,7 +26,7 @@ def deviations(values: np.ndarray) -> np.ndarray:
 
 
 def variance_and_range(signal: np.ndarray, usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Per channel, within the usable stretches: a new offset after a gap is not noise."""
+    """Measure each channel's variance and range between gaps, so a new offset is not noise."""
     pieces = stretches(usable)
     levels = [scan(signal[:, start:stop]) for start, stop in pieces]
     variance = np.average([one.variance for one in levels], 0, np.diff(pieces).ravel())
@@ -49,7 +49,7 @@ class NoiseTest:
     levels: Levels | None = None  # of the whole signal, where it has no gap
 
     def noisy(self, thresholds: Sequence[float]) -> dict[int, str]:
-        """The rows to drop, with the reason, after a round for each threshold."""
+        """Find the rows to drop, each with the reason, in one round per threshold."""
         rows = np.arange(len(self.signal))
         if len(rows) < LEAST_CHANNELS:
             return {}
@@ -61,7 +61,10 @@ class NoiseTest:
         return found | self._judge(rest, *self._filtered_spread(rest), thresholds[1], "filtered")
 
     def _filtered_spread(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The median comes off after filtering; before, offsets would pick one channel as it."""
+        """Measure variance and range after filtering and then subtracting the median channel.
+
+        Before filtering, offsets would make the same channel the median at every sample.
+        """
         transform, (low, high) = self.transform, SECOND_ROUND_BAND
         gain = squared_gain(transform, (low, min(high, 0.475 * transform.rate)), self.mains)
         filtered = transform.inverse(self.bins[rows] * gain)
@@ -85,7 +88,7 @@ class NoiseTest:
         return found
 
     def _fault(self, row: int, sd_ratio: float) -> str | None:
-        """Why this outlier cannot be brain signal, if so."""
+        """Return why this outlier cannot be brain signal, or None if it can."""
         if drowned_in_mains(self.bins, self.transform.frequencies, self.mains)[row]:
             return "drowned in mains"
         if not 1 / EXTREME_RATIO <= sd_ratio <= EXTREME_RATIO:

@@ -3,10 +3,10 @@
 import numpy as np
 
 LEAST_CHANNELS = 6  # with fewer, "most channels" means nothing
-STANDS_OUT = 2.5  # backgrounds, which 1% of a channel's ordinary envelope exceeds
+STANDS_OUT = 2.5  # times the background; 1% of a channel's ordinary envelope exceeds it
 ALIKE = 0.2  # share by which the copies of one waveform may differ, besides their background
 TRIALS = 9  # channels tried as the typical one
-POP, STEP = 1.3, 0.65  # bend over envelope; a spike's is about 0.4
+POP, STEP = 1.3, 0.65  # second difference over envelope; a spike's is about 0.4
 IN_PHASE = 0.9  # where 1 is no lag at all between channels
 BEND, AT_ONCE = 0.005, 0.015  # s
 
@@ -20,7 +20,7 @@ def is_foreign(
     rate: float,
     common_average: bool,
 ) -> np.ndarray:
-    """Whether each detection, in channel ``rows`` at sample ``at``, is an artefact or a copy.
+    """Mark the detections, in channel ``rows`` at sample ``at``, that are artefacts or copies.
 
     Equal values of the ``analytic`` signal mean equal size, polarity and lag.
     ``background`` is each channel's median envelope.
@@ -44,13 +44,13 @@ def is_foreign(
 def is_copy(
     own: np.ndarray, average: np.ndarray, at: np.ndarray, sampled: np.ndarray
 ) -> np.ndarray:
-    """Whether most of each detection is an event in the subtracted average; both are analytic."""
+    """Mark the detections that mostly come from the subtracted average. Inputs are analytic."""
     is_event = np.abs(average[at]) > STANDS_OUT * np.median(np.abs(average[sampled]))
     return is_event & ((-average[at] * own.conj()).real > np.abs(own) ** 2 / 2)
 
 
 def _commonest(values: np.ndarray, own: np.ndarray, background: np.ndarray) -> np.ndarray:
-    """For each row of (detections, channels), the mean of its largest group of like values."""
+    """Average the largest group of similar values in each row of (detections, channels)."""
     order = np.argsort((values * own.conj()[:, None]).real, axis=1)
     tried = order[:, np.linspace(0, len(background) - 1, TRIALS).round().astype(int)]
     trials = np.take_along_axis(values, tried, axis=1)
@@ -66,7 +66,7 @@ def _is_alike(values: np.ndarray, typical: np.ndarray, background: np.ndarray) -
 def _sharpness_on_most(
     signal: np.ndarray, envelope: np.ndarray, background: np.ndarray, at: np.ndarray, rate: float
 ) -> np.ndarray:
-    """The median bend over envelope of the raised channels, or 0 unless most are raised."""
+    """Compute the raised channels' median second difference over envelope; 0 unless most are."""
     is_raised = envelope > STANDS_OUT * background
     wide = is_raised.mean(axis=1) > 1 / 2
     step, reach = max(round(BEND * rate), 1), round(AT_ONCE * rate)

@@ -10,13 +10,13 @@ LEAST_GROUP = 3
 
 
 def sleep_index(psd: np.ndarray, frequencies: np.ndarray) -> float:
-    """The median channel's log10 ratio of delta to 20-45 Hz power; higher in deeper sleep."""
+    """Compute the median channel's log10 ratio of delta to 20-45 Hz power; higher in deep sleep."""
     slow, fast = (psd[:, between(frequencies, *band)].sum(axis=1) for band in (SLOW, FAST))
     return float(np.median(np.log10(slow / fast)))
 
 
 def sleep_threshold(indices: np.ndarray) -> float | None:
-    """The index that best splits one exam's samples in two (Otsu); None when they are of a kind.
+    """Find the index that best splits an exam's samples in two (Otsu); None if they are alike.
 
     No level suits every patient, so only the exam's own contrast counts.
     """

@@ -62,7 +62,7 @@ class _Peaks:
         return replace(self, rows=self.rows[chosen], at=self.at[chosen])
 
     def around(self, values: np.ndarray, stretch: tuple[float, float, float]) -> np.ndarray:
-        """The (channels, samples) ``values`` in a stretch about each peak, a row a peak."""
+        """Extract a stretch of (channels, samples) ``values`` around each peak, a row per peak."""
         first, last, step = (round(seconds * self.rate) for seconds in stretch)
         offsets, at = np.arange(first, last + 1, max(step, 1)), self.at[:, None]
         length = len(self.usable)
@@ -102,7 +102,7 @@ def find_spikes(
     may_count = (scores > FAINT) & np.isin(peaks.rows, peaks.rows[scores > LIKELY])
     peaks, scores, apexes = peaks.take(may_count), scores[may_count], apexes[may_count]
     pairs = _pairs_alike(replace(peaks, at=apexes), signal)
-    found = np.flatnonzero(_counts(scores, pairs))
+    found = np.flatnonzero(_is_accepted(scores, pairs))
 
     rows, at = peaks.rows[found], peaks.at[found]
     is_own = ~is_foreign(signal, analytic, background, rows, at, rate, average is not None)
@@ -111,9 +111,9 @@ def find_spikes(
     found = found[is_own]
     kinds = classify(signal, rate, peaks.rows[found], apexes[found], unfiltered)
 
-    # What counted only by looking like an artefact does not count.
+    # Drop the peaks that counted only because they resemble one that proved to be an artefact.
     is_left = np.isin(np.arange(len(scores)), found[kinds == SPIKE])
-    stays = (kinds != SPIKE) | _counts(np.where(is_left, scores, 0), pairs)[found]
+    stays = (kinds != SPIKE) | _is_accepted(np.where(is_left, scores, 0), pairs)[found]
     return Events(peaks.rows[found], peaks.at[found] / rate, kinds).take(stays)
 
 
@@ -123,7 +123,7 @@ def searched_samples(usable: np.ndarray, rate: float) -> np.ndarray:
 
 
 def _pairs_alike(apexes: _Peaks, signal: np.ndarray) -> np.ndarray:
-    """List (2, pairs) the peaks of one channel with like shape, size and polarity, both ways."""
+    """List (2, pairs) a channel's peaks of similar shape, size and polarity, in both orders."""
     waves, pairs = apexes.around(signal, WAVE), [np.empty((2, 0), int)]
     waves = waves - waves.mean(axis=1, keepdims=True)
     for _, first, count in zip(*np.unique(apexes.rows, True, return_counts=True), strict=True):
@@ -137,8 +137,8 @@ def _pairs_alike(apexes: _Peaks, signal: np.ndarray) -> np.ndarray:
     return np.hstack(pairs)
 
 
-def _counts(scores: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """Tell which peaks are clear spikes, by themselves or as a group, or look like such."""
+def _is_accepted(scores: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """Mark the peaks that count as spikes: clear alone or as a group, or resembling clear ones."""
 
     def alike_among(chosen: np.ndarray) -> np.ndarray:
         return np.bincount(pairs[0][chosen[pairs[1]]], minlength=len(scores))
@@ -169,7 +169,7 @@ def _gain(length: int, rate: float) -> np.ndarray:
 def _peaks(
     envelope: np.ndarray, least: np.ndarray, searched: np.ndarray, rate: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The row and sample of each peak above its row's ``least``, in order."""
+    """Find the row and sample of each peak above its row's ``least``, in order."""
     from bids_normmap.compiled.peaks import row_peaks
 
     rows, at = row_peaks(envelope, least, ONE_EVENT * rate)
@@ -196,7 +196,7 @@ def _score(
 
 
 def _is_steep(peaks: _Peaks, analytic: np.ndarray, sampled: np.ndarray) -> np.ndarray:
-    """Among constant discharges and slow waves no spike is tall, but it is still steep."""
+    """Mark very steep peaks: amid constant discharges and slow waves, no spike is tall."""
 
     def slope(own: _Peaks, stretch: tuple[float, float, float]) -> np.ndarray:
         following = replace(own, at=own.at + 1)
@@ -213,5 +213,5 @@ def _is_steep(peaks: _Peaks, analytic: np.ndarray, sampled: np.ndarray) -> np.nd
 
 
 def _median(values: np.ndarray) -> np.ndarray:
-    """Of each row. Sorting is several times faster than ``np.median``."""
+    """Take each row's upper median by sorting, which is several times faster than ``np.median``."""
     return np.sort(values, axis=1)[:, values.shape[1] // 2]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.norms import centiles
-from bids_normmap.norms.level import Peers, Prior, is_typical, unexplained
+from bids_normmap.norms.level import Peers, Prior, is_typical, remaining_site_sd
 from bids_normmap.norms.map import LEAST_DISCLOSED, Fit, NormativeMap
 from bids_normmap.norms.moments import Norm
 from bids_normmap.norms.samples import places
@@ -17,10 +17,12 @@ from bids_normmap.terms.columns import labels
 
 @dataclass(frozen=True, eq=False)
 class Adapted:
+    """A map adjusted to each subject's age and sex, and to their site's offset and scale."""
+
     base: NormativeMap | Fit
     people: pd.DataFrame  # by subject: age, sex, site
     peers: Peers | None = None  # without them, sites are not told apart
-    least_peers: int = 1  # whose values may enter a figure
+    least_peers: int = 1  # the fewest subjects from whom a site's level is estimated
     normal: pd.DataFrame | None = None  # as in Fit
 
     @property
@@ -50,11 +52,11 @@ class Adapted:
         if self.peers is None:
             return Norm(n, mean, sd)
         count, offset, scale = self.peers.level(labels(rows), Prior(), self.least_peers)
-        doubt = unexplained(np.array(self.trend.site_sd), count, Prior())
-        return Norm(n, mean + offset, np.hypot(scale * sd, doubt))
+        standard_error = remaining_site_sd(np.array(self.trend.site_sd), count, Prior())
+        return Norm(n, mean + offset, np.hypot(scale * sd, standard_error))
 
     def discreet(self) -> "Adapted":
-        """Leave out a level of so few subjects that it would give their values away."""
+        """Return a copy that ignores a site with so few subjects that it would reveal them."""
         return replace(self, least_peers=LEAST_DISCLOSED)
 
     def centile(self, scores: pd.DataFrame) -> np.ndarray:
@@ -83,7 +85,10 @@ class Adapted:
 def adapt(
     base: NormativeMap | Fit, people: pd.DataFrame, peers: pd.DataFrame, least_n: int
 ) -> Adapted:
-    """``people`` holds all who will be scored; ``peers`` their normative rows, one a region."""
+    """Adjust a map for age, sex and site.
+
+    ``people`` holds all who will be scored; ``peers`` their normative rows, one per region.
+    """
     plain = Adapted(base, people)
     norm, values = plain.norm(peers), plain.map.on_scale(peers[plain.features])
     norm.sd[norm.n < least_n] = np.nan
@@ -94,7 +99,7 @@ def adapt(
 
 
 def with_centiles(adapted: Adapted, rows: pd.DataFrame) -> Adapted:
-    """A cohort's, with its members' left-out scores and their quantiles."""
+    """Add the leave-one-out scores of a cohort's members, and their quantiles, to its map."""
     norm = adapted.norm(rows)
     normal = centiles.rarities(
         rows, norm.z(adapted.map.on_scale(rows[adapted.features])), norm.n

@@ -16,14 +16,17 @@ from bids_normmap.terms.columns import labels
 POOL_STARTS = (10, 30, 100)  # values of n
 FULL_POOL = 200  # scores; a smaller pool joins its neighbour
 LEAST_POOL = 20
-LEAST_BEYOND = 5  # scores beyond a stored quantile, so that it is nobody's extreme
+LEAST_BEYOND = 5  # scores beyond a stored quantile, so that it reveals nobody's extreme value
 TAIL_SLOPE = 0.5  # of -log10 chance by rarity, as between the 502 patients' centiles 95 and 99
 LEVELS = np.array([*range(1, 100), 99.5, 99.8, 99.9])
 
 
 @dataclass(frozen=True)
 class Pool:
-    """The rarity at each centile of ``levels``, for a map's n from ``least_n`` to the next pool."""
+    """Quantiles of normal rarities, for regions whose n is from ``least_n`` to the next pool's.
+
+    ``rarities`` holds the rarity at each centile of ``levels``.
+    """
 
     least_n: int
     size: int
@@ -31,19 +34,27 @@ class Pool:
     rarities: list[float]
 
     def centile(self, rarities: np.ndarray) -> np.ndarray:
+        """Convert rarities to centiles, from 0 to 100."""
         inside = np.interp(rarities, [0, *self.rarities], [0, *self.levels])
-        # Past the last quantile, what is left of 100 shrinks as the chance does.
+        # Past the last quantile, the distance to 100 shrinks in proportion to the p-value.
         return 100 - (100 - inside) * 10 ** -np.maximum(rarities - self.rarities[-1], 0)
 
     def chance(self, rarities: np.ndarray) -> np.ndarray:
-        """That a normal region is at least this rare. Real tails are longer than Student's."""
+        """Return the probability that a normal region is at least this rare.
+
+        Beyond the last quantile it falls by ``TAIL_SLOPE``: real tails are longer than Student's.
+        """
         beyond = 1 - np.array([0, *self.levels]) / 100
         inside = np.interp(rarities, [0, *self.rarities], np.log10(beyond))
         return 10 ** (inside - TAIL_SLOPE * np.maximum(rarities - self.rarities[-1], 0))
 
 
 def rarities(rows: pd.DataFrame, z: np.ndarray, n: np.ndarray) -> pd.DataFrame:
-    """Scores (participant_id, n, rarity) for rows with (rows, features) z against n subjects."""
+    """Convert each row's largest |z| to a rarity, -log10 p under Student's t.
+
+    ``z`` is (rows, features), against ``n`` subjects. The result has the columns participant_id,
+    n and rarity.
+    """
     size = np.where(n >= 2, n, np.nan)
     chance = 2 * stdtr(size - 1, -np.abs(z).max(axis=1) / np.sqrt(1 + 1 / size))
     rarity = -np.log10(np.maximum(chance, 1e-300))
@@ -51,7 +62,7 @@ def rarities(rows: pd.DataFrame, z: np.ndarray, n: np.ndarray) -> pd.DataFrame:
 
 
 def make_pools(normal: pd.DataFrame) -> tuple[Pool, ...]:
-    """Quantiles of the left-out subjects' scores (n, rarity); none when those are too few."""
+    """Group leave-one-out scores (n, rarity) by n and take their quantiles; none if too few."""
     if len(normal) < LEAST_POOL:
         return ()
     starts, n = [0], normal["n"]
@@ -69,7 +80,7 @@ def _pool(least_n: int, rarities: np.ndarray) -> Pool:
 
 
 def mixed(pools: Sequence[Pool]) -> tuple[Pool, ...]:
-    """Make one pool of the scores behind these, as far as their quantiles tell of them."""
+    """Merge pools into one, approximating their scores from the stored quantiles."""
     if not pools:
         return ()
     grid, sizes = np.linspace(0, 20, 4001), [pool.size for pool in pools]
@@ -84,7 +95,7 @@ def _levels(size: int) -> np.ndarray:
 
 
 def from_quantiles(scores: pd.DataFrame, pools: tuple[Pool, ...]) -> np.ndarray:
-    """The centile of each score (n, rarity), from a map's stored quantiles."""
+    """Look up the centile of each score (n, rarity) in a map's stored quantiles."""
     centiles, index = np.full(len(scores), np.nan), _pool_index(scores, pools)
     for number, pool in enumerate(pools):
         centiles[index == number] = pool.centile(scores["rarity"].to_numpy()[index == number])
@@ -92,7 +103,7 @@ def from_quantiles(scores: pd.DataFrame, pools: tuple[Pool, ...]) -> np.ndarray:
 
 
 def chances(scores: pd.DataFrame, pools: tuple[Pool, ...]) -> np.ndarray:
-    """The chance of each score (n, rarity), or a higher one, in a single normal region."""
+    """Return the probability of each score (n, rarity), or a higher one, in one normal region."""
     found, index = np.full(len(scores), np.nan), _pool_index(scores, pools)
     for number, pool in enumerate(pools):
         found[index == number] = pool.chance(scores["rarity"].to_numpy()[index == number])
@@ -100,7 +111,7 @@ def chances(scores: pd.DataFrame, pools: tuple[Pool, ...]) -> np.ndarray:
 
 
 def among_others(scores: pd.DataFrame, normal: pd.DataFrame, pools: tuple[Pool, ...]) -> np.ndarray:
-    """The centile of each score (participant_id, n, rarity) among other subjects' ``normal``."""
+    """Rank each score (participant_id, n, rarity) as a centile of other subjects' ``normal``."""
     both = pd.concat([scores.assign(counts=0), normal.assign(counts=1)], ignore_index=True)
     both = both.assign(pool=_pool_index(both, pools)).sort_values("rarity", kind="stable")
     pool, own = (both.groupby(keys)["counts"] for keys in ("pool", ["pool", "participant_id"]))

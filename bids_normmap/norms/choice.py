@@ -25,7 +25,7 @@ from bids_normmap.terms.columns import labels
 from bids_normmap.terms.regions import REGION_IDS, parent
 
 ADAPTABLE = ("reference", "state")  # of the recipe: what the bundled map can be adapted to
-LEAST_FOR_LEVEL = 3  # subjects who tell the level of a state that no map knows
+LEAST_FOR_LEVEL = 3  # subjects needed to estimate the offset of a state that has no map
 USUAL_SPREAD = 0.4  # between hospitals, in SDs: the bundled map's, for features that it lacks
 FULLY_REFINED = 39  # subjects; from GOOD_COVERAGE on, each adds a tenth of the refinement
 
@@ -42,7 +42,10 @@ def choose_reference(
     bundled: Bundled,
     named: NormativeMap | None = None,
 ) -> Reference:
-    """``fit`` is the map of the scored subjects, and ``named`` the one that the user asked for."""
+    """Choose the map to score against, and adapt it as the settings and the data require.
+
+    ``fit`` is the map of the scored subjects, and ``named`` the one that the user asked for.
+    """
     reference: Reference
     if named and not (settings.adapt and named.digest == bundled.map.digest):
         base = _stored(named, _name(named, bundled.map, settings), fit, settings)
@@ -100,7 +103,7 @@ def _why_the_cohort(fit: Fit, settings: Settings, bundled: NormativeMap) -> str 
 def _from_bundled(
     fit: Fit, scored: pd.DataFrame, settings: Settings, bundled: Bundled
 ) -> Reference:
-    """The bundled map, as far adapted as these data need and their subjects allow."""
+    """Adapt the bundled map as far as these data need and their number of subjects allows."""
     base = _stored(_as_if_alike(bundled.map, settings), "the bundled map", fit, settings)
     if isinstance(base, Fit):
         return by_model(base, fit, settings)
@@ -148,7 +151,7 @@ def _in_another_state(
 
 
 def _peers(base: NormativeMap, fit: Fit) -> tuple[Shift, NormativeMap, pd.DataFrame]:
-    """Give the shift to the median subject, the map with it, and the rows to learn from."""
+    """Return the shift to the median subject, the shifted map, and the rows to adapt it with."""
     peers = fit.table[fit.table["used"]].reset_index(drop=True)
     centre = centring(peers, base)
     centred = shifted(base, centre) if centre.n_subjects >= LEAST_FOR_LEVEL else base
@@ -160,7 +163,7 @@ def _at_ages(base: NormativeMap, fit: Fit, settings: Settings) -> NormativeMap |
 
 
 def _spread(stored: NormativeMap, bundled: NormativeMap) -> np.ndarray:
-    """Give the SD that a new hospital adds to a map, which holds that of its own already."""
+    """Return the SD that a new hospital adds to a map, whose SDs already cover its own ones."""
     assert bundled.hospitals
     count = stored.hospitals.count if stored.hospitals else 1
     if stored.hospitals and count >= LEAST_HOSPITALS:
@@ -175,7 +178,7 @@ def _spread(stored: NormativeMap, bundled: NormativeMap) -> np.ndarray:
 
 
 def _warn_of_cohort_offset(centre: Shift, base: NormativeMap) -> None:
-    """Refinement takes such an offset out of the scores, where it would have been seen."""
+    """Warn if the whole cohort is offset from the map, since refinement would hide that."""
     sizes = (centre.offset / base.table.groupby("band")["sd"].median()).abs()
     if centre.n_subjects >= LEAST_FOR_LEVEL and sizes.max() > OFFSET_LIMIT:
         notes.warn(
@@ -194,7 +197,7 @@ def _shares_regions(stored: NormativeMap, fit: Fit) -> bool:
 
 
 def _on_scale(base: NormativeMap | Fit, settings: Settings) -> NormativeMap | Fit:
-    """A map from before logarithms were stored scores as it always did."""
+    """Select a map's linear or log version. An older map without logarithms stays linear."""
     if not settings.scores_logs:
         if isinstance(base, NormativeMap) and base.logged and base.table["mean"].isna().all():
             raise UsageError("This map holds logarithms alone. Add --score-scale log.")
@@ -218,7 +221,7 @@ def _name(named: NormativeMap, bundled: NormativeMap, settings: Settings) -> str
 
 
 def _stored(stored: NormativeMap, name: str, fit: Fit, settings: Settings) -> NormativeMap | Fit:
-    """A map made earlier, if it suits the data of ``fit``; refitted if it was made from them."""
+    """Check that a stored map suits the data of ``fit``; refit it if it was made from them."""
     if found := _mismatches(stored, fit, settings):
         raise UsageError(
             f"These data were made otherwise than {name} (the data against the map): "
@@ -243,7 +246,7 @@ def _stored(stored: NormativeMap, name: str, fit: Fit, settings: Settings) -> No
 
 
 def _members(stored: NormativeMap, fit: Fit) -> tuple[str, ...]:
-    """The scored subjects whose data went into a map, whether or not they are held out now."""
+    """List the scored subjects whose data went into a map, even if they are held out now."""
     table, known = fit.table.drop(columns="normative", errors="ignore"), set(stored.members)
     with notes.collecting():
         own = subject_digests(table[is_normative(table, fit.features, Settings())], fit.features)
@@ -267,7 +270,7 @@ def _mismatches(stored: NormativeMap, fit: Fit, settings: Settings) -> list[str]
 
 
 def _is_coarser(stored: NormativeMap, fit: Fit, settings: Settings) -> bool:
-    """Whether the map has Desikan-Killiany's regions, and the data a subdivision of them."""
+    """Tell whether the map has Desikan-Killiany regions and the data subdivide them."""
     ours, theirs = (set(table["region"].dropna()) for table in (fit.table, stored.table))
     is_divided = settings.atlas in BUNDLED[1:] or (
         all(map(parent, ours)) and not ours <= {*REGION_IDS}
@@ -276,13 +279,13 @@ def _is_coarser(stored: NormativeMap, fit: Fit, settings: Settings) -> bool:
 
 
 def _has_parts_and_wholes(stored: NormativeMap) -> bool:
-    """Tell a saved reference of a finer atlas, which has figures for the parts that it met."""
+    """Tell whether a saved adaptation has both whole regions and parts from a finer atlas."""
     regions = set(stored.table["region"])
     return bool(stored.adapted_from) and any(parent(one) in regions - {one} for one in regions)
 
 
 def _refitted(stored: NormativeMap, fit: Fit, settings: Settings) -> Fit | None:
-    """The fit behind ``stored``, if these data made it, with or without those now held out."""
+    """Refit ``stored`` if these data made it, with or without the subjects now held out."""
     for hold_out in dict.fromkeys([settings.hold_out, ()]):
         then = settings.model_copy(
             update=stored.fit_settings | {"hold_out": hold_out, "model": settings.model}

@@ -11,25 +11,28 @@ LEAST_REGIONS = 5
 
 
 def rho(one: pd.Series | pd.DataFrame, other: pd.Series | pd.DataFrame) -> float:
-    """Spearman's, over the entries that both have."""
+    """Compute Spearman's rho over the entries that both have; NaN if they are too few."""
     both = pd.concat([x.stack() if x.ndim == 2 else x for x in (one, other)], axis=1).dropna()
     return float(both.rank().corr().iloc[0, 1]) if len(both) >= LEAST_REGIONS else math.nan
 
 
 def two_sides(means: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The left regions' rows, and their homologues' under the same names."""
+    """Split into the left regions' rows and their right homologues', both under the left names."""
     left = means[means.index.map(hemisphere) == "L"]
     return left, means.rename(homologue).reindex(left.index)
 
 
 def symmetry(means: pd.DataFrame) -> dict[str, float]:
-    """Of (regions, bands). Over all bands together, their different levels raise it."""
+    """Correlate the left and right sides of (regions, bands) means, per band and overall.
+
+    The overall rho is inflated by the differences in level between the bands.
+    """
     left, right = two_sides(means)
     return {"all": rho(left, right)} | {band: rho(left[band], right[band]) for band in means}
 
 
 def reproducibility(halves: pd.DataFrame, features: Sequence[str]) -> dict[str, dict[str, float]]:
-    """Between the maps of each segment's first and second half, from rows of half and region."""
+    """Correlate the maps of the segments' first and second halves, from rows by half and region."""
     found = {}
     for figure in ("mean", "std"):
         one, other = (
@@ -42,5 +45,5 @@ def reproducibility(halves: pd.DataFrame, features: Sequence[str]) -> dict[str, 
 
 
 def by_parent(means: pd.DataFrame) -> pd.DataFrame:
-    """(regions, bands) averaged within Desikan-Killiany's regions."""
+    """Average (regions, bands) means within Desikan-Killiany regions."""
     return means.groupby(means.index.map(parent)).mean()

@@ -16,7 +16,7 @@ from bids_normmap.settings import Settings
 
 
 def frozen(reference: Reference, fit: Fit, settings: Settings) -> NormativeMap | None:
-    """Give what one more subject of the cohort ``fit`` would be scored against.
+    """Export, as a plain map, what one more subject of the cohort ``fit`` would be scored by.
 
     None where regions are only ranked, since each exam is then its own reference.
     """
@@ -40,11 +40,11 @@ def _for_a_newcomer(reference: Adapted | Refined, fit: Fit) -> NormativeMap:
     regions = {*base.table["region"], *fit.map.table["region"]}
     table = _figures(reference, sorted(regions))
     trend = None
-    if aged:  # what is unknown of this site is in the SDs by now
+    if aged:  # the SDs already include the uncertainty of this site's offset
         trend = replace(aged.trend, site_sd=[0.0] * len(base.features))
         table = table.assign(adjusted_mean=table["mean"], adjusted_sd=table["sd"])
-    is_told = fit.map.n_subjects >= LEAST_DISCLOSED
-    added = fit.map.n_subjects if is_told and isinstance(reference, Refined) else 0
+    is_disclosable = fit.map.n_subjects >= LEAST_DISCLOSED
+    added = fit.map.n_subjects if is_disclosable and isinstance(reference, Refined) else 0
     credit = f"{base.credit or 'another cohort'}; and {added} of an earlier run"
     return replace(
         base,
@@ -57,7 +57,7 @@ def _for_a_newcomer(reference: Adapted | Refined, fit: Fit) -> NormativeMap:
         credit=credit if added else base.credit,
         command=None,
         trend=trend,
-        members=tuple(sorted({*base.members, *(fit.map.members if is_told else ())})),
+        members=tuple(sorted({*base.members, *(fit.map.members if is_disclosable else ())})),
         logged=None,
         adapted_from=base.adapted_from or base.digest,
     )

@@ -26,7 +26,7 @@ class Hospitals:
 
 
 def combined(parts: Sequence[Hospitals], offsets: np.ndarray, subjects: np.ndarray) -> Hospitals:
-    """Join groups of hospitals that have these (groups, features) offsets from one map."""
+    """Pool groups of hospitals, given their (groups, features) offsets from one map."""
     deviations = offsets - np.average(offsets, axis=0, weights=subjects)
     squares = deviations**2 + np.square([part.sd for part in parts])
     sd = np.sqrt(np.average(squares, axis=0, weights=subjects))
@@ -34,7 +34,10 @@ def combined(parts: Sequence[Hospitals], offsets: np.ndarray, subjects: np.ndarr
 
 
 def hospitals_of(values: pd.DataFrame, sites: pd.Series, least_subjects: int) -> Hospitals:
-    """Measure them in a map's ``values``, by region and subject. Smaller sites are not counted."""
+    """Count a map's hospitals and measure the SD of their offsets.
+
+    ``values`` is indexed by region and subject. Sites under ``least_subjects`` are not counted.
+    """
     single = Hospitals(1, [0.0] * values.shape[1])
     own = (values - values.groupby("region").transform("mean")).groupby("participant_id").mean()
     by_site = own.groupby(sites.reindex(own.index).to_numpy())
@@ -47,5 +50,5 @@ def hospitals_of(values: pd.DataFrame, sites: pd.Series, least_subjects: int) ->
 
 
 def between(hospitals: Hospitals) -> np.ndarray:
-    """Estimate the SD between all hospitals, from these two or more."""
+    """Estimate the SD between hospitals in general from this sample of two or more."""
     return np.array(hospitals.sd) * np.sqrt(hospitals.count / (hospitals.count - 1))

@@ -1,6 +1,6 @@
 """How a hospital's normal tissue differs from a map: an offset and a scale per feature.
 
-Every adaptation estimates them here. Each subject counts once, and never toward their own.
+Every adaptation estimates them here. Each subject counts once, never in their own estimate.
 """
 
 from typing import NamedTuple
@@ -23,9 +23,9 @@ class Prior(NamedTuple):
 
 
 class Level(NamedTuple):
-    """(subjects, features) each."""
+    """A site's offset and scale, as estimated for each subject. Each is (subjects, features)."""
 
-    n: np.ndarray  # of the others who tell of it
+    n: np.ndarray  # the other subjects behind the estimate
     offset: np.ndarray  # in the feature's unit
     scale: np.ndarray
 
@@ -36,7 +36,10 @@ class Peers:
     def __init__(
         self, norm: Norm, values: np.ndarray, subjects: pd.Series, sites: pd.Series | None = None
     ) -> None:
-        """``sites`` is by subject. Where none is known, all are taken to be of one."""
+        """Sum each subject's deviations from ``norm``, by site.
+
+        ``sites`` is indexed by subject. If no site is known, all subjects share one.
+        """
         z = np.clip(norm.z(values), -LARGEST_Z, LARGEST_Z)
         terms = np.hstack([np.ones_like(z), z * norm.sd, z**2, z / norm.sd, norm.sd**-2.0])
         self.sites = pd.Series(dtype=object) if sites is None else sites.dropna().astype(str)
@@ -44,7 +47,7 @@ class Peers:
         self.total = self.own.groupby(self.site_of(self.own.index.to_series())).sum()
 
     def site_of(self, subjects: pd.Series) -> np.ndarray:
-        """Give each subject's site, or NaN. A newcomer has the cohort's, if it has but one."""
+        """Return each subject's site, or NaN. A newcomer gets the cohort's, if it has only one."""
         if self.sites.empty:
             return np.full(len(subjects), "", object)
         sites = self.sites.to_dict()
@@ -52,7 +55,10 @@ class Peers:
         return subjects.map(sites).to_numpy(object)
 
     def level(self, subjects: pd.Series, prior: Prior, least: int = 1) -> Level:
-        """Estimate it for each of ``subjects``, from the others at their site, if ``least``."""
+        """Estimate each subject's site offset and scale from the other subjects at that site.
+
+        With fewer than ``least`` others, only the prior counts.
+        """
         sites = self.site_of(subjects)
         sums = self.total.reindex(sites, fill_value=0.0).to_numpy()
         sums = (
@@ -69,13 +75,13 @@ class Peers:
         )
 
 
-def unexplained(spread: np.ndarray, count: np.ndarray, prior: Prior) -> np.ndarray:
-    """Give what is left of the SD between sites, once ``count`` subjects have told of one."""
+def remaining_site_sd(spread: np.ndarray, count: np.ndarray, prior: Prior) -> np.ndarray:
+    """Return the SD between sites that remains after estimating one from ``count`` subjects."""
     return spread * np.sqrt(prior.offset / (count + prior.offset))
 
 
 def is_typical(norm: Norm, values: np.ndarray, subjects: pd.Series) -> np.ndarray:
-    """Mark the rows that a map covers, less the subjects with a whole-recording offset from it."""
+    """Mark the rows that a map covers, except of subjects whose whole recording is offset."""
     z = pd.DataFrame(norm.z(values))
     offset = z.groupby(subjects.to_numpy()).transform("median").abs().max(axis=1)
     return (z.notna().all(axis=1) & (offset <= OFFSET_LIMIT)).to_numpy()

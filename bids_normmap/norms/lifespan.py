@@ -31,7 +31,10 @@ Row = dict[str, Any]
 
 
 def lifespan_tables(rows: pd.DataFrame, features: Sequence[str]) -> dict[str, pd.DataFrame]:
-    """From one row per subject and region: models, tests, effects, sites and regions."""
+    """Fit the mixed models, and return the tables models, tests, effects, sites and regions.
+
+    ``rows`` has one row per subject and region.
+    """
     rows, terms = _complete(rows)
     models = {name: own for name, own in MODELS.items() if set(own) <= terms}
     tables: dict[str, list[Row]] = {"models": [], "tests": [], "effects": [], "sites": []}
@@ -63,7 +66,7 @@ def lifespan_tables(rows: pd.DataFrame, features: Sequence[str]) -> dict[str, pd
 
 
 def cohort_lifespan(fit: Fit) -> dict[str, pd.DataFrame]:
-    """The tables for the rows in a map; none without enough subjects who differ."""
+    """Fit the lifespan models to a map's rows; no tables if subjects are too few or all alike."""
     rows = fit.table[fit.table["used"]]
     if fit.map.n_subjects >= LEAST_SUBJECTS and rows[["age", "sex", "site"]].nunique().max() > 1:
         with suppress(NoUsableInput):
@@ -72,13 +75,13 @@ def cohort_lifespan(fit: Fit) -> dict[str, pd.DataFrame]:
 
 
 def main_tests(tests: pd.DataFrame) -> pd.DataFrame:
-    """By band, the p_subject of age and of sex, each against neither, where they were fitted."""
+    """Select by band the p_subject of age and of sex against the null model, where fitted."""
     own = tests[(tests["against"] == "null") & tests["model"].isin(["age", "sex"])]
     return own.pivot(index="band", columns="model", values="p_subject").loc[own["band"].unique()]
 
 
 def lifespan_headline(tests: pd.DataFrame | None) -> str:
-    """What the table of tests says of age and sex."""
+    """Summarise in words what the table of tests says of age and sex."""
     if tests is None:
         return "Neither age nor sex could be tested."
     findings = []
@@ -99,7 +102,7 @@ def lifespan_headline(tests: pd.DataFrame | None) -> str:
 
 
 def _complete(rows: pd.DataFrame) -> tuple[pd.DataFrame, set[str]]:
-    """The rows that every model can use, so that they compare; and the terms that can be fitted."""
+    """Select the terms that can be fitted, and the rows that have all, so that models compare."""
     rows = rows.reindex(columns=rows.columns.union(["age", "sex", "site", "age_onset"]))
     rows["male"] = is_male(rows)
     rows["site"] = rows["site"].astype(object).fillna("unknown")
@@ -139,7 +142,7 @@ def _variances(fit: Mixed) -> Row:
 
 
 def _compared(fits: dict[str, Mixed], count: int) -> list[Row]:
-    """The preferred model has the lowest BIC among those without an interaction."""
+    """Tabulate the models' fits, and prefer the lowest BIC among those without an interaction."""
     bic = {m: fit.parameters * np.log(count) - 2 * fit.log_likelihood for m, fit in fits.items()}
     preferred = min((name for name in fits if name != "interaction"), key=bic.__getitem__)
     return [
@@ -164,7 +167,7 @@ def _likelihood_ratios(fits: dict[str, Mixed], p_subject: pd.Series) -> Iterator
 
 
 def _subject_tests(rows: pd.DataFrame, features: Sequence[str], models: list[str]) -> pd.DataFrame:
-    """(features, nested pairs of models): the p with the subject as the unit."""
+    """Compute p-values (features, nested pairs of models) with the subject as the unit."""
     levels = subject_levels(rows, features)
     facts = rows.astype({"age": float}).groupby("participant_id")
     people = facts.agg({"age": "mean", "male": "first", "site": "first"}).loc[levels.index]
@@ -185,7 +188,7 @@ def _effects(model: str, method: str, fit: Mixed, sample: Sample) -> Iterator[Ro
 
 
 def mirrored(rows: pd.DataFrame, features: Sequence[str]) -> pd.DataFrame:
-    """A subject's two sides as their mean, under the left one's name."""
+    """Average each subject's left and right homologues, under the left one's name."""
     grouped = rows.assign(**places(rows, mirror=True)).groupby(PLACE)
     return (
         grouped[list(features)]
@@ -196,12 +199,12 @@ def mirrored(rows: pd.DataFrame, features: Sequence[str]) -> pd.DataFrame:
 
 
 def regional_fits(rows: pd.DataFrame, features: Sequence[str], onset: bool = True) -> Iterator[Row]:
-    """The age model by REML per region, and its residuals' rank correlation with age of onset."""
+    """Fit the age model per region by REML, and rank-correlate its residuals with onset age."""
     for region, own in rows.groupby("region"):
         if len(own) < LEAST_SUBJECTS or own["age"].nunique() < 2:
             continue
         sites, design = pd.factorize(own["site"])[0], _design(own, ["age"])
-        if sites.max() + 1 == len(own):  # with one subject a site, the two variances are one
+        if sites.max() + 1 == len(own):  # with one subject a site, site and residual are confounded
             sites = np.zeros_like(sites)
         onsets = own["age_onset"].to_numpy(float)
         known = np.isfinite(onsets)
@@ -221,5 +224,5 @@ def regional_fits(rows: pd.DataFrame, features: Sequence[str], onset: bool = Tru
 
 
 def slope_sign(slope: float, error: float, n: int) -> int:
-    """Give -1 or 1 where a slope's 95% interval lies below or above zero, and otherwise 0."""
+    """Return -1 or 1 if a slope's 95% interval lies below or above zero, and otherwise 0."""
     return int(np.sign(slope)) if abs(slope) > scipy.special.stdtrit(n - 2, 0.975) * error else 0

@@ -80,12 +80,12 @@ class NormativeMap:
         return self
 
     def means(self) -> pd.DataFrame:
-        """(regions, features)."""
+        """Return the means as a (regions, features) table."""
         means = self.table.pivot(index="region", columns="band", values="mean")
         return means.reindex(columns=self.features).astype(float)
 
     def on_scale(self, values: ArrayLike) -> np.ndarray:
-        """Features as this map holds them."""
+        """Convert feature values to the map's scale: log10 for a log map, otherwise unchanged."""
         return _log10(values) if self.is_log else np.asarray(values, float)
 
     def regions_for(self, rows: pd.DataFrame) -> pd.Series:
@@ -96,7 +96,7 @@ class NormativeMap:
         return regions.where(regions.isin(self.table["region"]), parents)
 
     def norm(self, rows: pd.DataFrame, figures: Sequence[str] = ("n", "mean", "sd")) -> Norm:
-        """The figures for each row's region."""
+        """Look up n, mean and SD for each row's region."""
         n, mean, sd = (
             self.table.pivot(index="region", columns="band", values=figure)
             .reindex(index=self.regions_for(rows).to_numpy(object), columns=self.features)
@@ -116,7 +116,7 @@ class Fit:
     map: NormativeMap
     table: pd.DataFrame  # the input, with the flags outlier and used
     members: pd.MultiIndex  # the region and subject of each value in the map
-    without: Norm  # the figures without each of those
+    without: Norm  # n, mean and SD with each of those left out
     first: pd.DataFrame  # each member's first sample of each region, outlier or not
     people: pd.DataFrame  # by subject: age, sex and site of all who may be scored
     trend_fit: TrendFit | None = None
@@ -132,7 +132,7 @@ class Fit:
         return self.map.features
 
     def norm(self, rows: pd.DataFrame) -> Norm:
-        """The figures for each row's region, without the row's subject."""
+        """Look up n, mean and SD for each row's region, leaving out the row's subject."""
         norm = self.map.norm(rows)
         wanted = pd.MultiIndex.from_frame(places(rows, self.map.fit_settings["mirror"]))
         member = self.members.get_indexer(wanted)
@@ -143,7 +143,7 @@ class Fit:
         return centiles.among_others(scores, self.normal, self.map.pools)
 
     def peers(self) -> pd.DataFrame:
-        """The rows that tell of a site: unmarked ones, also of subjects held out of the map."""
+        """Select the rows for estimating site effects: unmarked ones, also of held-out subjects."""
         rows = self.table.reset_index(drop=True).drop(columns="normative", errors="ignore")
         if self.map.recipe["datatype"] == "eeg" and "group" in rows:
             rows = rows[rows["group"] != "patient"]
@@ -158,14 +158,15 @@ def fit_map(
     settings: Settings,
     people: pd.DataFrame | None = None,
 ) -> Fit:
-    """Fit a table of participant_id, [session], [segment], region and features (D6, D7).
+    """Fit a normative map to rows of participant_id, [session], [segment], region and features.
 
-    ``people`` is by subject, as :func:`people_of` gives it; by default the table's own.
+    Outliers are removed (D6), and each subject counts once per region (D7). ``people`` is by
+    subject, as :func:`people_of` gives it; by default the table's own.
     """
     fit = _fit(table, list(features), settings, people, is_log=False)
     if not settings.scores_logs:
         return fit
-    with notes.collecting():  # they would be the same again
+    with notes.collecting():  # the first fit has given the same warnings
         every_sample = settings.changed(outlier_threshold=NO_OUTLIERS)
         logged = _fit(table, list(features), every_sample, people, is_log=True)
     return replace(fit, map=replace(fit.map, logged=logged.map), logged=logged)
@@ -238,7 +239,7 @@ def _region_figures(values: pd.DataFrame) -> pd.DataFrame:
 
 
 def _non_normal(values: pd.DataFrame) -> pd.Series:
-    """Skewness beyond 1 or excess kurtosis beyond 2, and beyond three of its standard errors."""
+    """Flag |skewness| over 1 or |excess kurtosis| over 2, if also over three standard errors."""
     standard, error = (values - values.mean()) / values.std(), np.sqrt(6 / len(values))
     skewed = standard.skew().abs() > max(1, 3 * error)
     return skewed | (standard.kurt().abs() > max(2, 6 * error))

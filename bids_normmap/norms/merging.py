@@ -17,7 +17,7 @@ CELL = ["region", "band"]
 
 
 def merge(maps: Mapping[str, NormativeMap]) -> NormativeMap:
-    """Pool maps, given by name, as their rows would be. Age and sex effects are not kept."""
+    """Merge named maps as if their subjects' rows were pooled. Age and sex effects are dropped."""
     _check_alike(maps)
     _check_distinct(maps)
     own = list(maps.values())
@@ -48,7 +48,7 @@ def merge(maps: Mapping[str, NormativeMap]) -> NormativeMap:
 
 
 def withheld_share(maps: Sequence[NormativeMap]) -> float:
-    """Give the share of the samples that lie in cells too small to have a mean."""
+    """Return the share of samples in regions with too few subjects for a mean to be stored."""
     cells = pd.concat([one.table[["n", "mean"]] for one in maps])
     return float(cells["n"][cells["mean"].isna()].sum() / cells["n"].sum())
 
@@ -71,7 +71,7 @@ def _pooled(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def _offsets(part: pd.DataFrame, whole: pd.DataFrame) -> pd.Series:
-    """Give a contributor's mean distance from the merged map, by feature."""
+    """Return a contributor's mean offset from the merged map, by feature."""
     distance = part["mean"] - part[CELL].join(whole.set_index(CELL), on=CELL)["mean"]
     sums = part.assign(distance=distance * part["n"]).groupby("band")[["distance", "n"]].sum()
     return sums["distance"] / sums["n"]

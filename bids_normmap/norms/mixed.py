@@ -19,7 +19,7 @@ _ZOOM = np.linspace(0, 1, 25)
 
 @dataclass(frozen=True)
 class Sample:
-    """All that the likelihood needs of the columns [X, y], whose first is the intercept."""
+    """Sufficient statistics of the columns [X, y], of which the first is the intercept."""
 
     counts: np.ndarray  # (sites,)
     means: np.ndarray  # (sites, columns)
@@ -27,14 +27,14 @@ class Sample:
 
     @classmethod
     def of(cls, design: np.ndarray, values: np.ndarray, sites: np.ndarray) -> "Sample":
-        """``sites`` holds each row's index, with none unused."""
+        """Summarise a design and values. ``sites`` is each row's site index, with none unused."""
         columns, counts = np.column_stack([design, values]), np.bincount(sites)
         means = np.column_stack([np.bincount(sites, one) for one in columns.T]) / counts[:, None]
         centred = columns - means[sites]
         return cls(counts, means, centred.T @ centred)
 
     def scatter(self, ratios: np.ndarray) -> np.ndarray:
-        """The generalised cross-products (ratios, columns, columns)."""
+        """Compute the generalised cross-products, shape (ratios, columns, columns)."""
         weights = self.counts / (1 + np.outer(ratios, self.counts))
         return self.within + (weights[:, None] * self.means.T) @ self.means
 
@@ -46,7 +46,10 @@ class Sample:
         return determinant + freedom * (1 + np.log(2 * np.pi * pivots[:, -1] / freedom))
 
     def optimum(self, reml: bool) -> tuple[float, float]:
-        """The best ratio and its deviance. Ever finer grids cannot stop short, nor miss zero."""
+        """Find the variance ratio with the lowest deviance, and that deviance.
+
+        A search on ever finer grids cannot stop early, or miss an optimum at zero.
+        """
         ratios = _RATIOS if len(self.counts) > 1 else _RATIOS[:1]
         for _ in range(6):
             deviances = self.deviance(ratios, reml)
@@ -57,7 +60,7 @@ class Sample:
         return found
 
     def holding(self, term: int, value: float) -> "Sample":
-        """The sample in which one coefficient is fixed."""
+        """Return the sample with one coefficient fixed at ``value``, for profiling."""
         change = np.eye(len(self.within))
         change[term, -1] = -value
         change = np.delete(change, term, axis=1)
@@ -84,7 +87,7 @@ class Mixed(NamedTuple):
 
 
 def fit_mixed(sample: Sample, reml: bool = False) -> Mixed:
-    """With one site this is ordinary least squares."""
+    """Fit the random-intercept model by ML or REML; with one site, by ordinary least squares."""
     ratio, deviance = sample.optimum(reml)
     (scatter,), counts = sample.scatter(np.array([ratio])), sample.counts
     inverse = np.linalg.inv(scatter[:-1, :-1])
@@ -106,7 +109,7 @@ def fit_mixed(sample: Sample, reml: bool = False) -> Mixed:
 
 
 def profile_interval(sample: Sample, term: int) -> tuple[float, float]:
-    """A coefficient's 95% interval. As in lme4, it profiles the ML deviance, also after REML."""
+    """Find a coefficient's 95% interval by profiling the ML deviance, as lme4 does after REML."""
     best = fit_mixed(sample)
     centre, error = best.coefficients[term], best.errors[term]
 

@@ -28,13 +28,13 @@ class Norm(NamedTuple):
         self.n[rows], self.mean[rows], self.sd[rows] = other
 
     def z(self, values: np.ndarray) -> np.ndarray:
-        """z of (rows, features) values; NaN where there is no spread to measure them by."""
+        """Compute z-scores of (rows, features) values; NaN where the SD is zero or unknown."""
         sd = np.where(self.sd > ROUNDING * np.abs(self.mean), self.sd, np.nan)
         return np.where(np.isfinite(values), values - self.mean, np.nan) / sd
 
 
 def left_out(values: np.ndarray) -> Norm:
-    """For each row of (subjects, features) values, the mean and SD (n - 1) of the other rows."""
+    """Compute the leave-one-out mean and SD (ddof=1) for each row of (subjects, features)."""
     n = len(values)
     if n < 3:
         return Norm.unknown(*values.shape)._replace(n=np.full(n, n - 1))

@@ -16,7 +16,7 @@ _AT_ONCE = 4096  # scores, to bound the memory
 
 
 def corrected(chance: np.ndarray, n_regions: np.ndarray, correlation: float) -> np.ndarray:
-    """The chance that any of so many normal regions is as abnormal.
+    """Correct p-values for ``n_regions`` correlated regions: the chance that any is as extreme.
 
     >>> corrected(np.array([0.01]), np.array([10]), 0).round(4)  # 1 - 0.99 ** 10
     array([0.0956])
@@ -32,7 +32,10 @@ def corrected(chance: np.ndarray, n_regions: np.ndarray, correlation: float) -> 
 
 
 def region_correlation(normal: pd.DataFrame) -> float:
-    """Between two of a subject's left-out scores (participant_id, rarity); 0 when unknown."""
+    """Estimate the correlation between two regions of one subject; 0 with too few subjects.
+
+    ``normal`` holds leave-one-out scores (participant_id, rarity).
+    """
     deviates = ndtri((normal["rarity"].rank() - 0.5) / len(normal))
     by_subject = deviates.groupby(normal["participant_id"])
     pairs = by_subject.size() * (by_subject.size() - 1)
@@ -43,7 +46,7 @@ def region_correlation(normal: pd.DataFrame) -> float:
 
 
 def p_text(p: float) -> str:
-    """Round a p for print, but never up to the limit that it lies under.
+    """Format a p-value, without rounding a significant one up to 0.05.
 
     >>> p_text(0.0004), p_text(0.0498), p_text(0.0502)
     ('< 0.001', '0.049', '0.050')

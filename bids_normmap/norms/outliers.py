@@ -8,7 +8,7 @@ LEAST_SUBJECTS = 10
 
 
 def find_outliers(values: np.ndarray, subjects: np.ndarray, threshold: float) -> np.ndarray:
-    """Which rows of (samples, features) are outliers. A subject's rows are adjacent, in order.
+    """Mark the outliers in (samples, features). A subject's rows must be adjacent, in order.
 
     Each sample is measured against the map as it would be without its subject: the first
     surviving sample of everyone else. The farthest goes, until none is beyond ``threshold``.
@@ -25,5 +25,5 @@ def find_outliers(values: np.ndarray, subjects: np.ndarray, threshold: float) ->
 
 
 def is_first(subjects: np.ndarray) -> np.ndarray:
-    """Where a subject's run of adjacent rows starts."""
+    """Mark the first of each subject's adjacent rows."""
     return np.diff(subjects, prepend=-1) != 0

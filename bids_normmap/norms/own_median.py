@@ -1,4 +1,4 @@
-"""The last resort, where no map knows the recording's level: each exam is its own."""
+"""Centre each exam on its own median: the last resort, when no map exists for its state."""
 
 from dataclasses import dataclass
 
@@ -35,6 +35,7 @@ class OwnMedian:
 
 
 def own_median(stored: NormativeMap, scored: pd.DataFrame) -> OwnMedian:
+    """Centre the map on each exam's median offset from it, if the exam has enough regions."""
     distances = (scored[stored.features] - stored.norm(scored).mean).set_axis(_exams(scored))
     distances = distances.assign(region=scored["region"].to_numpy()).dropna()
     exams = distances.groupby(level=[0, 1])

@@ -26,9 +26,10 @@ class OwnShare(NamedTuple):
 
 
 def own_share(rows: pd.DataFrame, reference: Reference, least_n: int) -> OwnShare | None:
-    """Measure it in unmarked rows, one a subject and region; None where they are too few.
+    """Measure the share of |z| over 1.96 in unmarked rows; None if they are too few.
 
-    A misfit is a share that is too high by two standard errors over subjects, allowing for n.
+    ``rows`` has one row per subject and region. The reference is a misfit if the share, allowing
+    for the map's n, exceeds ``TOLERATED`` by two standard errors over subjects.
     """
     if len(rows) < LEAST_ROWS:
         return None

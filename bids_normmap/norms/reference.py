@@ -15,7 +15,7 @@ Reference = NormativeMap | Fit | Adapted | Refined | OwnMedian
 def by_model(
     base: NormativeMap | Fit, scored: Fit, settings: Settings
 ) -> NormativeMap | Fit | Adapted:
-    """``base`` as ``--model`` asks for it, for the subjects of ``scored``."""
+    """Apply ``--model`` to ``base``: for lifespan, adjust it to the subjects of ``scored``."""
     if settings.model == "static":
         return base
     require_trend(base.map)
@@ -30,7 +30,7 @@ def require_trend(stored: NormativeMap) -> NormativeMap:
 
 
 def portable(fit: Fit, settings: Settings) -> NormativeMap:
-    """The cohort's map, complete for use elsewhere."""
+    """Return the cohort's map for use elsewhere, with its model's centiles and its log version."""
     if not len(fit.members):
         return fit.map
     logged = portable(fit.logged, settings) if fit.logged else None
@@ -38,11 +38,12 @@ def portable(fit: Fit, settings: Settings) -> NormativeMap:
 
 
 def cohort_of(reference: Reference) -> Fit | None:
+    """Return the cohort's own fit if the reference is based on it, and otherwise None."""
     base = reference.base if isinstance(reference, Adapted) else reference
     return base if isinstance(base, Fit) else None
 
 
 def with_ages(reference: Reference) -> Adapted | None:
-    """The part of a reference that allows for age, sex and site, if it has one."""
+    """Return the part of a reference that adjusts for age, sex and site, or None."""
     base = reference.base if isinstance(reference, Refined) else reference
     return base if isinstance(base, Adapted) else None

@@ -12,7 +12,7 @@ import pandas as pd
 
 from bids_normmap.norms.adaptation import Adapted
 from bids_normmap.norms.centiles import Pool
-from bids_normmap.norms.level import Peers, Prior, unexplained
+from bids_normmap.norms.level import Peers, Prior, remaining_site_sd
 from bids_normmap.norms.map import LEAST_DISCLOSED, Fit, NormativeMap
 from bids_normmap.norms.moments import Norm
 from bids_normmap.norms.samples import LARGEST_Z, PLACE, places
@@ -78,10 +78,14 @@ class Refined:
         expected = (scale * base.sd) ** 2 / (1 + 1 / REGION_MEAN_PRIOR)
         scatter = REGION_SD_PRIOR * expected + squares - sums**2 / (n + REGION_MEAN_PRIOR)
         variance = scatter / (n + REGION_SD_PRIOR) * (1 + 1 / (n + REGION_MEAN_PRIOR))
-        doubt = np.sqrt(variance * SUBJECT_SHARE / (count + self.prior.offset))  # of the offset
+        standard_error = np.sqrt(
+            variance * SUBJECT_SHARE / (count + self.prior.offset)
+        )  # of the offset
         if self.spread is not None:
-            doubt = np.maximum(doubt, unexplained(self.spread, count, self.prior))
-        sd = np.sqrt(variance + doubt**2)
+            standard_error = np.maximum(
+                standard_error, remaining_site_sd(self.spread, count, self.prior)
+            )
+        sd = np.sqrt(variance + standard_error**2)
         norm = Norm(
             base.n + n[:, 0].round().astype(int),
             base.mean + self.weight * (offset + sums / (n + REGION_MEAN_PRIOR)),
@@ -96,17 +100,17 @@ class Refined:
         n, sums, squares, unclipped = np.hsplit(self.by_region.of_others(where), 4)
         if not self.is_discreet:
             return [n, sums, squares]
-        # The cohort's own map holds these values and some more, which a subtraction would give.
+        # The cohort's own map holds these values and more; subtracting could reveal the extra ones.
         more = self.cohort.map.norm(rows).n[:, None] - unclipped
-        is_told = (unclipped >= LEAST_DISCLOSED) & ((more == 0) | (more >= LEAST_DISCLOSED))
-        return [one * is_told.all(axis=1, keepdims=True) for one in (n, sums, squares)]
+        is_disclosable = (unclipped >= LEAST_DISCLOSED) & ((more == 0) | (more >= LEAST_DISCLOSED))
+        return [one * is_disclosable.all(axis=1, keepdims=True) for one in (n, sums, squares)]
 
     def is_alone(self, subjects: pd.Series) -> np.ndarray:
-        """Mark those who have nobody at their site to learn from."""
+        """Mark the subjects who have no other subject at their site to adapt the map with."""
         return self.peers.level(subjects, self.prior).n[:, 0] == 0
 
     def lacks(self, rows: pd.DataFrame) -> np.ndarray:
-        """Which rows lie in a region that only the cohort's own map can score."""
+        """Mark the rows whose region the base map lacks, which only the cohort's map can score."""
         covered = self.map.table["region"][self.map.table["mean"].notna()]
         return ~self.map.regions_for(rows).isin(covered).to_numpy()
 
@@ -118,7 +122,7 @@ class Refined:
         return self.base.pools
 
     def discreet(self) -> "Refined":
-        """Leave out each figure of so few subjects that it would give their values away."""
+        """Return a copy that ignores any statistic of so few subjects that it would reveal them."""
         return replace(self, is_discreet=True)
 
 
@@ -130,7 +134,7 @@ def refine(
     weight: float = 1.0,
     spread: np.ndarray | None = None,
 ) -> Refined:
-    """``rows`` are the cohort's normative ones that ``base`` covers and may learn from.
+    """Refine a map with the cohort's normative ``rows``, which ``base`` must cover.
 
     With the ``spread`` between hospitals, each site of the cohort learns from its own subjects.
     """
@@ -152,7 +156,7 @@ def refine(
 
 
 def _places(rows: pd.DataFrame, cohort: Fit, peers: Peers) -> pd.DataFrame:
-    """Name each row's region within its site. Someone of no known site is a site of their own."""
+    """Prefix each row's region with its site. A subject of unknown site is a site of their own."""
     where = places(rows, cohort.map.fit_settings["mirror"])
     sites = pd.Series(peers.site_of(where["participant_id"]), where.index, object)
     sites = sites.fillna("?" + where["participant_id"]).astype(str)

@@ -12,7 +12,7 @@ from bids_normmap.settings import Settings
 def average_regions(
     channels: pd.DataFrame, features: Sequence[str], settings: Settings, within: Sequence[str] = ()
 ) -> pd.DataFrame:
-    """Channels (region, features) as a row per region and value of ``within``, with n_channels.
+    """Average channels (region, features) by ``within`` and region, and count n_channels.
 
     A channel that lacks a region or a feature is left out, so all features share their channels.
     """
@@ -22,7 +22,7 @@ def average_regions(
 
 
 def average_by_index(values: np.ndarray, region_of: np.ndarray, settings: Settings) -> np.ndarray:
-    """The same on (windows, channels, features), which is NaN where a channel was dropped."""
+    """Average (windows, channels, features) into regions, skipping dropped channels (NaN)."""
     combine = np.nanmedian if settings.region_average == "median" else np.nanmean
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a region with none
         regions = [combine(values[:, region_of == i], axis=1) for i in range(region_of.max() + 1)]

@@ -15,22 +15,22 @@ from bids_normmap.terms.regions import homologue
 from bids_normmap.terms.sessions import session_order
 
 OFFSET_LIMIT = 3  # of a recording's median z, beyond which it is not taken as normal
-LARGEST_Z = 6.0  # that a value counts with, when a map is adapted to it
+LARGEST_Z = 6.0  # z is clipped to this when a map is adapted
 PLACE = ["region", "participant_id"]
 
 
 def people_of(rows: pd.DataFrame) -> pd.DataFrame:
-    """By subject, without ``sub-``: age, sex and site."""
+    """Tabulate age, sex and site by subject label, without ``sub-``."""
     return rows.reindex(columns=["age", "sex", "site"]).groupby(labels(rows)).first()
 
 
 def is_male(rows: pd.DataFrame) -> pd.Series:
-    """1, 0, or NaN where the sex is unknown."""
+    """Code sex as 1 for male, 0 for female, and NaN where unknown."""
     return rows["sex"].astype(object).map({"M": 1.0, "F": 0.0}).astype(float)
 
 
 def places(rows: pd.DataFrame, mirror: bool) -> pd.DataFrame:
-    """Each row's region and subject as a map counts them: mirrored, two sides share one name."""
+    """Return each row's region and subject. With ``mirror``, homologues share the left name."""
     regions = rows["region"].astype(object)
     if mirror:
         regions = regions.map({one: min(one, homologue(one)) for one in regions.dropna().unique()})
@@ -38,7 +38,7 @@ def places(rows: pd.DataFrame, mirror: bool) -> pd.DataFrame:
 
 
 def is_normative(table: pd.DataFrame, features: Sequence[str], settings: Settings) -> pd.Series:
-    """The rows that may enter a map: complete, unmarked, and not held out."""
+    """Mark the rows that may enter a map: complete, unmarked, and not held out."""
     allowed = table["region"].notna() & ~labels(table).isin(settings.hold_out)
     for mark in table.columns.intersection(MARKS):
         allowed &= ~table[mark].astype("boolean").fillna(False)
@@ -54,7 +54,7 @@ def is_normative(table: pd.DataFrame, features: Sequence[str], settings: Setting
 
 
 def mark_samples(rows: pd.DataFrame, features: Sequence[str], settings: Settings) -> pd.DataFrame:
-    """For each normative row: its place, its ``sample`` number, and three flags.
+    """Give each normative row its region, subject, ``sample`` number and three flags.
 
     A sample is one subject's segment in one region, both sides together when mirrored. It is
     the subject's ``first`` there, an ``outlier``, or the one ``used``: the first that survives.
@@ -87,19 +87,19 @@ def _outliers(samples: pd.DataFrame, values: np.ndarray, threshold: float) -> np
 
 
 def digest(rows: pd.DataFrame, features: Sequence[str]) -> str:
-    """One checksum of all the values, whatever their order, to the digits that a TSV keeps."""
-    return _checksum(_spelled_out(rows, features))
+    """Compute one checksum of all the values, in any order, to the digits that a TSV keeps."""
+    return _checksum(_as_lines(rows, features))
 
 
 def subject_digests(rows: pd.DataFrame, features: Sequence[str]) -> dict[str, str]:
-    """The same for each subject alone. It can recognise their values, and cannot give them away."""
+    """Compute a checksum per subject, which recognises their values without revealing them."""
     lines = defaultdict(list)
-    for subject, line in zip(rows["participant_id"], _spelled_out(rows, features), strict=True):
+    for subject, line in zip(rows["participant_id"], _as_lines(rows, features), strict=True):
         lines[subject].append(line)
     return {subject: _checksum(own)[:12] for subject, own in lines.items()}
 
 
-def _spelled_out(rows: pd.DataFrame, features: Sequence[str]) -> list[str]:
+def _as_lines(rows: pd.DataFrame, features: Sequence[str]) -> list[str]:
     layout = "%s" + " %.10g" * len(features)
     cells = rows[["region", *sorted(features)]].itertuples(index=False, name=None)
     return [layout % row for row in cells]

@@ -30,7 +30,7 @@ def shifted(stored: NormativeMap, shift: Shift) -> NormativeMap:
 
 
 def centring(rows: pd.DataFrame, stored: NormativeMap) -> Shift:
-    """Give the shift that puts the median subject at the map's mean, whatever a few others do."""
+    """Find the shift that puts the median subject at the map's mean, robustly to outliers."""
     distances = stored.on_scale(rows[stored.features]) - stored.norm(rows).mean
     offsets = pd.DataFrame(distances, rows.index, stored.features).groupby(labels(rows)).median()
     return Shift(offsets.dropna().median(), pd.Series(1.0, stored.features), len(offsets.dropna()))
@@ -41,7 +41,10 @@ def typical_rows(rows: pd.DataFrame, stored: NormativeMap) -> pd.DataFrame:
 
 
 def fit_shift(rows: pd.DataFrame, stored: NormativeMap) -> Shift:
-    """Measure it in normative rows, one per subject and region. The map counts as no subject."""
+    """Estimate each band's offset and scale from normative rows, one per subject and region.
+
+    There is no prior: the estimates are not shrunk toward the map.
+    """
     centre = centring(rows, stored)
     centred = shifted(stored, centre)
     rows = typical_rows(rows, centred)

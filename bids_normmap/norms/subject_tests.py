@@ -10,9 +10,9 @@ ROUNDING = 1e-10  # what is smaller, relative to its whole, is taken as zero
 
 
 def subject_levels(rows: pd.DataFrame, features: Sequence[str]) -> pd.DataFrame:
-    """(subjects, features): the subject's term in the least squares of ``subject + region``.
+    """Estimate subject effects (subjects, features) by least squares on ``subject + region``.
 
-    A plain mean over regions would also tell where a subject's electrodes lie.
+    A plain mean over regions would also depend on where a subject's electrodes lie.
     """
     subjects, regions = (rows[name].to_numpy() for name in ("participant_id", "region"))
     values = rows[list(features)].astype(float)
@@ -29,13 +29,13 @@ def subject_levels(rows: pd.DataFrame, features: Sequence[str]) -> pd.DataFrame:
 def nested_p(
     levels: np.ndarray, simpler: np.ndarray, richer: np.ndarray, sites: np.ndarray
 ) -> np.ndarray:
-    """Per feature, the F-test of two designs (subjects, terms), each with an intercept per site.
+    """Return each feature's F-test p for nested designs (subjects, terms), with site intercepts.
 
     NaN where the sites leave nothing to test, as when each has subjects of one sex.
     """
     intercepts = np.eye(sites.max() + 1)[sites]
-    before, simpler_rank = _unexplained(levels, np.hstack([intercepts, simpler]))
-    after, richer_rank = _unexplained(levels, np.hstack([intercepts, richer]))
+    before, simpler_rank = _residual_squares(levels, np.hstack([intercepts, simpler]))
+    after, richer_rank = _residual_squares(levels, np.hstack([intercepts, richer]))
     added, left = richer_rank - simpler_rank, len(levels) - richer_rank
     if not (added and left):
         return np.full(levels.shape[1], np.nan)
@@ -43,7 +43,7 @@ def nested_p(
     return scipy.stats.f.sf((before - after) / added / noise, added, left)
 
 
-def _unexplained(levels: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, int]:
-    """Each feature's residual sum of squares, and the design's rank."""
+def _residual_squares(levels: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, int]:
+    """Return each feature's residual sum of squares, and the design's rank."""
     coefficients, _, rank, _ = np.linalg.lstsq(design, levels, rcond=ROUNDING)
     return ((levels - design @ coefficients) ** 2).sum(axis=0), int(rank)

@@ -32,7 +32,7 @@ class Trend:
     pools: tuple[Pool, ...] = ()
 
     def covariates(self, people: pd.DataFrame) -> np.ndarray:
-        """(people, 2). An unknown age or sex counts as the map's average."""
+        """Return centred age and sex, shape (people, 2). An unknown one is the map's average."""
         male = is_male(people)
         return np.nan_to_num(
             np.column_stack([people["age"].astype(float) - self.age, male - self.male])
@@ -58,6 +58,7 @@ class TrendFit:
     _solved: dict[str | None, Solution] = field(default_factory=dict)
 
     def without(self, subject: str | None) -> Solution:
+        """Solve the model with one subject left out, or with everyone for None."""
         subject = subject if subject in self.rows_of else None
         if subject not in self._solved:
             sums = self.sums.copy()
@@ -69,7 +70,10 @@ class TrendFit:
 
 
 def fit_trend(values: pd.DataFrame, people: pd.DataFrame) -> TrendFit:
-    """``values`` is indexed by region and subject; ``people`` (age, sex, site) by subject."""
+    """Fit the effects of age, sex and site that all regions share.
+
+    ``values`` is indexed by region and subject; ``people`` (age, sex, site) by subject.
+    """
     subjects = values.index.get_level_values("participant_id")
     members = people.loc[subjects.unique()]
     known = [members[name].count() >= LEAST_KNOWN for name in ("age", "sex")]

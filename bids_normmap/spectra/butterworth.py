@@ -9,12 +9,12 @@ ORDER = 2
 
 
 def band_pass(frequencies: np.ndarray, band: tuple[float, float], rate: float) -> np.ndarray:
-    """Give the squared gain of a band-pass filter, with the edges of ``band`` in Hz."""
+    """Return the squared gain of a band-pass filter, with the edges of ``band`` in Hz."""
     own, (low, high) = (np.tan(np.pi * np.asarray(hz, float) / rate) for hz in (frequencies, band))
     passed, stopped = (own * (high - low)) ** (2 * ORDER), (own**2 - low * high) ** (2 * ORDER)
     return passed / (passed + stopped)
 
 
 def band_stop(frequencies: np.ndarray, band: tuple[float, float], rate: float) -> np.ndarray:
-    """Give the squared gain of a notch filter."""
+    """Return the squared gain of a notch filter."""
     return 1 - band_pass(frequencies, band, rate)

@@ -34,7 +34,7 @@ class Decimator:
         return taps / taps.sum()
 
     def response(self, frequencies: np.ndarray) -> np.ndarray:
-        """The complex gain, the filter's delay included."""
+        """Return the filter's complex frequency response, including its delay."""
         if self.factor == 1:
             return np.ones(len(frequencies))
         return np.polyval(self.taps[::-1], np.exp(-2j * np.pi * frequencies / self.rate))
@@ -43,7 +43,7 @@ class Decimator:
         return (samples // (SPAN * self.factor) + 2) * SPAN if self.factor > 1 else samples
 
     def __call__(self, signal: np.ndarray, padded: int) -> np.ndarray:
-        """(channels, samples) as (channels, padded), as if zeros lay on both sides of it."""
+        """Filter and decimate (channels, samples) to (channels, padded), zero-padding both ends."""
         from bids_normmap.compiled.decimation import decimate
 
         return decimate(signal, self.taps if self.factor > 1 else np.ones(1), self.factor, padded)

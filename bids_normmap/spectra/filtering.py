@@ -29,7 +29,7 @@ Pieces = tuple[tuple[int, int], ...]  # the start and stop of each stretch betwe
 
 @dataclass(frozen=True)
 class Transform:
-    """The way from a segment at its own rate to Fourier bins, and back at the new rate."""
+    """The Fourier transform of a segment at its own rate, and the inverse at the new rate."""
 
     decimator: Decimator
     samples: int
@@ -38,7 +38,7 @@ class Transform:
     @classmethod
     @lru_cache(maxsize=16)
     def plan(cls, samples: int, rate: float, new_rate: int, highpass: float) -> Self:
-        """Pad until the filters have rung out, to a fast length that both rates divide."""
+        """Choose a fast FFT length that suits both rates and lets the filters ring out."""
         decimator = Decimator(rate, new_rate)
         padding = min(samples, rate * max(LEAST_PADDING, 1 / highpass))
         least = max((samples + padding) / decimator.factor, decimator.length(samples))
@@ -63,12 +63,12 @@ class Transform:
 
     @property
     def new_padded(self) -> int:
-        """Rounding this stretches time by under half a sample over the whole segment."""
+        """Return the padded length at the new rate. Rounding shifts time by under half a sample."""
         return round(self.padded * self.decimator.factor * self.new_rate / self.rate)
 
     @cached_property
     def frequencies(self) -> np.ndarray:
-        """Of the bins below both Nyquist frequencies, Hz."""
+        """Return the frequencies in Hz of the bins below both Nyquist frequencies."""
         step = self.rate / (self.padded * self.decimator.factor)
         return np.arange((min(self.padded, self.new_padded) + 1) // 2) * step
 
@@ -77,7 +77,7 @@ class Transform:
         return (1 / (self.padded * self.decimator.response(self.frequencies))).astype(np.complex64)
 
     def forward(self, signal: np.ndarray, usable: np.ndarray) -> np.ndarray:
-        """Complex64 bins (channels, frequencies) of a signal whose gaps count as zero."""
+        """Detrend, zero the gaps, and transform to complex64 bins (channels, frequencies)."""
         from bids_normmap.compiled.fourier import rfft
 
         signal = signal if usable.all() else np.where(usable, signal, 0)
@@ -94,7 +94,7 @@ class Transform:
         return bins
 
     def inverse(self, bins: np.ndarray) -> np.ndarray:
-        """The float32 signal (channels, samples) at the new rate."""
+        """Transform bins back to a float32 signal (channels, samples) at the new rate."""
         from bids_normmap.compiled.fourier import irfft
 
         return irfft(bins, self.new_padded, round(self.samples * (self.new_rate / self.rate)))
@@ -108,10 +108,10 @@ def _is_smooth(number: int, largest_factor: int) -> bool:
 
 
 def _levels(signal: np.ndarray, pieces: Pieces, span: int) -> np.ndarray:
-    """Each piece's first level and its rise to the last: ``levels @ shapes`` is the line between.
+    """Measure each piece's starting level and rise, so that ``levels @ shapes`` is its trend.
 
-    The high-pass would remove it anyway. Without it, offsets and drift leave no step at a gap, or
-    where the transform wraps around.
+    The high-pass would remove the trend anyway. Subtracting it first keeps offsets and drift from
+    leaving a step at a gap, or where the transform wraps around.
     """
     levels = np.empty((len(signal), len(pieces), 2), np.float32)
     for index, (start, stop) in enumerate(pieces):
@@ -123,7 +123,7 @@ def _levels(signal: np.ndarray, pieces: Pieces, span: int) -> np.ndarray:
 
 @lru_cache(maxsize=2)
 def _shapes(transform: Transform, pieces: Pieces) -> np.ndarray:
-    """A step and a ramp over each piece, decimated."""
+    """Build a decimated step and ramp over each piece."""
     span = round(LEVEL_SPAN * transform.rate)
     shapes = np.zeros((len(pieces), 2, transform.samples), np.float32)
     for index, (start, stop) in enumerate(pieces):
@@ -133,7 +133,7 @@ def _shapes(transform: Transform, pieces: Pieces) -> np.ndarray:
 
 
 def notched(mains: float | None) -> tuple[float, ...]:
-    """The frequencies to notch: both candidates when the mains frequency is unknown."""
+    """Return the frequencies to notch: both 50 and 60 Hz when the mains frequency is unknown."""
     return MAINS if mains is None else (mains,)
 
 
@@ -141,7 +141,7 @@ def notched(mains: float | None) -> tuple[float, ...]:
 def squared_gain(
     transform: Transform, passband: tuple[float, float], mains: float | None
 ) -> np.ndarray:
-    """What the Butterworth band-pass and notch, run both ways, do to each bin."""
+    """Return each bin's gain from the Butterworth band-pass and notch, run forward and back."""
     rate = transform.rate
     stops = [(line - NOTCH_HALF_WIDTH, line + NOTCH_HALF_WIDTH) for line in notched(mains)]
     gain = band_pass(transform.frequencies, passband, rate)
@@ -152,5 +152,5 @@ def squared_gain(
 
 
 def power(bins: np.ndarray) -> np.ndarray:
-    """Each row's summed squared magnitude."""
+    """Sum the squared magnitudes of each row."""
     return np.vecdot(bins, bins).real

@@ -10,12 +10,12 @@ RAGGED_EDGE = 0.25  # s by which channels may differ in where a gap starts and e
 
 
 def stretches(mask: np.ndarray) -> np.ndarray:
-    """The (start, stop) indices of each run of True, shape (runs, 2)."""
+    """Find the (start, stop) indices of each run of True, shape (runs, 2)."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def without_short(mask: np.ndarray, least: float) -> np.ndarray:
-    """The mask without its runs of fewer than ``least`` samples."""
+    """Remove from a mask its runs of fewer than ``least`` samples."""
     runs = stretches(mask)
     kept = np.zeros_like(mask)
     for start, stop in runs[runs[:, 1] - runs[:, 0] >= least]:
@@ -24,7 +24,7 @@ def without_short(mask: np.ndarray, least: float) -> np.ndarray:
 
 
 def blank_samples(signal: np.ndarray, rate: float, suspects: np.ndarray) -> np.ndarray:
-    """Where each of the suspected channels is flat or not finite, shape (channels, samples)."""
+    """Mark where the suspected channels are flat or not finite, shape (channels, samples)."""
     blank = np.zeros(signal.shape, bool)
     for row in np.flatnonzero(suspects):
         repeats = signal[row, 1:] == signal[row, :-1]
@@ -36,14 +36,14 @@ def blank_samples(signal: np.ndarray, rate: float, suspects: np.ndarray) -> np.n
 
 
 def _least_flat(repeats: np.ndarray, rate: float) -> float:
-    """Repeats that make a flat stretch: more where coarse quantisation repeats values anyway."""
+    """Return how many repeated samples count as flat: more if quantisation is coarse."""
     ordinary = repeats[~without_short(repeats, SHORTEST_FLAT * rate)]
     changing = np.count_nonzero(~ordinary) / max(ordinary.size, 1)
     return rate * SHORTEST_FLAT / max(changing**4, SHORTEST_FLAT / CERTAINLY_FLAT)
 
 
 def shared_gaps(blank: np.ndarray, rate: float) -> np.ndarray:
-    """Where most channels are blank, shape (samples,). Mostly dead channels have no say."""
+    """Mark where most channels are blank, shape (samples,), ignoring mostly dead channels."""
     if not blank.any():
         return np.zeros(blank.shape[1], dtype=bool)
     alive = np.count_nonzero(~blank, axis=1)
@@ -54,7 +54,7 @@ def shared_gaps(blank: np.ndarray, rate: float) -> np.ndarray:
 
 
 def brief_saturation(signal: np.ndarray, blank: np.ndarray, rate: float) -> np.ndarray:
-    """Where a channel rests for a moment at its extreme, shape (samples,).
+    """Mark where any channel briefly saturates at its extreme value, shape (samples,).
 
     Large spikes do this, so it is a gap for all and no reason to lose the channel.
     """
@@ -68,7 +68,7 @@ def brief_saturation(signal: np.ndarray, blank: np.ndarray, rate: float) -> np.n
 
 
 def dead_channels(blank: np.ndarray, usable: np.ndarray, rate: float) -> dict[int, str]:
-    """The rows that are blank while the others record, with the reason."""
+    """Find the rows that are blank while the others record, each with the reason."""
     dead = {}
     for row in np.flatnonzero(blank.any(axis=1)):
         lost = np.count_nonzero(blank[row] & usable)
@@ -80,7 +80,7 @@ def dead_channels(blank: np.ndarray, usable: np.ndarray, rate: float) -> dict[in
 
 
 def resampled_mask(usable: np.ndarray, ratio: float) -> np.ndarray:
-    """The mask at ``ratio`` times the rate. Even a gap of one sample stays a gap."""
+    """Resample a mask to ``ratio`` times its rate. Even a gap of one sample stays a gap."""
     result = np.ones(round(len(usable) * ratio), dtype=bool)
     for start, stop in stretches(~usable) * ratio:
         result[int(start + 1e-9) : int(np.ceil(stop - 1e-9))] = False

@@ -12,7 +12,10 @@ class Levels(NamedTuple):
 
 
 def scan(signal: np.ndarray, flat: float = np.inf) -> Levels:
-    """A row may be blank if it is not finite, or could hold one value for ``flat`` samples."""
+    """Measure each row's variance and range, and flag those that may have a dropout.
+
+    A row is flagged if it is not finite, or could hold one value for ``flat`` samples.
+    """
     from bids_normmap.compiled.levels import row_levels
 
     # A flat stretch has four equal samples a quarter of its length apart.

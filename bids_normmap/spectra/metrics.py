@@ -22,13 +22,13 @@ UNITS = {
 
 
 def sums_to_one(values: pd.DataFrame) -> bool | None:
-    """Tell whether the usual row does, roughly, as medians need; None without rows."""
+    """Tell whether rows typically sum to about 1 (medians are inexact); None without rows."""
     sums = values.dropna().sum(axis=1)
     return bool(abs(sums.median() - 1) < 0.2) if len(sums) else None
 
 
 def feature_names(settings: Settings) -> list[str]:
-    """Column names, such as ``delta``, ``psd_10p5`` or ``pac_theta_gamma``."""
+    """List the features' column names, such as ``delta``, ``psd_10p5`` or ``pac_theta_gamma``."""
     if settings.metric == "psd":
         frequencies = bin_frequencies(settings)[_mapped_bins(settings)]
         return [f"psd_{frequency:g}".replace(".", "p") for frequency in frequencies]
@@ -44,7 +44,7 @@ def feature_unit(settings: Settings) -> str:
 def features(
     signal: np.ndarray, usable: np.ndarray, psd: np.ndarray, settings: Settings
 ) -> np.ndarray:
-    """The metric's values (channels, features) for a preprocessed signal and its spectrum."""
+    """Compute the metric (channels, features) from a preprocessed signal and its spectrum."""
     if settings.metric == "pac":
         return coupling(signal, usable, settings)
     return spectral_features(psd, settings)
@@ -57,7 +57,7 @@ def spectral_features(psd: np.ndarray, settings: Settings) -> np.ndarray:
 
 
 def power_features(power: np.ndarray, settings: Settings) -> np.ndarray:
-    """One of the metrics :data:`FROM_BAND_POWER`, from power (channels, bands) in µV²."""
+    """Convert band power (channels, bands) in µV² to a metric of :data:`FROM_BAND_POWER`."""
     if settings.metric == "absolute":
         return np.log10(power)
     parts = np.log10(1 + power) if settings.metric == "log-relative" else power
@@ -65,7 +65,7 @@ def power_features(power: np.ndarray, settings: Settings) -> np.ndarray:
 
 
 def band_power(psd: np.ndarray, settings: Settings) -> np.ndarray:
-    """Power (channels, bands) in µV² from a density in µV²/Hz."""
+    """Integrate a density in µV²/Hz to band power (channels, bands) in µV²."""
     bands = settings.bands.values()
     return np.column_stack([sum(_area(psd, piece, settings) for piece in band) for band in bands])
 
@@ -80,7 +80,7 @@ def _area(psd: np.ndarray, piece: tuple[float, float], settings: Settings) -> np
 
 
 def _mapped_bins(settings: Settings) -> np.ndarray:
-    """The bands' bins, without 50 and 60 Hz and their harmonics, so that sites compare."""
+    """Mark the bands' bins, except near 50 and 60 Hz and their harmonics, so that sites compare."""
     frequencies = bin_frequencies(settings)
     pieces = [piece for band in settings.bands.values() for piece in band]
     inside = np.any([between(frequencies, *piece) for piece in pieces], axis=0)

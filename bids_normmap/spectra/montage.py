@@ -18,7 +18,7 @@ ROW_END = 2.0  # times an electrode's median spacing
 def rereference(
     rows: np.ndarray, names: Sequence[str], montage: Montage
 ) -> tuple[np.ndarray, list[str]]:
-    """Samples or Fourier bins (channels, n) under a montage, and the new channels' names.
+    """Re-reference samples or Fourier bins (channels, n); return them and the new names.
 
     A pair is left out when either of its contacts is absent.
     """
@@ -38,7 +38,7 @@ def rereference(
 
 
 def neighbours(names: Sequence[str], positions: np.ndarray) -> list[tuple[str, str]]:
-    """Pairs of consecutive contacts on one electrode, but not across the end of a grid's row.
+    """Pair consecutive contacts on each electrode, but not across the end of a grid's row.
 
     ``positions`` is (contacts, 3) in mm, NaN where unknown.
 
@@ -59,7 +59,7 @@ def neighbours(names: Sequence[str], positions: np.ndarray) -> list[tuple[str, s
 
 
 def _electrodes(names: Sequence[str]) -> list[dict[int, int]]:
-    """Per electrode, each contact number's row. A number that two names claim is left out."""
+    """Map contact numbers to rows, per electrode. A number that two names share is left out."""
     found: dict[str, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
     for row, name in enumerate(names):
         electrode, number = split_contact(name)

@@ -18,7 +18,7 @@ PHASE_BINS = 18
 
 
 def band_pairs(settings: Settings) -> list[tuple[str, str]]:
-    """The (phase, amplitude) bands where the second is higher, and wide enough for side bands."""
+    """List the (phase, amplitude) bands whose second is higher, and wide enough for side bands."""
     spans = {name: (np.min(pieces), np.max(pieces)) for name, pieces in settings.bands.items()}
     pairs = [
         (slow, fast)
@@ -34,7 +34,7 @@ def band_pairs(settings: Settings) -> list[tuple[str, str]]:
 
 
 def modulation_index(phase: np.ndarray, amplitude: np.ndarray) -> float:
-    """0 when the mean amplitude is the same at each phase (radians), 1 when it is all at one."""
+    """Compute Tort's index: 0 if amplitude is even over phase (radians), 1 if all at one phase."""
     bins = np.floor(phase * PHASE_BINS / (2 * np.pi)).astype(int) % PHASE_BINS
     counts = np.bincount(bins, minlength=PHASE_BINS)
     means = np.bincount(bins, amplitude, PHASE_BINS) / np.maximum(counts, 1)
@@ -42,7 +42,7 @@ def modulation_index(phase: np.ndarray, amplitude: np.ndarray) -> float:
 
 
 def coupling(signal: np.ndarray, usable: np.ndarray, settings: Settings) -> np.ndarray:
-    """The index (channels, band pairs) over the usable samples of a preprocessed signal."""
+    """Compute the index (channels, band pairs) over the usable samples of a preprocessed signal."""
     pairs = band_pairs(settings)
     indices = []
     for channel in signal:
@@ -55,7 +55,7 @@ def coupling(signal: np.ndarray, usable: np.ndarray, settings: Settings) -> np.n
 
 
 def _analytic(channel: np.ndarray, pieces: Sequence[tuple[float, float]], rate: int) -> np.ndarray:
-    """The analytic signal of one band: its positive frequencies alone."""
+    """Compute one band's analytic signal by keeping only its positive frequencies."""
     length = fft.next_fast_len(len(channel) + 2 * rate)
     frequencies = fft.fftfreq(length, 1 / rate)
     inside = np.any([between(frequencies, *piece) for piece in pieces], axis=0)

@@ -12,13 +12,13 @@ def window_length(settings: Settings) -> int:
 
 
 def bin_frequencies(settings: Settings) -> np.ndarray:
-    """The spectrum's frequencies, Hz."""
+    """Return the spectrum's frequencies in Hz."""
     length = window_length(settings)
     return np.arange(length // 2 + 1) * settings.resample / length
 
 
 def window_starts(usable: np.ndarray, settings: Settings) -> np.ndarray:
-    """The first sample of each window that touches no gap."""
+    """Return the first sample of each Welch window that touches no gap."""
     length = window_length(settings)
     step = max(1, length - round(settings.overlap * settings.resample))
     starts = np.arange(0, len(usable) - length + 1, step)
@@ -27,7 +27,7 @@ def window_starts(usable: np.ndarray, settings: Settings) -> np.ndarray:
 
 
 def welch(signal: np.ndarray, starts: np.ndarray, settings: Settings) -> np.ndarray:
-    """The one-sided density (channels, frequencies) in µV²/Hz, over demeaned Hamming windows."""
+    """Estimate the one-sided PSD (channels, frequencies) in µV²/Hz, by demeaned Hamming windows."""
     from bids_normmap.compiled.fourier import summed_power
 
     taper = _taper(window_length(settings))
@@ -42,5 +42,5 @@ def _taper(length: int) -> np.ndarray:
 
 
 def between(frequencies: np.ndarray, low: float, high: float) -> np.ndarray:
-    """Which frequencies lie in a range, both edges included in spite of rounding."""
+    """Mark the frequencies in a range, including both edges in spite of rounding."""
     return (frequencies >= low - 1e-9) & (frequencies <= high + 1e-9)

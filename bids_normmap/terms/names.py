@@ -10,20 +10,20 @@ EDF_LABEL_LENGTH = 16
 
 
 def _parts(name: str) -> tuple[str | int, ...]:
-    """``LTP 01`` and ``ltp1`` alike. Primes stay: A'1 is the other hemisphere's A1."""
+    """Split a name so that ``LTP 01`` equals ``ltp1``. Primes stay: A'1 is the other side's A1."""
     tokens = re.findall(r"\d+|\D+", name.casefold().replace("’", "'"))
     parts = [int(token) if token.isdecimal() else re.sub(r"[\s_.-]", "", token) for token in tokens]
     return tuple(part for part in parts if part != "")
 
 
 def bare(name: str) -> str:
-    """Without what amplifiers add: ``EEG LG 40-Ref`` is ``LG 40``."""
+    """Strip the prefix and suffix that amplifiers add: ``EEG LG 40-Ref`` becomes ``LG 40``."""
     name = re.sub(r"^(EEG|POL|SEEG|ECOG|IEEG)[ _]+(?=\d*[^\d\s])", "", name.strip(), flags=re.I)
     return re.sub(r"[- _](Ref\d?|AVG?|AVE|CAR|Org)$", "", name, flags=re.I)
 
 
 def without_reference(names: Iterable[str]) -> dict[str, str]:
-    """The names that end in a common reference (``A1-G2, A2-G2, ...``), each without it."""
+    """Map the names that end in a common reference (``A1-G2, A2-G2, ...``) to names without it."""
     names = list(names)
     pattern = r"(.*\d)\s*[-–:]\s*([^\W\d][^-–:]*)"
     split = {name: found for name in names if (found := re.fullmatch(pattern, bare(name)))}
@@ -46,7 +46,7 @@ _LOOSER: Sequence[Callable[[str], Hashable]] = (
 def match(
     names: Iterable[str], candidates: Iterable[str], may_be_cut: bool = True
 ) -> dict[str, str]:
-    """Pair names with candidates by ever looser spelling, only where a pairing is the sole one."""
+    """Match names to candidates by ever looser spelling, accepting only unambiguous matches."""
     matched: dict[str, str] = {}
     left, right = list(names), list(candidates)
     shorter = without_reference(left) | without_reference(right)
@@ -73,7 +73,7 @@ def note_respelled(matched: dict[str, str], ours: str, theirs: str) -> None:
 
 
 def bipolar_pairs(names: Iterable[str]) -> dict[str, tuple[str, str]]:
-    """The names that spell a pair (``A5-A6``, ``A5-6``, ``A5_A6``, ``05-06``), with its contacts.
+    """Map bipolar names (``A5-A6``, ``A5-6``, ``A5_A6``, ``05-06``) to their two contacts.
 
     ``A1-G2, A2-G2, ...`` name a common reference, and ``A1-1, A1-2, ...`` contacts of electrode A1.
     """
@@ -98,13 +98,13 @@ def bipolar_pairs(names: Iterable[str]) -> dict[str, tuple[str, str]]:
 
 
 def split_contact(name: str) -> tuple[str, int | None]:
-    """The electrode and the contact's number: ``("LA", 2)`` from ``EEG LA 02-Ref``."""
+    """Split a name into electrode and contact number: ``("LA", 2)`` from ``EEG LA 02-Ref``."""
     parts = re.fullmatch(r"(.*?)[\s_.-]*(\d+)", bare(name))
     return (parts[1], int(parts[2])) if parts else (name, None)
 
 
 def contacts_of(channels: Iterable[str]) -> dict[str, dict[int, str]]:
-    """By electrode in lower case, each number's contact; a bipolar channel has two."""
+    """Index contact names by lower-case electrode and number. A bipolar channel gives two."""
     channels = list(channels)
     pairs = bipolar_pairs(channels)
     found: dict[str, dict[int, str]] = defaultdict(dict)

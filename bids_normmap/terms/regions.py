@@ -51,14 +51,14 @@ _MIRROR = {"ctx-lh-": "ctx-rh-", "ctx-rh-": "ctx-lh-", "Left-": "Right-", "Right
 
 
 def hemisphere(region: str) -> str | None:
-    """``L`` or ``R`` for a FreeSurfer name; None for a name without a side."""
+    """Return ``L`` or ``R`` for a FreeSurfer name, and None for a name without a side."""
     if region.startswith(("ctx-lh-", "Left-")):
         return "L"
     return "R" if region.startswith(("ctx-rh-", "Right-")) else None
 
 
 def homologue(region: str) -> str:
-    """The same region on the other side; a name without a side is its own."""
+    """Return the same region on the other side; a name without a side is unchanged."""
     for side, other in _MIRROR.items():
         if region.startswith(side):
             return other + region.removeprefix(side)
@@ -66,7 +66,7 @@ def homologue(region: str) -> str:
 
 
 def parent(region: str) -> str | None:
-    """The Desikan-Killiany region that a part such as ``ctx-lh-insula_2`` belongs to."""
+    """Return the Desikan-Killiany region that contains a part such as ``ctx-lh-insula_2``."""
     whole = re.sub(r"_\d+$", "", region)
     return whole if whole in REGION_IDS else None
 
@@ -76,7 +76,7 @@ def lobe(region: str) -> str | None:
 
 
 def split_side(label: str) -> tuple[str | None, str]:
-    """``("L", "insula")`` from ``l.insula`` or ``insula_left``; None for a label without a side."""
+    """Split ``l.insula`` or ``insula_left`` into ``("L", "insula")``; a missing side is None."""
     text = re.sub(r"(?i)^ctx[-_. ]", "", label.strip())
     if match := re.fullmatch(rf"{_SIDE}[-_. ]+(.+)", text, re.I):
         return match[1][0].upper(), match[2]
@@ -100,7 +100,7 @@ _BY_NUMBER = {str(number): region for region, number in REGION_IDS.items()}
 
 @cache
 def canonical(label: str, side: str | None = None) -> str | None:
-    """FreeSurfer's name for a label, or None when it is no Desikan-Killiany region.
+    """Return FreeSurfer's name for a label, or None if it is not a Desikan-Killiany region.
 
     ``side`` (``L`` or ``R``) serves a label that has none, and must agree with one that has.
 
@@ -113,6 +113,6 @@ def canonical(label: str, side: str | None = None) -> str | None:
 
 
 def canonical_part(label: str) -> str | None:
-    """:func:`canonical`, also for a numbered part of a region, such as ``l.insula_2``."""
+    """Apply :func:`canonical`, keeping the number of a region's part, as in ``l.insula_2``."""
     whole, part = re.fullmatch(r"(.*?)(_\d+)?", label.strip(), re.S).groups("")  # type: ignore[union-attr]
     return region + part if (region := canonical(whole)) else None

@@ -1,10 +1,10 @@
-"""The entries of an exam's record of which channel is not sound at which time."""
+"""Records of when a channel of an exam is unusable, and why."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
 EVERYTHING, BAND_POWER = "everything", "band power"  # what it is left out of
-JOINED = 1e-3  # s between two entries that are one
+JOINED = 1e-3  # s; entries this close are merged
 
 
 class Unsound(NamedTuple):
@@ -17,7 +17,7 @@ class Unsound(NamedTuple):
 
 
 def joined(entries: Iterable[Unsound]) -> list[Unsound]:
-    """Join a channel's entries that touch. The first one's reason stands for them."""
+    """Merge a channel's entries that touch or overlap, keeping the first one's reason."""
     found: list[Unsound] = []
     for one in sorted(entries, key=lambda one: (one.source, one.name, one.left_out_of, one.start)):
         last = found[-1] if found else None

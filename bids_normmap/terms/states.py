@@ -12,7 +12,7 @@ ANY = "any"  # all the time, whatever its state
 
 
 def broad_state(state: str) -> str:
-    """Give wake, sleep or any, for a value of ``--state``."""
+    """Reduce a value of ``--state`` to wake, sleep or any."""
     return state if state in ("wake", ANY) else "sleep"
 
 
@@ -28,6 +28,6 @@ def has_time_in(rows: Rows, state: str | None) -> bool:
 
 
 def rates_in(rows: Rows, state: str | None) -> dict[str, Any]:
-    """Give a state's own spike_rate and spike_minutes, to replace the totals; none without time."""
+    """Return a state's spike_rate and spike_minutes, to replace the totals; empty if no time."""
     names = ("spike_rate", "spike_minutes") if has_time_in(rows, state) else ()
     return {name: rows[f"{name}_{state}"] for name in names}

@@ -15,7 +15,7 @@ _FIRST_WORDS = (
 
 
 def readable(region: str) -> str:
-    """A name from another atlas gets only its side in words.
+    """Spell out a region's name. A name from another atlas gets only its side in words.
 
     >>> readable("ctx-lh-medialorbitofrontal"), readable("ctx-rh-caudalmiddlefrontal_2")
     ('Left medial orbitofrontal', 'Right caudal middle frontal 2')

@@ -31,17 +31,17 @@ class Atlas:
 
     @cached_property
     def cortex(self) -> "Atlas":
-        """Without the deep structures."""
+        """Return the atlas without its deep structures."""
         names = {number: name for number, name in self.names.items() if not is_deep(name)}
         kept = np.isin(self.numbers, list(names))
         return Atlas(self.points[kept], self.numbers[kept], names)
 
     def centres(self) -> pd.DataFrame:
-        """Each region's mean position, by name."""
+        """Return each region's mean position, indexed by name."""
         return pd.DataFrame(self.points).groupby(self.numbers).mean().rename(self.names)
 
     def nearest(self, points: np.ndarray, side: str | None) -> tuple[np.ndarray, np.ndarray]:
-        """Each point's nearest region number on ``side`` (None: either), and how far in mm."""
+        """Find each point's nearest region number on ``side`` (None: either) and distance in mm."""
         sides = [side] if side else list(self._trees)
         found = [self._nearest_on(points, one_side) for one_side in sides]
         numbers, distances = (np.array(column) for column in zip(*found, strict=True))
@@ -73,6 +73,6 @@ class Atlas:
 
 @cache
 def desikan_killiany() -> Atlas:
-    """In MNI152."""
+    """Load the bundled Desikan-Killiany atlas, in MNI152."""
     image = nib.Nifti1Image.from_filename(DATA / "desikan-killiany.nii.gz")
     return Atlas.from_volume(np.asarray(image.dataobj), image.affine, REGION_NAMES)

@@ -13,7 +13,7 @@ from bids_normmap.settings.atlases import BUNDLED, DESIKAN_KILLIANY, label_table
 
 @cache
 def open_atlas(name: str) -> Atlas | Parcellation:
-    """Voxels in MNI152, or vertices of fsaverage."""
+    """Load an atlas by name or path, as voxels in MNI152 or as vertices of fsaverage."""
     if name == DESIKAN_KILLIANY:
         return desikan_killiany()
     if name in BUNDLED:
@@ -36,7 +36,7 @@ def open_atlas(name: str) -> Atlas | Parcellation:
 
 @cache
 def template_atlas(name: str = DESIKAN_KILLIANY) -> Atlas:
-    """The atlas as voxels in MNI152."""
+    """Load an atlas as voxels in MNI152, converting a surface atlas if necessary."""
     atlas = open_atlas(name)
     return atlas if isinstance(atlas, Atlas) else atlas.in_template(desikan_killiany())
 

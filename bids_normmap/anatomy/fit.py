@@ -1,4 +1,4 @@
-"""Whether coordinates fit a brain: by the grey matter, and by the dataset's own labels."""
+"""Checks that coordinates fit a brain, using grey matter and the dataset's own region labels."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from bids_normmap.anatomy.atlas import Atlas
 from bids_normmap.terms.regions import REGION_IDS, canonical
 
 FEWEST_CONTACTS = 8  # fewer are no evidence
-NEAR_GREY, LEAST_NEAR_GREY = 5.0, 0.55  # mm, and the share; sound grids float above a template
+NEAR_GREY, LEAST_NEAR_GREY = 5.0, 0.55  # mm, and share; even correct grids lie above a template
 NEAR_LABEL, LEAST_NEAR_LABEL = 10.0, 0.5
 MIDLINE_MARGIN = 10.0  # mm; a contact this far into the other hemisphere contradicts its side
 
@@ -19,14 +19,17 @@ def on_the_other_side(x: np.ndarray, sides: np.ndarray) -> np.ndarray:
 
 
 def regions_meant(label: object) -> list[str]:
-    """One region, or both sides' for a label without a side. A number may count anything."""
+    """List the regions that a label names: one, or both hemispheres' if it has no side.
+
+    A bare number names no region, since it could be an index of anything.
+    """
     if not isinstance(label, str) or label.isdigit():
         return []
     return [region for side in "LR" if (region := canonical(label, side))]
 
 
 def off_grey_matter(points: np.ndarray, atlas: Atlas) -> str | None:
-    """The evidence, if too few of these (n, 3) points lie near grey matter."""
+    """Describe the misfit if too few (n, 3) points lie near grey matter; else return None."""
     known = points[np.isfinite(points).all(axis=1)]
     if len(known) < FEWEST_CONTACTS:
         return None
@@ -36,7 +39,10 @@ def off_grey_matter(points: np.ndarray, atlas: Atlas) -> str | None:
 
 
 def off_their_labels(points: pd.DataFrame, labels: pd.Series, atlas: Atlas) -> str | None:
-    """The evidence, if too few contacts lie near the region of their label. Both go by name."""
+    """Describe the misfit if too few contacts lie near their labelled region; else return None.
+
+    ``points`` and ``labels`` are both indexed by contact name.
+    """
     labels = labels[labels.index.isin(points.dropna().index)]
     labels = labels[labels.map(regions_meant).astype(bool)]
     if len(labels) < FEWEST_CONTACTS:

@@ -25,7 +25,7 @@ CSF = 24
 
 
 def read_regions(anatomy: Path) -> Atlas:
-    """The segmentation's regions, with a warning when its name or its labels are DKT's."""
+    """Read a segmentation as an atlas, and warn if its name or labels show that it is DKT."""
     labels, path = read_segmentation(anatomy), segmentation_of(anatomy)
     atlas = Atlas.from_volume(labels.data, labels.affine, REGION_NAMES)
     present = {REGION_NAMES[number] for number in np.unique(atlas.numbers).tolist()}
@@ -59,7 +59,10 @@ def read_segmentation(anatomy: Path) -> Volume:
 
 
 def surface_to_scanner(folder: Path) -> np.ndarray:
-    """FreeSurfer's surface RAS has its origin at the volume's centre, not the scanner's."""
+    """Compute the affine from FreeSurfer's surface RAS to scanner RAS.
+
+    Surface RAS has its origin at the volume's centre, not at the scanner's.
+    """
     if not folder.is_dir():
         raise BadInput(
             f"{folder.name} does not define FreeSurfer's surface RAS. Give the FreeSurfer folder "
@@ -70,7 +73,7 @@ def surface_to_scanner(folder: Path) -> np.ndarray:
 
 
 def carry_parcellation(parcellation: Parcellation, coarse: Atlas, folder: Path) -> Atlas:
-    """An atlas of fsaverage on the subject's own cortex, through ``sphere.reg``."""
+    """Map an fsaverage atlas onto the subject's own cortex, through ``sphere.reg``."""
     vertices, numbers = {}, {}
     for side, short in SIDES.items():
         white, sphere = (
@@ -92,7 +95,7 @@ def read_vertices(path: Path) -> np.ndarray:
 
 
 def recon_all(t1: Path, folder: Path) -> None:
-    """Make ``folder`` from the T1. It takes hours, and resumes from what an earlier run left."""
+    """Run recon-all on the T1 to make ``folder``. It takes hours, and resumes an earlier run."""
     if not (program := shutil.which("recon-all")):
         raise UsageError(
             "--recon-all needs FreeSurfer, and recon-all is not on the PATH. Set it up."

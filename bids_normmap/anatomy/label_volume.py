@@ -13,12 +13,12 @@ from bids_normmap.dataset.tables.text import key, read_table, read_text
 from bids_normmap.errors import BadInput
 from bids_normmap.terms.regions import NOT_GREY, canonical, split_side
 
-ONE_SIDED = 0.8  # of a region's voxels
+ONE_SIDED = 0.8  # share of a region's voxels in one hemisphere, above which it has that side
 _PREFIXES = {"L": "Left-", "R": "Right-"}
 
 
 def read_label_volume(path: Path, table: Path) -> Atlas:
-    """Every region gets a side; one that spans both hemispheres becomes two."""
+    """Read a label volume as an atlas, splitting any region that spans both hemispheres in two."""
     volume, given = read_volume(path), _read_names(table)
     if (volume.data != volume.data.round()).any():
         raise BadInput(f"{path.name} holds fractions. Give a volume of whole label numbers.")
@@ -46,7 +46,7 @@ def read_label_volume(path: Path, table: Path) -> Atlas:
 
 
 def _read_names(path: Path) -> dict[int, str]:
-    """From a table with a header, or lines of number and name as in FreeSurfer's lookup table."""
+    """Read region names by number, from a table with a header or a FreeSurfer lookup table."""
     lines = [line.split() for line in read_text(path).splitlines() if re.match(r"\s*[^#\s]", line)]
     if lines and all(len(words) > 1 and words[0].isdigit() for words in lines):
         # After a name of one word may come a colour, or a second number.

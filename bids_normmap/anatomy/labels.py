@@ -26,7 +26,7 @@ class Labels(NamedTuple):
 
     @classmethod
     def on(cls, atlas: Atlas, grid: Volume) -> "Labels":
-        """Each voxel of the grid takes the region of the atlas's voxel that it lies in."""
+        """Resample an atlas to a grid: each voxel takes the region in which it lies."""
         tree = KDTree(atlas.points, 32, compact_nodes=False, balanced_tree=False)
         reach = HALF_DIAGONAL * np.median(tree.query(atlas.points[::997], 2)[0][:, 1])
         near = _near(atlas.points, grid, reach)
@@ -38,12 +38,13 @@ class Labels(NamedTuple):
         return cls(grid.holding(np.asfortranarray(numbers)), atlas.names)
 
     def painted(self, values: Mapping[str, float]) -> Volume:
+        """Make an image in which each region's voxels hold that region's value."""
         return self.image.holding(paint(self.image.data.T, self.names, values).T)
 
 
 @cache
 def template_labels(atlas: str) -> Labels:
-    """Give an atlas as an image in MNI152."""
+    """Return an atlas as an image of region numbers in MNI152."""
     return (saved_between_runs(_on_template) if atlas in BUNDLED else _on_template)(atlas)
 
 
@@ -52,14 +53,17 @@ def _on_template(atlas: str) -> Labels:
 
 
 def paint(numbers: np.ndarray, names: dict[int, str], values: Mapping[str, float]) -> np.ndarray:
-    """float32. NaN stands where there is no value, since 0 would read as normal."""
+    """Replace region numbers with their values, as float32.
+
+    A missing value becomes NaN, since 0 would read as normal.
+    """
     lookup = np.full(max(names) + 1, np.nan, np.float32)
     lookup[list(names)] = [values.get(name, np.nan) for name in names.values()]
     return lookup.take(numbers)
 
 
 def _near(points: np.ndarray, grid: Volume, reach: float) -> np.ndarray:
-    """The voxels that may lie within ``reach`` mm of a point."""
+    """Mask the voxels that may lie within ``reach`` mm of a point."""
     hit = np.zeros(grid.data.shape, bool)
     voxels = apply_affine(np.linalg.inv(grid.affine), points).round().astype(int)
     hit[tuple(np.clip(voxels, 0, np.subtract(hit.shape, 1)).T)] = True

@@ -1,4 +1,4 @@
-"""Contact to region (B1)."""
+"""Assigning each contact to a region (the protocol's decision point B1)."""
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ LEAST_FIT = 0.8
 def localise(
     contacts: pd.DataFrame, atlas: Atlas, max_distance: float, to_mni152: np.ndarray | None = None
 ) -> pd.DataFrame:
-    """The nearest grey-matter region in each contact's own hemisphere.
+    """Assign each contact to the nearest grey-matter region in its own hemisphere.
 
     ``contacts`` has x, y, z in the atlas's mm, and optionally ``hemisphere`` (L or R; otherwise by
     position). Returns hemisphere, region, region_id, distance (mm), and ``unplaced``: why a contact
@@ -30,7 +30,7 @@ def localise(
     )
     x = points[:, 0] if to_mni152 is None else apply_affine(to_mni152, points)[:, 0]
     by_position = np.select([x < 0, x > 0], ["L", "R"], "")
-    # A real midline is no plane: there, the nearest grey matter of either side decides.
+    # A patient's midline is not flat, so in native space the nearest grey matter gives the side.
     sides = np.where(declared != "", declared, by_position if to_mni152 is None else "")
 
     numbers, distances = np.zeros(len(points), int), np.full(len(points), np.nan)
@@ -77,7 +77,10 @@ def localise(
 
 
 def from_labels(contacts: pd.DataFrame) -> pd.DataFrame:
-    """As :func:`localise`, from a Desikan-Killiany ``label`` and ``hemisphere`` per contact."""
+    """Assign regions from each contact's Desikan-Killiany ``label`` and ``hemisphere``.
+
+    Returns the same columns as :func:`localise`.
+    """
     labels = contacts["label"].dropna()
     sides = contacts["hemisphere"].astype(object).where(contacts["hemisphere"].notna(), None)
     regions = {name: canonical(label, sides[name]) for name, label in labels.items()}

@@ -29,7 +29,7 @@ class Parcellation:
 
     @classmethod
     def of(cls, sides: dict[str, tuple[np.ndarray, list[str]]]) -> "Parcellation":
-        """From each side's labels, which index its names."""
+        """Build a parcellation from each side's vertex labels and the names that they index."""
         numbers, names = {}, {}
         for side, (labels, given) in sides.items():
             lookup = np.zeros(len(given) + 1, int)  # the last is for label -1
@@ -52,12 +52,13 @@ class Parcellation:
         return cls.of(dict(zip(SIDES, map(_read_annotation, annotation_pair(path)), strict=True)))
 
     def in_template(self, coarse: Atlas) -> Atlas:
+        """Convert to voxels in MNI152, by relabelling the cortex of ``coarse``."""
         middle = {s: (fsaverage5("white", s)[0] + fsaverage5("pial", s)[0]) / 2 for s in SIDES}
         vertices = {side: to_mni152(points, "fsaverage") for side, points in middle.items()}
         return self.divide(coarse, vertices, {s: self.numbers[s][: len(middle[s])] for s in SIDES})
 
     def divide(self, coarse: Atlas, vertices: Sided, numbers: Sided) -> Atlas:
-        """Each cortical voxel takes the nearest vertex's region; deep structures stay as they are.
+        """Give each cortical voxel its nearest vertex's region; keep the deep structures.
 
         Regions that subdivide Desikan-Killiany's only take voxels of their parent, so that none
         reaches across a sulcus into another gyrus.

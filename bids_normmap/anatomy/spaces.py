@@ -29,5 +29,5 @@ TO_MNI152 = {
 
 
 def to_mni152(points: np.ndarray, space: str) -> np.ndarray:
-    """Points (n, 3) of ``space``, a key of TO_MNI152, in MNI152."""
+    """Transform (n, 3) points in mm from ``space``, a key of TO_MNI152, to MNI152."""
     return nib.affines.apply_affine(TO_MNI152[space], points)

@@ -16,7 +16,10 @@ _DEEP = re.compile(
 
 
 def is_subdural(contacts: pd.DataFrame) -> pd.Series:
-    """By either type column. Depth wins, since some datasets call every channel ECOG."""
+    """Tell which contacts are subdural, by either type column.
+
+    If the two disagree, depth wins, since some datasets call every channel ECOG.
+    """
     return _is_typed(contacts, _SUBDURAL) & ~_is_typed(contacts, _DEPTH)
 
 
@@ -35,7 +38,7 @@ def _is_typed(contacts: pd.DataFrame, kinds: list[str]) -> pd.Series:
 
 
 def is_deep(region: str) -> bool:
-    """By its name, so that it serves a user's atlas too.
+    """Tell whether a region is a deep structure, by name so that a user's atlas works too.
 
     >>> is_deep("Left-Hippocampus"), is_deep("Left-ParaHippocampus"), is_deep("ctx-lh-insula")
     (True, False, False)

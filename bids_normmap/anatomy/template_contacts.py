@@ -17,7 +17,10 @@ from bids_normmap.settings.spaces import usual_name
 def localise_in_template(
     contacts: pd.DataFrame, settings: Settings, space: str | None = None
 ) -> pd.DataFrame:
-    """As :func:`localise`, for x, y, z in mm in ``space``: by default the settings', or MNI152."""
+    """Run :func:`localise` on contacts with x, y, z in mm in a template space.
+
+    ``space`` defaults to that of the settings, or else to MNI152.
+    """
     space = usual_name(space or settings.space or "MNI152")
     if absent := [axis for axis in XYZ if axis not in contacts]:
         raise BadInput(f"The contacts have no column {', '.join(absent)}. Add x, y and z in mm.")

@@ -20,7 +20,7 @@ NILEARN_DATA = Path(str(files("nilearn"))) / "datasets" / "data"
 
 
 def template_brain(name: str | None) -> Volume:
-    """A T1 in MNI152 without its skull."""
+    """Load a skull-stripped T1 in MNI152: TemplateFlow's by name, or nilearn's for None."""
     if name is None:
         image: Any = nib.load(NILEARN_DATA / "mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz")
         data = image.get_fdata(dtype=np.float32)
@@ -33,7 +33,7 @@ def template_brain(name: str | None) -> Volume:
 
 @cache
 def fsaverage5(surface: str, side: str) -> tuple[np.ndarray, np.ndarray]:
-    """Vertices in MNI305 mm and triangles."""
+    """Load an fsaverage5 surface as vertices (mm, in MNI305) and triangles."""
     name = f"{surface}_{'left' if side == 'L' else 'right'}.gii.gz"
     image: Any = nib.load(NILEARN_DATA / "fsaverage5" / name)
     return image.darrays[0].data.astype(float), image.darrays[1].data
@@ -41,7 +41,10 @@ def fsaverage5(surface: str, side: str) -> tuple[np.ndarray, np.ndarray]:
 
 @cache
 def icosphere(level: int) -> tuple[np.ndarray, np.ndarray]:
-    """Unit vectors and triangles. Level 7 is fsaverage's sphere; coarser ones are its start."""
+    """Load a subdivided icosahedron as unit vectors and triangles.
+
+    Level 7 is fsaverage's sphere; the vertices of a coarser level are its first ones.
+    """
     from mne import read_bem_surfaces
 
     sphere = read_bem_surfaces(MNE_DATA / "icos.fif.gz", s_id=9000 + level, verbose="error")
@@ -49,7 +52,7 @@ def icosphere(level: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def from_templateflow(name: str, **query: Any) -> Path:
-    """The one file that a name such as ``tpl-MNI152NLin6Asym_atlas-HOCPAL_desc-th25`` means."""
+    """Fetch the one file for a name such as ``tpl-MNI152NLin6Asym_atlas-HOCPAL_desc-th25``."""
     entities = dict(re.findall(r"([a-z]+)-([^_]+)", name))
     template = entities.pop("tpl")
     if not template.startswith("MNI152"):

@@ -1,4 +1,4 @@
-"""An image addressed by position, so that its axes' order, direction and spacing never matter."""
+"""A 3D image sampled by position in mm, whatever its axes' order, direction and spacing."""
 
 import zlib
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ class Volume:
 
     @classmethod
     def around(cls, points: np.ndarray, spacing: float, margin: float = 0.0) -> "Volume":
-        """An empty, upright grid that holds these (n, 3) points."""
+        """Make an empty RAS-aligned grid that encloses these (n, 3) points."""
         low = np.floor((points.min(axis=0) - margin) / spacing + 1e-3)
         high = np.ceil((points.max(axis=0) + margin) / spacing - 1e-3)
         shape = tuple((high - low + 1).astype(int))
@@ -45,32 +45,33 @@ class Volume:
 
     @property
     def is_ct(self) -> bool:
-        """Air is -1000 HU, and no MRI is so negative."""
+        """Tell whether this is a CT: air is -1000 HU, and no MRI is so negative."""
         return bool(self.data.min() < -500)
 
     def holding(self, data: np.ndarray) -> "Volume":
+        """Return a volume with other data on the same grid."""
         return Volume(data, self.affine)
 
     def moved(self, transform: np.ndarray) -> "Volume":
         return Volume(self.data, transform @ self.affine)
 
     def points(self) -> np.ndarray:
-        """The centres (n, 3) of the voxels that are not zero."""
+        """Return the centres of the non-zero voxels, (n, 3) in mm."""
         return apply_affine(self.affine, np.argwhere(self.data))
 
     def at(self, points: np.ndarray, order: int = 1, outside: float = 0.0) -> np.ndarray:
-        """The values at (..., 3) points."""
+        """Interpolate the image at (..., 3) points in mm."""
         indices = np.moveaxis(apply_affine(np.linalg.inv(self.affine), points), -1, 0)
         return ndimage.map_coordinates(self.data, indices, np.float32, order, cval=outside)
 
     def smoothed(self, sigma: float | np.ndarray) -> "Volume":
-        """By a Gaussian of this SD in mm."""
+        """Smooth with a Gaussian whose SD is ``sigma`` mm."""
         return self.holding(
             ndimage.gaussian_filter(self.data, sigma / self.spacing, output=np.float32)
         )
 
     def on(self, grid: "Volume", order: int = 1, outside: float = 0.0) -> "Volume":
-        """Resampled to another grid; interpolated values are smoothed first where it is coarser."""
+        """Resample to another grid. If that is coarser and ``order`` is not 0, smooth first."""
         blur = 0.4 * np.sqrt(np.maximum(grid.spacing.min() ** 2 - self.spacing**2, 0))
         source = self.smoothed(blur) if order and blur.max() > 0.1 else self
         matrix = np.linalg.inv(self.affine) @ grid.affine
@@ -78,12 +79,13 @@ class Volume:
         return grid.holding(ndimage.affine_transform(source.data, matrix, order=order, **options))
 
     def upright(self, spacing: float, outside: float = 0.0) -> "Volume":
+        """Resample to an RAS-aligned grid of cubic voxels, ``spacing`` mm wide."""
         ends = list(product(*((0, size - 1) for size in self.data.shape)))
         return self.on(Volume.around(apply_affine(self.affine, ends), spacing), outside=outside)
 
 
 def read_volume(path: Path) -> Volume:
-    """A NIfTI or MGH image, refused unless its header says which side is left."""
+    """Read a NIfTI or MGH image, refusing it unless its header says which side is left."""
     require_content(path)
     try:
         image: Any = nib.load(path)
@@ -118,7 +120,7 @@ def _check_size(image: Any, path: Path) -> None:
 
 
 def _compare_qform_and_sform(image: Any, name: str) -> None:
-    """Warn where NIfTI's two transforms place the image apart."""
+    """Warn if a NIfTI's qform and sform put the image in different places."""
     if isinstance(image, nib.Nifti1Pair) and image.header["qform_code"]:
         corners = list(product(*((0, size - 1) for size in image.shape)))
         apart = apply_affine(image.get_qform(), corners) - apply_affine(image.affine, corners)
@@ -147,7 +149,7 @@ def _header_problem(image: Any) -> str | None:
 
 
 def share_a_grid(one: Path, other: Path) -> bool:
-    """By their headers, as a mask does with the scan that it was drawn on."""
+    """Tell whether two images have the same shape and affine, as a mask and its scan do."""
     try:
         a, b = (cast(Any, nib.load(path)) for path in (one, other))
     except (OSError, nib.filebasedimages.ImageFileError):

@@ -28,7 +28,11 @@ ANCHOR = 0.02  # the weight that keeps an electrode from sliding along the surfa
 
 
 def correct_brain_shift(contacts: pd.DataFrame, head: Head) -> pd.DataFrame:
-    """``contacts``, by name, with x, y, z corrected; subdural ones get ORIGINAL and ``shift``."""
+    """Move sunken subdural contacts out to the brain's surface.
+
+    Returns ``contacts``, indexed by name, with x, y, z corrected. Subdural ones also get the
+    columns ORIGINAL and ``shift``.
+    """
     rows = is_subdural(contacts) & contacts["x"].notna()
     subdural = contacts[rows]
     if subdural.empty:
@@ -51,17 +55,21 @@ def correct_brain_shift(contacts: pd.DataFrame, head: Head) -> pd.DataFrame:
     corrected.loc[rows, XYZ] = points
     corrected.loc[rows, ORIGINAL] = given
     corrected = with_shift(corrected)
-    _tell(corrected.loc[rows, "shift"], refused)
+    _report_shifts(corrected.loc[rows, "shift"], refused)
     return corrected
 
 
 def with_shift(contacts: pd.DataFrame) -> pd.DataFrame:
+    """Add the column ``shift``: each contact's distance in mm from its original position."""
     moves = contacts[XYZ].to_numpy(float) - contacts.reindex(columns=ORIGINAL).to_numpy(float)
     return contacts.assign(shift=np.linalg.norm(moves, axis=1))
 
 
 def depth_below_envelope(regions: Atlas, side: str) -> Volume:
-    """In mm. One hemisphere's, so that strips on its inner face and its base have a surface too."""
+    """Compute each voxel's depth in mm below the smooth envelope of one hemisphere.
+
+    Taking one hemisphere gives strips on its medial face and its base a surface too.
+    """
     own = [number for number, name in regions.names.items() if hemisphere(name) == side]
     grey = regions.points[np.isin(regions.numbers, own)]
     grid = Volume.around(grey, 1.0, margin=BRIDGE + 2)
@@ -73,7 +81,10 @@ def depth_below_envelope(regions: Atlas, side: str) -> Volume:
 
 
 def project(given: np.ndarray, depth: Volume) -> np.ndarray | None:
-    """One electrode's (n, 3) points on the envelope; None if it cannot be a sunken sheet."""
+    """Project one electrode's (n, 3) points onto the envelope, keeping their spacing.
+
+    Returns None if the points cannot be a sunken grid or strip.
+    """
     below = depth.at(given, outside=-BRIDGE)
     if not (sunken := below > ON_SURFACE).any():
         return given
@@ -108,7 +119,7 @@ def project(given: np.ndarray, depth: Volume) -> np.ndarray | None:
 
 
 def _neighbours(points: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Pairs of indices: along a grid's rows and columns, and its diagonals, which resist shear."""
+    """Find index pairs of neighbours along rows, columns and diagonals (which resist shear)."""
     apart = cdist(points, points)
     apart[apart == 0] = np.inf
     return np.nonzero(np.triu(apart < 1.6 * np.median(apart.min(axis=1))))
@@ -120,7 +131,7 @@ def _sides(contacts: pd.DataFrame, regions: Atlas) -> np.ndarray:
     return np.where(contacts["hemisphere"].isin(["L", "R"]), contacts["hemisphere"], found)
 
 
-def _tell(shift: pd.Series, refused: list[str]) -> None:
+def _report_shifts(shift: pd.Series, refused: list[str]) -> None:
     if len(moved := shift[shift > 0]):
         notes.info(
             f"Brain shift: {len(moved)} of {len(shift)} subdural contacts were moved out to the "

@@ -1,4 +1,4 @@
-"""The resection: tissue of the scan before surgery that is fluid in the scan after it."""
+"""Finding the resection cavity: what is tissue before surgery and fluid after it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -16,19 +16,19 @@ from bids_normmap.imaging.warp import Warp
 from bids_normmap.terms.regions import hemisphere, lobe
 
 FLUID = 0.55  # of the brain's median intensity
-LEAST_LOSS = 0.2  # likewise
+LEAST_LOSS = 0.2  # drop in intensity, as a share of the same median
 THINNEST = 2.0  # mm of radius; sag leaves rims of fluid that are thinner
 LEAST_VOLUME = 500  # mm³
 BIAS_SCALE = 20.0  # mm
 USUAL_VOLUME = (1.0, 150.0)  # mL
-RIVAL = 1 / 3  # of the chosen candidate's core
+RIVAL = 1 / 3  # of the chosen candidate's core; a larger second candidate raises a doubt
 LEAST_CORE = 100  # mm³; what thinning leaves of a ball of LEAST_VOLUME
 BLANK = 0.02  # of the brain's median intensity; fluid and noise are brighter
 
 
 class Cavity(NamedTuple):
     mask: Volume
-    doubts: list[str]  # why it must not be used unseen
+    doubts: list[str]  # reasons to inspect the mask before using it
 
 
 def find_cavity(
@@ -39,9 +39,9 @@ def find_cavity(
     side: str | None,
     lobes: Sequence[str],
 ) -> Cavity:
-    """On the 1 mm grid of ``brain``, from two T1s that are rigidly aligned."""
-    before, after = (_scaled(scan.on(brain), brain) for scan in (before, after))
-    after = _evened(after, before, brain)
+    """Segment the cavity from two rigidly aligned T1s, on the 1 mm grid of ``brain``."""
+    before, after = (_normalise_intensity(scan.on(brain), brain) for scan in (before, after))
+    after = _match_bias_field(after, before, brain)
     ventricles = Ventricles.before_surgery(brain.data & (before.data < FLUID), brain, regions)
     first = _largest_loss(before, after, brain, ventricles, regions, side, lobes)
     after = _without_sag(after, before, brain, first.mask.data)
@@ -49,7 +49,10 @@ def find_cavity(
 
 
 def _without_sag(after: Volume, before: Volume, brain: Volume, cavity: np.ndarray) -> Volume:
-    """The brain sinks toward a cavity. Follow the tissue around it, but never the cavity itself."""
+    """Warp the later scan to undo the brain's sag toward the cavity.
+
+    The registration uses the tissue around the cavity, never the cavity itself.
+    """
     intact = brain.holding(grown(brain.data, 3) & ~grown(cavity, 5))
     options = "-m WNCC 2x2x2 -n 40x20x0 -s 5vox 1vox"
     shifts = greedy.deformable(before, after, np.eye(4), options, intact)
@@ -58,12 +61,12 @@ def _without_sag(after: Volume, before: Volume, brain: Volume, cavity: np.ndarra
     return after.holding(after.at(moved).reshape(brain.data.shape))
 
 
-def _scaled(scan: Volume, brain: Volume) -> Volume:
+def _normalise_intensity(scan: Volume, brain: Volume) -> Volume:
     return scan.holding(scan.data / max(np.median(scan.data[brain.data]), 1e-9)).smoothed(0.5)
 
 
-def _evened(after: Volume, before: Volume, brain: Volume) -> Volume:
-    """With the earlier scan's slow changes of brightness."""
+def _match_bias_field(after: Volume, before: Volume, brain: Volume) -> Volume:
+    """Match the later scan's smooth intensity bias to the earlier scan's."""
     both = brain.data & (before.data > FLUID) & (after.data > FLUID)
     old, new = (
         scan.holding(scan.data * both).smoothed(BIAS_SCALE).data for scan in (before, after)
@@ -86,7 +89,9 @@ def _largest_loss(
     lost &= ~ventricle
     parts, _ = ndimage.label(shrunk(lost, THINNEST))
     sizes = np.bincount(parts[parts > 0], minlength=2)
-    at_site = np.bincount(parts[parts > 0], _is_in(brain.holding(parts), regions, side, lobes), 2)
+    at_site = np.bincount(
+        parts[parts > 0], _is_at_surgery_site(brain.holding(parts), regions, side, lobes), 2
+    )
     chosen = at_site.argmax()
     core = grown(parts == chosen, THINNEST + 2) & lost if at_site.any() else parts < 0
     if core.sum() < LEAST_VOLUME:
@@ -101,7 +106,7 @@ def _largest_loss(
     wider_than_sulci = grown(shrunk(was_fluid, THINNEST), THINNEST + 1) & was_fluid
     mask = ndimage.binary_fill_holes(core | whole & brain.data) & ~ventricle & ~wider_than_sulci
 
-    sizes[parts[mask]] = 0  # what is left are the rivals
+    sizes[parts[mask]] = 0  # leaves the sizes of the other candidates
     own_core, volume = np.count_nonzero(parts[mask]), mask.sum() / 1000
     doubts = {
         "there is a second possible cavity": sizes.max() > RIVAL * own_core,
@@ -117,7 +122,9 @@ def _largest_loss(
     return Cavity(brain.holding(mask), [doubt for doubt, holds in doubts.items() if holds])
 
 
-def _is_in(voxels: Volume, regions: Atlas, side: str | None, lobes: Sequence[str]) -> np.ndarray:
+def _is_at_surgery_site(
+    voxels: Volume, regions: Atlas, side: str | None, lobes: Sequence[str]
+) -> np.ndarray:
     wanted = [
         number
         for number, name in regions.names.items()

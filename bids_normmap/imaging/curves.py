@@ -16,7 +16,10 @@ LEAST_BINS = 4
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Places on it are in mm from ``origin``. Beyond its points it runs straight on."""
+    """A polynomial curve, extended in a straight line beyond its points.
+
+    A place on it is a distance in mm from ``origin``, along ``axis``.
+    """
 
     origin: np.ndarray
     axis: np.ndarray
@@ -25,6 +28,7 @@ class Curve:
 
     @classmethod
     def through(cls, points: np.ndarray) -> "Curve":
+        """Fit a curve of degree 1 to 3 to (n, 3) points."""
         origin = points.mean(axis=0)
         axis = np.linalg.svd(points - origin, full_matrices=False)[2][0]
         places = (points - origin) @ axis
@@ -37,17 +41,22 @@ class Curve:
         return (polynomial.polyval(within, self.coefficients) + slope * (places - within)).T
 
     def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each point's place, and how far it lies from the line."""
+        """Return each point's place along the curve and its distance from it, in mm."""
         places = (points - self.origin) @ self.axis
         return places, norm(points - self.at(places), axis=1)
 
     def holds(self, points: np.ndarray, within: float) -> np.ndarray:
+        """Tell which points lie between the curve's ends and closer to it than ``within`` mm."""
         places, misses = self.locate(points)
         return (misses < within) & (places > self.places[0] - 1) & (places < self.places[-1] + 1)
 
 
 def find_curves(points: np.ndarray) -> list[Curve]:
-    """The best-filled lines first, so that a line across several electrodes finds nothing left."""
+    """Fit curves to (n, 3) points of metal.
+
+    The best-filled lines take their points first, so that none are left for a false line across
+    several electrodes.
+    """
     tree, is_free = KDTree(points), np.ones(len(points), bool)
     seeds = [_seed(tree, index) for index in range(len(points))]
     groups = []
@@ -66,7 +75,7 @@ def find_curves(points: np.ndarray) -> list[Curve]:
 
 
 def _seed(tree: KDTree, index: int) -> tuple[float, np.ndarray]:
-    """The straight line through this point with the most metal along it: a score, its points."""
+    """Find the straight line through a point with the most metal; return its score and points."""
     near = np.array(tree.query_ball_point(tree.data[index], SEED_REACH))
     offsets = tree.data[near] - tree.data[index]
     lengths = norm(offsets, axis=1)
@@ -95,7 +104,10 @@ def _grown(points: np.ndarray, members: np.ndarray, is_free: np.ndarray) -> np.n
 
 
 def _without_strays(points: np.ndarray, others: list[Curve]) -> Curve:
-    """A line that runs on past its tip meets metal that is not its own: another's, or a speck."""
+    """Refit a curve without the stray metal at its ends that lies on another electrode's curve.
+
+    A line that runs on past its tip can pick up such metal.
+    """
     places = Curve.through(points).locate(points)[0]
     points, places = points[places.argsort()], np.sort(places)
     gap = max(4.5, 1.4 * float(np.percentile(np.diff(places), 75)))

@@ -1,4 +1,4 @@
-"""Calls to Greedy, the registration library, on upright volumes. Its matrices are in RAS."""
+"""Calls to Greedy, the registration library, on RAS-aligned volumes. Its matrices are in RAS."""
 
 import ctypes
 import io
@@ -25,14 +25,17 @@ class RegistrationFailed(BadInput):
 def linear(
     fixed: Volume, moving: Volume, start: np.ndarray, options: str, mask: Volume | None = None
 ) -> np.ndarray:
-    """The matrix from points of ``fixed`` to points of ``moving``."""
+    """Register linearly, and return the affine from points of ``fixed`` to those of ``moving``."""
     return np.array(_run(f"-a {options} -ia", fixed, moving, start, mask), float)
 
 
 def deformable(
     fixed: Volume, moving: Volume, start: np.ndarray, options: str, mask: Volume
 ) -> np.ndarray:
-    """Shifts (x, y, z, 3) in mm: point p of ``fixed`` is ``start @ (p + shift)`` in ``moving``."""
+    """Register non-linearly, and return the displacement field, (x, y, z, 3) in mm.
+
+    Point p of ``fixed`` is ``start @ (p + shift)`` in ``moving``.
+    """
     field = _run(f"-wp 0 {options} -it", fixed, moving, start, mask)
     shifts = _library("SimpleITK").GetArrayFromImage(field).transpose(2, 1, 0, 3) * _TO_LPS
     return shifts.astype(np.float32)
@@ -60,7 +63,7 @@ def _run(
 
 @contextmanager
 def _silenced() -> Iterator[None]:
-    """Its optimiser reports a harmless stop as a failure, straight to the process's streams."""
+    """Silence file descriptors 1 and 2, where Greedy reports a harmless stop as a failure."""
     kept = {stream: os.dup(stream) for stream in (1, 2)}
     with Path(os.devnull).open("w") as nowhere:
         try:

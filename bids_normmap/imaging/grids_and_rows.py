@@ -1,4 +1,4 @@
-"""Evenly spaced points as grids and as chains. Everything here is an index into ``points``."""
+"""Finding grids and chains (single rows) of evenly spaced points, as indices into ``points``."""
 
 from itertools import combinations
 
@@ -15,7 +15,7 @@ Site = tuple[int, int]
 
 
 def find_grids(points: np.ndarray) -> list[np.ndarray]:
-    """Each as (rows, columns), with -1 where a contact is missing."""
+    """Find grids, each as (rows, columns) of indices, with -1 where a contact is missing."""
     tree, taken, grids = KDTree(points), set[int](), []
     for _, square in sorted(filter(None, (_square(tree, seed) for seed in range(len(points))))):
         if taken.isdisjoint(square):
@@ -27,7 +27,7 @@ def find_grids(points: np.ndarray) -> list[np.ndarray]:
 
 
 def _square(tree: KDTree, seed: int) -> tuple[float, list[int]] | None:
-    """The seed's most regular square with its nearest neighbours, after how irregular it is."""
+    """Find the most regular square at a seed point; return its irregularity and its corners."""
     distances, near = tree.query(tree.data[seed], range(2, 7), distance_upper_bound=SPACINGS[1])
     found = []
     for a, b in combinations(near[distances < 1.3 * distances[0]].tolist(), 2):
@@ -40,14 +40,14 @@ def _square(tree: KDTree, seed: int) -> tuple[float, list[int]] | None:
 
 
 def _grown(tree: KDTree, square: list[int], taken: set[int]) -> np.ndarray:
-    """Add the best-predicted sites first, so that the lattice follows the brain's curve."""
+    """Grow a square into a grid, best-predicted sites first, to follow the brain's curve."""
     sites = dict(zip(((0, 0), (1, 0), (0, 1), (1, 1)), square, strict=True))
     spacing = norm(tree.data[square[1]] - tree.data[square[0]])
     for tolerance in TOLERANCES:
         count = 0
         while count < (count := len(sites)):
             for site in sorted({(i + a, j + b) for i, j in sites for a, b in _STEPS} - set(sites)):
-                if guesses := _guesses(site, sites, tree.data):
+                if guesses := _predict_position(site, sites, tree.data):
                     miss, index = tree.query(np.median(guesses, axis=0))
                     if miss < tolerance * spacing and index not in {*taken, *sites.values()}:
                         sites[site] = int(index)
@@ -57,8 +57,8 @@ def _grown(tree: KDTree, square: list[int], taken: set[int]) -> np.ndarray:
     return grid
 
 
-def _guesses(site: Site, sites: dict[Site, int], points: np.ndarray) -> list[np.ndarray]:
-    """Where the site should lie: at the end of each line, and the corner of each parallelogram."""
+def _predict_position(site: Site, sites: dict[Site, int], points: np.ndarray) -> list[np.ndarray]:
+    """Predict a site's position by extending each line and completing each parallelogram."""
     i, j = site
     triples = [((i + a, j + b), (i + a, j + b), (i + 2 * a, j + 2 * b)) for a, b in _STEPS]
     triples += [((i + a, j), (i, j + b), (i + a, j + b)) for a in (1, -1) for b in (1, -1)]
@@ -69,7 +69,7 @@ def _guesses(site: Site, sites: dict[Site, int], points: np.ndarray) -> list[np.
 
 
 def _trimmed(grid: np.ndarray) -> np.ndarray:
-    """Without edges that are mostly empty, which are other electrodes' contacts."""
+    """Trim a grid's mostly empty edges, whose points belong to other electrodes."""
     while min(grid.shape) > 1:
         turns = [np.rot90(grid, turn) for turn in range(4)]
         emptiest = min(turns, key=lambda one: (one[0] >= 0).mean())
@@ -80,7 +80,10 @@ def _trimmed(grid: np.ndarray) -> np.ndarray:
 
 
 def find_chains(points: np.ndarray, taken: set[int]) -> list[list[int]]:
-    """The longest first. A chain may cross a contact that is taken, but not end on one."""
+    """Find rows of evenly spaced points, longest first.
+
+    A chain may cross a contact that is ``taken``, but not end on one.
+    """
     tree, taken = KDTree(points), set(taken)
     chains: list[list[int]] = []
     while True:
@@ -107,7 +110,7 @@ def _chain(tree: KDTree, chain: list[int], taken: set[int]) -> list[int]:
     if norm(np.subtract(*tree.data[chain])) < SPACINGS[0]:
         return []
     for _ in range(2):
-        while following := _next(tree, chain):
+        while following := _next_contacts(tree, chain):
             if sum(index in taken for index in chain + following) > 1:
                 break
             chain += following
@@ -116,20 +119,20 @@ def _chain(tree: KDTree, chain: list[int], taken: set[int]) -> list[int]:
 
 
 def with_bent_end(points: np.ndarray, chain: list[int], taken: set[int]) -> list[int]:
-    """With one more contact that is unclaimed: electrodes bend where they leave the brain."""
-    following = _next(KDTree(points), chain, may_bend=True)
+    """Extend a chain by one free contact, allowing for the bend where it leaves the brain."""
+    following = _next_contacts(KDTree(points), chain, may_bend=True)
     return chain + following if taken.isdisjoint(following) else chain
 
 
 def continued(points: np.ndarray, chain: list[int], taken: set[int]) -> list[int]:
-    """With the contacts that follow its last. It may cross one that is taken."""
+    """Extend a chain with the contacts that follow its last; it may cross one that is ``taken``."""
     tree = KDTree(points)
-    while (more := _next(tree, chain)) and len(taken.intersection(chain + more)) < 2:
+    while (more := _next_contacts(tree, chain)) and len(taken.intersection(chain + more)) < 2:
         chain = chain + more
     return with_bent_end(points, chain[:-1] if chain[-1] in taken else chain, taken)
 
 
-def _next(tree: KDTree, chain: list[int], may_bend: bool = False) -> list[int]:
+def _next_contacts(tree: KDTree, chain: list[int], may_bend: bool = False) -> list[int]:
     steps, last = np.diff(tree.data[chain], axis=0), tree.data[chain[-1]]
     spacing = np.median(norm(steps, axis=1))
     may_bend |= spacing > STRIP_SPACING  # strips follow the brain's curve

@@ -30,14 +30,14 @@ class Head:
 
     @cached_property
     def regions(self) -> Atlas:
-        """Desikan-Killiany."""
+        """Return the patient's Desikan-Killiany regions, from a segmentation or by registration."""
         if not self.freesurfer_dir:
             return self._warped(desikan_killiany())
         return freesurfer.read_regions(self.freesurfer_dir)
 
     @cached_property
     def to_mni152(self) -> np.ndarray:
-        """The affine that best matches the regions' centres; good for pictures and for the side."""
+        """Fit an affine to MNI152 from region centres; good enough for pictures and the side."""
         own, usual = self.regions.centres(), desikan_killiany().centres()
         if len(own) < LEAST_REGIONS:
             raise BadInput(f"The segmentation has only {len(own)} regions. Make it again.")
@@ -55,7 +55,7 @@ class Head:
         return self._warped(template_atlas(name))
 
     def brain(self) -> Volume:
-        """A mask, on an upright grid of 1 mm."""
+        """Make a brain mask on an RAS-aligned 1 mm grid."""
         if self.freesurfer_dir:
             points = freesurfer.read_segmentation(self.freesurfer_dir).points()
         else:

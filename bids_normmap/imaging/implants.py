@@ -40,7 +40,7 @@ class Electrode:
         return self.contacts.reshape(-1, 3)
 
     def knowing(self, count: int | None, pitch: float | None) -> "Electrode":
-        """With the contacts placed anew, given their number and their pitch."""
+        """Place a shaft's contacts again, given their count and pitch (mm between centres)."""
         if not self.shaft:
             return self
         placed = place_contacts(
@@ -54,8 +54,11 @@ class Electrode:
 def find_electrodes(
     ct: Volume, threshold: float, pitch: float | None = None, brain: Volume | None = None
 ) -> list[Electrode]:
-    """``ct`` is in Hounsfield units, and placed upright. Metal that forms no row is ignored, as
-    is all that lies away from the mask ``brain``."""
+    """Find the grids, strips and depth electrodes in a CT.
+
+    ``ct`` is in Hounsfield units, and its affine puts the head upright. Metal that forms no row is
+    ignored, as is all that lies away from the mask ``brain``.
+    """
     smooth = ct.smoothed(SMOOTHING)
     points, wire = find_metal(smooth, threshold), _near(brain, find_wire(smooth, threshold))
     if len(points) < 2:
@@ -76,9 +79,9 @@ def find_electrodes(
         one for one in find_chains(points, taken) if _is_metal(points[one], smooth, threshold)
     ]
     taken = taken.union(*chains)
-    rows = [_from_the_deepest(points, chain, taken, ct) for chain in chains]
+    rows = [_chain_to_electrode(points, chain, taken, ct) for chain in chains]
     found = [Electrode("grid", with_gap[grid]) for grid in grids] + depths + rows
-    # Judged as a whole: a grid's corner may stand off the brain, and still counts for its numbers.
+    # Keep or drop whole electrodes: a grid's corner may be off the brain, yet affects numbering.
     return [one for one in found if 2 * len(_near(brain, one.points)) >= len(one.points)]
 
 
@@ -93,7 +96,10 @@ def _near(brain: Volume | None, points: np.ndarray) -> np.ndarray:
 def _depth_electrodes(
     wire: np.ndarray, ct: Volume, threshold: float, pitch: float | None, brain: Volume | None
 ) -> tuple[list[Electrode], list[Curve]]:
-    """Those with close contacts. Sparse ones bend like strips, and are followed as those are."""
+    """Find the depth electrodes with closely spaced contacts, and their curves.
+
+    Those with sparse contacts bend like strips, so `find_chains` finds them.
+    """
     shafts, curves = [], []
     for curve in find_curves(wire) if len(wire) else []:
         if np.percentile(np.diff(curve.places), 70) > STRIP_SPACING:
@@ -114,7 +120,10 @@ def _depth_electrodes(
 
 
 def _round_a_bend(depth: Electrode, points: np.ndarray, taken: set[int], ct: Volume) -> list[int]:
-    """Without a bolt, an electrode may kink where it leaves the brain. Its contacts, if it does."""
+    """Follow an electrode round a kink, and return its contacts' indices; none if it has no kink.
+
+    Without a bolt, an electrode may kink where it leaves the brain.
+    """
     if not depth.shaft or depth.shaft.is_bolted or depth.remarks or depth.doubt:
         return []
     misses, nearest = KDTree(points).query(depth.points)
@@ -131,25 +140,31 @@ def _round_a_bend(depth: Electrode, points: np.ndarray, taken: set[int], ct: Vol
 
 def _is_a_shaft(shaft: Shaft, ct: Volume, threshold: float) -> bool:
     bright = shaft.path[shaft.metal >= np.percentile(shaft.metal, 70)]
-    return _is_metal(bright, ct, threshold) and _beside_bone(bright, ct) < 0.75
+    return _is_metal(bright, ct, threshold) and _share_near_bone(bright, ct) < 0.75
 
 
 def _is_metal(points: np.ndarray, ct: Volume, threshold: float) -> bool:
-    """A ridge of bone hardly stands out, and a cable on the scalp lies in air."""
+    """Tell whether points are implanted metal, by their contrast with their surroundings.
+
+    A ridge of bone hardly stands out, and a cable on the scalp lies in air.
+    """
     around = np.percentile(ct.at(points[:, None] + 3.5 * sphere(60)), [25, 75], axis=1)
     low, high = np.median(around, axis=1)
     return bool(low > -BONE and np.median(ct.at(points)) - high > threshold)
 
 
 def _is_a_grid(contacts: np.ndarray, ct: Volume) -> bool:
-    """Depth electrodes side by side form a lattice too: a fine one, which leaves the skull."""
+    """Tell a subdural grid from depth electrodes that lie side by side.
+
+    Those form a lattice too, but a fine one that leads away from the skull.
+    """
     points = contacts[~np.isnan(contacts[..., 0])]
     pitch = min(np.nanmedian(norm(np.diff(contacts, axis=axis), axis=-1)) for axis in (0, 1))
     is_broad = min(contacts.shape[:2]) > max(3, max(contacts.shape[:2]) / 2 - 1)
-    return pitch > STRIP_SPACING or is_broad or _beside_bone(points, ct) >= 0.75
+    return pitch > STRIP_SPACING or is_broad or _share_near_bone(points, ct) >= 0.75
 
 
-def _from_the_deepest(
+def _chain_to_electrode(
     points: np.ndarray, chain: list[int], taken: set[int], ct: Volume
 ) -> Electrode:
     if _lies_on_the_surface(points[chain], ct):
@@ -163,9 +178,9 @@ def _lies_on_the_surface(points: np.ndarray, ct: Volume) -> bool:
     span = points[-1] - points[0]
     bend = norm(np.cross(points - points[0], span), axis=1).max() / (span @ span)
     is_sparse = np.median(norm(np.diff(points, axis=0), axis=1)) > STRIP_SPACING
-    return bool((is_sparse and bend > BENT) or _beside_bone(points, ct) >= 0.75)
+    return bool((is_sparse and bend > BENT) or _share_near_bone(points, ct) >= 0.75)
 
 
-def _beside_bone(points: np.ndarray, ct: Volume) -> float:
-    """The share of the points."""
+def _share_near_bone(points: np.ndarray, ct: Volume) -> float:
+    """Return the share of the points that have bone within NEAR_BONE mm."""
     return float(((ct.at(points[:, None] + NEAR_BONE * sphere(80)) > BONE).mean(1) > 0.1).mean())

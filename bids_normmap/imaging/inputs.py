@@ -17,7 +17,7 @@ from bids_normmap.settings.values import lobes_in
 
 
 def reference_t1(exam: Exam) -> Path | None:
-    """The scan whose space everything is brought into."""
+    """Choose the T1 whose space everything is brought into."""
     images = exam.images
     if images.freesurfer_dir and (own := segmented_t1(images.freesurfer_dir)):
         return own
@@ -33,7 +33,7 @@ def reference_t1(exam: Exam) -> Path | None:
 
 
 def _source_of(segmentation: Path, scans: list[Path]) -> Path:
-    """The T1 that a segmentation is named after; another would lie elsewhere."""
+    """Find the T1 that a segmentation is named after; another T1 would not be aligned with it."""
     said = entities(segmentation)
     keys = [key for key in ("ses", "acq", "ce", "rec", "run") if key in said]
     fitting = [scan for scan in scans if all(entities(scan).get(k) == said[k] for k in keys)]
@@ -47,7 +47,7 @@ def _source_of(segmentation: Path, scans: list[Path]) -> Path:
 
 
 def check_intended(contacts: Contacts) -> None:
-    """Warn when the T1s that ``IntendedFor`` lists do not lie in one place."""
+    """Warn if the T1s that ``IntendedFor`` lists are not aligned with each other."""
     first = contacts.space.image
     for other in contacts.space.other_images:
         is_t1 = other.is_absolute() and other.exists() and "T1" in other.name
@@ -59,7 +59,7 @@ def check_intended(contacts: Contacts) -> None:
 
 
 def scan_of_mask(mask: Path, exam: Exam, t1: Path) -> Path:
-    """The scan whose space a mask is in: one with the same voxels, or else the T1."""
+    """Find the scan that a mask was drawn on: one with the same voxel grid, or else the T1."""
     images = exam.images
     scans = [t1, *_intended_scans(exam), *images.t1, *images.other_t1, *images.after_surgery]
     if session := entities(mask).get("ses"):
@@ -75,7 +75,7 @@ def scan_of_mask(mask: Path, exam: Exam, t1: Path) -> Path:
 
 
 def surgery_site(exam: Exam, root: Path, settings: Settings) -> tuple[str | None, Sequence[str]]:
-    """The side and the lobes, from the settings or else from participants.tsv."""
+    """Return the side and lobes of surgery, from the settings or else from participants.tsv."""
     side, lobe = surgery_of(root, exam.id.participant_id, settings)
     try:
         lobes = settings.resection_lobe or lobes_in(lobe or "")
@@ -88,5 +88,5 @@ def surgery_site(exam: Exam, root: Path, settings: Settings) -> tuple[str | None
 
 
 def _intended_scans(exam: Exam) -> list[Path]:
-    """Those that the coordinates' ``IntendedFor`` names."""
+    """List the scans that the coordinates' ``IntendedFor`` names."""
     return [table.space.image for table in exam.contacts if table.space.image]

@@ -18,7 +18,7 @@ NEAR_BRAIN = 15.0  # mm from grey matter
 
 
 def as_mask(image: Volume) -> Volume:
-    """Labels count whole; a resampled mask's blurred edge counts from half way."""
+    """Binarise an image: keep every label, or cut a resampled mask's blur at half its maximum."""
     is_whole = (image.data == image.data.round()).all() and len(
         np.unique(image.data[image.data > 0])
     ) < 20
@@ -40,7 +40,10 @@ def require_on_brain(mask: Volume, atlas: Atlas, name: str) -> None:
 
 
 def with_mask(channels: pd.DataFrame, mark: str, mask: Volume, reach: float) -> pd.DataFrame:
-    """The mark, for channels that a table marks or that lie within ``reach`` mm of the mask."""
+    """Add ``mark`` to the channels within ``reach`` mm of the mask, and record their distance.
+
+    Channels that a clinical table marks stay marked.
+    """
     placed = channels[XYZ].dropna()
     half = channels.reindex(placed.index, columns=HALF).astype(float).fillna(0).to_numpy()
     ends = placed.to_numpy(float) + np.array([half, -half])  # a pair is as near as either contact

@@ -13,7 +13,7 @@ from bids_normmap.errors import BadInput
 BONE = 300.0  # HU
 SMOOTHING = 0.4  # mm
 SHELL = 2.6  # mm; outside a contact, and short of its neighbours
-ISOLATION = 0.7  # of its peak, the most that the brighter part of that shell may reach
+ISOLATION = 0.7  # most that the shell's brighter part may reach, as a share of the contact's peak
 CORE = 1.6  # mm
 SAME_CONTACT = 1.5  # mm
 MOST_BRIGHT = 0.3  # of a CT's voxels; a whole skull takes less
@@ -30,16 +30,21 @@ def require_little_metal(ct: Volume, threshold: float, name: str) -> None:
 
 
 def sphere(count: int) -> np.ndarray:
-    """Unit vectors, evenly spread."""
+    """Return (count, 3) unit vectors, spread evenly over the sphere."""
     height, turn = np.linspace(-1, 1, count), np.arange(count) * np.pi * (3 - np.sqrt(5))
     ring = np.sqrt(1 - height**2)
     return np.column_stack([ring * np.cos(turn), ring * np.sin(turn), height])
 
 
 def find_metal(ct: Volume, threshold: float) -> np.ndarray:
-    """(n, 3) in mm. Thick slices dim a contact to bone's level, so its shape must tell it apart:
-    it is a bright point, where bone is a sheet. ``ct`` is smoothed."""
-    points = _summits(ct, threshold, [step for step in product((-1, 0, 1), repeat=3) if any(step)])
+    """Find the centres of contacts in a smoothed CT, (n, 3) in mm.
+
+    Thick slices dim a contact to the level of bone, so shape must tell them apart: a contact is a
+    bright point, and bone is a sheet.
+    """
+    points = _local_maxima(
+        ct, threshold, [step for step in product((-1, 0, 1), repeat=3) if any(step)]
+    )
     if not len(points):
         return points
     around = np.percentile(ct.at(points[:, None] + SHELL * sphere(80)), 85, axis=1)
@@ -48,10 +53,10 @@ def find_metal(ct: Volume, threshold: float) -> np.ndarray:
 
 
 def find_wire(ct: Volume, threshold: float) -> np.ndarray:
-    """(n, 3) in mm: points along all thin metal, also where contacts bloom into one line."""
+    """Find points along all thin metal, (n, 3) in mm, even where contacts bloom into one line."""
     planes = [np.delete(np.eye(3, dtype=int), axis, 0) for axis in range(3)]
     crests = [
-        _summits(ct, threshold, [a, b, -a, -b, a + b, a - b, b - a, -a - b]) for a, b in planes
+        _local_maxima(ct, threshold, [a, b, -a, -b, a + b, a - b, b - a, -a - b]) for a, b in planes
     ]
     points = np.unique(np.vstack(crests), axis=0)
     if len(points):
@@ -67,8 +72,8 @@ def find_wire(ct: Volume, threshold: float) -> np.ndarray:
     return points[is_kept]
 
 
-def _summits(ct: Volume, threshold: float, steps: list) -> np.ndarray:
-    """The bright voxels, in mm, that none of these neighbours outshines."""
+def _local_maxima(ct: Volume, threshold: float, steps: list) -> np.ndarray:
+    """Find voxels over the threshold with no brighter neighbour at ``steps``, (n, 3) in mm."""
     voxels = np.argwhere(ct.data[1:-1, 1:-1, 1:-1] > threshold) + 1
     for step in steps:
         voxels = voxels[ct.data[tuple(voxels.T)] >= ct.data[tuple((voxels + step).T)]]
@@ -76,7 +81,7 @@ def _summits(ct: Volume, threshold: float, steps: list) -> np.ndarray:
 
 
 def centred(ct: Volume, points: np.ndarray, rounds: int = 4) -> np.ndarray:
-    """Each point moved to the centre of the brightness around it, to within a voxel's fraction."""
+    """Move each point to the centroid of the brightness around it, with sub-voxel precision."""
     ball = np.mgrid[-4:5, -4:5, -4:5].reshape(3, -1).T * CORE / 4
     ball = ball[np.linalg.norm(ball, axis=1) <= CORE]
     for _ in range(rounds):
@@ -87,7 +92,10 @@ def centred(ct: Volume, points: np.ndarray, rounds: int = 4) -> np.ndarray:
 
 
 def _merged(points: np.ndarray) -> np.ndarray:
-    """A saturated contact has several peaks. The order is by position, whatever the axes'."""
+    """Merge nearby points, since a saturated contact has several peaks.
+
+    The result is sorted by position, so that it does not depend on the order of the image's axes.
+    """
     tree = KDTree(points)
     near = tree.sparse_distance_matrix(tree, SAME_CONTACT, output_type="coo_matrix")
     near.data[:] = 1

@@ -17,7 +17,7 @@ def shrunk(mask: np.ndarray, radius: float) -> np.ndarray:
 
 
 def depth(mask: np.ndarray) -> np.ndarray:
-    """Each voxel's distance to the nearest one outside the mask."""
+    """Compute each voxel's distance to the nearest voxel outside the mask."""
     result = np.zeros(mask.shape, np.float32)
     if mask.any():
         box = _box(mask, 1)

@@ -41,8 +41,11 @@ def name_contacts(
     channels: Iterable[str],
     pitch: float | None = None,
 ) -> pd.DataFrame:
-    """The rows of an electrodes.tsv. ``rough`` has name, x, y, z: an electrode's name, or a
-    contact's, which also says where that number lies. Its column ``pitch`` overrules ``pitch``."""
+    """Name the contacts found in a CT, and return the rows of an electrodes.tsv.
+
+    ``rough`` has the columns name, x, y, z. A name is an electrode's, or a contact's, which also
+    says where that contact number lies. Its column ``pitch`` overrides the argument ``pitch``.
+    """
     recorded = contacts_of(channels)
     hints = _by_electrode(rough, recorded) if rough is not None else {}
     matches = {name: _match(name, points, electrodes) for name, points in hints.items()}
@@ -71,7 +74,7 @@ def name_contacts(
 def _by_electrode(
     rough: pd.DataFrame, recorded: dict[str, dict[int, str]]
 ) -> dict[str, pd.DataFrame]:
-    """Each electrode's points, with the contact's ``number`` where one is given."""
+    """Group the rough points by electrode, with the contact's ``number`` where one is given."""
     parts = [
         (name, None) if name.casefold() in recorded else split_contact(name)
         for name in rough["name"]
@@ -88,7 +91,7 @@ def _match(name: str, hints: pd.DataFrame, electrodes: Sequence[Electrode]) -> i
         notes.warn(
             f"Electrode {name} is not found: no metal lies within {REACH:g} mm of its points."
         )
-    elif not _is_clear(misses):
+    elif not _has_clear_best(misses):
         notes.warn(f"Electrode {name} stays unnamed: its points fit two. Add a point at each end.")
     else:
         return int(misses.argmin())
@@ -96,12 +99,15 @@ def _match(name: str, hints: pd.DataFrame, electrodes: Sequence[Electrode]) -> i
 
 
 def _course(electrode: Electrode) -> np.ndarray:
-    """A rough point may lie on the lead, where the electrode enters the skull."""
+    """Return an electrode's whole path, as a rough point may lie on its lead, at the skull."""
     return electrode.shaft.path if electrode.shaft else electrode.points
 
 
 def _lost_tip(electrode: Electrode, hints: pd.DataFrame) -> str | None:
-    """Thick slices can hide the deepest contacts, and all the rest would take their numbers."""
+    """Return the reason to think that an electrode's deepest contacts were missed, or None.
+
+    Thick slices can hide them, and every other contact would then get too low a number.
+    """
     if not electrode.is_ordered:
         return None
     if len(points := electrode.points) < FEWEST:
@@ -111,7 +117,7 @@ def _lost_tip(electrode: Electrode, hints: pd.DataFrame) -> str | None:
     return f"a rough point lies {beyond:.0f} mm beyond its tip" if beyond > PIN else None
 
 
-def _is_clear(misses: np.ndarray) -> bool:
+def _has_clear_best(misses: np.ndarray) -> bool:
     best, second, *_ = *np.sort(misses), np.inf
     return bool(second > max(best + MARGIN, 1.5 * best))
 
@@ -119,7 +125,7 @@ def _is_clear(misses: np.ndarray) -> bool:
 def _numbered(
     name: str, electrode: Electrode, hints: pd.DataFrame, recorded: dict[int, str]
 ) -> np.ndarray | None:
-    """The contacts in the order of their numbers, or None where that order is in doubt."""
+    """Put the contacts in the order of their numbers; return None if that order is in doubt."""
     pins, found = hints.dropna(subset="number"), len(electrode.points)
     highest = max(recorded, default=found)
     if pins.empty and electrode.is_ordered:
@@ -136,7 +142,7 @@ def _numbered(
         misses = np.nan_to_num(gaps, nan=REACH).mean(axis=1)
         is_whole = found >= highest or electrode.kind != "grid"  # a lost row renumbers a grid
         best = int(misses.argmin())
-        if np.nanmax([0, *gaps[best]]) <= PIN and _is_clear(misses) and is_whole:
+        if np.nanmax([0, *gaps[best]]) <= PIN and _has_clear_best(misses) and is_whole:
             if best and electrode.is_ordered and electrode.shaft and electrode.shaft.is_bolted:
                 notes.warn(
                     f"Electrode {name} stays unnamed: its points put contact 1 at the bolt. "
@@ -165,7 +171,7 @@ def _numbered(
 
 
 def _orders(contacts: np.ndarray) -> list[np.ndarray]:
-    """Every way of numbering the contacts row by row."""
+    """List every way of numbering the contacts row by row."""
     if len(contacts) == 1:
         return [contacts[0], contacts[0, ::-1]]
     faces = contacts, contacts[::-1]

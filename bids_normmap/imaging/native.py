@@ -13,7 +13,10 @@ from bids_normmap.imaging.head import Head
 
 
 def in_scanner_ras(contacts: Contacts, head: Head, to_t1: np.ndarray) -> Contacts:
-    """``to_t1`` takes the scan that the coordinates refer to onto the T1; fsnative needs none."""
+    """Transform contacts from a patient's native space to the scanner RAS of their T1.
+
+    ``to_t1`` maps the scan that the coordinates refer to onto the T1; fsnative does not use it.
+    """
     given = contacts.positions.to_numpy(float)
     is_surface = contacts.space.template == "fsnative"
     points = checked_points(given, is_surface, head, to_t1, contacts.path.name)
@@ -24,7 +27,10 @@ def in_scanner_ras(contacts: Contacts, head: Head, to_t1: np.ndarray) -> Contact
 def checked_points(
     given: np.ndarray, is_surface: bool, head: Head, to_t1: np.ndarray, name: str
 ) -> np.ndarray:
-    """Scanner and surface RAS are easily confused, so the fit is compared with the other's."""
+    """Transform points to the T1's scanner RAS, and warn if they fit the brain badly.
+
+    Scanner RAS and surface RAS are easily confused, so the fit is compared under both.
+    """
     regions, folder = head.regions, head.freesurfer_dir
     as_scanner = as_surface = apply_affine(to_t1, given)
     if folder and (is_surface or folder.is_dir()):

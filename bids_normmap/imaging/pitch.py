@@ -1,4 +1,7 @@
-"""The contacts on a shaft: one at the tip, and then one at each pitch, until the lead begins."""
+"""Placing contacts on a shaft: one at the tip, then one every pitch until the lead begins.
+
+The pitch is the distance in mm between the centres of neighbouring contacts.
+"""
 
 from dataclasses import dataclass
 
@@ -24,7 +27,7 @@ class Placed:
 
 
 def seen_pitch(shaft: Shaft) -> float | None:
-    """None where the contacts bloom together, or the bright points are not evenly spaced."""
+    """Measure the pitch in mm; None if the contacts bloom together or are unevenly spaced."""
     steps = np.diff(shaft.peaks()[:12])
     if len(steps) < 3:
         return None
@@ -35,8 +38,11 @@ def seen_pitch(shaft: Shaft) -> float | None:
 def place_contacts(
     shaft: Shaft, count: int | None, given: float | None, usual: float | None
 ) -> Placed:
-    """``count`` is the highest channel's number, ``given`` the user's pitch, and ``usual`` the
-    pitch that all other electrodes share."""
+    """Place the contacts along a shaft, noting any doubt about their numbers.
+
+    ``count`` is the highest channel's number, ``given`` the user's pitch, and ``usual`` the pitch
+    that all other electrodes share.
+    """
     seen, remarks, doubt = seen_pitch(shaft), [], None
     if given and seen and abs(seen / given - 1) > 0.12:
         doubt = f"its contacts are {seen:.1f} mm apart, not {given:g}"
@@ -95,7 +101,7 @@ def place_contacts(
 
 
 def _walk(shaft: Shaft, pitch: float, is_resolved: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Every place up to the bolt where a contact could lie, and whether one shows there."""
+    """Step from tip to bolt; return each place where a contact could lie, and whether one shows."""
     along, peaks = STEP * np.arange(len(shaft.metal)), shaft.peaks()
     level = np.percentile(shaft.metal[: int(25 / STEP)], 80)
     first = min(level, shaft.metal[along < 3.5].max())

@@ -46,7 +46,7 @@ def register_rigid(moving: Volume, fixed: Volume) -> Alignment:
 
 
 def are_aligned(one: Volume, other: Volume) -> bool:
-    """Whether two images are the same scan in the same place, however they were resampled."""
+    """Tell whether two images are the same scan in the same place, however they were resampled."""
     points = head_of(one).points()[::53]
     shifts = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
     octants = (points > np.median(points, axis=0)) @ [1, 2, 4]  # a rotation shifts each of them
@@ -59,7 +59,10 @@ def are_aligned(one: Volume, other: Volume) -> bool:
 
 
 def prepared(scan: Volume, spacing: float = SPACING) -> Volume:
-    """Upright, cut to the head, and from 0 in air to 1; metal counts as bone."""
+    """Resample a scan to an RAS-aligned grid, crop it to the head, and scale it from 0 (air) to 1.
+
+    Metal is clipped to the level of bone.
+    """
     sample = scan.data[::3, ::3, ::3]
     low = max(np.percentile(sample, 1), -1000.0)  # CT scanners pad with less than air
     high = np.percentile(sample[sample > low], 99.5) if (sample > low).any() else low + 1
@@ -68,17 +71,21 @@ def prepared(scan: Volume, spacing: float = SPACING) -> Volume:
 
 
 def head_of(scan: Volume) -> Volume:
+    """Mask the head, as the voxels brighter than the scan's mean."""
     return scan.holding(scan.data > scan.data.mean())
 
 
 def crown(scan: Volume) -> np.ndarray:
-    """The centre of the head's upper part; scans differ in how much of the neck they hold."""
+    """Find the centre of the head's upper part, since scans differ in how much neck they hold."""
     points = head_of(scan).points()
     return points[points[:, 2] > np.percentile(points[:, 2], 99.9) - CROWN].mean(axis=0)
 
 
 def _sharpness(moving: Volume, fixed: Volume, matrix: np.ndarray) -> float:
-    """Any two heads overlap well. Only a true alignment has detail to lose, in every direction."""
+    """Measure the share of mutual information that is lost by shifting the scans NUDGE mm apart.
+
+    Any two heads overlap well, but only a true alignment loses much in every direction.
+    """
     inside = head_of(fixed).smoothed(4.0).data > 0.5
     points = fixed.holding(inside).points()[::5]
     values = fixed.at(points)

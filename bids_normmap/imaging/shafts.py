@@ -13,10 +13,10 @@ from bids_normmap.imaging.metal import BONE, sphere
 STEP = 0.25  # mm between samples along a shaft
 RADII = np.array([0.3, 0.7, 1.1, 1.5, 1.9, 2.3])  # mm
 BESIDE = np.array([3.2])  # mm; outside a contact or a bolt
-BOLT = 1.6  # times the metal of the shaft, for 4 mm on end
+BOLT = 1.6  # a bolt has this many times the shaft's metal, over at least 4 mm
 OVERHANG = 14.0  # mm past the last point, in which a bolt is sought
 STEEP = 0.6  # sine of the slope above which an electrode must have come from above
-CLEARLY = 1.5
+CLEARLY = 1.5  # ratio of the two ends' distances to the skull that tells which is the tip
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,19 +32,19 @@ class Shaft:
         return np.column_stack([np.interp(places, along, axis) for axis in self.path.T])
 
     def peaks(self) -> np.ndarray:
-        """The places, in mm along the path, of the contacts that can be told apart."""
+        """Find the contacts that show as separate peaks, in mm along the path."""
         least = 0.12 * np.percentile(self.metal, 85)
         return STEP * scipy.signal.find_peaks(self.metal, prominence=least, distance=2 / STEP)[0]
 
 
 def across(path: np.ndarray, angles: np.ndarray) -> np.ndarray:
-    """Unit vectors at right angles to a path."""
+    """Return unit vectors perpendicular to a path, at these angles (radians) around it."""
     first, second = np.linalg.svd((path[-1] - path[0])[None])[2][1:]
     return np.outer(np.cos(angles), first) + np.outer(np.sin(angles), second)
 
 
 def shafts_on(curve: Curve, ct: Volume) -> list[Shaft]:
-    """One, or two where electrodes from opposite sides meet, or none where it is all bone."""
+    """Find the shafts on a curve: one, two if opposite electrodes meet, none if it is all bone."""
     places = np.arange(curve.places[0] - OVERHANG, curve.places[-1] + OVERHANG, STEP)
     path = curve.at(places)
     rings = _rings(path, RADII, ct)
@@ -76,10 +76,10 @@ def shafts_on(curve: Curve, ct: Volume) -> list[Shaft]:
     def shaft(tip: float, is_forward: bool, is_ordered: bool) -> Shaft:
         order = free if is_forward else free[::-1]
         whole = Shaft(path[order], metal[order], is_ordered, any(bolted))
-        return _from_the_tip(whole, abs(tip - places[order[0]]), ct)
+        return _trim_to_tip(whole, abs(tip - places[order[0]]), ct)
 
     if all(bolted) or (all(walled) and not any(bolted) and np.ptp(own) > 80):
-        if tips := _meeting(Shaft(path[free], metal[free], False)):
+        if tips := _facing_tips(Shaft(path[free], metal[free], False)):
             start = places[free[0]]
             return [shaft(start + tips[0], False, True), shaft(start + tips[1], True, True)]
         return [shaft(own[0], True, False)]
@@ -91,8 +91,11 @@ def shafts_on(curve: Curve, ct: Volume) -> list[Shaft]:
     return [replace(found, is_cut_off=bool(hidden.any()))]
 
 
-def _from_the_tip(whole: Shaft, tip: float, ct: Volume) -> Shaft:
-    """A contact too faint for the threshold may lie one pitch before the first bright one."""
+def _trim_to_tip(whole: Shaft, tip: float, ct: Volume) -> Shaft:
+    """Trim a shaft so that it starts just before its tip.
+
+    A contact too faint for the threshold may lie one pitch before the first bright one.
+    """
     peaks = whole.peaks()
     own = peaks[peaks > tip - 1.5][:6]
     if len(own) > 3:
@@ -109,29 +112,38 @@ def _from_the_tip(whole: Shaft, tip: float, ct: Volume) -> Shaft:
 
 
 def starts_deep(points: np.ndarray, ct: Volume) -> bool | None:
-    """Whether the first point is the tip, going by the skull; None where that is in doubt."""
+    """Tell from the skull's position whether the first point is the tip; None if in doubt."""
     axis = (points[-1] - points[0]) / np.linalg.norm(points[-1] - points[0])
-    behind, ahead = _way_out(points[0], -axis, ct), _way_out(points[-1], axis, ct)
+    behind, ahead = (
+        _distance_to_skull(points[0], -axis, ct),
+        _distance_to_skull(points[-1], axis, ct),
+    )
     if abs(axis[2]) > STEEP:
         return bool(axis[2] > 0) if (ahead if axis[2] > 0 else behind) else None
     return behind > ahead if max(behind, ahead) > CLEARLY * min(behind, ahead) > 0 else None
 
 
-def _way_out(start: np.ndarray, direction: np.ndarray, ct: Volume) -> float:
-    """How far the last bone lies in this direction, mm. Rings miss other electrodes' metal."""
+def _distance_to_skull(start: np.ndarray, direction: np.ndarray, ct: Volume) -> float:
+    """Measure the distance in mm to the farthest bone in a direction.
+
+    It samples rings around the line, so that other electrodes' metal is not taken for bone.
+    """
     reach = np.arange(1.0, 180.0)
     around = _rings(start + reach[:, None] * direction, BESIDE, ct)[:, 0]
     return float(reach[around > BONE].max(initial=0))
 
 
 def _rings(path: np.ndarray, radii: np.ndarray, ct: Volume) -> np.ndarray:
-    """(n, radii): the median around the path, which an electrode alongside does not raise."""
+    """Take the CT's median on rings around each point of the path, (n, radii).
+
+    An electrode alongside does not raise a median.
+    """
     spokes = radii[:, None, None] * across(path, np.arange(16) * np.pi / 8)
     return np.median(ct.at(path[:, None, None] + spokes), axis=-1)
 
 
-def _meeting(both: Shaft) -> tuple[float, float] | None:
-    """The two tips: at the one step that is clearly longer than all others."""
+def _facing_tips(both: Shaft) -> tuple[float, float] | None:
+    """Find the tips of two electrodes that meet, at the one gap clearly longer than the others."""
     peaks = both.peaks()
     steps = np.diff(peaks)
     inner = steps[3:-3]

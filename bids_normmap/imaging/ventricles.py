@@ -31,10 +31,10 @@ class Ventricles:
         return cls(seeds, depth(grown(brain.data, WIDEST_SULCUS)) - WIDEST_SULCUS)
 
     def within(self, fluid: np.ndarray, lost: np.ndarray) -> np.ndarray:
-        """The later scan's ventricles: bodies of fluid that hold a seed, and no way in.
+        """Mask the later scan's ventricles: bodies of fluid with a seed and no surgical entry.
 
-        A surgeon's way in is lost tissue at the brain's surface. Where a cavity opens into a
-        ventricle, the two come apart at the neck between them.
+        A surgical entry is lost tissue at the brain's surface. Where a cavity opens into a
+        ventricle, the two are separated at the neck between them.
         """
         found, thickness = self.seeds.copy(), depth(fluid)
         for neck in NECKS:

@@ -18,7 +18,7 @@ LEAST_CORRELATION = 0.6
 
 
 class Warp(NamedTuple):
-    """From a template to a patient."""
+    """A non-linear transform of points from a template to a patient."""
 
     matrix: np.ndarray
     shifts: np.ndarray  # (x, y, z, 3) in mm, applied before the matrix
@@ -43,7 +43,10 @@ class Warp(NamedTuple):
 
 
 def register_to_template(t1: Volume, template: Volume) -> Warp:
-    """The metric is confined to the template's brain, so the patient's scalp cannot attract it."""
+    """Register a T1 to a template, first by an affine and then non-linearly.
+
+    The metric is confined to the template's brain, so the patient's scalp cannot attract it.
+    """
     t1 = prepared(t1, SPACING)
     fixed = template.on(Volume.around(template.points(), SPACING, margin=9))
     inside = ndimage.binary_fill_holes(fixed.data > 0.2 * fixed.data.max())
@@ -60,9 +63,10 @@ def register_to_template(t1: Volume, template: Volume) -> Warp:
 
 
 def _rough_fit(t1: Volume, template: Volume, inside: np.ndarray) -> np.ndarray:
-    """Size, tilt and place by search: from a poor start, a local metric takes scalp for cortex.
+    """Search over scale, tilt and position for an affine to start the registration from.
 
-    The template's dark surround must fall on the skull. Fat is dimmed to white matter's level.
+    From a poor start, a local metric takes scalp for cortex. The template's dark surround must fall
+    on the skull. Fat is clipped to the level of white matter.
     """
     centre, own_centre = crown(template), crown(t1)
     core = t1.at(own_centre + np.mgrid[-30:31:4, -30:31:4, -20:21:4].T)

@@ -45,20 +45,20 @@ class Analysis:
     average: np.ndarray | None = None
     """(samples,), what the average reference took from every channel."""
     faulty: tuple[str, ...] = ()
-    """Those of ``dropped`` that were noisy or plainly no brain signal."""
+    """The channels in ``dropped`` that were noisy or plainly not brain signal."""
     vouched: tuple[tuple[float, float], ...] = ()
-    """Seconds from its start that a reviewer has found free of artefacts."""
+    """Intervals, in s from the segment's start, that a reviewer found free of artefacts."""
     levels: pd.DataFrame | None = None
-    """By sound contact, as recorded: log10 power in a few bands, less the median contact's."""
+    """Each good contact's log10 power in a few bands, as recorded, minus the median contact's."""
     unfiltered: Unfiltered | None = None
     """For the search for spikes. It is large, so drop it after that."""
 
     def artefacts(self, rate: float) -> Intervals:
-        """Find the seconds in which many channels leap, less those that a reviewer restored."""
+        """Find the times when many channels jump in amplitude, except those a reviewer restored."""
         return without(artefact_blocks(self.signal, self.usable, rate), self.vouched)
 
     def fit_for_spikes(self, rate: float) -> np.ndarray:
-        """Mark the samples in which spikes are to be looked for."""
+        """Mask the samples that are clean enough for spike detection."""
         clean = outside_lasting_artefacts(self.signal, self.usable, rate)
         for start, stop in self.vouched:
             span = slice(round(start * rate), round(stop * rate))
@@ -67,7 +67,7 @@ class Analysis:
 
     @property
     def amplitude(self) -> float:
-        """The median channel's SD, µV."""
+        """Return the median channel's SD, in µV."""
         return float(np.sqrt(np.median(self.psd.sum(axis=1)) * self.frequencies[1]))
 
 
@@ -87,8 +87,9 @@ def analyse(
     """Drop dead and noisy channels, reference, filter, resample and measure.
 
     ``signal`` is (channels, samples) in µV and is not modified. Raises `Excluded` when too few
-    channels or too little signal is left. The noisy test has so many ``rounds``. No check drops a
-    ``vouched`` channel. ``unsound`` gives the reasons of contacts or pairs that are known to go.
+    channels or too little signal is left. The noisy-channel test runs ``rounds`` times. No check
+    drops a channel that a reviewer has ``vouched`` for. ``unsound`` maps the contacts or pairs
+    that are already known to be unusable to the reason; they are dropped.
     """
     _require_input(signal, rate, settings)
     whole, contacts, dropped = _single_precision(signal), list(names), dict[str, str]()
@@ -122,7 +123,10 @@ def analyse(
     bins *= squared_gain(transform, settings.passband, mains)
     referenced, names = rereference(bins, names, montage)
     referenced, names = _drop(
-        referenced, names, _cancelled(referenced, bins) | _named(unsound, names), dropped
+        referenced,
+        names,
+        _flat_after_referencing(referenced, bins) | _named(unsound, names),
+        dropped,
     )
     clean = transform.inverse(referenced)
     average = None
@@ -150,7 +154,7 @@ def analyse(
 
 
 def measured_again(analysis: Analysis, settings: Settings) -> Analysis:
-    """With the spectrum and features of its signal, after that or its usable part has changed."""
+    """Recompute the spectrum and features, after the signal or its usable samples have changed."""
     psd, table = _measure(analysis.signal, analysis.usable, analysis.names, settings)
     return replace(analysis, psd=psd, features=table)
 
@@ -190,7 +194,7 @@ def _measure(
 
 
 def _single_precision(signal: np.ndarray) -> np.ndarray:
-    """As float32, like a file's. Offsets come off first, or they would take the digits."""
+    """Convert to float32, as read from files, removing offsets first to preserve precision."""
     if signal.dtype == np.float32:
         return signal
     sparse = np.ma.masked_invalid(signal[:, :: max(signal.shape[1] // 500, 1)])
@@ -199,7 +203,7 @@ def _single_precision(signal: np.ndarray) -> np.ndarray:
 
 
 def _recorded(signal: np.ndarray, blank: np.ndarray, rate: float, settings: Settings) -> np.ndarray:
-    """The samples outside gaps. A moment of saturation is a gap where that can be afforded."""
+    """Mask the samples outside gaps. Brief saturation counts as a gap if enough signal remains."""
     shared, shortest = gaps.shared_gaps(blank, rate), (settings.window - ROUNDING) * rate
     recorded = gaps.without_short(~shared, shortest)
     saturated = gaps.brief_saturation(signal, blank, rate)
@@ -228,7 +232,7 @@ def _require_duration(usable: np.ndarray, windows: int, settings: Settings) -> N
         raise Excluded(f"gaps leave only {windows} whole windows of {settings.window:g} s")
 
 
-def _cancelled(referenced: np.ndarray, contacts: np.ndarray) -> dict[int, str]:
+def _flat_after_referencing(referenced: np.ndarray, contacts: np.ndarray) -> dict[int, str]:
     silent = power(referenced) <= CANCELLED * np.median(power(contacts))
     return dict.fromkeys(np.flatnonzero(silent).tolist(), "flat after referencing and filtering")
 
@@ -242,7 +246,7 @@ def _unvouched(
 def _drop(
     rows: np.ndarray, names: Sequence[str], reasons: dict[int, str], dropped: dict[str, str]
 ) -> tuple[np.ndarray, list[str]]:
-    """Rows and names without those that have a reason to go, which is added to ``dropped``."""
+    """Remove the rows and names that ``reasons`` lists, and record each reason in ``dropped``."""
     dropped.update({names[row]: reason for row, reason in reasons.items()})
     kept = [row for row in range(len(names)) if row not in reasons]
     if not kept:

@@ -61,7 +61,10 @@ class Anatomy:
 
 
 def channel_table(exam: Exam, settings: Settings, anatomy: Anatomy | None = None) -> pd.DataFrame:
-    """By name, each channel's place, region and marks; then any pairs derived here."""
+    """Build the table of each channel's position, region and marks, indexed by name.
+
+    Any bipolar pairs derived here follow the recorded channels.
+    """
     channels, anatomy = exam.channels.copy(), anatomy or Anatomy()
     if not anatomy.head:
         for space, rows in channels.groupby("space"):
@@ -114,7 +117,7 @@ def _regions(
 
 
 def has_only_labels(channels: pd.DataFrame) -> bool:
-    """Whether the dataset's own region labels must stand in for coordinates."""
+    """Tell whether the dataset's own region labels must stand in for coordinates."""
     labelled = channels["label"].dropna()
     return channels["x"].isna().all() and any(
         canonical(str(label), "L") or canonical(str(label), "R") for label in labelled
@@ -126,7 +129,7 @@ def has_regions(channels: pd.DataFrame) -> bool:
 
 
 def check_channels(channels: pd.DataFrame) -> None:
-    """Raise without a good channel; warn when none of them has a region."""
+    """Raise `Excluded` if no channel is good; warn if no good channel has a region."""
     if channels.empty:
         raise Excluded("no channel is of type SEEG, ECOG or DBS in channels.tsv")
     good = channels[channels["status"] == "good"]

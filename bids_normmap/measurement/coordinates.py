@@ -24,13 +24,18 @@ class Labels(NamedTuple):
     file_name: str
     by_name: pd.Series
     sided: int  # rows that name a region and a side
-    is_ours: bool  # most cells are such names; other atlases share only the deep structures
+    is_desikan_killiany: (
+        bool  # most cells are such names; other atlases share only the deep structures
+    )
 
 
 def check_coordinates(
     exam: Exam, channels: pd.DataFrame, head: Head | None, settings: Settings
 ) -> None:
-    """``channels`` has x, y, z in the head's space, or else in MNI152."""
+    """Warn if the coordinates are unusable or do not fit the brain, and suggest region labels.
+
+    ``channels`` has x, y, z in the head's space, or else in MNI152.
+    """
     columns = _label_columns(exam, settings)
     if channels["x"].isna().all():
         if all(table.unusable for table in exam.contacts) and (offer := _offer(columns)):
@@ -53,7 +58,7 @@ def check_coordinates(
 
 
 def _points(exam: Exam, channels: pd.DataFrame, head: Head | None) -> pd.DataFrame:
-    """Channels and contacts by name, since labels may be given to either."""
+    """Collect the positions of channels and contacts by name, since either may have labels."""
     parts = [channels[XYZ].astype(float)]
     for table in exam.contacts:
         space, points = str(table.space.template), table.positions.to_numpy(float)
@@ -77,13 +82,13 @@ def _label_columns(exam: Exam, settings: Settings) -> list[Labels]:
             if named := [one for one in rows[column].unique() if regions_meant(one)]:
                 labels = rows[column][rows[column].isin(named)]
                 sided = sum(bool(canonical(v, cells.side(sides[k]))) for k, v in labels.items())
-                is_ours = 2 * len(labels) >= rows[column].count()
-                found.append(Labels(column, file_name, labels, sided, is_ours))
+                is_desikan_killiany = 2 * len(labels) >= rows[column].count()
+                found.append(Labels(column, file_name, labels, sided, is_desikan_killiany))
     return found
 
 
 def _offer(columns: list[Labels]) -> str:
-    ours = [labels for labels in columns if labels.is_ours]
+    ours = [labels for labels in columns if labels.is_desikan_killiany]
     if not ours:
         return ""
     best = max(ours, key=lambda labels: (labels.sided, len(labels.by_name)))

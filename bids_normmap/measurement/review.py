@@ -15,7 +15,7 @@ Pairs = dict[str, tuple[str, ...]]
 
 
 def with_decisions(channels: pd.DataFrame, exam: Exam) -> pd.DataFrame:
-    """With ``bad`` and the marks as decided, and ``review``, which says what the input had."""
+    """Apply a review to ``bad`` and the marks; the column ``review`` records the input's values."""
     channels = channels.assign(review=None, spiking_is_decided=False, false_spikes=False)
     if not exam.review:
         return channels
@@ -28,25 +28,25 @@ def with_decisions(channels: pd.DataFrame, exam: Exam) -> pd.DataFrame:
     changes: dict[str, list[str]] = {}
     for fact in ("bad", *MARKS):
         before, said = channels[fact].astype("boolean"), decided(exam.review, fact)
-        after = _with_pairs(_with_said(before, said, fact), said, pairs)
+        after = _propagate_to_pairs(_apply_decisions(before, said, fact), said, pairs)
         if fact == "bad":
-            after = _with_unusable(after.fillna(before), pairs, exam)
+            after = _keep_unusable_bad(after.fillna(before), pairs, exam)
             why = channels["why_bad"].where(before, REJECTED)
             channels["why_bad"] = why.where(after)
             before |= channels["bad_before_review"].astype("boolean").fillna(False)
         channels[fact] = after.astype(bool) if fact == "bad" else after
         for name in channels.index:
-            if name in said or _word(fact, after[name]) != _word(fact, before[name]):
-                text = f"{_word(fact, after[name])} (input: {_word(fact, before[name])})"
+            if name in said or _text(fact, after[name]) != _text(fact, before[name]):
+                text = f"{_text(fact, after[name])} (input: {_text(fact, before[name])})"
                 column = "status" if fact == "bad" else fact
                 if fact == "bad" and after[name] and said.get(name) is False:
-                    text = f"stays bad, as it cannot be used (input: {_word(fact, before[name])})"
+                    text = f"stays bad, as it cannot be used (input: {_text(fact, before[name])})"
                 elif fact == "bad" and said.get(name) is False and not before[name]:
                     text = "good, whatever the tests for noise and faults find (input: good)"
                 changes.setdefault(name, []).append(f"{column} {text}")
     said = {name: not are_spikes for name, are_spikes in decided(exam.review, "spikes").items()}
     overruled = pd.Series(said, dtype="boolean").reindex(channels.index, fill_value=False)
-    channels["false_spikes"] = _with_pairs(overruled, said, pairs).astype(bool)
+    channels["false_spikes"] = _propagate_to_pairs(overruled, said, pairs).astype(bool)
     for name in channels.index[channels["false_spikes"]]:
         changes.setdefault(name, []).append("spikes 0 (input: 1)")
     said = decided(exam.review, "spiking")
@@ -58,6 +58,7 @@ def with_decisions(channels: pd.DataFrame, exam: Exam) -> pd.DataFrame:
 
 
 def warn_of_unrestored(review: Review, channels: pd.DataFrame, segments: list[Analysis]) -> None:
+    """Warn of channels that a reviewer marked good but that no segment could use."""
     if not (review and segments):
         return
     used = {name for analysis in segments for name in analysis.names}
@@ -69,16 +70,20 @@ def warn_of_unrestored(review: Review, channels: pd.DataFrame, segments: list[An
         )
 
 
-def _with_said(values: pd.Series, said: dict[str, bool], fact: str) -> pd.Series:
-    """As in a table that only has ticks, the first marks of an exam leave the rest unmarked."""
+def _apply_decisions(values: pd.Series, said: dict[str, bool], fact: str) -> pd.Series:
+    """Override ``values`` with the reviewer's decisions.
+
+    If only the review gives this mark, the other channels count as unmarked, as they do in a table
+    that only has ticks.
+    """
     if values.isna().all() and any(said.values()):
         notes.info(f"Only the review gives '{fact}', so the other channels count as unmarked.")
         values = values.fillna(False)
     return pd.Series(said, dtype="boolean").reindex(values.index).fillna(values)
 
 
-def _with_pairs(values: pd.Series, said: dict[str, bool], pairs: Pairs) -> pd.Series:
-    """A pair follows a decision about its contacts, unless it has its own."""
+def _propagate_to_pairs(values: pd.Series, said: dict[str, bool], pairs: Pairs) -> pd.Series:
+    """Pass decisions about contacts on to their bipolar pairs, unless a pair has its own."""
     values = values.copy()
     for pair, ends in pairs.items():
         if pair not in said and any(end in said for end in ends):
@@ -88,8 +93,8 @@ def _with_pairs(values: pd.Series, said: dict[str, bool], pairs: Pairs) -> pd.Se
     return values
 
 
-def _with_unusable(bad: pd.Series, pairs: Pairs, exam: Exam) -> pd.Series:
-    """No decision makes a channel good that no recording can give."""
+def _keep_unusable_bad(bad: pd.Series, pairs: Pairs, exam: Exam) -> pd.Series:
+    """Keep a channel bad if no recording can supply it, whatever the review says."""
     working = {name for run in exam.recordings for name in run.channels.index[~run.channels["bad"]]}
     working |= {
         pair
@@ -100,7 +105,7 @@ def _with_unusable(bad: pd.Series, pairs: Pairs, exam: Exam) -> pd.Series:
 
 
 def _pairs(channels: pd.DataFrame, exam: Exam) -> Pairs:
-    """Recorded and derived pairs, each with those of its contacts that are channels themselves."""
+    """Map each recorded or derived pair to those of its contacts that are channels themselves."""
     pairs = {
         n: pair for run in exam.recordings for n, pair in run.channels["pair"].dropna().items()
     }
@@ -113,7 +118,7 @@ def _pairs(channels: pd.DataFrame, exam: Exam) -> Pairs:
     return {name: tuple(found[end] for end in pair if end in found) for name, pair in pairs.items()}
 
 
-def _word(fact: str, value: object) -> str:
+def _text(fact: str, value: object) -> str:
     if pd.isna(value):
         return "n/a"
     if fact == "bad":

@@ -30,7 +30,7 @@ GAIN_FREE = ("relative", "pac")
 
 
 class WrongGain(BadInput):
-    """Amplitudes that no brain makes."""
+    """Amplitudes that are impossible for a brain, so the units must be wrong."""
 
 
 def reference_of(recording: Recording, settings: Settings) -> str:
@@ -38,7 +38,7 @@ def reference_of(recording: Recording, settings: Settings) -> str:
 
 
 def measured_channels(channels: pd.DataFrame) -> pd.DataFrame:
-    """The rows that the sets are drawn from: the localised, or for want of those the good."""
+    """Select the rows that both sets draw on: those with a region or, failing that, the good."""
     if has_regions(channels):
         return channels[channels["region"].notna()]
     return channels[channels["status"] == "good"]
@@ -47,7 +47,7 @@ def measured_channels(channels: pd.DataFrame) -> pd.DataFrame:
 def channel_set(
     channels: pd.DataFrame, recording: Recording, which: ChannelSet, settings: Settings
 ) -> pd.DataFrame:
-    """The rows of the channel table that make a set, in this recording."""
+    """Select the rows of the channel table that belong to a set in this recording."""
     working = recording.channels.index[~recording.channels["bad"].to_numpy(bool)]
     if settings.reference == "bipolar" and not recording.bipolar:
         chosen = (channels["anode"].isin(working) & channels["cathode"].isin(working)).to_numpy()
@@ -83,7 +83,7 @@ def require_enough_channels(
 
 @dataclass(frozen=True)
 class SetAnalyser:
-    """A set of one recording. It is small and holds no signal, so it can be sent to a worker."""
+    """Analyses one channel set of one recording. It holds no signal, so it can go to a worker."""
 
     source: str
     read: ChannelReader
@@ -137,7 +137,7 @@ class SetAnalyser:
         unsound: Mapping[str, str] | None = None,
         rounds: int = 2,
     ) -> Analysis:
-        """Analyse a stretch, less the time ``left_out`` and the channels that are unsound in it."""
+        """Analyse a stretch, without the intervals ``left_out`` and the channels unusable in it."""
         lasting = {
             one.name: one.reason
             for one in self.unsound

@@ -1,4 +1,4 @@
-"""The spikes of some stretches of signal, in a form that adds up without growing."""
+"""Spike counts, mean waveforms and examples, accumulated over stretches in constant memory."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -22,14 +22,14 @@ DETECTION = np.dtype([("onset", float), ("channel", np.int32), ("state", np.int8
 
 @dataclass(frozen=True)
 class SpikeTally:
-    """Channels are known by their place in a list that the caller keeps."""
+    """Running totals of spikes by channel. Channels are indices into a list the caller keeps."""
 
     counts: np.ndarray  # (channels, states)
     seconds: np.ndarray  # (channels, states), searched
     set_aside: np.ndarray  # (channels, KINDS), the artefacts that passed for spikes
     shape_sum: np.ndarray  # (channels, samples), µV
     shape_count: np.ndarray  # (channels,); a spike at a stretch's edge has no whole shape
-    examples: np.ndarray  # (channels, EXAMPLES) of ``example_type``; the lowest lots are kept
+    examples: np.ndarray  # (channels, EXAMPLES) of ``example_type``; lowest random ``lot`` wins
 
     @classmethod
     def empty(cls, channels: int, rate: float) -> "SpikeTally":
@@ -48,7 +48,7 @@ class SpikeTally:
     def add_search(
         self, search: Search, channels: np.ndarray, rate: float, state: int
     ) -> np.ndarray:
-        """Count a search of these ``channels``, and return its spikes as DETECTION rows."""
+        """Add a spike search of these ``channels`` to the totals; return its DETECTION rows."""
         events, spikes = search.events.take(search.events.kinds != SPIKE), search.events.spikes
         np.add.at(self.set_aside, (channels[events.rows], events.kinds), 1)
         np.add.at(self.counts, (channels[spikes.rows], state), 1)
@@ -57,7 +57,7 @@ class SpikeTally:
             channel = int(channels[row])
             trace = search.signal[row]
             spans = _spans(trace, search.clean, spikes.times[spikes.rows == row], rate)
-            self.shape_sum[channel] += _levelled(trace, spans).sum(axis=0)
+            self.shape_sum[channel] += _baseline_corrected(trace, spans).sum(axis=0)
             self.shape_count[channel] += len(spans.samples)
             self._offer(channel, _examples(search, channels, row, spans, rate))
         found = np.empty(len(spikes.rows), DETECTION)
@@ -72,7 +72,7 @@ class SpikeTally:
             self._offer(channel, other.examples[channel])
 
     def rates(self, names: list[str]) -> pd.DataFrame:
-        """By channel, spikes a minute and the minutes behind them; NaN without such time."""
+        """Tabulate each channel's spikes per minute and minutes searched; NaN if none were."""
         columns = {}
         for ending, states in (("", slice(None)), ("_wake", [WAKE]), ("_sleep", [SLEEP])):
             minutes = self.seconds[:, states].sum(axis=1) / 60
@@ -91,7 +91,7 @@ class SpikeTally:
 
 @dataclass(frozen=True)
 class Observed:
-    """What the segments, or a chunk of windows, add to the exam's spikes and to its soundness."""
+    """The spikes and the unusable signal found in the segments, or in a chunk of windows."""
 
     tally: SpikeTally
     detections: dict[str, np.ndarray]  # DETECTION rows, by each source that was searched
@@ -99,12 +99,12 @@ class Observed:
 
 
 def shape_offsets(rate: float) -> np.ndarray:
-    """Samples from the peak."""
+    """Return the sample offsets of a spike's waveform, relative to its peak."""
     return np.arange(round(SHAPE[0] * rate), round(SHAPE[1] * rate) + 1)
 
 
 def example_type(samples: int) -> np.dtype:
-    """Describe one spike: its peak's time in a source, and its channel amid the neighbours."""
+    """Build the dtype of an example spike: source, peak time, and its own and nearby traces."""
     around = ("around", np.float32, (2 * NEIGHBOURS + 1, samples))  # µV; NaN for an absent channel
     return np.dtype([("lot", float), ("source", "S255"), ("onset", float), around])
 
@@ -115,24 +115,26 @@ class _Spans(NamedTuple):
 
 
 def _spans(trace: np.ndarray, usable: np.ndarray, times: np.ndarray, rate: float) -> _Spans:
-    """Find the samples of those spikes whose whole shape is usable."""
+    """Find the sample indices of the spikes whose whole waveform is usable."""
     offsets, reach = shape_offsets(rate), round(PEAK_REACH * rate)
     at = np.round(times * rate).astype(int)
     at = at[(at + offsets[0] >= reach) & (at + offsets[-1] + reach < len(trace))][:, None]
-    deflection = np.abs(_levelled(trace, _Spans(at + np.arange(-reach, reach + 1), at + offsets)))
+    deflection = np.abs(
+        _baseline_corrected(trace, _Spans(at + np.arange(-reach, reach + 1), at + offsets))
+    )
     samples = at - reach + deflection.argmax(axis=1, keepdims=True) + offsets
     is_whole = usable[samples].all(axis=1)
     return _Spans(samples[is_whole], (at + offsets)[is_whole])
 
 
-def _levelled(trace: np.ndarray, spans: _Spans) -> np.ndarray:
+def _baseline_corrected(trace: np.ndarray, spans: _Spans) -> np.ndarray:
     return trace[spans.samples] - np.median(trace[spans.baseline], axis=1, keepdims=True)
 
 
 def _examples(
     search: Search, channels: np.ndarray, row: int, spans: _Spans, rate: float
 ) -> np.ndarray:
-    """Draw examples by lot, so that they are typical and not the most convincing."""
+    """Draw example spikes at random, so that they are typical and not the most convincing."""
     seed = [int(channels[row]), round(search.onset * rate)]
     lots = np.random.default_rng(seed).random(len(spans.samples))
     drawn = np.argsort(lots, kind="stable")[:EXAMPLES]
@@ -143,5 +145,7 @@ def _examples(
     examples["onset"] = search.onset + (spans.samples[:, 0] - shape_offsets(rate)[0]) / rate
     steps = channels - channels[row]
     for near in np.flatnonzero(np.abs(steps) <= NEIGHBOURS):
-        examples["around"][:, NEIGHBOURS + steps[near]] = _levelled(search.signal[near], spans)
+        examples["around"][:, NEIGHBOURS + steps[near]] = _baseline_corrected(
+            search.signal[near], spans
+        )
     return examples

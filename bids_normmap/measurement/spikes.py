@@ -34,7 +34,7 @@ def set_aside_warning(rates: pd.DataFrame) -> str | None:
 def with_detected_spikes(
     channels: pd.DataFrame, spikes: pd.Series, minutes: pd.Series, least_rate: float
 ) -> pd.DataFrame:
-    """The channel table with ``spike_rate_segments``, and the finds added to ``spiking``."""
+    """Add ``spike_rate_segments`` to the channel table, and set ``spiking`` where it is high."""
     spikes = spikes.reindex(channels.index)
     rate = spikes / minutes.reindex(channels.index)
     detected = (rate >= least_rate - 1e-9) & (spikes >= LEAST_SPIKES)

@@ -1,4 +1,4 @@
-"""One stretch of signal, segment or window: its spikes, what is unsound in it, and its power."""
+"""Measuring one stretch of signal (a segment or a window): spikes, unusable parts and power."""
 
 from dataclasses import dataclass, field, replace
 
@@ -17,7 +17,10 @@ LEAST_ARTEFACTS = 2  # in a stretch, for a channel's band power to be left out
 
 @dataclass(frozen=True)
 class Search:
-    """A search for spikes. It covers the seconds that band power leaves out for wide spikes."""
+    """The result of spike detection in one stretch.
+
+    It includes the time that band power leaves out because of spikes on many channels.
+    """
 
     source: str
     onset: float  # s into the source
@@ -28,7 +31,7 @@ class Search:
     events: Events
 
     def less(self, counted: Intervals, rate: float) -> "Search":
-        """Leave out the time, in s into the source, whose spikes are counted elsewhere."""
+        """Exclude the intervals, in s into the source, whose spikes are counted elsewhere."""
         searched = self.searched.copy()
         for span in counted:
             first, stop = np.round((np.array(span) - self.onset) * rate).astype(int).clip(0)
@@ -37,7 +40,7 @@ class Search:
         return replace(self, searched=searched, events=self.events.take(is_new))
 
     def time(self, rate: float) -> Intervals:
-        """Give the time searched, in s into the source."""
+        """Return the intervals that were searched, in s into the source."""
         return [(a, b) for a, b in (self.onset + stretches(self.searched) / rate).tolist()]
 
 
@@ -61,7 +64,7 @@ def measure_stretch(
 ) -> Stretch:
     """Search ``whole`` for spikes, and measure it again if anything must be left out.
 
-    That is the ``artefacts``, in s from its start, and channels whose events are mostly artefacts.
+    It leaves out ``artefacts`` (s from its start) and channels whose events are mostly artefacts.
     Raises `Excluded` when too little is left.
     """
     rate, search, ridden = analyser.settings.resample, None, {}
@@ -77,7 +80,7 @@ def measure_stretch(
             searched_samples(clean, rate),
             events,
         )
-        ridden = _ridden(search, analyser.vouched_channels)
+        ridden = _artefact_ridden_channels(search, analyser.vouched_channels)
         is_false = np.isin(whole.names, list(analyser.false_spikes))[events.rows]
         search = replace(search, events=events.take(~is_false | (events.kinds != SPIKE)))
     analysis = (
@@ -102,7 +105,7 @@ def measure_stretch(
     return Stretch(replace(analysis, unfiltered=None), search, unsound, ridden)
 
 
-def _ridden(search: Search, vouched: frozenset[str]) -> dict[str, str]:
+def _artefact_ridden_channels(search: Search, vouched: frozenset[str]) -> dict[str, str]:
     """Find the channels with more artefacts than spikes; none, if that is most channels."""
     counts = np.zeros((len(search.names), len(KINDS)), int)
     np.add.at(counts, (search.events.rows, search.events.kinds), 1)

@@ -32,12 +32,15 @@ class LeadField(NamedTuple):
 
 
 def lead_field(positions: np.ndarray, freesurfer_dir: Path | None) -> LeadField:
-    """For (sensors, 3) mm on fsaverage; on the template head, or on a FreeSurfer subject's."""
+    """Compute the lead field for sensors at (sensors, 3) positions in mm on fsaverage.
+
+    The head is the template's, or a FreeSurfer subject's if ``freesurfer_dir`` is given.
+    """
     return LeadField.of(forward_model(positions, freesurfer_dir))
 
 
 def forward_model(positions: np.ndarray, freesurfer_dir: Path | None) -> Any:
-    """MNE's forward model, whose channels are named by their index."""
+    """Build MNE's forward model, with the channels named by their index."""
     cortex = {side: fsaverage5("white", side)[0] for side in SIDES}
     if freesurfer_dir:
         own = {side: _own_cortex(freesurfer_dir, side) for side in SIDES}
@@ -59,7 +62,7 @@ def forward_model(positions: np.ndarray, freesurfer_dir: Path | None) -> Any:
 
 
 def _template_bem(folder: Path) -> Any:
-    """MNE ships fsaverage's inner skull and scalp. The outer skull is set between them."""
+    """Build a BEM from MNE's fsaverage inner skull and scalp, with an outer skull between them."""
     inner, scalp = (
         mne.read_bem_surfaces(MNE_DATA / "fsaverage" / f"fsaverage-{name}.fif")[0]
         for name in ("inner_skull-bem", "head")
@@ -67,7 +70,7 @@ def _template_bem(folder: Path) -> Any:
     directions, triangles = icosphere(3)
     centre = 1000 * inner["rr"].mean(axis=0)
     near, far = (
-        _reach(directions, 1000 * one["rr"][one["tris"]] - centre) for one in (inner, scalp)
+        _ray_lengths(directions, 1000 * one["rr"][one["tris"]] - centre) for one in (inner, scalp)
     )
     radii = near, near + np.minimum(SKULL_SHARE * (far - near), THICKEST_SKULL), far
     for name, radius in zip(BEM_LAYERS, radii, strict=True):
@@ -75,8 +78,8 @@ def _template_bem(folder: Path) -> Any:
     return mne.make_bem_solution(mne.make_bem_model("head", None, subjects_dir=folder))
 
 
-def _reach(directions: np.ndarray, corners: np.ndarray) -> np.ndarray:
-    """How far each ray from the origin runs until it meets one of the (n, 3, 3) triangles."""
+def _ray_lengths(directions: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    """Measure how far each ray from the origin runs until it meets a triangle of (n, 3, 3)."""
     weights = np.einsum("rk,tkc->rtc", directions, np.linalg.pinv(corners))
     return 1 / np.where((weights >= -1e-9).all(axis=2), weights.sum(axis=2), 0).max(axis=1)
 
@@ -96,7 +99,7 @@ def _own_bem(folder: Path) -> Any:
 
 
 def _own_cortex(folder: Path, side: str) -> np.ndarray:
-    """The subject's white surface at fsaverage5's vertices, so that the same labels hold."""
+    """Sample the subject's white surface at fsaverage5's vertices, so the same labels apply."""
     white, sphere = (
         read_vertices(folder / "surf" / f"{SIDES[side]}.{s}") for s in ("white", "sphere.reg")
     )

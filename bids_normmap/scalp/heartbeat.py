@@ -9,7 +9,7 @@ LEAST_CONTRAST = 4.0  # of the pattern's power over what unrelated signal leaves
 
 
 def find_beats(ecg: np.ndarray, rate: float) -> np.ndarray:
-    """The R waves' times, s."""
+    """Detect the R waves in an ECG, and return their times in s."""
     if not np.isfinite(ecg).any() or not np.nanstd(ecg):
         return np.zeros(0)
     with mne.use_log_level("error"):
@@ -22,7 +22,7 @@ def find_beats(ecg: np.ndarray, rate: float) -> np.ndarray:
 def heartbeat_pattern(
     signal: np.ndarray, usable: np.ndarray, rate: float, beats: np.ndarray
 ) -> np.ndarray | None:
-    """The first principal component of the average beat; None where it does not stand out.
+    """Compute the average beat's first principal component; None if it does not stand out.
 
     Projecting out noise would cost one of a few channels' worth of brain signal.
     """

@@ -14,13 +14,13 @@ REGULARISATION = 1 / 9  # for a signal-to-noise ratio of 3
 
 
 def projector(count: int, removed: np.ndarray | None = None) -> np.ndarray:
-    """The average reference, less one more pattern over the channels."""
+    """Build the matrix that applies the average reference and projects out ``removed``."""
     patterns = np.column_stack([np.ones(count), *([] if removed is None else [removed])])
     return np.eye(count) - patterns @ np.linalg.pinv(patterns)
 
 
 def regional_inverse(field: LeadField, projection: np.ndarray, atlas: Parcellation) -> pd.DataFrame:
-    """(regions, channels), for equal noise in all channels and no depth weighting."""
+    """Compute the (regions, channels) sLORETA matrix, for equal noise and no depth weighting."""
     gain = projection @ field.gain
     gram = gain @ gain.T
     ridge = REGULARISATION * np.trace(gram) / np.trace(projection)
@@ -39,6 +39,6 @@ def regional_inverse(field: LeadField, projection: np.ndarray, atlas: Parcellati
 
 
 def _flips(normals: np.ndarray) -> np.ndarray:
-    """Opposite banks of a sulcus would cancel; each source follows the region's main direction."""
+    """Sign each source by the region's main direction, so that a sulcus's banks do not cancel."""
     along = normals @ np.linalg.svd(normals, full_matrices=False)[2][0]
     return np.sign(along if along.mean() >= 0 else -along)

@@ -27,14 +27,14 @@ _NAME = rf"(?:eeg[ _-]*)?([a-z]+ ?\d*h?)\.*(?:\s*[-_: ]\s*({_REFERENCE}))?"
 
 @cache
 def standard_places() -> pd.DataFrame:
-    """The 10-05 system and the three landmarks on fsaverage, in mm, by name in lower case."""
+    """Load the 10-05 positions and three fiducials on fsaverage, in mm, by lower-case name."""
     given = mne.channels.make_standard_montage("fsaverage_1005").get_positions()
     places = given["ch_pos"] | {name: given[name] for name in LANDMARKS}
     return 1000 * pd.DataFrame(places, XYZ).T.rename(str.lower)
 
 
 def standard_name(channel: str) -> tuple[str | None, str]:
-    """The 10-05 place and the reference that a name such as ``EEG T3-REF`` or ``Fc5.`` spells."""
+    """Parse a name such as ``EEG T3-REF`` or ``Fc5.`` into its 10-05 position and reference."""
     found = re.fullmatch(_NAME, channel.strip().lower())
     name = found[1].replace(" ", "") if found else ""
     name = OLDER_NAMES.get(name, name)
@@ -42,7 +42,10 @@ def standard_name(channel: str) -> tuple[str | None, str]:
 
 
 def place_sensors(channels: Sequence[str], digitised: Digitised | None) -> pd.DataFrame:
-    """By channel: x, y, z (NaN when unknown), and ``standard``: the place's name, if it is used."""
+    """Tabulate each channel's x, y, z on fsaverage, from its name or as digitised; NaN if unknown.
+
+    The column ``standard`` holds the 10-05 name where that gave the position.
+    """
     spelled = pd.DataFrame(
         [standard_name(name) for name in channels], channels, ["name", "reference"]
     )
@@ -63,20 +66,23 @@ def place_sensors(channels: Sequence[str], digitised: Digitised | None) -> pd.Da
 
 
 def _look_alikes(names: pd.Series) -> list[str]:
-    """Standard names within a numbered series that is mostly not: C3 among BioSemi's C1 to C32."""
+    """Find names that are 10-05 names only by chance, such as C3 among BioSemi's C1 to C32."""
     series = [re.sub(r"\d+.*", "", bare(channel).lower()).strip() for channel in names.index]
     share = names.notna().groupby(series).transform("mean")
     return list(names.index[names.notna() & (share < 0.5)])
 
 
 def _on_template(digitised: Digitised, standard: pd.DataFrame) -> pd.DataFrame | None:
-    """Turned, moved and scaled, never mirrored: by the landmarks, else by the standard names."""
+    """Fit digitised positions to the template, by the fiducials or else by the standard names.
+
+    The fit rotates, translates and scales, but never mirrors.
+    """
     own, landmarks = digitised.channels.reindex(standard.index), digitised.landmarks
     named = own.dropna().index.intersection(standard.dropna().index)
     if len(landmarks) == len(LANDMARKS):
-        fitted = _carried(own, landmarks, standard_places().loc[landmarks.index])
+        fitted = _apply_similarity_fit(own, landmarks, standard_places().loc[landmarks.index])
     elif len(named) >= 8:
-        fitted = _carried(own, own.loc[named], standard.loc[named])
+        fitted = _apply_similarity_fit(own, own.loc[named], standard.loc[named])
     else:
         notes.warn(
             f"{digitised.file_name} is not used: its coordsystem.json needs NAS, LPA and RPA."
@@ -91,7 +97,9 @@ def _on_template(digitised: Digitised, standard: pd.DataFrame) -> pd.DataFrame |
     return fitted
 
 
-def _carried(points: pd.DataFrame, source: pd.DataFrame, target: pd.DataFrame) -> pd.DataFrame:
+def _apply_similarity_fit(
+    points: pd.DataFrame, source: pd.DataFrame, target: pd.DataFrame
+) -> pd.DataFrame:
     before, after = ((one - one.mean()).to_numpy(float, copy=True) for one in (source, target))
     if np.linalg.matrix_rank(before) < 2:
         return points * np.nan
@@ -116,7 +124,7 @@ def require_sensors(count: int, unplaced: Sequence[str] = ()) -> None:
 
 
 def places_to_model(channels: pd.DataFrame, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """The (places, 3) mm that a lead field is computed for, and the row of each of ``names``.
+    """Return the (places, 3) mm to compute a lead field for, and the row of each of ``names``.
 
     Sensors at standard places get the whole system, so that one lead field serves every exam.
     """
@@ -128,7 +136,7 @@ def places_to_model(channels: pd.DataFrame, names: list[str]) -> tuple[np.ndarra
 
 
 def sensor_table(exam: Exam) -> pd.DataFrame:
-    """The channel table. A sensor has no region; it is good when it works and has a place."""
+    """Build the scalp channel table. Sensors have no region; good ones work and are placed."""
     channels = with_decisions(exam.channels, exam)
     channels = channels[channels["type"] == "EEG"]
     run = next(run for run in exam.recordings if run.files.selected)

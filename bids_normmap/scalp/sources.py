@@ -25,7 +25,10 @@ class SourceEstimate:
 def estimate_sources(
     measured: MeasuredSegment, field: LeadField, settings: Settings
 ) -> SourceEstimate:
-    """``field`` has a row for each sensor that the epoch retained."""
+    """Estimate each cortical region's signal and features from one epoch of scalp EEG.
+
+    ``field`` has a row for each sensor that the epoch retained.
+    """
     sensors = measured.sets["all"]
     projection = projector(len(sensors.names), _heartbeat(measured, settings))
     inverse = regional_inverse(field, projection, surface_atlas(settings.atlas))

@@ -15,7 +15,7 @@ EPSILON = 1e-6  # s
 
 
 class Compromise(NamedTuple):
-    """What is less than ideal about a segment, gravest first. The least that exists is used."""
+    """A segment's shortcomings, worst first. Segments that sort lowest by these are preferred."""
 
     spare_copy: bool = False  # another copy of the run suits --reference better
     state_unknown: bool = False
@@ -37,7 +37,7 @@ class Segment:
 
 
 def candidates(timeline: Timeline, settings: Settings) -> list[Segment]:
-    """Admissible segments end to end, in order of time. Raises when there is none, saying why."""
+    """List admissible segments back to back, in time order; if none, raise `Excluded` with why."""
     allowed = admissible(timeline, settings)
     found = [one for part in allowed.stages for one in _in_stage(*part, timeline, settings)]
     if not found:
@@ -80,7 +80,10 @@ def _in_stage(
 
 
 def apart(one: Segment, other: Segment, settings: Settings) -> bool:
-    """A7. Where times are unknown, a run gives one segment at most."""
+    """Tell whether two segments are at least ``--segment-gap`` apart (A7).
+
+    Where start times are unknown, they must come from different runs.
+    """
     lag = shift(other.recording, one.recording)
     if lag is None or not one.recording.start:
         return one.recording is not other.recording
@@ -90,7 +93,10 @@ def apart(one: Segment, other: Segment, settings: Settings) -> bool:
 
 
 def why_none(allowed: Admissible, settings: Settings, last_rule: str = "") -> str:
-    """How much time each rule removed; ``last_rule`` took whatever the others left."""
+    """Explain why no segment is admissible, by how much time each rule removed.
+
+    ``last_rule`` names the rule that removed whatever the others left.
+    """
     left = sum(length(stage.time) for _, stage in allowed.stages)
     short = f"in stretches with under {settings.least_duration:g} s usable (--min-duration)"
     removed = allowed.removed | {last_rule or short: left}
@@ -101,6 +107,7 @@ def why_none(allowed: Admissible, settings: Settings, last_rule: str = "") -> st
 
 
 def spelled(seconds: float) -> str:
+    """Format a duration in s, min or h."""
     if seconds < 120:
         return f"{seconds:.3g} s"
     return f"{seconds / 60:.0f} min" if seconds < 2 * HOUR else f"{seconds / HOUR:.1f} h"

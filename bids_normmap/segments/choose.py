@@ -23,7 +23,10 @@ def choose_segments(
     analyse: Callable[[Segment], Analysis],
     settings: Settings,
 ) -> list[Segment]:
-    """In order of time. ``analyse`` gives a segment's analysis, or raises Excluded."""
+    """Choose the cleanest segments with the least compromise, and return them in time order.
+
+    ``analyse`` returns a segment's analysis, or raises `Excluded`.
+    """
     by_compromise = sorted(candidates, key=lambda segment: segment.compromise)
     tiers = [
         list(tier) for _, tier in groupby(by_compromise, key=lambda segment: segment.compromise)
@@ -51,7 +54,7 @@ def _cleanest(pool: list[Segment], screening: Screening, must_be_clean: bool) ->
 
 
 def _best(pool: list[Segment], screening: Screening, must_be_clean: bool) -> Segment | None:
-    """Screen ever more of the pool, evenly spread, until one will do."""
+    """Screen ever larger, evenly spread samples of the pool until a segment is acceptable."""
     pool = sorted(pool, key=lambda segment: -round(segment.unbroken, 1))  # most complete first
     for count in ROUNDS:
         for segment in spread(pool, count):

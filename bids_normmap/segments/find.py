@@ -16,7 +16,7 @@ from bids_normmap.settings import Settings
 
 
 def possible_segments(files: ExamFiles, timeline: Timeline, settings: Settings) -> list[Segment]:
-    """The user's segments, or else every admissible one; no signal is read."""
+    """List the user's segments, or else every admissible one, without reading any signal."""
     if settings.segment_table:
         return as_listed(listed_segments(files, settings), timeline, settings)
     return candidates(timeline, settings)

@@ -1,6 +1,6 @@
-"""Contacts that come loose, clip or change gain midway, found before anything is measured.
+"""Finding contacts that come loose, clip or change gain midway, before anything is measured.
 
-A few windows are sampled over the exam; a change between two of them is then located by halving.
+A few windows are sampled over the exam; a change between two of them is then found by bisection.
 """
 
 from bisect import bisect_left
@@ -33,18 +33,18 @@ Place = tuple[Recording, float]  # a window's run and onset
 
 class Seen(NamedTuple):
     dropped: dict[str, str]
-    levels: dict[str, np.ndarray]  # by sound contact
+    levels: dict[str, np.ndarray]  # band levels of each contact that was kept
 
 
 class Fault(NamedTuple):
     name: str
-    first: int  # among the places
+    first: int  # index into the list of windows
     stop: int
     reason: str
 
 
 def with_lasting_faults(timeline: Timeline, channels: pd.DataFrame, settings: Settings) -> Timeline:
-    """Give each run the time in which a contact is faulty, and warn of those that go wrong."""
+    """Record on each run when a contact is faulty, and warn of those that fail for only a part."""
     of_sample = settings.changed(segment_duration=SAMPLE, min_duration=SAMPLE / 2)
     analyser = cache(lambda run: SetAnalyser.of(run, channels, "all", of_sample))
 
@@ -53,7 +53,7 @@ def with_lasting_faults(timeline: Timeline, channels: pd.DataFrame, settings: Se
         try:
             with notes.collecting():
                 analysis = analyser(place[0])(place[1], SAMPLE, rounds=1)
-        except (Excluded, BadInput):  # whatever needs this time will tell of it
+        except (Excluded, BadInput):  # reported later, by any step that needs this time
             return None
         assert analysis.levels is not None
         levels = zip(analysis.levels.index, analysis.levels.to_numpy(), strict=True)
@@ -99,7 +99,7 @@ def _faults(
     states = np.array([state_at(places[index]) for index in seen])
 
     def located(first: int, stop: int, shows: Callable[[Seen], bool]) -> tuple[int, int]:
-        """Turn a run of samples into one of places, by halving at both of its ends."""
+        """Refine a range of sampled windows to a range of all windows, by bisecting each end."""
 
         def is_faulty(index: int) -> bool:
             return not (one := look(places[index])) or shows(one)
@@ -139,7 +139,7 @@ def _levels(seen: Seen, name: str) -> np.ndarray:
 def _time(
     fault: Fault, places: list[Place], runs: list[Recording]
 ) -> Iterator[tuple[Recording, float, float]]:
-    """Give each run's seconds in a fault, with the windows beside it that may hold its edges."""
+    """Yield (run, start, stop) in s for a fault, padded by windows that may hold its edges."""
     first_run, start = places[fault.first] if fault.first else (runs[0], 0.0)
     last_run, stop = places[fault.stop - 1] if fault.stop < len(places) else (runs[-1], np.inf)
     for run in runs[runs.index(first_run) : runs.index(last_run) + 1]:
@@ -151,7 +151,10 @@ def _time(
 
 
 def _warn(faults: list[Fault], places: list[Place]) -> None:
-    """A channel that is faulty throughout is only listed with the others that were left out."""
+    """Warn of faults that last for only part of the exam.
+
+    A channel that is faulty throughout is only listed with the others that were left out.
+    """
     by_time: dict[tuple[int, int], list[Fault]] = {}
     for fault in faults:
         by_time.setdefault((fault.first, fault.stop), []).append(fault)

@@ -15,7 +15,7 @@ from bids_normmap.settings import Settings
 def as_listed(
     rows: list[tuple[str, float, float]], timeline: Timeline, settings: Settings
 ) -> list[Segment]:
-    """Segments from (source, onset, duration)."""
+    """Make segments from (source, onset, duration) rows, and warn of each rule they break."""
     if not rows:
         raise Excluded("--segment-table lists no segment of it")
     runs = {run.files.source: run for run in timeline.runs}

@@ -27,7 +27,7 @@ class MeasuredSegment:
     ridden: dict[str, str] = field(default_factory=dict)  # channels left out for their artefacts
 
     def channel_power(self, which: ChannelSet, channels: pd.DataFrame) -> pd.DataFrame:
-        """By the name of each channel that the set retained: its region and its features."""
+        """Tabulate the region and features of each channel that the set retained, by name."""
         analysis = self.sets[which]
         return channels.loc[analysis.names, ["region"]].join(analysis.features).rename_axis("name")
 
@@ -53,7 +53,7 @@ def measure_segments(
             continue
         check_amplitude(stretch.analysis, segment.recording.name, settings)
         sets: dict[ChannelSet, Analysis] = {"all": stretch.analysis}
-        uncut = _uncut(segment, channels, settings)
+        uncut = _analyse_with_artefacts(segment, channels, settings)
         measured.append(
             MeasuredSegment(segment, sets, uncut, stretch.search, stretch.unsound, stretch.ridden)
         )
@@ -63,7 +63,10 @@ def measure_segments(
 
 
 def with_faults(channels: pd.DataFrame, segments: list[MeasuredSegment]) -> pd.DataFrame:
-    """With ``faulty``: dropped as such by every segment. A window's noisy test has one round."""
+    """Add the column ``faulty``: channels that every segment dropped as noisy or faulty.
+
+    Windows need this, because their noisy-channel test runs only one round.
+    """
     found = [set(measured.sets["all"].faulty) for measured in segments]
     always = set.intersection(*found) if found else set()
     contacts = channels[["anode", "cathode"]].assign(name=channels.index)
@@ -73,7 +76,7 @@ def with_faults(channels: pd.DataFrame, segments: list[MeasuredSegment]) -> pd.D
 def with_normative_set(
     measured: MeasuredSegment, channels: pd.DataFrame, settings: Settings
 ) -> MeasuredSegment:
-    """The set is analysed afresh, so that no marked channel enters its average reference."""
+    """Add the set ``normative``, analysed afresh to keep marked channels out of its reference."""
     segment = measured.segment
     try:
         analyser = SetAnalyser.of(segment.recording, channels, "normative", settings)
@@ -86,7 +89,9 @@ def with_normative_set(
     )
 
 
-def _uncut(segment: Segment, channels: pd.DataFrame, settings: Settings) -> Analysis | None:
+def _analyse_with_artefacts(
+    segment: Segment, channels: pd.DataFrame, settings: Settings
+) -> Analysis | None:
     run = segment.recording
     marked = [event[:2] for event in run.events if event.kind == "artefact"]
     if segment.artefacts or within([(segment.onset, segment.onset + segment.duration)], marked):

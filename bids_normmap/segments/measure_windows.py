@@ -1,4 +1,4 @@
-"""One pass over a chunk's windows: band power by region, state, soundness and spikes."""
+"""Measuring a chunk of windows in one pass: regional power, state, unusable signal and spikes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -42,7 +42,7 @@ def measure_windows(chunk: Chunk, segments: Sequence[MeasuredSegment] = ()) -> M
     """Measure a chunk. A window within one of ``segments`` is cut from it, and not read again."""
     analyser, settings = chunk.analyser, chunk.analyser.settings
     rate, names = settings.resample, pd.Index(chunk.channels)
-    windows, tally = _blank(chunk), SpikeTally.empty(len(names), rate)
+    windows, tally = _initial_columns(chunk), SpikeTally.empty(len(names), rate)
     features = np.full(
         (len(windows["onset"]), len(names), len(feature_names(settings))), np.nan, np.float32
     )
@@ -74,7 +74,7 @@ def measure_windows(chunk: Chunk, segments: Sequence[MeasuredSegment] = ()) -> M
     return MeasuredWindows(_by_region(chunk, windows, features), observed, rejections)
 
 
-def _blank(chunk: Chunk) -> Windows:
+def _initial_columns(chunk: Chunk) -> Windows:
     count = len(chunk.windows["onset"])
     windows = {name: chunk.windows[name].copy() for name in STORED}
     windows |= {name: np.zeros(count) for name in ("amplitude", "usable", "seconds")}
@@ -119,7 +119,7 @@ def _segment_around(
 
 
 def _judge(chunk: Chunk, windows: Windows, index: int, analysis: Analysis) -> None:
-    """Let the signal correct the window's state, and whether it is fit for the map."""
+    """Record a window's amplitude and usable time, and check its state against the signal."""
     windows["amplitude"][index] = analysis.amplitude
     windows["usable"][index] = analysis.usable_duration
     if chunk.windows["ask_signal"][index] and chunk.sleep_threshold is not None:

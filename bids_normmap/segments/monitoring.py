@@ -1,4 +1,4 @@
-"""The plan of a survey: an exam's windows, in chunks that can be measured apart from each other."""
+"""Planning which windows of an exam to measure, in chunks that can be measured independently."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -62,7 +62,7 @@ class MonitoringPlan:
 def plan_monitoring(
     timeline: Timeline, channels: pd.DataFrame, known: Known, settings: Settings
 ) -> MonitoringPlan:
-    """Every window with ``--continuous``, or else a spread of them. Raises `Excluded` for none.
+    """Plan every window with ``--continuous``, or else an even sample; raise `Excluded` if none.
 
     Only a long exam's signal is read, to learn how its sleep and wakefulness differ.
     """
@@ -119,7 +119,7 @@ def plan_monitoring(
 def _runs(
     timeline: Timeline, settings: Settings, say: Callable[[str], None]
 ) -> tuple[list[Recording], str]:
-    """The runs to follow, in order of time, and the reference that they share."""
+    """Choose the runs to monitor; return them in time order, with the reference that they share."""
     usable = [run for run in timeline.in_order() if can_be_analysed(run, settings)]
     time: Counter[str] = Counter()
     for run in usable:

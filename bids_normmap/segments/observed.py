@@ -1,4 +1,4 @@
-"""What the marks and the segments give to an exam's list of spikes and record of soundness."""
+"""The spikes and unusable signal known from marks and segments, before windows are measured."""
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from bids_normmap.terms.soundness import EVERYTHING, Unsound
 def observe_segments(
     segments: list[MeasuredSegment], channels: pd.DataFrame, timeline: Timeline, settings: Settings
 ) -> Observed:
-    """Count the segments' spikes, each once, and list all that is known to be unsound so far."""
+    """Count the segments' spikes, each once, and list all signal known to be unusable so far."""
     names, rate = measured_channels(channels).index, settings.resample
     unsound = [*_marked(timeline, channels), *(one for m in segments for one in m.unsound)]
     observed = Observed(SpikeTally.empty(len(names), rate), {}, unsound)
@@ -35,7 +35,7 @@ def observe_segments(
 
 
 def known_to_survey(observed: Observed, segments: list[MeasuredSegment], rate: float) -> Known:
-    """Tell the survey what it need not count again, and which channels it must leave out."""
+    """Collect the time already searched for spikes, and the channels to leave out of windows."""
     sources = {one.segment.recording.files.source for one in segments}
     counted = {source: searched_time(segments, source, rate) for source in sources}
     return Known(
@@ -44,7 +44,7 @@ def known_to_survey(observed: Observed, segments: list[MeasuredSegment], rate: f
 
 
 def searched_time(segments: list[MeasuredSegment], source: str, rate: float) -> Intervals:
-    """Give the time of one source in which these segments were searched for spikes."""
+    """List the intervals of one source in which these segments were searched for spikes."""
     own = (one for one in segments if one.segment.recording.files.source == source)
     return [span for one in own if one.search for span in one.search.time(rate)]
 

@@ -1,4 +1,4 @@
-"""What the signal says against its labels: a wrong gain, or a state that nobody noted."""
+"""Warnings for a signal that suggests a wrong gain, or another state than the one assumed."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from bids_normmap.segments.measure import MeasuredSegment
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.spectrum import between
 
-ASLEEP, AWAKE = 1.3, 1.0  # sleep indices beyond which a patient looks so
+ASLEEP, AWAKE = 1.3, 1.0  # a sleep index above the first looks asleep; below the second, awake
 USUAL_SD, MOST_SD_ASLEEP = (7.0, 110.0), 160.0  # µV from 1 to 80 Hz, in the median channel
 
 
@@ -21,7 +21,7 @@ def warn_of_implausible(segments: list[MeasuredSegment], settings: Settings) -> 
 
 
 def warn_of_gain(analyses: list[Analysis], settings: Settings) -> None:
-    """Amplitudes that a brain could make, but hardly any patient's does."""
+    """Warn of amplitudes that are possible for a brain, but outside nearly all patients' range."""
     if settings.metric in GAIN_FREE:
         return
     amplitude = float(np.median([_amplitude(analysis) for analysis in analyses]))

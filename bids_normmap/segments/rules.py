@@ -23,6 +23,7 @@ class Admissible:
 
 
 def admissible(timeline: Timeline, settings: Settings) -> Admissible:
+    """Find the time that may hold a segment, and how many seconds each rule removed."""
     found = Admissible([], defaultdict(float), set())
     for run in timeline.runs:
         barred = barred_time(run, timeline, settings)
@@ -45,13 +46,13 @@ def admissible(timeline: Timeline, settings: Settings) -> Admissible:
 def in_state(
     run: Recording, stage: Stage, wanted: str, timeline: Timeline, settings: Settings
 ) -> tuple[Stage, str]:
-    """The part of a stage that can be in the wanted state (A1), and the rule that took the rest."""
+    """Cut a stage to the time that can be in the wanted state (A1); also name the rule used."""
     if stage.state is not None:
         time = stage.time if satisfies(stage.state, wanted) else []
         return stage._replace(time=time), f"not {wanted} (--state)"
     if wanted == "any" or not timeline.spans_hours:
         return stage, ""
-    if wanted not in ("wake", "sleep"):  # clips may have been cut from that stage; hours were not
+    if wanted not in ("wake", "sleep"):  # short clips may be all one sleep stage; hours are not
         time = [] if timeline.holds_hours else stage.time
         if run.start and any(_night(one, settings) for one in timeline.runs if one.start):
             time = within(time, _night(run, settings))
@@ -69,13 +70,19 @@ def _night(run: Recording, settings: Settings) -> Intervals:
 
 
 def signal_must_agree(wanted: str, origin: str, timeline: Timeline) -> bool:
-    """In an exam that spans hours, a state that no annotation gives must agree with the signal."""
+    """Tell whether the signal must confirm wake or sleep, which it must only in a long exam.
+
+    Annotations are trusted, and so is a task name that says sleep.
+    """
     is_trusted = origin == "annotation" or (wanted, origin) == ("sleep", "task")
     return timeline.spans_hours and wanted in ("wake", "sleep") and not is_trusted
 
 
 def seizure_gap(seizure: Event, settings: Settings) -> float:
-    """Seconds to keep from a seizure: the longest set for a word in its label, else the usual."""
+    """Return the seconds to stay away from a seizure.
+
+    That is the longest gap set for a word in its label, or else ``--seizure-gap``.
+    """
     own = [
         hours
         for kind, hours in settings.seizure_gaps.items()
@@ -109,7 +116,7 @@ def can_be_analysed(run: Recording, settings: Settings) -> bool:
 
 
 def check_readable(timeline: Timeline, settings: Settings) -> bool:
-    """Whether an unreadable run could have given a segment; raises when no other run can."""
+    """Tell whether an unreadable run could have given a segment; raise if no other run can."""
     planned = admissible(replace(timeline, assume_readable=True), settings)
     useful = {run for run, stage in planned.stages if stage.time}
     if settings.continuous:

@@ -33,7 +33,7 @@ class Screened(NamedTuple):
 
 
 class Screening:
-    """``analyse`` gives a segment's analysis, or raises Excluded."""
+    """The screened segments of an exam. ``analyse`` returns an analysis, or raises `Excluded`."""
 
     def __init__(
         self, timeline: Timeline, analyse: Callable[[Segment], Analysis], settings: Settings
@@ -51,7 +51,7 @@ class Screening:
             self.rejections[str(reason)] += 1
 
     def ranked(self, segments: Sequence[Segment]) -> list[tuple[bool, Screened]]:
-        """(Whether it is clean, the result) of the usable ones so far: cleanest, then earliest."""
+        """List (is clean, result) for the usable segments so far: cleanest, then earliest."""
         seen = [result for result in self.results.values() if result]
         usual = float(np.median([result.amplitude for result in seen])) if seen else 0.0
 
@@ -112,7 +112,10 @@ class SegmentAnalyser:
 def exam_sleep_threshold(
     timeline: Timeline, bipolar: bool, analyse: Callable[[Segment], Analysis], settings: Settings
 ) -> float | None:
-    """The sleep index that parts the exam's two states, in its runs of this kind, if any does."""
+    """Estimate the sleep index that separates the exam's sleep from wake; None if none does.
+
+    Only its bipolar runs are used, or only the others, as ``bipolar`` says.
+    """
     runs = [run for run in timeline.runs if run.signal and run.bipolar == bipolar]
     duration = max(SLEEP_SAMPLE, settings.least_duration)
     places = [
@@ -130,6 +133,6 @@ def exam_sleep_threshold(
 
 
 def spread(items: Sequence[T], count: int) -> list[T]:
-    """At most ``count`` items, evenly from the first to the last."""
+    """Pick at most ``count`` items, evenly spaced from the first to the last."""
     places = np.linspace(0, len(items) - 1, min(count, len(items)))
     return [items[round(place)] for place in places]

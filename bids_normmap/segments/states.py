@@ -16,7 +16,7 @@ class Stage(NamedTuple):
 
 
 def stages(run: Recording) -> list[Stage]:
-    """Disjoint stages that cover the run. Time that annotations dispute is a transition."""
+    """Split a run into disjoint stages. Time with conflicting annotations is a transition."""
     whole = [(0.0, run.duration)]
     noted = {
         state: within(whole, [event[:2] for event in run.events if event.kind == state])
@@ -38,4 +38,5 @@ def stages(run: Recording) -> list[Stage]:
 
 
 def satisfies(state: str | None, wanted: str) -> bool:
+    """Tell whether a state counts as the wanted one, as N2 counts as sleep."""
     return wanted in ("any", state, *WITHIN.get(state or "", ()))

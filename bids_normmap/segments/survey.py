@@ -20,7 +20,9 @@ UNTIMED_SEIZURE = 300.0  # s that are not searched for spikes after an onset tha
 def describe_windows(
     runs: list[Recording], timeline: Timeline, settings: Settings
 ) -> list[Windows]:
-    """Each run's windows: ``source``, ``onset``, ``elapsed``, ``period`` and ``night``, and
+    """Describe each run's windows from the metadata.
+
+    The columns are ``source``, ``onset``, ``elapsed``, ``period``, ``night``, and:
 
     - ``state``, as expected, and ``ask_signal``: whether the signal must confirm or tell it;
     - ``seizure_free``, and ``interictal``: also as far from seizures as a segment must be;
@@ -56,9 +58,9 @@ def describe_windows(
 
 
 def spread_over_exam(by_run: list[Windows], settings: Settings) -> list[Windows]:
-    """Up to ``--survey-duration`` of interictal windows in each state, evenly spaced.
+    """Pick up to ``--survey-duration`` of interictal windows in each state, evenly spaced.
 
-    Those that can make the map have their own share, as N2 does beside the rest of sleep.
+    Windows that can enter the map get their own quota, as N2 does beside the rest of sleep.
     """
     if not by_run:
         return []
@@ -81,7 +83,10 @@ def spread_over_exam(by_run: list[Windows], settings: Settings) -> list[Windows]
 def expected_states(
     run: Recording, onsets: np.ndarray, length: float, timeline: Timeline, settings: Settings
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each window's index in STATES by annotation, task or clock; whether the signal has a say."""
+    """Infer each window's state from annotations, the task's name or the clock.
+
+    Returns its index in STATES, and whether the signal must confirm or decide it.
+    """
     state, ask_signal = np.full(len(onsets), UNKNOWN, np.int8), np.zeros(len(onsets), bool)
     run_stages = stages(run)
     for index in (WAKE, SLEEP):
@@ -105,13 +110,16 @@ def expected_states(
 
 
 def confirmed_state(expected: int, looks_asleep: bool) -> int:
-    """Where the signal contradicts the clock or the task, the state is unknown."""
+    """Return the state that the signal shows, or UNKNOWN if it contradicts the clock or task."""
     seen = SLEEP if looks_asleep else WAKE
     return seen if expected in (seen, UNKNOWN) else UNKNOWN
 
 
 def state_of_segment(segment: Segment, timeline: Timeline, settings: Settings) -> int:
-    """Its index in STATES. A listed segment is only taken to be in ``--state``, so look it up."""
+    """Return a segment's index in STATES.
+
+    A segment that the user listed is only assumed to be in ``--state``, so its state is looked up.
+    """
     if segment.state_origin == "user":
         run, onsets = segment.recording, np.array([segment.onset])
         state, unconfirmed = expected_states(run, onsets, segment.duration, timeline, settings)
@@ -122,7 +130,11 @@ def state_of_segment(segment: Segment, timeline: Timeline, settings: Settings) -
 
 
 def _map_time(timeline: Timeline, settings: Settings) -> dict[Recording, Intervals]:
-    """Where a segment could lie. An unknown state, or a night, will do only for want of better."""
+    """Find each run's intervals in which a segment could lie.
+
+    Time of unknown state, or night under a task named awake, counts only if there is nothing
+    better.
+    """
     allowed = admissible(timeline, settings).stages
     has_better = settings.state != "any" and any(
         stage.state and stop - start >= settings.least_duration - EPSILON
@@ -140,12 +152,12 @@ def _map_time(timeline: Timeline, settings: Settings) -> dict[Recording, Interva
 
 
 def _day(run: Recording, settings: Settings) -> Intervals:
-    """Give a run's daytime; all of it, where its time is unknown."""
+    """Return a run's daytime intervals, or the whole run if its start time is unknown."""
     return daytime(run, settings.wake_hours) if run.start else [(0.0, run.duration)]
 
 
 def _inside(onsets: np.ndarray, length: float, time: Intervals) -> np.ndarray:
-    """Whether each window lies wholly within that time."""
+    """Tell whether each window lies wholly within the intervals ``time``."""
     starts, stops = np.array([(-np.inf, -np.inf), *merged(time)]).T
     latest = np.searchsorted(starts, onsets + EPSILON, "right") - 1
     return onsets + length <= stops[latest] + EPSILON

@@ -38,17 +38,18 @@ class Timeline:
 
     @cached_property
     def holds_hours(self) -> bool:
+        """Tell whether the runs add up to LONG_EXAM or more of recorded signal."""
         return sum(run.duration for run in self.runs if not run.spare) >= LONG_EXAM
 
     @cached_property
     def spans_hours(self) -> bool:
-        """Whether it can hold both states, also as clips with true times."""
+        """Tell whether the exam is long enough for both sleep and wake, even as dated clips."""
         ends = [self.elapsed(run) + run.duration for run in self.runs if run.start]
         return self.holds_hours or max(ends, default=0) >= LONG_EXAM
 
     @cached_property
     def began(self) -> float | None:
-        """The first run's start, on the axis of ``times.seconds``."""
+        """Return the first run's start, on the axis of ``times.seconds``; None if unknown."""
         return min((seconds(run.start) for run in self.runs if run.start), default=None)
 
     @cached_property
@@ -57,7 +58,7 @@ class Timeline:
         return [(run, event) for run in runs for event in run.events if event.kind == "seizure"]
 
     def with_unsound(self, entries: Iterable[Unsound]) -> "Timeline":
-        """Give each run its entries, so that whatever analyses it leaves those channels out."""
+        """Attach to each run its unusable channels, so that every analysis leaves them out."""
         by_source = defaultdict(list)
         for entry in entries:
             by_source[entry.source].append(entry)
@@ -65,25 +66,25 @@ class Timeline:
         return replace(self, runs=runs)
 
     def seizures(self, run: Recording) -> Iterator[Event]:
-        """Every seizure whose time relative to ``run`` is known, in seconds into that run."""
+        """Yield every seizure whose time relative to ``run`` is known, in seconds into that run."""
         for other, event in self._seizures:
             if (lag := shift(other, run)) is not None:
                 yield event._replace(start=event.start + lag, stop=event.stop + lag)
 
     def undated_seizures(self, run: Recording) -> list[str]:
-        """The other runs that hold a seizure whose time relative to ``run`` is unknown."""
+        """Name the other runs that hold a seizure whose time relative to ``run`` is unknown."""
         return sorted({other.name for other, _ in self._seizures if shift(other, run) is None})
 
     def in_order(self) -> list[Recording]:
-        """By time; then, by name, the runs without one."""
+        """Sort the runs by start time; those without one come last, in order of name."""
         return sorted(self.runs, key=lambda run: self.elapsed(run) if run.start else math.inf)
 
     def elapsed(self, run: Recording) -> float:
-        """Seconds from the exam's start to the run's; NaN when unknown."""
+        """Return the seconds from the exam's start to the run's; NaN when unknown."""
         return seconds(run.start) - self.began if run.start and self.began is not None else math.nan
 
     def settled_from(self, run: Recording, hours: float) -> float:
-        """Seconds into the run at which ``hours`` have passed since the implantation.
+        """Return the seconds into the run at which ``hours`` have passed since implantation.
 
         The exam's start stands in for an implantation that is not dated.
         """
@@ -94,7 +95,10 @@ class Timeline:
 
 
 def _without_placeholders(runs: list[Recording]) -> list[Recording]:
-    """Only the runs around one, in any session, tell a true midnight from a missing hour."""
+    """Clear the start times of 00:00:00 that only stand for an unknown hour.
+
+    Only the neighbouring runs, of any session, can tell these from a true midnight.
+    """
     flags = placeholder_hours([(run.start, run.duration) for run in runs])
     if unknown := [run for run, flag in zip(runs, flags, strict=True) if flag]:
         names = notes.listed((run.name for run in unknown), 3)
@@ -106,7 +110,7 @@ def _without_placeholders(runs: list[Recording]) -> list[Recording]:
 
 
 def daytime(run: Recording, hours: tuple[float, float]) -> Intervals:
-    """The run's seconds between these hours of its own clock; the span may cross midnight."""
+    """Find the run's intervals, in s, between these clock hours; the span may cross midnight."""
     assert run.start
     clock = (
         run.start - run.start.replace(hour=0, minute=0, second=0, microsecond=0)
@@ -117,7 +121,7 @@ def daytime(run: Recording, hours: tuple[float, float]) -> Intervals:
 
 
 def shift(other: Recording, run: Recording) -> float | None:
-    """When ``other`` began, in seconds into ``run``; None when that is unknown."""
+    """Return when ``other`` began, in seconds into ``run``; None when that is unknown."""
     if other is run:
         return 0.0
     return seconds(other.start) - seconds(run.start) if other.start and run.start else None

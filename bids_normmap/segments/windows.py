@@ -12,7 +12,7 @@ LEAST_USABLE = 1 / 3  # of a window, for it to be measured
 
 
 def window_onsets(run: Recording, settings: Settings) -> np.ndarray:
-    """Give each window's onset in the run, unless gaps and marked artefacts leave too little."""
+    """List the onsets of a run's windows, except those mostly lost to gaps and marked artefacts."""
     length = settings.monitor_window
     edges = np.arange(int(run.duration / length + 1e-6) + 1) * length
     breaks = merged(event[:2] for event in run.events if event.kind in ("gap", "artefact"))
@@ -26,7 +26,7 @@ def window_onsets(run: Recording, settings: Settings) -> np.ndarray:
 def periods(
     run: Recording, onsets: np.ndarray, timeline: Timeline, settings: Settings
 ) -> np.ndarray:
-    """Each window's index in PERIODS."""
+    """Classify each window as interictal, peri-ictal or ictal, as an index into PERIODS."""
     found, ends = np.zeros(len(onsets), np.int8), onsets + settings.monitor_window
     for seizure in timeline.seizures(run):
         stop = max(seizure.stop, seizure.start + 1e-6)  # a seizure marked as an instant

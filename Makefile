@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test slow-test lint docs tutorials benchmark generated constraints container-test package-test lowest-test
+.PHONY: install demo test slow-test lint docs tutorials benchmark generated public-data constraints container-test package-test lowest-test
 
 install: $(INSTALLED)
 
@@ -49,6 +49,11 @@ benchmark: install
 generated: install
 	$(BIN)/python scripts/write_settings_page.py
 	$(BIN)/python scripts/write_descriptor.py
+
+# The 502 patients' public table, and lme4's fits to it. Set NORMMAP_TEST_DATA=build/data to use them.
+public-data:
+	$(PYTHON) scripts/fetch_public_data.py build/data/lifespan $(ARCHIVE)
+	Rscript scripts/fit_lme4.R build/data/lifespan
 
 # The versions of the image and of .venv: the newest that suit pyproject.toml.
 constraints: install

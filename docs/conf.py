@@ -7,6 +7,7 @@ TOP = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(TOP))
 
 from bids_normmap import __version__  # noqa: E402
+from scripts.list_messages import as_markdown  # noqa: E402
 from scripts.run_tutorials import run_pages  # noqa: E402
 
 project = "bids-normmap"
@@ -28,6 +29,8 @@ def setup(app):
     pages = run_pages(TOP / "build/pictures")
 
     def with_todays_output(_app, name, source):
+        if name == "messages":
+            source[0] += as_markdown()
         if name in pages:
             source[0] = pages[name].replace("](pictures/", "](../build/pictures/")
 

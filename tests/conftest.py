@@ -40,7 +40,7 @@ def pytest_collection_modifyitems(items):
 def real_data():
     """The path of a folder of real data; skips the test when it is absent."""
     default = Path(__file__).resolve().parents[2] / "shared" / "data"
-    root = Path(os.environ.get("NORMMAP_TEST_DATA", default))
+    root = Path(os.environ.get("NORMMAP_TEST_DATA", default)).resolve()
 
     def folder(name):
         if not (root / name).exists():

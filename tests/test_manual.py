@@ -1,5 +1,6 @@
 """The manual's commands. `make docs` runs the tutorials; those that need scans are only parsed."""
 
+import ast
 import re
 import shlex
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 
 from bids_normmap.cli import app, tools
 from bids_normmap.example.cohort import write_example
+from scripts.list_messages import as_markdown
 from tests import builders
 
 TOP = Path(__file__).parents[1]
@@ -37,6 +39,25 @@ def test_commands_parse_and_links_lead_somewhere(page):
         PROGRAMS[program].parser().parse_args(arguments)
     links = re.findall(r"\]\((?!http)([^)# ]+)", page.read_text(encoding="utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_every_warning_and_error_can_be_found_by_its_words(tmp_path, caplog):
+    site, missing, count = as_markdown().replace("\\", ""), [], 0
+    for path in TOP.glob("bids_normmap/**/*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            is_warning = isinstance(node, ast.Call) and re.search(
+                r"\.(warn|warning|error)$", ast.unparse(node.func)
+            )
+            for part in ast.walk(node) if is_warning or isinstance(node, ast.Raise) else ():
+                if isinstance(part, ast.Constant) and len(words := str(part.value).split()) > 3:
+                    count += 1
+                    missing += [part.value] * (" ".join(words).replace("\\", "") not in site)
+    assert count > 500 and missing == []
+
+    builders.add_run(tmp_path / "in", electrodes=False)
+    builders.app(tmp_path / "in", tmp_path / "out", "participant")
+    for words in ("No channel has a region", "scores against a map need regions"):
+        assert words in caplog.text and words in site
 
 
 def test_the_commands_run_in_order(tmp_path, monkeypatch):

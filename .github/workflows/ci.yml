@@ -11,4 +11,8 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
+      - run: sudo apt-get update -qq && sudo apt-get install -y -qq --no-install-recommends r-cran-lme4
+      - run: make public-data
       - run: bash .ci/run
+        env:
+          NORMMAP_TEST_DATA: build/data

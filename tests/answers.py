@@ -7,7 +7,7 @@ from contextlib import redirect_stderr
 
 import pandas as pd
 
-from bids_normmap.terms.wording import readable
+from bids_normmap.terms.wording import region_in_words
 from tests.builders import read_tsv
 
 INSTEAD = {"nothing": "no region", "offset": "whole recording", "unscored": "not scored"}
@@ -30,7 +30,9 @@ def from_file(folder):
     """By subject: what stands out, p and D_RS, as they should be printed."""
     answers = {}
     for subject, row in leading_rows(folder).iterrows():
-        names = INSTEAD.get(row["verdict"]) or ", ".join(map(readable, row["regions"].split(", ")))
+        names = INSTEAD.get(row["verdict"]) or ", ".join(
+            map(region_in_words, row["regions"].split(", "))
+        )
         p = "n/a" if pd.isna(row["p"]) else "< 0.001" if row["p"] < 0.001 else f"{row['p']:.3f}"
         p = "0.049" if p == "0.050" and row["p"] < 0.05 else p  # never rounded up to the limit
         answers[subject] = names, p, "n/a" if pd.isna(row["drs"]) else f"{row['drs']:.2f}"

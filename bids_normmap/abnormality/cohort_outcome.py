@@ -9,7 +9,7 @@ import pandas as pd
 
 from bids_normmap.abnormality.arrays import numbers
 from bids_normmap.abnormality.finding import Finding, leading
-from bids_normmap.abnormality.outcome import demographics, outcome_statistics, separation
+from bids_normmap.abnormality.outcome import auc_with_interval, demographics, outcome_statistics
 from bids_normmap.abnormality.resection import dice, drs_of_rows
 from bids_normmap.abnormality.summary import by_segment
 from bids_normmap.settings import Settings
@@ -64,12 +64,12 @@ def cohort_outcome(
             "good": {"ilae": settings.good_ilae, "engel": settings.good_engel},
             "segments": segments or {1: result},
             "without_the_map": {
-                name.removeprefix(PLAIN): separation(first[name], outcomes)
+                name.removeprefix(PLAIN): auc_with_interval(first[name], outcomes)
                 for name in first
                 if name.startswith(PLAIN)
             },
             # Here more overlap should mean a better outcome.
-            "spiking_dice": separation(-first["dice"].astype(float), outcomes)
+            "spiking_dice": auc_with_interval(-first["dice"].astype(float), outcomes)
             if "dice" in first
             else None,
             "demographics": demographics(

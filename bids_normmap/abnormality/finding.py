@@ -94,7 +94,7 @@ def decide_verdict(*, is_scored: bool, is_tested: bool, is_notable: bool, offset
     return Verdict.STANDS_OUT if is_notable else Verdict.NOTHING
 
 
-def with_leads(
+def mark_leading(
     findings: Iterable[Finding], exams: Sequence[ExamKey], state: str | None
 ) -> list[Finding]:
     """Mark the main finding of each exam and marker as ``leads``, and sort by ``exams``.
@@ -134,11 +134,11 @@ def by_state(findings: Iterable[Finding]) -> dict[str, dict[ExamKey, dict[str, F
     return found
 
 
-def of_standing_exams(findings: Sequence[Finding]) -> list[Finding]:
+def of_representative_exams(findings: Sequence[Finding]) -> list[Finding]:
     """Select the findings of the one exam that represents each subject.
 
     That is their first with a D_RS, or else with a score; one with a segment goes before one that
-    was only monitored. ``findings`` are as :func:`with_leads` gives them.
+    was only monitored. ``findings`` are as :func:`mark_leading` gives them.
     """
     with_segment = {one.exam for one in findings if one.segment is not None}
 

@@ -34,7 +34,7 @@ def lateralise(scores: pd.DataFrame) -> pd.DataFrame:
     return found.assign(lateralised_to=np.sign(found.iloc[:, -1]).map({1: "L", -1: "R"}))
 
 
-def against_a_coin(correct: int, patients: int) -> dict[str, Any]:
+def binomial_test(correct: int, patients: int) -> dict[str, Any]:
     """Test the count of patients lateralised to their own side, by a two-sided binomial test."""
     found = {"n": patients, "n_correct": correct}
     if not patients:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap.abnormality.intervals import CHANCE, compare_intervals, mean_auc_interval
-from bids_normmap.abnormality.outcome import LEAST_FOR_INTERVAL, separation
+from bids_normmap.abnormality.outcome import LEAST_FOR_INTERVAL, auc_with_interval
 from bids_normmap.abnormality.resection import drs_of_rows
 
 BASELINE = "n_channels"  # needs no EEG
@@ -67,7 +67,7 @@ def _mean_auc(aucs: pd.Series) -> dict[str, Any]:
 
 
 def _outcome_auc(values: pd.Series, outcomes: pd.Series) -> dict[str, Any]:
-    found = separation(values, outcomes)
+    found = auc_with_interval(values, outcomes)
     if not (found["n_good"] and found["n_poor"]):
         return {"n": 0}
     low, high = found["auc_interval"] or (np.nan, np.nan)

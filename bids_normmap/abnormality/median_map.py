@@ -29,7 +29,7 @@ class Medians(NamedTuple):
     stability: np.ndarray  # (regions, STABILITY)
 
 
-def over_time(power: np.ndarray, norm: Norm, used_map: NormativeMap) -> Medians:
+def median_over_windows(power: np.ndarray, norm: Norm, used_map: NormativeMap) -> Medians:
     """Compute each region's median power over windows, and the stability of its abnormality.
 
     ``power`` is (windows, regions, features), NaN where a window lacks a region.
@@ -49,7 +49,7 @@ def median_power(power: np.ndarray) -> np.ndarray:
     return _quantiles(power, [0.5])[0]
 
 
-def over_segments(scores: pd.DataFrame, features: Sequence[str]) -> pd.DataFrame:
+def median_over_segments(scores: pd.DataFrame, features: Sequence[str]) -> pd.DataFrame:
     """Reduce segments' scores to one row per exam and region, without needing their map.
 
     The abnormality is the largest |median z|; without z, it is the median of the abnormality.

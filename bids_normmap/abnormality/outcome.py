@@ -23,10 +23,10 @@ def outcome_statistics(values: pd.Series, outcome: pd.Series) -> dict[str, Any]:
         "poor_above_chance": _against_chance(poor, "greater"),
         "good_below_poor": _between(good, poor),
     }
-    return separation(values, outcome) | {"tests": tests}
+    return auc_with_interval(values, outcome) | {"tests": tests}
 
 
-def separation(values: pd.Series, outcome: pd.Series) -> dict[str, Any]:
+def auc_with_interval(values: pd.Series, outcome: pd.Series) -> dict[str, Any]:
     """Measure the AUC for poor outcomes being higher, with its 95% interval.
 
     ``auc_p`` is the two-sided rank-sum test of that AUC against 0.5. ``against_chance`` is better

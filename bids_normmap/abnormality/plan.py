@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap.abnormality.finding import Finding
-from bids_normmap.abnormality.summary import abnormality_finding, agreeing, spike_finding
+from bids_normmap.abnormality.summary import abnormality_finding, concordant_regions, spike_finding
 
 
 def assess_plan(
@@ -24,7 +24,9 @@ def assess_plan(
         "share_spared": _share_left(rows["abnormality"], is_removed),
         "regions": ", ".join(gone) or None,
         "spike_share_spared": _share_left(rows["spike_rate"], is_removed),
-        "agreeing_spared": ", ".join(r for r in agreeing(abnormality, spikes) if r not in gone)
+        "agreeing_spared": ", ".join(
+            r for r in concordant_regions(abnormality, spikes) if r not in gone
+        )
         or None,
     }
     return abnormality, spikes, left

@@ -62,7 +62,9 @@ def drs(abnormality: ArrayLike, resected: ArrayLike) -> float:
     >>> nm.drs([5.0, 1.0, 2.0], resected=[1, 0, 0])
     0.0
     """
-    scores, marks = (numbers(one) for one in matched(abnormality, resected, "scores", "marks"))
+    scores, marks = (
+        numbers(one) for one in align_by_label(abnormality, resected, "scores", "marks")
+    )
     if len(scores) != len(marks):
         raise ValueError(
             f"There are {len(scores)} scores and {len(marks)} marks. Give one of each."
@@ -91,7 +93,7 @@ def dice(spiking: ArrayLike, resected: ArrayLike) -> float:
     return float(2 * marks.prod(axis=0).sum() / marks.sum()) if marks[1].any() else math.nan
 
 
-def matched(one: Any, other: Any, *names: str) -> tuple[Any, Any]:
+def align_by_label(one: Any, other: Any, *names: str) -> tuple[Any, Any]:
     """Align two Series or dicts by their labels, and warn of labels that only one has."""
     one, other = (pd.Series(x) if isinstance(x, dict) else x for x in (one, other))
     are_labelled = isinstance(one, pd.Series) and isinstance(other, pd.Series)

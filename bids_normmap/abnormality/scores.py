@@ -58,7 +58,9 @@ def score(
     return pd.concat([rows.drop(columns=scores.columns, errors="ignore"), scores], axis=1)
 
 
-def labelled(scores: pd.DataFrame, reference: Reference, origin: Provenance) -> pd.DataFrame:
+def with_map_columns(
+    scores: pd.DataFrame, reference: Reference, origin: Provenance
+) -> pd.DataFrame:
     """Add map_kind and map_adaptation, which say what each row was scored against."""
     label = {"map_kind": origin.kind, "map_adaptation": origin.adaptation}
     scores = scores.assign(**label)

@@ -165,7 +165,7 @@ def segment_findings(
     return findings
 
 
-def agreeing(abnormality: Finding, spikes: Finding) -> list[str]:
+def concordant_regions(abnormality: Finding, spikes: Finding) -> list[str]:
     """List the regions that stand out by both abnormality and spike rate."""
     return [region for region in abnormality.regions if region in spikes.regions]
 

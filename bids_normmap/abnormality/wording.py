@@ -11,7 +11,7 @@ from bids_normmap.detectors.spikes import LEAST_SPIKES
 from bids_normmap.norms.map import GOOD_COVERAGE
 from bids_normmap.norms.multiplicity import p_statement
 from bids_normmap.terms.states import ANY
-from bids_normmap.terms.wording import readable
+from bids_normmap.terms.wording import region_in_words
 
 FREQUENT = (
     f"Spikes are frequent from {LEAST_RATE:g} a minute, if that comes to {LEAST_SPIKES} a "
@@ -41,9 +41,9 @@ def exam_name(finding: Finding) -> str:
 def verdict_items(finding: Finding) -> list[str]:
     """List the regions that stand out, with their sides; or say what is shown instead."""
     if finding.verdict == Verdict.STANDS_OUT:
-        return [readable(region) for region in finding.regions] or ["an unnamed region"]
+        return [region_in_words(region) for region in finding.regions] or ["an unnamed region"]
     if finding.verdict == Verdict.RANK_ONLY:
-        return [f"{readable(finding.highest)} (rank only)" if finding.highest else "n/a"]
+        return [f"{region_in_words(finding.highest)} (rank only)" if finding.highest else "n/a"]
     if finding.verdict == Verdict.NOTHING:
         return ["none" if finding.marker == SPIKE_RATE else "no region"]
     return ["whole recording" if finding.verdict == Verdict.OFFSET else "not scored"]

@@ -13,7 +13,7 @@ NEAR_LABEL, LEAST_NEAR_LABEL = 10.0, 0.5
 MIDLINE_MARGIN = 10.0  # mm; a contact this far into the other hemisphere contradicts its side
 
 
-def on_the_other_side(x: np.ndarray, sides: np.ndarray) -> np.ndarray:
+def in_wrong_hemisphere(x: np.ndarray, sides: np.ndarray) -> np.ndarray:
     """Tell which contacts lie well inside the other hemisphere than their L or R. x is in MNI."""
     return ((sides == "L") & (x >= MIDLINE_MARGIN)) | ((sides == "R") & (x <= -MIDLINE_MARGIN))
 
@@ -28,7 +28,7 @@ def regions_meant(label: object) -> list[str]:
     return [region for side in "LR" if (region := canonical(label, side))]
 
 
-def off_grey_matter(points: np.ndarray, atlas: Atlas) -> str | None:
+def grey_matter_misfit(points: np.ndarray, atlas: Atlas) -> str | None:
     """Describe the misfit if too few (n, 3) points lie near grey matter; else return None."""
     known = points[np.isfinite(points).all(axis=1)]
     if len(known) < FEWEST_CONTACTS:
@@ -38,7 +38,7 @@ def off_grey_matter(points: np.ndarray, atlas: Atlas) -> str | None:
     return said if share < LEAST_NEAR_GREY else None
 
 
-def off_their_labels(points: pd.DataFrame, labels: pd.Series, atlas: Atlas) -> str | None:
+def label_misfit(points: pd.DataFrame, labels: pd.Series, atlas: Atlas) -> str | None:
     """Describe the misfit if too few contacts lie near their labelled region; else return None.
 
     ``points`` and ``labels`` are both indexed by contact name.

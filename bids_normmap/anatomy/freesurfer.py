@@ -55,7 +55,7 @@ def read_segmentation(anatomy: Path) -> Volume:
         )
     if not anatomy.is_dir():
         numbers[numbers == CSF] = 0  # SynthSeg labels the fluid around the brain too
-    return labels.holding(numbers)
+    return labels.with_data(numbers)
 
 
 def surface_to_scanner(folder: Path) -> np.ndarray:

@@ -25,7 +25,7 @@ class Labels(NamedTuple):
     names: dict[int, str]
 
     @classmethod
-    def on(cls, atlas: Atlas, grid: Volume) -> "Labels":
+    def resample_to(cls, atlas: Atlas, grid: Volume) -> "Labels":
         """Resample an atlas to a grid: each voxel takes the region in which it lies."""
         tree = KDTree(atlas.points, 32, compact_nodes=False, balanced_tree=False)
         reach = HALF_DIAGONAL * np.median(tree.query(atlas.points[::997], 2)[0][:, 1])
@@ -35,11 +35,11 @@ class Labels(NamedTuple):
             voxels = np.insert(np.argwhere(plane), 0, index, axis=1)
             _, nearest = tree.query(apply_affine(grid.affine, voxels), distance_upper_bound=reach)
             numbers[index][plane] = lookup[nearest]
-        return cls(grid.holding(np.asfortranarray(numbers)), atlas.names)
+        return cls(grid.with_data(np.asfortranarray(numbers)), atlas.names)
 
     def painted(self, values: Mapping[str, float]) -> Volume:
         """Make an image in which each region's voxels hold that region's value."""
-        return self.image.holding(paint(self.image.data.T, self.names, values).T)
+        return self.image.with_data(paint(self.image.data.T, self.names, values).T)
 
 
 @cache
@@ -49,7 +49,9 @@ def template_labels(atlas: str) -> Labels:
 
 
 def _on_template(atlas: str) -> Labels:
-    return Labels.on(template_atlas(atlas), Volume.around(TEMPLATE_CORNERS, TEMPLATE_SPACING))
+    return Labels.resample_to(
+        template_atlas(atlas), Volume.around(TEMPLATE_CORNERS, TEMPLATE_SPACING)
+    )
 
 
 def paint(numbers: np.ndarray, names: dict[int, str], values: Mapping[str, float]) -> np.ndarray:
@@ -65,6 +67,5 @@ def paint(numbers: np.ndarray, names: dict[int, str], values: Mapping[str, float
 def _near(points: np.ndarray, grid: Volume, reach: float) -> np.ndarray:
     """Mask the voxels that may lie within ``reach`` mm of a point."""
     hit = np.zeros(grid.data.shape, bool)
-    voxels = apply_affine(np.linalg.inv(grid.affine), points).round().astype(int)
-    hit[tuple(np.clip(voxels, 0, np.subtract(hit.shape, 1)).T)] = True
+    hit[tuple(np.clip(grid.nearest_voxels(points), 0, np.subtract(hit.shape, 1)).T)] = True
     return ndimage.maximum_filter(hit, 2 * np.floor(reach / grid.spacing + 0.5).astype(int) + 1)

@@ -6,8 +6,9 @@ from nibabel.affines import apply_affine
 
 from bids_normmap import notes
 from bids_normmap.anatomy.atlas import Atlas
-from bids_normmap.anatomy.fit import MIDLINE_MARGIN, on_the_other_side
+from bids_normmap.anatomy.fit import MIDLINE_MARGIN, in_wrong_hemisphere
 from bids_normmap.anatomy.subdural import is_deep, is_subdural, is_typed_as_both
+from bids_normmap.terms.columns import XYZ
 from bids_normmap.terms.regions import REGION_IDS, canonical, hemisphere
 
 LEAST_FIT = 0.8
@@ -23,7 +24,7 @@ def localise(
     with coordinates has no region. A patient's own atlas needs ``to_mni152`` to find its midline.
     A contact whose ``type`` or ``electrode_type`` is subdural takes the nearest cortex.
     """
-    points = contacts[["x", "y", "z"]].to_numpy(float)
+    points = contacts[XYZ].to_numpy(float)
     known = np.isfinite(points).all(axis=1)
     declared = (
         contacts.reindex(columns=["hemisphere"]).astype(object).fillna("").to_numpy(str)[:, 0]
@@ -55,7 +56,7 @@ def localise(
             here = misplaced & (sides == side)
             numbers[here], distances[here] = atlas.cortex.nearest(points[here], side or None)
 
-    conflict = known & on_the_other_side(x, declared)
+    conflict = known & in_wrong_hemisphere(x, declared)
     if conflict.any():
         notes.warn(
             f"{conflict.sum()} channel(s) are declared in one hemisphere but lie "

@@ -7,11 +7,11 @@ from bids_normmap.anatomy.catalogue import template_atlas
 from bids_normmap.anatomy.localise import localise
 from bids_normmap.anatomy.spaces import TO_MNI152, to_mni152
 from bids_normmap.anatomy.subdural import TYPE_COLUMNS
-from bids_normmap.dataset.contacts.electrodes import XYZ
 from bids_normmap.dataset.tables import cells
 from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.settings import Settings
 from bids_normmap.settings.spaces import usual_name
+from bids_normmap.terms.columns import XYZ
 
 
 def localise_in_template(

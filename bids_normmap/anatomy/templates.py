@@ -28,7 +28,7 @@ def template_brain(name: str | None) -> Volume:
     stem = "tpl-" + name.removeprefix("tpl-")
     t1 = read_volume(from_templateflow(stem, suffix="T1w", desc=None))
     mask = read_volume(from_templateflow(stem, suffix="mask", desc="brain"))
-    return t1.holding(t1.data * mask.on(t1, order=0).data)
+    return t1.with_data(t1.data * mask.resample_to(t1, order=0).data)
 
 
 @cache

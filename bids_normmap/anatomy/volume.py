@@ -48,40 +48,53 @@ class Volume:
         """Tell whether this is a CT: air is -1000 HU, and no MRI is so negative."""
         return bool(self.data.min() < -500)
 
-    def holding(self, data: np.ndarray) -> "Volume":
+    def with_data(self, data: np.ndarray) -> "Volume":
         """Return a volume with other data on the same grid."""
         return Volume(data, self.affine)
 
-    def moved(self, transform: np.ndarray) -> "Volume":
+    def transformed(self, transform: np.ndarray) -> "Volume":
+        """Move the image by a 4 x 4 transform in mm, without resampling."""
         return Volume(self.data, transform @ self.affine)
 
     def points(self) -> np.ndarray:
         """Return the centres of the non-zero voxels, (n, 3) in mm."""
         return apply_affine(self.affine, np.argwhere(self.data))
 
-    def at(self, points: np.ndarray, order: int = 1, outside: float = 0.0) -> np.ndarray:
+    def nearest_voxels(self, points: np.ndarray) -> np.ndarray:
+        """Return the indices of the voxels nearest to (n, 3) points in mm; some may lie outside."""
+        return apply_affine(np.linalg.inv(self.affine), points).round().astype(int)
+
+    def mask_of(self, points: np.ndarray) -> np.ndarray:
+        """Mask the voxels that hold one of the (n, 3) points in mm."""
+        mask, voxels = np.zeros(self.data.shape, bool), self.nearest_voxels(points)
+        mask[tuple(voxels[((voxels >= 0) & (voxels < mask.shape)).all(axis=1)].T)] = True
+        return mask
+
+    def interpolate(self, points: np.ndarray, order: int = 1, outside: float = 0.0) -> np.ndarray:
         """Interpolate the image at (..., 3) points in mm."""
         indices = np.moveaxis(apply_affine(np.linalg.inv(self.affine), points), -1, 0)
         return ndimage.map_coordinates(self.data, indices, np.float32, order, cval=outside)
 
     def smoothed(self, sigma: float | np.ndarray) -> "Volume":
         """Smooth with a Gaussian whose SD is ``sigma`` mm."""
-        return self.holding(
+        return self.with_data(
             ndimage.gaussian_filter(self.data, sigma / self.spacing, output=np.float32)
         )
 
-    def on(self, grid: "Volume", order: int = 1, outside: float = 0.0) -> "Volume":
+    def resample_to(self, grid: "Volume", order: int = 1, outside: float = 0.0) -> "Volume":
         """Resample to another grid. If that is coarser and ``order`` is not 0, smooth first."""
         blur = 0.4 * np.sqrt(np.maximum(grid.spacing.min() ** 2 - self.spacing**2, 0))
         source = self.smoothed(blur) if order and blur.max() > 0.1 else self
         matrix = np.linalg.inv(self.affine) @ grid.affine
         options = {"output_shape": grid.data.shape, "output": np.float32, "cval": outside}
-        return grid.holding(ndimage.affine_transform(source.data, matrix, order=order, **options))
+        return grid.with_data(ndimage.affine_transform(source.data, matrix, order=order, **options))
 
     def upright(self, spacing: float, outside: float = 0.0) -> "Volume":
         """Resample to an RAS-aligned grid of cubic voxels, ``spacing`` mm wide."""
         ends = list(product(*((0, size - 1) for size in self.data.shape)))
-        return self.on(Volume.around(apply_affine(self.affine, ends), spacing), outside=outside)
+        return self.resample_to(
+            Volume.around(apply_affine(self.affine, ends), spacing), outside=outside
+        )
 
 
 def read_volume(path: Path) -> Volume:
@@ -109,7 +122,7 @@ def read_volume(path: Path) -> Volume:
 def _check_size(image: Any, path: Path) -> None:
     """Refuse a header that claims more voxels than any scan has, or than its file can hold."""
     voxels = np.prod(image.shape, dtype=float)
-    limits.check(path.name, "voxels", voxels, "crop it to the head")
+    limits.check_limits(path.name, "voxels", voxels, "crop it to the head")
     stored = Path(image.file_map["image"].filename)
     room = stored.stat().st_size * (BEST_COMPRESSION if stored.suffix in (".gz", ".mgz") else 1)
     if stored.suffix != ".bz2" and voxels * image.get_data_dtype().itemsize > room:

@@ -10,7 +10,7 @@ import pandas as pd
 from bids_normmap.api.inputs import (
     DEFAULTS,
     as_file,
-    made_with,
+    recipe_of,
     require_same,
     require_type,
 )
@@ -117,7 +117,7 @@ def run_table(
     >>> nm.run_table("channels.tsv", "study").outcome["leading"]["auc"]  # doctest: +SKIP
     """
     if isinstance(table, pd.DataFrame):
-        require_same(made_with(table), settings)
+        require_same(recipe_of(table), settings)
     with as_file(table, "table.tsv") as path:
         outcome_table(path, Path(output_dir), settings)
     return read_results(output_dir)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bids_normmap.errors import UsageError
 from bids_normmap.settings import Settings, differences
+from bids_normmap.terms.columns import XYZ
 
 DEFAULTS = Settings()
 
@@ -37,7 +38,7 @@ def as_contacts(contacts: object, space: str | None) -> tuple[pd.DataFrame, str 
     if not (space := space or ("fsaverage" if frame == "mni_tal" else None)):
         raise UsageError(f"The montage's frame '{frame}' names no template. Give the space.")
     points = 1000 * np.reshape(list(placed["ch_pos"].values()), (-1, 3))
-    return pd.DataFrame(points, list(placed["ch_pos"]), ["x", "y", "z"]), space
+    return pd.DataFrame(points, list(placed["ch_pos"]), XYZ), space
 
 
 @contextmanager
@@ -61,6 +62,6 @@ def require_same(made: dict[Any, Any], settings: Settings) -> None:
         )
 
 
-def made_with(table: pd.DataFrame) -> dict[Any, Any]:
+def recipe_of(table: pd.DataFrame) -> dict[Any, Any]:
     """The recipe that :func:`band_power` left on a table, as far as pandas has kept it."""
     return table.attrs.get("made", {})

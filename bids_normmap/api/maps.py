@@ -9,16 +9,16 @@ from typing import Any
 import pandas as pd
 
 from bids_normmap.abnormality.outcome import outcome_statistics
-from bids_normmap.abnormality.resection import matched
+from bids_normmap.abnormality.resection import align_by_label
 from bids_normmap.api.inputs import (
     DEFAULTS,
-    made_with,
+    recipe_of,
     require_same,
     require_type,
 )
 from bids_normmap.api.plots import plot_brain
-from bids_normmap.cohort.map_settings import as_the_map
-from bids_normmap.cohort.plain_table import PlainTable, understand
+from bids_normmap.cohort.map_settings import with_map_defaults
+from bids_normmap.cohort.plain_table import PlainTable, parse_features
 from bids_normmap.dataset.tables.text import key
 from bids_normmap.derivatives import maps
 from bids_normmap.derivatives.scores import regional_scores
@@ -26,7 +26,7 @@ from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.norms import map as mapping
 from bids_normmap.norms.lifespan import lifespan_tables
 from bids_normmap.norms.merging import merge
-from bids_normmap.norms.reference import portable
+from bids_normmap.norms.reference import portable_map
 from bids_normmap.settings import Settings
 from bids_normmap.workflows.table import score_plain_table
 
@@ -98,7 +98,7 @@ def fit_map(table: pd.DataFrame, settings: Settings = DEFAULTS) -> NormativeMap:
     30
     """
     _, rows, features, settings, *_ = _understood(table, settings)
-    return NormativeMap._of(portable(mapping.fit_map(rows, features, settings), settings))
+    return NormativeMap._of(portable_map(mapping.fit_map(rows, features, settings), settings))
 
 
 def merge_maps(normative_maps: Mapping[str, NormativeMap]) -> NormativeMap:
@@ -246,12 +246,12 @@ def _understood(
     table: pd.DataFrame, settings: Settings, named: mapping.NormativeMap | None = None
 ) -> PlainTable:
     require_type(table, pd.DataFrame, "a table of regions or channels")
-    made = made_with(table)
+    made = recipe_of(table)
     is_stated = "reference" in {*settings.model_fields_set, *made}
     unlike = [name for name in made if named and made[name] != named.recipe.get(name)]
-    settings = as_the_map(named, settings, unlike)
+    settings = with_map_defaults(named, settings, unlike)
     require_same(made, settings)
-    return understand(table, settings, is_stated)
+    return parse_features(table, settings, is_stated)
 
 
 def lifespan(table: pd.DataFrame, settings: Settings = DEFAULTS) -> dict[str, pd.DataFrame]:
@@ -321,5 +321,5 @@ def outcome(values: pd.Series, outcomes: pd.Series) -> dict[str, Any]:
     """
     if odd := sorted(set(map(str, pd.Series(outcomes).dropna())) - {"good", "poor"}):
         raise BadInput(f"An outcome is 'good', 'poor' or missing, not '{odd[0]}'. Translate it.")
-    values, outcomes = matched(values, outcomes, "values", "outcomes")
+    values, outcomes = align_by_label(values, outcomes, "values", "outcomes")
     return outcome_statistics(values, outcomes)

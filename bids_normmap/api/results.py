@@ -20,7 +20,7 @@ from bids_normmap.derivatives.files import read_json, read_table
 from bids_normmap.derivatives.findings import read_findings
 from bids_normmap.derivatives.layout import ExamFolder, exam_folders, group_folder
 from bids_normmap.derivatives.records import read_record
-from bids_normmap.derivatives.scores import rows_behind, scores_kind
+from bids_normmap.derivatives.scores import regions_of_finding, scores_kind
 from bids_normmap.derivatives.signals import signal_file, spectrum_file
 from bids_normmap.derivatives.staging import finish_swap
 from bids_normmap.derivatives.stale import warn_if_stale
@@ -116,7 +116,7 @@ class Results:
         if self._group == self.output:
             return self._rows_of(exam, REGIONS).set_index("region")
         lead = self._lead(exam)
-        return rows_behind(lead, read_table(self._file(exam, scores_kind(lead)))).set_index(
+        return regions_of_finding(lead, read_table(self._file(exam, scores_kind(lead)))).set_index(
             "region"
         )
 

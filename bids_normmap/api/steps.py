@@ -10,7 +10,7 @@ from mne.time_frequency import Spectrum
 
 from bids_normmap import notes
 from bids_normmap.anatomy.template_contacts import localise_in_template
-from bids_normmap.api.inputs import DEFAULTS, as_contacts, made_with, require_same, require_type
+from bids_normmap.api.inputs import DEFAULTS, as_contacts, recipe_of, require_same, require_type
 from bids_normmap.dataset.runs.channels import INTRACRANIAL
 from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.measurement.analysis import analyse
@@ -212,14 +212,14 @@ def regional(
     """
     require_type(power, pd.DataFrame, "the table from band_power")
     if not set(feature_names(settings)) <= set(power):
-        require_same(made_with(power), settings)
+        require_same(recipe_of(power), settings)
     channels = power.assign(region=regions).dropna(subset="region")
     if channels.empty:
         raise BadInput(
             f"No channel has a region. Index the regions by names like {power.index[0]}."
         )
     table = average_regions(channels, feature_names(settings), settings)
-    table.attrs = made_with(power) and {
-        "made": made_with(power) | {"region_average": settings.region_average}
+    table.attrs = recipe_of(power) and {
+        "made": recipe_of(power) | {"region_average": settings.region_average}
     }
     return table

@@ -6,6 +6,7 @@ from typing import Any
 
 from bids_normmap.cli.options import add_command, settings_from
 from bids_normmap.importing.request import FACTS, SCANS, USUAL_TASK, request_from
+from bids_normmap.settings.declared import flag
 
 
 def add_import_command(commands: Any) -> None:
@@ -20,11 +21,11 @@ def add_import_command(commands: Any) -> None:
     facts = command.add_argument_group("Clinical facts")
     facts.add_argument("--clinical", type=Path, metavar="TABLE", help="a row per patient")
     for name, (placeholder, text) in FACTS.items():
-        facts.add_argument(_flag(name), metavar=placeholder, help=text)
+        facts.add_argument(flag(name), metavar=placeholder, help=text)
 
     scans = command.add_argument_group("Scans, as NIfTI or MGZ")
     for name, text in SCANS.items():
-        scans.add_argument(_flag(name), type=Path, metavar="IMAGE", help=text)
+        scans.add_argument(flag(name), type=Path, metavar="IMAGE", help=text)
     scans.add_argument("--mask-space", choices=["T1", "MNI152"], help="default: T1, given one")
 
     privacy = command.add_argument_group("Privacy")
@@ -76,10 +77,6 @@ def _add_contacts(group: Any) -> None:
     add("--space", metavar="NAME", help="MNI152, fsaverage, Talairach, ScanRAS or fsnative")
     add("--units", choices=["mm", "cm", "m"], help="otherwise judged by the size of a head")
     add("--electrode-type", choices=["depth", "grid", "strip"], help="where the table has no type")
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def _import(arguments: Namespace) -> None:

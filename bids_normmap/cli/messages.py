@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from bids_normmap.errors import NormmapError
-from bids_normmap.execution.machine import start_lean
+from bids_normmap.execution.machine import speed_up_start
 from bids_normmap.notes import log
 
 INTERRUPTED = 130
@@ -47,7 +47,7 @@ def _attached(handler: logging.Handler) -> Iterator[None]:
 
 def exit_code_of(command: Callable[[], int]) -> int:
     """Run a command with logging to the console, and turn its errors into an exit code."""
-    start_lean()
+    speed_up_start()
     with _attached(_ConsoleHandler(logging.INFO)):
         try:
             return command()

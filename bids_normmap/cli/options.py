@@ -131,21 +131,21 @@ def given_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def _from_record(path: Path, flags: dict[str, Any], bids_dir: Path | None) -> dict[str, Any]:
     """Read a record.json's options, except those naming files or subjects only its authors have."""
-    from bids_normmap.derivatives.options import located, overridden
+    from bids_normmap.derivatives.options import override_options, resolve_paths
     from bids_normmap.derivatives.study import options_in
 
     try:
         stored, output = options_in(path)
     except BadInput as error:
         raise UsageError(f"--config takes TOML, or a record.json of a run. {error}") from error
-    kept = {k: v for k, v in overridden(stored, flags).items() if k not in flags}
+    kept = {k: v for k, v in override_options(stored, flags).items() if k not in flags}
     of_patients = [name for name in _OF_PATIENTS if kept.pop(name, None)]
     if of_patients:
         notes.warn(
             f"{path.name}: left out, as they describe that study's patients: "
             f"{', '.join(map(flag, of_patients))}. For the same patients, give them again."
         )
-    options, lost = located(kept, output)
+    options, lost = resolve_paths(kept, output)
     if needed := {*lost} & {"atlas", "normative_map"}:
         name = min(needed)
         raise UsageError(

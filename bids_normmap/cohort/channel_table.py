@@ -7,16 +7,15 @@ from bids_normmap import notes
 from bids_normmap.anatomy.localise import LEAST_FIT
 from bids_normmap.anatomy.subdural import TYPE_COLUMNS
 from bids_normmap.anatomy.template_contacts import localise_in_template
-from bids_normmap.dataset.contacts.electrodes import XYZ
 from bids_normmap.dataset.signals.units import PLAUSIBLE_SD
 from bids_normmap.dataset.tables.marks import read_facts, union
-from bids_normmap.dataset.tables.regional import numbers, tidy_cells, with_our_names
+from bids_normmap.dataset.tables.regional import normalise_columns, numbers, tidy_cells
 from bids_normmap.dataset.tables.text import key
 from bids_normmap.errors import BadInput, NoUsableInput, UsageError
 from bids_normmap.measurement.sets import GAIN_FREE
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import FROM_BAND_POWER, power_features, sums_to_one
-from bids_normmap.terms.columns import MARKS, SEGMENT, labels
+from bids_normmap.terms.columns import MARKS, SEGMENT, XYZ, labels
 from bids_normmap.terms.names import bipolar_pairs
 from bids_normmap.terms.regions import canonical
 
@@ -96,7 +95,7 @@ def with_reference_of_names(
 
 
 def _named(table: pd.DataFrame) -> pd.DataFrame:
-    table = with_our_names(table.reset_index(drop=True))
+    table = normalise_columns(table.reset_index(drop=True))
     spelling = next((name for name in NAME_SPELLINGS if name in table), "name")
     return table.rename(columns={spelling: "name"})
 

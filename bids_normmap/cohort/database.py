@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from bids_normmap import notes
 from bids_normmap.errors import BadInput, UsageError
 
 VERSION = 1
@@ -139,6 +140,11 @@ def with_other_exams(
     except NewerDatabase:
         raise
     except (BadInput, UsageError):
+        if path.exists():
+            notes.warn(
+                f"{path.name} could not be read, and is replaced. If it also held the other kind "
+                "of EEG (scalp or intracranial), run the group level for that --datatype again."
+            )
         return dict(rows)
     for name in ("subject", "epilepsy_status", "treatment"):
         kept[name] = kept[name][

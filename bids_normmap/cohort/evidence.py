@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from bids_normmap.abnormality.median_map import STABILITY, over_time
-from bids_normmap.abnormality.scores import labelled, score
+from bids_normmap.abnormality.median_map import STABILITY, median_over_windows
+from bids_normmap.abnormality.scores import score, with_map_columns
 from bids_normmap.cohort.filters import is_by_channel
 from bids_normmap.cohort.gather import Cohort
 from bids_normmap.cohort.selection import with_region_marks
@@ -86,18 +86,20 @@ def median_maps(
     )
     for exam, own in regions.groupby(EXAM).indices.items():
         if windows := surveys.windows(exam, names[own], state):
-            power[own], stability[own] = over_time(windows.power, norm.take(own), reference.map)
+            power[own], stability[own] = median_over_windows(
+                windows.power, norm.take(own), reference.map
+            )
             minutes[own] = windows.minutes
             continue
         if instead and len(samples := instead.of(exam, names[own])):
-            power[own], stability[own] = over_time(samples, norm.take(own), reference.map)
+            power[own], stability[own] = median_over_windows(samples, norm.take(own), reference.map)
         stability[own, STABILITY.index("n_windows")] = 0
 
     # The median of z is the z of the median, and p is that of the median band power.
     medians = score(regions.join(pd.DataFrame(power, columns=features)), reference, settings)
     over_windows = pd.DataFrame(stability, columns=STABILITY).astype({"n_windows": int})
     medians = medians.drop(columns="centile").join(over_windows).assign(minutes=minutes)
-    return labelled(medians, reference, origin)
+    return with_map_columns(medians, reference, origin)
 
 
 class _Segments:

@@ -12,14 +12,19 @@ from bids_normmap.abnormality.finding import (
     ExamKey,
     Finding,
     leading,
+    mark_leading,
     segment_basis,
-    with_leads,
 )
 from bids_normmap.abnormality.localisation import localisation
 from bids_normmap.abnormality.median_map import median_findings
 from bids_normmap.abnormality.resection import resected_regions
 from bids_normmap.abnormality.scores import Scores
-from bids_normmap.abnormality.summary import agreeing, by_exam, segment_findings, spike_findings
+from bids_normmap.abnormality.summary import (
+    by_exam,
+    concordant_regions,
+    segment_findings,
+    spike_findings,
+)
 from bids_normmap.abnormality.wording import state_name
 from bids_normmap.cohort.evidence import every_channel, median_maps, regions_of_channels
 from bids_normmap.cohort.gather import Cohort
@@ -59,7 +64,7 @@ def gather_findings(cohort: Cohort, scores: Scores, fit: Fit) -> Evidence:
     basis = MEDIAN if settings.datatype == "ieeg" else segment_basis(1)
     for exam in reasons.keys() - {one.exam for one in found if one.marker == ABNORMALITY}:
         found.append(Finding(*exam, settings.state, ABNORMALITY, basis, drs_reason=reasons[exam]))
-    found = with_leads(found, list(reasons), settings.state)
+    found = mark_leading(found, list(reasons), settings.state)
     maps.pop(settings.state, None)
     return Evidence(found, _with_agreement(medians, found), unplaced, maps, references)
 
@@ -131,7 +136,7 @@ def _with_agreement(medians: pd.DataFrame, findings: list[Finding]) -> pd.DataFr
         (*one.exam, region)
         for one in leading(findings)
         if one.exam in spikes
-        for region in agreeing(one, spikes[one.exam])
+        for region in concordant_regions(one, spikes[one.exam])
     }
     places = medians[[*EXAM, "region"]].itertuples(index=False, name=None)
     agrees = pd.Series([place in both for place in places], medians.index, "boolean")

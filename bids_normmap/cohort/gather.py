@@ -100,7 +100,7 @@ class Cohort:
         return table[table["set"] == channel_set].drop(columns="set").reset_index(drop=True)
 
 
-def gather(bids_dir: Path, output: Path, settings: Settings) -> Cohort:
+def gather_cohort(bids_dir: Path, output: Path, settings: Settings) -> Cohort:
     pools = find_pools(bids_dir, settings)
     folders = _folders(bids_dir, output, pools, settings)
     records, tables, measured, unreadable = read_exams(bids_dir, output, folders, settings)
@@ -195,7 +195,7 @@ def _by_exam(tables: Tables, kind: str, column: str) -> dict[ExamId, list[str]]:
     found = defaultdict(list)
     if tables:
         for subject, session, value in tables[kind][[*EXAM, column]].dropna().to_numpy():
-            found[ExamId(subject.removeprefix("sub-"), session)].append(value)
+            found[ExamId.of(subject, session)].append(value)
     return dict(found)
 
 

@@ -8,7 +8,7 @@ from bids_normmap.norms.map import NormativeMap
 from bids_normmap.settings.declared import Settings, flag
 
 
-def as_the_map(
+def with_map_defaults(
     stored: NormativeMap | None, settings: Settings, known: Collection[str] = ()
 ) -> Settings:
     """Take the map's reference and state, unless they are given or otherwise ``known``."""

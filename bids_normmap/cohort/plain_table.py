@@ -12,8 +12,8 @@ from pydantic import ValidationError
 from bids_normmap import notes
 from bids_normmap.cohort.channel_regions import exam_facts, regions_of, usable_channels
 from bids_normmap.cohort.channel_table import is_of_channels, tidy_channels, with_reference_of_names
-from bids_normmap.cohort.map_settings import as_the_map
-from bids_normmap.dataset.tables.regional import SPELLINGS, tidy, tidy_scores, with_our_names
+from bids_normmap.cohort.map_settings import with_map_defaults
+from bids_normmap.dataset.tables.regional import SPELLINGS, normalise_columns, tidy, tidy_scores
 from bids_normmap.dataset.tables.text import key, read_json, read_table
 from bids_normmap.dataset.tables.units import in_units
 from bids_normmap.derivatives.files import sidecar
@@ -35,7 +35,9 @@ class PlainTable(NamedTuple):
     facts: pd.DataFrame | None = None  # what a table of channels says of each exam
 
 
-def understand(written: pd.DataFrame, settings: Settings, is_reference_stated: bool) -> PlainTable:
+def parse_features(
+    written: pd.DataFrame, settings: Settings, is_reference_stated: bool
+) -> PlainTable:
     """Parse a table of features, whether its rows are regions or channels."""
     if not is_of_channels(written):
         return PlainTable(written, *tidy(written, settings), settings)
@@ -51,10 +53,10 @@ def read_features(path: Path, settings: Settings, named: NormativeMap | None = N
     """Read a table of features. The ``named`` map supplies any unstated reference or state."""
     written, stored = read_table(path), stored_settings(path)
     is_stated = "reference" in {*settings.model_fields_set, *stored}
-    settings = _with_sidecar_settings(path, stored, as_the_map(named, settings, stored))
+    settings = _with_sidecar_settings(path, stored, with_map_defaults(named, settings, stored))
     with _errors_naming_file(path):
         converted = in_units(written, _UNITS, [sidecar(path)], path.name)
-        table = understand(with_subject(converted, path), settings, is_stated)
+        table = parse_features(with_subject(converted, path), settings, is_stated)
     _, rows, features, settings, *_ = table
     if not stored.keys() & set(RECIPE):
         notes.info(
@@ -97,7 +99,7 @@ def unscored_rows(written: pd.DataFrame, settings: Settings) -> str | None:
     if any(key(name).startswith(("z_", "abnormality", "drs", "median_drs")) for name in written):
         return None
     features = feature_names(settings)
-    has_features = {*features} <= {*with_our_names(written, features)}
+    has_features = {*features} <= {*normalise_columns(written, features)}
     return "channels" if is_of_channels(written) else "regions" if has_features else None
 
 

@@ -11,10 +11,10 @@ from bids_normmap import notes
 from bids_normmap.dataset.fingerprint import changed, fingerprints, touched, unseen_by
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.derivatives.files import TEXT_COLUMNS
-from bids_normmap.derivatives.imaging import correction
+from bids_normmap.derivatives.imaging import edited_checksum
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record, damaged_outputs, read_record
-from bids_normmap.derivatives.stacks import Lines, concatenated, read_for_stack, stack
+from bids_normmap.derivatives.stacks import UnparsedTable, concatenated, read_for_stack, stack
 from bids_normmap.errors import BadInput
 from bids_normmap.execution.batches import in_batches, release_batches, run_batches
 from bids_normmap.settings import Settings
@@ -25,7 +25,7 @@ AGAIN = "Run the participant level again."
 Tables = dict[str, pd.DataFrame]  # by kind, with participant_id and session in front
 
 
-class Stored(NamedTuple):
+class StoredExams(NamedTuple):
     records: dict[ExamId, Record]
     tables: Tables  # none at all when no exam has segments
     measured: set[ExamId]  # the exams whose tables those are
@@ -34,13 +34,13 @@ class Stored(NamedTuple):
 
 def read_exams(
     bids_dir: Path, output: Path, folders: dict[ExamId, ExamFolder], settings: Settings
-) -> Stored:
+) -> StoredExams:
     read = partial(_read_batch, bids_dir, output, settings)
     batches = run_batches(read, in_batches(list(folders.items())), settings.nprocs, "Reading")
     parts = [batch.tables for batch in batches if batch.tables]
     tables = {kind: concatenated([part.pop(kind) for part in parts]) for kind in TABLES if parts}
     release_batches()
-    return Stored(
+    return StoredExams(
         records={exam: record for batch in batches for exam, record in batch.records.items()},
         tables=tables,
         measured={exam for batch in batches for exam in batch.measured},
@@ -50,7 +50,7 @@ def read_exams(
 
 def _read_batch(
     bids_dir: Path, output: Path, settings: Settings, folders: Sequence[tuple[ExamId, ExamFolder]]
-) -> Stored:
+) -> StoredExams:
     records, files, unreadable = {}, {}, False
     for exam, folder in folders:
         try:
@@ -70,10 +70,10 @@ def _read_batch(
             records[exam] = Record("failed", f"its _bandpower.tsv is damaged. {AGAIN}")
             del files[exam]
         tables, unreadable = _stacked(files), True
-    return Stored(records, tables, set(files), unreadable)
+    return StoredExams(records, tables, set(files), unreadable)
 
 
-def _stacked(files: dict[ExamId, dict[str, Lines | pd.DataFrame]]) -> Tables:
+def _stacked(files: dict[ExamId, dict[str, UnparsedTable | pd.DataFrame]]) -> Tables:
     return {
         kind: stack({(exam.participant_id, exam.session): own[kind] for exam, own in files.items()})
         for kind in TABLES
@@ -88,7 +88,7 @@ def _exams_with_non_numeric_power(tables: Tables) -> set[ExamId]:
         words = table.select_dtypes(exclude="number").columns.difference([*TEXT_COLUMNS, "set"])
         for name in words:
             rows = table[table[name].notna() & pd.to_numeric(table[name], "coerce").isna()]
-            found |= {ExamId(subject[4:], session) for subject, session in rows[EXAM].to_numpy()}
+            found |= {ExamId.of(subject, session) for subject, session in rows[EXAM].to_numpy()}
     return found
 
 
@@ -112,7 +112,7 @@ def _current_record(bids_dir: Path, folder: ExamFolder, settings: Settings) -> R
     then = record.inputs | unseen_by(record.version, record.inputs, now)
     if names := [Path(name).name for name in changed(then, now)]:
         return Record("excluded", f"its input has changed ({notes.listed(names, 3)}). {AGAIN}")
-    if correction(folder.file("electrodes")) != record.settings.get("correction"):
+    if edited_checksum(folder.file("electrodes")) != record.settings.get("correction"):
         return Record("excluded", f"its contacts have been corrected. {AGAIN}")
     if names := [Path(name).name for name in touched(record.inputs, now)]:
         notes.warn(f"{notes.listed(names, 2)}: modified or copied since. If modified: {AGAIN}")

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from bids_normmap.abnormality.finding import Finding, leading, of_standing_exams
+from bids_normmap.abnormality.finding import Finding, leading, of_representative_exams
 from bids_normmap.abnormality.lateralisation import (
-    against_a_coin,
+    binomial_test,
     ipsilateral_tests,
     lateralise,
     left_minus_right,
@@ -25,7 +25,7 @@ def scalp_results(
     leads = segment_table(leading(findings))[SEGMENT]
     scores = scores.merge(leads.astype(scores[SEGMENT].dtypes), on=SEGMENT)
     sides = lateralise(scores)
-    standing = [one.exam for one in leading(of_standing_exams(findings))]
+    standing = [one.exam for one in leading(of_representative_exams(findings))]
     people = sides[sides.index.isin(standing)].join(cohort.people[["group", "epilepsy_side"]])
     patients = people[people["group"] != "control"].dropna(subset=["epilepsy_side", "laterality"])
     tests = None
@@ -35,7 +35,7 @@ def scalp_results(
     found = {
         "symmetry": None if cohort.settings.mirror else symmetry(fit.map.means()),
         "reproducibility": reproducibility(_halves(cohort, fit), fit.features),
-        "lateralisation": against_a_coin(correct, len(patients)),
+        "lateralisation": binomial_test(correct, len(patients)),
     }
     return ScalpResults(sides, tests, found)
 

@@ -15,7 +15,7 @@ from bids_normmap.cohort.surveys import Surveys
 from bids_normmap.derivatives.maps import bundled_map, named_map, reference_file
 from bids_normmap.derivatives.shifts import read_shift
 from bids_normmap.norms.choice import Bundled, choose_reference
-from bids_normmap.norms.frozen import frozen
+from bids_normmap.norms.frozen import export_fit
 from bids_normmap.norms.map import Fit, NormativeMap, fit_map
 from bids_normmap.norms.own_median import OwnMedian, own_median
 from bids_normmap.norms.provenance import provenance
@@ -92,7 +92,7 @@ def _reference(
     reference = choose_reference(own, rows, settings, bundled, named_map(choice))
     if cohort_of(reference) and own.map.n_subjects <= settings.min_subjects:
         reference = own_median(leading.map, rows)
-    return reference, frozen(reference, own, settings)
+    return reference, export_fit(reference, own, settings)
 
 
 def _map_of(state: str, leading: str) -> str:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from bids_normmap.abnormality.cohort_outcome import with_outcomes
-from bids_normmap.abnormality.finding import ExamKey, Finding, of_standing_exams
+from bids_normmap.abnormality.finding import ExamKey, Finding, of_representative_exams
 from bids_normmap.cohort.gather import Cohort
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.derivatives.findings import exam_table
@@ -29,7 +29,7 @@ def subject_table(
 
     ``segments`` is the table of ``drs.tsv``, and ``of_exams`` are further ones with a row per exam.
     """
-    standing = exam_table(of_standing_exams(findings))
+    standing = exam_table(of_representative_exams(findings))
     first = segments.filter([*EXAM, "dice", "map_kind", "map_adaptation"]).drop_duplicates(EXAM)
     subjects = statuses(cohort.records).merge(standing, "left", EXAM)
     is_shown = subjects["verdict"].notna() | ~subjects["participant_id"].isin(standing[EXAM[0]])

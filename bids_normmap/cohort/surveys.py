@@ -35,7 +35,7 @@ class Surveys:
         self, key: ExamKey, regions: np.ndarray, state: str | None = None
     ) -> Windows | None:
         """Read the windows of ``state``, by default ``--state``. None where there are too few."""
-        exam, settings = ExamId(key[0].removeprefix("sub-"), key[1]), self.cohort.settings
+        exam, settings = ExamId.of(key[0], key[1]), self.cohort.settings
         if is_by_channel(settings.score_filter):  # the windows were averaged over all channels
             return None
         try:

@@ -12,9 +12,9 @@ from bids_normmap.abnormality.finding import (
     ExamKey,
     Finding,
     decide_verdict,
-    with_leads,
+    mark_leading,
 )
-from bids_normmap.abnormality.median_map import median_findings, over_segments
+from bids_normmap.abnormality.median_map import median_findings, median_over_segments
 from bids_normmap.abnormality.summary import by_exam, exam_key, segment_findings, spike_findings
 from bids_normmap.cohort.plain_table import ScoreTable
 from bids_normmap.dataset.tables import cells
@@ -47,7 +47,9 @@ def table_findings(table: ScoreTable, name: str) -> TableFindings:
         except ValueError as error:
             raise BadInput(f"{name}: {error}. Leave the findings' columns as they were.") from error
         exams = list(dict.fromkeys(one.exam for one in found))
-        return TableFindings(with_leads(found, exams, found[0].state if found else None), rows[:0])
+        return TableFindings(
+            mark_leading(found, exams, found[0].state if found else None), rows[:0]
+        )
     if "drs" not in rows and "median_drs" not in rows:
         raise BadInput(
             f"{name} needs resected with z_<band> or abnormality; or else drs. Add them, or make "
@@ -65,7 +67,7 @@ def table_findings(table: ScoreTable, name: str) -> TableFindings:
     rows = _with_numbers(rows, [*NUMERIC_COLUMNS, "median_drs"], name)
     if "drs" not in rows:
         rows = rows.assign(drs=rows["median_drs"], basis=MEDIAN_DRS)
-    require_shares(rows["drs"], name)
+    check_drs_range(rows["drs"], name)
     if (
         "segment" not in rows
         and rows.drop_duplicates().duplicated(rows.columns.intersection(EXAM)).any()
@@ -76,10 +78,10 @@ def table_findings(table: ScoreTable, name: str) -> TableFindings:
         for one in findings_in_summary(rows, table.state)
     ]
     found += _median_drs(found) if _has_several_segments(rows) else []
-    return TableFindings(with_leads(found, _exams_in_time(rows), table.state), rows[:0])
+    return TableFindings(mark_leading(found, _exams_in_time(rows), table.state), rows[:0])
 
 
-def require_shares(drs: pd.Series, name: str) -> None:
+def check_drs_range(drs: pd.Series, name: str) -> None:
     """Refuse a D_RS outside 0 to 1."""
     if len(odd := drs[(drs < 0) | (drs > 1)]):
         raise BadInput(f"{name} has a D_RS of {odd.iloc[0]:g}. Give it from 0 to 1.")
@@ -98,7 +100,7 @@ def regional_findings(
         found, rows = found + _median_drs(found), rows[:0]
     elif _has_several_segments(rows):
         scored = scored if is_largest_z(rows, [f"z_{name}" for name in scored]) else []
-        rows = over_segments(rows, scored)
+        rows = median_over_segments(rows, scored)
         notes.info(
             "The median map here is over the table's segments. The group level's is over all the "
             "surveyed windows, and can differ."
@@ -106,7 +108,7 @@ def regional_findings(
         found += median_findings(rows, scored, state, found)
     if "spike_rate" in rows and len(rows):
         found += [one for exam, own in by_exam(rows) for one in spike_findings(exam, state, own)]
-    return TableFindings(with_leads(found, _exams_in_time(table.rows), state), rows)
+    return TableFindings(mark_leading(found, _exams_in_time(table.rows), state), rows)
 
 
 def window_findings(summaries: pd.DataFrame, medians: pd.DataFrame) -> list[Finding]:
@@ -126,7 +128,7 @@ def window_findings(summaries: pd.DataFrame, medians: pd.DataFrame) -> list[Find
         found.append(
             replace(blank, drs=row["median_drs"], drs_reason=reason, n_windows=row["windows"])
         )
-    return with_leads(found, _exams_in_time(summaries), None)
+    return mark_leading(found, _exams_in_time(summaries), None)
 
 
 def is_median_map(rows: pd.DataFrame) -> bool:

@@ -8,15 +8,15 @@ from bids_normmap import notes
 from bids_normmap.abnormality.timecourse import TimeCourse, score_windows
 from bids_normmap.cohort.gather import Cohort
 from bids_normmap.dataset.index import ExamId
-from bids_normmap.derivatives.files import read_table
-from bids_normmap.derivatives.group import Followed
+from bids_normmap.derivatives.exam import read_channels
+from bids_normmap.derivatives.group import MonitoredExams
 from bids_normmap.derivatives.monitoring import read_monitoring
 from bids_normmap.errors import BadInput
 from bids_normmap.norms.reference import Reference
 from bids_normmap.terms.columns import EXAM
 
 
-def follow_cohort(cohort: Cohort, reference: Reference) -> Followed:
+def cohort_timecourses(cohort: Cohort, reference: Reference) -> MonitoredExams:
     """Compute D_RS over time for each monitored exam, and summarise it."""
     rows, courses = [], {}
     for exam in _monitored(cohort):
@@ -29,7 +29,7 @@ def follow_cohort(cohort: Cohort, reference: Reference) -> Followed:
         courses[exam] = follow
         rows.append({"participant_id": exam.participant_id, "session": exam.session} | statistics)
     exams = pd.DataFrame(rows) if rows else pd.DataFrame(columns=EXAM, dtype=object)
-    return Followed(exams, courses)
+    return MonitoredExams(exams, courses)
 
 
 def _monitored(cohort: Cohort) -> list[ExamId]:
@@ -47,7 +47,7 @@ def _follow(cohort: Cohort, exam: ExamId, reference: Reference) -> TimeCourse:
     windows, names = read_monitoring(source.file("monitoring"))
     if names["reference"] != settings.reference:
         raise BadInput(f"it has the {names['reference']} reference, unlike the map.")
-    channels = read_table(source.file("channels")).set_index("name")
+    channels = read_channels(source)
     person = {
         "participant_id": exam.participant_id,
         "session": exam.session,

@@ -10,10 +10,10 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.abnormality.resection import drs_of_rows
 from bids_normmap.abnormality.timecourse import summarise_timecourse
-from bids_normmap.cohort.table_findings import require_shares
+from bids_normmap.cohort.table_findings import check_drs_range
 from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.participants import COLUMNS
-from bids_normmap.dataset.tables.regional import numbers, with_our_names
+from bids_normmap.dataset.tables.regional import normalise_columns, numbers
 from bids_normmap.dataset.tables.text import read_table
 from bids_normmap.dataset.tables.workbook import is_workbook
 from bids_normmap.errors import BadInput
@@ -49,7 +49,7 @@ def read_cohort_table(path: Path) -> pd.DataFrame:
             "keep_default_na": False,
         }
         first = pd.read_csv(path, nrows=1000, **options)
-        named = zip(first, with_our_names(first), strict=True)
+        named = zip(first, normalise_columns(first), strict=True)
         words = [
             title for title, ours in named if ours in EXAM or first[title].dtype.kind not in "if"
         ]
@@ -62,7 +62,7 @@ def read_cohort_table(path: Path) -> pd.DataFrame:
 
 def is_of_windows(written: pd.DataFrame) -> bool:
     """Tell whether a subject's scores change with a column of time, or with numbered windows."""
-    table = with_our_names(written)
+    table = normalise_columns(written)
     times = [name for name in (*SECONDS_IN, "window") if name in table]
     times += ["segment"] * ({"segment", "period"} <= {*table})
     has_scores = {"drs", "abnormality"} & {*table} or _region_columns(written)
@@ -72,9 +72,9 @@ def is_of_windows(written: pd.DataFrame) -> bool:
     return bool((exams[times].nunique() > 1).any(axis=None))
 
 
-def understand_windows(written: pd.DataFrame, name: str, settings: Settings) -> Windows:
+def parse_windows(written: pd.DataFrame, name: str, settings: Settings) -> Windows:
     """Parse a table of windows into D_RS over time. A window has one row, or one per region."""
-    table, wide = with_our_names(written), _region_columns(written)
+    table, wide = normalise_columns(written), _region_columns(written)
     if "drs" not in table and "resected" not in table:
         raise BadInput(
             f"{name} needs a column drs; or else resected, beside the regions' abnormality."
@@ -136,7 +136,7 @@ def _follow(
             "resected."
         )
     elif "drs" in rows:
-        require_shares(numbers(first["drs"]), where)
+        check_drs_range(numbers(first["drs"]), where)
         return course.assign(drs=numbers(first["drs"])).sort_values(
             "onset", kind="stable"
         ), pd.DataFrame()
@@ -189,7 +189,7 @@ def _by_region(
     said = rows[mark].astype(object)
     distinct = said.dropna().drop_duplicates()
     flags = dict(
-        zip(distinct, cells.parsed(distinct, cells.flag, where, "Write 1 or 0."), strict=True)
+        zip(distinct, cells.parse_column(distinct, cells.flag, where, "Write 1 or 0."), strict=True)
     )
     tables = []
     for values in (numbers(rows["abnormality"]), said.map(flags).astype(float)):
@@ -218,7 +218,7 @@ def _read_region_columns(
 
 def _region_columns(written: pd.DataFrame) -> dict[str, str]:
     """Map the standardised name of each column that is named after a region to that region."""
-    titles = zip(written, with_our_names(written[:0]), strict=True)
+    titles = zip(written, normalise_columns(written[:0]), strict=True)
     return {ours: region for title, ours in titles if (region := canonical_part(str(title)))}
 
 

@@ -10,6 +10,7 @@ from bids_normmap.dataset.index import ExamId
 from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.regional import SPELLINGS
 from bids_normmap.dataset.tables.text import key, read_columns, read_json
+from bids_normmap.derivatives.exam import read_channels
 from bids_normmap.derivatives.files import read_table, sidecar
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.maps import bundled_map, read_map
@@ -151,7 +152,7 @@ def _recomputed(side: ComparedMap, target: dict[str, Any]) -> ComparedMap | None
         .groupby(["participant_id", "session", "segment"])
     ):
         folder = ExamFolder.of(
-            side.folder.parents[1], ExamId(subject[4:], session), settings.datatype
+            side.folder.parents[1], ExamId.of(subject, session), settings.datatype
         )
         path = spectrum_file(
             folder, segment, "regions" if settings.datatype == "eeg" else "normative"
@@ -163,9 +164,7 @@ def _recomputed(side: ComparedMap, target: dict[str, Any]) -> ComparedMap | None
             spectral_features(psd.to_numpy(), settings), psd.index, list(settings.bands)
         )
         values["region"] = (
-            psd.index
-            if settings.datatype == "eeg"
-            else read_table(folder.file("channels")).set_index("name")["region"]
+            psd.index if settings.datatype == "eeg" else read_channels(folder)["region"]
         )
         regions = average_regions(values, list(settings.bands), settings)
         regions = regions.set_index("region").reindex(used["region"]).reset_index()

@@ -45,7 +45,7 @@ def read_plans(path: Path, scores: Path, sampled: set[str], settings: Settings) 
         )
     kind: Literal["region", "name"] = "name" if "name" in table else "region"
     if "resected" in table:
-        marks = cells.parsed(table["resected"], cells.flag, path.name, "Write 1 or 0 there.")
+        marks = cells.parse_column(table["resected"], cells.flag, path.name, "Write 1 or 0 there.")
         table[kind] = table[kind].where(list(map(bool, marks)))
     given = table[kind].dropna()
     if kind == "name":

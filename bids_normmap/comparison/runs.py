@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.abnormality.finding import Finding, leading, of_standing_exams
-from bids_normmap.abnormality.outcome import separation
+from bids_normmap.abnormality.finding import Finding, leading, of_representative_exams
+from bids_normmap.abnormality.outcome import auc_with_interval
 from bids_normmap.derivatives.files import read_json, read_table
 from bids_normmap.derivatives.findings import findings_in_summary, read_findings
 from bids_normmap.derivatives.study import read_study
@@ -39,14 +39,14 @@ def compare_runs(folders: Mapping[str, Path]) -> dict[str, pd.DataFrame]:
         )
     rows = []
     for name, table in subjects.items():
-        found = separation(shared[name], table.get("outcome"))
+        found = auc_with_interval(shared[name], table.get("outcome"))
         low, high = found["auc_interval"] or (None, None)
         varies = shared[[name, first]].nunique().min() > 1
         row: dict[str, Any] = {
             "run": name,
             "differs_in": "; ".join(differences(settings[name], settings[first])) or None,
         }
-        lead = separation(led[name], table.get("outcome"))
+        lead = auc_with_interval(led[name], table.get("outcome"))
         row["basis"] = next((one.basis for one in leads[name] if one.has_drs), None)
         row["leading_n"] = lead["n_good"] + lead["n_poor"]
         row["leading_auc"] = lead["auc"]
@@ -78,5 +78,5 @@ def _choices(folder: Path) -> dict[str, Any]:
 def _leading(folder: Path, subjects: pd.DataFrame) -> list[Finding]:
     """Read each subject's leading finding; releases before 0.3.0 kept it in subjects.tsv alone."""
     if (folder / "findings.tsv").exists():
-        return leading(of_standing_exams(read_findings(folder / "findings.tsv")))
+        return leading(of_representative_exams(read_findings(folder / "findings.tsv")))
     return leading(findings_in_summary(subjects.reset_index()))

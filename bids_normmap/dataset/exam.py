@@ -18,7 +18,7 @@ from bids_normmap.dataset.contacts.placement import HALF, place, with_contacts_m
 from bids_normmap.dataset.images import Images, find_images
 from bids_normmap.dataset.index import ExamFiles, ExamId, RunFiles, entities
 from bids_normmap.dataset.runs import times
-from bids_normmap.dataset.runs.copies import with_copies_settled
+from bids_normmap.dataset.runs.copies import mark_duplicate_runs
 from bids_normmap.dataset.runs.recording import Recording, read_recording
 from bids_normmap.dataset.runs.review import with_restored_channels, with_reviewed_time
 from bids_normmap.dataset.tables.marks import union
@@ -73,7 +73,7 @@ def read_exam(files: ExamFiles, settings: Settings, images: Images | None = None
     channels = _channels(recordings, sources, settings)
     _check_mapped_columns(files, sources, settings)
     _check_onset_zone(channels, recordings)
-    recordings = with_copies_settled(_with_times(recordings, files.conversion_times), settings)
+    recordings = mark_duplicate_runs(_with_times(recordings, files.conversion_times), settings)
     return Exam(
         id=files.id,
         recordings=with_reviewed_time(recordings, files.review),
@@ -118,7 +118,7 @@ def _with_shared_names(recordings: list[Recording]) -> list[Recording]:
     for recording in recordings:
         channels = recording.channels.rename(names.match(recording.channels.index, known))
         known |= dict.fromkeys(channels.index)
-        limits.check(recording.name, "channels", len(known))
+        limits.check_limits(recording.name, "channels", len(known))
         renamed.append(replace(recording, channels=channels))
     return renamed
 
@@ -127,7 +127,9 @@ def _with_times(recordings: list[Recording], conversions: times.Spans) -> list[R
     """Set start times from scans.tsv, else from the headers; none if they cannot be true."""
     listed = times.read_all_scan_times(run.files.scans for run in recordings)
     headers = [run.header_start for run in recordings]
-    scans = times.completed([listed.get(run.files.signal.stem) for run in recordings], headers)
+    scans = times.fill_from_headers(
+        [listed.get(run.files.signal.stem) for run in recordings], headers
+    )
     for source, starts in (("acq_time in scans.tsv", scans), ("the start in the headers", headers)):
         if not any(starts):
             continue

@@ -70,7 +70,7 @@ class Images:
             for kind, paths in kinds.items()
         }
 
-    def the_one(self, candidates: list[Path], what: str) -> Path:
+    def choose_one(self, candidates: list[Path], what: str) -> Path:
         """Pick the candidate from the exam's session, or else the only one; raise if ambiguous."""
         own = [path for path in candidates if entities(path).get("ses") == self.session]
         if len(own or candidates) > 1:

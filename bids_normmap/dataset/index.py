@@ -15,7 +15,7 @@ from typing import Any
 from bids_normmap import notes
 from bids_normmap.dataset.runs.times import Spans, conversion_times
 from bids_normmap.dataset.tables.review import Review
-from bids_normmap.dataset.tables.text import read_json, stands_in, tsv_name
+from bids_normmap.dataset.tables.text import read_json, replaces_tsv, tsv_name
 from bids_normmap.errors import NoMatch, NotBids, NoUsableInput, UsageError
 from bids_normmap.settings import Settings
 
@@ -49,6 +49,11 @@ class ExamId:
 
     subject: str
     session: str = ""
+
+    @classmethod
+    def of(cls, participant_id: str, session: str) -> "ExamId":
+        """Identify the exam of a table's row, whose subject is written with ``sub-``."""
+        return cls(participant_id.removeprefix("sub-"), session)
 
     @property
     def participant_id(self) -> str:
@@ -109,7 +114,7 @@ def find_exams(root: Path, settings: Settings) -> list[ExamFiles]:
         )
     selected = set(_recordings(layout, settings.datatype, _filters(layout, settings)))
     listed = map(Path, layout.get(return_type="filename", extension=[".json", ".tsv", ".xlsx"]))
-    tables = [path for path in listed if path.suffix != ".xlsx" or stands_in(path)]
+    tables = [path for path in listed if path.suffix != ".xlsx" or replaces_tsv(path)]
     index = _index_by_entities(tables)
     runs: dict[ExamId, list[RunFiles]] = defaultdict(list)
     for signal in recordings:

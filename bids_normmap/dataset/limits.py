@@ -15,7 +15,7 @@ LIMITS = {
 }
 
 
-def check(file_name: str, what: str, amount: float, remedy: str = "split it") -> None:
+def check_limits(file_name: str, what: str, amount: float, remedy: str = "split it") -> None:
     if not amount <= LIMITS[what]:
         raise BadInput(
             f"{file_name} has {amount:,.0f} {what}, and the limit is {LIMITS[what]:,}. "

@@ -16,7 +16,7 @@ MARGIN = 2  # voxels kept around it
 
 def write_anatomy(folder: ExamFolder, anatomy: Anatomy, atlas: str) -> None:
     if anatomy.head and anatomy.t1:
-        labels = Labels.on(anatomy.head.atlas(atlas), anatomy.t1)
+        labels = Labels.resample_to(anatomy.head.atlas(atlas), anatomy.t1)
         about: dict[str, object]
         about = {"Description": "The regions on the T1's voxels", "Labels": labels.names}
         write_volume(folder.file("labels"), labels.image, about)
@@ -37,7 +37,7 @@ def read_labels(folder: ExamFolder) -> Labels | None:
 
 def _without_skull(t1: Volume, brain: Volume) -> Volume:
     grid = Volume.around(brain.points(), SPACING, margin=8)
-    inside = ndimage.binary_dilation(brain.on(grid, order=0).data, iterations=MARGIN)
-    values = t1.on(grid).data * inside
+    inside = ndimage.binary_dilation(brain.resample_to(grid, order=0).data, iterations=MARGIN)
+    values = t1.resample_to(grid).data * inside
     brightest = np.percentile(values[inside], 99.5) or 1
-    return grid.holding(np.clip(255 * values / brightest, 0, 255).astype(np.uint8))
+    return grid.with_data(np.clip(255 * values / brightest, 0, 255).astype(np.uint8))

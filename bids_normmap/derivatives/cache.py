@@ -14,7 +14,9 @@ from bids_normmap.derivatives.locks import locked
 from bids_normmap.version import __version__
 
 
-def remembered(output: Path, key: object, compute: Callable[[], Sequence[Any]]) -> list[np.ndarray]:
+def cached_arrays(
+    output: Path, key: object, compute: Callable[[], Sequence[Any]]
+) -> list[np.ndarray]:
     """Load the cached arrays for ``key``, or compute and cache them, in one process at a time."""
     name = hashlib.sha256(repr((key, __version__)).encode()).hexdigest()[:24]
     path = output / ".cache" / f"{name}.npz"

@@ -13,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from bids_normmap.dataset.tables.formulas import guarded, holds_formula, unguarded
+from bids_normmap.dataset.tables.formulas import escape_formula, holds_formula, unescape_formula
 from bids_normmap.derivatives.columns import describe
 from bids_normmap.errors import BadInput, writing
 from bids_normmap.version import __version__
@@ -76,7 +76,7 @@ def as_tsv(table: pd.DataFrame) -> str:
     if flags:
         table = table.astype(dict.fromkeys(flags, "Int8"))
     text = _joined(table)
-    return _joined(_each_text(table, guarded)) if holds_formula(text) else text
+    return _joined(_each_text(table, escape_formula)) if holds_formula(text) else text
 
 
 def _joined(table: pd.DataFrame) -> str:
@@ -124,7 +124,7 @@ def read_table(path: Path, all_as_text: bool = False) -> pd.DataFrame:
     with reading(path):
         text = path.read_text(encoding="utf-8")
         table = parse_table(text, all_as_text)
-    return _each_text(table, unguarded) if "'" in text else table
+    return _each_text(table, unescape_formula) if "'" in text else table
 
 
 def parse_table(text: str, all_as_text: bool = False) -> pd.DataFrame:

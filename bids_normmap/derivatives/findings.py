@@ -18,10 +18,10 @@ from bids_normmap.abnormality.finding import (
     Verdict,
     decide_verdict,
     leading,
+    mark_leading,
     segment_basis,
-    with_leads,
 )
-from bids_normmap.abnormality.summary import agreeing, exam_key
+from bids_normmap.abnormality.summary import concordant_regions, exam_key
 from bids_normmap.derivatives.files import read_table, reading
 from bids_normmap.norms.multiplicity import SIGNIFICANT
 from bids_normmap.terms.columns import EXAM
@@ -115,7 +115,9 @@ def exam_table(findings: Sequence[Finding], is_segmented: bool = True) -> pd.Dat
     if medians := [one for one in leads if one.basis == MEDIAN]:
         table = table.merge(_columns(medians, MEDIAN_COLUMNS), "left", EXAM)
     if spikes:
-        both = (agreeing(one, spikes[one.exam]) if one.exam in spikes else [] for one in leads)
+        both = (
+            concordant_regions(one, spikes[one.exam]) if one.exam in spikes else [] for one in leads
+        )
         table["agree_in"] = [_joined(regions) for regions in both]
         table = table.merge(_columns(totals.values(), SPIKE_COLUMNS), "left", EXAM)
     has_no_reason = table["drs"].isna() & table["drs_reason"].isna()
@@ -154,7 +156,7 @@ def findings_in_summary(table: pd.DataFrame, state: str | None = None) -> list[F
             stated = _typed({name: known.get(name) for name in LEADING_COLUMNS})
             own[-1] = replace(own[-1], **{k: v for k, v in stated.items() if k in LEADING_COLUMNS})
         findings += own
-    return with_leads(findings, list(dict.fromkeys(one.exam for one in findings)), state)
+    return mark_leading(findings, list(dict.fromkeys(one.exam for one in findings)), state)
 
 
 def _filled(blank: Finding, row: Mapping[str, Any], columns: Mapping[str, str]) -> Finding:

@@ -35,18 +35,18 @@ def replacing(folder: Path) -> Iterator[Path]:
                 folder.rename(old)
             draft.rename(folder)
     finally:
-        settle_drafts(folder)
+        recover_drafts(folder)
 
 
-def whole_drafts(folder: Path) -> list[Path]:
+def finished_drafts(folder: Path) -> list[Path]:
     """List a folder's finished drafts, and its previous version if that was moved aside."""
     drafts = folder.parent.glob(f".draft-{folder.name}-*")
     return [path for path in drafts if not (path / _SEAL).exists() and any(path.glob("*"))]
 
 
-def settle_drafts(folder: Path) -> None:
+def recover_drafts(folder: Path) -> None:
     """Put back a folder that was lost between two renames, and remove the other drafts."""
-    if not folder.exists() and (whole := whole_drafts(folder)):
+    if not folder.exists() and (whole := finished_drafts(folder)):
         with writing(folder):
             max(whole, key=lambda path: path.stat().st_mtime_ns).rename(folder)
     for path in folder.parent.glob(f".draft-{folder.name}-*"):

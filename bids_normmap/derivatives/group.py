@@ -42,7 +42,7 @@ from bids_normmap.terminal import track
 from bids_normmap.terms.columns import EXAM, labels
 
 
-class Followed(NamedTuple):
+class MonitoredExams(NamedTuple):
     """The monitored exams. Time courses are recomputed for writing: all would not fit in memory."""
 
     exams: pd.DataFrame  # a row of statistics for each
@@ -71,7 +71,7 @@ class GroupResults:
     reference: NormativeMap | None  # that of the scores, frozen; None where they only rank
     scores: Scores
     ages: pd.Series  # by subject and session
-    followed: Followed
+    followed: MonitoredExams
     evidence: Evidence
     segments: pd.DataFrame
     subjects: pd.DataFrame

@@ -35,7 +35,8 @@ def write_volume(path: Path, volume: Volume, about: dict[str, Any], space: str =
 
     ``space`` is the name of the sform code: scanner or mni.
     """
-    kind = {"b": "uint8", "u": "uint8", "i": "int32"}.get(volume.data.dtype.kind, "float32")
+    dtype = volume.data.dtype
+    kind = {"b": "uint8", "u": dtype.name, "i": "int32"}.get(dtype.kind, "float32")
     image = nib.Nifti1Image(volume.data.astype(kind, copy=False), volume.affine)
     image.set_sform(volume.affine, space)
     image.header.set_xyzt_units("mm")
@@ -79,7 +80,7 @@ def write_electrodes(path: Path, contacts: pd.DataFrame, image: str) -> None:
     write_json(coordsystem_of(path), about)
 
 
-def correction(path: Path) -> str | None:
+def edited_checksum(path: Path) -> str | None:
     """Return the checksum of an electrodes.tsv that the user edited or supplied; otherwise None."""
     if not path.exists():
         return None

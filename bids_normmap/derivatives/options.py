@@ -44,7 +44,7 @@ def path_from(output: Path, path: Path) -> str | None:
         return None
 
 
-def located(options: Options, output: Path) -> tuple[Options, list[str]]:
+def resolve_paths(options: Options, output: Path) -> tuple[Options, list[str]]:
     """Resolve the paths in stored options, and list the options whose file is not found.
 
     Releases before 0.3.0 stored only its name, which is looked for in the working folder.
@@ -84,7 +84,7 @@ def only_options(values: Mapping[str, Any]) -> Options:
     return {k: v for k, v in values.items() if k in Settings.model_fields and k != "review"}
 
 
-def overridden(stored: Options, given: Options) -> Options:
+def override_options(stored: Options, given: Options) -> Options:
     """Override stored options with those given now. Giving a preset drops the stored preset's."""
     undone = PRESETS.get(str(stored.get("preset")), {}) if "preset" in given else {}
     return {name: value for name, value in stored.items() if name not in undone} | given

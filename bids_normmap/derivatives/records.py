@@ -43,7 +43,7 @@ class Record:
         return self.settings | ({"reference": self.reference} if self.reference else {})
 
     @property
-    def repeating(self) -> Options:
+    def rerun_options(self) -> Options:
         """Return the options that reproduce these results."""
         return only_options(self.settings) | {"continuous": self.continuous} | self.options
 

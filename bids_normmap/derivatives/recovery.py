@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bids_normmap import notes
 from bids_normmap.dataset.index import ExamId
-from bids_normmap.derivatives.folders import settle_drafts, whole_drafts
+from bids_normmap.derivatives.folders import finished_drafts, recover_drafts
 from bids_normmap.derivatives.layout import DESCRIBING, ExamFolder
 from bids_normmap.derivatives.locks import locked
 from bids_normmap.derivatives.records import locked_exam
@@ -30,13 +30,13 @@ def _restore(folder: ExamFolder) -> None:
 
     An unfinished draft may be that of a running job, and is left to the exam's next run.
     """
-    if whole_drafts(folder.path):
+    if finished_drafts(folder.path):
         with locked_exam(folder):
             if not folder.path.exists():
                 notes.info(
                     f"{folder.exam}: its results, moved aside by a killed run, are restored."
                 )
-            settle_drafts(folder.path)
+            recover_drafts(folder.path)
 
 
 def _remove(output: Path, draft: Path, name: str) -> None:

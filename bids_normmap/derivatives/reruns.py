@@ -17,7 +17,7 @@ from bids_normmap.dataset.runs.times import stem
 from bids_normmap.dataset.tables.review import as_rows
 from bids_normmap.dataset.tables.segment_table import listed_segments
 from bids_normmap.derivatives.chunks import ChunkStore
-from bids_normmap.derivatives.imaging import correction
+from bids_normmap.derivatives.imaging import edited_checksum
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.options import paths_in
 from bids_normmap.derivatives.records import (
@@ -43,7 +43,7 @@ def planned_record(
         decisive["review"] = as_rows(files.review)
     images = find_images(bids_dir, files.id, settings)
     decisive |= imaging_inputs(files, images, settings)
-    if corrected := correction(folder.file("electrodes")):
+    if corrected := edited_checksum(folder.file("electrodes")):
         decisive["correction"] = corrected
     return Record(
         "ok",

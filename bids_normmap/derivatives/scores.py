@@ -78,13 +78,13 @@ def _write_images(scores: ExamScores) -> None:
         if lead.verdict == Verdict.UNSCORED:
             continue
         kind, folder = scores_kind(lead), scores.folders[lead.exam]
-        rows = rows_behind(lead, scores.tables[kind].take(rows_of[kind][lead.exam]))
+        rows = regions_of_finding(lead, scores.tables[kind].take(rows_of[kind][lead.exam]))
         by_region = dict(zip(rows["region"], rows["abnormality"].astype(float), strict=True))
         source, table = scores.sources[lead.exam], folder.file(kind).name
         write_exam_images(folder, source, by_region, scores.atlas, table)
 
 
-def rows_behind(finding: Finding, rows: pd.DataFrame) -> pd.DataFrame:
+def regions_of_finding(finding: Finding, rows: pd.DataFrame) -> pd.DataFrame:
     """Select a finding's regions, from its exam's table of :func:`scores_kind`."""
     return rows if finding.segment is None else rows[rows["segment"] == finding.segment]
 

@@ -18,14 +18,14 @@ from bids_normmap.terms.columns import EXAM
 _UNUSUAL_TEXT = ('"', "\t'", "\n'", "\n\n", "\0")  # quoted or guarded cells, and damage
 
 
-class Lines(NamedTuple):
+class UnparsedTable(NamedTuple):
     """A table that is not parsed yet. Each line is a row with as many cells as the header."""
 
     header: str
     rows: list[str]
 
 
-def read_for_stack(path: Path) -> Lines | pd.DataFrame:
+def read_for_stack(path: Path) -> UnparsedTable | pd.DataFrame:
     """Read a TSV as unparsed lines, for :func:`stack`.
 
     An unusual file is parsed at once, so that an error names it and spoils no other.
@@ -36,17 +36,17 @@ def read_for_stack(path: Path) -> Lines | pd.DataFrame:
     tabs = header.count("\t")
     is_regular = tabs > 0 and all(row.count("\t") == tabs for row in rows)
     if is_regular and not any(mark in f"\n{text}" for mark in _UNUSUAL_TEXT):
-        return Lines(header, rows)
+        return UnparsedTable(header, rows)
     return read_table(path)
 
 
-def stack(tables: Mapping[ExamKey, Lines | pd.DataFrame]) -> pd.DataFrame:
+def stack(tables: Mapping[ExamKey, UnparsedTable | pd.DataFrame]) -> pd.DataFrame:
     """Concatenate the exams' tables, with participant_id and session as first columns."""
     parts: list[pd.DataFrame] = []
     for header, alike in groupby(tables.values(), _unparsed_header):
         neighbours = list(alike)
         parts += neighbours if header is None else _parse_together(header, neighbours)
-    sizes = [len(one.rows if isinstance(one, Lines) else one) for one in tables.values()]
+    sizes = [len(one.rows if isinstance(one, UnparsedTable) else one) for one in tables.values()]
     exams = pd.DataFrame(list(tables), columns=EXAM).take(np.repeat(range(len(sizes)), sizes))
     whole = pd.concat([exams.reset_index(drop=True), concatenated(parts)], axis=1)
     return whole.copy()  # joins the columns in memory; pandas warns of fragmented ones
@@ -57,11 +57,11 @@ def concatenated(tables: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
 
 
-def _unparsed_header(table: Lines | pd.DataFrame) -> str | None:
-    return table.header if isinstance(table, Lines) else None
+def _unparsed_header(table: UnparsedTable | pd.DataFrame) -> str | None:
+    return table.header if isinstance(table, UnparsedTable) else None
 
 
-def _parse_together(header: str, tables: list[Lines]) -> list[pd.DataFrame]:
+def _parse_together(header: str, tables: list[UnparsedTable]) -> list[pd.DataFrame]:
     """Parse the tables together, or one by one if numbers would become text."""
     whole = parse_table("\n".join([header, *(row for table in tables for row in table.rows)]))
     words = whole.select_dtypes(exclude="number").drop(columns=list(TEXT_COLUMNS), errors="ignore")

@@ -72,7 +72,7 @@ def _write_on_template(
     volumes = [labels.painted(values).data for values in layers]
     data = np.stack(volumes, axis=-1) if "Features" in about else volumes[0]
     path = folder / f"{prefix}_space-MNI152_desc-{label}_statmap.nii.gz"
-    write_volume(path, labels.image.holding(data), about, "mni")
+    write_volume(path, labels.image.with_data(data), about, "mni")
     try:
         surface = surface_atlas(atlas)
     except UsageError:  # an atlas of voxels

@@ -40,10 +40,10 @@ def of_exam(record: Record) -> dict[str, Any]:
         "recorded_bipolar": record.as_measured.get("reference") != record.settings.get("reference"),
     }
     defaults = recorded_defaults(record.settings["datatype"])
-    return defaults | record.repeating | {name: value for name, value in found.items() if value}
+    return defaults | record.rerun_options | {name: value for name, value in found.items() if value}
 
 
-def commonest(options: Iterable[Options]) -> Options:
+def commonest_options(options: Iterable[Options]) -> Options:
     """Give each option the value that most of these have; an absent one counts as None."""
     every = list(options)
     names = dict.fromkeys(name for own in every for name in own)
@@ -63,7 +63,7 @@ def study_of(
     records: Mapping[ExamId, Record], options: Options, normative_map: dict[str, Any] | None
 ) -> Study:
     exams = {str(exam): of_exam(record) for exam, record in records.items()}
-    usual = commonest(map(only_options, exams.values()))
+    usual = commonest_options(map(only_options, exams.values()))
     usual = {k: v for k, v in usual.items() if v is not None or k in Settings.names("input")}
     settings = usual | {name: options[name] for name in Settings.names("group")}
     differing = {
@@ -105,4 +105,4 @@ def options_in(path: Path) -> tuple[Options, Path]:
         mapping = {"mapping": study.options["mapping"]} if "mapping" in study.options else {}
         return study.settings | mapping, folders[min(2, len(folders) - 1)]
     depth = 3 if "_ses-" in path.name else 2
-    return record_in(path).repeating, folders[min(depth, len(folders) - 1)]
+    return record_in(path).rerun_options, folders[min(depth, len(folders) - 1)]

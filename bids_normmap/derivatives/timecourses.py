@@ -19,7 +19,7 @@ def read_timecourse(output: Path, participant_id: str, session: str) -> pd.DataF
         return _by_exam(path, path.stat().st_mtime_ns).get(
             (participant_id, session), pd.DataFrame()
         )
-    exam = ExamId(participant_id.removeprefix("sub-"), session)
+    exam = ExamId.of(participant_id, session)
     paths = (
         ExamFolder.of(root, exam, "ieeg").file("timecourse") for root in (output, output / "pooled")
     )

@@ -25,7 +25,7 @@ class GainStep(NamedTuple):
         return ~((levels - self.usual).mean(axis=-1) / self.size < 0.5)
 
 
-def lasting(failing: np.ndarray) -> list[tuple[int, int]]:
+def lasting_runs(failing: np.ndarray) -> list[tuple[int, int]]:
     """Find the (first, stop) of each lasting run of True. A single False does not end one."""
     bridged = failing.copy()
     bridged[1:-1] |= failing[:-2] & failing[2:]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter, minimum_filter1d
 
 from bids_normmap import notes
-from bids_normmap.spectra.filtering import MAINS, NOTCH_HALF_WIDTH, notched, power
+from bids_normmap.spectra.filtering import MAINS, NOTCH_HALF_WIDTH, notch_frequencies, power
 from bids_normmap.spectra.spectrum import between
 
 CLIPPED_SHARE = 0.01  # of samples at one of the channel's two extreme values
@@ -84,7 +84,9 @@ def is_clipped(values: np.ndarray) -> bool:
 
 def drowned_in_mains(bins: np.ndarray, frequencies: np.ndarray, mains: float | None) -> np.ndarray:
     """Mark the channels dominated by mains, unless all share it: the reference removes that."""
-    is_mains = np.abs(frequencies[:, None] - notched(mains)).min(axis=1) <= NOTCH_HALF_WIDTH
+    is_mains = (
+        np.abs(frequencies[:, None] - notch_frequencies(mains)).min(axis=1) <= NOTCH_HALF_WIDTH
+    )
     hum = power(bins[:, is_mains])
     brain = power(bins[:, np.searchsorted(frequencies, 1.0) :]) - hum
     return hum > np.maximum(MAINS_OVER_BRAIN * brain, MAINS_OVER_OTHERS * np.median(hum))

@@ -8,7 +8,7 @@ import numpy as np
 from bids_normmap.detectors.faults import drowned_in_mains, is_clipped
 from bids_normmap.spectra.filtering import Transform, squared_gain
 from bids_normmap.spectra.gaps import resampled_mask, stretches
-from bids_normmap.spectra.levels import Levels, scan
+from bids_normmap.spectra.levels import Levels, measure_levels
 
 LEAST_CHANNELS = 8
 MAD_TO_SD = 1.4826
@@ -28,7 +28,7 @@ def deviations(values: np.ndarray) -> np.ndarray:
 def variance_and_range(signal: np.ndarray, usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Measure each channel's variance and range between gaps, so a new offset is not noise."""
     pieces = stretches(usable)
-    levels = [scan(signal[:, start:stop]) for start, stop in pieces]
+    levels = [measure_levels(signal[:, start:stop]) for start, stop in pieces]
     variance = np.average([one.variance for one in levels], 0, np.diff(pieces).ravel())
     return variance, np.max([one.span for one in levels], axis=0)
 

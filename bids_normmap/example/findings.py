@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from bids_normmap.example.implantation import XYZ
 from bids_normmap.example.patients import Patient
 from bids_normmap.example.spikes import draw_spikes
+from bids_normmap.terms.columns import XYZ
 
 FOCUS_TAPER = (1.0, 0.95, 0.7)  # strength of the slowing in the focus's regions, core first
 RIM_SLOWING, RIM_REACH = 0.15, 9.0  # strength around the focus, and how far in mm

@@ -10,8 +10,8 @@ from bids_normmap.anatomy.catalogue import template_atlas
 from bids_normmap.anatomy.localise import localise
 from bids_normmap.anatomy.spaces import TO_MNI152
 from bids_normmap.example.patients import Patient
+from bids_normmap.terms.columns import XYZ
 
-XYZ = ["x", "y", "z"]
 JITTER = 1.2  # mm, SD of each end of an electrode
 GREY_MATTER_REACH = 5.0  # mm; a contact farther from every region is in white matter
 

@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 import pybv
 
-from bids_normmap.example.implantation import XYZ
 from bids_normmap.example.patients import Patient, Run, Site
 from bids_normmap.example.signals import ECG, FULL_SCALE, RESOLUTION, SEIZURE
+from bids_normmap.terms.columns import XYZ
 
 MARKS = {
     "resected": "The contact's tissue was removed; n/a without surgery",

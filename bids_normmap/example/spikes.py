@@ -5,7 +5,7 @@ import pandas as pd
 import scipy
 from scipy.spatial.distance import cdist
 
-from bids_normmap.example.implantation import XYZ
+from bids_normmap.terms.columns import XYZ
 
 RATES = 4.0, 14.0  # spikes per minute when awake: the range over patients
 SLEEP_FACTOR = 2.5

@@ -21,9 +21,9 @@ from bids_normmap.execution.relay import warnings_sent
 from bids_normmap.execution.shared_files import (
     SharedFiles,
     leave_receipt,
+    probe_folder,
     require_receipt,
-    require_view,
-    witnessed,
+    require_shared_files,
 )
 from bids_normmap.extras import import_extra
 from bids_normmap.version import __version__
@@ -37,7 +37,7 @@ def run_on_cluster(
     work: Callable[[Task], Result], tasks: Sequence[Task], address: str, files: SharedFiles
 ) -> Iterator[tuple[Task, Result | None]]:
     distributed = import_extra("distributed", "cluster", "--scheduler", UsageError)
-    with _connect(distributed, address) as client, witnessed(files.output) as witness:
+    with _connect(distributed, address) as client, probe_folder(files.output) as witness:
         try:
             if not client.nthreads():
                 notes.info("The scheduler has no workers yet; waiting for them.")
@@ -100,5 +100,5 @@ def _on_worker(
     keep_freed_memory()
     to_client = partial(get_worker().log_event, witness.name)
     with _ONE_AT_A_TIME, threadpool_limits(1), warnings_sent(to_client):
-        require_view(witness, needed)
+        require_shared_files(witness, needed)
         return work(task), leave_receipt(witness)

@@ -38,7 +38,7 @@ def is_lost_with_container(path: Path) -> bool:
     return not any(map(path.resolve().is_relative_to, mounts))
 
 
-def start_lean() -> None:
+def speed_up_start() -> None:
     """Cut the start-up and exit time of a process of our own. Call it before libraries load."""
     # MNE would compile loops at every run where it cannot keep them, and gain little by it.
     os.environ.setdefault("MNE_USE_NUMBA", "false")

@@ -5,6 +5,7 @@ import os
 import signal
 import tempfile
 import threading
+import traceback
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
@@ -13,8 +14,9 @@ from typing import Any, Protocol, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from bids_normmap.errors import NormmapError
 from bids_normmap.execution.cluster import run_on_cluster
-from bids_normmap.execution.machine import keep_freed_memory, start_lean, usable_cpus
+from bids_normmap.execution.machine import keep_freed_memory, speed_up_start, usable_cpus
 from bids_normmap.execution.relay import send_warnings_down, warning_pipe
 from bids_normmap.execution.shared_files import SharedFiles
 
@@ -103,7 +105,7 @@ def _start_worker(pipe: Connection) -> None:
     send_warnings_down(pipe)
     threadpool_limits(1)
     keep_freed_memory()
-    start_lean()
+    speed_up_start()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # stop at Ctrl-C without a traceback
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 
@@ -112,3 +114,13 @@ def _exit_with_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)
+
+
+def describe_failure(error: Exception) -> tuple[str, str]:
+    """Return what to tell the user of a task's error, and the traceback if the fault is ours."""
+    if isinstance(error, NormmapError):
+        return str(error), ""
+    if isinstance(error, MemoryError):
+        return OUT_OF_MEMORY, ""
+    fault = f"A fault in bids-normmap ({type(error).__name__}). Report it with the log."
+    return fault, "".join(traceback.format_exception(error))

@@ -25,7 +25,7 @@ class SharedFiles:
 
 
 @contextmanager
-def witnessed(output: Path) -> Iterator[Path]:
+def probe_folder(output: Path) -> Iterator[Path]:
     """Yield a uniquely named folder in the output, which only nodes that share it can see."""
     witness = output.absolute() / f".witness-{uuid.uuid4().hex}"
     with writing(output):
@@ -36,7 +36,7 @@ def witnessed(output: Path) -> Iterator[Path]:
         shutil.rmtree(witness, ignore_errors=True)
 
 
-def require_view(witness: Path, inputs: Iterable[Path]) -> None:
+def require_shared_files(witness: Path, inputs: Iterable[Path]) -> None:
     """Check that this worker sees the output and can read the inputs, before it writes."""
     worker = f"The Dask worker on {socket.gethostname()}"
     if not _appears(witness):

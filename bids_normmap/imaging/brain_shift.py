@@ -7,7 +7,6 @@ As in Dykstra et al. (2012), they go to a smooth envelope while neighbours keep 
 import numpy as np
 import pandas as pd
 import scipy
-from nibabel.affines import apply_affine
 from scipy import ndimage
 from scipy.spatial.distance import cdist
 
@@ -15,8 +14,8 @@ from bids_normmap import notes
 from bids_normmap.anatomy.atlas import Atlas
 from bids_normmap.anatomy.subdural import is_subdural
 from bids_normmap.anatomy.volume import Volume
-from bids_normmap.dataset.contacts.electrodes import XYZ
 from bids_normmap.imaging.head import Head
+from bids_normmap.terms.columns import XYZ
 from bids_normmap.terms.regions import hemisphere
 
 ORIGINAL = ["original_x", "original_y", "original_z"]
@@ -73,11 +72,10 @@ def depth_below_envelope(regions: Atlas, side: str) -> Volume:
     own = [number for number, name in regions.names.items() if hemisphere(name) == side]
     grey = regions.points[np.isin(regions.numbers, own)]
     grid = Volume.around(grey, 1.0, margin=BRIDGE + 2)
-    grid.data[tuple(apply_affine(np.linalg.inv(grid.affine), grey).round().astype(int).T)] = True
-    swollen = ndimage.distance_transform_edt(~grid.data) <= BRIDGE
+    swollen = ndimage.distance_transform_edt(~grid.mask_of(grey)) <= BRIDGE
     # By sagittal slice, since white matter opens towards the other hemisphere.
     solid = np.array([ndimage.binary_fill_holes(one) for one in swollen])
-    return grid.holding(ndimage.distance_transform_edt(solid) - BRIDGE).smoothed(1.0)
+    return grid.with_data(ndimage.distance_transform_edt(solid) - BRIDGE).smoothed(1.0)
 
 
 def project(given: np.ndarray, depth: Volume) -> np.ndarray | None:
@@ -85,7 +83,7 @@ def project(given: np.ndarray, depth: Volume) -> np.ndarray | None:
 
     Returns None if the points cannot be a sunken grid or strip.
     """
-    below = depth.at(given, outside=-BRIDGE)
+    below = depth.interpolate(given, outside=-BRIDGE)
     if not (sunken := below > ON_SURFACE).any():
         return given
     if len(given) < 3:  # too few to tell a sheet from a depth electrode
@@ -100,9 +98,11 @@ def project(given: np.ndarray, depth: Volume) -> np.ndarray | None:
         points[sunken] = flat.reshape(-1, 3)
         moves, links = points - given, points[first] - points[second]
         lengths = np.linalg.norm(links, axis=1)
-        stretch, off = lengths - spacing, depth.at(points).astype(float) * sunken
+        stretch, off = lengths - spacing, depth.interpolate(points).astype(float) * sunken
         steps = 0.5 * np.eye(3)
-        slope = depth.at(points[:, None] + steps) - depth.at(points[:, None] - steps)
+        slope = depth.interpolate(points[:, None] + steps) - depth.interpolate(
+            points[:, None] - steps
+        )
         gradient = off[:, None] * slope + ANCHOR * moves
         pull = links * (stretch / lengths)[:, None]
         np.add.at(gradient, first, pull)
@@ -113,7 +113,7 @@ def project(given: np.ndarray, depth: Volume) -> np.ndarray | None:
     points = given.copy()
     best = scipy.optimize.minimize(energy, given[sunken].ravel(), jac=True, method="L-BFGS-B")
     points[sunken] = best.x.reshape(-1, 3)
-    has_arrived = np.median(depth.at(points[sunken])) <= ON_SURFACE
+    has_arrived = np.median(depth.interpolate(points[sunken])) <= ON_SURFACE
     is_plausible = np.linalg.norm(points - given, axis=1).max() <= IMPLAUSIBLE
     return points if has_arrived and is_plausible else None
 

@@ -10,7 +10,7 @@ from bids_normmap.anatomy.atlas import Atlas
 from bids_normmap.anatomy.volume import Volume
 from bids_normmap.errors import BadInput
 from bids_normmap.imaging import greedy
-from bids_normmap.imaging.morphology import grown, shrunk
+from bids_normmap.imaging.morphology import dilate, erode
 from bids_normmap.imaging.ventricles import Ventricles
 from bids_normmap.imaging.warp import Warp
 from bids_normmap.terms.regions import hemisphere, lobe
@@ -40,7 +40,9 @@ def find_cavity(
     lobes: Sequence[str],
 ) -> Cavity:
     """Segment the cavity from two rigidly aligned T1s, on the 1 mm grid of ``brain``."""
-    before, after = (_normalise_intensity(scan.on(brain), brain) for scan in (before, after))
+    before, after = (
+        _normalise_intensity(scan.resample_to(brain), brain) for scan in (before, after)
+    )
     after = _match_bias_field(after, before, brain)
     ventricles = Ventricles.before_surgery(brain.data & (before.data < FLUID), brain, regions)
     first = _largest_loss(before, after, brain, ventricles, regions, side, lobes)
@@ -53,25 +55,25 @@ def _without_sag(after: Volume, before: Volume, brain: Volume, cavity: np.ndarra
 
     The registration uses the tissue around the cavity, never the cavity itself.
     """
-    intact = brain.holding(grown(brain.data, 3) & ~grown(cavity, 5))
+    intact = brain.with_data(dilate(brain.data, 3) & ~dilate(cavity, 5))
     options = "-m WNCC 2x2x2 -n 40x20x0 -s 5vox 1vox"
     shifts = greedy.deformable(before, after, np.eye(4), options, intact)
-    everywhere = brain.holding(np.ones_like(brain.data)).points()
+    everywhere = brain.with_data(np.ones_like(brain.data)).points()
     moved = Warp(np.eye(4), shifts, brain.affine, 1.0)(everywhere)
-    return after.holding(after.at(moved).reshape(brain.data.shape))
+    return after.with_data(after.interpolate(moved).reshape(brain.data.shape))
 
 
 def _normalise_intensity(scan: Volume, brain: Volume) -> Volume:
-    return scan.holding(scan.data / max(np.median(scan.data[brain.data]), 1e-9)).smoothed(0.5)
+    return scan.with_data(scan.data / max(np.median(scan.data[brain.data]), 1e-9)).smoothed(0.5)
 
 
 def _match_bias_field(after: Volume, before: Volume, brain: Volume) -> Volume:
     """Match the later scan's smooth intensity bias to the earlier scan's."""
     both = brain.data & (before.data > FLUID) & (after.data > FLUID)
     old, new = (
-        scan.holding(scan.data * both).smoothed(BIAS_SCALE).data for scan in (before, after)
+        scan.with_data(scan.data * both).smoothed(BIAS_SCALE).data for scan in (before, after)
     )
-    return after.holding(after.data * (old + 1e-6) / (new + 1e-6))
+    return after.with_data(after.data * (old + 1e-6) / (new + 1e-6))
 
 
 def _largest_loss(
@@ -87,13 +89,13 @@ def _largest_loss(
     lost = fluid & ~was_fluid & (before.data - after.data > LEAST_LOSS)
     ventricle = ventricles.within(fluid, lost)
     lost &= ~ventricle
-    parts, _ = ndimage.label(shrunk(lost, THINNEST))
+    parts, _ = ndimage.label(erode(lost, THINNEST))
     sizes = np.bincount(parts[parts > 0], minlength=2)
     at_site = np.bincount(
-        parts[parts > 0], _is_at_surgery_site(brain.holding(parts), regions, side, lobes), 2
+        parts[parts > 0], _is_at_surgery_site(brain.with_data(parts), regions, side, lobes), 2
     )
     chosen = at_site.argmax()
-    core = grown(parts == chosen, THINNEST + 2) & lost if at_site.any() else parts < 0
+    core = dilate(parts == chosen, THINNEST + 2) & lost if at_site.any() else parts < 0
     if core.sum() < LEAST_VOLUME:
         where = " ".join([{"L": "left", "R": "right"}.get(side or "", ""), *lobes]).strip()
         raise BadInput(
@@ -101,9 +103,9 @@ def _largest_loss(
             "none. Check the side, the lobe and which scan is the later one. If the cavity has "
             "collapsed or filled, draw a mask."
         )
-    core |= grown(shrunk(lost, 1) & grown(core, 8), 1.5) & lost  # thin gyri beyond a sulcus
-    whole = shrunk(grown(core, 4), 4) | grown(core, 1) & fluid  # with the sulci inside it
-    wider_than_sulci = grown(shrunk(was_fluid, THINNEST), THINNEST + 1) & was_fluid
+    core |= dilate(erode(lost, 1) & dilate(core, 8), 1.5) & lost  # thin gyri beyond a sulcus
+    whole = erode(dilate(core, 4), 4) | dilate(core, 1) & fluid  # with the sulci inside it
+    wider_than_sulci = dilate(erode(was_fluid, THINNEST), THINNEST + 1) & was_fluid
     mask = ndimage.binary_fill_holes(core | whole & brain.data) & ~ventricle & ~wider_than_sulci
 
     sizes[parts[mask]] = 0  # leaves the sizes of the other candidates
@@ -113,13 +115,13 @@ def _largest_loss(
         "the side and lobe are not both given, and tissue is lost elsewhere too": (
             not (side and lobes) and sizes.max() >= LEAST_CORE
         ),
-        "it touches a ventricle": (grown(mask, 2) & ventricle).any(),
+        "it touches a ventricle": (dilate(mask, 2) & ventricle).any(),
         f"{volume:.1f} mL is an unusual size": not USUAL_VOLUME[0] <= volume <= USUAL_VOLUME[1],
         "the later scan is blank there, as when skull stripping cuts away brain": (
             np.median(after.data[core]) < BLANK
         ),
     }
-    return Cavity(brain.holding(mask), [doubt for doubt, holds in doubts.items() if holds])
+    return Cavity(brain.with_data(mask), [doubt for doubt, holds in doubts.items() if holds])
 
 
 def _is_at_surgery_site(

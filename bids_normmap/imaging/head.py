@@ -6,7 +6,6 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from nibabel.affines import apply_affine
 from scipy import ndimage
 
 from bids_normmap.anatomy import freesurfer
@@ -61,10 +60,8 @@ class Head:
         else:
             points = self.warp()(template_brain(None).points())
         grid = Volume.around(points, 1.0, margin=10)
-        grid.data[tuple(apply_affine(np.linalg.inv(grid.affine), points).round().astype(int).T)] = 1
-        return grid.holding(
-            ndimage.binary_fill_holes(ndimage.binary_closing(grid.data, iterations=2))
-        )
+        closed = ndimage.binary_closing(grid.mask_of(points), iterations=2)
+        return grid.with_data(ndimage.binary_fill_holes(closed))
 
     def _warped(self, atlas: Atlas) -> Atlas:
         return Atlas(self.warp()(atlas.points), atlas.numbers, atlas.names)

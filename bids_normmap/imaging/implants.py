@@ -17,7 +17,7 @@ from bids_normmap.imaging.grids_and_rows import (
     with_bent_end,
 )
 from bids_normmap.imaging.metal import BONE, SHELL, SMOOTHING, find_metal, find_wire, sphere
-from bids_normmap.imaging.pitch import place_contacts, seen_pitch
+from bids_normmap.imaging.pitch import measure_pitch, place_contacts
 from bids_normmap.imaging.shafts import Shaft, shafts_on, starts_deep
 
 NEAR_BONE = 7.0  # mm
@@ -39,7 +39,7 @@ class Electrode:
     def points(self) -> np.ndarray:
         return self.contacts.reshape(-1, 3)
 
-    def knowing(self, count: int | None, pitch: float | None) -> "Electrode":
+    def with_layout(self, count: int | None, pitch: float | None) -> "Electrode":
         """Place a shaft's contacts again, given their count and pitch (mm between centres)."""
         if not self.shaft:
             return self
@@ -90,7 +90,7 @@ def _near(brain: Volume | None, points: np.ndarray) -> np.ndarray:
         return points
     around = np.vstack([np.zeros(3), NEAR_BRAIN * sphere(60), NEAR_BRAIN / 2 * sphere(20)])
     points = points[~np.isnan(points[:, 0])]
-    return points[brain.at(points[:, None] + around, order=0).any(axis=1)]
+    return points[brain.interpolate(points[:, None] + around, order=0).any(axis=1)]
 
 
 def _depth_electrodes(
@@ -110,11 +110,11 @@ def _depth_electrodes(
             if inside and _is_a_shaft(shaft, ct, threshold):
                 shafts.append(shaft)
                 curves.append(curve)
-    seen = [one for shaft in shafts if (one := seen_pitch(shaft))]
+    seen = [one for shaft in shafts if (one := measure_pitch(shaft))]
     usual = float(np.median(seen)) if len(seen) > 1 and np.ptp(seen) < 0.4 else None
     blank = np.empty((1, 0, 3))
     return [
-        Electrode("depth", blank, shaft.is_ordered, shaft, usual).knowing(None, pitch)
+        Electrode("depth", blank, shaft.is_ordered, shaft, usual).with_layout(None, pitch)
         for shaft in shafts
     ], curves
 
@@ -132,8 +132,8 @@ def _round_a_bend(depth: Electrode, points: np.ndarray, taken: set[int], ct: Vol
         return []
     chain = continued(points, straight, taken)
     own = points[chain]
-    are_apart = (ct.at((own[1:] + own[:-1]) / 2) < 0.8 * ct.at(own[1:])).all()
-    is_bright = ct.at(own).min() > 0.6 * np.median(ct.at(own))
+    are_apart = (ct.interpolate((own[1:] + own[:-1]) / 2) < 0.8 * ct.interpolate(own[1:])).all()
+    is_bright = ct.interpolate(own).min() > 0.6 * np.median(ct.interpolate(own))
     is_longer = len(chain) > len(straight) and len(chain) >= len(depth.points)
     return chain if are_apart and is_bright and is_longer else []
 
@@ -148,9 +148,9 @@ def _is_metal(points: np.ndarray, ct: Volume, threshold: float) -> bool:
 
     A ridge of bone hardly stands out, and a cable on the scalp lies in air.
     """
-    around = np.percentile(ct.at(points[:, None] + 3.5 * sphere(60)), [25, 75], axis=1)
+    around = np.percentile(ct.interpolate(points[:, None] + 3.5 * sphere(60)), [25, 75], axis=1)
     low, high = np.median(around, axis=1)
-    return bool(low > -BONE and np.median(ct.at(points)) - high > threshold)
+    return bool(low > -BONE and np.median(ct.interpolate(points)) - high > threshold)
 
 
 def _is_a_grid(contacts: np.ndarray, ct: Volume) -> bool:
@@ -183,4 +183,6 @@ def _lies_on_the_surface(points: np.ndarray, ct: Volume) -> bool:
 
 def _share_near_bone(points: np.ndarray, ct: Volume) -> float:
     """Return the share of the points that have bone within NEAR_BONE mm."""
-    return float(((ct.at(points[:, None] + NEAR_BONE * sphere(80)) > BONE).mean(1) > 0.1).mean())
+    return float(
+        ((ct.interpolate(points[:, None] + NEAR_BONE * sphere(80)) > BONE).mean(1) > 0.1).mean()
+    )

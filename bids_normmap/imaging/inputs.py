@@ -26,7 +26,7 @@ def reference_t1(exam: Exam) -> Path | None:
     intended = [image for image in _intended_scans(exam) if image.is_absolute()]
     if images.t1:
         preferred = [path for path in images.t1 if path in intended]
-        return images.the_one(preferred or images.t1, "the T1")
+        return images.choose_one(preferred or images.t1, "the T1")
     if intended and not images.freesurfer_dir:
         return intended[0]
     return None

@@ -7,10 +7,10 @@ from scipy.spatial import KDTree
 from bids_normmap import notes
 from bids_normmap.anatomy.atlas import Atlas
 from bids_normmap.anatomy.volume import Volume
-from bids_normmap.dataset.contacts.electrodes import XYZ
 from bids_normmap.dataset.contacts.placement import HALF
 from bids_normmap.dataset.tables.marks import union
 from bids_normmap.errors import BadInput
+from bids_normmap.terms.columns import XYZ
 
 DISTANCES = {"resected": "resection_distance", "lesion": "lesion_distance"}
 LARGEST = 800_000  # mm³
@@ -22,7 +22,7 @@ def as_mask(image: Volume) -> Volume:
     is_whole = (image.data == image.data.round()).all() and len(
         np.unique(image.data[image.data > 0])
     ) < 20
-    return image.holding(image.data > (0 if is_whole else image.data.max() / 2))
+    return image.with_data(image.data > (0 if is_whole else image.data.max() / 2))
 
 
 def require_on_brain(mask: Volume, atlas: Atlas, name: str) -> None:

@@ -47,8 +47,8 @@ def find_metal(ct: Volume, threshold: float) -> np.ndarray:
     )
     if not len(points):
         return points
-    around = np.percentile(ct.at(points[:, None] + SHELL * sphere(80)), 85, axis=1)
-    points = points[around < ISOLATION * ct.at(points)]
+    around = np.percentile(ct.interpolate(points[:, None] + SHELL * sphere(80)), 85, axis=1)
+    points = points[around < ISOLATION * ct.interpolate(points)]
     return _merged(centred(ct, points)) if len(points) else points
 
 
@@ -60,11 +60,11 @@ def find_wire(ct: Volume, threshold: float) -> np.ndarray:
     ]
     points = np.unique(np.vstack(crests), axis=0)
     if len(points):
-        around = np.percentile(ct.at(points[:, None] + SHELL * sphere(30)), 70, axis=1)
-        points = points[around < 0.35 * ct.at(points)]
+        around = np.percentile(ct.interpolate(points[:, None] + SHELL * sphere(30)), 70, axis=1)
+        points = points[around < 0.35 * ct.interpolate(points)]
     if not len(points):
         return points
-    points = centred(ct, points[np.argsort(-ct.at(points))], rounds=1)
+    points = centred(ct, points[np.argsort(-ct.interpolate(points))], rounds=1)
     tree, is_kept = KDTree(points), np.ones(len(points), bool)
     for index, near in enumerate(tree.query_ball_point(points, 1.2)):
         if is_kept[index]:
@@ -85,7 +85,7 @@ def centred(ct: Volume, points: np.ndarray, rounds: int = 4) -> np.ndarray:
     ball = np.mgrid[-4:5, -4:5, -4:5].reshape(3, -1).T * CORE / 4
     ball = ball[np.linalg.norm(ball, axis=1) <= CORE]
     for _ in range(rounds):
-        values = ct.at(points[:, None] + ball)
+        values = ct.interpolate(points[:, None] + ball)
         weights = np.maximum(values - 0.6 * values.max(axis=1, keepdims=True), 1e-9)
         points = points + weights @ ball / weights.sum(axis=1, keepdims=True)
     return points

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 
-def grown(mask: np.ndarray, radius: float) -> np.ndarray:
+def dilate(mask: np.ndarray, radius: float) -> np.ndarray:
     result = np.zeros_like(mask)
     if mask.any():
         box = _box(mask, int(radius) + 1)
@@ -12,7 +12,7 @@ def grown(mask: np.ndarray, radius: float) -> np.ndarray:
     return result
 
 
-def shrunk(mask: np.ndarray, radius: float) -> np.ndarray:
+def erode(mask: np.ndarray, radius: float) -> np.ndarray:
     return depth(mask) > radius
 
 

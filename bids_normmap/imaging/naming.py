@@ -9,11 +9,12 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 from bids_normmap import notes
-from bids_normmap.dataset.contacts.electrodes import XYZ, read_points
+from bids_normmap.dataset.contacts.electrodes import read_points
 from bids_normmap.dataset.tables import cells
 from bids_normmap.errors import BadInput
 from bids_normmap.imaging.grids_and_rows import SPACINGS
 from bids_normmap.imaging.implants import Electrode
+from bids_normmap.terms.columns import XYZ
 from bids_normmap.terms.names import contacts_of, split_contact
 
 REACH = 10.0  # mm between rough points and their electrode, on average
@@ -57,7 +58,7 @@ def name_contacts(
         elif index is not None:
             own = recorded.get(name.casefold(), {})
             pitches = [*hints[name].get("pitch", pd.Series()).dropna(), pitch]
-            electrode = electrodes[index].knowing(max(own, default=None), pitches[0])
+            electrode = electrodes[index].with_layout(max(own, default=None), pitches[0])
             if doubt := electrode.doubt or _lost_tip(electrode, hints[name]):
                 notes.warn(f"Electrode {name} stays unnamed: {doubt}.")
             elif (points := _numbered(name, electrode, hints[name], own)) is not None:

@@ -8,8 +8,9 @@ from nibabel.affines import apply_affine
 
 from bids_normmap.anatomy.freesurfer import surface_to_scanner
 from bids_normmap.anatomy.localise import check_fit
-from bids_normmap.dataset.contacts.electrodes import XYZ, Contacts
+from bids_normmap.dataset.contacts.electrodes import Contacts
 from bids_normmap.imaging.head import Head
+from bids_normmap.terms.columns import XYZ
 
 
 def in_scanner_ras(contacts: Contacts, head: Head, to_t1: np.ndarray) -> Contacts:

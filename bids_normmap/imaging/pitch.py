@@ -20,13 +20,13 @@ TIP = 1.1  # mm from where the metal starts to the middle of the first contact
 
 
 @dataclass(frozen=True, eq=False)
-class Placed:
+class PlacedContacts:
     points: np.ndarray
     remarks: tuple[str, ...] = ()
     doubt: str | None = None  # why the numbers cannot be trusted
 
 
-def seen_pitch(shaft: Shaft) -> float | None:
+def measure_pitch(shaft: Shaft) -> float | None:
     """Measure the pitch in mm; None if the contacts bloom together or are unevenly spaced."""
     steps = np.diff(shaft.peaks()[:12])
     if len(steps) < 3:
@@ -37,13 +37,13 @@ def seen_pitch(shaft: Shaft) -> float | None:
 
 def place_contacts(
     shaft: Shaft, count: int | None, given: float | None, usual: float | None
-) -> Placed:
+) -> PlacedContacts:
     """Place the contacts along a shaft, noting any doubt about their numbers.
 
     ``count`` is the highest channel's number, ``given`` the user's pitch, and ``usual`` the pitch
     that all other electrodes share.
     """
-    seen, remarks, doubt = seen_pitch(shaft), [], None
+    seen, remarks, doubt = measure_pitch(shaft), [], None
     if given and seen and abs(seen / given - 1) > 0.12:
         doubt = f"its contacts are {seen:.1f} mm apart, not {given:g}"
     if given and given < 2:
@@ -53,7 +53,9 @@ def place_contacts(
     pitch = seen or given or usual
     places, is_contact = _walk(shaft, pitch or 3.5, seen is not None)
     if not pitch:
-        return Placed(shaft.at(places[:1]), (), "its contacts bloom together; give their pitch")
+        return PlacedContacts(
+            shaft.at(places[:1]), (), "its contacts bloom together; give their pitch"
+        )
     if not (seen or given):
         remarks.append(f"its contacts bloom together, and get the others' pitch, {pitch:.1f} mm")
     visible = 1 + int(np.flatnonzero(is_contact).max(initial=0))
@@ -97,7 +99,7 @@ def place_contacts(
         )
         if visible <= count + 2:  # the lead's start can pass for a contact
             visible = count
-    return Placed(shaft.at(places[:visible]), tuple(remarks), doubt)
+    return PlacedContacts(shaft.at(places[:visible]), tuple(remarks), doubt)
 
 
 def _walk(shaft: Shaft, pitch: float, is_resolved: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -34,8 +34,8 @@ class Alignment(NamedTuple):
 
 
 def register_rigid(moving: Volume, fixed: Volume) -> Alignment:
-    moving, fixed = prepared(moving), prepared(fixed)
-    start = from_matvec(np.eye(3), crown(moving) - crown(fixed))
+    moving, fixed = prepare_scan(moving), prepare_scan(fixed)
+    start = from_matvec(np.eye(3), upper_head_centre(moving) - upper_head_centre(fixed))
     found = []
     for search in ATTEMPTS:
         matrix = greedy.linear(fixed, moving, start, f"-dof 6 -m NMI -n 100x50x20 {search}")
@@ -47,18 +47,20 @@ def register_rigid(moving: Volume, fixed: Volume) -> Alignment:
 
 def are_aligned(one: Volume, other: Volume) -> bool:
     """Tell whether two images are the same scan in the same place, however they were resampled."""
-    points = head_of(one).points()[::53]
+    points = head_mask(one).points()[::53]
     shifts = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
     octants = (points > np.median(points, axis=0)) @ [1, 2, 4]  # a rotation shifts each of them
     for part in (points[octants == octant] for octant in np.unique(octants)):
         with np.errstate(invalid="ignore"):
-            fits = np.corrcoef([one.at(part), *(other.at(part + shift) for shift in shifts)])[0, 1:]
+            fits = np.corrcoef(
+                [one.interpolate(part), *(other.interpolate(part + shift) for shift in shifts)]
+            )[0, 1:]
         if not (fits[0] > 0.6 and fits.argmax() == 0):
             return False
     return True
 
 
-def prepared(scan: Volume, spacing: float = SPACING) -> Volume:
+def prepare_scan(scan: Volume, spacing: float = SPACING) -> Volume:
     """Resample a scan to an RAS-aligned grid, crop it to the head, and scale it from 0 (air) to 1.
 
     Metal is clipped to the level of bone.
@@ -66,18 +68,20 @@ def prepared(scan: Volume, spacing: float = SPACING) -> Volume:
     sample = scan.data[::3, ::3, ::3]
     low = max(np.percentile(sample, 1), -1000.0)  # CT scanners pad with less than air
     high = np.percentile(sample[sample > low], 99.5) if (sample > low).any() else low + 1
-    scaled = scan.holding(np.clip((scan.data - low) / (high - low), 0, 1).astype(np.float32))
-    return scaled.on(Volume.around(head_of(scaled.upright(4.0)).points(), spacing, margin=10))
+    scaled = scan.with_data(np.clip((scan.data - low) / (high - low), 0, 1).astype(np.float32))
+    return scaled.resample_to(
+        Volume.around(head_mask(scaled.upright(4.0)).points(), spacing, margin=10)
+    )
 
 
-def head_of(scan: Volume) -> Volume:
+def head_mask(scan: Volume) -> Volume:
     """Mask the head, as the voxels brighter than the scan's mean."""
-    return scan.holding(scan.data > scan.data.mean())
+    return scan.with_data(scan.data > scan.data.mean())
 
 
-def crown(scan: Volume) -> np.ndarray:
+def upper_head_centre(scan: Volume) -> np.ndarray:
     """Find the centre of the head's upper part, since scans differ in how much neck they hold."""
-    points = head_of(scan).points()
+    points = head_mask(scan).points()
     return points[points[:, 2] > np.percentile(points[:, 2], 99.9) - CROWN].mean(axis=0)
 
 
@@ -86,12 +90,12 @@ def _sharpness(moving: Volume, fixed: Volume, matrix: np.ndarray) -> float:
 
     Any two heads overlap well, but only a true alignment loses much in every direction.
     """
-    inside = head_of(fixed).smoothed(4.0).data > 0.5
-    points = fixed.holding(inside).points()[::5]
-    values = fixed.at(points)
+    inside = head_mask(fixed).smoothed(4.0).data > 0.5
+    points = fixed.with_data(inside).points()[::5]
+    values = fixed.interpolate(points)
 
     def information(shift: np.ndarray) -> float:
-        other = moving.at(apply_affine(matrix, points + shift))
+        other = moving.interpolate(apply_affine(matrix, points + shift))
         joint = np.histogram2d(values, other, 48, [(0, 1), (0, 1)])[0] / max(len(points), 1)
         return entr(joint.sum(0)).sum() + entr(joint.sum(1)).sum() - entr(joint).sum()
 

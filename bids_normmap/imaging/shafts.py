@@ -37,7 +37,7 @@ class Shaft:
         return STEP * scipy.signal.find_peaks(self.metal, prominence=least, distance=2 / STEP)[0]
 
 
-def across(path: np.ndarray, angles: np.ndarray) -> np.ndarray:
+def perpendiculars(path: np.ndarray, angles: np.ndarray) -> np.ndarray:
     """Return unit vectors perpendicular to a path, at these angles (radians) around it."""
     first, second = np.linalg.svd((path[-1] - path[0])[None])[2][1:]
     return np.outer(np.cos(angles), first) + np.outer(np.sin(angles), second)
@@ -67,7 +67,7 @@ def shafts_on(curve: Curve, ct: Volume) -> list[Shaft]:
         return []
     # Bone is as wide as a bolt, but no brighter in its middle than around it.
     is_steel = is_bolt & (
-        rings[:, 1] > np.maximum(1.2 * around, 0.8 * np.median(ct.at(curve.at(own))))
+        rings[:, 1] > np.maximum(1.2 * around, 0.8 * np.median(ct.interpolate(curve.at(own))))
     )
     is_steel = ndimage.binary_opening(is_steel, np.ones(window))
     bolted = [is_steel[: free[0]].any(), is_steel[free[-1] :].any()]
@@ -103,8 +103,8 @@ def _trim_to_tip(whole: Shaft, tip: float, ct: Volume) -> Shaft:
         tip = min(tip, own[0])
         along = STEP * np.arange(len(whole.metal))
         there, beyond = np.interp(tip - pitch * np.array([1, 1.6]), along, whole.metal)
-        nearby = ct.at(whole.at(np.array([tip - pitch])) + 1.5 * sphere(40)).max()
-        is_alone = nearby < 0.5 * np.median(ct.at(whole.at(own)))  # not a neighbour's glow
+        nearby = ct.interpolate(whole.at(np.array([tip - pitch])) + 1.5 * sphere(40)).max()
+        is_alone = nearby < 0.5 * np.median(ct.interpolate(whole.at(own)))  # not a neighbour's glow
         if is_alone and tip > pitch and max(0.15 * level, 2 * beyond) < there < 0.6 * level:
             tip -= pitch
     start = max(int((tip - 2.5) / STEP), 0)
@@ -138,8 +138,8 @@ def _rings(path: np.ndarray, radii: np.ndarray, ct: Volume) -> np.ndarray:
 
     An electrode alongside does not raise a median.
     """
-    spokes = radii[:, None, None] * across(path, np.arange(16) * np.pi / 8)
-    return np.median(ct.at(path[:, None, None] + spokes), axis=-1)
+    spokes = radii[:, None, None] * perpendiculars(path, np.arange(16) * np.pi / 8)
+    return np.median(ct.interpolate(path[:, None, None] + spokes), axis=-1)
 
 
 def _facing_tips(both: Shaft) -> tuple[float, float] | None:

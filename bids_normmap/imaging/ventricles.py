@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from nibabel.affines import apply_affine
 from scipy import ndimage
 
 from bids_normmap.anatomy.atlas import Atlas
 from bids_normmap.anatomy.volume import Volume
-from bids_normmap.imaging.morphology import depth, grown, shrunk
+from bids_normmap.imaging.morphology import depth, dilate, erode
 
 WALLS = (10, 11, 49, 50)  # FreeSurfer's numbers of the thalami and the caudate nuclei
 NEAR_WALL = 6.0  # mm
@@ -25,10 +24,10 @@ class Ventricles:
 
     @classmethod
     def before_surgery(cls, fluid: np.ndarray, brain: Volume, regions: Atlas) -> "Ventricles":
-        walls = _voxels(regions.points[np.isin(regions.numbers, WALLS)], brain)
-        cortex = _voxels(regions.points[regions.numbers > 1000], brain)
-        seeds = shrunk(fluid, 1) & grown(walls, NEAR_WALL) & ~grown(cortex, CLEAR_OF_CORTEX)
-        return cls(seeds, depth(grown(brain.data, WIDEST_SULCUS)) - WIDEST_SULCUS)
+        walls = brain.mask_of(regions.points[np.isin(regions.numbers, WALLS)])
+        cortex = brain.mask_of(regions.points[regions.numbers > 1000])
+        seeds = erode(fluid, 1) & dilate(walls, NEAR_WALL) & ~dilate(cortex, CLEAR_OF_CORTEX)
+        return cls(seeds, depth(dilate(brain.data, WIDEST_SULCUS)) - WIDEST_SULCUS)
 
     def within(self, fluid: np.ndarray, lost: np.ndarray) -> np.ndarray:
         """Mask the later scan's ventricles: bodies of fluid with a seed and no surgical entry.
@@ -41,12 +40,5 @@ class Ventricles:
             bodies, _ = ndimage.label(thickness > neck)
             way_in = lost & (self.below_surface <= SURFACE + neck)
             closed = np.setdiff1d(bodies[self.seeds], np.append(bodies[way_in], 0))
-            found |= grown(np.isin(bodies, closed), neck + 2) & fluid
+            found |= dilate(np.isin(bodies, closed), neck + 2) & fluid
         return found
-
-
-def _voxels(points: np.ndarray, grid: Volume) -> np.ndarray:
-    mask = np.zeros(grid.data.shape, bool)
-    indices = apply_affine(np.linalg.inv(grid.affine), points).round().astype(int)
-    mask[tuple(indices[((indices >= 0) & (indices < mask.shape)).all(axis=1)].T)] = True
-    return mask

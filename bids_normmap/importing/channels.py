@@ -100,7 +100,7 @@ def _types(
 
 
 def _type_by_name(name: str, datatype: str) -> str | None:
-    plain = names.bare(name).lower()
+    plain = names.bare_name(name).lower()
     for kind, pattern in _BY_NAME.items():
         if re.fullmatch(pattern, plain):
             return kind
@@ -110,7 +110,7 @@ def _type_by_name(name: str, datatype: str) -> str | None:
 
 def _scalp_names(spelled: list[str]) -> set[str]:
     """Find the scalp channels: C3 and C4 are, unless C1 or C5 shows that C is implanted."""
-    first = {name: re.split("[-–:]", names.bare(name))[0].strip().lower() for name in spelled}
+    first = {name: re.split("[-–:]", names.bare_name(name))[0].strip().lower() for name in spelled}
     electrode = {name: names.split_contact(contact)[0] for name, contact in first.items()}
     implanted = {electrode[name] for name in spelled if not re.fullmatch(_SCALP, first[name])}
     return {name for name in spelled if electrode[name] not in implanted}

@@ -8,7 +8,6 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.dataset import limits
-from bids_normmap.dataset.contacts.frame import XYZ
 from bids_normmap.dataset.tables import cells, vocabulary
 from bids_normmap.dataset.tables.marks import read_facts
 from bids_normmap.dataset.tables.text import key
@@ -19,7 +18,7 @@ from bids_normmap.importing.coordinates import find_coordinates, read_coordinate
 from bids_normmap.importing.request import Request
 from bids_normmap.settings.mapping import Column, Mapping
 from bids_normmap.terms import names
-from bids_normmap.terms.columns import MARKS
+from bids_normmap.terms.columns import MARKS, XYZ
 
 KINDS = {"depth": "SEEG", "grid": "ECOG", "strip": "ECOG"}
 _TYPES = KINDS | {"subdural": "ECOG", "ekg": "ECG", "scalp": "EEG", "trigger": "TRIG"}
@@ -45,7 +44,7 @@ def read_contact_table(request: Request, mapping: Mapping) -> pd.DataFrame:
         return _contacts(pd.DataFrame(index=pd.Index([], object)), "", mapping)
     file = read_contact_file(path, _NAMES, request.sheet)
     table = file.table
-    limits.check(path.name, "channels", len(table))
+    limits.check_limits(path.name, "channels", len(table))
     spelled, name_titles = _names(table, path)
     table = table.drop(columns=name_titles).rename(columns=_without_question).set_axis(spelled)
     table = _one_row_each(table, path)

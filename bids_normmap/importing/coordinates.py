@@ -11,13 +11,14 @@ from nibabel.affines import apply_affine
 from bids_normmap import notes
 from bids_normmap.anatomy.spaces import TO_MNI152
 from bids_normmap.dataset.contacts.electrodes import true_units
-from bids_normmap.dataset.contacts.frame import MILLIMETRES_IN, XYZ, Space, signs_to_ras
+from bids_normmap.dataset.contacts.frame import MILLIMETRES_IN, Space, signs_to_ras
 from bids_normmap.dataset.contacts.spaces import axes_in, spaces_in
 from bids_normmap.dataset.tables import cells
 from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.importing.contact_files import ContactFile
 from bids_normmap.importing.request import Request
 from bids_normmap.settings.spaces import NATIVE, space_named
+from bids_normmap.terms.columns import XYZ
 
 SAME_SPACE = 5.0  # mm; the median distance between two sets of coordinates that agree
 _SPACES = "MNI152, fsaverage, Talairach, ScanRAS (the T1's own) or fsnative (FreeSurfer's surface)"

@@ -9,8 +9,8 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.dataset.tables import cells, vocabulary
-from bids_normmap.dataset.tables.participants import COLUMNS, IS_GOOD, people_in
-from bids_normmap.dataset.tables.text import read_by_any
+from bids_normmap.dataset.tables.participants import COLUMNS, IS_GOOD, parse_participants
+from bids_normmap.dataset.tables.text import read_by_any_title
 from bids_normmap.dataset.tables.units import in_units
 from bids_normmap.errors import BadInput, UsageError
 from bids_normmap.importing.request import Request
@@ -59,9 +59,9 @@ def gather_facts(request: Request, sources: list[Source], settings: Settings) ->
     return Facts(stated, derived, identifiers, births)
 
 
-def understood(row: pd.DataFrame, name: str, settings: Settings) -> dict[str, str]:
+def parse_facts(row: pd.DataFrame, name: str, settings: Settings) -> dict[str, str]:
     """Parse a row's clinical facts as the analysis would, and return them in standard spelling."""
-    person = people_in(row.assign(participant_id="sub"), name, settings).iloc[0]
+    person = parse_participants(row.assign(participant_id="sub"), name, settings).iloc[0]
     person["outcome"] = person["verdict"]  # not the one derived from the class
     if not cells.word(vocabulary.column(row, "normative", settings.mapping).iloc[0]):
         person["normative"] = None
@@ -78,7 +78,7 @@ def _from_flags(flags: dict[str, str]) -> dict[str, str]:
     facts: dict[str, str] = {}
     for fact, text in flags.items():
         with notes.collecting():  # a flag that makes no sense is an error
-            own = understood(pd.DataFrame({fact: [text]}, dtype=object), f"--{fact}", Settings())
+            own = parse_facts(pd.DataFrame({fact: [text]}, dtype=object), f"--{fact}", Settings())
         if fact not in own and cells.word(text) not in ("", *cells.NO_SURGERY):
             flag = "--" + fact.replace("_", "-")
             raise UsageError(f"{flag} '{text}' is not understood. See normmap import --help.")
@@ -87,7 +87,7 @@ def _from_flags(flags: dict[str, str]) -> dict[str, str]:
 
 
 def _own_row(path: Path, participant_id: str) -> pd.DataFrame:
-    table = read_by_any(path, _IDS)
+    table = read_by_any_title(path, _IDS)
     table = in_units(table, {"age": "years"}, [path.with_suffix(".json")], path.name)
     if title := next((title for title in _IDS if title in table), None):
         ids = table[title].map(_as_id, na_action="ignore")
@@ -109,7 +109,7 @@ def _from_table(row: pd.DataFrame, path: Path, settings: Settings) -> dict[str, 
     read = {vocabulary.column(row, fact, settings.mapping).name for fact in COLUMNS}
     if unused := [title for title in row if title not in {*read, *_BIRTHS, *IS_GOOD}]:
         notes.info(f"{path.name}: the columns {notes.listed(unused, 20)} are not imported.")
-    return understood(row, path.name, settings)
+    return parse_facts(row, path.name, settings)
 
 
 def _birth(row: pd.DataFrame, path: Path) -> date | None:

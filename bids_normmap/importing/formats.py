@@ -8,7 +8,7 @@ from bids_normmap.dataset.signals import SignalFile, open_signal
 from bids_normmap.dataset.tables.text import require_content
 from bids_normmap.errors import BadInput
 from bids_normmap.importing.vendors import neuralynx, through_mne
-from bids_normmap.importing.vendors.base import VendorFile, beside
+from bids_normmap.importing.vendors.base import VendorFile, find_sibling
 from bids_normmap.importing.vendors.micromed import Micromed
 from bids_normmap.importing.vendors.nicolet import Nicolet
 from bids_normmap.importing.vendors.nihon_kohden import NihonKohden
@@ -77,7 +77,7 @@ def _may_hold_signal(path: Path) -> bool:
     """Rule out Natus's .eeg, and the bare header that Neuralynx leaves for each unused input."""
     if path.suffix.lower() == ".ncs" and path.is_file():
         return path.stat().st_size != neuralynx.HEADER
-    return not (path.suffix.lower() == ".eeg" and beside(path, ".erd"))
+    return not (path.suffix.lower() == ".eeg" and find_sibling(path, ".erd"))
 
 
 def _main_file(path: Path) -> Path:
@@ -85,7 +85,7 @@ def _main_file(path: Path) -> Path:
     if path.suffix.lower() == ".ncs":
         return neuralynx.channel_files(path)[0]
     main = _BELONGS_TO.get(path.suffix.lower())
-    return (beside(path, main) if main else None) or path
+    return (find_sibling(path, main) if main else None) or path
 
 
 def _refuse_known_format(given: Path, files: list[Path]) -> None:
@@ -99,7 +99,7 @@ def _refuse_known_format(given: Path, files: list[Path]) -> None:
 
 def open_recording(path: Path, settings: Settings) -> SignalFile:
     extension = path.suffix.lower()
-    natus_signal = beside(path, ".erd") if extension == ".eeg" else None
+    natus_signal = find_sibling(path, ".erd") if extension == ".eeg" else None
     _refuse_known_format(path, [natus_signal or path])
     if extension in _VENDORS:
         return _VENDORS[extension](path)

@@ -10,12 +10,12 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.dataset.tables import cells, vocabulary
-from bids_normmap.dataset.tables.formulas import guarded
+from bids_normmap.dataset.tables.formulas import escape_formula
 from bids_normmap.dataset.tables.participants import COLUMNS, FILE
 from bids_normmap.dataset.tables.text import key, read_bytes, require_content
 from bids_normmap.dataset.tables.units import conversion, declared_units
 from bids_normmap.errors import BadInput
-from bids_normmap.importing.facts import Facts, understood
+from bids_normmap.importing.facts import Facts, parse_facts
 from bids_normmap.importing.request import Request
 from bids_normmap.settings import Settings
 from bids_normmap.terms import names
@@ -67,8 +67,8 @@ class Listing:
                 row += ["n/a"] * (len(self._titles) + 1 - len(row))
             self._titles.append(title)
             self._rows[0].append(title)
-        self.is_changed |= self._own[self._titles.index(title)] != guarded(value)
-        self._own[self._titles.index(title)] = guarded(value)
+        self.is_changed |= self._own[self._titles.index(title)] != escape_formula(value)
+        self._own[self._titles.index(title)] = escape_formula(value)
 
     def content(self) -> bytes:
         lines = ["\t".join(row) + self._newline for row in self._rows]
@@ -125,7 +125,9 @@ def with_session(request: Request, facts: Facts) -> Listing:
 def _check_same(fact: str, listed: str, given: str, request: Request) -> None:
     with notes.collecting():
         one, other = (
-            understood(pd.DataFrame({fact: [cell]}, dtype=object), FILE, Settings()).get(fact, cell)
+            parse_facts(pd.DataFrame({fact: [cell]}, dtype=object), FILE, Settings()).get(
+                fact, cell
+            )
             for cell in (listed, given)
         )
     if one.lower() != other.lower():

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from bids_normmap.dataset.runs.times import from_header
+from bids_normmap.dataset.runs.times import unless_placeholder
 from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.text import decode
 
@@ -45,11 +45,13 @@ def _edf_day(text: str) -> date | None:
 def birth_date(time: datetime | None) -> date | None:
     """Return the birth date, or None if it is an anonymiser's placeholder."""
     return (
-        time.date() if time and from_header(time) and time.date() not in _UNKNOWN_BIRTHS else None
+        time.date()
+        if time and unless_placeholder(time) and time.date() not in _UNKNOWN_BIRTHS
+        else None
     )
 
 
-def first_reading(text: str, forms: Iterable[str]) -> datetime | None:
+def parse_datetime(text: str, forms: Iterable[str]) -> datetime | None:
     """Parse a time with the first ``strptime`` format that fits; None if none does."""
     for form in forms:
         with suppress(ValueError):

@@ -7,9 +7,9 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.anatomy.atlas import desikan_killiany
-from bids_normmap.anatomy.fit import off_grey_matter, off_their_labels, on_the_other_side
+from bids_normmap.anatomy.fit import grey_matter_misfit, in_wrong_hemisphere, label_misfit
 from bids_normmap.anatomy.spaces import TO_MNI152, to_mni152
-from bids_normmap.dataset.contacts.frame import XYZ
+from bids_normmap.terms.columns import XYZ
 from bids_normmap.terms.names import split_contact
 
 _CHECK = "Check the picture, --space, and whether the table is in LPS."
@@ -39,9 +39,9 @@ def check_placement(contacts: pd.DataFrame, space: str, file_name: str) -> None:
 
 def _check_fit(points: pd.DataFrame, labels: pd.Series, file_name: str) -> None:
     atlas = desikan_killiany()
-    labelled = off_their_labels(points, labels, atlas)
+    labelled = label_misfit(points, labels, atlas)
     evidence = [
-        off_grey_matter(points.to_numpy(), atlas),
+        grey_matter_misfit(points.to_numpy(), atlas),
         labelled and f"{labelled} of their label",
     ]
     if any(evidence):
@@ -60,7 +60,7 @@ def _side_by_name(contact: str) -> str:
 def _on_the_wrong_side(x: np.ndarray, sides: np.ndarray, is_template: bool) -> np.ndarray:
     """Tell which contacts contradict their side. A scanner's midline is between the two sides."""
     if is_template:
-        return on_the_other_side(x, sides)
+        return in_wrong_hemisphere(x, sides)
     if not {"L", "R"} <= {*sides}:
         return np.zeros(len(x), bool)
-    return on_the_other_side(x - (x[sides == "L"].mean() + x[sides == "R"].mean()) / 2, sides)
+    return in_wrong_hemisphere(x - (x[sides == "L"].mean() + x[sides == "R"].mean()) / 2, sides)

@@ -80,7 +80,7 @@ def _has_same_samples(run: Run, copy: SignalFile) -> bool:
     return True
 
 
-def require_room(request: Request, receipt: Receipt, key: Key) -> None:
+def refuse_conflicts(request: Request, receipt: Receipt, key: Key) -> None:
     """Raise if the import would overwrite or conflict with what is in the dataset."""
     subject = request.root / request.participant_id
     _require_distinct_label(request)

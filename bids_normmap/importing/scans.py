@@ -26,7 +26,7 @@ NAMES = {
 _TEXT_FIELDS = ("descrip", "aux_file", "intent_name", "db_name", "data_type", "unused_str")
 
 
-def place_of(kind: str, request: Request) -> Path:
+def scan_path(kind: str, request: Request) -> Path:
     """Return a scan's path relative to the dataset."""
     is_in_template = kind.endswith("mask") and request.mask_space == "MNI152"
     prefix = f"{request.prefix}_space-MNI152" if is_in_template else request.prefix
@@ -66,14 +66,14 @@ def checksums(request: Request) -> list[str]:
     for kind, path in sorted(request.scans.items()):
         with path.open("rb") as file:
             sums.append(
-                f"{place_of(kind, request)} {hashlib.file_digest(file, 'sha256').digest()!r}"
+                f"{scan_path(kind, request)} {hashlib.file_digest(file, 'sha256').digest()!r}"
             )
     return sums
 
 
 def write_scans(draft: Path, request: Request) -> None:
     for kind, path in request.scans.items():
-        target = draft / place_of(kind, request)
+        target = draft / scan_path(kind, request)
         target.parent.mkdir(parents=True, exist_ok=True)
         _without_text(path).to_filename(target)
     _require_found(draft, request)
@@ -106,8 +106,8 @@ def _require_found(draft: Path, request: Request) -> None:
     found["resection_mask"] = images.masks.get("resected", [])
     found["lesion_mask"] = images.masks.get("lesion", [])
     for kind, path in request.scans.items():
-        if found[kind] != [draft / place_of(kind, request)]:
+        if found[kind] != [draft / scan_path(kind, request)]:
             raise UsageError(
-                f"As {place_of(kind, request).name}, {path.name} would be taken for another kind "
+                f"As {scan_path(kind, request).name}, {path.name} would be taken for another kind "
                 "of scan. Choose labels without words such as postop or brain."
             )

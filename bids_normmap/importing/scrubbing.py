@@ -9,7 +9,7 @@ from bids_normmap import notes
 from bids_normmap.dataset.runs import meanings
 from bids_normmap.importing.dates import Dates
 from bids_normmap.settings.mapping import Mapping
-from bids_normmap.terms.names import bare
+from bids_normmap.terms.names import bare_name
 
 SHORTEST_INSIDE = 4  # letters; a shorter name would be found inside too many other words
 _EASTERN = "\u3040-\u30ff\u4e00-\u9fff\uac00-\ud7af"  # scripts that are written without spaces
@@ -36,7 +36,7 @@ class Scrubber:
         )
         self._names = re.compile("|".join([*_joined(words), *map(_any_spelling, words)]) or "(?!)")
         self._dates = dates or Dates([], [])
-        self._channels = {bare(name).lower() for name in channels}
+        self._channels = {bare_name(name).lower() for name in channels}
         self._mapping = mapping
         self._done: dict[str, str] = {}
 

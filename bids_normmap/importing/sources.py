@@ -17,7 +17,7 @@ from bids_normmap.importing.person import Person, of_edf
 from bids_normmap.importing.request import Request
 from bids_normmap.importing.vendors.base import VendorFile
 from bids_normmap.settings import Settings
-from bids_normmap.terms.names import bare
+from bids_normmap.terms.names import bare_name
 
 EARLIEST_YEAR, LATEST_YEAR = 1800, 2200  # outside them, a date is a placeholder
 
@@ -59,7 +59,7 @@ def open_sources(request: Request, settings: Settings) -> list[Source]:
 
 def _open(path: Path, task: str, zone: tzinfo | None, settings: Settings) -> Source:
     file = open_recording(path, settings)
-    began = times.from_header(file.header.start)
+    began = times.unless_placeholder(file.header.start)
     began = began if began and EARLIEST_YEAR <= began.year <= LATEST_YEAR else None
     start = began and _on_ward_clock(began, zone, file)
     if isinstance(file, VendorFile):
@@ -115,7 +115,7 @@ def _require_one_patient(sources: list[Source]) -> None:
 
 def _check_times(sources: list[Source]) -> None:
     spans = [
-        (one.start or one.began, one.file.header.duration, {*map(bare, one.file.header.names)})
+        (one.start or one.began, one.file.header.duration, {*map(bare_name, one.file.header.names)})
         for one in sources
     ]
     if times.overlap(spans):

@@ -17,7 +17,7 @@ from bids_normmap.intervals import Intervals, without
 from bids_normmap.settings import Settings
 from bids_normmap.spectra import gaps
 from bids_normmap.spectra.filtering import Transform, power, squared_gain
-from bids_normmap.spectra.levels import Levels, scan
+from bids_normmap.spectra.levels import Levels, measure_levels
 from bids_normmap.spectra.metrics import feature_names, features
 from bids_normmap.spectra.montage import Montage, rereference
 from bids_normmap.spectra.spectrum import bin_frequencies, welch, window_starts
@@ -57,7 +57,7 @@ class Analysis:
         """Find the times when many channels jump in amplitude, except those a reviewer restored."""
         return without(artefact_blocks(self.signal, self.usable, rate), self.vouched)
 
-    def fit_for_spikes(self, rate: float) -> np.ndarray:
+    def clean_for_spikes(self, rate: float) -> np.ndarray:
         """Mask the samples that are clean enough for spike detection."""
         clean = outside_lasting_artefacts(self.signal, self.usable, rate)
         for start, stop in self.vouched:
@@ -94,7 +94,7 @@ def analyse(
     _require_input(signal, rate, settings)
     whole, contacts, dropped = _single_precision(signal), list(names), dict[str, str]()
     signal, names = _drop(whole, names, _named(unsound, names), dropped)
-    levels = scan(signal, gaps.SHORTEST_FLAT * rate)
+    levels = measure_levels(signal, gaps.SHORTEST_FLAT * rate)
     recorded, dead = np.ones(signal.shape[1], bool), {}
     if levels.may_be_blank.any():
         blank = gaps.blank_samples(signal, rate, levels.may_be_blank)
@@ -153,7 +153,7 @@ def analyse(
     )
 
 
-def measured_again(analysis: Analysis, settings: Settings) -> Analysis:
+def recompute_features(analysis: Analysis, settings: Settings) -> Analysis:
     """Recompute the spectrum and features, after the signal or its usable samples have changed."""
     psd, table = _measure(analysis.signal, analysis.usable, analysis.names, settings)
     return replace(analysis, psd=psd, features=table)
@@ -166,7 +166,7 @@ def part_of(analysis: Analysis, start: float, duration: float, settings: Setting
     usable = analysis.usable[span]
     _require_duration(usable, len(window_starts(usable, settings)), settings)
     part = replace(analysis, signal=analysis.signal[:, span], usable=usable, average=None)
-    return measured_again(replace(part, usable_duration=float(usable.sum() / rate)), settings)
+    return recompute_features(replace(part, usable_duration=float(usable.sum() / rate)), settings)
 
 
 def _unfiltered(

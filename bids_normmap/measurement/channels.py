@@ -12,7 +12,7 @@ from bids_normmap.anatomy.fit import regions_meant
 from bids_normmap.anatomy.localise import from_labels, localise
 from bids_normmap.anatomy.spaces import to_mni152
 from bids_normmap.anatomy.volume import Volume
-from bids_normmap.dataset.contacts.electrodes import XYZ, why_no_table
+from bids_normmap.dataset.contacts.electrodes import why_no_table
 from bids_normmap.dataset.contacts.placement import midpoints
 from bids_normmap.dataset.contacts.spaces import NATIVE
 from bids_normmap.dataset.exam import Exam
@@ -26,7 +26,7 @@ from bids_normmap.measurement.review import with_decisions
 from bids_normmap.settings import Settings
 from bids_normmap.settings.atlases import DESIKAN_KILLIANY
 from bids_normmap.spectra.montage import neighbours
-from bids_normmap.terms.columns import MARKS
+from bids_normmap.terms.columns import MARKS, XYZ
 from bids_normmap.terms.regions import canonical, hemisphere
 
 MNI = ["mni_x", "mni_y", "mni_z"]

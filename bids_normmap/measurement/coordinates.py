@@ -6,14 +6,14 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.anatomy.atlas import desikan_killiany
-from bids_normmap.anatomy.fit import off_grey_matter, off_their_labels, regions_meant
+from bids_normmap.anatomy.fit import grey_matter_misfit, label_misfit, regions_meant
 from bids_normmap.anatomy.spaces import TO_MNI152, to_mni152
-from bids_normmap.dataset.contacts.electrodes import XYZ
 from bids_normmap.dataset.exam import Exam
 from bids_normmap.dataset.tables import cells, vocabulary
 from bids_normmap.dataset.tables.text import read_columns
 from bids_normmap.imaging.head import Head
 from bids_normmap.settings import Settings
+from bids_normmap.terms.columns import XYZ
 from bids_normmap.terms.regions import canonical
 
 
@@ -43,10 +43,10 @@ def check_coordinates(
         return
     atlas = head.regions if head else desikan_killiany()
     # A patient's own brain has a stricter check of grey matter, in `in_scanner_ras`.
-    evidence = [None if head else off_grey_matter(channels[XYZ].to_numpy(float), atlas)]
+    evidence = [None if head else grey_matter_misfit(channels[XYZ].to_numpy(float), atlas)]
     points = _points(exam, channels, head)
     for labels in columns:
-        if found := off_their_labels(points, labels.by_name, atlas):
+        if found := label_misfit(points, labels.by_name, atlas):
             evidence.append(f"{found} that the column '{labels.column}' gives them")
     if any(evidence):
         files = notes.listed(dict.fromkeys(table.path.name for table in exam.contacts))

@@ -4,7 +4,7 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.dataset.exam import Exam
-from bids_normmap.dataset.tables.review import Review, decided
+from bids_normmap.dataset.tables.review import Review, decisions_by_channel
 from bids_normmap.errors import BadInput
 from bids_normmap.measurement.analysis import Analysis
 from bids_normmap.terms import names
@@ -27,7 +27,7 @@ def with_decisions(channels: pd.DataFrame, exam: Exam) -> pd.DataFrame:
     pairs = _pairs(channels, exam)
     changes: dict[str, list[str]] = {}
     for fact in ("bad", *MARKS):
-        before, said = channels[fact].astype("boolean"), decided(exam.review, fact)
+        before, said = channels[fact].astype("boolean"), decisions_by_channel(exam.review, fact)
         after = _propagate_to_pairs(_apply_decisions(before, said, fact), said, pairs)
         if fact == "bad":
             after = _keep_unusable_bad(after.fillna(before), pairs, exam)
@@ -44,12 +44,15 @@ def with_decisions(channels: pd.DataFrame, exam: Exam) -> pd.DataFrame:
                 elif fact == "bad" and said.get(name) is False and not before[name]:
                     text = "good, whatever the tests for noise and faults find (input: good)"
                 changes.setdefault(name, []).append(f"{column} {text}")
-    said = {name: not are_spikes for name, are_spikes in decided(exam.review, "spikes").items()}
+    said = {
+        name: not are_spikes
+        for name, are_spikes in decisions_by_channel(exam.review, "spikes").items()
+    }
     overruled = pd.Series(said, dtype="boolean").reindex(channels.index, fill_value=False)
     channels["false_spikes"] = _propagate_to_pairs(overruled, said, pairs).astype(bool)
     for name in channels.index[channels["false_spikes"]]:
         changes.setdefault(name, []).append("spikes 0 (input: 1)")
-    said = decided(exam.review, "spiking")
+    said = decisions_by_channel(exam.review, "spiking")
     whole = [pair for pair, ends in pairs.items() if len(ends) == 2 and set(ends) <= set(said)]
     return channels.assign(
         review=pd.Series({name: "; ".join(own) for name, own in changes.items()}, dtype=object),
@@ -63,7 +66,11 @@ def warn_of_unrestored(review: Review, channels: pd.DataFrame, segments: list[An
         return
     used = {name for analysis in segments for name in analysis.names}
     used |= set(channels.loc[list(used), ["anode", "cathode"]].to_numpy().ravel())
-    if out := [name for name, bad in decided(review, "bad").items() if not (bad or name in used)]:
+    if out := [
+        name
+        for name, bad in decisions_by_channel(review, "bad").items()
+        if not (bad or name in used)
+    ]:
         notes.warn(
             f"Restored in review, but in no segment: {notes.listed(out)}. A channel must be "
             "readable, have a region and not be flat; a pair needs both its contacts."

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset.contacts.electrodes import XYZ
 from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.dataset.signals.reader import ChannelReader
 from bids_normmap.dataset.signals.units import PLAUSIBLE_SD
@@ -22,7 +21,7 @@ from bids_normmap.measurement.analysis import Analysis, analyse
 from bids_normmap.measurement.channels import has_regions
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.montage import LEAST_FOR_AVERAGE, Montage, neighbours
-from bids_normmap.terms.columns import MARKS
+from bids_normmap.terms.columns import MARKS, XYZ
 from bids_normmap.terms.soundness import Unsound
 
 ChannelSet = Literal["normative", "all"]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap.detectors.impostors import KINDS, SPIKE
-from bids_normmap.measurement.stretch import Search
+from bids_normmap.measurement.stretch import SpikeSearch
 from bids_normmap.terms.soundness import Unsound
 
 STATES = ("unknown", "wake", "sleep")
@@ -46,7 +46,7 @@ class SpikeTally:
         )
 
     def add_search(
-        self, search: Search, channels: np.ndarray, rate: float, state: int
+        self, search: SpikeSearch, channels: np.ndarray, rate: float, state: int
     ) -> np.ndarray:
         """Add a spike search of these ``channels`` to the totals; return its DETECTION rows."""
         events, spikes = search.events.take(search.events.kinds != SPIKE), search.events.spikes
@@ -132,7 +132,7 @@ def _baseline_corrected(trace: np.ndarray, spans: _Spans) -> np.ndarray:
 
 
 def _examples(
-    search: Search, channels: np.ndarray, row: int, spans: _Spans, rate: float
+    search: SpikeSearch, channels: np.ndarray, row: int, spans: _Spans, rate: float
 ) -> np.ndarray:
     """Draw example spikes at random, so that they are typical and not the most convincing."""
     seed = [int(channels[row]), round(search.onset * rate)]

@@ -16,7 +16,7 @@ LEAST_ARTEFACTS = 2  # in a stretch, for a channel's band power to be left out
 
 
 @dataclass(frozen=True)
-class Search:
+class SpikeSearch:
     """The result of spike detection in one stretch.
 
     It includes the time that band power leaves out because of spikes on many channels.
@@ -30,7 +30,7 @@ class Search:
     searched: np.ndarray  # the same, less the margins
     events: Events
 
-    def less(self, counted: Intervals, rate: float) -> "Search":
+    def excluding(self, counted: Intervals, rate: float) -> "SpikeSearch":
         """Exclude the intervals, in s into the source, whose spikes are counted elsewhere."""
         searched = self.searched.copy()
         for span in counted:
@@ -47,7 +47,7 @@ class Search:
 @dataclass(frozen=True)
 class Stretch:
     analysis: Analysis  # of what is sound
-    search: Search | None
+    search: SpikeSearch | None
     unsound: list[Unsound]
     ridden: dict[str, str] = field(default_factory=dict)  # channels left out for their artefacts
 
@@ -69,9 +69,9 @@ def measure_stretch(
     """
     rate, search, ridden = analyser.settings.resample, None, {}
     if finds_spikes:
-        clean = whole.fit_for_spikes(rate)
+        clean = whole.clean_for_spikes(rate)
         events = find_spikes(whole.signal, clean, rate, whole.average, whole.unfiltered)
-        search = Search(
+        search = SpikeSearch(
             analyser.source,
             onset,
             whole.names,
@@ -105,7 +105,7 @@ def measure_stretch(
     return Stretch(replace(analysis, unfiltered=None), search, unsound, ridden)
 
 
-def _artefact_ridden_channels(search: Search, vouched: frozenset[str]) -> dict[str, str]:
+def _artefact_ridden_channels(search: SpikeSearch, vouched: frozenset[str]) -> dict[str, str]:
     """Find the channels with more artefacts than spikes; none, if that is most channels."""
     counts = np.zeros((len(search.names), len(KINDS)), int)
     np.add.at(counts, (search.events.rows, search.events.kinds), 1)

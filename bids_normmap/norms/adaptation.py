@@ -55,14 +55,14 @@ class Adapted:
         standard_error = remaining_site_sd(np.array(self.trend.site_sd), count, Prior())
         return Norm(n, mean + offset, np.hypot(scale * sd, standard_error))
 
-    def discreet(self) -> "Adapted":
+    def without_small_groups(self) -> "Adapted":
         """Return a copy that ignores a site with so few subjects that it would reveal them."""
         return replace(self, least_peers=LEAST_DISCLOSED)
 
     def centile(self, scores: pd.DataFrame) -> np.ndarray:
         if self.normal is None:
             return centiles.from_quantiles(scores, self.trend.pools)
-        return centiles.among_others(scores, self.normal, self.trend.pools)
+        return centiles.centiles_among_others(scores, self.normal, self.trend.pools)
 
     def _predicted(self, rows: pd.DataFrame, covariates: np.ndarray) -> Norm:
         if isinstance(self.base, NormativeMap):

@@ -110,7 +110,9 @@ def chances(scores: pd.DataFrame, pools: tuple[Pool, ...]) -> np.ndarray:
     return found
 
 
-def among_others(scores: pd.DataFrame, normal: pd.DataFrame, pools: tuple[Pool, ...]) -> np.ndarray:
+def centiles_among_others(
+    scores: pd.DataFrame, normal: pd.DataFrame, pools: tuple[Pool, ...]
+) -> np.ndarray:
     """Rank each score (participant_id, n, rarity) as a centile of other subjects' ``normal``."""
     both = pd.concat([scores.assign(counts=0), normal.assign(counts=1)], ignore_index=True)
     both = both.assign(pool=_pool_index(both, pools)).sort_values("rarity", kind="stable")

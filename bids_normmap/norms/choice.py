@@ -16,7 +16,7 @@ from bids_normmap.norms.own_median import OwnMedian, own_median
 from bids_normmap.norms.reference import Reference, by_model, cohort_of, require_trend, with_ages
 from bids_normmap.norms.refinement import Refined, refine
 from bids_normmap.norms.samples import OFFSET_LIMIT, digest, is_normative, subject_digests
-from bids_normmap.norms.shift import Shift, centring, shifted, typical_rows
+from bids_normmap.norms.shift import Shift, centring_shift, shifted, typical_rows
 from bids_normmap.settings import Settings, differences
 from bids_normmap.settings.atlases import BUNDLED, DESIKAN_KILLIANY
 from bids_normmap.settings.declared import Recipe
@@ -153,7 +153,7 @@ def _in_another_state(
 def _peers(base: NormativeMap, fit: Fit) -> tuple[Shift, NormativeMap, pd.DataFrame]:
     """Return the shift to the median subject, the shifted map, and the rows to adapt it with."""
     peers = fit.table[fit.table["used"]].reset_index(drop=True)
-    centre = centring(peers, base)
+    centre = centring_shift(peers, base)
     centred = shifted(base, centre) if centre.n_subjects >= LEAST_FOR_LEVEL else base
     return centre, centred, typical_rows(peers, centred)
 

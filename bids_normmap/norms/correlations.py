@@ -16,7 +16,7 @@ def rho(one: pd.Series | pd.DataFrame, other: pd.Series | pd.DataFrame) -> float
     return float(both.rank().corr().iloc[0, 1]) if len(both) >= LEAST_REGIONS else math.nan
 
 
-def two_sides(means: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+def split_homologues(means: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Split into the left regions' rows and their right homologues', both under the left names."""
     left = means[means.index.map(hemisphere) == "L"]
     return left, means.rename(homologue).reindex(left.index)
@@ -27,7 +27,7 @@ def symmetry(means: pd.DataFrame) -> dict[str, float]:
 
     The overall rho is inflated by the differences in level between the bands.
     """
-    left, right = two_sides(means)
+    left, right = split_homologues(means)
     return {"all": rho(left, right)} | {band: rho(left[band], right[band]) for band in means}
 
 

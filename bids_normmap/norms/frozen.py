@@ -10,12 +10,12 @@ from bids_normmap.norms.adaptation import Adapted
 from bids_normmap.norms.level import NEWCOMER
 from bids_normmap.norms.map import ADJUSTED, GOOD_COVERAGE, LEAST_DISCLOSED, Fit, NormativeMap
 from bids_normmap.norms.own_median import OwnMedian
-from bids_normmap.norms.reference import Reference, cohort_of, portable, with_ages
+from bids_normmap.norms.reference import Reference, cohort_of, portable_map, with_ages
 from bids_normmap.norms.refinement import Refined
 from bids_normmap.settings import Settings
 
 
-def frozen(reference: Reference, fit: Fit, settings: Settings) -> NormativeMap | None:
+def export_fit(reference: Reference, fit: Fit, settings: Settings) -> NormativeMap | None:
     """Export, as a plain map, what one more subject of the cohort ``fit`` would be scored by.
 
     None where regions are only ranked, since each exam is then its own reference.
@@ -23,9 +23,9 @@ def frozen(reference: Reference, fit: Fit, settings: Settings) -> NormativeMap |
     if isinstance(reference, OwnMedian):
         return None
     if cohort_of(reference):
-        return portable(fit, settings)
+        return portable_map(fit, settings)
     if isinstance(reference, Adapted | Refined):
-        adapted = _for_a_newcomer(reference.discreet(), fit)
+        adapted = _for_a_newcomer(reference.without_small_groups(), fit)
     else:
         adapted = reference.map
     if not adapted.is_log:

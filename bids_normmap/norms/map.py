@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from bids_normmap import notes
 from bids_normmap.norms import centiles
 from bids_normmap.norms.hospitals import Contributor, Hospitals, hospitals_of
-from bids_normmap.norms.moments import Norm, left_out
+from bids_normmap.norms.moments import Norm, leave_one_out
 from bids_normmap.norms.multiplicity import region_correlation
 from bids_normmap.norms.samples import (
     PLACE,
@@ -140,7 +140,7 @@ class Fit:
         return norm
 
     def centile(self, scores: pd.DataFrame) -> np.ndarray:
-        return centiles.among_others(scores, self.normal, self.map.pools)
+        return centiles.centiles_among_others(scores, self.normal, self.map.pools)
 
     def peers(self) -> pd.DataFrame:
         """Select the rows for estimating site effects: unmarked ones, also of held-out subjects."""
@@ -248,7 +248,7 @@ def _non_normal(values: pd.DataFrame) -> pd.Series:
 def _without_each(values: pd.DataFrame) -> Norm:
     without, array = Norm.unknown(*values.shape), values.to_numpy(float)
     for own in values.groupby("region").indices.values():
-        without.put(own, left_out(array[own]))
+        without.put(own, leave_one_out(array[own]))
     return without
 
 

@@ -59,7 +59,7 @@ class Sample:
             ratios = low + (high - low) * _ZOOM
         return found
 
-    def holding(self, term: int, value: float) -> "Sample":
+    def with_fixed_term(self, term: int, value: float) -> "Sample":
         """Return the sample with one coefficient fixed at ``value``, for profiling."""
         change = np.eye(len(self.within))
         change[term, -1] = -value
@@ -114,7 +114,7 @@ def profile_interval(sample: Sample, term: int) -> tuple[float, float]:
     centre, error = best.coefficients[term], best.errors[term]
 
     def excess(steps: float) -> float:
-        deviance = sample.holding(term, centre + steps * error).optimum(False)[1]
+        deviance = sample.with_fixed_term(term, centre + steps * error).optimum(False)[1]
         return deviance + 2 * best.log_likelihood - chdtri(1, 0.05)
 
     low, high = (

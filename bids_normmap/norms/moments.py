@@ -33,7 +33,7 @@ class Norm(NamedTuple):
         return np.where(np.isfinite(values), values - self.mean, np.nan) / sd
 
 
-def left_out(values: np.ndarray) -> Norm:
+def leave_one_out(values: np.ndarray) -> Norm:
     """Compute the leave-one-out mean and SD (ddof=1) for each row of (subjects, features)."""
     n = len(values)
     if n < 3:

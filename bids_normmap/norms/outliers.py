@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bids_normmap.norms.moments import left_out
+from bids_normmap.norms.moments import leave_one_out
 
 LEAST_SUBJECTS = 10
 
@@ -16,7 +16,7 @@ def find_outliers(values: np.ndarray, subjects: np.ndarray, threshold: float) ->
     alive = np.arange(len(values))
     while (first := is_first(subjects[alive])).sum() >= LEAST_SUBJECTS:
         surviving = values[alive]
-        others = left_out(surviving[first]).take(np.cumsum(first) - 1)
+        others = leave_one_out(surviving[first]).take(np.cumsum(first) - 1)
         distance = np.fmax(np.abs(others.z(surviving)), 0)
         if distance.max() <= threshold:
             break

@@ -29,11 +29,11 @@ def require_trend(stored: NormativeMap) -> NormativeMap:
     return stored
 
 
-def portable(fit: Fit, settings: Settings) -> NormativeMap:
+def portable_map(fit: Fit, settings: Settings) -> NormativeMap:
     """Return the cohort's map for use elsewhere, with its model's centiles and its log version."""
     if not len(fit.members):
         return fit.map
-    logged = portable(fit.logged, settings) if fit.logged else None
+    logged = portable_map(fit.logged, settings) if fit.logged else None
     return replace(by_model(fit, fit, settings).map, logged=logged)
 
 

@@ -121,7 +121,7 @@ class Refined:
     def pools(self) -> tuple[Pool, ...]:
         return self.base.pools
 
-    def discreet(self) -> "Refined":
+    def without_small_groups(self) -> "Refined":
         """Return a copy that ignores any statistic of so few subjects that it would reveal them."""
         return replace(self, is_discreet=True)
 

@@ -29,7 +29,7 @@ def shifted(stored: NormativeMap, shift: Shift) -> NormativeMap:
     return replace(stored, table=table)
 
 
-def centring(rows: pd.DataFrame, stored: NormativeMap) -> Shift:
+def centring_shift(rows: pd.DataFrame, stored: NormativeMap) -> Shift:
     """Find the shift that puts the median subject at the map's mean, robustly to outliers."""
     distances = stored.on_scale(rows[stored.features]) - stored.norm(rows).mean
     offsets = pd.DataFrame(distances, rows.index, stored.features).groupby(labels(rows)).median()
@@ -45,7 +45,7 @@ def fit_shift(rows: pd.DataFrame, stored: NormativeMap) -> Shift:
 
     There is no prior: the estimates are not shrunk toward the map.
     """
-    centre = centring(rows, stored)
+    centre = centring_shift(rows, stored)
     centred = shifted(stored, centre)
     rows = typical_rows(rows, centred)
     if (count := labels(rows).nunique()) < LEAST_SUBJECTS:

@@ -18,7 +18,7 @@ from bids_normmap.abnormality.wording import caveats, state_name
 from bids_normmap.derivatives.files import read_json, read_table, sidecar
 from bids_normmap.derivatives.findings import read_findings
 from bids_normmap.derivatives.layout import ExamFolder
-from bids_normmap.derivatives.scores import rows_behind, scores_kind
+from bids_normmap.derivatives.scores import regions_of_finding, scores_kind
 from bids_normmap.report.brain import SIDE_NAMES, can_draw, hemisphere_figure
 from bids_normmap.report.evidence import table_of
 from bids_normmap.report.score_charts import monitoring_figure, stability_figure, z_figure
@@ -26,7 +26,7 @@ from bids_normmap.report.style import ABNORMALITY as ABNORMALITY_SCALE
 from bids_normmap.report.style import Gallery, Picture, spike_scale
 from bids_normmap.terms.regions import hemisphere
 from bids_normmap.terms.states import rates_in
-from bids_normmap.terms.wording import readable
+from bids_normmap.terms.wording import region_in_words
 
 MOST_ROWS = 30
 LEAST_FOR_STABILITY = 4  # windows; quartiles of fewer say nothing
@@ -44,7 +44,7 @@ def leading_scores(folder: ExamFolder, findings: list[Finding]) -> pd.DataFrame:
     for lead in leading(findings):
         if len(rows := table_of(folder, scores_kind(lead))):
             spikes = leading_spikes(findings)
-            return rows_behind(lead, rows).assign(
+            return regions_of_finding(lead, rows).assign(
                 **rates_in(rows, spikes.state if spikes else None)
             )
     return pd.DataFrame()
@@ -64,7 +64,7 @@ def leading_place(findings: list[Finding]) -> tuple[str, str] | None:
     return places[0] if places else None
 
 
-def answer(
+def summary_section(
     folder: ExamFolder, findings: list[Finding], about: dict[str, Any], gallery: Gallery
 ) -> dict[str, Any] | None:
     """Gather the results for the top of the page. ``about`` is the scores' sidecar."""
@@ -161,7 +161,7 @@ def _brains(
             title = f"{side_name} hemisphere: {name}" + (f", {state_name(state)}" if state else "")
             own = values[[hemisphere(region) == side for region in values.index]]
             if own.max() > 0:
-                text = f"{title}, highest in the {readable(own.idxmax()).partition(' ')[2]}."
+                text = f"{title}, highest in the {region_in_words(own.idxmax()).partition(' ')[2]}."
             else:
                 text = f"{title}, none {'detected' if len(own) else 'measured'}."
             options: dict[str, Any] = {"with_deep": not is_scalp, "title": title, "agreed": agreed}

@@ -22,11 +22,12 @@ from bids_normmap.report.style import (
     RESECTED,
     WIDTH,
     Scale,
+    abbreviate,
     chart,
-    short,
 )
 from bids_normmap.report.views import BACKGROUND, DEEP, VIEW, VIEWS, hemisphere_view
 from bids_normmap.settings.atlases import BUNDLED, DESIKAN_KILLIANY
+from bids_normmap.terms.columns import XYZ
 from bids_normmap.terms.names import split_contact
 from bids_normmap.terms.regions import parent
 
@@ -174,7 +175,7 @@ def contacts_figure(channels: pd.DataFrame) -> Figure:
 def implantation_figure(contacts: pd.DataFrame, space: str) -> Figure:
     """Draw each electrode with its name. ``contacts`` has name, x, y and z, in RAS."""
     figure, is_template = Figure((10.5, 4.2), dpi=100, layout="constrained"), space in TO_MNI152
-    points = contacts[["x", "y", "z"]].to_numpy(float)
+    points = contacts[XYZ].to_numpy(float)
     points = to_mni152(points, space) if is_template else points
     electrodes = contacts["name"].map(lambda name: split_contact(name)[0]).to_numpy()
     views = (
@@ -191,7 +192,7 @@ def implantation_figure(contacts: pd.DataFrame, space: str) -> Figure:
             own = points[electrodes == name][:, ["xyz".index(axis) for axis in view]]
             axes.plot(*own.T, "o", markersize=3.5)
             axes.annotate(
-                short(name, 10), own[-1], (0, 4), textcoords="offset points", parse_math=False
+                abbreviate(name, 10), own[-1], (0, 4), textcoords="offset points", parse_math=False
             )
         axes.set_title(low, loc="left", weight="bold")
         axes.set_title(high, loc="right", weight="bold")
@@ -205,7 +206,7 @@ def implantation_figure(contacts: pd.DataFrame, space: str) -> Figure:
 def sensors_figure(channels: pd.DataFrame) -> Figure:
     figure, axes = chart(4.3, 0.15, bottom=0.15)
     placed = channels.dropna(subset="x")
-    points = placed[["x", "y", "z"]].to_numpy(float) - [0, -18, 0]
+    points = placed[XYZ].to_numpy(float) - [0, -18, 0]
     across = np.hypot(points[:, 0], points[:, 1])
     flat = points[:, :2] * (np.arctan2(across, points[:, 2]) / np.maximum(across, 1e-6))[:, None]
     turn = np.linspace(0, 2 * np.pi, 100)
@@ -216,7 +217,7 @@ def sensors_figure(channels: pd.DataFrame) -> Figure:
         axes.scatter(*flat[placed["is_used"] == used].T, 18, colour, marker=marker)
     if len(placed) <= 70:
         for name, (x, y) in zip(placed["name"], flat, strict=True):
-            axes.text(x, y + 0.07, short(name.removeprefix("EEG "), 8), ha="center", size=8)
+            axes.text(x, y + 0.07, abbreviate(name.removeprefix("EEG "), 8), ha="center", size=8)
     for x, end in ((0.08, "L"), (0.92, "R")):
         axes.text(x, 0.9, end, weight="bold", transform=axes.transAxes)
     axes.set_aspect("equal")

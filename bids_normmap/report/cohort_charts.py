@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bids_normmap.norms.correlations import two_sides
+from bids_normmap.norms.correlations import split_homologues
 from bids_normmap.report.style import (
     BLUE,
     COLOURS,
@@ -14,9 +14,9 @@ from bids_normmap.report.style import (
     MARKERS,
     OUTCOMES,
     WIDTH,
+    abbreviate,
     chart,
     legend_above,
-    short,
 )
 
 
@@ -98,7 +98,7 @@ def sites_figure(sites: pd.DataFrame, metric: str) -> Figure:
         axes.plot(wide[band], range(len(wide)), marker, color=colour, markersize=5, label=band)
     axes.set(
         yticks=range(len(wide)),
-        yticklabels=[short(s, 16) for s in wide.index],
+        yticklabels=[abbreviate(s, 16) for s in wide.index],
         ylim=(len(wide) - 0.5, -0.5),
     )
     axes.set_xlabel(f"Difference from the average site ({metric})")
@@ -155,16 +155,16 @@ def runs_figure(aucs: pd.DataFrame, choices: pd.DataFrame, count: int) -> Figure
             chosen, [line] * len(chosen), "s", color=COLOURS[choices.columns.get_loc(option) % 6]
         )
     below.set_yticks(
-        range(len(lines)), [f"{option}: {short(value, 24)}" for option, value in lines], size=8
+        range(len(lines)), [f"{option}: {abbreviate(value, 24)}" for option, value in lines], size=8
     )
-    below.set_xticks(places, [short(name, 16) for name in aucs.index], rotation=45, ha="right")
+    below.set_xticks(places, [abbreviate(name, 16) for name in aucs.index], rotation=45, ha="right")
     below.set_ylim(max(len(lines), 1) - 0.4, -0.6)
     return figure
 
 
 def symmetry_figure(means: pd.DataFrame, metric: str) -> Figure:
     figure, axes = chart(3.6, top=0.35)
-    left, right = two_sides(means)
+    left, right = split_homologues(means)
     axes.axline((left.min().min(),) * 2, slope=1, color="0.7", linewidth=0.8)
     for band, colour, marker in zip(means, COLOURS, MARKERS, strict=False):
         axes.plot(
@@ -178,7 +178,7 @@ def symmetry_figure(means: pd.DataFrame, metric: str) -> Figure:
 def lateralisation_figure(tests: pd.DataFrame) -> Figure:
     figure, axes = chart(0.8 + 0.22 * min(len(tests), 30), left=1.6)
     tests = tests.nlargest(30, "t")[::-1]
-    axes.barh([short(name, 22) for name in tests["region"]], tests["t"], color=BLUE)
+    axes.barh([abbreviate(name, 22) for name in tests["region"]], tests["t"], color=BLUE)
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.set_xlabel("Paired t, epilepsy's side against the other")
     return figure

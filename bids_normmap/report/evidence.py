@@ -86,7 +86,7 @@ def left_out(folder: ExamFolder) -> list[dict[str, str]]:
     )
 
 
-def unsound_for_a_time(folder: ExamFolder) -> list[dict[Any, Any]]:
+def time_left_out(folder: ExamFolder) -> list[dict[Any, Any]]:
     """Sum the time left out per channel and cause, except for channels that are bad throughout."""
     if (rows := table_of(folder, "unsound")).empty:
         return []

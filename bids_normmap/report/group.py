@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bids_normmap.abnormality.finding import SPIKE_RATE, by_state, leading, of_standing_exams
+from bids_normmap.abnormality.finding import SPIKE_RATE, by_state, leading, of_representative_exams
 from bids_normmap.cohort.subjects import NO_REGIONS
 from bids_normmap.derivatives.files import read_json, read_table, write_text
 from bids_normmap.derivatives.findings import read_findings
@@ -85,7 +85,7 @@ def _cohort(output: Path, datatype: str, gallery: Gallery) -> dict[str, Any]:
     }
     if not (folder / "findings.tsv").exists():  # nobody was usable, or a release before 0.3.0
         return found | {"is_outdated": (folder / "normmap.tsv").exists()}
-    standing = of_standing_exams(read_findings(folder / "findings.tsv"))
+    standing = of_representative_exams(read_findings(folder / "findings.tsv"))
     leads = {one.participant_id: one for one in leading(standing)}
     settings, courses = about["Settings"], read_courses(output, subjects)
     is_monitored, has_segments = (name in found["columns"] for name in ("windows", "segment"))

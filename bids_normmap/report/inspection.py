@@ -8,7 +8,7 @@ import pandas as pd
 
 from bids_normmap.abnormality.finding import Finding
 from bids_normmap.dataset.runs.times import stem
-from bids_normmap.dataset.tables.formulas import guarded
+from bids_normmap.dataset.tables.formulas import escape_formula
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record
 from bids_normmap.measurement.channels import MNI
@@ -19,7 +19,7 @@ from bids_normmap.report.spikes import examples_data
 from bids_normmap.report.viewer import viewer_data
 from bids_normmap.spectra.montage import LEAST_FOR_AVERAGE
 from bids_normmap.terms.columns import MARKS
-from bids_normmap.terms.wording import readable
+from bids_normmap.terms.wording import region_in_words
 
 
 def inspection_data(
@@ -104,7 +104,7 @@ def _regions(source: ExamFolder, rows: pd.DataFrame, channels: pd.DataFrame) -> 
 def _channel(row: dict[Any, Any], z_columns: list[str]) -> dict[str, Any]:
     return {
         "name": row["name"],
-        "cell": guarded(row["name"]),
+        "cell": escape_formula(row["name"]),
         "region": _json_value(row["region"]),
         "why": _json_value(row["status_description"]) if row["status"] == "bad" else None,
         "marks": {mark: bool(row[mark] == 1) for mark in MARKS},
@@ -117,7 +117,7 @@ def _channel(row: dict[Any, Any], z_columns: list[str]) -> dict[str, Any]:
 def _region(row: dict[Any, Any], z_columns: list[str]) -> dict[str, Any]:
     return {
         "name": row["region"],
-        "label": readable(row["region"]),
+        "label": region_in_words(row["region"]),
         "abnormality": _json_value(row["abnormality"]),
         "spikes": _json_value(row["spike_rate"]),
         "z": [_json_value(row[name]) for name in z_columns],

@@ -6,7 +6,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from bids_normmap.report.style import BLUE, COLOURS, GREY, MARKERS, RED, WIDTH, Scale, short
+from bids_normmap.report.style import BLUE, COLOURS, GREY, MARKERS, RED, WIDTH, Scale, abbreviate
 
 MOST_REGIONS = 60
 _NO_FIT = "#b4b8bf"  # darker than the scale's white, which means no change
@@ -33,12 +33,14 @@ def certainty_figure(fits: pd.DataFrame) -> Figure:
     sizes, grid, spread = figure.subplots(1, 3, sharey=True, gridspec_kw=margins)
 
     sizes.barh(places, counts, color=GREY)
-    sizes.set_yticks(places, [short(name, 26).removeprefix("L ") for name in counts.index], size=7)
+    sizes.set_yticks(
+        places, [abbreviate(name, 26).removeprefix("L ") for name in counts.index], size=7
+    )
     sizes.set_xlabel("Subjects")
     grid.imshow(signs, ListedColormap(list(_SIGNS.values())), vmin=-1, vmax=1, aspect="auto")
     rows, columns = singular.to_numpy().nonzero()
     grid.plot(columns, rows, "x", color="black", markersize=3.5, label="singular fit")
-    grid.set_xticks(range(len(bands)), [short(band, 9) for band in bands], rotation=90)
+    grid.set_xticks(range(len(bands)), [abbreviate(band, 9) for band in bands], rotation=90)
     for band, colour, marker in zip(bands, COLOURS, MARKERS, strict=False):
         spread.plot(10 * errors[band], places, marker, color=colour, markersize=2.5, label=band)
     spread.set(xlabel="Standard error,\nper ten years", xlim=(0, None))

@@ -23,7 +23,7 @@ from bids_normmap.abnormality.wording import (
 from bids_normmap.norms.multiplicity import p_statement, p_text
 from bids_normmap.norms.provenance import ADAPTATIONS
 from bids_normmap.report.style import data_uri
-from bids_normmap.terms.wording import readable
+from bids_normmap.terms.wording import region_in_words
 from bids_normmap.version import __version__
 
 LARGEST = 5_000_000  # bytes, so that a report can be mailed
@@ -67,7 +67,7 @@ def _environment() -> jinja2.Environment:
         "drs_name": drs_name,
         "drs_caveat": drs_caveat,
         "verdict_items": verdict_items,
-        "region": lambda name: readable(str(name)),
+        "region": lambda name: region_in_words(str(name)),
     }
     environment.filters |= {"pathless": _pathless, "link": lambda name: quote(f"{name}.html")}
     environment.tests["known"] = _is_known

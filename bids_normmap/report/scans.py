@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
 from bids_normmap.anatomy.volume import Volume
-from bids_normmap.dataset.contacts.electrodes import XYZ
 from bids_normmap.imaging.metal import BONE
-from bids_normmap.imaging.rigid import crown
+from bids_normmap.imaging.rigid import upper_head_centre
 from bids_normmap.report.straightened import straightened_figure
 from bids_normmap.report.style import OUTLINE
+from bids_normmap.terms.columns import XYZ
 from bids_normmap.terms.names import split_contact
 
 HALF = 105.0  # mm from the centre to a panel's edge
@@ -42,7 +42,12 @@ def atlas_figure(t1: Volume, title: str, brain: np.ndarray) -> Figure:
 def mask_figure(scans: Sequence[Volume], mask: Volume, title: str, brain: Points) -> Figure:
     """Outline a mask on a row of slices per scan, cut through the mask's centre."""
     return _outlined(
-        scans, mask.holding(mask.data.astype(np.float32)), 0.5, title, brain, mask.points().mean(0)
+        scans,
+        mask.with_data(mask.data.astype(np.float32)),
+        0.5,
+        title,
+        brain,
+        mask.points().mean(0),
     )
 
 
@@ -75,12 +80,12 @@ def _outlined(
     figure, centre = _figure(len(scans), title), _centre(scans[0])
     cut = centre + 10 if through is None else through
     for axes, plane, _ in _panels(figure, scans, centre, [cut] * len(scans), brain):
-        _outline(axes, other.at(plane), level)
+        _outline(axes, other.interpolate(plane), level)
     return figure
 
 
 def _centre(scan: Volume) -> np.ndarray:
-    return crown(scan.upright(4.0, float(scan.data.min()))) - [0, 0, 15]
+    return upper_head_centre(scan.upright(4.0, float(scan.data.min()))) - [0, 0, 15]
 
 
 def _figure(rows: int, title: str) -> Figure:
@@ -108,7 +113,7 @@ def _panels(
             plane = np.tile(cut, (len(_AXIS), len(_AXIS), 1))
             plane[..., across], plane[..., up] = centre[across] + _AXIS, centre[up] + _AXIS[:, None]
             plane[plane @ TO_THE_FACE > face] = _OUTSIDE_ANY_SCAN
-            values = scan.at(plane, outside=float(scan.data[0, 0, 0]))
+            values = scan.interpolate(plane, outside=float(scan.data[0, 0, 0]))
             extent = (-HALF, HALF, -HALF, HALF)
             axes.imshow(
                 values, "gray", vmax=np.percentile(values, 99.5), origin="lower", extent=extent

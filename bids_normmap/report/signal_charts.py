@@ -19,10 +19,10 @@ from bids_normmap.report.style import (
     RED,
     UNSAMPLED,
     Scale,
+    abbreviate,
     chart,
     legend_above,
     name_rows,
-    short,
 )
 
 KINDS = {"normal": GREY, "marked or noisy": BLUE, "dropped (as recorded)": RED}
@@ -112,7 +112,7 @@ def traces_figure(traces: Sequence[Trace], spacing: float) -> Figure:
     )
     for row, one in enumerate(traces):  # ticks are several times slower
         where = {"transform": axes.get_yaxis_transform(), "ha": "right", "va": "center"}
-        axes.text(-0.01, row, short(one.name, 13), color=KINDS[one.kind], size=8, **where)
+        axes.text(-0.01, row, abbreviate(one.name, 13), color=KINDS[one.kind], size=8, **where)
     axes.set(xlim=(0, traces[0].x[-1]), ylim=(len(traces) + 0.2, -1.2), yticks=[])
     axes.set_xlabel(f"Time (s); {spacing:.0f} µV between traces")
     return figure
@@ -125,9 +125,9 @@ def power_figure(differences: pd.DataFrame, reach: float) -> Figure:
     colours = mpl.colormaps["RdBu_r"].with_extremes(bad=UNSAMPLED)
     scale = Scale(colours, Normalize(-reach, reach), "Band power, less the median channel's")
     axes.imshow(scale.of(differences), aspect="auto", interpolation="nearest")
-    name_rows(axes, [short(name, 13) for name in differences.index], [False] * n_channels)
+    name_rows(axes, [abbreviate(name, 13) for name in differences.index], [False] * n_channels)
     named = range(0, n_features, -(-n_features // 6))
-    axes.set_xticks(named, [short(differences.columns[at], 12) for at in named])
+    axes.set_xticks(named, [abbreviate(differences.columns[at], 12) for at in named])
     scale.bar(figure, (0.3, 1 - 0.2 / height, 0.55, 0.1 / height))
     return figure
 

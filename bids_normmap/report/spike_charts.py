@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from bids_normmap.derivatives.spikes import SpikeShape
 from bids_normmap.report.signal_charts import time_axis
-from bids_normmap.report.style import GREEN, GREY, RED, chart, name_rows, short, spike_scale
+from bids_normmap.report.style import GREEN, GREY, RED, abbreviate, chart, name_rows, spike_scale
 
 EXAMPLES = 4
 MOST_COLUMNS = 120
@@ -25,7 +25,7 @@ def shapes_figure(shapes: Mapping[str, SpikeShape]) -> Figure:
         lines = [np.column_stack([column + across, y]) for column, y in enumerate(heights)]
         axes.plot(*lines[0].T, color=GREEN, linewidth=1.4)
         axes.add_collection(LineCollection(lines[1:], colors=GREY, linewidths=0.6))
-        axes.text(-0.1, row - 0.02, short(name, 11), ha="right", weight="bold", size=8)
+        axes.text(-0.1, row - 0.02, abbreviate(name, 11), ha="right", weight="bold", size=8)
         axes.text(-0.1, row + 0.04, f"n = {shape.count}", ha="right", va="top", size=7)
         for column, example in enumerate(shape.in_context[:EXAMPLES], 1):
             axes.text(column, row - 0.49, f"{example.onset:.1f} s", va="top", size=6, color=GREY)
@@ -60,7 +60,7 @@ def course_figure(
     scale = spike_scale(rates.max().max())
     extent = 0, time.end / time.unit, counts.shape[1] - 0.5, -0.5
     axes.imshow(scale.of(rates.T), aspect="auto", extent=extent, interpolation="nearest")
-    name_rows(axes, [short(name, 13) for name in counts], [False] * counts.shape[1])
+    name_rows(axes, [abbreviate(name, 13) for name in counts], [False] * counts.shape[1])
     scale.bar(figure, (0.45, 1 - 0.2 / height, 0.45, 0.1 / height))
     above = np.full(len(time.seizures), -0.9)
     axes.plot(time.seizures / time.unit, above, "v", color=RED, clip_on=False)

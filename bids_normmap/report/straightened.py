@@ -8,10 +8,10 @@ import scipy
 from matplotlib.figure import Figure
 
 from bids_normmap.anatomy.volume import Volume
-from bids_normmap.dataset.contacts.electrodes import XYZ
 from bids_normmap.imaging.naming import UNNAMED
-from bids_normmap.imaging.shafts import across
+from bids_normmap.imaging.shafts import perpendiculars
 from bids_normmap.report.style import OUTLINE
+from bids_normmap.terms.columns import XYZ
 from bids_normmap.terms.names import split_contact
 
 BEFORE, AFTER, HALF_WIDTH = 25.0, 30.0, 5.0  # mm shown around the contacts
@@ -57,9 +57,9 @@ def _draw(axes: Any, ct: Volume, own: pd.DataFrame, longest: float) -> None:
     path = scipy.interpolate.make_interp_spline(knots, np.vstack([ends[0], points, ends[1]]), k=1)(
         along
     )
-    up, deep = across(points, np.array([0, np.pi / 2]))
+    up, deep = perpendiculars(points, np.array([0, np.pi / 2]))
     slab = np.linspace(-HALF_WIDTH, HALF_WIDTH, 41)[:, None, None] * up + np.outer([-1, 0, 1], deep)
-    values = ct.at(path[:, None, None] + slab).max(axis=-1).T
+    values = ct.interpolate(path[:, None, None] + slab).max(axis=-1).T
     extent = (along[0], along[-1], -HALF_WIDTH, HALF_WIDTH)
     axes.imshow(values, "gray", vmin=0, vmax=3000, extent=extent, aspect="auto")
     name = own["group"].iloc[0]

@@ -19,7 +19,7 @@ from PIL import Image
 from bids_normmap.derivatives.files import as_tsv, write_text
 from bids_normmap.derivatives.imaging import write_figure
 from bids_normmap.terms.regions import hemisphere
-from bids_normmap.terms.wording import readable
+from bids_normmap.terms.wording import region_in_words
 
 WIDTH = 5.2  # inches
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -106,12 +106,12 @@ def name_rows(axes: Any, names: Sequence[str], resected: Sequence[bool]) -> None
     for row, (name, removed) in enumerate(zip(names, resected, strict=True)):
         where = {"transform": axes.get_yaxis_transform(), "ha": "right", "va": "center"}
         frame = {"fill": False, "edgecolor": RESECTED, "pad": 1} if removed else None
-        axes.text(-0.02, row, short(name), size=8, bbox=frame, **where)
+        axes.text(-0.02, row, abbreviate(name), size=8, bbox=frame, **where)
 
 
-def short(name: object, most: int = 28) -> str:
+def abbreviate(name: object, most: int = 28) -> str:
     """Abbreviate a region's or other name to at most ``most`` characters, for a figure."""
-    text = readable(str(name))
+    text = region_in_words(str(name))
     if hemisphere(str(name)):
         text = re.sub(r"^(L|R)\w+", r"\1", text).replace("the superior temporal sulcus", "STS")
         text = text.replace("anterior", "ant.") if len(text) > most else text

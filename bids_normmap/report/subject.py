@@ -14,11 +14,11 @@ from bids_normmap.derivatives.simulated import SIMULATED, is_simulated
 from bids_normmap.derivatives.study import of_exam
 from bids_normmap.report import evidence
 from bids_normmap.report.answer import (
-    answer,
     findings_of,
     leading_spikes,
     monitoring,
     states_section,
+    summary_section,
 )
 from bids_normmap.report.brain import contacts_figure, sensors_figure
 from bids_normmap.report.evidence import table_of
@@ -75,7 +75,7 @@ def _exam(
     window = record.settings.get("monitor_window", settings["monitor_window"])
     own = of_exam(record)
     findings = findings_of(target)
-    found = answer(target, findings, about, gallery)
+    found = summary_section(target, findings, about, gallery)
     unplaced = record.status == "ok" and evidence.is_unplaced(source)
     followed = monitoring(source, target, gallery)
     notes = {
@@ -96,7 +96,7 @@ def _exam(
         "changed": evidence.changed_in_review(source),
         "answer": found,
         "states": states_section(target, findings, gallery),
-        "unsound": evidence.unsound_for_a_time(source),
+        "unsound": evidence.time_left_out(source),
         "spike_finding": leading_spikes(findings),
         "is_outdated": not findings and target.file("region_scores").exists(),
         "map": about.get("NormativeMap"),

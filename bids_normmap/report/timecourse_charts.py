@@ -10,7 +10,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from bids_normmap.report.style import GREY, OUTCOMES, Scale, chart, short
+from bids_normmap.report.style import GREY, OUTCOMES, Scale, abbreviate, chart
 
 MOST_NAMED = 60  # subjects; more than that share the same height
 MOST_STEPS = 150
@@ -74,7 +74,7 @@ def _times(windows: pd.DataFrame, window: float) -> pd.Series:
 def _rows(courses: Sequence[Course], top: float, bottom: float) -> tuple[Figure, Any]:
     rows = np.clip(len(courses), 6, MOST_NAMED)
     figure, axes = chart(top + bottom + 0.17 * rows, left=1.0, top=top, bottom=bottom)
-    names = [short(one.subject, 14) for one in courses] if len(courses) <= MOST_NAMED else []
+    names = [abbreviate(one.subject, 14) for one in courses] if len(courses) <= MOST_NAMED else []
     axes.set_yticks(range(len(names)), names, size=7)
     axes.set_ylim(len(courses) - 0.5, -0.5)
     return figure, axes

@@ -18,7 +18,7 @@ STEPS_PER_SD = (16, 8, 4)  # the finest that fits is used; the last is about a p
 LARGEST_STEP = 16_000  # so that differences fit in 16 bits
 
 
-class Shown(NamedTuple):
+class ShownSegment(NamedTuple):
     """A segment: the channels that were used, preprocessed, and then those left out."""
 
     about: dict[str, Any]
@@ -38,7 +38,7 @@ def traces_data(folder: ExamFolder, room: int) -> dict[str, Any]:
     return {"segments": [], "cut": "The signals do not fit in this file." if whole else ""}
 
 
-def _smaller_versions(segments: list[Shown]) -> Iterator[tuple[list[Shown], int]]:
+def _smaller_versions(segments: list[ShownSegment]) -> Iterator[tuple[list[ShownSegment], int]]:
     if not segments:
         return
     yield from ((segments, steps) for steps in STEPS_PER_SD)
@@ -47,10 +47,10 @@ def _smaller_versions(segments: list[Shown]) -> Iterator[tuple[list[Shown], int]
     about, signal = segments[0]
     while signal.shape[1] > 4 * about["rate"]:
         signal = signal[:, : signal.shape[1] * 3 // 4]
-        yield [Shown(about, signal)], STEPS_PER_SD[-1]
+        yield [ShownSegment(about, signal)], STEPS_PER_SD[-1]
 
 
-def _cut(segments: list[Shown], rows: list[dict[Any, Any]]) -> str:
+def _cut(segments: list[ShownSegment], rows: list[dict[Any, Any]]) -> str:
     about, signal = segments[0]
     seconds = signal.shape[1] / about["rate"]
     is_short = seconds < about["duration"] - 1
@@ -60,7 +60,7 @@ def _cut(segments: list[Shown], rows: list[dict[Any, Any]]) -> str:
     return f"This file has only {part}each segment." if is_short else ""
 
 
-def _packed(segment: Shown, steps_per_sd: int) -> dict[str, Any]:
+def _packed(segment: ShownSegment, steps_per_sd: int) -> dict[str, Any]:
     signal = segment.signal
     step = np.array([float(f"{spread / steps_per_sd:.3g}") for spread in _robust_sds(signal)])
     steps = np.clip((signal / step[:, None]).round(), -LARGEST_STEP, LARGEST_STEP)
@@ -72,7 +72,7 @@ def _robust_sds(signal: np.ndarray) -> np.ndarray:
     return np.maximum(np.percentile(np.abs(signal[:, ::7]), 68, axis=1), 0.01)
 
 
-def _shown(folder: ExamFolder, row: dict[Any, Any]) -> Shown:
+def _shown(folder: ExamFolder, row: dict[Any, Any]) -> ShownSegment:
     number = row["segment"]
     channels, rate, gaps = read_signal(signal_file(folder, number, "all"), LONGEST)
     used, samples = list(channels), len(next(iter(channels.values())))
@@ -112,7 +112,7 @@ def _shown(folder: ExamFolder, row: dict[Any, Any]) -> Shown:
         "spectraOf": list(spectra.index),
         "spectra": packed_signals((100 * np.log10(spectra.clip(lower=1e-30).to_numpy())).round()),
     }
-    return Shown(about, signal)
+    return ShownSegment(about, signal)
 
 
 def _resampled(values: np.ndarray, own_rate: float, rate: float, samples: int) -> np.ndarray:

@@ -15,7 +15,6 @@ from bids_normmap.anatomy.labels import Labels, paint, template_labels
 from bids_normmap.anatomy.templates import SIDES, template_brain
 from bids_normmap.anatomy.volume import Volume
 from bids_normmap.caching import saved_between_runs
-from bids_normmap.dataset.contacts.electrodes import XYZ
 from bids_normmap.derivatives.anatomy import read_labels
 from bids_normmap.derivatives.imaging import read_own_volume
 from bids_normmap.derivatives.layout import ExamFolder
@@ -24,6 +23,7 @@ from bids_normmap.report import meshes
 from bids_normmap.report.packing import Store
 from bids_normmap.report.style import ABNORMALITY, RESECTED, Scale, spike_scale
 from bids_normmap.settings.atlases import BUNDLED, DESIKAN_KILLIANY
+from bids_normmap.terms.columns import XYZ
 
 GREY_STEP = 4  # of 255; finer shades would double the size, and cannot be seen
 
@@ -49,7 +49,7 @@ def viewer_data(
         "script": store.put(script),
         "isOwn": is_own,
         "hasRegions": labels is not None,
-        "brain": store.put_volume(brain.holding(brain.data // GREY_STEP * GREY_STEP)),
+        "brain": store.put_volume(brain.with_data(brain.data // GREY_STEP * GREY_STEP)),
         "labels": store.put_volume(numbered, is_labels=True),
         "resection": store.put_volume(_resection(folder, regions, numbered), is_labels=True),
         "hasMask": folder.file("resection").exists(),
@@ -87,26 +87,28 @@ def niivue() -> bytes | None:
 
 @saved_between_runs
 def _template() -> Volume:
-    brain = template_brain(None).on(template_labels(DESIKAN_KILLIANY).image)
-    return brain.holding((255 * brain.data / brain.data.max()).astype(np.uint8))
+    brain = template_brain(None).resample_to(template_labels(DESIKAN_KILLIANY).image)
+    return brain.with_data((255 * brain.data / brain.data.max()).astype(np.uint8))
 
 
 def _numbered(labels: Labels | None, numbers: dict[str, int], grid: Volume) -> Volume:
     """Make a label volume on ``grid``, with the exam's regions numbered in list order from 1."""
     if labels is None:
-        return grid.holding(np.zeros(grid.data.shape, np.uint16))
+        return grid.with_data(np.zeros(grid.data.shape, np.uint16))
     own = labels.painted(numbers)
-    return grid.holding(own.holding(np.nan_to_num(own.data)).on(grid, 0).data.astype(np.uint16))
+    return grid.with_data(
+        own.with_data(np.nan_to_num(own.data)).resample_to(grid, 0).data.astype(np.uint16)
+    )
 
 
 def _resection(folder: ExamFolder, regions: pd.DataFrame, numbered: Volume) -> Volume:
     """Make a rim around the resection mask or, without one, around the resected regions."""
     if (path := folder.file("resection")).exists():
-        inside = read_own_volume(path).on(numbered, order=0).data > 0
+        inside = read_own_volume(path).resample_to(numbered, order=0).data > 0
     else:
         inside = np.isin(numbered.data, 1 + np.flatnonzero(regions["resected"] == 1))
         inside |= ndimage.binary_closing(inside, iterations=2)
-    return numbered.holding(
+    return numbered.with_data(
         (ndimage.binary_dilation(inside, np.ones((3, 3, 3))) & ~inside).astype(np.uint8)
     )
 

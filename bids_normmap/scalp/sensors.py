@@ -11,12 +11,12 @@ from scipy.spatial.transform import Rotation
 
 from bids_normmap import notes
 from bids_normmap.dataset.contacts.digitised import LANDMARKS, Digitised, read_digitised
-from bids_normmap.dataset.contacts.electrodes import XYZ
 from bids_normmap.dataset.exam import Exam
 from bids_normmap.errors import Excluded
 from bids_normmap.measurement.channels import COLUMNS
 from bids_normmap.measurement.review import with_decisions
-from bids_normmap.terms.names import bare
+from bids_normmap.terms.columns import XYZ
+from bids_normmap.terms.names import bare_name
 
 OLDER_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 LEAST_CHANNELS = 16
@@ -61,13 +61,15 @@ def place_sensors(channels: Sequence[str], digitised: Digitised | None) -> pd.Da
     standard = standard_places().reindex(names).set_axis(names.index)
     if digitised and (fitted := _on_template(digitised, standard)) is not None:
         notes.info(f"The sensors lie as digitised in {digitised.file_name}.")
+        if named := list(fitted.index[fitted["x"].isna() & standard["x"].notna()]):
+            notes.info(f"Not digitised, and so placed by their names: {notes.listed(named, 4)}.")
         return fitted.fillna(standard).assign(standard=None)
     return standard.assign(standard=names)
 
 
 def _look_alikes(names: pd.Series) -> list[str]:
     """Find names that are 10-05 names only by chance, such as C3 among BioSemi's C1 to C32."""
-    series = [re.sub(r"\d+.*", "", bare(channel).lower()).strip() for channel in names.index]
+    series = [re.sub(r"\d+.*", "", bare_name(channel).lower()).strip() for channel in names.index]
     share = names.notna().groupby(series).transform("mean")
     return list(names.index[names.notna() & (share < 0.5)])
 

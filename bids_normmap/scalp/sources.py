@@ -7,7 +7,7 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.anatomy.catalogue import surface_atlas
-from bids_normmap.measurement.analysis import Analysis, measured_again
+from bids_normmap.measurement.analysis import Analysis, recompute_features
 from bids_normmap.scalp.head import LeadField
 from bids_normmap.scalp.heartbeat import find_beats, heartbeat_pattern
 from bids_normmap.scalp.inverse import projector, regional_inverse
@@ -33,7 +33,9 @@ def estimate_sources(
     projection = projector(len(sensors.names), _heartbeat(measured, settings))
     inverse = regional_inverse(field, projection, surface_atlas(settings.atlas))
     signal = inverse.to_numpy(np.float32) @ sensors.signal
-    regions = measured_again(replace(sensors, names=list(inverse.index), signal=signal), settings)
+    regions = recompute_features(
+        replace(sensors, names=list(inverse.index), signal=signal), settings
+    )
     return SourceEstimate(regions, _halves(regions, settings))
 
 
@@ -59,6 +61,6 @@ def _halves(analysis: Analysis, settings: Settings) -> dict[int, pd.DataFrame]:
     if not all(len(window_starts(usable, settings)) for usable in parts.values()):
         return {}
     return {
-        half: measured_again(replace(analysis, usable=usable), settings).features
+        half: recompute_features(replace(analysis, usable=usable), settings).features
         for half, usable in parts.items()
     }

@@ -41,7 +41,7 @@ def candidates(timeline: Timeline, settings: Settings) -> list[Segment]:
     allowed = admissible(timeline, settings)
     found = [one for part in allowed.stages for one in _in_stage(*part, timeline, settings)]
     if not found:
-        raise Excluded(why_none(allowed, settings))
+        raise Excluded(why_no_segment(allowed, settings))
     return in_order(found, timeline)
 
 
@@ -79,7 +79,7 @@ def _in_stage(
     return found
 
 
-def apart(one: Segment, other: Segment, settings: Settings) -> bool:
+def are_apart(one: Segment, other: Segment, settings: Settings) -> bool:
     """Tell whether two segments are at least ``--segment-gap`` apart (A7).
 
     Where start times are unknown, they must come from different runs.
@@ -92,7 +92,7 @@ def apart(one: Segment, other: Segment, settings: Settings) -> bool:
     return between >= settings.segment_gap * HOUR - EPSILON
 
 
-def why_none(allowed: Admissible, settings: Settings, last_rule: str = "") -> str:
+def why_no_segment(allowed: Admissible, settings: Settings, last_rule: str = "") -> str:
     """Explain why no segment is admissible, by how much time each rule removed.
 
     ``last_rule`` names the rule that removed whatever the others left.
@@ -100,13 +100,13 @@ def why_none(allowed: Admissible, settings: Settings, last_rule: str = "") -> st
     left = sum(length(stage.time) for _, stage in allowed.stages)
     short = f"in stretches with under {settings.least_duration:g} s usable (--min-duration)"
     removed = allowed.removed | {last_rule or short: left}
-    parts = [f"{spelled(lost)} {rule}" for rule, lost in removed.items() if lost > EPSILON]
+    parts = [f"{format_duration(lost)} {rule}" for rule, lost in removed.items() if lost > EPSILON]
     offered = sorted({"sleep" if s == "NREM" else s for s in allowed.other_states} - {*IN_DOUBT})
     hint = f". Try {' or '.join(f'--state {state}' for state in offered)}" if offered else ""
     return f"no segment is admissible: {'; '.join(parts)}{hint}"
 
 
-def spelled(seconds: float) -> str:
+def format_duration(seconds: float) -> str:
     """Format a duration in s, min or h."""
     if seconds < 120:
         return f"{seconds:.3g} s"

@@ -7,9 +7,9 @@ from bids_normmap import notes
 from bids_normmap.errors import Excluded
 from bids_normmap.intervals import within
 from bids_normmap.measurement.analysis import Analysis
-from bids_normmap.segments.candidates import Segment, apart, in_order, why_none
+from bids_normmap.segments.candidates import Segment, are_apart, in_order, why_no_segment
 from bids_normmap.segments.rules import admissible
-from bids_normmap.segments.screening import Screening, spread
+from bids_normmap.segments.screening import Screening, pick_evenly
 from bids_normmap.segments.timeline import Timeline, daytime
 from bids_normmap.settings import Settings
 from bids_normmap.terms.states import STATES_APART
@@ -39,7 +39,7 @@ def choose_segments(
                 return in_order(chosen, timeline)
     causes = notes.listed((cause for cause, _ in screening.rejections.most_common()), 2)
     rule = f"unusable by its signal, in all {len(screening.results)} place(s) tried: {causes}"
-    raise Excluded(why_none(admissible(timeline, settings), settings, rule))
+    raise Excluded(why_no_segment(admissible(timeline, settings), settings, rule))
 
 
 def _cleanest(pool: list[Segment], screening: Screening, must_be_clean: bool) -> list[Segment]:
@@ -49,7 +49,7 @@ def _cleanest(pool: list[Segment], screening: Screening, must_be_clean: bool) ->
         if best is None:
             break
         chosen.append(best)
-        pool = [segment for segment in pool if apart(segment, best, screening.settings)]
+        pool = [segment for segment in pool if are_apart(segment, best, screening.settings)]
     return chosen
 
 
@@ -57,7 +57,7 @@ def _best(pool: list[Segment], screening: Screening, must_be_clean: bool) -> Seg
     """Screen ever larger, evenly spread samples of the pool until a segment is acceptable."""
     pool = sorted(pool, key=lambda segment: -round(segment.unbroken, 1))  # most complete first
     for count in ROUNDS:
-        for segment in spread(pool, count):
+        for segment in pick_evenly(pool, count):
             if segment not in screening.results:
                 screening.screen(segment)
         for is_clean, result in screening.ranked(pool):

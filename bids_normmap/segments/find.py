@@ -8,7 +8,7 @@ from bids_normmap.dataset.tables.segment_table import listed_segments
 from bids_normmap.measurement.sets import require_enough_channels
 from bids_normmap.segments.candidates import Segment, candidates
 from bids_normmap.segments.choose import choose_segments
-from bids_normmap.segments.listed import as_listed
+from bids_normmap.segments.listed import listed_as_segments
 from bids_normmap.segments.measure import MeasuredSegment, measure_segments
 from bids_normmap.segments.screening import SegmentAnalyser
 from bids_normmap.segments.timeline import Timeline
@@ -18,7 +18,7 @@ from bids_normmap.settings import Settings
 def possible_segments(files: ExamFiles, timeline: Timeline, settings: Settings) -> list[Segment]:
     """List the user's segments, or else every admissible one, without reading any signal."""
     if settings.segment_table:
-        return as_listed(listed_segments(files, settings), timeline, settings)
+        return listed_as_segments(listed_segments(files, settings), timeline, settings)
     return candidates(timeline, settings)
 
 

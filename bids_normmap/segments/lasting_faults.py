@@ -13,12 +13,12 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.dataset.runs.recording import Recording
-from bids_normmap.detectors.changes import LASTING, GainStep, gain_steps, lasting
+from bids_normmap.detectors.changes import LASTING, GainStep, gain_steps, lasting_runs
 from bids_normmap.detectors.faults import LEVEL_BANDS
 from bids_normmap.errors import BadInput, Excluded
 from bids_normmap.measurement.sets import SetAnalyser
 from bids_normmap.segments.rules import can_be_analysed
-from bids_normmap.segments.screening import spread
+from bids_normmap.segments.screening import pick_evenly
 from bids_normmap.segments.survey import expected_states
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
@@ -93,7 +93,7 @@ def _faults(
 ) -> Iterator[Fault]:
     if len(places) < 2 * LASTING:
         return
-    looks = {index: look(places[index]) for index in spread(range(len(places)), SAMPLES)}
+    looks = {index: look(places[index]) for index in pick_evenly(range(len(places)), SAMPLES)}
     seen = {index: one for index, one in looks.items() if one}
     at, samples = [*seen, len(places)], list(seen.values())
     states = np.array([state_at(places[index]) for index in seen])
@@ -115,7 +115,7 @@ def _faults(
         )
 
     for name in dict.fromkeys(name for one in samples for name in (*one.dropped, *one.levels)):
-        for first, stop in lasting(np.array([_is_dropped(name, one) for one in samples])):
+        for first, stop in lasting_runs(np.array([_is_dropped(name, one) for one in samples])):
             span = located(first, stop, partial(_is_dropped, name))
             yield Fault(name, *span, samples[first].dropped[name])
         for step in gain_steps(np.array([_levels(one, name) for one in samples]), states):

@@ -5,14 +5,14 @@ from itertools import combinations
 from bids_normmap import notes
 from bids_normmap.errors import BadInput, Excluded
 from bids_normmap.intervals import length, within
-from bids_normmap.segments.candidates import EPSILON, Segment, apart
+from bids_normmap.segments.candidates import EPSILON, Segment, are_apart
 from bids_normmap.segments.rules import barred_time
 from bids_normmap.segments.states import satisfies, stages
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
 
 
-def as_listed(
+def listed_as_segments(
     rows: list[tuple[str, float, float]], timeline: Timeline, settings: Settings
 ) -> list[Segment]:
     """Make segments from (source, onset, duration) rows, and warn of each rule they break."""
@@ -25,7 +25,7 @@ def as_listed(
     ]
     for segment in segments:
         _check(segment, timeline, settings)
-    if not all(apart(one, other, settings) for one, other in combinations(segments, 2)):
+    if not all(are_apart(one, other, settings) for one, other in combinations(segments, 2)):
         notes.warn("Your segments are not known to be --segment-gap apart.")
     return segments
 

@@ -10,7 +10,7 @@ from bids_normmap.errors import Excluded
 from bids_normmap.intervals import within
 from bids_normmap.measurement.analysis import Analysis
 from bids_normmap.measurement.sets import ChannelSet, SetAnalyser, check_amplitude
-from bids_normmap.measurement.stretch import Search, measure_stretch
+from bids_normmap.measurement.stretch import SpikeSearch, measure_stretch
 from bids_normmap.segments.candidates import Segment
 from bids_normmap.segments.screening import SegmentAnalyser
 from bids_normmap.settings import Settings
@@ -22,7 +22,7 @@ class MeasuredSegment:
     segment: Segment
     sets: dict[ChannelSet, Analysis]
     uncut: Analysis | None = None  # the set "all" with its artefacts, for a reviewer to judge them
-    search: Search | None = None
+    search: SpikeSearch | None = None
     unsound: list[Unsound] = field(default_factory=list)
     ridden: dict[str, str] = field(default_factory=dict)  # channels left out for their artefacts
 

@@ -65,7 +65,10 @@ def measure_windows(chunk: Chunk, segments: Sequence[MeasuredSegment] = ()) -> M
             unsound += stretch.unsound
             windows["seconds"][index] = length(within([span], chunk.counted))
             if stretch.search:
-                search, state = stretch.search.less(chunk.counted, rate), windows["state"][index]
+                search, state = (
+                    stretch.search.excluding(chunk.counted, rate),
+                    windows["state"][index],
+                )
                 found = tally.add_search(search, names.get_indexer(search.names), rate, state)
                 windows["seconds"][index] += search.searched.sum() / rate
                 np.add.at(windows["spikes"][index], found["channel"], 1)

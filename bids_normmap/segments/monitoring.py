@@ -17,7 +17,7 @@ from bids_normmap.segments.rules import can_be_analysed
 from bids_normmap.segments.screening import SegmentAnalyser, exam_sleep_threshold
 from bids_normmap.segments.survey import Windows, describe_windows, spread_over_exam
 from bids_normmap.segments.timeline import Timeline
-from bids_normmap.segments.windows import LEAST_USABLE
+from bids_normmap.segments.windows import LEAST_USABLE, count_windows
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.terms.soundness import Unsound
@@ -72,7 +72,7 @@ def plan_monitoring(
     runs, reference = _runs(timeline, settings, say)
     by_run = describe_windows(runs, timeline, settings)
     if settings.continuous:
-        n_windows = sum(int(run.duration / length + 1e-6) for run in runs)
+        n_windows = sum(count_windows(run, settings) for run in runs)
     else:
         by_run = spread_over_exam(by_run, settings)
         n_windows = sum(len(windows["onset"]) for windows in by_run)

@@ -26,7 +26,7 @@ def observe_segments(
         if measured.search is None:
             continue
         source = measured.segment.recording.files.source
-        search = measured.search.less(searched_time(segments[:number], source, rate), rate)
+        search = measured.search.excluding(searched_time(segments[:number], source, rate), rate)
         state = state_of_segment(measured.segment, timeline, settings)
         found = observed.tally.add_search(search, names.get_indexer(search.names), rate, state)
         earlier = observed.detections.get(source, np.empty(0, DETECTION))

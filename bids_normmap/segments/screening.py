@@ -124,7 +124,7 @@ def exam_sleep_threshold(
         for step in range(int(run.duration // duration))
     ]
     indices = []
-    for place in spread(places, SLEEP_SAMPLES):
+    for place in pick_evenly(places, SLEEP_SAMPLES):
         with suppress(Excluded):
             analysis = analyse(place)
             if not analysis.artefacts(settings.resample):
@@ -132,7 +132,7 @@ def exam_sleep_threshold(
     return sleep_threshold(np.array(indices))
 
 
-def spread(items: Sequence[T], count: int) -> list[T]:
+def pick_evenly(items: Sequence[T], count: int) -> list[T]:
     """Pick at most ``count`` items, evenly spaced from the first to the last."""
     places = np.linspace(0, len(items) - 1, min(count, len(items)))
     return [items[round(place)] for place in places]

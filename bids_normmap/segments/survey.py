@@ -7,7 +7,7 @@ from bids_normmap.intervals import Intervals, merged, within, without
 from bids_normmap.measurement.spike_tally import SLEEP, STATES, UNKNOWN, WAKE
 from bids_normmap.segments.candidates import EPSILON, Segment
 from bids_normmap.segments.rules import admissible, barred_time, in_state, signal_must_agree
-from bids_normmap.segments.screening import spread
+from bids_normmap.segments.screening import pick_evenly
 from bids_normmap.segments.states import satisfies, stages
 from bids_normmap.segments.timeline import Timeline, daytime
 from bids_normmap.segments.windows import periods, window_onsets
@@ -72,7 +72,7 @@ def spread_over_exam(by_run: list[Windows], settings: Settings) -> list[Windows]
     most = int(settings.survey_duration / settings.monitor_window + EPSILON)
     chosen = np.zeros(len(state), bool)
     for one in np.unique(share):
-        chosen[spread(np.flatnonzero(interictal & (share == one)).tolist(), most)] = True
+        chosen[pick_evenly(np.flatnonzero(interictal & (share == one)).tolist(), most)] = True
     ends = np.cumsum([len(windows["onset"]) for windows in by_run])
     return [
         {name: rows[own] for name, rows in windows.items()}

@@ -11,10 +11,15 @@ PERIODS = ("interictal", "peri-ictal", "ictal")
 LEAST_USABLE = 1 / 3  # of a window, for it to be measured
 
 
+def count_windows(run: Recording, settings: Settings) -> int:
+    """Count the whole windows that fit in a run, usable or not."""
+    return int(run.duration / settings.monitor_window + 1e-6)
+
+
 def window_onsets(run: Recording, settings: Settings) -> np.ndarray:
     """List the onsets of a run's windows, except those mostly lost to gaps and marked artefacts."""
     length = settings.monitor_window
-    edges = np.arange(int(run.duration / length + 1e-6) + 1) * length
+    edges = np.arange(count_windows(run, settings) + 1) * length
     breaks = merged(event[:2] for event in run.events if event.kind in ("gap", "artefact"))
     if not breaks:
         return edges[:-1]

@@ -132,7 +132,7 @@ def _shapes(transform: Transform, pieces: Pieces) -> np.ndarray:
     return transform.decimator(shapes.reshape(-1, transform.samples), transform.padded)
 
 
-def notched(mains: float | None) -> tuple[float, ...]:
+def notch_frequencies(mains: float | None) -> tuple[float, ...]:
     """Return the frequencies to notch: both 50 and 60 Hz when the mains frequency is unknown."""
     return MAINS if mains is None else (mains,)
 
@@ -143,7 +143,9 @@ def squared_gain(
 ) -> np.ndarray:
     """Return each bin's gain from the Butterworth band-pass and notch, run forward and back."""
     rate = transform.rate
-    stops = [(line - NOTCH_HALF_WIDTH, line + NOTCH_HALF_WIDTH) for line in notched(mains)]
+    stops = [
+        (line - NOTCH_HALF_WIDTH, line + NOTCH_HALF_WIDTH) for line in notch_frequencies(mains)
+    ]
     gain = band_pass(transform.frequencies, passband, rate)
     for stop in stops:
         if stop[0] > 0 and stop[1] < rate / 2:

@@ -11,7 +11,7 @@ class Levels(NamedTuple):
     may_be_blank: np.ndarray
 
 
-def scan(signal: np.ndarray, flat: float = np.inf) -> Levels:
+def measure_levels(signal: np.ndarray, flat: float = np.inf) -> Levels:
     """Measure each row's variance and range, and flag those that may have a dropout.
 
     A row is flagged if it is not finite, or could hold one value for ``flat`` samples.

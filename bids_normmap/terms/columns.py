@@ -1,4 +1,4 @@
-"""The columns that say whose a row is, and how its tissue is marked."""
+"""The columns that identify a row, give its position, and mark its tissue."""
 
 import pandas as pd
 
@@ -6,6 +6,7 @@ from bids_normmap.settings.mapping import Column
 
 EXAM = ["participant_id", "session"]
 SEGMENT = [*EXAM, "segment"]
+XYZ = ["x", "y", "z"]
 MARKS: tuple[Column, ...] = ("resected", "spiking", "lesion", "soz")
 
 

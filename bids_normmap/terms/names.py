@@ -16,7 +16,7 @@ def _parts(name: str) -> tuple[str | int, ...]:
     return tuple(part for part in parts if part != "")
 
 
-def bare(name: str) -> str:
+def bare_name(name: str) -> str:
     """Strip the prefix and suffix that amplifiers add: ``EEG LG 40-Ref`` becomes ``LG 40``."""
     name = re.sub(r"^(EEG|POL|SEEG|ECOG|IEEG)[ _]+(?=\d*[^\d\s])", "", name.strip(), flags=re.I)
     return re.sub(r"[- _](Ref\d?|AVG?|AVE|CAR|Org)$", "", name, flags=re.I)
@@ -26,7 +26,7 @@ def without_reference(names: Iterable[str]) -> dict[str, str]:
     """Map the names that end in a common reference (``A1-G2, A2-G2, ...``) to names without it."""
     names = list(names)
     pattern = r"(.*\d)\s*[-–:]\s*([^\W\d][^-–:]*)"
-    split = {name: found for name in names if (found := re.fullmatch(pattern, bare(name)))}
+    split = {name: found for name in names if (found := re.fullmatch(pattern, bare_name(name)))}
     uses = Counter(found[2] for found in split.values())
     common = {ending for ending, count in uses.items() if count > 4 or count == len(split) > 1}
     shorter = {name: found[1] for name, found in split.items() if found[2] in common}
@@ -38,7 +38,7 @@ _LOOSER: Sequence[Callable[[str], Hashable]] = (
     str,
     lambda name: name.replace(" ", ""),
     _parts,
-    lambda name: _parts(bare(name)),
+    lambda name: _parts(bare_name(name)),
     lambda name: name[:EDF_LABEL_LENGTH].strip(),
 )
 
@@ -50,7 +50,7 @@ def match(
     matched: dict[str, str] = {}
     left, right = list(names), list(candidates)
     shorter = without_reference(left) | without_reference(right)
-    looser = [*_LOOSER[:-1], lambda name: _parts(bare(shorter.get(name, name)))]
+    looser = [*_LOOSER[:-1], lambda name: _parts(bare_name(shorter.get(name, name)))]
     for spelling in [*looser, _LOOSER[-1]] if may_be_cut else looser:
         groups: dict[Hashable, tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
         for side, members in enumerate((left, right)):
@@ -78,7 +78,7 @@ def bipolar_pairs(names: Iterable[str]) -> dict[str, tuple[str, str]]:
     ``A1-G2, A2-G2, ...`` name a common reference, and ``A1-1, A1-2, ...`` contacts of electrode A1.
     """
     pattern = r"(.*\D|)(\d+)\s*[-–]\s*([^\d\s].*?|\d+\D+|)(\d+)"
-    dashed = {name: re.sub(r"^(\D+)(\d+)_(\1\d+)$", r"\1\2-\3", bare(name)) for name in names}
+    dashed = {name: re.sub(r"^(\D+)(\d+)_(\1\d+)$", r"\1\2-\3", bare_name(name)) for name in names}
     repeated = r"(.*\D)(\d+)\s*[-–]\s*(\1)(\d+)"  # first, since an electrode's name may hold a dash
     spelled = {
         name: found
@@ -99,7 +99,7 @@ def bipolar_pairs(names: Iterable[str]) -> dict[str, tuple[str, str]]:
 
 def split_contact(name: str) -> tuple[str, int | None]:
     """Split a name into electrode and contact number: ``("LA", 2)`` from ``EEG LA 02-Ref``."""
-    parts = re.fullmatch(r"(.*?)[\s_.-]*(\d+)", bare(name))
+    parts = re.fullmatch(r"(.*?)[\s_.-]*(\d+)", bare_name(name))
     return (parts[1], int(parts[2])) if parts else (name, None)
 
 

@@ -14,7 +14,7 @@ _FIRST_WORDS = (
 )
 
 
-def readable(region: str) -> str:
+def region_in_words(region: str) -> str:
     """Spell out a region's name. A name from another atlas gets only its side in words.
 
     >>> readable("ctx-lh-medialorbitofrontal"), readable("ctx-rh-caudalmiddlefrontal_2")

@@ -8,14 +8,14 @@ import numpy as np
 
 from bids_normmap import notes
 from bids_normmap.anatomy.freesurfer import read_segmentation, recon_all
-from bids_normmap.dataset.contacts.electrodes import XYZ, Contacts, read_points
+from bids_normmap.dataset.contacts.electrodes import Contacts, read_points
 from bids_normmap.dataset.contacts.frame import Space
 from bids_normmap.dataset.contacts.spaces import NATIVE
 from bids_normmap.dataset.exam import Exam, read_exam
 from bids_normmap.dataset.images import Images, find_images
 from bids_normmap.dataset.index import ExamFiles
 from bids_normmap.dataset.segmentations import ACCEPTED, SEGMENTATION
-from bids_normmap.derivatives.imaging import correction, write_electrodes
+from bids_normmap.derivatives.imaging import edited_checksum, write_electrodes
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.locks import locked
 from bids_normmap.errors import BadInput, Excluded
@@ -23,6 +23,7 @@ from bids_normmap.imaging.inputs import check_intended, reference_t1
 from bids_normmap.imaging.native import in_scanner_ras
 from bids_normmap.measurement.channels import Anatomy, has_only_labels
 from bids_normmap.settings import Settings
+from bids_normmap.terms.columns import XYZ
 from bids_normmap.workflows.masks import find_masks
 from bids_normmap.workflows.scans import Scans
 
@@ -32,7 +33,7 @@ def read_with_anatomy(
 ) -> tuple[Exam, Anatomy]:
     images = _with_freesurfer(find_images(files.root, files.id, settings), folder, settings)
     exam = read_exam(files, settings, images)
-    is_corrected = correction(folder.file("electrodes")) is not None
+    is_corrected = edited_checksum(folder.file("electrodes")) is not None
     if settings.region_labels or not (is_corrected or needs_scans(exam)):
         return exam, Anatomy(masks=find_masks(exam, None, files.root, settings))
 
@@ -88,18 +89,20 @@ def _with_freesurfer(images: Images, folder: ExamFolder, settings: Settings) -> 
     own = folder.root / "freesurfer" / folder.exam.participant_id
     with locked(folder.root, f"{own.name}_freesurfer"):
         if not (own / SEGMENTATION).exists():
-            recon_all(images.the_one(images.t1, "the T1"), own)
+            recon_all(images.choose_one(images.t1, "the T1"), own)
     return replace(images, freesurfer_dir=own)
 
 
 def _from_ct(exam: Exam, scans: Scans, table: Path) -> Contacts:
     images = exam.images
-    if correction(table):
+    if edited_checksum(table):
         notes.info(f"The contacts come from your corrections in {table.name}.")
     else:
-        ct = images.the_one(images.ct, "the CT")
+        ct = images.choose_one(images.ct, "the CT")
         rough = (
-            images.the_one(images.rough_points, "the rough points") if images.rough_points else None
+            images.choose_one(images.rough_points, "the rough points")
+            if images.rough_points
+            else None
         )
         contacts = scans.contacts(ct, rough, list(exam.channels.index))
         write_electrodes(table, contacts, scans.t1_path.name if scans.t1_path else ct.name)

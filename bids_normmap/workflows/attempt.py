@@ -1,7 +1,6 @@
 """Running an exam safely: skip it when up to date, replace its results whole, record the end."""
 
 import logging
-import traceback
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from bids_normmap.dataset.images import find_images
 from bids_normmap.dataset.index import ExamFiles, ExamId
 from bids_normmap.derivatives.chunks import ChunkStore
 from bids_normmap.derivatives.exam import write_exam
-from bids_normmap.derivatives.folders import settle_drafts
+from bids_normmap.derivatives.folders import recover_drafts
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import Record, locked_exam, with_outputs, write_record
 from bids_normmap.derivatives.reruns import (
@@ -22,8 +21,8 @@ from bids_normmap.derivatives.reruns import (
 )
 from bids_normmap.derivatives.review import write_review
 from bids_normmap.derivatives.stale import mark_stale
-from bids_normmap.errors import CannotWrite, Excluded, NormmapError
-from bids_normmap.execution.parallel import OUT_OF_MEMORY
+from bids_normmap.errors import CannotWrite, Excluded
+from bids_normmap.execution.parallel import OUT_OF_MEMORY, describe_failure
 from bids_normmap.segments.monitoring import MonitoringPlan
 from bids_normmap.settings import Settings
 from bids_normmap.settings.declared import BUNDLED, FILES
@@ -62,7 +61,7 @@ class ExamRunner:
     def run(self, files: ExamFiles) -> Attempt:
         folder, settings = self.folder(files), self.settings
         with locked_exam(folder):
-            settle_drafts(folder.path)
+            recover_drafts(folder.path)
             planned = planned_record(self.bids_dir, files, folder, settings)
             stored = stored_record(folder)
             if stored and not settings.force and is_up_to_date(folder, stored, planned):
@@ -160,14 +159,10 @@ def _attempt(files: ExamFiles, draft: ExamFolder, planned: Record, settings: Set
                 start_survey(ChunkStore.of(draft, record), result)
         except CannotWrite:
             raise
-        except Excluded as reason:
-            return Attempt(replace(record, status="excluded", reason=str(reason)))
-        except NormmapError as error:
-            return Attempt(record.failed(str(error)))
-        except MemoryError:
-            return Attempt(record.failed(OUT_OF_MEMORY))
+        except Excluded as error:
+            return Attempt(replace(record, status="excluded", reason=str(error)))
         except Exception as error:
-            fault = f"A fault in bids-normmap ({type(error).__name__}). Report it with the log."
-            return Attempt(record.failed(fault), trace=traceback.format_exc())
+            reason, trace = describe_failure(error)
+            return Attempt(record.failed(reason), trace=trace)
     record = replace(record, unreadable=result.unreadable, survey_pending=bool(result.monitoring))
     return Attempt(record, monitoring=result.monitoring)

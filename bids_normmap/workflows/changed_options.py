@@ -8,7 +8,7 @@ from typing import Any
 from bids_normmap import notes
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.dataset.runs.times import stem
-from bids_normmap.derivatives.options import OF_SELECTION, located
+from bids_normmap.derivatives.options import OF_SELECTION, resolve_paths
 from bids_normmap.derivatives.records import Record, recorded_defaults
 from bids_normmap.derivatives.study import Study
 from bids_normmap.settings import Settings, differences
@@ -76,7 +76,7 @@ def warn_of_changed_study(earlier: Study, study: Study, bids_dir: Path, output: 
         again = {k: v for k, v in earlier.options.items() if k in defaults and v != defaults[k]}
         again["hold_out"] = sorted({*again.get("hold_out", ()), *labels})
         again |= {"datatype": "eeg"} if study.settings.get("datatype") == "eeg" else {}
-        words = as_flags({k: v for k, v in located(again, output)[0].items() if v != []})
+        words = as_flags({k: v for k, v in resolve_paths(again, output)[0].items() if v != []})
         command = shlex.join(["bids-normmap", str(bids_dir), str(output), "group", *words])
         aim = "score them against the others, and keep them out of the map" if labels else "undo it"
         notes.warn(

@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from bids_normmap import notes
-from bids_normmap.cohort.map_settings import as_the_map
+from bids_normmap.cohort.map_settings import with_map_defaults
 from bids_normmap.derivatives.layout import exam_folders
 from bids_normmap.derivatives.maps import bundled_map, named_map
 from bids_normmap.errors import BadInput
@@ -12,12 +12,12 @@ from bids_normmap.norms.choice import feature_differences
 from bids_normmap.settings import Settings
 
 
-def for_the_map(bids_dir: Path, settings: Settings) -> Settings:
+def adopt_map_settings(bids_dir: Path, settings: Settings) -> Settings:
     """Adopt a named map's reference and state, and warn early if no map could score the results."""
     if settings.normative_map == "auto":
         _warn_if_too_few(bids_dir, settings)
     with suppress(BadInput):  # it may not be made yet; the group level says what is wrong
-        return as_the_map(named_map(settings.normative_map), settings)
+        return with_map_defaults(named_map(settings.normative_map), settings)
     return settings
 
 

@@ -8,15 +8,15 @@ from threadpoolctl import threadpool_limits
 
 from bids_normmap import notes
 from bids_normmap.abnormality.cohort_outcome import baselines, has_outcomes
-from bids_normmap.abnormality.finding import of_standing_exams
-from bids_normmap.abnormality.scores import labelled
+from bids_normmap.abnormality.finding import of_representative_exams
+from bids_normmap.abnormality.scores import with_map_columns
 from bids_normmap.abnormality.timecourse import monitoring_statistics
 from bids_normmap.cohort.findings import cohort_localisation, gather_findings
-from bids_normmap.cohort.gather import Cohort, gather
+from bids_normmap.cohort.gather import Cohort, gather_cohort
 from bids_normmap.cohort.scalp import scalp_results
 from bids_normmap.cohort.selection import rows_to_score, select_cohort
 from bids_normmap.cohort.subjects import statuses, subject_table, with_implantations
-from bids_normmap.cohort.timecourses import follow_cohort
+from bids_normmap.cohort.timecourses import cohort_timecourses
 from bids_normmap.dataset.index import ExamId
 from bids_normmap.derivatives.clinical import write_clinical
 from bids_normmap.derivatives.files import write_table
@@ -41,10 +41,10 @@ from bids_normmap.derivatives.staging import staging, swap_in
 from bids_normmap.derivatives.statmaps import atlas_to_paint
 from bids_normmap.derivatives.study import group_options, read_study, study_of, write_study
 from bids_normmap.errors import BadInput, CannotWrite
-from bids_normmap.norms.frozen import frozen
+from bids_normmap.norms.frozen import export_fit
 from bids_normmap.norms.lifespan import cohort_lifespan
 from bids_normmap.norms.map import Fit, fit_map
-from bids_normmap.norms.reference import portable
+from bids_normmap.norms.reference import portable_map
 from bids_normmap.norms.samples import people_of
 from bids_normmap.settings import Settings
 from bids_normmap.spectra.metrics import feature_names
@@ -53,7 +53,7 @@ from bids_normmap.workflows.changed_options import warn_of_changed_study
 from bids_normmap.workflows.outdated import outdated_files
 from bids_normmap.workflows.reports import cohort_exams, write_reports
 from bids_normmap.workflows.review import check_applied
-from bids_normmap.workflows.same_options import group_as_before
+from bids_normmap.workflows.same_options import stored_group_settings
 from bids_normmap.workflows.scoring import assess_outcome, score_regions, warn_of_offsets
 from bids_normmap.workflows.summary import Summary
 
@@ -62,9 +62,9 @@ def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:
     check_output(bids_dir, output)
     with locked(output, "group"), threadpool_limits(1):
         recover(output)
-        settings = group_as_before(output, settings) if settings.same_options else settings
+        settings = stored_group_settings(output, settings) if settings.same_options else settings
         folder, stamps = group_folder(output, settings.datatype), _record_stamps(output, settings)
-        cohort = gather(bids_dir, output, settings)
+        cohort = gather_cohort(bids_dir, output, settings)
         check_applied(bids_dir, cohort.records, settings)
         start_output(output, is_simulated(bids_dir))
         write_clinical(output, cohort.own_clinical, cohort.processed_here(output))
@@ -73,7 +73,7 @@ def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:
                 results = analyse_cohort(cohort, output, stage, settings.atlas)
                 write_group(stage, results, cohort.targets(output, stage))
                 subjects, no_result = results.subjects, results.no_result
-                standing = of_standing_exams(results.evidence.findings)
+                standing = of_representative_exams(results.evidence.findings)
                 used_map = describe_map(results.scores.reference, results.scores.origin)
             else:
                 subjects, no_result, standing, used_map = statuses(cohort.records), None, [], None
@@ -123,14 +123,14 @@ def analyse_cohort(cohort: Cohort, output: Path, stage: Path, given_atlas: str) 
 
         scores = score_regions(fit, *rows_to_score(cohort), settings)
         check_replaceable(output, scores.reference, settings)
-        followed = follow_cohort(cohort, scores.reference)
+        followed = cohort_timecourses(cohort, scores.reference)
         evidence = gather_findings(cohort, scores, fit)
-        findings, standing = evidence.findings, of_standing_exams(evidence.findings)
+        findings, standing = evidence.findings, of_representative_exams(evidence.findings)
         warn_of_offsets(findings)
 
         plain = baselines(scores.regions, fit.features)
         segments = segment_table(findings).merge(plain, on=SEGMENT).sort_values(SEGMENT)
-        segments = labelled(segments, scores.reference, scores.origin)
+        segments = with_map_columns(segments, scores.reference, scores.origin)
         subjects = subject_table(cohort, findings, segments, followed.exams)
         localisation, scalp = cohort_localisation(evidence, subjects), None
         if settings.datatype == "eeg":
@@ -150,8 +150,8 @@ def analyse_cohort(cohort: Cohort, output: Path, stage: Path, given_atlas: str) 
     return GroupResults(
         settings=settings,
         fit=fit,
-        map=portable(fit, settings),
-        reference=frozen(scores.reference, fit, settings),
+        map=portable_map(fit, settings),
+        reference=export_fit(scores.reference, fit, settings),
         scores=scores,
         ages=cohort.ages,
         followed=followed,

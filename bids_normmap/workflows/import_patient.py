@@ -9,7 +9,6 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.anatomy.fit import regions_meant
-from bids_normmap.dataset.contacts.frame import XYZ
 from bids_normmap.dataset.runs import events, meanings
 from bids_normmap.derivatives.imaging import write_figure
 from bids_normmap.importing import files, receipts, scans
@@ -30,6 +29,7 @@ from bids_normmap.importing.scrubbing import Scrubber
 from bids_normmap.importing.secret import open_key, shifted
 from bids_normmap.importing.sources import open_sources
 from bids_normmap.settings import Settings
+from bids_normmap.terms.columns import XYZ
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def add_patient(request: Request, settings: Settings) -> Export | None:
             outcome = "Its clinical facts were added." if is_mended else "Nothing changed."
             notes.info(f"{request.folder} is imported already, from these files. {outcome}")
             return None
-        receipts.require_room(request, receipt, key)
+        receipts.refuse_conflicts(request, receipt, key)
         _listings(export.facts, request, settings)  # a conflict should not wait for the copying
         for remark in remarks:
             notes.add(remark)
@@ -144,7 +144,7 @@ def _write_electrodes(export: Export, folder: Path, request: Request) -> None:
     table = electrodes_table([run.channels for run in export.runs], export.contacts)
     if "region" in table:
         table["region"] = table["region"].map(export.scrub, na_action="ignore")
-    t1 = scans.place_of("t1", request) if "t1" in request.scans else None
+    t1 = scans.scan_path("t1", request) if "t1" in request.scans else None
     system = coordinate_system(request.space, t1)
     stem = f"{request.prefix}_space-{system['iEEGCoordinateSystem']}"
     files.write_tsv(folder / f"{stem}_electrodes.tsv", table)

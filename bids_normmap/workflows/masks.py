@@ -32,13 +32,13 @@ def find_masks(
             )
         else:
             masks[mark] = _supplied(
-                images.the_one(in_same_space, f"the mask '{mark}'"), mark, exam, scans
+                images.choose_one(in_same_space, f"the mask '{mark}'"), mark, exam, scans
             )
     if images.after_surgery and "resected" not in images.masks:
         try:
             if not scans:
                 raise BadInput("it needs coordinates in the T1's space.")
-            later = images.the_one(images.after_surgery, "the scan after surgery")
+            later = images.choose_one(images.after_surgery, "the scan after surgery")
             subject = exam.id.participant_id
             to_accept = (
                 f"copy it to derivatives/masks/{subject}/{subject}_desc-resection_mask.nii.gz in "
@@ -54,10 +54,12 @@ def find_masks(
 def _supplied(path: Path, mark: str, exam: Exam, scans: Scans | None) -> Volume:
     images, mask = exam.images, as_mask(read_volume(path))
     if not scans:
-        mask = mask.moved(TO_MNI152[str(template_of_image(path.name))])
+        mask = mask.transformed(TO_MNI152[str(template_of_image(path.name))])
     elif scans.t1_path:
         scan = scan_of_mask(path, exam, scans.t1_path)
-        mask = mask.moved(scans.to_t1(scan, "postop" if scan in images.after_surgery else "raw"))
+        mask = mask.transformed(
+            scans.to_t1(scan, "postop" if scan in images.after_surgery else "raw")
+        )
     session = entities(path).get("ses", exam.id.session)
     if session != exam.id.session and (path.parents[1] / "ieeg").exists():
         notes.warn(f"{path.name} belongs to another implantation's session, and is used here too.")
@@ -67,7 +69,7 @@ def _supplied(path: Path, mark: str, exam: Exam, scans: Scans | None) -> Volume:
         if mark == "resected" and images.after_surgery:
             later = images.after_surgery[0]
             with suppress(BadInput):  # only the picture needs it
-                shown.append(read_volume(later).moved(scans.to_t1(later, "postop")))
+                shown.append(read_volume(later).transformed(scans.to_t1(later, "postop")))
         scans.draw("mask", mark, shown, mask, f"The supplied mask '{mark}'")
     notes.info(f"The mask '{mark}' is {path.name}.")
     return mask

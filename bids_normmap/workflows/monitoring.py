@@ -1,6 +1,5 @@
 """The survey: band power and spikes per window, in chunks that run side by side and resume."""
 
-import traceback
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,7 +16,7 @@ from bids_normmap.derivatives.reruns import same_inputs
 from bids_normmap.derivatives.stale import mark_stale
 from bids_normmap.derivatives.survey import finish_survey
 from bids_normmap.errors import BadInput, Excluded
-from bids_normmap.execution.parallel import OUT_OF_MEMORY, run_tasks
+from bids_normmap.execution.parallel import OUT_OF_MEMORY, describe_failure, run_tasks
 from bids_normmap.execution.shared_files import SharedFiles
 from bids_normmap.segments.measure_windows import MeasuredWindows, lies_within, measure_windows
 from bids_normmap.segments.monitoring import Chunk, Known, MonitoringPlan, plan_monitoring
@@ -114,13 +113,8 @@ def compute_chunk(task: ChunkTask) -> ChunkResult:
     """Measure a chunk's windows and store them, in a worker."""
     try:
         measured = measure_windows(task.chunk)
-    except BadInput as error:
-        return ChunkResult(str(error))
-    except MemoryError:
-        return ChunkResult(OUT_OF_MEMORY)
     except Exception as error:  # one bad exam never stops the rest
-        fault = f"A fault in bids-normmap ({type(error).__name__}). Report it with the log."
-        return ChunkResult(fault, traceback.format_exc())
+        return ChunkResult(*describe_failure(error))
     with locked_exam(task.folder):
         if task.path.parent.exists():  # a concurrent run may have finished the survey
             write_chunk(task.path, measured)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.abnormality.cohort_outcome import baselines, has_outcomes, with_outcomes
-from bids_normmap.abnormality.finding import Finding, of_standing_exams
+from bids_normmap.abnormality.finding import Finding, of_representative_exams
 from bids_normmap.abnormality.localisation import localisation
 from bids_normmap.abnormality.summary import exam_key
 from bids_normmap.abnormality.timecourse import monitoring_statistics
@@ -24,10 +24,10 @@ from bids_normmap.cohort.table_findings import table_findings, window_findings
 from bids_normmap.cohort.window_table import (
     Windows,
     is_of_windows,
+    parse_windows,
     read_cohort_table,
-    understand_windows,
 )
-from bids_normmap.dataset.tables.participants import people_in
+from bids_normmap.dataset.tables.participants import parse_participants
 from bids_normmap.dataset.tables.text import read_json
 from bids_normmap.derivatives.files import sidecar, write_table
 from bids_normmap.derivatives.findings import exam_table, findings_table
@@ -57,7 +57,7 @@ _FIGURES = ("localisation", "outcome", "roc", "dice", "distributions", "timecour
 _MORE_FIGURES = ("periods", "median-outcome", "median-roc")
 
 
-class Understood(NamedTuple):
+class ParsedTable(NamedTuple):
     """The findings and subjects from an input table, whatever its kind."""
 
     findings: list[Finding]
@@ -99,7 +99,7 @@ def outcome_table(path: Path, folder: Path, settings: Settings) -> Summary:
             _keep_released_picture(folder)
     report = f" Start with {folder / 'report.html'}." * (folder / "report.html").exists()
     notes.info(f"Wrote the results to {folder}.{report}")
-    return Summary(subjects, findings=of_standing_exams(found.findings))
+    return Summary(subjects, findings=of_representative_exams(found.findings))
 
 
 def _warn_of_unused(settings: Settings) -> None:
@@ -138,27 +138,27 @@ def _replaced_files(folder: Path, table: Path, is_scored_here: bool) -> list[Pat
     return files
 
 
-def _from_scores(path: Path, settings: Settings, is_scored_here: bool) -> Understood:
+def _from_scores(path: Path, settings: Settings, is_scored_here: bool) -> ParsedTable:
     table = read_scores(path, settings)
     facts = table.rows.drop(columns=["hemisphere", "side"], errors="ignore")
-    people = people_in(facts, path.name, settings)
+    people = parse_participants(facts, path.name, settings)
     findings, regions = table_findings(table, path.name)
     if not is_scored_here:  # scoring has warned of them
         warn_of_offsets(findings)
     rows = table.rows if {"abnormality", "resected"} <= {*table.rows} else table.rows[:0]
     plain = baselines(rows, table.features)
-    return Understood(
+    return ParsedTable(
         findings, regions, people, plain if "spiking" in rows else plain.drop(columns="dice")
     )
 
 
-def _from_windows(written: pd.DataFrame, name: str, settings: Settings) -> Understood:
-    windows = understand_windows(written, name, settings)
+def _from_windows(written: pd.DataFrame, name: str, settings: Settings) -> ParsedTable:
+    windows = parse_windows(written, name, settings)
     findings = window_findings(windows.summaries, windows.medians)
     regions = windows.medians.reindex(columns=windows.medians.columns.union(_REGION_COLUMNS, False))
     plain = baselines(regions.assign(segment=1), [])
-    people = people_in(windows.facts, name, settings)
-    return Understood(
+    people = parse_participants(windows.facts, name, settings)
+    return ParsedTable(
         findings,
         regions,
         people,
@@ -168,10 +168,10 @@ def _from_windows(written: pd.DataFrame, name: str, settings: Settings) -> Under
 
 
 def _analyse(
-    found: Understood, name: str, settings: Settings
+    found: ParsedTable, name: str, settings: Settings
 ) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
     """Give the tables of subjects and of localisation, and the statistics by file name."""
-    standing, people = of_standing_exams(found.findings), found.people
+    standing, people = of_representative_exams(found.findings), found.people
     if len(standing) < len(found.findings):
         notes.info("Of a subject's sessions, the first with a D_RS, or else with a score, is used.")
     is_segmented = any(one.segment is not None for one in found.findings)
@@ -196,7 +196,7 @@ def _analyse(
 
 
 def _about(
-    scores: Path, found: Understood, settings: Settings, is_scored_here: bool
+    scores: Path, found: ParsedTable, settings: Settings, is_scored_here: bool
 ) -> dict[str, Any]:
     """Build the sidecar from this run's options, overridden by those in the scores' sidecar."""
     stated = read_json(sidecar(scores)) if sidecar(scores).exists() else {}
@@ -213,7 +213,7 @@ def _about(
 
 def _write(
     folder: Path,
-    found: Understood,
+    found: ParsedTable,
     subjects: pd.DataFrame,
     markers: pd.DataFrame,
     statistics: dict[str, Any],

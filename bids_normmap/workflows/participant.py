@@ -25,11 +25,11 @@ from bids_normmap.spectra.metrics import feature_names
 from bids_normmap.terminal import track
 from bids_normmap.workflows.attempt import Attempt, ExamRunner
 from bids_normmap.workflows.changed_options import warn_of_changed_options
-from bids_normmap.workflows.expected_map import for_the_map
+from bids_normmap.workflows.expected_map import adopt_map_settings
 from bids_normmap.workflows.monitoring import MonitoringJob, run_monitoring
 from bids_normmap.workflows.reports import own_exams, write_reports
 from bids_normmap.workflows.review import with_reviews
-from bids_normmap.workflows.same_options import Batch, exams_as_before
+from bids_normmap.workflows.same_options import Batch, exams_by_stored_options
 from bids_normmap.workflows.summary import Summary
 
 
@@ -82,10 +82,11 @@ def exams_to_run(
     """Return the exams with their reviews, batched by settings, and the reasons to skip any."""
     if settings.same_options:
         found = [
-            (_checked(own), exams) for own, exams in exams_as_before(bids_dir, output, settings)
+            (_checked(own), exams)
+            for own, exams in exams_by_stored_options(bids_dir, output, settings)
         ]
     else:
-        settings = _checked(for_the_map(bids_dir, settings))
+        settings = _checked(adopt_map_settings(bids_dir, settings))
         found = [(settings, find_exams(bids_dir, settings))]
     batches: list[Batch] = []
     held: dict[ExamId, str] = {}

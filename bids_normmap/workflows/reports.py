@@ -21,7 +21,7 @@ from bids_normmap.terminal import track
 Exams = Sequence[tuple[ExamFolder, ExamFolder]]  # where each one's band power lies, and its scores
 
 
-class Written(NamedTuple):
+class WrittenReports(NamedTuple):
     fault: str | None = None  # the traceback, if the report failed
 
 
@@ -74,7 +74,7 @@ def write_reports(
         _check(path.stem, written)
 
 
-def _subject_report(figure_format: str, dataset: str, task: tuple[Path, Exams]) -> Written:
+def _subject_report(figure_format: str, dataset: str, task: tuple[Path, Exams]) -> WrittenReports:
     from bids_normmap.report.subject import write_subject_report  # matplotlib is slow to import
 
     return _attempt(
@@ -99,18 +99,18 @@ def write_table_report(folder: Path, settings: Settings) -> None:
     _check("report", _attempt(report_file(folder, "report"), write))
 
 
-def _attempt(path: Path, write: Callable[[Path], None]) -> Written:
+def _attempt(path: Path, write: Callable[[Path], None]) -> WrittenReports:
     try:
         with locked(path.parent, path.name):
             write(path)
     except CannotWrite:
         raise
     except Exception:
-        return Written(traceback.format_exc())
-    return Written()
+        return WrittenReports(traceback.format_exc())
+    return WrittenReports()
 
 
-def _check(name: str, written: Written | None) -> None:
+def _check(name: str, written: WrittenReports | None) -> None:
     if written is None or written.fault:
         notes.log.debug("%s", written.fault if written else "Its worker process died.")
         notes.warn(f"{name}.html could not be made; the tables are whole. The log has the cause.")

@@ -11,10 +11,15 @@ from bids_normmap import notes
 from bids_normmap.dataset.index import ExamFiles, ExamId, find_exams
 from bids_normmap.dataset.runs.times import stem
 from bids_normmap.derivatives.layout import exam_folders, group_folder
-from bids_normmap.derivatives.options import Options, library_versions, located, overridden
+from bids_normmap.derivatives.options import (
+    Options,
+    library_versions,
+    override_options,
+    resolve_paths,
+)
 from bids_normmap.derivatives.records import Record
 from bids_normmap.derivatives.reruns import stored_record
-from bids_normmap.derivatives.study import commonest, read_study
+from bids_normmap.derivatives.study import commonest_options, read_study
 from bids_normmap.errors import NoMatch, UsageError
 from bids_normmap.settings import Settings
 from bids_normmap.settings.declared import flag
@@ -22,19 +27,19 @@ from bids_normmap.settings.declared import flag
 Batch = tuple[Settings, list[ExamFiles]]
 
 
-def exams_as_before(bids_dir: Path, output: Path, settings: Settings) -> list[Batch]:
+def exams_by_stored_options(bids_dir: Path, output: Path, settings: Settings) -> list[Batch]:
     """Group the chosen exams by their stored options. A new exam gets the study's commonest."""
     folders = exam_folders(output, settings.datatype)
     records = {one.exam: record for one in folders if (record := stored_record(one))}
     if not records:
         raise UsageError(f"--same-options: {output} holds no earlier {settings.datatype} results.")
     _note_other_libraries([record.libraries for record in records.values()])
-    usual = commonest(record.repeating for record in records.values())
+    usual = commonest_options(record.rerun_options for record in records.values())
     usual = {name: value for name, value in usual.items() if value is not None}
     chosen = [files.id for files in find_exams(bids_dir, settings)]
     alike: dict[str, list[ExamId]] = defaultdict(list)
     for exam in chosen:
-        alike[json.dumps(records[exam].repeating if exam in records else usual)].append(exam)
+        alike[json.dumps(records[exam].rerun_options if exam in records else usual)].append(exam)
     batches = []
     for options, exams in alike.items():
         own = _with_stored(json.loads(options), output, settings)
@@ -66,7 +71,7 @@ def _as_selected(files: ExamFiles, record: Record | None, settings: Settings) ->
     return replace(files, runs=tuple(runs))
 
 
-def group_as_before(output: Path, settings: Settings) -> Settings:
+def stored_group_settings(output: Path, settings: Settings) -> Settings:
     """Restore the earlier group level's options. Without one, the exams' settings apply."""
     if not (study := read_study(group_folder(output, settings.datatype))):
         notes.info("--same-options: there is no earlier group level, so its defaults apply.")
@@ -81,8 +86,8 @@ def group_as_before(output: Path, settings: Settings) -> Settings:
 
 def _with_stored(stored: Options, output: Path, settings: Settings) -> Settings:
     given = settings.model_dump(exclude_unset=True)
-    options, lost = located(
-        {k: v for k, v in overridden(stored, given).items() if k not in given}, output
+    options, lost = resolve_paths(
+        {k: v for k, v in override_options(stored, given).items() if k not in given}, output
     )
     if lost:
         raise UsageError(

@@ -11,7 +11,7 @@ from bids_normmap.dataset.exam import read_exam
 from bids_normmap.dataset.fingerprint import fingerprint
 from bids_normmap.dataset.images import head_model_files
 from bids_normmap.dataset.index import ExamFiles
-from bids_normmap.derivatives.cache import remembered
+from bids_normmap.derivatives.cache import cached_arrays
 from bids_normmap.derivatives.exam import ExamResult
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.measurement.review import warn_of_unrestored
@@ -66,7 +66,7 @@ def _lead_field(
     key = places.tolist(), [fingerprint(path) for path in head_model_files(head)]
     is_standard = not head and channels["standard"].notna().any()
     compute = _standard_lead_field if is_standard else partial(lead_field, places, head)
-    gain, normals, vertices = remembered(output, key, compute)
+    gain, normals, vertices = cached_arrays(output, key, compute)
     return LeadField(gain[rows], normals, vertices)
 
 

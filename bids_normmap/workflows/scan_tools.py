@@ -9,7 +9,7 @@ from bids_normmap import notes
 from bids_normmap.anatomy.localise import localise
 from bids_normmap.anatomy.subdural import TYPE_COLUMNS
 from bids_normmap.anatomy.volume import read_volume
-from bids_normmap.dataset.contacts.electrodes import XYZ, read_points
+from bids_normmap.dataset.contacts.electrodes import read_points
 from bids_normmap.dataset.segmentations import (
     ACCEPTED,
     is_segmentation,
@@ -21,12 +21,13 @@ from bids_normmap.dataset.segmentations import (
 from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.text import read_columns
 from bids_normmap.derivatives.files import write_table
-from bids_normmap.derivatives.imaging import correction, write_electrodes, write_volume
+from bids_normmap.derivatives.imaging import edited_checksum, write_electrodes, write_volume
 from bids_normmap.errors import UsageError
 from bids_normmap.imaging.brain_shift import correct_brain_shift
 from bids_normmap.imaging.masks import as_mask, require_on_brain, with_mask
 from bids_normmap.imaging.native import checked_points
 from bids_normmap.settings import Settings
+from bids_normmap.terms.columns import XYZ
 from bids_normmap.workflows.scans import DERIVED_MASK, DOUBTFUL_MASK, Scans
 
 
@@ -51,13 +52,13 @@ def register(moving: Path, scans: Scans) -> None:
     scan = read_volume(moving)
     label = "CT" if scan.is_ct else "scan"
     path, about = scans.named(f"space-T1w_{label}.nii.gz"), {"Sources": [moving.name]}
-    write_volume(path, scan.moved(scans.to_t1(moving, label)), about)
+    write_volume(path, scan.transformed(scans.to_t1(moving, label)), about)
     notes.info(f"Wrote {path}: the same voxels, placed on the T1. Check the picture beside it.")
 
 
 def find_contacts(ct: Path, rough: Path | None, channels: Path | None, scans: Scans) -> None:
     path = scans.named("space-ScanRAS_electrodes.tsv")
-    if correction(path):
+    if edited_checksum(path):
         raise UsageError(f"{path} holds your corrections. Choose another folder, or remove it.")
     names = list(read_columns(channels, ["name"])["name"].dropna()) if channels else []
     contacts = scans.contacts(ct, rough, names)

@@ -14,7 +14,7 @@ from bids_normmap.anatomy.atlas import desikan_killiany
 from bids_normmap.anatomy.templates import template_brain
 from bids_normmap.anatomy.volume import Volume, read_volume
 from bids_normmap.dataset.fingerprint import fingerprint
-from bids_normmap.derivatives.cache import remembered
+from bids_normmap.derivatives.cache import cached_arrays
 from bids_normmap.derivatives.files import write_json
 from bids_normmap.derivatives.imaging import write_figure, write_volume
 from bids_normmap.errors import BadInput
@@ -56,7 +56,7 @@ class Scans:
         matrix, sharpness = self._cached([path], lambda: register_rigid(scan, self.t1))
         alignment = Alignment(matrix, float(sharpness))
         title = _title(f"{label} edges on the T1", alignment.succeeded)
-        self.draw("registration", label, self.t1, scan.moved(matrix), title)
+        self.draw("registration", label, self.t1, scan.transformed(matrix), title)
         alignment.require_success(path.name, self._t1_path.name)
         about = {"Matrix": matrix.tolist(), "Sharpness": alignment.sharpness}
         about["Description"] = f"Takes scanner RAS (mm) of {path.name} to {self._t1_path.name}'s"
@@ -67,7 +67,7 @@ class Scans:
         """Find a CT's contacts, as electrodes.tsv rows; in its own space if there is no T1."""
         points, pitch = read_rough_points(rough) if rough else None, self.settings.contact_pitch
         require_little_metal(scan := read_volume(ct), self.settings.metal_threshold, ct.name)
-        scan = scan.moved(self.to_t1(ct, "CT") if self.t1_path else np.eye(4))
+        scan = scan.transformed(self.to_t1(ct, "CT") if self.t1_path else np.eye(4))
         try:
             brain = self.head.brain() if self.t1_path else None
         except RegistrationFailed as error:
@@ -96,7 +96,7 @@ class Scans:
         self, later: Path, side: str | None, lobes: Sequence[str], to_accept: str
     ) -> Volume | None:
         """Derive the resection mask; None if doubtful, with ``to_accept`` as the user's remedy."""
-        after = read_volume(later).moved(self.to_t1(later, "postop"))
+        after = read_volume(later).transformed(self.to_t1(later, "postop"))
         mask, doubts = find_cavity(
             self.t1, after, self.head.brain(), self.head.regions, side, lobes
         )
@@ -109,7 +109,7 @@ class Scans:
             return mask
         path = self.named(DOUBTFUL_MASK)
         # With the T1's voxels, so that it is known to lie on the T1 once it is supplied.
-        on_t1 = self.t1.holding(mask.on(self.t1, order=0).data > 0)
+        on_t1 = self.t1.with_data(mask.resample_to(self.t1, order=0).data > 0)
         write_volume(path, on_t1, about | {"Doubts": doubts})
         self.draw("mask", "doubtful", [self.t1, after], mask, f"IN DOUBT, NOT USED: {title}")
         notes.warn(
@@ -157,7 +157,7 @@ class Scans:
         self, scans: list[Path], compute: Callable[[], Any], *more: object
     ) -> list[np.ndarray]:
         fingerprints = [fingerprint(path) for path in (self._t1_path, *scans)]
-        return remembered(self.output, (fingerprints, more), compute)
+        return cached_arrays(self.output, (fingerprints, more), compute)
 
 
 def _title(text: str, succeeded: bool) -> str:

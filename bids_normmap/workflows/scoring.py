@@ -8,7 +8,7 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.abnormality.cohort_outcome import cohort_outcome
 from bids_normmap.abnormality.finding import Finding, Verdict
-from bids_normmap.abnormality.scores import Scores, labelled, score
+from bids_normmap.abnormality.scores import Scores, score, with_map_columns
 from bids_normmap.abnormality.wording import (
     basis_name,
     drs_name,
@@ -55,9 +55,11 @@ def score_regions(
                 f"beyond |z| = 1.96, where 5% should. Too many regions will stand out. {remedy}."
             )
 
-    regions = labelled(score(regions, reference, settings), reference, origin)
+    regions = with_map_columns(score(regions, reference, settings), reference, origin)
     if channels is not None:
-        channels = labelled(score(channels, reference, settings, with_p=False), reference, origin)
+        channels = with_map_columns(
+            score(channels, reference, settings, with_p=False), reference, origin
+        )
     return Scores(reference, origin, regions, channels)
 
 

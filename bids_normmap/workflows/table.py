@@ -23,7 +23,7 @@ from bids_normmap.errors import NoUsableInput
 from bids_normmap.norms.lifespan import lifespan_headline, lifespan_tables
 from bids_normmap.norms.map import LEAST_DISCLOSED, NormativeMap, fit_map
 from bids_normmap.norms.own_median import TOO_FEW_TO_RANK, OwnMedian
-from bids_normmap.norms.reference import portable
+from bids_normmap.norms.reference import portable_map
 from bids_normmap.settings import Settings
 from bids_normmap.settings.declared import FOR_CHANNELS
 from bids_normmap.terms.columns import scored_set
@@ -43,7 +43,7 @@ def fit_table(
             f"{table_path.name} has no region with {LEAST_DISCLOSED} normative subjects. "
             "Add subjects whose rows are complete, unresected and not held out."
         )
-    made = replace(portable(fit, table.settings), credit=credit, command=command)
+    made = replace(portable_map(fit, table.settings), credit=credit, command=command)
     write_map(map_path, made, [table_path.name])
     notes.info(
         f"Wrote {map_path.name}: {fit.map.table['region'].nunique()} regions from "

@@ -9,7 +9,7 @@ from scipy import stats
 
 import bids_normmap as nm
 from bids_normmap.abnormality.intervals import auc_interval
-from bids_normmap.abnormality.outcome import demographics, separation
+from bids_normmap.abnormality.outcome import auc_with_interval, demographics
 from bids_normmap.abnormality.resection import dice, drs
 from bids_normmap.abnormality.uncertainty import drs_interval
 from bids_normmap.abnormality.wording import headline
@@ -105,7 +105,7 @@ def test_stray_columns_and_later_sessions_do_not_count(tmp_path):
 )
 def test_the_headline_follows_the_auc(good, poor, words):
     outcome = pd.Series(["good"] * len(good) + ["poor"] * len(poor))
-    assert headline(separation(pd.Series([*good, *poor]), outcome), "D_RS").startswith(words)
+    assert headline(auc_with_interval(pd.Series([*good, *poor]), outcome), "D_RS").startswith(words)
 
 
 def test_lobe_and_contacts_by_outcome():
@@ -147,7 +147,7 @@ def test_the_aucs_interval_holds_a_planted_value(sizes, true, spread):
 @given(*[st.lists(st.integers(0, 5), min_size=3, max_size=12)] * 2)
 def test_the_auc_is_scipys_and_lies_within_its_interval(good, poor):
     outcomes = pd.Series(["good"] * len(good) + ["poor"] * len(poor))
-    found = separation(pd.Series([*good, *poor]), outcomes)
+    found = auc_with_interval(pd.Series([*good, *poor]), outcomes)
     area = stats.mannwhitneyu(poor, good, method="exact").statistic / len(good) / len(poor)
     low, high = found["auc_interval"]
     assert found["auc"] == pytest.approx(area) and 0 <= low <= found["auc"] <= high <= 1

@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+from bids_normmap import notes
 from bids_normmap.cohort.database import with_other_exams, write_database
 from bids_normmap.derivatives.files import atomic
 from bids_normmap.errors import BadInput
@@ -146,6 +147,15 @@ def test_queries_only_read(tmp_path, capsys):
     ):
         assert tool("query", path, sql) == 64
     assert path.read_bytes() == before and not other.exists()
+
+
+def test_replacing_an_unreadable_database_is_said(tmp_path):
+    with notes.collecting() as said:
+        with_other_exams({}, path := tmp_path / "cohort.sqlite", "EEG")
+        assert not said
+        path.write_text("damaged")
+        with_other_exams({}, path, "EEG")
+    assert "cohort.sqlite could not be read" in str(said)
 
 
 def test_a_scalp_run_keeps_the_intracranial_subjects_whole(tmp_path):

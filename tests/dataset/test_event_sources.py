@@ -11,7 +11,6 @@ from scipy.io import savemat
 from bids_normmap import notes
 from bids_normmap.dataset.index import find_exams
 from bids_normmap.dataset.runs.events import Label, interpret
-from bids_normmap.dataset.signals.filters import from_prose
 from bids_normmap.errors import BadInput
 from bids_normmap.segments.timeline import Timeline
 from bids_normmap.settings import Settings
@@ -138,12 +137,6 @@ def test_brainvision_markers_and_filters(tmp_path):
     assert read.run.signal.header.filters[:3] == ["HP:0.0159155Hz LP:35Hz", "LP:1000Hz", ""]
 
 
-def test_filters_in_prose():
-    assert from_prose("High-pass 4-pole Bessel filter at 500 Hz") == "HP:500Hz"
-    assert from_prose("1 Hz high-pass, 70 Hz low-pass") == "HP:1Hz LP:70Hz"
-    assert from_prose("bandpass 0.1 Hz to 7.5 kHz") == "HP:0.1Hz LP:7500Hz"
-
-
 @pytest.mark.parametrize(("trials", "apart"), [(1, False), (4, False), (4, True)])
 def test_eeglab_epochs_and_faulty_events(tmp_path, trials, apart):
     path = small(tmp_path)
@@ -202,7 +195,7 @@ def test_nwb_tables_series_and_a_shared_name(tmp_path):
         io.write(file)
     assert_planted(tmp_path)
     assert Read(tmp_path).events("seizure") == [(1, 2), (5, 5), (7, 9), (35, 37)]
-    assert Read(tmp_path, nwb_series="LFP/iEEG").run.signal.header.filters == ["LP:30Hz"] * 8
+    assert "a low-pass filter at 30 Hz" in Read(tmp_path, nwb_series="LFP/iEEG").said
 
 
 def test_mef3_records_at_every_level_and_the_wards_clock(tmp_path):

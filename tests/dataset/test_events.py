@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bids_normmap.dataset.runs.events import Label, interpret
+from bids_normmap.dataset.runs.times import conversion_times
 from bids_normmap.errors import BadInput
 from bids_normmap.segments.states import stages
 from bids_normmap.settings.mapping import Mapping
@@ -113,6 +114,13 @@ def test_conversion_times_are_known_from_other_subjects(tmp_path):
     read = Read(tmp_path, participant_label="00")
     assert read.run.start is None
     assert "conversion" in read.said
+
+
+def test_intracranial_conversion_times_say_nothing_of_scalp_runs(tmp_path):
+    for subject in "123":
+        for run in (1, 2):
+            small(tmp_path, subject=subject, run=run, acq_time=f"2022-08-28T22:00:0{run}")
+    assert conversion_times(tmp_path, "ieeg") and not conversion_times(tmp_path, "eeg")
 
 
 def test_a_date_that_could_be_either_way_round_is_refused(tmp_path):

@@ -24,6 +24,10 @@ def band(said):
         ("2 Hz high-pass 30 Hz low-pass", 2, 30),
         ("4th order Butterworth low-pass filter at 40 Hz, 60 Hz notch", None, 40),
         ("No filtering", None, None),
+        ("High-pass 4-pole Bessel filter at 500 Hz", 500, None),
+        ("1 Hz high-pass, 70 Hz low-pass", 1, 70),
+        ("bandpass 0.1 Hz to 7.5 kHz", 0.1, 7500),
+        ("band-pass between 0.5 and 70 Hz", 0.5, 70),
     ],
 )
 def test_text(text, high_pass, low_pass):

@@ -153,7 +153,7 @@ def test_the_ventricles_of_a_real_patient_are_no_resection(real_data):
     )
     template = template_brain(None).upright(2.0)
     inside = template.data > 0.2 * template.data.max()
-    matrix = warp._rough_fit(rigid.prepared(before), template, inside)
+    matrix = warp._rough_fit(rigid.prepare_scan(before), template, inside)
     head = Head(None, lambda: warp.Warp(matrix, np.zeros((2, 2, 2, 3)), np.eye(4), 1.0))
     with pytest.raises(BadInput, match="No cavity"):
         cavity.find_cavity(before, after, head.brain(), head.regions, None, ())

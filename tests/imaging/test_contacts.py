@@ -64,14 +64,16 @@ def with_skull(real):
 def test_the_real_electrodes_are_numbered_from_their_tips(real, change):
     ct, move = real.ct, np.eye(4)
     if change == "mirrored":
-        ct = ct.moved(move := np.diag([-1.0, 1, 1, 1]))
+        ct = ct.transformed(move := np.diag([-1.0, 1, 1, 1]))
     if change == "turned":  # upside down, and resampled to other voxels
         move = motion(140, 20, 1)
-        ct = ct.moved(move).on(Volume.around(apply_affine(move, ct.points()), 0.6, 8))
+        ct = ct.transformed(move).resample_to(
+            Volume.around(apply_affine(move, ct.points()), 0.6, 8)
+        )
     if change in ("noise", "skull"):
         data = with_skull(real) if change == "skull" else ct.data
         noise = np.random.default_rng(0).normal(0, 200 if change == "noise" else 40, data.shape)
-        ct = ct.holding((data + noise).astype(np.float32))
+        ct = ct.with_data((data + noise).astype(np.float32))
     rough = real.rough.copy()
     rough[XYZ] = apply_affine(move, rough[XYZ])
     found = named(ct, rough)
@@ -145,7 +147,7 @@ def test_a_faint_tip_is_still_the_first(real):
 
 def with_ball(ct, centre, radius, value):
     inside = norm(grid_points(ct.data.shape, ct.affine) - centre, axis=-1) < radius
-    return ct.holding(np.maximum(ct.data, value * inside).astype("f"))
+    return ct.with_data(np.maximum(ct.data, value * inside).astype("f"))
 
 
 @pytest.mark.parametrize("contact", [1, 3])
@@ -210,7 +212,7 @@ def test_groups_of_contacts_keep_their_numbers():
 
 def test_nothing_away_from_the_brain_counts(real):
     ct, _ = built(real, ALONE | {"EL": ([0, 30, 0], X)})
-    brain = ct.holding(grid_points(ct.data.shape, ct.affine)[..., 1] < 10)
+    brain = ct.with_data(grid_points(ct.data.shape, ct.affine)[..., 1] < 10)
     (only,) = find_electrodes(ct, 900, brain=brain)
     assert norm(only.points[0]) < 1 and len(find_electrodes(ct, 900)) == 2
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from bids_normmap.norms.map import fit_map
-from bids_normmap.norms.moments import left_out
+from bids_normmap.norms.moments import leave_one_out
 from bids_normmap.norms.outliers import find_outliers
 from bids_normmap.norms.regional import average_regions
 from bids_normmap.settings import Settings
@@ -28,7 +28,7 @@ def test_channels_are_averaged_by_region(average, expected):
 
 @given(arrays(float, (7, 2), elements=st.sampled_from([0.1, 0.1, 0.3, -2.0, 1e9])))
 def test_downdating_equals_refitting(values):
-    norm = left_out(values)
+    norm = leave_one_out(values)
     for row in range(len(values)):
         others = np.delete(values, row, axis=0)
         assert norm.mean[row] == pytest.approx(others.mean(0), rel=1e-9, abs=1e-9)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from bids_normmap.abnormality.intervals import compare_intervals
-from bids_normmap.abnormality.lateralisation import against_a_coin
+from bids_normmap.abnormality.lateralisation import binomial_test
 from bids_normmap.abnormality.localisation import against_baseline
 from bids_normmap.derivatives.simulated import is_simulated
 from bids_normmap.example.description import write_description
@@ -61,8 +61,8 @@ def test_only_a_simulated_pool_marks_a_real_cohort(tmp_path):
 
 
 def test_sides_are_judged_against_a_coin():
-    assert against_a_coin(5, 5)["p"] == pytest.approx(2 / 32)
-    verdicts = [against_a_coin(*case)["against_chance"] for case in ((5, 5), (9, 10), (1, 10))]
+    assert binomial_test(5, 5)["p"] == pytest.approx(2 / 32)
+    verdicts = [binomial_test(*case)["against_chance"] for case in ((5, 5), (9, 10), (1, 10))]
     assert verdicts == ["undecided", "better", "worse"]
 
 

@@ -15,7 +15,7 @@ from bids_normmap.derivatives.layout import ExamFolder, exam_folders
 from bids_normmap.derivatives.records import Record
 from bids_normmap.report import pages, subject
 from bids_normmap.report.evidence import scan_pictures
-from bids_normmap.terms.wording import readable
+from bids_normmap.terms.wording import region_in_words
 from tests.builders import (
     BANDS,
     NAMES,
@@ -106,7 +106,7 @@ def test_by_keyboard_a_region_is_shown_in_the_slices_the_charts_and_the_traces(s
     region = "Right-Hippocampus"
     opened(page, study).locator(f"[data-region={region}]").first.press("Enter")
     page.wait_for_selector(".viewer[data-ready]", timeout=120_000)
-    page.wait_for_selector(f"[name=place]:has-text('{readable(region)}')")
+    page.wait_for_selector(f"[name=place]:has-text('{region_in_words(region)}')")
     place = page.inner_text("[name=place]").partition(" mm")[0].split(",")
     assert np.abs(np.array(place, float) - PLACES[region]).max() <= 3  # within the region's core
     scores = result(study / "out", "desc-median_abnormality").set_index("region").loc[region]
@@ -152,7 +152,9 @@ def test_the_viewer_opens_on_the_finding_and_makes_each_choice_plain(study, page
     brain, slices = page.locator(".brain"), page.locator(".slices")
     for region in ("Left-Hippocampus", *(name for name in PLACES if "ctx" in name))[:3]:
         page.select_option("[name=region]", region)
-        page.wait_for_selector(f"[name=place]:has-text('{readable(region)}')", timeout=120_000)
+        page.wait_for_selector(
+            f"[name=place]:has-text('{region_in_words(region)}')", timeout=120_000
+        )
         assert page.is_checked("[name=through]") and not page.is_visible(".loading")
         assert pixels_of(brain, green) > 150 and pixels_of(slices, green) > 150
     page.select_option("[name=region]", "")

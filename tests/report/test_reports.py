@@ -15,7 +15,7 @@ from bids_normmap.norms.multiplicity import p_statement
 from bids_normmap.report.group import write_group_report
 from bids_normmap.report.subject import write_subject_report
 from bids_normmap.report.views import VIEW, hemisphere_view
-from bids_normmap.terms.wording import readable
+from bids_normmap.terms.wording import region_in_words
 from tests import answers
 from tests.builders import (
     NAMES,
@@ -127,7 +127,7 @@ def test_the_median_map_leads_beside_the_spikes(output, page):
     facts = page.locator(".fact").all_inner_texts()
     assert "median over 2 windows (1.0 min)" in page.inner_text("section")
     assert p_statement(medians["p_corrected"].min()) in facts[0]
-    assert readable(medians["region"][medians["spike_rate"].idxmax()]) in facts[1]
+    assert region_in_words(medians["region"][medians["spike_rate"].idxmax()]) in facts[1]
     assert page.inner_text(".spikes tbody .whole") == CHANNELS[6]
     assert page.locator("section").first.locator("img").count() == 4
 
@@ -147,7 +147,7 @@ def test_what_if_equals_python(output, page, marker, ending):
     page.goto((output / "sub-02.html").as_uri())
     scores = result(output, "desc-median_abnormality", "02")
     values, shown = scores[marker].to_numpy(), page.locator(f"[name=drs{ending}]")
-    boxes = [page.get_by_label(readable(name), exact=True) for name in scores["region"]]
+    boxes = [page.get_by_label(region_in_words(name), exact=True) for name in scores["region"]]
     actual = nm.drs(values, scores["resected"].to_numpy())
     assert float(shown.get_attribute("data-value")) == pytest.approx(actual)
     for marks in np.random.default_rng(0).random((3, len(values))) < 0.4:

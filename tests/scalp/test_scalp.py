@@ -99,6 +99,9 @@ def test_digitised_places_in_any_frame_but_never_mirrored(with_landmarks):
     with notes.collecting() as said:
         assert place_sensors(TEN_TWENTY, digitised(-1))["standard"].notna().all()
     assert "do not fit" in str(said)
+    with notes.collecting() as said:
+        place_sensors([*TEN_TWENTY, "POz"], digitised(1))
+    assert "placed by their names: POz." in str(said)
 
 
 def test_a_heartbeat_is_found_and_noise_is_not():

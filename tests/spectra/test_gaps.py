@@ -7,7 +7,7 @@ from scipy.signal import spectrogram
 
 from bids_normmap.errors import Excluded
 from bids_normmap.spectra.gaps import blank_samples, shared_gaps
-from bids_normmap.spectra.levels import scan
+from bids_normmap.spectra.levels import measure_levels
 from tests.spectra.signals import brain, run
 
 X = brain()
@@ -19,7 +19,9 @@ def test_a_shared_dropout_is_found_to_the_sample(start, length, fill):
     x[:, start : start + length] = fill
     x[0] = 0
     expected[start : start + length] = False
-    assert_array_equal(~shared_gaps(blank_samples(x, 200, scan(x, 10).may_be_blank), 200), expected)
+    assert_array_equal(
+        ~shared_gaps(blank_samples(x, 200, measure_levels(x, 10).may_be_blank), 200), expected
+    )
 
 
 @pytest.mark.parametrize("fill", [0, np.nan])

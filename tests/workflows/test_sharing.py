@@ -9,7 +9,7 @@ import pytest
 import bids_normmap as nm
 from bids_normmap import notes
 from bids_normmap.derivatives.files import read_json
-from bids_normmap.norms.frozen import frozen
+from bids_normmap.norms.frozen import export_fit
 from bids_normmap.norms.map import fit_map
 from bids_normmap.workflows.scoring import score_regions
 from tests.answers import printed_by
@@ -132,7 +132,7 @@ def test_nor_does_a_mirrored_map_or_one_of_two_hospitals():
 
 def saved(rows, settings):
     fit = fit_map(rows, BANDS, settings)
-    return frozen(score_regions(fit, rows, None, settings).reference, fit, settings)
+    return export_fit(score_regions(fit, rows, None, settings).reference, fit, settings)
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset.contacts.electrodes import XYZ, read_points
+from bids_normmap.dataset.contacts.electrodes import read_points
 from bids_normmap.dataset.index import RunFiles, entities
 from bids_normmap.dataset.tables.text import read_fields
 from bids_normmap.terms import names
+from bids_normmap.terms.columns import XYZ
 
 LANDMARKS = {"nasion": ("nas", "nasion", "nz"), "lpa": ("lpa",), "rpa": ("rpa",)}
 

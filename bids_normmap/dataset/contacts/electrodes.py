@@ -9,13 +9,14 @@ import pandas as pd
 
 from bids_normmap import notes
 from bids_normmap.dataset import limits
-from bids_normmap.dataset.contacts.frame import MILLIMETRES_IN, XYZ, Space, read_space
+from bids_normmap.dataset.contacts.frame import MILLIMETRES_IN, Space, read_space
 from bids_normmap.dataset.contacts.spaces import NATIVE, TEMPLATES, space_named
 from bids_normmap.dataset.images import Images
 from bids_normmap.dataset.index import RunFiles, dataset_root, entities
 from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.text import find_tables, read_columns
 from bids_normmap.settings import Settings
+from bids_normmap.terms.columns import XYZ
 
 CLOSEST_CONTACTS = 1.4  # mm between neighbours
 
@@ -52,7 +53,7 @@ def read_contacts(run: RunFiles, images: Images, settings: Settings) -> list[Con
 
 def read_electrodes(path: Path, run: RunFiles, images: Images, settings: Settings) -> Contacts:
     table = read_columns(path, ["name"]).dropna(subset="name")
-    limits.check(path.name, "channels", len(table))
+    limits.check_limits(path.name, "channels", len(table))
     space = read_space(path, run, images, settings)
     given = table.reindex(columns=XYZ)
     positions = pd.DataFrame({axis: cells.numbers(given[axis], path.name) for axis in XYZ})

@@ -21,8 +21,8 @@ from bids_normmap.dataset.index import RunFiles, dataset_root, entities
 from bids_normmap.dataset.tables.text import decode, key, read_fields
 from bids_normmap.errors import BadInput
 from bids_normmap.settings import Settings
+from bids_normmap.terms.columns import XYZ
 
-XYZ = ["x", "y", "z"]
 MILLIMETRES_IN = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "um": 0.001, "in": 25.4}
 _UNITS = {
     "mm": r"mm|millimet(er|re)s?",

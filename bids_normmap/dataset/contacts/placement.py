@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bids_normmap import notes
-from bids_normmap.dataset.contacts.electrodes import XYZ, Contacts
+from bids_normmap.dataset.contacts.electrodes import Contacts
 from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.marks import read_facts, union
 from bids_normmap.settings.mapping import Mapping
 from bids_normmap.terms import names
-from bids_normmap.terms.columns import MARKS
+from bids_normmap.terms.columns import MARKS, XYZ
 
 HALF = ["half_x", "half_y", "half_z"]  # from a pair's midpoint to one of its contacts
 SAME_PLACE = 1.0  # mm

@@ -35,7 +35,7 @@ def read_run_channels(files: RunFiles, header: Header | None, settings: Settings
     """
     path = files.channels[-1] if files.channels else files.signal
     table = _read_table(files, header, settings)
-    limits.check(path.name, "channels", len(table))
+    limits.check_limits(path.name, "channels", len(table))
     channels = read_facts(table, path.name, settings.mapping)
     as_given = ["name", "units", "reference", *CUTOFFS]
     channels = channels.join(table.reindex(columns=as_given).astype(object))

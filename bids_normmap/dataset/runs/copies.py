@@ -11,7 +11,7 @@ SAME_LENGTH = 1.0  # s
 _TELL_COPIES_APART = ("acq", "rec", "proc", "desc")
 
 
-def with_copies_settled(runs: list[Recording], settings: Settings) -> list[Recording]:
+def mark_duplicate_runs(runs: list[Recording], settings: Settings) -> list[Recording]:
     """Flag as ``spare`` the copy that does not suit ``--reference``; share all events but gaps."""
     wanted = settings.reference == "bipolar"
     suited = [run for run in runs if run.bipolar == wanted]

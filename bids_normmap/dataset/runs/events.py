@@ -93,7 +93,7 @@ def interpret(
     return sorted([*seizures, *_states(dated, duration), *_artefacts(dated), *stimulated])
 
 
-def joins(times: Iterable[float]) -> list[Event]:
+def epoch_boundaries(times: Iterable[float]) -> list[Event]:
     """Mark each boundary between epochs as an artefact, so that no window spans two epochs."""
     return [Event(at - 0.01, at + 0.01, "artefact", "join of epochs") for at in times]
 
@@ -125,7 +125,7 @@ def is_bare_stage(label: Label) -> bool:
     return any(text.lower() in _SCORED_AS for text in (label.text, *label.also))
 
 
-def unread(labels: Sequence[Label], mapping: Mapping) -> frozenset[str]:
+def unrecognised_texts(labels: Sequence[Label], mapping: Mapping) -> frozenset[str]:
     """Return the labels' texts that contain a letter and whose meaning is unknown."""
     return frozenset(
         label.text

@@ -26,12 +26,16 @@ _KINDS = {
 _NUMBER = r"(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]?\d+)?"
 _AMOUNT = rf"(-?{_NUMBER})\s*(khz|hz|ms|s(?:ec)?\b)?"
 _LINK = r"(?:[\s:=(]|filter(?:ed)?|cut-?off|ing|at|of)*"
+_DESIGN = (  # how a filter is built, whose numbers are no cutoffs
+    rf"{_NUMBER}\s*(db\S*|(st|nd|rd|th)[ -]order|-?poles?)|order{_LINK}\d+"
+    r"|bessel|butterworth|chebyshev|(?<![a-z])[fi]ir(?![a-z])"
+)
 _NOTCH = r"notch|band[ _-]?stop|(?<![a-z])(?:n|nf|line|mains)(?![a-z])"
 _NO_CUTOFF = r"order|roll|slope|transition|width|ripple|attenuation|length|(?<![a-z])db|sampl"
 
 
 @dataclass
-class Said:
+class StatedFilters:
     """The filters that one source states, as (kind, Hz), and any text that was not understood."""
 
     cutoffs: list[tuple[str, float]] = field(default_factory=list)
@@ -71,15 +75,17 @@ def check_filters(
         notes.warn(f"{files.signal.name}, {who}: {finding}")
 
 
-def _findings(sources: dict[str, Said], settings: Settings) -> Iterator[str]:
-    for origin, said in sources.items():
-        for text in said.unread:
+def _findings(sources: dict[str, StatedFilters], settings: Settings) -> Iterator[str]:
+    for origin, filters in sources.items():
+        for text in filters.unread:
             yield (
                 f"the filter '{text[:80]}' in {origin} was not understood. If it cuts into a band, "
                 "scores are biased. Give both low_cutoff and high_cutoff in channels.tsv, in Hz."
             )
     for kind in (HIGH, LOW):
-        stated = {origin: at for origin, said in sources.items() if (at := said.narrowest(kind))}
+        stated = {
+            origin: at for origin, filters in sources.items() if (at := filters.narrowest(kind))
+        }
         if not stated:
             continue
         cutoff = (max if kind == HIGH else min)(stated.values())
@@ -102,33 +108,33 @@ def _findings(sources: dict[str, Said], settings: Settings) -> Iterator[str]:
         )
 
 
-def from_columns(low: str, high: str, others: dict[str, Said]) -> Said:
+def from_columns(low: str, high: str, others: dict[str, StatedFilters]) -> StatedFilters:
     """Parse the cutoff columns. In BIDS low_cutoff is the high-pass, but many swap the two."""
-    said, values = Said(), {}
+    filters, values = StatedFilters(), {}
     for name, text in zip(CUTOFFS, (low, high), strict=True):
         if found := re.fullmatch(_AMOUNT, text):
             values[name] = _hertz(found[1], found[2])
         elif re.search(r"\d", text):
-            said.unread.append(f"{name} {text}")
+            filters.unread.append(f"{name} {text}")
     given = sorted(value for value in values.values() if value > 0)
     if len(given) == 2:
-        said.cutoffs += zip((HIGH, LOW), given, strict=True)
+        filters.cutoffs += zip((HIGH, LOW), given, strict=True)
     elif given and given[0] <= HIGHEST_HIGH_PASS:
-        said.add(HIGH, given[0])
+        filters.add(HIGH, given[0])
     elif given:
         known = {hertz: kind for other in others.values() for kind, hertz in other.cutoffs}
         if values.get("high_cutoff") == given[0] or given[0] in known:
-            said.add(known.get(given[0], LOW), given[0])
+            filters.add(known.get(given[0], LOW), given[0])
         else:  # a swapped low-pass, or a high-pass that leaves only fast activity
-            said.unread.append(f"low_cutoff {low}")
-    return said
+            filters.unread.append(f"low_cutoff {low}")
+    return filters
 
 
-def from_text(text: str) -> Said:
+def from_text(text: str) -> StatedFilters:
     """Parse EDF's ``HP:0.1Hz LP:75Hz N:50Hz``, or prose: ``0.5-70 Hz``, ``30 Hz low-pass``."""
-    said = Said()
+    filters = StatedFilters()
     for clause in re.split(r";|(?:,|\band)\s(?=\D)", text.lower()):
-        rest = re.sub(rf"{_NUMBER}\s*(db\S*|(st|nd|rd|th)[ -]order)|order{_LINK}\d+", "", clause)
+        rest = re.sub(r"between (\S+(?: ?hz)?) and", r"\1 to", re.sub(_DESIGN, "", clause))
         forms = [rf"(?:WORD){_LINK}{_AMOUNT}", rf"{_AMOUNT}\s*(?:WORD)"]
         if re.match(rf"\s*{_NUMBER}\s*k?hz", rest):  # each number stands before its filter's name
             forms.reverse()
@@ -136,31 +142,31 @@ def from_text(text: str) -> Said:
             pattern = form.replace("WORD", word)
             for found in re.finditer(pattern, rest) if kind != "notch" else ():
                 is_time = re.match("tc|time", found[0])
-                said.add(kind, _hertz(found[1], found[2] or ("s" if is_time else None)))
+                filters.add(kind, _hertz(found[1], found[2] or ("s" if is_time else None)))
             rest = re.sub(pattern, "|", rest)
         span = rf"({_NUMBER})\s*(?:hz)?\s*(?:-|–|to)\s*({_NUMBER})\s*(k?hz)"
         if band := re.search(span, rest):
-            said.add(HIGH, _hertz(band[1], None))
-            said.add(LOW, _hertz(band[2], band[3]))
+            filters.add(HIGH, _hertz(band[1], None))
+            filters.add(LOW, _hertz(band[2], band[3]))
         elif re.search(r"[1-9]", rest) and not re.search(f"{_NOTCH}|sampl", clause):
-            said.unread.append(clause.strip())
-    return said
+            filters.unread.append(clause.strip())
+    return filters
 
 
-def from_sidecar(sidecar: dict[str, Any]) -> Said:
+def from_sidecar(sidecar: dict[str, Any]) -> StatedFilters:
     """Parse a sidecar's filters. BIDS asks for an object each, but leaves its keys free."""
-    said = Said()
+    filters = StatedFilters()
     for name in ("hardwarefilters", "softwarefilters"):
         given = sidecar.get(name, {})
         for one in given if isinstance(given, list) else [given]:
             is_nested = isinstance(one, dict) and any(isinstance(v, dict) for v in one.values())
             for part in [{k: v} for k, v in one.items()] if is_nested else [one]:
-                _add_filter(said, list(_leaves(part)))
-    return said
+                _add_filter(filters, list(_leaves(part)))
+    return filters
 
 
-def _add_filter(said: Said, leaves: list[tuple[str, str]]) -> None:
-    """Add one filter's cutoffs to ``said``; ``leaves`` are (path of JSON keys, value)."""
+def _add_filter(filters: StatedFilters, leaves: list[tuple[str, str]]) -> None:
+    """Add one filter's cutoffs to ``filters``; ``leaves`` are (path of JSON keys, value)."""
     described = " ".join(value for _, value in leaves if not re.search(r"\d", value))
     unnamed = []
     for keys, value in leaves:
@@ -171,19 +177,19 @@ def _add_filter(said: Said, leaves: list[tuple[str, str]]) -> None:
         kinds = _kinds(last_key) or _kinds(keys) or _kinds(described)
         if not (found := re.fullmatch(_AMOUNT, value)):
             inner = from_text(value if _kinds(value) or len(kinds) != 1 else f"{kinds[0]} {value}")
-            said.cutoffs += inner.cutoffs
-            said.unread += inner.unread
+            filters.cutoffs += inner.cutoffs
+            filters.unread += inner.unread
             continue
         hertz = _hertz(found[1], found[2] or ("s" if "constant" in last_key else None))
         if len(kinds) == 1:
-            said.add(kinds[0], hertz)
+            filters.add(kinds[0], hertz)
         else:
             unnamed.append((hertz, f"{keys.strip('>').replace('>', ': ')}: {value}"))
     if len(unnamed) == 2:  # a band-pass, whose two names are swapped as often as the columns
         for kind, (hertz, _) in zip((HIGH, LOW), sorted(unnamed), strict=True):
-            said.add(kind, hertz)
+            filters.add(kind, hertz)
     else:
-        said.unread += [text for hertz, text in unnamed if hertz > 0]
+        filters.unread += [text for hertz, text in unnamed if hertz > 0]
 
 
 def _leaves(value: Any, keys: str = "") -> Iterator[tuple[str, str]]:

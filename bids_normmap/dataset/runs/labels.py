@@ -28,7 +28,7 @@ _LABEL_COLUMNS = (  # without underscores; the first that is filled names the ro
 _FLAGS = {"artifact": "artefact", "artefact": "artefact", "seizure": "seizure"}
 
 
-def gather(files: RunFiles, header: Header | None, mapping: Mapping) -> list[Label]:
+def read_labels(files: RunFiles, header: Header | None, mapping: Mapping) -> list[Label]:
     """Collect a run's labels, each with its source file, on a time axis that includes gaps."""
     labels = _read_table(files, mapping) if files.events else []
     if not header:

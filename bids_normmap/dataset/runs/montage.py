@@ -13,7 +13,7 @@ _REFERENTIAL = r"\b(mono-?polar|uni-?polar|referential|common|average|car)\b"
 _NAMES, _COLUMN, _SIDECAR = "the channels' names", "the channels' reference", "iEEGReference"
 
 
-def settle_montage(
+def infer_montage(
     channels: pd.DataFrame, sidecar: dict[str, Any], file_name: str, datatype: str
 ) -> tuple[pd.DataFrame, bool]:
     """Add each channel's ``pair`` of contacts, if known, and tell whether the run is bipolar.

@@ -18,8 +18,8 @@ from bids_normmap.dataset.runs import events, times
 from bids_normmap.dataset.runs.channels import RATE_TOLERANCE, read_run_channels
 from bids_normmap.dataset.runs.events import Event
 from bids_normmap.dataset.runs.filters import check_filters
-from bids_normmap.dataset.runs.labels import gather
-from bids_normmap.dataset.runs.montage import settle_montage
+from bids_normmap.dataset.runs.labels import read_labels
+from bids_normmap.dataset.runs.montage import infer_montage
 from bids_normmap.dataset.signals import Header, SignalFile, open_signal
 from bids_normmap.dataset.signals.reader import ChannelReader
 from bids_normmap.dataset.tables import cells
@@ -73,7 +73,7 @@ class Recording:
 
     @property
     def header_start(self) -> datetime | None:
-        return times.from_header(self.signal.header.start) if self.signal else None
+        return times.unless_placeholder(self.signal.header.start) if self.signal else None
 
     def read(self, channel_names: list[str], onset: float, duration: float) -> np.ndarray:
         return self.reader(channel_names)(onset, duration)
@@ -100,15 +100,15 @@ def read_recording(files: RunFiles, settings: Settings) -> Recording:
         signal, problem = None, str(error)
     header = signal.header if signal else None
     channels = read_run_channels(files, header, settings)
-    channels, bipolar = settle_montage(channels, sidecar, files.signal.name, settings.datatype)
+    channels, bipolar = infer_montage(channels, sidecar, files.signal.name, settings.datatype)
     if files.selected:
         check_filters(files, channels, sidecar, header, settings)
-    labels = gather(files, header, settings.mapping)
+    labels = read_labels(files, header, settings.mapping)
     duration = header.duration if header else _declared_duration(sidecar, labels, files, settings)
     named = entities(files.signal)
     task = named.get("task", named.get("ses", ""))
     found = events.interpret(labels, duration, task, files.signal.name, settings.mapping, sidecar)
-    found += events.joins(header.joins if header else [])
+    found += events.epoch_boundaries(header.joins if header else [])
     return Recording(
         files=files,
         signal=signal,
@@ -120,7 +120,7 @@ def read_recording(files: RunFiles, settings: Settings) -> Recording:
         bipolar=bipolar,
         state=events.state_of_task(task, str(sidecar.get("taskdescription")), settings.mapping),
         events=sorted(found + _breaks(header, sidecar, duration, files)),
-        unread_labels=events.unread(labels, settings.mapping),
+        unread_labels=events.unrecognised_texts(labels, settings.mapping),
     )
 
 
@@ -185,4 +185,4 @@ def _breaks(
         return gaps
     notes.info(f"{files.signal.name} is epochs of {epoch:g} s; no window spans two of them.")
     joins = np.arange(epoch, duration - epoch / 2, epoch).tolist()
-    return gaps + events.joins(joins)
+    return gaps + events.epoch_boundaries(joins)

@@ -6,14 +6,14 @@ from bids_normmap.dataset.runs.copies import are_copies
 from bids_normmap.dataset.runs.events import Event
 from bids_normmap.dataset.runs.recording import Recording
 from bids_normmap.dataset.runs.times import stem
-from bids_normmap.dataset.tables.review import Review, decided
+from bids_normmap.dataset.tables.review import Review, decisions_by_channel
 from bids_normmap.errors import BadInput
 from bids_normmap.intervals import Intervals, without
 
 
 def with_restored_channels(run: Recording, review: Review) -> Recording:
     """Restore the channels a reviewer marked good; unusable ones stay bad, with the reason."""
-    restored = [name for name, is_bad in decided(review, "bad").items() if not is_bad]
+    restored = [name for name, is_bad in decisions_by_channel(review, "bad").items() if not is_bad]
     channels = run.channels.assign(
         vouched=run.channels.index.isin(restored), bad_before_review=run.channels["bad"]
     )

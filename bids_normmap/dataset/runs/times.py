@@ -52,9 +52,9 @@ def read_times(column: Iterable[str], file_name: str) -> list[datetime | None]:
         except ValueError:
             notes.warn(f"{said} is no possible ISO time, and is taken as unknown. {HOW_TO_WRITE}")
             time = None
-        if time and not from_header(time):
+        if time and not unless_placeholder(time):
             notes.repair(f"{file_name}: {time.date()} is a placeholder; such times are unknown.")
-        found.append(from_header(time))
+        found.append(unless_placeholder(time))
     return found
 
 
@@ -66,7 +66,7 @@ def _parse(cell: str) -> datetime | None:
     return time if len(text) > 10 else None
 
 
-def from_header(time: datetime | None) -> datetime | None:
+def unless_placeholder(time: datetime | None) -> datetime | None:
     """Return the time, or None on a placeholder date, whose hours cannot order the runs."""
     if time is None or time.date() in _PLACEHOLDER_DATES:
         return None
@@ -98,7 +98,7 @@ def placeholder_hours(runs: Sequence[tuple[datetime | None, float]]) -> list[boo
     ]
 
 
-def completed(
+def fill_from_headers(
     listed: Sequence[datetime | None], headers: Sequence[datetime | None]
 ) -> list[datetime | None]:
     """Fill in missing scans.tsv times from the headers, if the two clocks differ by a constant.
@@ -158,7 +158,8 @@ def conversion_times(root: Path, datatype: str) -> Spans:
     for path in find_tables(root, "sub-*/*_scans") + find_tables(root, "sub-*/ses-*/*_scans"):
         with notes.collecting(), suppress(BadInput):  # the subject's own run reports these
             listed = read_scan_times(path)
-            starts = sorted(seconds(at) for name, at in listed.items() if name.endswith(datatype))
+            own = [at for name, at in listed.items() if name.endswith(f"_{datatype}")]
+            starts = sorted(map(seconds, own))
             if any(0 < later - earlier < BATCH_SPACING for earlier, later in pairwise(starts)):
                 days[starts[0] // 86400].append([at for at in starts if at - starts[0] < 86400])
     return tuple((min(map(min, day)), max(map(max, day))) for day in days.values() if len(day) > 2)

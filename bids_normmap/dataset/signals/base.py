@@ -59,13 +59,13 @@ class SignalFile(ABC):
         self.path = path
         with self._reading():
             self.header = self._read_header()
-        limits.check(path.name, "channels", len(self.header.names))
+        limits.check_limits(path.name, "channels", len(self.header.names))
         if not all(rate >= 0 for rate in self.header.rates):
             raise BadInput(f"{path.name} gives an impossible sampling rate. Export it again.")
         if not self.header.names or not self.header.pieces or not self.header.duration > 0:
             raise BadInput(f"{path.name} holds no samples. Export the recording again.")
-        limits.check(path.name, "samples per second", max(self.header.rates))
-        limits.check(path.name, "days in one recording", self.header.duration / 86400)
+        limits.check_limits(path.name, "samples per second", max(self.header.rates))
+        limits.check_limits(path.name, "days in one recording", self.header.duration / 86400)
 
     def read(self, channels: Sequence[int], onset: float, duration: float) -> np.ndarray:
         """Read channels that share one sampling rate, with ``onset`` and ``duration`` in s.

@@ -29,7 +29,7 @@ class BrainVision(SignalFile):
         if entries.get("dataformat", "BINARY").upper() != "BINARY":
             raise ValueError("its samples are text, and BIDS requires them to be binary")
         count = int(_entry(entries, "NumberOfChannels"))
-        limits.check(self.path.name, "channels", count)
+        limits.check_limits(self.path.name, "channels", count)
         interval = cells.number(_entry(entries, "SamplingInterval"))
         kind = _TYPES.get(_entry(entries, "BinaryFormat").upper())
         if count < 1 or not interval > 0 or not kind:

@@ -59,13 +59,13 @@ class Edf(SignalFile):
         self._note_uncalibrated(signals["label"], self._gains)
 
         records = self._count_records(top)
-        limits.check(self.path.name, "days in one recording", records * step / 86400)
+        limits.check_limits(self.path.name, "days in one recording", records * step / 86400)
         places = self._width * np.column_stack([offsets, offsets + samples])[is_text]
         texts = [slice(*place) for place in places.tolist()]
         self.records = Records(self._body, self._record * self._width, records, texts)
         onsets, labels = self._read_annotations(records, offsets[is_text], samples[is_text])
         pieces, lag = self._pieces(onsets, step, top[192:197].endswith(b"+D"))
-        start = times.from_header(_start(top))
+        start = times.unless_placeholder(_start(top))
         return Header(
             names=signals["label"],
             units=signals["unit"],
@@ -83,7 +83,7 @@ class Edf(SignalFile):
             if len(top) < BLOCK or top[:8].strip(b" \0") not in (b"0", b"\xffBIOSEMI"):
                 raise ValueError("it does not start with an EDF header")
             count = int(_number(top[252:], "number of signals"))
-            limits.check(self.path.name, "channels", count)
+            limits.check_limits(self.path.name, "channels", count)
             if count < 1 or _number(top[184:192], "header size") != BLOCK * (1 + count):
                 raise ValueError("its header's size does not fit its number of signals")
             if self.path.stat().st_size < BLOCK * (1 + count):

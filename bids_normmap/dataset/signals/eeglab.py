@@ -26,7 +26,7 @@ class Eeglab(SignalFile):
     def _read_header(self) -> Header:
         fields = _load(self.path, _FIELDS + _FREE_TEXT + ["data"] * (not _holds_samples(self.path)))
         self._count, rate = int(fields["nbchan"]), float(fields["srate"])
-        limits.check(self.path.name, "channels", self._count)
+        limits.check_limits(self.path.name, "channels", self._count)
         epoch = int(fields["pnts"])
         length = epoch * int(fields.get("trials", 1))
         self._data = None

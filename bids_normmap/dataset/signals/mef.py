@@ -33,10 +33,7 @@ class Mef(SignalFile):
             about = [session.session_md["time_series_channels"][name] for name in first["name"]]
             labels = {self._label(record) for record in _records(session.session_md)}
             cutoffs, zone = [_filters(channel) for channel in about], _zone(about[0])
-            details = about[0]["section_3"]
-            texts = [
-                details[name][0] for name in details.dtype.names if details[name].dtype.kind == "S"
-            ]
+            texts = _free_text(about[0])
         self._gains = [float(gain) or 1.0 for gain in first["ufact"]]  # 0 is "no entry"
         duration = (int(max(first["end_time"])) - self._start) / MICROSECONDS
         return Header(
@@ -47,7 +44,7 @@ class Mef(SignalFile):
             start=_time(self._start, zone),
             annotations=sorted(labels),
             filters=cutoffs,
-            free_text=[decode(bytes(text)) for text in texts],
+            free_text=texts,
         )
 
     def _label(self, record: dict[str, Any]) -> Label:
@@ -106,6 +103,14 @@ def _records(level: dict[str, Any]) -> Iterator[dict[str, Any]]:
 def _filters(channel: dict[str, Any]) -> str:
     low, high = (channel["section_2"][f"{end}_frequency_filter_setting"] for end in ("low", "high"))
     return filters.as_edf(float(low[0]), float(high[0]))
+
+
+def _free_text(channel: dict[str, Any]) -> list[str]:
+    """List the texts about the patient; none where that section is encrypted."""
+    if (section := channel.get("section_3")) is None:
+        return []
+    names = [name for name in section.dtype.names if section[name].dtype.kind == "S"]
+    return [decode(bytes(section[name][0])) for name in names]
 
 
 def _zone(channel: dict[str, Any]) -> timezone:

@@ -11,7 +11,6 @@ import numpy as np
 
 from bids_normmap import notes
 from bids_normmap.dataset.runs.events import Label
-from bids_normmap.dataset.signals import filters
 from bids_normmap.dataset.signals.base import Header, Piece, SignalFile, pieces_from
 from bids_normmap.dataset.tables.text import decode
 from bids_normmap.errors import BadInput
@@ -118,8 +117,7 @@ def _path_in_file(series: Any) -> str:
 def _filters(series: Any) -> list[str]:
     table, rows = series.electrodes.table, series.electrodes.data[:]
     own = [table["filtering"][row] if "filtering" in table.colnames else "" for row in rows]
-    shared = filters.from_prose(series.filtering or "")
-    return [f"{filters.from_prose(str(text))} {shared}".strip() for text in own]
+    return ["; ".join(filter(None, [str(text), series.filtering])) for text in own]
 
 
 def _texts(cell: Any) -> list[str]:

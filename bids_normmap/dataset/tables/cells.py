@@ -92,7 +92,9 @@ def outcome_class(cell: Any, highest: int) -> float:
     return float(grade)
 
 
-def parsed(column: pd.Series, parse: Callable[[Any], Any], file_name: str, remedy: str) -> list:
+def parse_column(
+    column: pd.Series, parse: Callable[[Any], Any], file_name: str, remedy: str
+) -> list:
     """Apply ``parse`` to every cell of a column; raise an error that names a cell that fails."""
     values = []
     for cell in column:
@@ -106,7 +108,7 @@ def parsed(column: pd.Series, parse: Callable[[Any], Any], file_name: str, remed
 
 
 def numbers(column: pd.Series, file_name: str) -> pd.Series:
-    values = parsed(column, number, file_name, "Write a plain number there, or n/a.")
+    values = parse_column(column, number, file_name, "Write a plain number there, or n/a.")
     return pd.Series(values, column.index, float)
 
 

@@ -13,7 +13,7 @@ _IN_A_CELL, _IN_A_TABLE = (
 )
 
 
-def guarded(cell: Any) -> Any:
+def escape_formula(cell: Any) -> Any:
     """Put an apostrophe before a cell that a spreadsheet would run as a formula.
 
     >>> guarded("=1+1"), guarded("-1.5"), guarded("A1-A2")
@@ -22,8 +22,8 @@ def guarded(cell: Any) -> Any:
     return "'" + cell if isinstance(cell, str) and _IN_A_CELL.match(cell) else cell
 
 
-def unguarded(cell: Any) -> Any:
-    """Remove the apostrophe that :func:`guarded` adds."""
+def unescape_formula(cell: Any) -> Any:
+    """Remove the apostrophe that :func:`escape_formula` adds."""
     is_guarded = isinstance(cell, str) and cell.startswith("'") and _IN_A_CELL.match(cell[1:])
     return cell[1:] if is_guarded else cell
 

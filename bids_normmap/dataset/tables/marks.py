@@ -65,7 +65,7 @@ def _names(mark: str, claims: list[str]) -> bool:
 
 def _flags(column: pd.Series, mark: str, file_name: str) -> pd.Series:
     remedy = f"Write 1, 0 or n/a there, or translate it in [mapping.values.{mark}] of --config."
-    values = cells.parsed(column, cells.flag, file_name, remedy)
+    values = cells.parse_column(column, cells.flag, file_name, remedy)
     flags = pd.Series(values, column.index, "boolean")
     only_ticks = flags.any() and flags.dropna().all()  # "yes" or nothing: nothing means no
     return flags.fillna(False) if only_ticks else flags
@@ -79,5 +79,5 @@ def _bad_status(column: pd.Series, file_name: str) -> pd.Series:
             notes.warn(f"{file_name}: the status '{cell}' does not mark a contact as bad.")
         return cells.word(cell) == "bad"
 
-    values = cells.parsed(column, is_bad, file_name, "Write good, bad or n/a there.")
+    values = cells.parse_column(column, is_bad, file_name, "Write good, bad or n/a there.")
     return pd.Series(values, column.index, "boolean")

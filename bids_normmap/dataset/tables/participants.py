@@ -46,7 +46,9 @@ def read_participants(root: Path, settings: Settings) -> pd.DataFrame:
         notes.info(f"{FILE} lists {len(absent)} subject(s) with no data: {notes.listed(absent)}.")
     if len(table) and (unlisted := sorted(_folders(root) - set(table["participant_id"]))):
         notes.warn(f"{FILE} has no row for {notes.listed(unlisted)}; nothing is known of them.")
-    return people_in(table, FILE, settings, read_fields(sidecar) if sidecar.exists() else {})
+    return parse_participants(
+        table, FILE, settings, read_fields(sidecar) if sidecar.exists() else {}
+    )
 
 
 def surgery_of(root: Path, subject: str, settings: Settings) -> list[str | None]:
@@ -79,7 +81,7 @@ def _folders(root: Path) -> set[str]:
     return {path.name for path in root.glob("sub-*") if not path.suffix}
 
 
-def people_in(
+def parse_participants(
     given: pd.DataFrame, name: str, settings: Settings, fields: dict[str, Any] | None = None
 ) -> pd.DataFrame:
     """Parse any table of text as :func:`read_participants` does; ``fields`` is its sidecar."""
@@ -113,7 +115,7 @@ def people_in(
         )
     verdicts = [parse(table[column], cells.flag).map(VERDICT) for column in IS_GOOD]
     people["verdict"] = _first_known([*verdicts, parse(table["outcome"], _verdict)])
-    allowed = cells.parsed(table["normative"], cells.flag, name, "Write 1, 0 or n/a there.")
+    allowed = cells.parse_column(table["normative"], cells.flag, name, "Write 1, 0 or n/a there.")
     people["normative"] = pd.Series([flag is not False for flag in allowed], table.index, bool)
     return with_outcome(_one_row_each(people, name), settings)
 

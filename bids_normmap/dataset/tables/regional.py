@@ -110,7 +110,7 @@ def is_largest_z(table: pd.DataFrame, z: list[str]) -> bool:
     return not ((table[z].abs().max(axis=1) - table["abnormality"]).abs() > 0.06).any()
 
 
-def with_our_names(table: pd.DataFrame, features: Sequence[str] = ()) -> pd.DataFrame:
+def normalise_columns(table: pd.DataFrame, features: Sequence[str] = ()) -> pd.DataFrame:
     """Normalise column names by :func:`key`; respell the subject, region and ``features``."""
     ours = {key(name) + end: name for name in features for end in ("bp", "_bp", "")}
     table = table.rename(columns=lambda name: ours.get(key(str(name)), key(str(name))))
@@ -125,7 +125,7 @@ def with_our_names(table: pd.DataFrame, features: Sequence[str] = ()) -> pd.Data
 def _renamed(
     table: pd.DataFrame, expected: list[str], settings: Settings, facts: Sequence[Column]
 ) -> pd.DataFrame:
-    table = with_our_names(table, expected)
+    table = normalise_columns(table, expected)
     for fact in facts:
         if columns := vocabulary.columns(table, fact, settings.mapping):
             table = table.drop(columns=columns[0].name).assign(**{fact: columns[0]})
@@ -189,7 +189,7 @@ def numbers(column: pd.Series) -> pd.Series:
 def _parse_distinct(column: pd.Series, parse: Callable[[Any], Any], remedy: str = "") -> pd.Series:
     """Apply ``parse`` to a column, once for each distinct cell."""
     distinct = column.dropna().drop_duplicates()
-    values = cells.parsed(distinct, parse, "The table", remedy)
+    values = cells.parse_column(distinct, parse, "The table", remedy)
     return column.astype(object).map(dict(zip(distinct, values, strict=True))).astype(object)
 
 

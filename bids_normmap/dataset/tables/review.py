@@ -51,7 +51,7 @@ def read_review(path: Path) -> list[Row]:
     return [_row(path, number, row) for number, row in enumerate(table.to_dict("records"), 1)]
 
 
-def decided(review: Review, fact: str) -> dict[str, bool]:
+def decisions_by_channel(review: Review, fact: str) -> dict[str, bool]:
     """Return the reviewer's decisions about ``fact``, by channel name."""
     return {one.name: one.value for one in review if one.name and one.fact == fact}
 

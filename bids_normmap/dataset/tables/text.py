@@ -18,7 +18,7 @@ import pandas as pd
 from bids_normmap import notes
 from bids_normmap.dataset import limits
 from bids_normmap.dataset.tables import workbook
-from bids_normmap.dataset.tables.formulas import unguarded
+from bids_normmap.dataset.tables.formulas import unescape_formula
 from bids_normmap.dataset.tables.workbook import Rows
 from bids_normmap.errors import BadInput
 
@@ -47,7 +47,7 @@ def require_content(path: Path) -> None:
 
 def read_bytes(path: Path) -> bytes:
     try:
-        limits.check(path.name, "bytes in a text file", path.stat().st_size)
+        limits.check_limits(path.name, "bytes in a text file", path.stat().st_size)
         return path.read_bytes()
     except OSError as error:
         raise BadInput(
@@ -128,11 +128,11 @@ def key(name: str) -> str:
 
 def find_tables(folder: Path, pattern: str) -> list[Path]:
     """Find TSVs by a ``pattern`` without extension; a workbook stands in for an absent TSV."""
-    books = [path for path in folder.glob(f"{pattern}.xlsx") if stands_in(path)]
+    books = [path for path in folder.glob(f"{pattern}.xlsx") if replaces_tsv(path)]
     return sorted([*folder.glob(f"{pattern}.tsv"), *books])
 
 
-def stands_in(workbook: Path) -> bool:
+def replaces_tsv(workbook: Path) -> bool:
     """Tell whether a workbook is to be read in place of a TSV that is absent."""
     is_lock = workbook.name.startswith("~$")  # left by Excel beside an open file
     return not (is_lock or workbook.with_suffix(".tsv").exists())
@@ -182,7 +182,7 @@ def read_columns(path: Path, required: Sequence[str]) -> pd.DataFrame:
     return read_table(path, required).rename(columns=key)
 
 
-def read_by_any(path: Path, titles: Sequence[str]) -> pd.DataFrame:
+def read_by_any_title(path: Path, titles: Sequence[str]) -> pd.DataFrame:
     """Read a table like :func:`read_columns`, finding its header by any one of ``titles``."""
     rows, top = find_header(path, titles)
     if top:
@@ -244,11 +244,11 @@ def _split(text: str, separator: str, name: str) -> Rows:
         rows = [line.split(separator) for line in text.split("\n")]
     rows = [[cell.strip().strip("\u200b\ufeff") for cell in row] for row in rows]
     if "'" in text:
-        rows = [list(map(unguarded, row)) for row in rows]
+        rows = [list(map(unescape_formula, row)) for row in rows]
     rows = [row for row in rows if any(row)]
     width = max(map(len, rows), default=0)
-    limits.check(name, "columns in a table", width)
-    limits.check(name, "cells in a table", len(rows) * width)
+    limits.check_limits(name, "columns in a table", width)
+    limits.check_limits(name, "cells in a table", len(rows) * width)
     return rows
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from bids_normmap import notes
 from bids_normmap.dataset import limits
-from bids_normmap.dataset.tables.formulas import unguarded
+from bids_normmap.dataset.tables.formulas import unescape_formula
 from bids_normmap.errors import BadInput
 
 _ZIP, _OLD_EXCEL = b"PK\3\4", b"\xd0\xcf\x11\xe0"
@@ -73,7 +73,9 @@ def _sheets(content: bytes, name: str, wanted: str | None) -> Iterator[tuple[str
     from openpyxl import load_workbook
 
     parts = zipfile.ZipFile(io.BytesIO(content))
-    limits.check(name, "bytes in a text file", sum(part.file_size for part in parts.infolist()))
+    limits.check_limits(
+        name, "bytes in a text file", sum(part.file_size for part in parts.infolist())
+    )
     # openpyxl gives either a formula or its result, so it takes both to see a result missing.
     values, formulas = (
         load_workbook(io.BytesIO(content), read_only=True, data_only=only) for only in (True, False)
@@ -94,13 +96,13 @@ def _check_size(sheet: bytes, name: str) -> None:
 
     remedy = "copy the table alone into a new workbook"
     numbers = re.findall(rb"""<(?:\w+:)?row\s[^>]*?\br=["']([\d.eE+]+)""", sheet)
-    limits.check(name, "rows in a sheet", max(map(float, numbers), default=0), remedy)
+    limits.check_limits(name, "rows in a sheet", max(map(float, numbers), default=0), remedy)
     widths: dict[bytes, int] = {}
     filled = 0
     for cell in re.finditer(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]+)(\d+)[^>]*?(/?)>""", sheet):
         widths[cell[2]] = max(widths.get(cell[2], 0), column_index_from_string(cell[1].decode()))
         filled += not cell[3]
-    limits.check(name, "empty cells in a sheet", sum(widths.values()) - 2 * filled, remedy)
+    limits.check_limits(name, "empty cells in a sheet", sum(widths.values()) - 2 * filled, remedy)
 
 
 def _merged(sheet: bytes) -> dict[int, list[Merged]]:
@@ -146,8 +148,8 @@ def _rows(values: Any, formulas: Any, merged: dict[int, list[Merged]], name: str
             rows.append(row)
             width = max(width, len(row))
             header_width = width if sum(map(bool, row)) > 1 else header_width
-            limits.check(name, "columns in a table", width)
-            limits.check(name, "cells in a table", len(rows) * width)
+            limits.check_limits(name, "columns in a table", width)
+            limits.check_limits(name, "cells in a table", len(rows) * width)
     return [row + [""] * (width - len(row)) for row in rows]
 
 
@@ -174,4 +176,4 @@ def _text(value: Any, shown_as: str) -> str:
     if isinstance(value, int | float) and float(value).is_integer() and abs(value) < 1e15:
         digits = len(shown_as) if re.fullmatch("0+", shown_as) else 0  # a subject shown as 007
         return str(int(value)).zfill(digits)
-    return unguarded(str(value).strip().strip("\u200b\ufeff"))
+    return unescape_formula(str(value).strip().strip("\u200b\ufeff"))

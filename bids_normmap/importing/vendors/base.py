@@ -20,14 +20,14 @@ class VendorFile(SignalFile):
     events_from: Sequence[str] = ()  # the extensions of companion files whose events are read
 
 
-def beside(path: Path, extension: str) -> Path | None:
+def find_sibling(path: Path, extension: str) -> Path | None:
     """Find the sibling file with the same stem and this extension, in any letter case."""
     wanted = (path.stem + extension).lower()
     return next((one for one in sorted(path.parent.iterdir()) if one.name.lower() == wanted), None)
 
 
-def required_beside(path: Path, extension: str, holds: str) -> Path:
-    if found := beside(path, extension):
+def require_sibling(path: Path, extension: str, holds: str) -> Path:
+    if found := find_sibling(path, extension):
         return found
     raise BadInput(
         f"{path.name} needs {path.stem}{extension}, which holds {holds}. Put it in the same folder."

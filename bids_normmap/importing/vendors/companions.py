@@ -11,7 +11,7 @@ from bids_normmap import notes
 from bids_normmap.dataset.signals.base import Header, Piece
 from bids_normmap.dataset.signals.free_text import decode_event
 from bids_normmap.dataset.tables.text import read_text
-from bids_normmap.importing.vendors.base import beside, records_of
+from bids_normmap.importing.vendors.base import find_sibling, records_of
 
 _COMMENT = 0xFFFF  # the id of such a packet
 _ANT_DAY_ZERO = datetime(1899, 12, 30, tzinfo=UTC)
@@ -19,7 +19,7 @@ _ANT_DAY_ZERO = datetime(1899, 12, 30, tzinfo=UTC)
 
 def blackrock_comments(recording: Path) -> Iterator[tuple[float, float, str]]:
     """Yield onset, duration and text of each comment in the .nev. neo would load its spikes too."""
-    if not (path := beside(recording, ".nev")):
+    if not (path := find_sibling(recording, ".nev")):
         return
     with path.open("rb") as file:
         top = file.read(24)
@@ -44,7 +44,7 @@ def blackrock_comments(recording: Path) -> Iterator[tuple[float, float, str]]:
 
 def ant_pieces(recording: Path, header: Header) -> list[Piece]:
     """Read the pauses in the .seg: a day, a fraction of a second and a length for each."""
-    if not (path := beside(recording, ".seg")) or not header.start:
+    if not (path := find_sibling(recording, ".seg")) or not header.start:
         notes.info(f"{recording.name} has no .seg beside it, or no date, so no pause is assumed.")
         return header.pieces
     rows = [[float(cell) for cell in line.split()] for line in read_text(path).split("\n")[1:]]

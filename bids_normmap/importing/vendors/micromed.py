@@ -64,7 +64,7 @@ class Micromed(base.VendorFile):
             ],
             rates=[rate] * len(channels),
             pieces=pieces,
-            start=times.from_header(about["rec_datetime"] + timedelta(seconds=lag)),
+            start=times.unless_placeholder(about["rec_datetime"] + timedelta(seconds=lag)),
             references=[name.partition("\0")[0].strip() for name in grounds.tolist()],
         )
         return replace(header, annotations=list(self._events(top, header)))

@@ -75,7 +75,7 @@ class Neuralynx(base.VendorFile):
             units=["µV"] * len(about),
             rates=[rate] * len(about),
             pieces=_pieces(onsets, self._firsts, rate),
-            start=times.from_header(_start(about[0], stamps)),
+            start=times.unless_placeholder(_start(about[0], stamps)),
             filters=[filters.as_edf(_cutoff(one, "Low"), _cutoff(one, "High")) for one in about],
         )
         return replace(header, annotations=list(self._events(int(stamps[0]), onsets, header)))

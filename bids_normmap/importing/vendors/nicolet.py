@@ -25,7 +25,7 @@ class Nicolet(base.VendorFile):
     manufacturer = "Nicolet"
 
     def _read_header(self) -> Header:
-        lines = read_text(base.required_beside(self.path, ".head", "its header")).splitlines()
+        lines = read_text(base.require_sibling(self.path, ".head", "its header")).splitlines()
         fields = {k.strip(): v.strip() for k, _, v in (line.partition("=") for line in lines)}
         if absent := [name for name in _NEEDED if not fields.get(name)]:
             raise ValueError(f"its .head file lacks {notes.listed(absent)}")
@@ -44,7 +44,7 @@ class Nicolet(base.VendorFile):
             units=["µV"] * len(names),
             rates=[rate] * len(names),
             pieces=[Piece(0.0, 0.0, self._count_samples(int(fields["num_samples"])) / rate)],
-            start=times.from_header(datetime.fromisoformat(start) if start else None),
+            start=times.unless_placeholder(datetime.fromisoformat(start) if start else None),
         )
 
     def _count_samples(self, claimed: int) -> int:

@@ -23,7 +23,7 @@ from bids_normmap.dataset.signals.free_text import decode_event, texts_in
 from bids_normmap.dataset.tables import cells
 from bids_normmap.dataset.tables.text import decode, read_bytes
 from bids_normmap.errors import BadInput
-from bids_normmap.importing.person import Person, birth_date, first_reading
+from bids_normmap.importing.person import Person, birth_date, parse_datetime
 from bids_normmap.importing.vendors import base
 
 EEG_STEP, DC_STEP = 3200 / 32768, 12002.9 / 32768  # µV and mV
@@ -67,7 +67,7 @@ class NihonKohden(base.VendorFile):
             units=["mV" if one else "µV" for one in is_dc],
             rates=[float(first.rate)] * len(is_dc),
             pieces=self._pieces(),
-            start=times.from_header(first.start or registered),
+            start=times.unless_placeholder(first.start or registered),
         )
         return replace(header, annotations=self._events(header))
 
@@ -105,7 +105,7 @@ class NihonKohden(base.VendorFile):
         return pieces
 
     def _names(self) -> dict[int, str]:
-        path = base.required_beside(self.path, ".21E", "the channels' names")
+        path = base.require_sibling(self.path, ".21E", "the channels' names")
         names, section = {}, ""
         for line in map(str.strip, decode(read_bytes(path)).splitlines()):
             code, _, name = line.partition("=")
@@ -116,19 +116,19 @@ class NihonKohden(base.VendorFile):
         return names
 
     def _patient(self) -> tuple[Person, datetime | None]:
-        path = base.beside(self.path, ".PNT")
+        path = base.find_sibling(self.path, ".PNT")
         content = read_bytes(path) if path else b""
 
         def text(at: int, length: int) -> str:
             return decode(content[at : at + length].partition(b"\0")[0]).strip()
 
-        born = birth_date(first_reading(text(0x660, 10), ["%Y/%m/%d"]))
+        born = birth_date(parse_datetime(text(0x660, 10), ["%Y/%m/%d"]))
         identifiers = tuple(texts_in(content[0x600:]))
-        began = first_reading(text(0x40, 14), ["%Y%m%d%H%M%S"])
+        began = parse_datetime(text(0x40, 14), ["%Y%m%d%H%M%S"])
         return Person(identifiers, born, cells.sex(text(0x64A, 6))), began
 
     def _events(self, header: Header) -> list[Label]:
-        if not (path := base.beside(self.path, ".LOG")):
+        if not (path := base.find_sibling(self.path, ".LOG")):
             notes.warn(
                 f"{self.path.name} has no {self.path.stem}.LOG beside it, so its events, seizures "
                 "among them, are unknown."
@@ -163,7 +163,7 @@ def _blocks(file: BinaryIO) -> Iterator[Block]:
             codes = tuple(value("B", at + 0x27 + 10 * i) for i in range(value("B", at + 0x26)))
             rate, tenths = value("<H", at + 0x1A) & 0x3FFF, value("<I", at + 0x1C)
             file.seek(at + 0x14)
-            start = first_reading(file.read(6).hex(), ["%y%m%d%H%M%S"])  # a digit per half byte
+            start = parse_datetime(file.read(6).hex(), ["%y%m%d%H%M%S"])  # a digit per half byte
             yield Block(at + 0x27 + 10 * len(codes), tenths * rate // 10, rate, codes, start)
 
 

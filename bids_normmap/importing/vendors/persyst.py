@@ -20,7 +20,7 @@ from bids_normmap.dataset.runs.events import Label
 from bids_normmap.dataset.signals.base import Header, Piece
 from bids_normmap.dataset.signals.free_text import read_lines
 from bids_normmap.dataset.tables import cells
-from bids_normmap.importing.person import Person, birth_date, first_reading, of_edf_field
+from bids_normmap.importing.person import Person, birth_date, of_edf_field, parse_datetime
 from bids_normmap.importing.vendors import base
 
 SHORTEST_PAUSE = 1.0  # s; less is the clock's rounding or drift
@@ -62,17 +62,17 @@ class Persyst(base.VendorFile):
         A pair that was renamed still names its old file, which may be another recording's.
         """
         elsewhere = self.path.parent / re.split(r"[/\\]", named)[-1]
-        if not base.beside(self.path, ".dat") and elsewhere.is_file():
+        if not base.find_sibling(self.path, ".dat") and elsewhere.is_file():
             return elsewhere
-        return base.required_beside(self.path, ".dat", "its samples")
+        return base.require_sibling(self.path, ".dat", "its samples")
 
     def _start(self, patient: dict[str, str]) -> datetime | None:
         written = f"{patient.get('testdate', '')} {patient.get('testtime', '')}"
         hours = ("%H:%M:%S", "%H:%M:%S.%f", "%H.%M.%S", "%I:%M:%S %p")
-        start = first_reading(written, (f"{day} {hour}" for day in _DAYS for hour in hours))
+        start = parse_datetime(written, (f"{day} {hour}" for day in _DAYS for hour in hours))
         if not start and re.search(r"[1-9]", written):
             notes.warn(f"{self.path.name}: TestDate and TestTime are not understood, and unused.")
-        return times.from_header(start)
+        return times.unless_placeholder(start)
 
     def _comments(self, lines: list[str], header: Header) -> list[Label]:
         """Parse the comments as events. Their times count stored samples, so pauses are added."""
@@ -113,7 +113,7 @@ def _names(lines: list[str], count: int) -> list[str]:
 
 
 def _person(patient: dict[str, str], start: datetime | None) -> Person:
-    born = first_reading(patient.get("birthdate", ""), _DAYS)
+    born = parse_datetime(patient.get("birthdate", ""), _DAYS)
     if born and start and born > start:  # a year of two digits
         born = born.replace(year=born.year - 100)
     copied = of_edf_field(patient.get("comments1", ""))  # from the EDF that was converted

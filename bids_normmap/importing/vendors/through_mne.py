@@ -4,7 +4,8 @@ import glob
 import logging
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime, time, timedelta
 from pathlib import Path
@@ -43,16 +44,16 @@ class ThroughMne(VendorFile):
         import mne
 
         self._format = kind = _format_of(self.path)
-        handlers = logging.root.handlers.copy()  # curryreader adds one, which repeats our messages
-        for module in _NEEDS.get(kind, ()):
-            import_extra(module, "vendors", f"Reading {self.path.name}")
         with (
+            _root_handlers_restored(),
             warnings.catch_warnings(record=True, action="always") as said,
             mne.use_log_level("warning"),
         ):
+            for module in _NEEDS.get(kind, ()):
+                import_extra(module, "vendors", f"Reading {self.path.name}")
+            said.clear()  # a library's warnings on import are not about this file
             self._raw = raw = getattr(mne.io, f"read_raw_{kind}")(self.path)
-        logging.root.handlers = handlers
-        for text in [str(warning.message) for warning in said or ()]:
+        for text in [str(warning.message) for warning in said]:
             if "naming conventions" not in text:
                 notes.warn(f"{self.path.name}, by MNE: {text}")
         self.types = [_TYPES.get(one, "MISC") for one in raw.get_channel_types()]
@@ -89,7 +90,7 @@ class ThroughMne(VendorFile):
 
     def _start(self) -> datetime | None:
         """Give the first sample's time on the ward's clock, or in UTC if only that is known."""
-        if not (began := times.from_header(self._raw.info["meas_date"])):
+        if not (began := times.unless_placeholder(self._raw.info["meas_date"])):
             return None
         began += timedelta(seconds=self._raw.first_time)  # a cut file lacks sample 0
         if offset := self._raw.info["utc_offset"]:
@@ -114,6 +115,16 @@ class ThroughMne(VendorFile):
         picks, skip = list(channels), first % 5  # MNE fails on NEDF inside its packets of five
         volts = self._raw.get_data(picks, first - skip, first + count, verbose="error")[:, skip:]
         return (volts * self._gains[picks, None]).astype(np.float32)
+
+
+@contextmanager
+def _root_handlers_restored() -> Iterator[None]:
+    """Remove the log handler that curryreader adds, which would repeat our messages."""
+    handlers = logging.root.handlers.copy()
+    try:
+        yield
+    finally:
+        logging.root.handlers = handlers
 
 
 def _format_of(path: Path) -> str:

@@ -80,6 +80,7 @@ def cohort_outcome(
 
 
 def _statistics(findings: Sequence[Finding], outcomes: pd.Series) -> dict[str, Any]:
+    """Test D_RS against outcome, and name the basis that most of the findings have."""
     values = pd.Series({one.participant_id: one.drs for one in findings}, dtype=float)
     counted = [one for one in findings if one.has_drs] or findings
     [(basis, _)] = Counter(one.basis for one in counted).most_common(1)

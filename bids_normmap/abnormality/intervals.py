@@ -58,5 +58,6 @@ def compare_intervals(one: Interval, rival: Interval = (CHANCE, CHANCE)) -> Comp
 
 
 def _within(found: float, reach: np.ndarray) -> Interval:
+    """Return the range of true AUCs that have ``found`` within their own ``reach``."""
     plausible = np.append(_TRUE[np.abs(_TRUE - found) <= reach], found)
     return float(plausible.min()), float(plausible.max())

@@ -57,12 +57,14 @@ def _rank_sum_p(good: np.ndarray, poor: np.ndarray) -> float:
 
 
 def _groups(values: pd.Series, outcome: pd.Series) -> list[np.ndarray]:
+    """Split the values into good and poor outcome, sorted and rounded so that equals tie."""
     known = pd.DataFrame({"value": values, "outcome": outcome}).dropna()
     rounded = known["value"].astype(float).round(9)  # equal fractions must tie
     return [np.sort(rounded[known["outcome"] == name].to_numpy()) for name in ("good", "poor")]
 
 
 def _against_chance(values: np.ndarray, side: str) -> dict[str, float]:
+    """Test values against 0.5 by t and signed rank; NaN if under two, or all equal."""
     if len(values) < 2 or not np.ptp(values):
         return dict.fromkeys(("t", "t_p", "signed_rank_p"), math.nan)
     t, differences = (
@@ -76,6 +78,7 @@ def _against_chance(values: np.ndarray, side: str) -> dict[str, float]:
 
 
 def _between(good: np.ndarray, poor: np.ndarray) -> dict[str, float]:
+    """Test one-sidedly that ``good`` is lower, by t and rank sum; NaN if too few or constant."""
     if min(len(good), len(poor)) < 2 or not (np.ptp(good) or np.ptp(poor)):
         return dict.fromkeys(("t", "t_p", "rank_sum_p"), math.nan)
     moments = [figure for one in (good, poor) for figure in (one.mean(), one.std(ddof=1), len(one))]

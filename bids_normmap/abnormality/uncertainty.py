@@ -51,6 +51,7 @@ def _design_effect(regions: np.ndarray, resected: np.ndarray) -> float:
 
 @cache
 def _place(region: str) -> tuple[str, str]:
+    """Return a region's lobe and hemisphere, each empty if unknown."""
     return lobe(region) or "", hemisphere(region) or ""
 
 

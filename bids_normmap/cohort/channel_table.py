@@ -95,6 +95,7 @@ def with_reference_of_names(
 
 
 def _named(table: pd.DataFrame) -> pd.DataFrame:
+    """Normalise the column names, and rename the column of channel names to ``name``."""
     table = normalise_columns(table.reset_index(drop=True))
     spelling = next((name for name in NAME_SPELLINGS if name in table), "name")
     return table.rename(columns={spelling: "name"})
@@ -169,6 +170,7 @@ def _regions(table: pd.DataFrame, facts: pd.DataFrame, settings: Settings) -> pd
 
 
 def _report_unplaced(is_placed: pd.Series, subjects: pd.Series, settings: Settings) -> None:
+    """Report how many channels have a region; raise `NoUsableInput` if none has."""
     near = f"within {settings.max_distance:g} mm of grey matter in {settings.space or 'MNI152'}"
     if not is_placed.any():
         raise NoUsableInput(f"No channel lies {near}. Check the positions' unit and --space.")
@@ -182,6 +184,7 @@ def _report_unplaced(is_placed: pd.Series, subjects: pd.Series, settings: Settin
 
 
 def _with_spike_rate(spiking: pd.Series, rate: pd.Series, settings: Settings) -> pd.Series:
+    """Mark as spiking also the channels whose rate reaches ``--spike-rate``."""
     if (is_high := rate.dropna() >= settings.spike_rate).any():
         notes.info(
             f"{is_high.sum()} channel(s) count as spiking, with a spike_rate of "

@@ -52,6 +52,7 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
 
 
 def _insert(database: sqlite3.Connection, name: str, table: pd.DataFrame) -> None:
+    """Insert rows, dropping columns that the schema lacks; raise `BadInput` at a refused row."""
     known = [column for _, column, *_ in database.execute(f"PRAGMA table_info({name})")]
     table = table[table.columns.intersection(known)].astype(object)
     columns = ", ".join(f'"{column}"' for column in table)
@@ -106,6 +107,7 @@ def _only_reading(action: int, name: str | None, value: str | None, *_: Any) -> 
 
 
 def query(database: sqlite3.Connection, sql: str, parameters: Sequence[Any] = ()) -> pd.DataFrame:
+    """Run SQL and return a table of untyped objects; raise `UsageError` if it fails."""
     try:
         cursor = database.execute(sql, parameters)
         return pd.DataFrame(

@@ -73,6 +73,7 @@ def is_by_channel(filters: Sequence[str]) -> bool:
 
 
 def _check_values(database: sqlite3.Connection, name: str, wanted: Sequence[str]) -> None:
+    """Warn of the wanted values that nobody in the database has, ignoring case."""
     column = _FIELDS[name]
     known = (
         query(database, f"SELECT DISTINCT {column} FROM {column.partition('.')[0]}")

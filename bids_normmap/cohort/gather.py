@@ -81,6 +81,7 @@ class Cohort:
         return any(map(is_simulated, {self.sources[exam].root for exam in self.usable}))
 
     def processed_here(self, output: Path) -> list[str]:
+        """List the dataset's own subjects that have a folder in ``output``."""
         subjects = self.own_clinical.people["participant_id"]
         return [subject for subject in subjects if (output / subject).is_dir()]
 
@@ -101,6 +102,7 @@ class Cohort:
 
 
 def gather_cohort(bids_dir: Path, output: Path, settings: Settings) -> Cohort:
+    """Read own and pooled exams' results, excluding those of another task or reference."""
     pools = find_pools(bids_dir, settings)
     folders = _folders(bids_dir, output, pools, settings)
     records, tables, measured, unreadable = read_exams(bids_dir, output, folders, settings)
@@ -213,11 +215,13 @@ def _select_exams(tables: Tables, exams: list[ExamId]) -> Tables:
 
 
 def _usual_reference(segments: pd.DataFrame, settings: Settings) -> str:
+    """Return the reference that most subjects have; ``--reference`` wins a tie."""
     subjects = segments.groupby("reference", sort=False)["participant_id"].nunique()
     return max(subjects.index, key=lambda name: (subjects[name], name == settings.reference))
 
 
 def _with_reference(tables: Tables, reference: str) -> Tables:
+    """Drop from every table the segments that have another reference."""
     segments = tables["segments"]
     others = pd.MultiIndex.from_frame(segments.loc[segments["reference"] != reference, SEGMENT])
     return {

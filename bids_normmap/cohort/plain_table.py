@@ -133,6 +133,7 @@ def stored_settings(path: Path) -> dict[str, Any]:
 
 
 def _with_sidecar_settings(path: Path, stored: dict[str, Any], settings: Settings) -> Settings:
+    """Adopt the sidecar's signal settings; raise if the options given contradict its recipe."""
     if not stored.keys() & set(RECIPE):
         return settings
     made = {name: stored[name] for name in Settings.names("signal") if name in stored}

@@ -27,6 +27,7 @@ class Pool(NamedTuple):
         return {ExamId(self.name + one.exam.subject, one.exam.session): one for one in found}
 
     def clinical(self, datatype: str, like: Clinical) -> Clinical:
+        """Read the pool's clinical tables; its name prefixes subjects and fills missing sites."""
         subjects = {one.exam.participant_id for one in exam_folders(self.path, datatype)}
         tables = [
             table.assign(
@@ -56,6 +57,7 @@ def find_pools(bids_dir: Path, settings: Settings) -> list[Pool]:
 def with_pooled(
     own: dict[ExamId, ExamFolder], pools: list[Pool], datatype: str
 ) -> dict[ExamId, ExamFolder]:
+    """Add the pools' exam folders to ``own``; raise if two subjects would share a label."""
     folders = dict(own)
     for pool in pools:
         theirs = pool.folders(datatype)

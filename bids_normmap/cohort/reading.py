@@ -35,6 +35,7 @@ class StoredExams(NamedTuple):
 def read_exams(
     bids_dir: Path, output: Path, folders: dict[ExamId, ExamFolder], settings: Settings
 ) -> StoredExams:
+    """Read the exams' records and tables in parallel, marking unreadable exams as failed."""
     read = partial(_read_batch, bids_dir, output, settings)
     batches = run_batches(read, in_batches(list(folders.items())), settings.nprocs, "Reading")
     parts = [batch.tables for batch in batches if batch.tables]

@@ -56,6 +56,7 @@ def exam_ids(rows: pd.DataFrame, datatype: str) -> pd.Series:
 
 
 def _prefixes(rows: pd.DataFrame, joint: str) -> pd.Series:
+    """Join each row's subject and any session with ``joint``, as in sub-01_ses-02."""
     sessions = rows["session"].astype(str)
     return rows["participant_id"].astype(str) + (f"{joint}ses-" + sessions).where(
         sessions != "", ""
@@ -63,6 +64,7 @@ def _prefixes(rows: pd.DataFrame, joint: str) -> pd.Series:
 
 
 def _scans(exams: pd.DataFrame) -> pd.DataFrame:
+    """Build a database row for each CT or MRI image of the exams' subjects."""
     found = [
         {
             "exam_id": f"{subject}_{re.sub(r'^.*/sub-[^_]+_', '', '/' + location)}",
@@ -100,6 +102,7 @@ def _treatments(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 
 def _segments(rows: pd.DataFrame, datatype: str) -> pd.DataFrame:
+    """Add each segment's file location, and blank vague states and an exam's repeated times."""
     name = (
         _prefixes(rows, "_") + "_seg-" + rows["segment"].astype(str) + f"_desc-all_{datatype}.fif"
     )

@@ -41,6 +41,7 @@ def scalp_results(
 
 
 def _halves(cohort: Cohort, fit: Fit) -> pd.DataFrame:
+    """Read the values of both halves of each map member's first segment, where stored."""
     members = fit.first.drop_duplicates("participant_id").set_index(EXAM)["segment"]
     tables = [
         read_table(path).query(f"segment == {segment}")

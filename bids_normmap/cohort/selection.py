@@ -68,6 +68,7 @@ def with_region_marks(
 
 
 def _write(path: Path, earlier: Path, cohort: Cohort) -> None:
+    """Write the cohort's database, keeping the other types of exam from the ``earlier`` one."""
     datatype, records = cohort.settings.datatype, cohort.records
     folders = [cohort.sources[exam] for exam in records]
     exams = statuses(records).assign(

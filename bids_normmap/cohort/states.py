@@ -59,6 +59,7 @@ def centred_on_median_maps(
 
 
 def _median_rows(regions: pd.DataFrame, surveys: Surveys, state: str | None) -> pd.DataFrame:
+    """Compute each region's median power over the windows of ``state``; NaN if too few."""
     power = np.full((len(regions), len(surveys.features)), np.nan)
     for exam, own in regions.groupby(EXAM).indices.items():
         if windows := surveys.windows(exam, regions["region"].to_numpy()[own], state):

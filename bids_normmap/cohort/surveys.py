@@ -61,6 +61,7 @@ class Surveys:
 
 
 def _chosen(windows: Arrays, names: dict[str, list[str]], state: str | None) -> np.ndarray:
+    """Mark the windows chosen for ``state``, or with None those chosen for the map."""
     if (flag := "for_state" if state else "for_map") not in windows:  # from an earlier release
         return np.zeros(0, bool)
     return (

@@ -41,6 +41,7 @@ def _monitored(cohort: Cohort) -> list[ExamId]:
 
 
 def _follow(cohort: Cohort, exam: ExamId, reference: Reference) -> TimeCourse:
+    """Score an exam's monitoring windows; raise if unfinished or of another reference."""
     source, settings = cohort.sources[exam], cohort.settings
     if not source.file("monitoring").exists():
         raise BadInput("its monitoring is unfinished. Run the participant level with --continuous.")

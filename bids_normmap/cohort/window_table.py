@@ -154,6 +154,7 @@ def _follow(
 
 
 def _times(windows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """Derive each window's source, onset, elapsed seconds and period from the columns given."""
     timed = [name for name in SECONDS_IN if name in windows and windows[name].notna().all()]
     column = (timed or [name for name in (*_COUNTERS, *SECONDS_IN) if name in windows])[0]
     seconds = numbers(windows[column]) * SECONDS_IN.get(column, settings.monitor_window)

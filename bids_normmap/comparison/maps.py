@@ -73,6 +73,7 @@ def read_compared_map(name: str, path: Path) -> ComparedMap:
 
 
 def compare_maps(one: ComparedMap, other: ComparedMap) -> pd.DataFrame:
+    """Correlate two maps over shared regions by band, after making them as alike as possible."""
     done, sides = [], []
     for side, target in zip((one, other), _targets(one, other), strict=True):
         sides.append(_recomputed(side, target) or side)
@@ -98,6 +99,7 @@ def compare_maps(one: ComparedMap, other: ComparedMap) -> pd.DataFrame:
 
 
 def _remaining(one: ComparedMap, other: ComparedMap) -> str | None:
+    """Describe how the maps' recipes still differ or are unknown; None if they agree."""
     names = ("bands", "metric", "state", "reference")
     unknown = [s.name for s in (one, other) if not {"bands", "metric"} <= set(s.recipe)]
     found = differences(

@@ -82,6 +82,7 @@ def removed_regions(
 
 
 def _channels_of_median_map(scores: Path) -> pd.DataFrame:
+    """Read the channels that were scored or searched for spikes; without scores, the good ones."""
     channels, scored = (
         read_table(_beside(scores, "channels")),
         path_beside(scores, "channel_scores"),
@@ -92,6 +93,7 @@ def _channels_of_median_map(scores: Path) -> pd.DataFrame:
 
 
 def _match_regions(given: pd.Series, sampled: set[str], file_name: str) -> dict[str, str]:
+    """Map the labels that name a region to its name, and warn of regions without electrodes."""
     spelled = {label: label if label in sampled else canonical_part(label) for label in given}
     known = {label: region for label, region in spelled.items() if region}
     if all(parent(region) == region for region in sampled):  # whole regions cannot be split
@@ -102,6 +104,7 @@ def _match_regions(given: pd.Series, sampled: set[str], file_name: str) -> dict[
 
 
 def _near_mask(path: Path, scores: Path, settings: Settings) -> list[str]:
+    """List the channels within ``--resection-distance`` of a mask; raise if spaces differ."""
     table = _beside(scores, "channels")
     space, template = read_json(sidecar(table))["Space"], template_of_image(path.name)
     if template != ("MNI152" if space == "MNI152" else None):
@@ -139,6 +142,7 @@ def _tell_of_other_states(regions: pd.DataFrame, state: str) -> None:
 
 
 def _beside(scores: Path, kind: str) -> Path:
+    """Return the path of an exam's file beside its scores; raise `BadInput` if it is absent."""
     if not (path := path_beside(scores, kind)).exists():
         raise BadInput(
             f"Channels and masks need the subject's _{EXAM_FILES[kind]} beside {scores.name}. "

@@ -60,6 +60,7 @@ def gain_steps(levels: np.ndarray, states: np.ndarray) -> Iterator[GainStep]:
 
 
 def _is_gain(steps: np.ndarray) -> bool:
+    """Tell whether steps in level are large, of one sign and about equal in all bands."""
     sizes = np.sign(steps.mean()) * steps
     by_band = sizes.mean(axis=0)
     is_large = sizes.mean(axis=1).min() >= LEAST_STEP and by_band.min() >= LEAST_IN_EACH_BAND

@@ -107,6 +107,7 @@ def _is_flat_spectrum(spectra: np.ndarray, frequencies: np.ndarray) -> np.ndarra
 
 
 def _is_comb(spectra: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """Mark the spectra with many narrow peaks, not counting those of the mains."""
     size = 2 * round(3 / RESOLUTION) + 1
     off_mains = np.abs(frequencies[:, None] - MAINS).min(axis=1) > 2 * NOTCH_HALF_WIDTH
     may_be_tooth = off_mains & between(frequencies, *COMB_RANGE)

@@ -155,10 +155,12 @@ def _in_rhythm(peaks: np.ndarray, rate: float) -> np.ndarray:
 
 
 def _spread(values: np.ndarray) -> float:
+    """Return the median absolute deviation, unscaled."""
     return float(np.median(np.abs(values - np.median(values))))
 
 
 def _looks_like_qrs(trace: np.ndarray, rate: float, beats: np.ndarray) -> bool:
+    """Tell whether the mean beat is narrow and has no slow wave after it."""
     offsets = np.arange(round(BASELINE[0] * rate), round(2 * AFTER_WAVE[1] * rate) + 1)
     mean, times = trace.take(beats[:, None] + offsets, mode="clip").mean(axis=0), offsets / rate
     mean = mean - mean[times <= BASELINE[1]].mean()

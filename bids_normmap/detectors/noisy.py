@@ -76,6 +76,7 @@ class NoiseTest:
     def _judge(
         self, rows: np.ndarray, variance: np.ndarray, span: np.ndarray, limit: float, stage: str
     ) -> dict[int, str]:
+        """Give a reason by row for each outlier; with ``spare_disease``, only if it has a fault."""
         distance = np.maximum(deviations(variance), deviations(span))
         typical = np.median(variance)
         found = {}

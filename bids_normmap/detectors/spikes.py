@@ -161,6 +161,7 @@ def _analytic(signal: np.ndarray, rate: float) -> np.ndarray:
 
 @lru_cache(maxsize=8)
 def _gain(length: int, rate: float) -> np.ndarray:
+    """Return the spike band's filter by Fourier bin, scaled to give the analytic signal."""
     band = BAND[0], min(BAND[1], 0.45 * rate)
     gain = band_pass(fft.rfftfreq(length, 1 / rate)[:-1], band, rate)
     return (2 / length * gain).astype(np.complex64)

@@ -53,6 +53,7 @@ def write_example_export(root: Path) -> None:
 
 
 def _draw(number: int, seed: int) -> tuple[Patient, pd.DataFrame, np.random.Generator]:
+    """Simulate a patient and their contacts; also return the generator for their signals."""
     # A stream for each step, so that changing one step leaves the others' draws alone.
     person, surgeon, disease, brain, amplifier = np.random.default_rng([seed, number]).spawn(5)
     patient = draw_patient(number, person)

@@ -78,6 +78,7 @@ def write_truth(root: Path, cohort: Mapping[Patient, pd.DataFrame]) -> None:
 
 
 def _answers(contacts: pd.DataFrame) -> dict[str, str | None]:
+    """List a patient's focus, resected and slow regions and bad channels, joined by commas."""
     regions = contacts.sort_values(["soz", "slowing"], ascending=False, kind="stable")["region"]
     lists = {
         "focus_regions": regions.loc[contacts["focus"]].unique(),

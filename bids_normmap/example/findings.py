@@ -49,6 +49,7 @@ def _cluster(contacts: pd.DataFrame, rng: np.random.Generator) -> list[str]:
 
 
 def _slowing(contacts: pd.DataFrame, focus: list[str]) -> pd.Series:
+    """Return each contact's slowing: tapered over the focus regions, with a rim around them."""
     inside = contacts["region"].map(dict(zip(focus, FOCUS_TAPER, strict=False))).astype(float)
     distance = cdist(contacts[XYZ], contacts.loc[inside.notna(), XYZ]).min(axis=1)
     return inside.where(inside.notna(), RIM_SLOWING * (distance < RIM_REACH))

@@ -40,6 +40,7 @@ def draw_physiology(
 
 
 def _typical(region: str) -> tuple[float, ...]:
+    """Look up a region's signal parameters by part of its name; white matter's if unnamed."""
     if not region:
         return _WHITE_MATTER
     return next(v for parts, v in _BY_PART_OF_NAME.items() if any(p in region for p in parts))

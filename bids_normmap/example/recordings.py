@@ -67,6 +67,7 @@ def write_session(
 def write_export(
     folder: Path, patient: Patient, contacts: pd.DataFrame, run: Run, data: np.ndarray
 ) -> None:
+    """Write a run outside BIDS, as recording.edf and contacts.csv."""
     write_edf(folder / "recording.edf", data, [*contacts.index, ECG], patient.site.rate, run.start)
     marks = contacts[["soz", "resected"]].astype(bool).map({True: "yes", False: "no"}.get)
     contacts[[*XYZ, "type"]].join(marks).to_csv(folder / "contacts.csv", lineterminator="\n")

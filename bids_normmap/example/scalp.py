@@ -64,6 +64,7 @@ def _record(side: str | None, rng: np.random.Generator) -> np.ndarray:
 
 
 def _field(at: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    """Weight each source at each position, (positions, sources), by a Gaussian of distance."""
     return np.exp(-0.5 * (cdist(at, sources) / REACH) ** 2)
 
 

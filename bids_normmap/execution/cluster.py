@@ -36,6 +36,7 @@ _ONE_AT_A_TIME = threading.Lock()  # matplotlib's and MNE's settings belong to t
 def run_on_cluster(
     work: Callable[[Task], Result], tasks: Sequence[Task], address: str, files: SharedFiles
 ) -> Iterator[tuple[Task, Result | None]]:
+    """Yield (task, result) as Dask finishes them; None for a task that kills its workers."""
     distributed = import_extra("distributed", "cluster", "--scheduler", UsageError)
     with _connect(distributed, address) as client, probe_folder(files.output) as witness:
         try:
@@ -91,6 +92,7 @@ def _connect(distributed: Any, address: str) -> Any:
 def _on_worker(
     work: Callable[[Task], Result], task: Task, witness: Path, needed: list[Path], version: str
 ) -> tuple[Result, Path]:
+    """Check the version and shared files, run the task, and return its result and a receipt."""
     from distributed import get_worker
 
     if version != __version__:

@@ -24,6 +24,7 @@ class _Sender(logging.Handler):
 
 @contextmanager
 def warnings_sent(send: Callable[[str], None]) -> Iterator[None]:
+    """Pass each logged message to ``send`` as well, while the context is open."""
     notes.log.addHandler(sender := _Sender(send))
     try:
         yield

@@ -54,11 +54,13 @@ def leave_receipt(witness: Path) -> Path:
 
 
 def require_receipt(receipt: Path) -> None:
+    """Wait for the file that a worker wrote to appear here; raise if it does not."""
     if not _appears(receipt):
         raise UsageError(f"What a Dask worker wrote did not reach {receipt.parents[1]}. {REMEDY}")
 
 
 def _appears(path: Path) -> bool:
+    """Tell whether a path exists, waiting up to ``LAG`` seconds for a network file system."""
     if path.exists():
         return True
     notes.log.warning("Waiting up to %g s for %s to appear on this node.", LAG, path)

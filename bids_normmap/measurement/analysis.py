@@ -181,12 +181,14 @@ def _unfiltered(
 
 
 def _named(reasons: Mapping[str, str] | None, names: Sequence[str]) -> dict[int, str]:
+    """Re-key the reasons from channel names to row numbers, dropping names not in ``names``."""
     return {row: reasons[name] for row, name in enumerate(names) if reasons and name in reasons}
 
 
 def _measure(
     signal: np.ndarray, usable: np.ndarray, names: list[str], settings: Settings
 ) -> tuple[np.ndarray, pd.DataFrame]:
+    """Return the Welch spectrum of the usable signal, and a table of features by channel."""
     psd = welch(signal, window_starts(usable, settings), settings)
     return psd, pd.DataFrame(
         features(signal, usable, psd, settings), names, feature_names(settings)

@@ -107,6 +107,7 @@ def _side_of_label(label: object) -> str | None:
 def _regions(
     channels: pd.DataFrame, labelled: bool, head: Head | None, settings: Settings
 ) -> pd.DataFrame:
+    """Assign regions from the subject's own atlas, else from labels or the template's atlas."""
     if head:
         return localise(channels, head.atlas(settings.atlas), settings.max_distance, head.to_mni152)
     if not labelled:
@@ -125,6 +126,7 @@ def has_only_labels(channels: pd.DataFrame) -> bool:
 
 
 def has_regions(channels: pd.DataFrame) -> bool:
+    """Tell whether any good channel has a region."""
     return bool(((channels["status"].array == "good") & pd.notna(channels["region"].array)).any())
 
 
@@ -144,6 +146,7 @@ def check_channels(channels: pd.DataFrame) -> None:
 
 
 def _bipolar_pairs(channels: pd.DataFrame, recordings: list[Recording]) -> pd.DataFrame:
+    """Derive rows for neighbouring contacts at their midpoints, except pairs already listed."""
     referential = {name for run in recordings if not run.bipolar for name in run.channels.index}
     contacts = channels[channels.index.isin(referential)]
     found = neighbours(list(contacts.index), contacts[XYZ].to_numpy(float))

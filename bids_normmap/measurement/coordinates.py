@@ -70,6 +70,7 @@ def _points(exam: Exam, channels: pd.DataFrame, head: Head | None) -> pd.DataFra
 
 
 def _label_columns(exam: Exam, settings: Settings) -> list[Labels]:
+    """Find the columns of the exam's electrode and channel tables that name any region."""
     tables = {one.path.name: one.table for own in exam.sources for one in own}
     if exam.channels["label"].notna().any():
         paths = exam.recordings[0].files.channels[-1:]
@@ -88,6 +89,7 @@ def _label_columns(exam: Exam, settings: Settings) -> list[Labels]:
 
 
 def _offer(columns: list[Labels]) -> str:
+    """Word a suggestion of the best column for ``--region-labels``; empty if none suits."""
     ours = [labels for labels in columns if labels.is_desikan_killiany]
     if not ours:
         return ""

@@ -104,6 +104,7 @@ class SetAnalyser:
     def of(
         cls, recording: Recording, channels: pd.DataFrame, which: ChannelSet, settings: Settings
     ) -> "SetAnalyser":
+        """Prepare to analyse one channel set of a recording; raise `Excluded` if it is empty."""
         rows = channel_set(channels, recording, which, settings)
         if rows.empty:
             raise Excluded(f"no good, localised channel belongs in the set '{which}'")
@@ -162,6 +163,7 @@ class SetAnalyser:
 
 
 def check_amplitude(analysis: Analysis, file_name: str, settings: Settings) -> None:
+    """Raise `WrongGain` at an implausible amplitude, or only warn if the metric ignores gain."""
     low, high = PLAUSIBLE_SD
     if low <= analysis.amplitude <= high:
         return

@@ -85,6 +85,7 @@ class SpikeTally:
         return pd.DataFrame(columns, names)
 
     def _offer(self, channel: int, examples: np.ndarray) -> None:
+        """Keep the examples with the lowest random lots, of the channel's own and these."""
         every = np.concatenate([self.examples[channel], examples])
         self.examples[channel] = every[np.argsort(every["lot"], kind="stable")[:EXAMPLES]]
 

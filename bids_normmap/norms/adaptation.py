@@ -65,6 +65,7 @@ class Adapted:
         return centiles.centiles_among_others(scores, self.normal, self.trend.pools)
 
     def _predicted(self, rows: pd.DataFrame, covariates: np.ndarray) -> Norm:
+        """Predict each row's norm at its age and sex; a cohort leaves the row's subject out."""
         if isinstance(self.base, NormativeMap):
             n, mean, sd = self.base.norm(rows, ("n", "adjusted_mean", "adjusted_sd"))
             return Norm(n, mean + covariates @ [self.trend.per_year, self.trend.per_male], sd)
@@ -85,9 +86,10 @@ class Adapted:
 def adapt(
     base: NormativeMap | Fit, people: pd.DataFrame, peers: pd.DataFrame, least_n: int
 ) -> Adapted:
-    """Adjust a map for age, sex and site.
+    """Apply the map's age and sex effects, and learn each site's level from its typical peers.
 
     ``people`` holds all who will be scored; ``peers`` their normative rows, one per region.
+    Rows of regions with fewer than ``least_n`` subjects in the map do not count toward a level.
     """
     plain = Adapted(base, people)
     norm, values = plain.norm(peers), plain.map.on_scale(peers[plain.features])

@@ -91,6 +91,7 @@ def mixed(pools: Sequence[Pool]) -> tuple[Pool, ...]:
 
 
 def _levels(size: int) -> np.ndarray:
+    """Select the centiles that have enough of ``size`` scores beyond them to be stored."""
     return LEVELS[np.minimum(LEVELS, 100 - LEVELS) * size >= 100 * LEAST_BEYOND]
 
 

@@ -87,6 +87,7 @@ def feature_differences(recipe: Recipe, stored: NormativeMap) -> list[str]:
 
 
 def _why_the_cohort(fit: Fit, settings: Settings, bundled: NormativeMap) -> str | None:
+    """Say why the cohort's own map is used instead of the bundled one; None if it is not."""
     if settings.normative_map == "cohort":
         return "as asked"
     if settings.datatype == "eeg":
@@ -128,6 +129,7 @@ def _refined(
     spread: np.ndarray | None = None,
     weight: float = 1.0,
 ) -> Refined:
+    """Refine ``base`` with the cohort's typical subjects, warning of offsets and missing sites."""
     centre, _, peers = _peers(base, fit)
     _warn_of_cohort_offset(centre, base)
     siteless = fit.people.index[fit.people["site"].isna()]
@@ -142,6 +144,7 @@ def _refined(
 def _in_another_state(
     base: NormativeMap, fit: Fit, scored: pd.DataFrame, settings: Settings
 ) -> Refined | OwnMedian:
+    """Shift and refine the map to the cohort; with too few subjects, use each exam's median."""
     centre, centred, peers = _peers(base, fit)
     if min(centre.n_subjects, labels(peers).nunique()) >= LEAST_FOR_LEVEL:
         return refine(_at_ages(centred, fit, settings), fit, peers, is_level_known=False)
@@ -159,6 +162,7 @@ def _peers(base: NormativeMap, fit: Fit) -> tuple[Shift, NormativeMap, pd.DataFr
 
 
 def _at_ages(base: NormativeMap, fit: Fit, settings: Settings) -> NormativeMap | Adapted:
+    """Adjust the map to each subject's age and sex, but only with ``--model lifespan``."""
     return Adapted(require_trend(base), fit.people) if settings.model == "lifespan" else base
 
 
@@ -188,10 +192,12 @@ def _warn_of_cohort_offset(centre: Shift, base: NormativeMap) -> None:
 
 
 def _as_if_alike(bundled: NormativeMap, settings: Settings) -> NormativeMap:
+    """Relabel the map with the settings' reference and state, leaving its values alone."""
     return replace(bundled, recipe=bundled.recipe | {k: settings.recipe()[k] for k in ADAPTABLE})
 
 
 def _shares_regions(stored: NormativeMap, fit: Fit) -> bool:
+    """Tell whether the map has the parent of any region of the data; True if they have none."""
     regions = fit.table["region"].dropna()
     return regions.empty or regions.map(parent).isin(stored.table["region"]).any()
 
@@ -254,6 +260,7 @@ def _members(stored: NormativeMap, fit: Fit) -> tuple[str, ...]:
 
 
 def _cohort(fit: Fit, reason: str) -> Fit:
+    """Announce that the cohort's own map is used, and return ``fit`` unchanged."""
     notes.info(
         f"Scoring against the cohort's own map of {fit.map.n_subjects} subject(s), "
         f"each left out in turn, {reason}."
@@ -297,6 +304,7 @@ def _refitted(stored: NormativeMap, fit: Fit, settings: Settings) -> Fit | None:
 
 
 def _check_same_scale(fit: Fit, stored: NormativeMap) -> None:
+    """Raise if the map holds shares that sum to 1, and the data do not."""
     are_shares = stored.recipe["metric"] in SHARES and sums_to_one(stored.means())
     if are_shares and sums_to_one(fit.table[fit.features]) is False:
         raise UsageError(

@@ -36,6 +36,7 @@ def export_fit(reference: Reference, fit: Fit, settings: Settings) -> NormativeM
 
 
 def _for_a_newcomer(reference: Adapted | Refined, fit: Fit) -> NormativeMap:
+    """Freeze an adapted reference into a plain map, as it would score a new subject."""
     base, aged = reference.map, with_ages(reference)
     regions = {*base.table["region"], *fit.map.table["region"]}
     table = _figures(reference, sorted(regions))
@@ -64,6 +65,7 @@ def _for_a_newcomer(reference: Adapted | Refined, fit: Fit) -> NormativeMap:
 
 
 def _figures(reference: Adapted | Refined, regions: list[str]) -> pd.DataFrame:
+    """Tabulate a new subject's n, mean and SD by region and band, where they are known."""
     norm = reference.norm(pd.DataFrame({"participant_id": NEWCOMER, "region": regions}))
     cells = pd.MultiIndex.from_product([regions, reference.features], names=["region", "band"])
     n = np.repeat(norm.n, len(reference.features))

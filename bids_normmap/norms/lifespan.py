@@ -155,6 +155,7 @@ def _compared(fits: dict[str, Mixed], count: int) -> list[Row]:
 
 
 def _nested(models: Sequence[str]) -> list[tuple[str, str]]:
+    """List the (simpler, richer) pairs of models in which the richer has all the other's terms."""
     return [(a, b) for a, b in combinations(models, 2) if set(MODELS[a]) < set(MODELS[b])]
 
 

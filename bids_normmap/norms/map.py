@@ -89,6 +89,7 @@ class NormativeMap:
         return _log10(values) if self.is_log else np.asarray(values, float)
 
     def regions_for(self, rows: pd.DataFrame) -> pd.Series:
+        """Return each row's region or, in a map used ``by_parent`` that lacks it, its parent."""
         regions = rows["region"].astype(object)
         if not self.by_parent:
             return regions
@@ -173,6 +174,7 @@ def fit_map(
 
 
 def _log10(values: ArrayLike) -> np.ndarray:
+    """Take log10 of values, raised first to at least ``LEAST_SHARE``."""
     return np.log10(np.maximum(np.asarray(values, float), LEAST_SHARE))
 
 
@@ -222,6 +224,7 @@ def _with_trend(fit: Fit, values: pd.DataFrame) -> Fit:
 
 
 def _figures(values: pd.DataFrame, mirror: bool) -> pd.DataFrame:
+    """Tabulate n, mean and SD by region and band; ``mirror`` copies them to the other side."""
     parts = [
         _region_figures(own).assign(region=name)
         for region, own in values.groupby("region")
@@ -232,6 +235,7 @@ def _figures(values: pd.DataFrame, mirror: bool) -> pd.DataFrame:
 
 
 def _region_figures(values: pd.DataFrame) -> pd.DataFrame:
+    """Summarise one region by band, withholding mean and SD if too few subjects have it."""
     n = len(values)
     shown = values if n >= LEAST_DISCLOSED else values[:0]
     figures = {"n": n, "mean": shown.mean(), "sd": shown.std(), "low_coverage": n < GOOD_COVERAGE}
@@ -246,6 +250,7 @@ def _non_normal(values: pd.DataFrame) -> pd.Series:
 
 
 def _without_each(values: pd.DataFrame) -> Norm:
+    """Compute each row's norm from the other subjects in its region."""
     without, array = Norm.unknown(*values.shape), values.to_numpy(float)
     for own in values.groupby("region").indices.values():
         without.put(own, leave_one_out(array[own]))

@@ -54,6 +54,8 @@ def withheld_share(maps: Sequence[NormativeMap]) -> float:
 
 
 def _pooled(cells: pd.DataFrame) -> pd.DataFrame:
+    """Pool the maps' n, mean and SD by region and band, as if from all their subjects."""
+
     def total(values: pd.Series) -> pd.Series:
         return values.groupby([cells[key] for key in CELL]).transform("sum")
 
@@ -78,6 +80,7 @@ def _offsets(part: pd.DataFrame, whole: pd.DataFrame) -> pd.Series:
 
 
 def _hospitals(stored: NormativeMap, features: list[str]) -> Hospitals:
+    """Return the map's hospital count and SD between them; one and zero if it has none."""
     if stored.hospitals is None:
         return Hospitals(1, [0.0] * len(features))
     sd = dict(zip(stored.features, stored.hospitals.sd, strict=True))
@@ -91,6 +94,7 @@ def _contributors(name: str, stored: NormativeMap) -> tuple[Contributor, ...]:
 
 
 def _correlation(maps: Sequence[NormativeMap]) -> float:
+    """Average the maps' correlations between regions, weighted by subjects; 0 if none has one."""
     known = [(one.correlation, one.n_subjects) for one in maps if one.correlation]
     return round(sum(r * n for r, n in known) / sum(n for _, n in known), 3) if known else 0.0
 

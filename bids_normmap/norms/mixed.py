@@ -39,6 +39,7 @@ class Sample:
         return self.within + (weights[:, None] * self.means.T) @ self.means
 
     def deviance(self, ratios: np.ndarray, reml: bool) -> np.ndarray:
+        """Compute -2 log-likelihood (ML or REML) at each ratio of site to residual variance."""
         pivots = np.linalg.cholesky(self.scatter(ratios)).diagonal(0, 1, 2) ** 2
         freedom = self.counts.sum() - reml * (len(self.within) - 1)
         determinant = np.log1p(np.outer(ratios, self.counts)).sum(axis=1)

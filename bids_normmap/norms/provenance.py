@@ -77,6 +77,7 @@ class Provenance(NamedTuple):
 
 
 def provenance(reference: Reference, bundled: NormativeMap) -> Provenance:
+    """Describe a reference: its kind of map, its adaptation, and how well it is calibrated."""
     kind = "bundled" if reference.map.digest == bundled.digest else "file"
     if cohort_of(reference):
         kind = "cohort"
@@ -118,6 +119,7 @@ def _caveat(reference: Reference, adaptation: str) -> str:
 
 
 def _case(reference: Reference, kind: str, adaptation: str, bundled: NormativeMap) -> str | None:
+    """Name the entry of ``CALIBRATION`` that was measured for such a reference, or None."""
     used, model = reference.map, "lifespan" if with_ages(reference) else "static"
     recipe = dict(used.recipe)
     if used.fit_settings["mirror"]:

@@ -32,6 +32,7 @@ class Sums:
         self.total = self.own.groupby("region").sum()
 
     def of_others(self, keys: pd.DataFrame) -> np.ndarray:
+        """Sum the terms of each row's region over all subjects but the row's own."""
         own = self.own.reindex(pd.MultiIndex.from_frame(keys[PLACE]), fill_value=0.0)
         return self.total.reindex(keys["region"], fill_value=0.0).to_numpy() - own.to_numpy()
 
@@ -67,6 +68,7 @@ class Refined:
         return norm
 
     def _norm(self, rows: pd.DataFrame) -> Norm:
+        """Update the base map by the other subjects; where it lacks a region, use the cohort's."""
         base, where = self.base.norm(rows), _places(rows, self.cohort, self.peers)
         count, offset, scale = self.peers.level(
             where["participant_id"], self.prior, LEAST_DISCLOSED if self.is_discreet else 1
@@ -97,6 +99,7 @@ class Refined:
         return norm
 
     def _region_sums(self, rows: pd.DataFrame, where: pd.DataFrame) -> list[np.ndarray]:
+        """Return the others' count, sum and squares; if discreet, zero where they reveal anyone."""
         n, sums, squares, unclipped = np.hsplit(self.by_region.of_others(where), 4)
         if not self.is_discreet:
             return [n, sums, squares]
@@ -137,6 +140,8 @@ def refine(
     """Refine a map with the cohort's normative ``rows``, which ``base`` must cover.
 
     With the ``spread`` between hospitals, each site of the cohort learns from its own subjects.
+    ``weight`` runs from 0, the base as it is, to 1. Unless ``is_level_known``, the offset from the
+    base is not shrunk toward zero.
     """
     norm, values = base.norm(rows), base.map.on_scale(rows[base.features])
     peers = Peers(norm, values, labels(rows), None if spread is None else cohort.people["site"])

@@ -37,6 +37,7 @@ def centring_shift(rows: pd.DataFrame, stored: NormativeMap) -> Shift:
 
 
 def typical_rows(rows: pd.DataFrame, stored: NormativeMap) -> pd.DataFrame:
+    """Keep the rows that the map covers, except of subjects whose whole recording is offset."""
     return rows[is_typical(stored.norm(rows), stored.on_scale(rows[stored.features]), labels(rows))]
 
 

@@ -109,6 +109,7 @@ def fit_trend(values: pd.DataFrame, people: pd.DataFrame) -> TrendFit:
 
 
 def _solve(sums: np.ndarray, penalties: np.ndarray) -> Solution:
+    """Fit ridge effects that all regions share, and each region's adjusted mean and SD."""
     n, count = sums[:, 0, 0].round(), len(penalties)
     means = sums[:, 0, 1:] / np.maximum(n, 1)[:, None]
     scatter = sums[:, 1:, 1:] - n[:, None, None] * means[:, :, None] * means[:, None]

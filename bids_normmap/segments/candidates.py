@@ -53,6 +53,7 @@ def in_order(segments: list[Segment], timeline: Timeline) -> list[Segment]:
 def _in_stage(
     run: Recording, stage: Stage, timeline: Timeline, settings: Settings
 ) -> list[Segment]:
+    """Cut a stage into candidate segments between marked artefacts and gaps; note compromises."""
     breaks = [event[:2] for event in run.events if event.kind in ("artefact", "gap")]
     settled = timeline.settled_from(run, settings.settling_time)
     by_task = stage.origin == "task" and settings.state == "wake" and timeline.spans_hours

@@ -43,6 +43,7 @@ def choose_segments(
 
 
 def _cleanest(pool: list[Segment], screening: Screening, must_be_clean: bool) -> list[Segment]:
+    """Pick up to ``--segments`` segments, best first, each far enough from those picked."""
     chosen: list[Segment] = []
     while len(chosen) < screening.settings.segments:
         best = _best(pool, screening, must_be_clean)

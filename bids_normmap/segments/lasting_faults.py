@@ -82,6 +82,7 @@ def with_lasting_faults(timeline: Timeline, channels: pd.DataFrame, settings: Se
 
 
 def _places(run: Recording, timeline: Timeline) -> list[Place]:
+    """List a run's consecutive windows, except those in or soon after a seizure."""
     onsets = SAMPLE * np.arange(int(run.duration / SAMPLE + 1e-6))
     for start, stop, *_ in timeline.seizures(run):
         onsets = onsets[(onsets + SAMPLE <= start) | (onsets >= stop + AFTER_SEIZURE)]
@@ -91,6 +92,7 @@ def _places(run: Recording, timeline: Timeline) -> list[Place]:
 def _faults(
     places: list[Place], look: Callable[[Place], Seen | None], state_at: Callable[[Place], int]
 ) -> Iterator[Fault]:
+    """Yield the spans in which a contact stays dropped or has another gain, from a sample."""
     if len(places) < 2 * LASTING:
         return
     looks = {index: look(places[index]) for index in pick_evenly(range(len(places)), SAMPLES)}
@@ -132,6 +134,7 @@ def _has_other_gain(name: str, step: GainStep, seen: Seen) -> bool:
 
 
 def _levels(seen: Seen, name: str) -> np.ndarray:
+    """Return a contact's band levels; NaN if it was dropped or too few channels were kept."""
     is_known = name in seen.levels and len(seen.levels) >= LEAST_FOR_GAIN
     return seen.levels[name] if is_known else np.full(len(LEVEL_BANDS), np.nan)
 

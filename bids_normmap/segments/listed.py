@@ -31,6 +31,7 @@ def listed_as_segments(
 
 
 def _check(segment: Segment, timeline: Timeline, settings: Settings) -> None:
+    """Raise if a listed segment does not fit in its run; only warn of other rules it breaks."""
     run, span = segment.recording, [(segment.onset, segment.onset + segment.duration)]
     where = f"segment at {segment.onset:g} s of {run.name}"
     if not 0 <= span[0][0] < span[0][1] <= run.duration + 1 / settings.resample:

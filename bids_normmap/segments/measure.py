@@ -92,6 +92,7 @@ def with_normative_set(
 def _analyse_with_artefacts(
     segment: Segment, channels: pd.DataFrame, settings: Settings
 ) -> Analysis | None:
+    """Analyse a segment with its artefacts left in; None if it has none, or is then excluded."""
     run = segment.recording
     marked = [event[:2] for event in run.events if event.kind == "artefact"]
     if segment.artefacts or within([(segment.onset, segment.onset + segment.duration)], marked):

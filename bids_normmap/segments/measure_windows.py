@@ -112,6 +112,7 @@ def _measure(chunk: Chunk, index: int, segments: Sequence[MeasuredSegment]) -> t
 def _segment_around(
     chunk: Chunk, onset: float, segments: Sequence[MeasuredSegment]
 ) -> MeasuredSegment | None:
+    """Find the measured segment that holds the whole window at ``onset``, if any does."""
     for measured in segments:
         segment = measured.segment
         latest = segment.onset + segment.duration - chunk.analyser.settings.monitor_window

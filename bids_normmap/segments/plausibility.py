@@ -37,6 +37,7 @@ def warn_of_gain(analyses: list[Analysis], settings: Settings) -> None:
 
 
 def _warn_of_state(unlabelled: list[Analysis], settings: Settings) -> None:
+    """Warn if the sleep index of unlabelled segments contradicts ``--state``."""
     if not unlabelled or settings.state in ("any", "REM"):  # REM sleep looks like wakefulness
         return
     index = _median_index(unlabelled)
@@ -54,6 +55,7 @@ def _warn_of_state(unlabelled: list[Analysis], settings: Settings) -> None:
 
 
 def _amplitude(analysis: Analysis) -> float:
+    """Return the median channel's RMS amplitude from 1 to 80 Hz, in µV."""
     power = analysis.psd[:, between(analysis.frequencies, 1, 80)].sum(axis=1)
     return float(np.sqrt(np.median(power) * analysis.frequencies[1]))
 

@@ -92,6 +92,7 @@ def seizure_gap(seizure: Event, settings: Settings) -> float:
 
 
 def barred_time(run: Recording, timeline: Timeline, settings: Settings) -> dict[str, Intervals]:
+    """Map each reason for barring time from segments to the intervals it bars in this run."""
     whole = [(0.0, run.duration)]
     typed = " (or its type's distance)" if settings.seizure_gaps else ""
     return {
@@ -111,6 +112,7 @@ def _is_slow(run: Recording, settings: Settings) -> bool:
 
 
 def can_be_analysed(run: Recording, settings: Settings) -> bool:
+    """Tell whether a run is selected, readable, sampled fast enough and not a spare copy."""
     is_wanted = run.files.selected and not run.spare
     return is_wanted and run.signal is not None and not _is_slow(run, settings)
 

@@ -44,6 +44,7 @@ class Screening:
         self._thresholds: dict[bool, float | None] = {}
 
     def screen(self, segment: Segment) -> None:
+        """Store a segment's result; if it is excluded, store None and count the reason."""
         try:
             self.results[segment] = self._screen(segment)
         except Excluded as reason:
@@ -73,6 +74,7 @@ class Screening:
         return Screened(segment, lost, len(analysis.dropped), analysis.amplitude)
 
     def _confirmed(self, segment: Segment, analysis: Analysis) -> Segment:
+        """Confirm the state by the sleep index where required; raise `Excluded` if it differs."""
         wanted = self.settings.state
         if not signal_must_agree(wanted, segment.state_origin, self.timeline):
             return segment

@@ -40,6 +40,7 @@ class Decimator:
         return np.polyval(self.taps[::-1], np.exp(-2j * np.pi * frequencies / self.rate))
 
     def length(self, samples: int) -> int:
+        """Return the number of samples after decimation, with room for the filter's tail."""
         return (samples // (SPAN * self.factor) + 2) * SPAN if self.factor > 1 else samples
 
     def __call__(self, signal: np.ndarray, padded: int) -> np.ndarray:

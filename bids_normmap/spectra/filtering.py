@@ -74,6 +74,7 @@ class Transform:
 
     @cached_property
     def _correction(self) -> np.ndarray:
+        """Return the factor by bin that undoes the decimator's response and the FFT's scale."""
         return (1 / (self.padded * self.decimator.response(self.frequencies))).astype(np.complex64)
 
     def forward(self, signal: np.ndarray, usable: np.ndarray) -> np.ndarray:
@@ -101,6 +102,7 @@ class Transform:
 
 
 def _is_smooth(number: int, largest_factor: int) -> bool:
+    """Tell whether a number has no prime factor above ``largest_factor``."""
     for factor in range(2, largest_factor + 1):
         while number % factor == 0:
             number //= factor

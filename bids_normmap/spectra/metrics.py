@@ -51,6 +51,7 @@ def features(
 
 
 def spectral_features(psd: np.ndarray, settings: Settings) -> np.ndarray:
+    """Compute the metric from spectra: log10 of the bins for psd, or else from band power."""
     if settings.metric == "psd":
         return np.log10(psd[:, _mapped_bins(settings)])
     return power_features(band_power(psd, settings), settings)

@@ -55,6 +55,7 @@ def as_file(table: object, name: str) -> Iterator[Path]:
 
 
 def require_same(made: dict[Any, Any], settings: Settings) -> None:
+    """Raise UsageError if the recipe that a table was made with differs from the settings."""
     if found := differences(made, settings.recipe()):
         raise UsageError(
             f"The table was made otherwise than these settings say: {'; '.join(found)}. "

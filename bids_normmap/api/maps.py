@@ -245,6 +245,7 @@ def score(
 def _understood(
     table: pd.DataFrame, settings: Settings, named: mapping.NormativeMap | None = None
 ) -> PlainTable:
+    """Parse a feature table, checking its recipe; a named map supplies default settings."""
     require_type(table, pd.DataFrame, "a table of regions or channels")
     made = recipe_of(table)
     is_stated = "reference" in {*settings.model_fields_set, *made}

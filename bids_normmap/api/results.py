@@ -230,6 +230,7 @@ class Results:
         return {one.exam: one for one in leading(read_findings(path))} if path.exists() else {}
 
     def _exam(self, subject: str | None, session: str | None) -> tuple[str, str]:
+        """Resolve an exam, by default of the only subject and its representative session."""
         rows = self.subjects.fillna({"session": ""}).drop_duplicates("participant_id")
         if subject is not None:
             labels = rows["participant_id"].str.removeprefix("sub-")
@@ -242,6 +243,7 @@ class Results:
         return rows["participant_id"].iloc[0], own
 
     def _lead(self, exam: tuple[str, str]) -> Finding:
+        """Return the exam's leading finding, or raise NoMatch if it has no scores."""
         self._of_group("findings.tsv")
         if exam not in self._leads:
             raise NoMatch(f"{' '.join(exam).strip()} has no scores; results.subjects says why.")
@@ -258,6 +260,7 @@ class Results:
         return _existing(self._folder(exam).file(kind))
 
     def _of_group(self, name: str) -> Path:
+        """Return the path of a group-level file, or raise NoMatch if it is absent."""
         if not (path := self._group / name).exists():
             remedy = (
                 ""

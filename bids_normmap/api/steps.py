@@ -154,6 +154,7 @@ def _volts(raw: Any, picks: np.ndarray) -> np.ndarray:
 
 
 def _from_spectrum(spectrum: Any, names: list[str], settings: Settings) -> pd.DataFrame:
+    """Compute each channel's features from an MNE Welch spectrum, refusing other kinds."""
     wanted, own = bin_frequencies(settings), spectrum.freqs
     edges = [edge for band in settings.bands.values() for piece in band for edge in piece]
     needed = np.flatnonzero((min(edges) <= wanted) & (wanted <= max(edges)))

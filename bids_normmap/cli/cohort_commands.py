@@ -107,6 +107,7 @@ def _compare(arguments: Namespace) -> None:
 
 
 def _show(table: Any, arguments: Namespace) -> None:
+    """Print a table to four significant digits, or as TSV if it is empty or --tsv is given."""
     from bids_normmap.derivatives.files import as_tsv
 
     if arguments.tsv or table.empty:

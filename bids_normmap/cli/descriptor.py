@@ -33,6 +33,7 @@ _FAILURES = (NotBids, NoMatch, UsageError, BadInput, NoUsableInput, CannotWrite)
 
 
 def descriptor() -> str:
+    """Return the app's Boutiques descriptor as JSON text."""
     names = {scope: [n for n in Settings.names(scope) if n not in CONFIG_ONLY] for scope in SCOPES}
     inputs = [
         _input("InputDataset", "File", "The BIDS dataset; only read"),

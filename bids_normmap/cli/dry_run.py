@@ -49,6 +49,7 @@ def show_dry_run(exams: pd.DataFrame) -> int:
 
 
 def _cells(exam: dict) -> list[str]:
+    """Format an exam's row of the dry-run table, ending with whether it is ready."""
     counts = ["n/a" if pd.isna(exam[name]) else f"{exam[name]:.0f}" for name in _COUNTS]
     was_read = isinstance(exam["rates"], list)
     rates = "/".join(map(str, exam["rates"])) if was_read else "n/a"

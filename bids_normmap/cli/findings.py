@@ -64,6 +64,7 @@ def show_findings(findings: Sequence[Finding], outcomes: Mapping[str, str]) -> N
 
 
 def _tell_of_verdicts(leads: Sequence[Finding]) -> None:
+    """Log what the findings rest on, and in how many of them a region stands out."""
     scored = [one for one in leads if one.verdict != Verdict.UNSCORED]
     if not scored:
         return

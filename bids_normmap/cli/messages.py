@@ -28,6 +28,7 @@ class _LogFile(logging.FileHandler):
         """Ignore logging errors: a full disk is reported once, by the failed write of a result."""
 
     def close(self) -> None:
+        """Close the file, ignoring an OSError such as that of a full disk."""
         try:
             super().close()
         except OSError:

@@ -44,6 +44,7 @@ class Parser(argparse.ArgumentParser):
         self.add_argument("--version", "-v", action="version", version=f"%(prog)s {__version__}")
 
     def error(self, message: str) -> NoReturn:
+        """Raise UsageError, where argparse would print the usage and exit."""
         raise UsageError(f"{message}. See {self.prog} --help.")
 
 
@@ -186,6 +187,7 @@ def settings_from(arguments: argparse.Namespace, **more: Any) -> Settings:
 
 
 def read_config(path: Path) -> dict[str, Any]:
+    """Read settings from a TOML file, refusing unknown names; values are not yet checked."""
     from bids_normmap.dataset.tables.text import key, read_text
 
     try:

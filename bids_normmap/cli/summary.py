@@ -43,6 +43,7 @@ def show_summary(summary: Summary, arguments: argparse.Namespace, log_path: Path
 
 
 def _for_the_group(arguments: argparse.Namespace) -> list[str]:
+    """Return the command-line options to repeat in the suggested group-level command."""
     words = ["--config", str(arguments.config)] if arguments.config else []
     words += ["--same-options"] * ("same_options" in arguments)
     return words + as_flags(group_flags(arguments))

@@ -15,6 +15,7 @@ MARGIN = 2  # voxels kept around it
 
 
 def write_anatomy(folder: ExamFolder, anatomy: Anatomy, atlas: str) -> None:
+    """Write the atlas labels, skull-stripped T1 and resection mask, where the exam has them."""
     if anatomy.head and anatomy.t1:
         labels = Labels.resample_to(anatomy.head.atlas(atlas), anatomy.t1)
         about: dict[str, object]
@@ -36,6 +37,7 @@ def read_labels(folder: ExamFolder) -> Labels | None:
 
 
 def _without_skull(t1: Volume, brain: Volume) -> Volume:
+    """Mask the T1 to the dilated brain, cropped, resampled and scaled to 8 bits for display."""
     grid = Volume.around(brain.points(), SPACING, margin=8)
     inside = ndimage.binary_dilation(brain.resample_to(grid, order=0).data, iterations=MARGIN)
     values = t1.resample_to(grid).data * inside

@@ -50,10 +50,12 @@ class ChunkStore:
 
 
 def write_known(path: Path, known: Known) -> None:
+    """Store the time already searched for spikes and the unsound channels, to resume a survey."""
     write_json(path, known._asdict())
 
 
 def read_known(path: Path) -> Known:
+    """Read the time already searched for spikes and the unsound channels, to resume a survey."""
     stored = read_json(path)
     return Known(stored["counted"], [Unsound(*entry) for entry in stored["unsound"]])
 

@@ -44,6 +44,7 @@ def write_clinical(output: Path, clinical: Clinical, subjects: Collection[str]) 
 
 
 def read_stored_clinical(output: Path, subjects: Collection[str], like: Clinical) -> Clinical:
+    """Read the output's clinical facts; a subject with no file is normative, with a warning."""
     rows: dict[str, list[Any]] = {kind: [] for kind in Clinical._fields}
     for subject in sorted(subjects):
         content: dict[str, Any] = dict.fromkeys(COLUMNS, ()) | {"people": [{"normative": True}]}

@@ -61,6 +61,7 @@ class ExamResult:
 
     @property
     def regions_from(self) -> str | None:
+        """Name the regions' origin: "labels", "anatomy" or "template"; None if none applies."""
         if "distance" not in self.channels or self.channels["region"].isna().all():
             return None
         if self.channels["distance"].isna().all():
@@ -99,6 +100,7 @@ def _write_observed(
     about: dict[str, Any],
     settings: Settings,
 ) -> None:
+    """Write the unsound stretches and, unless detection is skipped, the spikes and shapes."""
     write_soundness(folder, observed.unsound, about)
     if not settings.skip_spike_detection:
         names = list(measured_channels(channels).index)

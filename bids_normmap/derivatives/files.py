@@ -44,6 +44,7 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text with Unix line ends, replacing the file atomically."""
     with atomic(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="\n")
 
@@ -86,6 +87,7 @@ def _joined(table: pd.DataFrame) -> str:
 
 
 def _each_text(table: pd.DataFrame, change: Callable[[Any], Any]) -> pd.DataFrame:
+    """Apply ``change`` to the column names and to every cell of the non-numeric columns."""
     table = table.rename(columns=change)
     for place, kind in enumerate(table.dtypes):
         if not pd.api.types.is_numeric_dtype(kind):
@@ -94,6 +96,7 @@ def _each_text(table: pd.DataFrame, change: Callable[[Any], Any]) -> pd.DataFram
 
 
 def remove_table(path: Path) -> None:
+    """Delete a table and its JSON sidecar, if they exist."""
     with writing(path):
         path.unlink(missing_ok=True)
         sidecar(path).unlink(missing_ok=True)
@@ -112,6 +115,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def check_version(path: Path, content: Mapping[str, Any]) -> None:
+    """Raise BadInput if the file's format is newer than this release reads."""
     if (version := int(content["FormatVersion"])) > FORMAT_VERSION:
         raise BadInput(
             f"{path.name} has format version {version}, and this release reads up to "
@@ -128,6 +132,7 @@ def read_table(path: Path, all_as_text: bool = False) -> pd.DataFrame:
 
 
 def parse_table(text: str, all_as_text: bool = False) -> pd.DataFrame:
+    """Parse TSV text in which only "n/a" is missing, keeping ``TEXT_COLUMNS`` as strings."""
     return pd.read_csv(
         io.BytesIO(text.encode()),
         sep="\t",

@@ -127,6 +127,7 @@ def exam_table(findings: Sequence[Finding], is_segmented: bool = True) -> pd.Dat
 
 
 def plan_row(finding: Finding) -> dict[str, Any]:
+    """Return a finding's columns in the table that compares candidate resections."""
     return {column: getattr(finding, name) for name, column in PLAN_COLUMNS[finding.marker].items()}
 
 
@@ -160,6 +161,7 @@ def findings_in_summary(table: pd.DataFrame, state: str | None = None) -> list[F
 
 
 def _filled(blank: Finding, row: Mapping[str, Any], columns: Mapping[str, str]) -> Finding:
+    """Fill a blank finding from a table's row, and decide its verdict from those values."""
     given = {name: row[column] for name, column in columns.items() if column in row}
     finding = replace(blank, **{k: v for k, v in _typed(given).items() if k in given})
     verdict = decide_verdict(

@@ -46,6 +46,7 @@ def write_volume(path: Path, volume: Volume, about: dict[str, Any], space: str =
 
 
 def read_own_volume(path: Path) -> Volume:
+    """Read a .nii.gz that this package wrote, taking its voxels and affine as they are."""
     with reading(path):
         image = nib.Nifti1Image.from_bytes(gzip.decompress(path.read_bytes()))
         return Volume(np.asarray(image.dataobj), image.affine)

@@ -80,6 +80,7 @@ class ExamFolder:
 
     @property
     def root(self) -> Path:
+        """Return the output folder that holds the subject's folder."""
         return self.path.parents[2 if self.exam.session else 1]
 
     def absolute(self) -> "ExamFolder":
@@ -144,6 +145,7 @@ def check_output(bids_dir: Path, output: Path) -> None:
 
 
 def start_output(output: Path, simulated: bool = False) -> None:
+    """Write the output's dataset_description.json and .bidsignore, replacing any there."""
     description = {"Name": "bids-normmap", "BIDSVersion": "1.10.0", "DatasetType": "derivative"}
     mark = {SIMULATED: True} if simulated else {}
     ignored = [

@@ -48,6 +48,7 @@ def _has_locks(folder: Path) -> bool:
 
 @contextmanager
 def _lock(path: Path) -> Iterator[None]:
+    """Hold a file lock, waiting as long as it takes; if it cannot be made, warn and go on."""
     lock = FileLock(path)
     try:
         try:

@@ -68,6 +68,7 @@ def _calibration(normative_map: NormativeMap) -> dict[str, Any]:
 
 
 def read_map(path: Path) -> NormativeMap:
+    """Read a map from its TSV and sidecar; a table of offsets gives the adapted bundled map."""
     if not path.is_file():
         raise BadInput(f"There is no map at {path}. Give a map's TSV, auto, cohort or bundled.")
     if not sidecar(path).is_file():
@@ -119,6 +120,7 @@ def reference_file(path: Path, state: str) -> Path:
 
 
 def _assembled(table: pd.DataFrame, about: dict[str, Any]) -> NormativeMap:
+    """Build and check a map from its table and sidecar, with its log-scale version if stored."""
     types = {"n": int, "mean": float, "sd": float} | dict.fromkeys(_MARKS, bool)
     trend = _trend(about["Lifespan"], len(about["Features"])) if "Lifespan" in about else None
     types |= dict.fromkeys(ADJUSTED if trend else (), float)
@@ -181,6 +183,7 @@ def _checked(pool: Pool) -> Pool:
 
 
 def _check_figures(table: pd.DataFrame, features: list[str], rows: int) -> None:
+    """Raise ValueError unless each region and feature has one row of possible n, mean and SD."""
     whole = pd.MultiIndex.from_product([table["region"].dropna().unique(), features])
     found = pd.MultiIndex.from_frame(table[["region", "band"]])
     if not (features and len(found) == len(whole) == rows and whole.isin(found).all()):

@@ -37,6 +37,7 @@ def write_monitoring(path: Path, chunks: Iterable[Arrays], about: Mapping[str, A
 
 
 def _create(file: h5py.File, name: str, like: np.ndarray) -> None:
+    """Create an empty, growable HDF5 dataset for rows with the shape and dtype of ``like``'s."""
     each = like.shape[1:]
     options = {
         "maxshape": (None, *(size or None for size in each)),  # there may be no region

@@ -94,6 +94,7 @@ def read_record(folder: ExamFolder) -> Record:
 
 
 def record_in(path: Path) -> Record:
+    """Read an exam's record from a JSON file, raising BadInput if it is damaged."""
     content = read_json(path)
     try:
         options, settings = dict(content.get("Options", {})), dict(content["Settings"])
@@ -127,6 +128,7 @@ def damaged_outputs(folder: ExamFolder, record: Record) -> list[str]:
 
 
 def recorded_settings(settings: Settings) -> dict[str, Any]:
+    """Return the input and signal settings with the preset, leaving out the group level's."""
     return settings.values("input", "signal") | {"preset": settings.preset}
 
 

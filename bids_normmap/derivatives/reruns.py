@@ -58,6 +58,7 @@ def planned_record(
 
 
 def stored_record(folder: ExamFolder) -> Record | None:
+    """Read the exam's record, or return None if it is absent or damaged."""
     try:
         return read_record(folder)
     except BadInput:

@@ -25,5 +25,6 @@ def write_shift(path: Path, shift: Shift, settings: Settings, source: str) -> No
 
 
 def read_shift(path: Path = BIPOLAR) -> Shift:
+    """Read each feature's offset and scale for the bundled map; by default, for bipolar data."""
     table, about = read_table(path).set_index("band"), read_json(sidecar(path))
     return Shift(table["offset"], table["scale"], about["Subjects"], about["Credit"])

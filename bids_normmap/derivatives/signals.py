@@ -33,6 +33,7 @@ def write_signal(
     types: list[str],
     settings: Settings,
 ) -> None:
+    """Write a segment's processed signal as FIF in volts, with unusable time as BAD_gap."""
     with mne.use_log_level("error"), atomic(signal_file(folder, segment, label)) as draft:
         info = mne.create_info(analysis.names, settings.resample, [t.lower() for t in types])
         raw = mne.io.RawArray(analysis.signal * VOLTS, info)
@@ -51,6 +52,7 @@ def write_as_recorded(
 
 
 def read_signal(path: Path, seconds: float = np.inf) -> StoredSignal:
+    """Read up to the first ``seconds`` of a stored FIF in µV, with its rate and all its gaps."""
     with reading(path):
         raw = mne.io.read_raw_fif(path, verbose="error")
         values = raw.get_data(stop=round(min(raw.n_times, seconds * raw.info["sfreq"]))) / VOLTS

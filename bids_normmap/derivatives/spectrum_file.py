@@ -13,6 +13,7 @@ import numpy as np
 
 
 def save_spectrum(path: Path, spectrum: "mne.time_frequency.Spectrum") -> None:
+    """Save a spectrum in MNE's HDF5 layout, but with one array per field of ``info["chs"]``."""
     state, channels = spectrum.__getstate__(), spectrum.info["chs"]
     packed = {field: np.array([channel[field] for channel in channels]) for field in channels[0]}
     packed["ch_name"] = np.char.encode(packed["ch_name"], "utf-8")

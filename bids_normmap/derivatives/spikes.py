@@ -129,6 +129,7 @@ def read_spike_shapes(folder: ExamFolder) -> dict[str, SpikeShape]:
 
 
 def _in_context(file: h5py.File, row: int, name: str, about: dict[str, Any]) -> list[Example]:
+    """Read a channel's example spikes with its neighbours' traces; none if the file lacks them."""
     if "measured" not in about:
         return []
     names, first = about["measured"], about["measured"].index(name) - NEIGHBOURS

@@ -55,6 +55,7 @@ def finish_swap(output: Path) -> None:
 
 
 def _swap(output: Path) -> None:
+    """Delete outdated results and move the staged ones into the output, subjects.tsv last."""
     stage = output / STAGE
     files = (path for path in stage.rglob("*") if path.is_file() and path != stage / PLAN)
     staged = sorted(

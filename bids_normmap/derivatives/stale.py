@@ -18,6 +18,7 @@ _BANNER = f'<p class="warnings" id="stale" role="note"><strong>{STALE}</strong><
 
 
 def is_stale(folder: Path) -> bool:
+    """Tell whether a group folder is marked as older than an exam or its clinical facts."""
     return (folder / MARK).exists()
 
 

@@ -16,6 +16,7 @@ LIFESPAN = ("models", "tests", "effects", "sites", "regions")
 def write_lifespan(
     folder: Path, tables: Mapping[str, pd.DataFrame], about: Mapping[str, Any]
 ) -> None:
+    """Write the given lifespan tables, and delete those of the other kinds from the folder."""
     for name in LIFESPAN:
         if name in tables:
             write_table(folder / f"lifespan_{name}.tsv", tables[name], about)

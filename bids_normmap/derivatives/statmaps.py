@@ -68,6 +68,7 @@ def write_map_images(folder: Path, normative_map: NormativeMap, atlas: str) -> N
 def _write_on_template(
     folder: Path, prefix: str, label: str, layers: list[Values], atlas: str, about: dict[str, Any]
 ) -> None:
+    """Write region values as an MNI152 NIfTI and, for a surface atlas, as fsaverage GIFTIs."""
     labels = template_labels(atlas)
     volumes = [labels.painted(values).data for values in layers]
     data = np.stack(volumes, axis=-1) if "Features" in about else volumes[0]

@@ -29,6 +29,7 @@ class Study(NamedTuple):
     normative_map: dict[str, Any] | None
 
     def of_each_exam(self) -> list[dict[str, Any]]:
+        """Return each exam's settings: the study's, overridden by the exam's own."""
         return [self.settings | own for own in self.exams.values()]
 
 
@@ -62,6 +63,7 @@ def group_options(given: Settings, used: Settings, output: Path) -> Options:
 def study_of(
     records: Mapping[ExamId, Record], options: Options, normative_map: dict[str, Any] | None
 ) -> Study:
+    """Summarise a run as the exams' commonest options, with how each exam differs from them."""
     exams = {str(exam): of_exam(record) for exam, record in records.items()}
     usual = commonest_options(map(only_options, exams.values()))
     usual = {k: v for k, v in usual.items() if v is not None or k in Settings.names("input")}

@@ -36,6 +36,7 @@ PRINT_ZOOM = 3  # 420 dots per inch
 
 
 def can_draw(regions: Collection[str], atlas: str) -> bool:
+    """Tell whether the atlas is bundled, or every region has a Desikan-Killiany parent."""
     return atlas in BUNDLED or all(map(parent, regions))
 
 
@@ -204,6 +205,7 @@ def implantation_figure(contacts: pd.DataFrame, space: str) -> Figure:
 
 
 def sensors_figure(channels: pd.DataFrame) -> Figure:
+    """Draw the scalp sensors on a flattened head, from above, with unused ones as crosses."""
     figure, axes = chart(4.3, 0.15, bottom=0.15)
     placed = channels.dropna(subset="x")
     points = placed[XYZ].to_numpy(float) - [0, -18, 0]

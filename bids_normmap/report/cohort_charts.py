@@ -21,6 +21,7 @@ from bids_normmap.report.style import (
 
 
 def outcome_figure(subjects: pd.DataFrame, label: str, column: str = "drs") -> Figure:
+    """Draw each subject's ``column`` as a dot, grouped by surgical outcome, with medians."""
     figure, axes = chart(3.4)
     rng, names = np.random.default_rng(0), []
     if column == "drs":
@@ -91,6 +92,7 @@ def age_figure(people: pd.DataFrame, band: str, label: str, line: Sequence[float
 
 
 def sites_figure(sites: pd.DataFrame, metric: str) -> Figure:
+    """Draw a dot plot of each hospital's offset from the average one, per band."""
     wide = sites.pivot(index="site", columns="band", values="site_offset")[sites["band"].unique()]
     figure, axes = chart(1.1 + 0.24 * len(wide), left=1.3, top=0.35)
     axes.axvline(0, color="0.7", linewidth=0.8)
@@ -108,6 +110,7 @@ def sites_figure(sites: pd.DataFrame, metric: str) -> Figure:
 
 
 def localizing_figure(subjects: pd.DataFrame) -> Figure:
+    """Draw a histogram of the subjects' percentages of windows with D_RS at or below 0.5."""
     figure, axes = chart(3.0)
     axes.hist(
         subjects["localizing_percent"].dropna(),
@@ -121,6 +124,7 @@ def localizing_figure(subjects: pd.DataFrame) -> Figure:
 
 
 def periods_figure(subjects: pd.DataFrame) -> Figure:
+    """Draw a scatter plot of each subject's median D_RS, peri-ictal against interictal."""
     figure, axes = chart(3.0)
     axes.plot([0, 1], [0, 1], "--", color="0.7", linewidth=0.8)
     axes.plot(
@@ -163,6 +167,7 @@ def runs_figure(aucs: pd.DataFrame, choices: pd.DataFrame, count: int) -> Figure
 
 
 def symmetry_figure(means: pd.DataFrame, metric: str) -> Figure:
+    """Draw a scatter plot of each right region's mean against its left homologue's, per band."""
     figure, axes = chart(3.6, top=0.35)
     left, right = split_homologues(means)
     axes.axline((left.min().min(),) * 2, slope=1, color="0.7", linewidth=0.8)
@@ -176,6 +181,7 @@ def symmetry_figure(means: pd.DataFrame, metric: str) -> Figure:
 
 
 def lateralisation_figure(tests: pd.DataFrame) -> Figure:
+    """Draw bars of the 30 largest paired t values, the epilepsy's side against the other."""
     figure, axes = chart(0.8 + 0.22 * min(len(tests), 30), left=1.6)
     tests = tests.nlargest(30, "t")[::-1]
     axes.barh([abbreviate(name, 22) for name in tests["region"]], tests["t"], color=BLUE)

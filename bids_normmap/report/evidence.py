@@ -38,6 +38,7 @@ NORMAL, MARKED, DROPPED = KINDS
 
 
 def table_of(folder: ExamFolder, kind: str) -> pd.DataFrame:
+    """Read one of the exam's tables, or return an empty one if the file is absent."""
     return read_table(folder.file(kind)) if folder.file(kind).exists() else pd.DataFrame()
 
 
@@ -133,6 +134,7 @@ def power_pictures(folder: ExamFolder, gallery: Gallery) -> list[Picture]:
 
 
 def scan_pictures(folder: ExamFolder, record: Record) -> list[Picture]:
+    """Load the stored pictures of scans, except release 0.1.0's, which may show the face."""
     if record.version == "0.1.0":  # its pictures may show the face
         return []
     found = {
@@ -221,6 +223,7 @@ def _traces_and_spectra(folder: ExamFolder, marked: set[str]) -> tuple[list[Trac
 
 
 def _start(values: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the times and values of a signal's first ``SHOWN`` seconds."""
     shown = values[: round(SHOWN * rate)]
     return np.arange(len(shown)) / rate, shown
 

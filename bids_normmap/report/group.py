@@ -59,6 +59,7 @@ def write_study_report(path: Path, datatype: str, figure_format: str) -> None:
 
 
 def _cohort(output: Path, datatype: str, gallery: Gallery) -> dict[str, Any]:
+    """Gather the group report's template variables for one datatype, drawing its figures."""
     folder = gallery.folder.parent
     subjects, about = read_table(folder / "subjects.tsv"), read_json(folder / "subjects.json")
     if "status" not in subjects:  # everyone in a table was processed
@@ -164,6 +165,7 @@ def _values(normative_map: NormativeMap) -> dict[str, Any] | None:
 
 
 def _shown_features(normative_map: NormativeMap) -> list[str]:
+    """Pick at most ``MOST_FEATURES`` of the map's features, evenly spaced from the first."""
     return normative_map.features[:: -(-len(normative_map.features) // MOST_FEATURES)]
 
 
@@ -182,6 +184,7 @@ def _localisation(folder: Path, gallery: Gallery) -> dict[str, Any] | None:
 def _map(
     own: NormativeMap, rows: pd.DataFrame, features: list[str], unit: str, gallery: Gallery
 ) -> dict[str, Any] | None:
+    """Build the map's section: brain pictures of means and coverage, and counts per region."""
     means, atlas = own.means().dropna(), own.recipe["atlas"]
     if means.empty:
         return None

@@ -52,6 +52,7 @@ def _not_in_the_auc(subjects: pd.DataFrame, leads: dict[str, Finding]) -> dict[s
 def stability_section(
     folder: Path, subjects: pd.DataFrame, courses: list[Course], window: float, gallery: Gallery
 ) -> dict[str, Any] | None:
+    """Build the section on D_RS over time, or return None if no subject was followed."""
     path = folder / "monitoring.json"
     if not path.exists() or not (found := read_json(path))["n"]:
         return None
@@ -106,6 +107,7 @@ def read_courses(output: Path, subjects: pd.DataFrame) -> list[Course]:
 def _by_outcome(
     subjects: pd.DataFrame, auc: float | None, measure: str, prefix: str, gallery: Gallery
 ) -> list[Picture]:
+    """Draw the subjects' D_RS by outcome and, if there is an AUC, the ROC curve."""
     text = f"Each subject's {measure.removeprefix('the ')}, by outcome; bars are the medians."
     shown = _shown(subjects, "drs")
     draw = partial(charts.outcome_figure, shown, measure[0].upper() + measure[1:])

@@ -65,6 +65,7 @@ def localisation_verdicts(table: pd.DataFrame) -> list[tuple[str, list[str]]]:
 
 
 def _verdict(row: dict[str, Any], baseline: dict[str, Any] | None) -> str:
+    """Say how a marker's AUC compares with the count of channels, or else with chance."""
     marker = f"{_name(row['marker'])} ({row['auc']:.2f})"
     if pd.isna(row["against_chance"]):
         return f"{marker} rests on too few patients to judge."

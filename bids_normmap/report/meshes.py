@@ -23,6 +23,7 @@ class Mesh(NamedTuple):
 
 @cache
 def cortex(side: str) -> Mesh:
+    """Return one hemisphere's fsaverage5 pial surface, in MNI152 coordinates."""
     points, faces = fsaverage5("pial", side)
     return Mesh(to_mni152(points, "fsaverage"), faces)
 

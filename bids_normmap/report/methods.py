@@ -134,6 +134,7 @@ def methods(settings: Values, exams: Sequence[Values], run: Analysed) -> tuple[s
 
 
 def _with_references(parts: list[str]) -> tuple[str, list[str]]:
+    """Join the sentences, and list the literature that they cite."""
     text = " ".join(filter(None, parts))
     return text, [reference for cited, reference in REFERENCES.items() if cited in text]
 

@@ -22,6 +22,7 @@ class Store(dict[str, str]):
         return key
 
     def put_array(self, values: np.ndarray, kind: str) -> str:
+        """Store an array's little-endian bytes as dtype ``kind``, such as "u2"; return the key."""
         return self.put(np.ascontiguousarray(values, f"<{kind}").tobytes())
 
     def put_volume(self, volume: Volume, is_labels: bool = False) -> str:
@@ -44,4 +45,5 @@ def packed_signals(steps: np.ndarray) -> str:
 
 @lru_cache(maxsize=16)  # the viewer and the template are in every report
 def _packed(content: bytes) -> str:
+    """Gzip the bytes reproducibly, and encode them as base64 text."""
     return base64.b64encode(igzip.compress(content, 3, mtime=0)).decode()

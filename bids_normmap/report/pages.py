@@ -47,6 +47,7 @@ def as_script(content: Any) -> str:
 
 
 def _smaller(found: re.Match[str], scale: float, quality: int) -> str:
+    """Shrink a matched image data URI by ``scale``, and encode it again at ``quality``."""
     with Image.open(io.BytesIO(base64.b64decode(found[0].partition(",")[2]))) as image:
         size = round(scale * image.width), round(scale * image.height)
         return data_uri(image.resize(size), quality)

@@ -32,6 +32,7 @@ def registration_figure(fixed: Volume, moved: Volume, title: str, brain: Points)
 
 
 def atlas_figure(t1: Volume, title: str, brain: np.ndarray) -> Figure:
+    """Draw slices of the T1, outlining the atlas points in ``brain`` to check a registration."""
     figure, centre = _figure(2, title), _centre(t1)
     tree = KDTree(brain)
     for axes, plane, _ in _panels(figure, [t1, t1], centre, [centre + 20, centre - 20], brain):
@@ -77,6 +78,7 @@ def _outlined(
     brain: Points,
     through: np.ndarray | None = None,
 ) -> Figure:
+    """Draw a row of slices per scan, each with the contour of ``other`` at ``level``."""
     figure, centre = _figure(len(scans), title), _centre(scans[0])
     cut = centre + 10 if through is None else through
     for axes, plane, _ in _panels(figure, scans, centre, [cut] * len(scans), brain):

@@ -44,6 +44,7 @@ def starts_of(timeline: pd.DataFrame) -> pd.Series:
 
 
 def time_unit(span: float) -> tuple[float, str]:
+    """Choose an axis unit for ``span`` seconds; return its length in seconds and its symbol."""
     return (3600, "h") if span > 7200 else (60, "min") if span > 600 else (1, "s")
 
 

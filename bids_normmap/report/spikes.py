@@ -72,6 +72,7 @@ def examples_data(folder: ExamFolder) -> dict[str, Any]:
 
 
 def _by_spikes(channels: pd.DataFrame) -> pd.DataFrame:
+    """Return only the channels with spikes, the highest rate first."""
     ranked = channels.sort_values("spike_rate", ascending=False, kind="stable")
     return ranked[ranked["spike_rate"] > 0]
 
@@ -91,6 +92,7 @@ def _shapes(folder: ExamFolder, names: list[str], gallery: Gallery) -> Picture |
 def _course(
     folder: ExamFolder, names: list[str], gallery: Gallery, window: float
 ) -> Picture | None:
+    """Draw the named channels' spike rates over time, without seizures; None if not counted."""
     if not names or not folder.file("monitoring").exists():
         return None
     arrays, about = read_monitoring(folder.file("monitoring"))

@@ -40,11 +40,13 @@ def straightened_figure(ct: Volume, contacts: pd.DataFrame) -> Figure:
 
 
 def _places(own: pd.DataFrame) -> np.ndarray:
+    """Return each contact's distance from the first along the electrode, in mm."""
     steps = np.linalg.norm(np.diff(own[XYZ].to_numpy(float), axis=0), axis=1)
     return np.append(0, np.maximum(steps, 0.01).cumsum())
 
 
 def _draw(axes: Any, ct: Volume, own: pd.DataFrame, longest: float) -> None:
+    """Draw a thin slab of the CT, straightened along one electrode, with its contacts marked."""
     points, places = own[XYZ].to_numpy(float), _places(own)
     # The line runs on in the direction of the last few contacts; one step alone is too noisy.
     few, far = min(3, len(points) - 1), 4

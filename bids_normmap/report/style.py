@@ -44,6 +44,7 @@ class Scale(NamedTuple):
     extend: str = "neither"
 
     def of(self, values: Any) -> np.ndarray:
+        """Return the values' RGBA colours, with the scale's "bad" colour for NaN or infinity."""
         return self.colours(self.norm(np.ma.masked_invalid(np.asarray(values, float))))
 
     def bar(self, figure: Figure, box: tuple[float, float, float, float]) -> None:
@@ -78,6 +79,7 @@ _STYLE = {
 
 
 def even_scale(low: float, high: float, label: str) -> Scale:
+    """Return a linear viridis colour scale from ``low`` to ``high``."""
     return Scale(mpl.colormaps["viridis"].with_extremes(bad=UNSAMPLED), Normalize(low, high), label)
 
 

@@ -60,6 +60,7 @@ def write_subject_report(
 def _exam(
     source: ExamFolder, target: ExamFolder, store: Store, figure_format: str, dataset: str
 ) -> dict[str, Any]:
+    """Gather an exam's template variables and draw its figures, first clearing leftover ones."""
     record, gallery = read_record(source), Gallery(target.path / "figures", figure_format)
     if source != target:  # the other hospital may have run its subject again
         shutil.rmtree(gallery.folder, ignore_errors=True)
@@ -130,6 +131,7 @@ def _exam(
 
 
 def _contacts(source: ExamFolder, target: ExamFolder, gallery: Gallery) -> Picture | None:
+    """Draw the scalp sensors, or the contacts in a template brain with first-segment scores."""
     channels, power = table_of(source, "channels"), table_of(source, "channel_power")
     if channels.empty or channels["x"].isna().all():
         return None

@@ -45,6 +45,7 @@ def distributions_figure(courses: Sequence[Course], window: float) -> Figure:
 
 
 def courses_figure(courses: Sequence[Course], window: float) -> Figure:
+    """Draw a heat map of D_RS, a row per subject and a median per step of time."""
     figure, axes = _rows(courses, top=0.7, bottom=0.5)
     times = [_times(one.windows, window) for one in courses]
     span = max(time.max() for time in times) + window
@@ -72,6 +73,7 @@ def _times(windows: pd.DataFrame, window: float) -> pd.Series:
 
 
 def _rows(courses: Sequence[Course], top: float, bottom: float) -> tuple[Figure, Any]:
+    """Make an empty chart with a row per subject, named only if there are few enough."""
     rows = np.clip(len(courses), 6, MOST_NAMED)
     figure, axes = chart(top + bottom + 0.17 * rows, left=1.0, top=top, bottom=bottom)
     names = [abbreviate(one.subject, 14) for one in courses] if len(courses) <= MOST_NAMED else []

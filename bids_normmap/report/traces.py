@@ -39,6 +39,7 @@ def traces_data(folder: ExamFolder, room: int) -> dict[str, Any]:
 
 
 def _smaller_versions(segments: list[ShownSegment]) -> Iterator[tuple[list[ShownSegment], int]]:
+    """Yield ever smaller (segments, steps per SD): coarser, then fewer, then shorter."""
     if not segments:
         return
     yield from ((segments, steps) for steps in STEPS_PER_SD)
@@ -51,6 +52,7 @@ def _smaller_versions(segments: list[ShownSegment]) -> Iterator[tuple[list[Shown
 
 
 def _cut(segments: list[ShownSegment], rows: list[dict[Any, Any]]) -> str:
+    """Say which part of the segments the report holds; an empty string if it holds all."""
     about, signal = segments[0]
     seconds = signal.shape[1] / about["rate"]
     is_short = seconds < about["duration"] - 1
@@ -61,6 +63,7 @@ def _cut(segments: list[ShownSegment], rows: list[dict[Any, Any]]) -> str:
 
 
 def _packed(segment: ShownSegment, steps_per_sd: int) -> dict[str, Any]:
+    """Quantise each channel to ``steps_per_sd`` steps per robust SD, and pack it for the page."""
     signal = segment.signal
     step = np.array([float(f"{spread / steps_per_sd:.3g}") for spread in _robust_sds(signal)])
     steps = np.clip((signal / step[:, None]).round(), -LARGEST_STEP, LARGEST_STEP)
@@ -73,6 +76,7 @@ def _robust_sds(signal: np.ndarray) -> np.ndarray:
 
 
 def _shown(folder: ExamFolder, row: dict[Any, Any]) -> ShownSegment:
+    """Load a segment for the trace viewer, with its left-out channels, spikes and spectra."""
     number = row["segment"]
     channels, rate, gaps = read_signal(signal_file(folder, number, "all"), LONGEST)
     used, samples = list(channels), len(next(iter(channels.values())))

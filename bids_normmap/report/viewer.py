@@ -129,6 +129,7 @@ def _mesh(mesh: meshes.Mesh, store: Store) -> dict[str, str]:
 
 
 def _scales(regions: pd.DataFrame, channels: pd.DataFrame) -> dict[str, Scale]:
+    """Return the colour scales of abnormality and spike rate, where any region has a value."""
     scales = {"abnormality": ABNORMALITY, "spike_rate": spike_scale(channels["spike_rate"].max())}
     return {marker: scale for marker, scale in scales.items() if regions[marker].notna().any()}
 
@@ -163,4 +164,5 @@ def _place(numbered: Volume, number: int, contacts: np.ndarray) -> list[float] |
 
 
 def _nearest(points: np.ndarray, others: np.ndarray) -> list[float]:
+    """Return the one of ``points`` nearest to the centroid of ``others``, rounded to 0.1 mm."""
     return points[np.linalg.norm(points - others.mean(axis=0), axis=1).argmin()].round(1).tolist()

@@ -96,6 +96,7 @@ def _axes(side: str, seen_from: str) -> np.ndarray:
 
 @saved_between_runs
 def _deep(side: str, zoom: int) -> View:
+    """Render one side's subcortical structures in a row, each seen from the side."""
     atlas, shape = desikan_killiany(), (DEEP_HEIGHT, 2 * VIEW[1])
     names = [f"{'Left' if side == 'L' else 'Right'}-{name}" for name in DEEP]
     regions, depth, toward = np.full(shape, BACKGROUND), np.zeros(shape), 1 if side == "R" else -1

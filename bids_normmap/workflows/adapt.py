@@ -15,6 +15,7 @@ from bids_normmap.settings import Settings
 
 
 def adapt_to_table(table_path: Path, path: Path, settings: Settings, credit: str | None) -> None:
+    """Fit offsets and scales that adapt the bundled map to a table, and write them to ``path``."""
     check_table_output(path, table_path)
     table, bundled = read_features(table_path, settings), bundled_map()
     fit = fit_map(table.rows, table.features, table.settings)

@@ -31,6 +31,7 @@ from bids_normmap.workflows.scans import Scans
 def read_with_anatomy(
     files: ExamFiles, folder: ExamFolder, settings: Settings
 ) -> tuple[Exam, Anatomy]:
+    """Read an exam and its masks; if needed, place its contacts by its scans and draw them."""
     images = _with_freesurfer(find_images(files.root, files.id, settings), folder, settings)
     exam = read_exam(files, settings, images)
     is_corrected = edited_checksum(folder.file("electrodes")) is not None
@@ -59,6 +60,7 @@ def read_with_anatomy(
 
 
 def needs_scans(exam: Exam) -> bool:
+    """Tell whether contacts have native coordinates, or must be found in a CT."""
     usable = [table for table in exam.contacts if not table.unusable]
     return any(table.space.template in NATIVE for table in usable) or _needs_ct(exam)
 
@@ -72,6 +74,7 @@ def _needs_ct(exam: Exam) -> bool:
 
 
 def _with_freesurfer(images: Images, folder: ExamFolder, settings: Settings) -> Images:
+    """Settle which FreeSurfer segmentation to use, running recon-all if asked and none exists."""
     if (found := images.freesurfer_dir) and not found.is_dir():
         try:
             read_segmentation(found)
@@ -94,6 +97,7 @@ def _with_freesurfer(images: Images, folder: ExamFolder, settings: Settings) -> 
 
 
 def _from_ct(exam: Exam, scans: Scans, table: Path) -> Contacts:
+    """Find the CT's contacts and write ``table``, unless the user has corrected it; read it."""
     images = exam.images
     if edited_checksum(table):
         notes.info(f"The contacts come from your corrections in {table.name}.")
@@ -113,6 +117,7 @@ def _from_ct(exam: Exam, scans: Scans, table: Path) -> Contacts:
 
 
 def _in_t1(contacts: Contacts, scans: Scans) -> Contacts:
+    """Move native contacts into the T1's scanner RAS, and mark any others as unusable."""
     space = contacts.space
     if space.template not in NATIVE or contacts.unusable:
         return replace(contacts, unusable=contacts.unusable or "other runs have native coordinates")

@@ -59,6 +59,7 @@ class ExamRunner:
     settings: Settings
 
     def run(self, files: ExamFiles) -> Attempt:
+        """Process an exam under its lock, reusing up-to-date results unless forced."""
         folder, settings = self.folder(files), self.settings
         with locked_exam(folder):
             recover_drafts(folder.path)

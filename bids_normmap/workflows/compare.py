@@ -39,6 +39,7 @@ def compare(
 
 
 def draw_runs(tables: dict[str, pd.DataFrame]) -> Any:
+    """Return a figure of each analysis's outcome AUC and interval, with its choices."""
     from bids_normmap.report.cohort_charts import runs_figure
 
     names = {"leading_auc": "auc", "leading_auc_low": "low", "leading_auc_high": "high"}

@@ -77,6 +77,7 @@ def _check_exam(files: ExamFiles, settings: Settings) -> dict[str, Any]:
 
 @contextmanager
 def _noting_stop(stops: list[str]) -> Iterator[None]:
+    """Swallow a NormmapError, adding its message to ``stops``."""
     try:
         yield
     except NormmapError as error:

@@ -22,6 +22,7 @@ def adopt_map_settings(bids_dir: Path, settings: Settings) -> Settings:
 
 
 def _warn_if_too_few(bids_dir: Path, settings: Settings) -> None:
+    """Warn if iEEG features differ from the bundled map's, with too few subjects for a new map."""
     found = feature_differences(settings.recipe(), bundled_map())
     if settings.datatype != "ieeg" or not found:
         return

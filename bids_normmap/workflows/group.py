@@ -96,6 +96,7 @@ def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:
 
 
 def _record_stamps(output: Path, settings: Settings) -> dict[ExamId, int]:
+    """Return the modification time of each exam's record, in nanoseconds."""
     records = {one.exam: one.file("record") for one in exam_folders(output, settings.datatype)}
     return {exam: path.stat().st_mtime_ns for exam, path in records.items() if path.exists()}
 

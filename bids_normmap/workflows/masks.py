@@ -52,6 +52,7 @@ def find_masks(
 
 
 def _supplied(path: Path, mark: str, exam: Exam, scans: Scans | None) -> Volume:
+    """Read a user's mask into the T1's space (MNI152 without scans), check it and draw it."""
     images, mask = exam.images, as_mask(read_volume(path))
     if not scans:
         mask = mask.transformed(TO_MNI152[str(template_of_image(path.name))])

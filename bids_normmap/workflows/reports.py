@@ -26,6 +26,7 @@ class WrittenReports(NamedTuple):
 
 
 def own_exams(output: Path, subject: str) -> Exams:
+    """List the subject's iEEG and EEG exams that have a record here, leaving out pooled ones."""
     found = [*exam_folders(output, "ieeg", subject), *exam_folders(output, "eeg", subject)]
     return [(folder, folder) for folder in found if folder.file("record").exists()]
 
@@ -100,6 +101,7 @@ def write_table_report(folder: Path, settings: Settings) -> None:
 
 
 def _attempt(path: Path, write: Callable[[Path], None]) -> WrittenReports:
+    """Write a report under its lock, returning any traceback; only CannotWrite is raised."""
     try:
         with locked(path.parent, path.name):
             write(path)
@@ -111,6 +113,7 @@ def _attempt(path: Path, write: Callable[[Path], None]) -> WrittenReports:
 
 
 def _check(name: str, written: WrittenReports | None) -> None:
+    """Warn, without raising, if a report failed or its worker process died."""
     if written is None or written.fault:
         notes.log.debug("%s", written.fault if written else "Its worker process died.")
         notes.warn(f"{name}.html could not be made; the tables are whole. The log has the cause.")

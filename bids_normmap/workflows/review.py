@@ -108,6 +108,7 @@ def _without_identities(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _given(exams: list[ExamFiles], bids_dir: Path, settings: Settings) -> dict[ExamId, Review]:
+    """Return each exam's decisions from the --review file; empty if there is none."""
     if not settings.review:
         return {}
     path = Path(settings.review)

@@ -85,6 +85,7 @@ def stored_group_settings(output: Path, settings: Settings) -> Settings:
 
 
 def _with_stored(stored: Options, output: Path, settings: Settings) -> Settings:
+    """Fill the settings that were not given now from an earlier run's options."""
     given = settings.model_dump(exclude_unset=True)
     options, lost = resolve_paths(
         {k: v for k, v in override_options(stored, given).items() if k not in given}, output

@@ -49,6 +49,7 @@ def open_scans(anatomy: Path | None, output: Path, settings: Settings) -> Scans:
 
 
 def register(moving: Path, scans: Scans) -> None:
+    """Align a scan to the T1, and write it with a new affine, without resampling."""
     scan = read_volume(moving)
     label = "CT" if scan.is_ct else "scan"
     path, about = scans.named(f"space-T1w_{label}.nii.gz"), {"Sources": [moving.name]}
@@ -57,6 +58,7 @@ def register(moving: Path, scans: Scans) -> None:
 
 
 def find_contacts(ct: Path, rough: Path | None, channels: Path | None, scans: Scans) -> None:
+    """Write a CT's contacts as electrodes.tsv with a picture, refusing to replace corrections."""
     path = scans.named("space-ScanRAS_electrodes.tsv")
     if edited_checksum(path):
         raise UsageError(f"{path} holds your corrections. Choose another folder, or remove it.")
@@ -69,6 +71,7 @@ def find_contacts(ct: Path, rough: Path | None, channels: Path | None, scans: Sc
 
 
 def find_resection(later: Path, scans: Scans) -> None:
+    """Derive and write the resection's mask from a T1 taken after surgery, with a picture."""
     site = scans.settings.resection_side, scans.settings.resection_lobe
     names = DERIVED_MASK, DOUBTFUL_MASK, "desc-resected_figure.png", "desc-doubtful_figure.png"
     earlier = {path: path.stat() for path in map(scans.named, names) if path.exists()}
@@ -82,6 +85,7 @@ def find_resection(later: Path, scans: Scans) -> None:
 
 
 def localise_table(table: Path, masks: dict[str, Path | None], scans: Scans) -> None:
+    """Write channeltable.tsv: each native contact's region, and whether each mask marks it."""
     settings, head, given = scans.settings, scans.head, read_points(table).set_index("name")
     if settings.space not in (None, "ScanRAS", "fsnative" if scans.freesurfer_dir else None):
         raise UsageError("--space is ScanRAS here, or fsnative with a FreeSurfer folder.")

@@ -133,6 +133,7 @@ class Scans:
 
     @cached_property
     def _warp(self) -> Warp:
+        """Register the T1 to the template, cached on disk; draw it, and raise if it failed."""
         name = self.settings.template
         matrix, shifts, grid, correlation = self._cached(
             [], lambda: register_to_template(self.t1, template_brain(name)), name

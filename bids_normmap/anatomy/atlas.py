@@ -49,6 +49,7 @@ class Atlas:
         return numbers[best], distances[best]
 
     def _nearest_on(self, points: np.ndarray, side: str) -> tuple[np.ndarray, np.ndarray]:
+        """Find each point's nearest region on one side and its distance; tied voxels vote."""
         tree, numbers = self._trees[side]
         distances, _ = tree.query(points)
         # Whole-number coordinates often tie; the vote keeps the tree's order out of the result.

@@ -42,6 +42,7 @@ def template_atlas(name: str = DESIKAN_KILLIANY) -> Atlas:
 
 
 def surface_atlas(name: str) -> Parcellation:
+    """Open an atlas of the surface, with a bundled twin for Desikan-Killiany; refuse a volume."""
     atlas = open_atlas(BUNDLED[1] if name == DESIKAN_KILLIANY else name)  # the same regions
     if isinstance(atlas, Atlas):
         raise UsageError(

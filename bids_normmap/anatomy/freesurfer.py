@@ -44,6 +44,7 @@ def read_regions(anatomy: Path) -> Atlas:
 
 
 def read_segmentation(anatomy: Path) -> Volume:
+    """Read labels, refusing any without Desikan-Killiany cortex; a lone file loses its CSF."""
     path = segmentation_of(anatomy)
     labels = read_volume(path)
     numbers = labels.data.round().astype(np.int32)

@@ -43,12 +43,14 @@ class Parcellation:
 
     @classmethod
     def bundled(cls, scale: str) -> "Parcellation":
+        """Load one scale of the Lausanne 2018 parcellation that ships with the package."""
         with np.load(DATA / "lausanne2018.npz") as stored:
             keys = {side: f"{short}_{scale}" for side, short in SIDES.items()}
             return cls.of({s: (stored[k], stored[f"{k}_names"].tolist()) for s, k in keys.items()})
 
     @classmethod
     def read(cls, path: Path) -> "Parcellation":
+        """Read both hemispheres' fsaverage .annot files, given either one."""
         return cls.of(dict(zip(SIDES, map(_read_annotation, annotation_pair(path)), strict=True)))
 
     def in_template(self, coarse: Atlas) -> Atlas:

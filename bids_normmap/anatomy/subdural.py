@@ -24,6 +24,7 @@ def is_subdural(contacts: pd.DataFrame) -> pd.Series:
 
 
 def is_typed_as_both(contacts: pd.DataFrame) -> pd.Series:
+    """Flag contacts that one type column calls subdural and another calls depth."""
     return _is_typed(contacts, _SUBDURAL) & _is_typed(contacts, _DEPTH)
 
 

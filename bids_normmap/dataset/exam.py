@@ -147,6 +147,7 @@ def _with_times(recordings: list[Recording], conversions: times.Spans) -> list[R
 def _channels(
     recordings: list[Recording], sources: list[list[Contacts]], settings: Settings
 ) -> pd.DataFrame:
+    """Merge runs and contacts into a row per channel: bad if so in all runs or electrodes.tsv."""
     runs = pd.concat([run.channels for run in recordings]).groupby(level=0, sort=False)
     channels = runs[["type", "why_bad", "hemisphere", "label"]].first().astype(object)
     pairs = {str(name): pair for name, pair in runs["pair"].first().dropna().items()}

@@ -94,6 +94,7 @@ def touched(then: Fingerprints, now: Fingerprints) -> list[str]:
 
 
 def fingerprint(path: Path) -> str:
+    """Hash a file, or samples of a large one and add its mtime; "unreadable" on an OSError."""
     try:
         status = path.stat()
         digest = hashlib.sha256(str(status.st_size).encode())

@@ -47,6 +47,7 @@ class Images:
 
     @property
     def session_t1(self) -> list[Path]:
+        """List this session's scans among ``t1``, or failing that among ``other_t1``."""
         own = [p for p in self.t1 + self.other_t1 if entities(p).get("ses", "") == self.session]
         return [path for path in own if path in self.t1] or own
 
@@ -132,6 +133,7 @@ def find_images(root: Path, exam: ExamId, settings: Settings) -> Images:
 
 
 def _preferring(paths: list[Path], *patterns: str) -> list[Path]:
+    """Keep the paths whose name matches the first pattern that any matches; if none does, all."""
     for pattern in patterns:
         if kept := [
             path for path in paths if re.search(pattern, path.name.partition("_")[2], re.I)
@@ -141,6 +143,7 @@ def _preferring(paths: list[Path], *patterns: str) -> list[Path]:
 
 
 def _search_folders(root: Path, settings: Settings, *patterns: str) -> list[Path]:
+    """List the derivatives folders that match, or --freesurfer-dir alone if it is given."""
     if settings.freesurfer_dir:
         return [Path(settings.freesurfer_dir)]
     return [top for pattern in patterns for top in sorted(root.glob(f"derivatives/{pattern}"))]
@@ -174,6 +177,7 @@ def _find_segmentation(root: Path, exam: ExamId, settings: Settings) -> Path | N
 def _subject_folder(
     tops: list[Path], exam: ExamId, is_one: Callable[[Path], bool], *others: str
 ) -> Path | None:
+    """Find the first folder that ``is_one``: the exam's, the subject's, one session's, others."""
     for top in tops:
         names = [str(exam), exam.participant_id, exam.subject]
         sessions = _preferring(sorted(top.glob(f"{exam.participant_id}_ses-*")), "-pre")
@@ -205,6 +209,7 @@ def intended_images(reference: object, within: Path) -> list[Path]:
 
 
 def _resolved(text: str, within: Path) -> Path:
+    """Find a path or BIDS URI's file, with or without .gz; if absent, return it as relative."""
     root = dataset_root(within)
     uri = re.fullmatch(r"bids:([^:]*):(.*)", text)
     dataset, relative = uri.groups() if uri else ("", text)

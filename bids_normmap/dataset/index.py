@@ -149,6 +149,7 @@ def _note_unused_events(runs: list[RunFiles], tables: list[Path]) -> None:
 
 
 def _chosen_subjects(root: Path, settings: Settings) -> list[str]:
+    """List the requested subjects that exist; warn of absent ones, and raise if all are."""
     present = subject_labels(root)
     absent = [label for label in settings.participant_label if label not in present]
     problem = f"{root} has no subject {notes.listed(absent)}. It has {notes.listed(present)}."
@@ -173,6 +174,7 @@ def _layout(root: Path, subjects: list[str]) -> Any:
 
 
 def _filters(layout: Any, settings: Settings) -> dict[str, Any]:
+    """Build pybids filters from --bids-filter-file; the session and task flags overrule it."""
     from bids.layout import Query
 
     filters: dict[str, Any] = {}
@@ -206,6 +208,7 @@ def _recordings(layout: Any, datatype: str, filters: dict[str, Any]) -> list[Pat
 
 
 def _signal_of(stem: Path) -> Path:
+    """Find a stem's signal file in order of extension, else a broken link, else give the stem."""
     endings = (*SIGNAL_EXTENSIONS, *map(str.upper, SIGNAL_EXTENSIONS))
     candidates = [stem.with_name(stem.name + ending) for ending in endings]
     present = [path for path in candidates if path.exists()]
@@ -213,6 +216,7 @@ def _signal_of(stem: Path) -> Path:
 
 
 def _is_shared_sidecar(stem: Path) -> bool:
+    """Tell whether a file beside it has all its entities and more, and so inherits from it."""
     others = stem.parent.glob(f"*_{stem.name.rpartition('_')[2]}.*")
     return any(entities(stem).items() < entities(other).items() for other in others)
 
@@ -240,6 +244,7 @@ def _index_by_entities(paths: list[Path]) -> Index:
 
 
 def _run_files(root: Path, signal: Path, index: Index, selected: bool) -> RunFiles:
+    """Gather the sidecars and tables that a recording inherits, the most specific last."""
     above = [folder for folder in reversed(signal.parents) if folder.is_relative_to(root)]
     own = _comparable_entities(signal)
 

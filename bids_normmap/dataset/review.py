@@ -110,6 +110,7 @@ def _matched(rows: list[Row], files: ExamFiles, settings: Settings) -> tuple[Rev
 
 
 def _match_channel(given: Decision, exam: Exam, settings: Settings) -> Decision:
+    """Respell a decision's channel or bipolar pair as the exam has it, or raise _NoMatch."""
     known = list(exam.channels.index)
     derived = [
         f"{first}-{contacts[number + 1]}"
@@ -126,6 +127,7 @@ def _match_channel(given: Decision, exam: Exam, settings: Settings) -> Decision:
 
 
 def _match_time_span(given: Decision, exam: Exam) -> Decision:
+    """Tie a reviewed span to its recording, following one that was renamed, or raise _NoMatch."""
     runs = {stem(run.name): run for run in exam.recordings}
     run = runs.get(stem(given.source))
     if given.recording and not (run and run.identity in (given.recording, None)):

@@ -21,6 +21,7 @@ ACCEPTED = (
 
 
 def segmentation_of(anatomy: Path) -> Path:
+    """Return a folder's aparc+aseg, else FastSurfer's, else the former's path; a file as it is."""
     if not anatomy.is_dir():
         return anatomy
     known = anatomy / SEGMENTATION, anatomy / _FASTSURFER
@@ -32,6 +33,7 @@ def is_subject_folder(folder: Path) -> bool:
 
 
 def is_segmentation(path: Path) -> bool:
+    """Tell by its name alone whether a file is an aparc+aseg or SynthSeg volume."""
     return any(_is_of_kind(path, kind) for kind in _KINDS)
 
 

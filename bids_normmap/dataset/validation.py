@@ -16,6 +16,7 @@ PATIENCE = 120  # s
 
 
 def validate(root: Path, settings: Settings) -> None:
+    """Run the BIDS validator if it is installed; its errors and its own failure only warn."""
     if settings.skip_bids_validation:
         return
     if not find_spec("bids_validator_deno"):

@@ -126,6 +126,7 @@ def _neighbours(points: np.ndarray) -> tuple[np.ndarray, ...]:
 
 
 def _sides(contacts: pd.DataFrame, regions: Atlas) -> np.ndarray:
+    """Return each contact's stated hemisphere, L or R, or else that of its nearest region."""
     nearest = regions.nearest(contacts[XYZ].to_numpy(float), None)[0]
     found = [str(hemisphere(regions.names[number])) for number in nearest]
     return np.where(contacts["hemisphere"].isin(["L", "R"]), contacts["hemisphere"], found)

@@ -64,6 +64,7 @@ def _without_sag(after: Volume, before: Volume, brain: Volume, cavity: np.ndarra
 
 
 def _normalise_intensity(scan: Volume, brain: Volume) -> Volume:
+    """Divide a scan by its median within the brain, and smooth it slightly."""
     return scan.with_data(scan.data / max(np.median(scan.data[brain.data]), 1e-9)).smoothed(0.5)
 
 
@@ -85,6 +86,7 @@ def _largest_loss(
     side: str | None,
     lobes: Sequence[str],
 ) -> Cavity:
+    """Outline the tissue turned to fluid that lies most in ``side`` and ``lobes``, or raise."""
     fluid, was_fluid = (brain.data & (scan.data < FLUID) for scan in (after, before))
     lost = fluid & ~was_fluid & (before.data - after.data > LEAST_LOSS)
     ventricle = ventricles.within(fluid, lost)

@@ -92,6 +92,7 @@ def _seed(tree: KDTree, index: int) -> tuple[float, np.ndarray]:
 
 
 def _grown(points: np.ndarray, members: np.ndarray, is_free: np.ndarray) -> np.ndarray:
+    """Refit a curve to the free points along it, up to 12 times, and return their indices."""
     for _ in range(12):
         curve = Curve.through(points[members])
         places, misses = curve.locate(points)

@@ -79,6 +79,7 @@ def _silenced() -> Iterator[None]:
 
 
 def _as_itk(volume: Volume) -> Any:
+    """Convert a volume to a SimpleITK image in LPS; its axes must already be aligned to RAS."""
     image = _library("SimpleITK").GetImageFromArray(volume.data.T.astype(np.float32))
     image.SetSpacing(volume.spacing.tolist())
     image.SetOrigin((volume.affine[:3, 3] * _TO_LPS).tolist())

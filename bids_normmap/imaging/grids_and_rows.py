@@ -107,6 +107,7 @@ def find_chains(points: np.ndarray, taken: set[int]) -> list[list[int]]:
 
 
 def _chain(tree: KDTree, chain: list[int], taken: set[int]) -> list[int]:
+    """Extend two neighbours both ways into a row of contacts; empty if they are too close."""
     if norm(np.subtract(*tree.data[chain])) < SPACINGS[0]:
         return []
     for _ in range(2):
@@ -133,6 +134,7 @@ def continued(points: np.ndarray, chain: list[int], taken: set[int]) -> list[int
 
 
 def _next_contacts(tree: KDTree, chain: list[int], may_bend: bool = False) -> list[int]:
+    """Find the contact one spacing past a chain's end, after any it jumps over; empty if none."""
     steps, last = np.diff(tree.data[chain], axis=0), tree.data[chain[-1]]
     spacing = np.median(norm(steps, axis=1))
     may_bend |= spacing > STRIP_SPACING  # strips follow the brain's curve

@@ -45,6 +45,7 @@ class Head:
         return np.vstack([fit.T, [0, 0, 0, 1]])
 
     def atlas(self, name: str) -> Atlas:
+        """Put an atlas in this head: by FreeSurfer's surfaces if it can, else by the warp."""
         if name == DESIKAN_KILLIANY:
             return self.regions
         folder = self.freesurfer_dir

@@ -86,6 +86,7 @@ def find_electrodes(
 
 
 def _near(brain: Volume | None, points: np.ndarray) -> np.ndarray:
+    """Keep the points within about NEAR_BRAIN mm of the brain, or all if there is no mask."""
     if brain is None or not len(points):
         return points
     around = np.vstack([np.zeros(3), NEAR_BRAIN * sphere(60), NEAR_BRAIN / 2 * sphere(20)])
@@ -139,6 +140,7 @@ def _round_a_bend(depth: Electrode, points: np.ndarray, taken: set[int], ct: Vol
 
 
 def _is_a_shaft(shaft: Shaft, ct: Volume, threshold: float) -> bool:
+    """Tell whether a path's brightest 30% is metal, with under three quarters of it near bone."""
     bright = shaft.path[shaft.metal >= np.percentile(shaft.metal, 70)]
     return _is_metal(bright, ct, threshold) and _share_near_bone(bright, ct) < 0.75
 
@@ -175,6 +177,7 @@ def _chain_to_electrode(
 
 
 def _lies_on_the_surface(points: np.ndarray, ct: Volume) -> bool:
+    """Tell whether a row is a strip: widely spaced and bent, or three quarters near bone."""
     span = points[-1] - points[0]
     bend = norm(np.cross(points - points[0], span), axis=1).max() / (span @ span)
     is_sparse = np.median(norm(np.diff(points, axis=0), axis=1)) > STRIP_SPACING

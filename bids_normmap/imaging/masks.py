@@ -26,6 +26,7 @@ def as_mask(image: Volume) -> Volume:
 
 
 def require_on_brain(mask: Volume, atlas: Atlas, name: str) -> None:
+    """Refuse a mask that is empty, larger than a hemisphere, or under 70% near grey matter."""
     points = mask.points()
     if len(points) * mask.spacing.prod() > LARGEST:
         raise BadInput(

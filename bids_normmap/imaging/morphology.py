@@ -5,6 +5,7 @@ from scipy import ndimage
 
 
 def dilate(mask: np.ndarray, radius: float) -> np.ndarray:
+    """Dilate a mask by a ball whose radius is in voxels."""
     result = np.zeros_like(mask)
     if mask.any():
         box = _box(mask, int(radius) + 1)
@@ -13,6 +14,7 @@ def dilate(mask: np.ndarray, radius: float) -> np.ndarray:
 
 
 def erode(mask: np.ndarray, radius: float) -> np.ndarray:
+    """Erode a mask by a ball whose radius is in voxels."""
     return depth(mask) > radius
 
 

@@ -85,6 +85,7 @@ def _by_electrode(
 
 
 def _match(name: str, hints: pd.DataFrame, electrodes: Sequence[Electrode]) -> int | None:
+    """Pick the electrode nearest the rough points on average; warn and give None if far or tied."""
     misses = np.array(
         [np.nanmin(cdist(hints[XYZ], _course(one)), axis=1).mean() for one in electrodes]
     )

@@ -34,6 +34,7 @@ class Alignment(NamedTuple):
 
 
 def register_rigid(moving: Volume, fixed: Volume) -> Alignment:
+    """Register by mutual information, searching wider until it succeeds; else give the best try."""
     moving, fixed = prepare_scan(moving), prepare_scan(fixed)
     start = from_matvec(np.eye(3), upper_head_centre(moving) - upper_head_centre(fixed))
     found = []

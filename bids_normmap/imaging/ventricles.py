@@ -24,6 +24,7 @@ class Ventricles:
 
     @classmethod
     def before_surgery(cls, fluid: np.ndarray, brain: Volume, regions: Atlas) -> "Ventricles":
+        """Seed the ventricles in fluid that is near their walls and clear of the cortex."""
         walls = brain.mask_of(regions.points[np.isin(regions.numbers, WALLS)])
         cortex = brain.mask_of(regions.points[regions.numbers > 1000])
         seeds = erode(fluid, 1) & dilate(walls, NEAR_WALL) & ~dilate(cortex, CLEAR_OF_CORTEX)

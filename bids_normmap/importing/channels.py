@@ -100,6 +100,7 @@ def _types(
 
 
 def _type_by_name(name: str, datatype: str) -> str | None:
+    """Guess the type of a channel that is no contact from its name; None for a likely contact."""
     plain = names.bare_name(name).lower()
     for kind, pattern in _BY_NAME.items():
         if re.fullmatch(pattern, plain):
@@ -128,6 +129,7 @@ def _usual_type(datatype: str, electrode_type: str | None) -> str:
 
 
 def _report_types(channels: pd.DataFrame, file_name: str, datatype: str) -> None:
+    """Report the channels that are not brain signal or have no unit; raise if none is brain."""
     if not channels["is_brain"].any():
         raise BadInput(
             f"{file_name} has no channel that looks like {datatype} "

@@ -58,6 +58,7 @@ def read_contact_table(request: Request, mapping: Mapping) -> pd.DataFrame:
 
 
 def _contacts(table: pd.DataFrame, file_name: str, mapping: Mapping) -> pd.DataFrame:
+    """Read each contact's marks, channel type and electrode kind, leaving x, y and z NaN."""
     contacts = read_facts(table, file_name, mapping)
     contacts[XYZ] = np.nan
     title = next((title for title in _TYPE_TITLES if title in table), "type")
@@ -103,6 +104,7 @@ def _names(table: pd.DataFrame, path: Path) -> tuple[pd.Index, list[str]]:
 
 
 def _one_row_each(table: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """Drop nameless and repeated rows; raise if a contact's rows differ."""
     if unnamed := int(table.index.isna().sum()):
         notes.warn(f"{path.name}: {unnamed} row(s) without a contact's name are left out.")
     table = table[table.index.notna()]
@@ -117,6 +119,7 @@ def _one_row_each(table: pd.DataFrame, path: Path) -> pd.DataFrame:
 
 
 def _report_columns(table: pd.DataFrame, path: Path, mapping: Mapping) -> None:
+    """Warn of columns that are not imported; raise if one that --config maps is absent."""
     known = set(_ALSO_READ)
     for fact in _FACTS:
         if fact in mapping.columns and key(mapping.columns[fact]) not in table:

@@ -76,6 +76,7 @@ def in_stored_time(label: Label, header: Header, rate: float) -> Label:
 
 
 def _firsts(header: Header, rate: float) -> list[int]:
+    """List each piece's first sample in the stored data, and then the total count."""
     return [0, *accumulate(round(piece.duration * rate) for piece in header.pieces)]
 
 
@@ -90,6 +91,7 @@ def stretches(header: Header, rate: float, channels: int) -> Iterator[tuple[int,
 def _header(
     header: Header, channels: pd.DataFrame, steps: np.ndarray | None, stem: str
 ) -> Iterator[str]:
+    """Yield the lines of a .vhdr: for int16 samples with these ``steps``, else for float32."""
     yield "Brain Vision Data Exchange Header File Version 1.0\n\n[Common Infos]\nCodepage=UTF-8"
     yield f"DataFile={stem}.eeg\nMarkerFile={stem}.vmrk"
     yield f"DataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels={len(channels)}"

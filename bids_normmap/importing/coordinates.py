@@ -146,11 +146,13 @@ def _stated_space(file: ContactFile, space: str) -> str:
 
 
 def _agree(columns: pd.DataFrame, points: pd.DataFrame) -> bool:
+    """Tell whether two sets of coordinates lie a median of at most SAME_SPACE mm apart."""
     given = columns.apply(pd.to_numeric, errors="coerce").set_axis(XYZ, axis=1)
     return bool(((given - points) ** 2).sum(axis=1, skipna=False).median() <= SAME_SPACE**2)
 
 
 def _signs(columns: Columns, file: ContactFile, space: str, path: Path) -> tuple[int, ...]:
+    """Return the signs that turn x, y and z to RAS; raise if the stated axes are in doubt."""
     axes = {origin: axes_in(text) for origin, text in file.statements.items()}
     signs, doubt = signs_to_ras(axes | {"its header": columns.axes}, space, path.name)
     if doubt:

@@ -83,6 +83,7 @@ def _around(days: Iterable[date], reach: int) -> set[date]:
 
 
 def _orders(day: date) -> Iterator[tuple[int, int, int]]:
+    """Yield a date as (d, m, y), (m, d, y) and (y, m, d), with a four- and a two-digit year."""
     for year in (day.year, day.year % 100):
         yield from (
             (day.day, day.month, year),

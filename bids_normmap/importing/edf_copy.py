@@ -57,6 +57,7 @@ def _file_header(top: bytes, records: int) -> bytes:
 
 
 def _signal_headers(source: BinaryIO, count: int, names: Sequence[str], scrub: Scrubber) -> bytes:
+    """Copy the signal headers: new names, scrubbed filters, transducer and reserved blank."""
     fields = {name: [source.read(width) for _ in range(count)] for name, width in _WIDTHS.items()}
     fields["transducer"] = fields["reserved"] = [b""] * count
     fields["filters"] = [_scrubbed(text.replace(b"\0", b" "), scrub) for text in fields["filters"]]

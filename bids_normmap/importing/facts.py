@@ -69,6 +69,7 @@ def parse_facts(row: pd.DataFrame, name: str, settings: Settings) -> dict[str, s
 
 
 def _spelled(fact: str, value: Any) -> str:
+    """Format a fact for a table: numbers to four significant digits, and ages capped at OLDEST."""
     if isinstance(value, str):
         return " ".join(value.split())
     return f"{min(value, OLDEST) if fact.startswith('age') else value:.4g}"
@@ -87,6 +88,7 @@ def _from_flags(flags: dict[str, str]) -> dict[str, str]:
 
 
 def _own_row(path: Path, participant_id: str) -> pd.DataFrame:
+    """Read the subject's one row, or the only row of a table without IDs; raise otherwise."""
     table = read_by_any_title(path, _IDS)
     table = in_units(table, {"age": "years"}, [path.with_suffix(".json")], path.name)
     if title := next((title for title in _IDS if title in table), None):
@@ -122,6 +124,7 @@ def _birth(row: pd.DataFrame, path: Path) -> date | None:
 
 
 def _from_headers(sources: list[Source], birth: date | None) -> dict[str, str]:
+    """Derive sex, if the headers agree, and the age at the earliest recording."""
     sexes = {source.person.sex for source in sources if source.person.sex}
     facts = {"sex": sexes.pop()} if len(sexes) == 1 else {}
     first = min((source.began.date() for source in sources if source.began), default=None)
@@ -131,4 +134,5 @@ def _from_headers(sources: list[Source], birth: date | None) -> dict[str, str]:
 
 
 def _agree(fact: str, one: str, other: str) -> bool:
+    """Tell whether two values are equal or, for age, within a year."""
     return abs(float(one) - float(other)) <= 1 if fact == "age" else one == other

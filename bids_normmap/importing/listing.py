@@ -41,6 +41,7 @@ class Listing:
         self._own = self._row_of(label, self._titles.index(id_title))
 
     def _row_of(self, label: str, column: int) -> list[str]:
+        """Find the row with this label, however it is spelled, or append one; pad it with n/a."""
         prefix = label[:4]
         rows = {
             prefix + re.sub(f"(?i)^{prefix}", "", row[column].strip(' "')): row
@@ -62,6 +63,7 @@ class Listing:
         return pd.DataFrame([plain], dtype=object)
 
     def fill(self, title: str, value: str) -> None:
+        """Set a cell of the open row, over any value there; add its column if that is new."""
         if title not in self._titles:
             for row in [row for row in self._rows[1:] if any(row)]:
                 row += ["n/a"] * (len(self._titles) + 1 - len(row))

@@ -38,6 +38,7 @@ def check_placement(contacts: pd.DataFrame, space: str, file_name: str) -> None:
 
 
 def _check_fit(points: pd.DataFrame, labels: pd.Series, file_name: str) -> None:
+    """Warn if the contacts miss the template's grey matter, or the regions of their labels."""
     atlas = desikan_killiany()
     labelled = label_misfit(points, labels, atlas)
     evidence = [

@@ -20,6 +20,7 @@ _NAMES = {"seizure": "seizure onset", "seizure_end": "seizure end", "transition"
 
 
 def is_free_text(text: str) -> bool:
+    """Tell whether a label has any word outside PLAIN_WORDS, or a character outside ASCII."""
     return not text.isascii() or not {*meanings.words(text).split()} <= PLAIN_WORDS
 
 

@@ -44,6 +44,7 @@ def scrubber_for(request: Request, runs: list[Run], facts: Facts, mapping: Mappi
 
 
 def _days_of(run: Run) -> Iterator[date]:
+    """Yield each true date that a run may touch, which can be one day past its end."""
     if began := run.source.began:
         days = int(run.source.file.header.duration // 86400) + 1
         yield from (began.date() + timedelta(day) for day in range(days + 1))
@@ -52,6 +53,7 @@ def _days_of(run: Run) -> Iterator[date]:
 def report_what_remains(
     request: Request, runs: list[Run], contacts: pd.DataFrame, scrub: Scrubber
 ) -> None:
+    """Warn of what may still identify the patient: labels, free text and faces in scans."""
     labels = [request.subject, request.session or "", *request.tasks]
     channels = [name for run in runs for name in run.channels["name"]]
     if suspect := sorted(filter(scrub.finds, {*labels, *channels})):

@@ -63,6 +63,7 @@ def is_done(request: Request, receipt: Receipt, runs: list[Run], settings: Setti
 
 
 def _has_same_samples(run: Run, copy: SignalFile) -> bool:
+    """Compare every sample of the copy with the source's, to a relative tolerance of 1e-5."""
     source = run.source.file
     if len(copy.header.names) != len(run.channels) or len(copy.header.pieces) < len(
         source.header.pieces

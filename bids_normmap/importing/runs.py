@@ -41,6 +41,7 @@ class Run:
 
     @property
     def rate(self) -> float:
+        """Return the brain channels' commonest sampling rate, the highest if several tie."""
         return float(self.channels["sampling_frequency"][self.channels["is_brain"]].mode().max())
 
 

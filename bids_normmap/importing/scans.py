@@ -72,6 +72,7 @@ def checksums(request: Request) -> list[str]:
 
 
 def write_scans(draft: Path, request: Request) -> None:
+    """Write the scans as NIfTI with their headers' text removed; faces are not removed."""
     for kind, path in request.scans.items():
         target = draft / scan_path(kind, request)
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -80,6 +81,7 @@ def write_scans(draft: Path, request: Request) -> None:
 
 
 def _without_text(path: Path) -> Any:
+    """Load a scan as NIfTI, with its header's text fields blank and its extensions dropped."""
     import nibabel
 
     image: Any = nibabel.load(path)

@@ -65,6 +65,7 @@ class Scrubber:
             yield (start, stop), found.span()
 
     def _scrubbed(self, original: str) -> str:
+        """Write X over identifiers, unless one names a channel or a label's meaning needs it."""
         text = original
         for spans in self._spans(original):
             found = original[slice(*spans[-1])]
@@ -103,6 +104,7 @@ def _without_accent(letter: str) -> str:
 
 
 def _identifies(word: str) -> bool:
+    """Tell whether a word is worth hiding: no initial, row of Xs or number under four digits."""
     if word.isdigit():
         return len(word) >= 4
     is_long = len(word) > 1 or not word.isascii()  # one character can be a whole surname

@@ -51,6 +51,7 @@ class Key:
 
 
 def shifted(start: datetime | None, shift: timedelta) -> datetime | None:
+    """Shift a start time, keeping its UTC offset; warn if it lands too early for MNE to save."""
     if start and (offset := start.utcoffset()) is not None:  # a named zone had other rules then
         start = start.replace(tzinfo=timezone(offset))
     if start and (start + shift).year < EARLIEST_SAVED_YEAR:
@@ -87,6 +88,7 @@ def _usual_place() -> Path:
 
 
 def _make(path: Path) -> None:
+    """Write a new random key that only its owner can read, unless the file exists."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with suppress(FileExistsError):  # another import was quicker

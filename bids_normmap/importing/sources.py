@@ -105,6 +105,7 @@ def _on_ward_clock(began: datetime, zone: tzinfo | None, file: SignalFile) -> da
 
 
 def _require_one_patient(sources: list[Source]) -> None:
+    """Raise if the recordings' headers give different birth dates."""
     births = {source.person.birth: source.name for source in sources if source.person.birth}
     if len(births) > 1:
         raise BadInput(

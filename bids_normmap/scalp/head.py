@@ -85,6 +85,7 @@ def _ray_lengths(directions: np.ndarray, corners: np.ndarray) -> np.ndarray:
 
 
 def _own_bem(folder: Path) -> Any:
+    """Solve the three-layer BEM of a subject's surfaces, downsampled to ico-4 if all are finer."""
     try:
         sizes = {len(read_vertices(folder / "bem" / name)) for name in BEM_LAYERS}
         coarser = 4 if min(sizes) > 2562 else None

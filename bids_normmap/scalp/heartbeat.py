@@ -44,4 +44,5 @@ def heartbeat_pattern(
 
 
 def _first_component(epochs: np.ndarray) -> np.ndarray:
+    """Return the first spatial singular vector of the mean beat, a weight per channel."""
     return np.linalg.svd(epochs.mean(axis=1), full_matrices=False)[0][:, 0]

@@ -102,6 +102,7 @@ def _on_template(digitised: Digitised, standard: pd.DataFrame) -> pd.DataFrame |
 def _apply_similarity_fit(
     points: pd.DataFrame, source: pd.DataFrame, target: pd.DataFrame
 ) -> pd.DataFrame:
+    """Rotate, scale and shift points as fits source to target; NaN if source lies on a line."""
     before, after = ((one - one.mean()).to_numpy(float, copy=True) for one in (source, target))
     if np.linalg.matrix_rank(before) < 2:
         return points * np.nan
@@ -153,5 +154,6 @@ def sensor_table(exam: Exam) -> pd.DataFrame:
 
 
 def require_placed(channels: pd.DataFrame) -> None:
+    """Raise Excluded if too few channels are good; those without a place do not count."""
     unplaced = channels.index[channels["status_description"] == "no known place"]
     require_sensors(int((channels["status"] == "good").sum()), list(unplaced))

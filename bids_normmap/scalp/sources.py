@@ -40,6 +40,7 @@ def estimate_sources(
 
 
 def _heartbeat(measured: MeasuredSegment, settings: Settings) -> np.ndarray | None:
+    """Find the heartbeat's scalp pattern from the first ECG lead; None if absent or unseen."""
     segment, sensors = measured.segment, measured.sets["all"]
     run = segment.recording
     leads = run.channels.index[(run.channels["type"] == "ECG") & run.channels["position"].notna()]
@@ -56,6 +57,7 @@ def _heartbeat(measured: MeasuredSegment, settings: Settings) -> np.ndarray | No
 
 
 def _halves(analysis: Analysis, settings: Settings) -> dict[int, pd.DataFrame]:
+    """Compute the features of each half in time, keyed 1 and 2; empty if either has no window."""
     is_first = np.arange(len(analysis.usable)) < len(analysis.usable) // 2
     parts = {1: analysis.usable & is_first, 2: analysis.usable & ~is_first}
     if not all(len(window_starts(usable, settings)) for usable in parts.values()):

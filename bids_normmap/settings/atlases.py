@@ -16,6 +16,7 @@ def annotation_pair(path: Path) -> tuple[Path, Path]:
 
 
 def label_table(volume: Path) -> Path | None:
+    """Find the table beside a volume and of its name: .tsv, else .csv, .txt or .xlsx."""
     stem = re.sub(r"\.(nii(\.gz)?|mg[hz])$", "", volume.name)
     beside = (volume.with_name(stem + ending) for ending in (".tsv", ".csv", ".txt", ".xlsx"))
     return next(filter(Path.is_file, beside), None)

@@ -357,6 +357,7 @@ class Settings(BaseModel):
     @model_validator(mode="wrap")
     @classmethod
     def _start_from_preset(cls, given: Any, validate: Any) -> Any:
+        """Lay the given settings over their preset, and both over scalp defaults for scalp EEG."""
         if not isinstance(given, dict):
             return validate(given)
         given = {k: str(v) if isinstance(v, PurePath) else v for k, v in given.items()}

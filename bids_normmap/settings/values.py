@@ -13,6 +13,8 @@ LOBES = ("frontal", "temporal", "parietal", "occipital", "insular", "cingulate")
 
 
 def _time_in(unit: str) -> BeforeValidator:
+    """Make a validator that converts a time such as "90 min" to a number in ``unit``."""
+
     def convert(value: Any) -> Any:
         spelled = isinstance(value, str) and re.fullmatch(r"([\d.]+)\s*(s|min|h|d)", value.strip())
         return float(spelled[1]) * SECONDS_IN[spelled[2]] / SECONDS_IN[unit] if spelled else value
@@ -41,6 +43,7 @@ def _as_bands(value: Any) -> Any:
 
 
 def _as_pieces(pieces: Any) -> Any:
+    """Turn a band, given as "30-47+53-57" or as one (low, high), into a list of ranges."""
     if isinstance(pieces, str):
         return [piece.split("-") for piece in pieces.split("+")]
     is_one_piece = (
@@ -59,6 +62,7 @@ def lobes_in(text: str) -> tuple[str, ...]:
 
 
 def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
+    """Return a frequency range unchanged; raise unless 0 < low < high."""
     if not 0 < pair[0] < pair[1]:
         raise ValueError("a frequency range is LOW then HIGH, both above 0")
     return pair

@@ -52,6 +52,7 @@ def read_contacts(run: RunFiles, images: Images, settings: Settings) -> list[Con
 
 
 def read_electrodes(path: Path, run: RunFiles, images: Images, settings: Settings) -> Contacts:
+    """Read contacts in mm, with (0, 0, 0) as NaN; note in ``unusable`` why they cannot be used."""
     table = read_columns(path, ["name"]).dropna(subset="name")
     limits.check_limits(path.name, "channels", len(table))
     space = read_space(path, run, images, settings)
@@ -108,6 +109,7 @@ def _why_unusable(path: Path, positions: pd.DataFrame, space: Space) -> str | No
 def _why_anatomy_is_missing(
     path: Path, space: Space, images: Images, settings: Settings
 ) -> str | None:
+    """Say which scan native coordinates lack, or None; only warn if the T1 can stand in."""
     if space.template not in NATIVE:
         return None
     what = f"the space of {path.name} is {space.declared}, not a template's"

@@ -70,6 +70,7 @@ class Statements:
 
 
 def read_space(path: Path, run: RunFiles, images: Images, settings: Settings) -> Space:
+    """Decide a table's space, axes and units from its sidecars and README; --space overrules."""
     said = _gather_statements(path, run)
     named = [*said.spaces[SYSTEM], *said.spaces[NAME]]
     declared = next((name for name in named if name.lower() != "other"), None)
@@ -93,6 +94,7 @@ def read_space(path: Path, run: RunFiles, images: Images, settings: Settings) ->
 
 
 def _gather_statements(path: Path, run: RunFiles) -> Statements:
+    """Collect what the name, sidecars and README say of a table's space, axes and units."""
     label = entities(path).get("space")
     systems = [one for one in run.coordsystems if entities(one).get("space") == label]
     if not systems and len(run.electrodes) == 1:
@@ -142,6 +144,7 @@ def _described_columns(path: Path, run: RunFiles) -> list[dict[str, Any]]:
 
 
 def _spaces_in_readme(path: Path) -> list[str]:
+    """List the template spaces that the README's sentences on coordinates name."""
     root = dataset_root(path)
     readmes = (root / f"README{ending}" for ending in ("", ".md", ".txt", ".rst"))
     try:
@@ -203,6 +206,7 @@ def _decide_space(said: Statements, declared: str) -> tuple[str | None, str | No
 
 
 def _contradicts(said: Statements, origin: str, space: str) -> bool:
+    """Tell whether ``origin`` rules out ``space``, allowing for loose words like "native"."""
     meant = said.meant(origin)
     spelled = {name.lower() for name in said.spaces[origin]}
     if space in TEMPLATES:
@@ -275,6 +279,7 @@ def signs_to_ras(
 
 
 def _unit(text: object) -> str | None:
+    """Normalise a unit's spelling; keep an unknown one in lower case, and give None for n/a."""
     word = str(text or "").strip().lower()
     known = (unit for unit, rule in _UNITS.items() if re.fullmatch(rule, word))
     return next(known, None if word in ("", "n/a") else word)

@@ -54,6 +54,7 @@ def place(
 def _from_table(
     channels: pd.Index, pairs: Pairs, contacts: Contacts, mapping: Mapping
 ) -> pd.DataFrame:
+    """Give each channel its contact's position and marks; a bipolar pair gets the midpoint."""
     file_name = contacts.path.name
     facts = read_facts(contacts.table, file_name, mapping)
     kinds = contacts.table.reindex(columns=["type"])["type"].map(cells.word).astype(object)

@@ -26,6 +26,7 @@ def implantation_time(files: ExamFiles) -> datetime | None:
 
 
 def _day_or_time(cell: str, file_name: str) -> datetime | None:
+    """Parse a time; a bare date counts as the midnight that ends that day."""
     is_day = 0 < len(cells.word(cell)) <= len("2020-01-31")
     [time] = times.read_times([f"{cell}T00:00:00" if is_day else cell], file_name)
     return time + timedelta(days=is_day) if time else None

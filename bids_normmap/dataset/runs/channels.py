@@ -66,6 +66,7 @@ def read_run_channels(files: RunFiles, header: Header | None, settings: Settings
 
 
 def _read_table(files: RunFiles, header: Header | None, settings: Settings) -> pd.DataFrame:
+    """Read the most specific channels.tsv; without one, warn and take the header's names."""
     if files.channels:
         return read_columns(files.channels[-1], ["name", "type"]).dropna(subset="name")
     kind = _WANTED[settings.datatype][0]
@@ -74,6 +75,7 @@ def _read_table(files: RunFiles, header: Header | None, settings: Settings) -> p
 
 
 def _types(column: pd.Series, file_name: str, settings: Settings) -> pd.Series:
+    """Normalise channel types; guess the blank ones only if none has a wanted type."""
     types = column.map(lambda cell: cells.word(cell).upper()).astype(object).replace(_KINDS)
     wanted = [kind for kind in _WANTED[settings.datatype] if kind != "ECG"]
     if (types == "").any() and not types.isin(wanted).any():
@@ -92,6 +94,7 @@ def _types(column: pd.Series, file_name: str, settings: Settings) -> pd.Series:
 
 
 def _positions(listed: pd.Series, header: Header, file_name: str) -> pd.Series:
+    """Find each listed channel's index in the recording: by name, or by order if it has none."""
     if not any(header.names):
         if len(listed) != len(header.names):
             raise BadInput(
@@ -108,6 +111,7 @@ def _positions(listed: pd.Series, header: Header, file_name: str) -> pd.Series:
 
 
 def _add_header(channels: pd.DataFrame, header: Header, file_name: str, settings: Settings) -> None:
+    """Add reference, rate and scale to µV in place; mark absent, slow or non-voltage ones bad."""
     absent = channels["position"].isna()
     _exclude(channels, absent, "not found exactly once in the recording", file_name)
     named = channels["position"].map(

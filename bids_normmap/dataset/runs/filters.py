@@ -76,6 +76,7 @@ def check_filters(
 
 
 def _findings(sources: dict[str, StatedFilters], settings: Settings) -> Iterator[str]:
+    """Yield a warning for each stated filter that is not understood or that cuts into a band."""
     for origin, filters in sources.items():
         for text in filters.unread:
             yield (

@@ -47,6 +47,7 @@ def read_labels(files: RunFiles, header: Header | None, mapping: Mapping) -> lis
 
 
 def _read_table(files: RunFiles, mapping: Mapping) -> list[Label]:
+    """Read events.tsv, keeping rows with a meaning or a stage, and each other label's latest."""
     path = files.events[-1]
     if not read_text(path).strip():
         return []

@@ -17,6 +17,7 @@ _STAGE = r"^(sleep )?(stage )?"
 
 
 def _stage(digits: str) -> str:
+    """Build the regular expression for labels of the NREM sleep stages with these digits."""
     nrem = rf"(n|nrem|non ?rem) ?[{digits}]"
     return (
         rf"\b{nrem}\b.*sleep|{_STAGE}{nrem}$|stage [{digits}]( sleep( \d)?)?$"

@@ -63,6 +63,7 @@ def infer_montage(
 def _by_names(
     good: pd.Index, pairs: dict[str, tuple[str, str]], shorter: dict[str, str]
 ) -> bool | None:
+    """Tell if most good names are bipolar pairs (True) or end in a common reference (False)."""
     if 2 * good.isin(list(pairs)).sum() > len(good):
         return True
     return False if 2 * good.isin(list(shorter)).sum() > len(good) else None
@@ -81,6 +82,7 @@ def _by_column(references: pd.Series) -> bool | None:
 
 
 def _by_description(described: str) -> bool | None:
+    """Tell from the reference's description whether the data are stored bipolar, or None."""
     if re.match(r"\W*bi-?polar", described):
         is_stored_otherwise = re.search(rf"(stored|saved|data are)\b.*{_REFERENTIAL}", described)
         return not is_stored_otherwise

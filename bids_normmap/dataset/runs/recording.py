@@ -76,6 +76,7 @@ class Recording:
         return times.unless_placeholder(self.signal.header.start) if self.signal else None
 
     def read(self, channel_names: list[str], onset: float, duration: float) -> np.ndarray:
+        """Read (channels, samples) in µV, resampled to ``rate``; NaN in gaps and artefacts."""
         return self.reader(channel_names)(onset, duration)
 
     def reader(self, channel_names: list[str]) -> ChannelReader:
@@ -93,6 +94,7 @@ class Recording:
 
 
 def read_recording(files: RunFiles, settings: Settings) -> Recording:
+    """Read a run's metadata, not its samples; a signal file that fails is kept as ``problem``."""
     sidecar = {name: value for path in files.sidecars for name, value in read_fields(path).items()}
     try:
         signal, problem = open_signal(files.signal, settings), None
@@ -162,6 +164,7 @@ def _rate(channels: pd.DataFrame, declared: float, files: RunFiles) -> float:
 
 
 def _mains(sidecar: dict[str, Any], files: RunFiles) -> float | None:
+    """Return PowerLineFrequency if it is 50 or 60 Hz, and None for anything else."""
     frequency = _sidecar_number(sidecar, "PowerLineFrequency", files)
     if frequency in (50, 60):
         return frequency

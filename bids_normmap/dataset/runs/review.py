@@ -41,6 +41,7 @@ def with_reviewed_time(runs: list[Recording], review: Review) -> list[Recording]
 
 
 def _with_reviewed_spans(run: Recording, rejected: Intervals, restored: Intervals) -> Recording:
+    """Add the rejected spans as artefacts, and cut the restored ones out of the run's own."""
     if not (rejected or restored):
         return run
     events = [Event(start, stop, "artefact", "review") for start, stop in rejected]

@@ -166,5 +166,6 @@ def conversion_times(root: Path, datatype: str) -> Spans:
 
 
 def lie_within(starts: Sequence[datetime | None], spans: Spans) -> bool:
+    """Tell whether a single one of the spans holds all the known starts."""
     known = [seconds(start) for start in starts if start]
     return any(first <= min(known) and max(known) <= last for first, last in spans)

@@ -42,6 +42,7 @@ class Header:
 
     @property
     def duration(self) -> float:
+        """Return the time in s from the start to the last sample's end, gaps included."""
         return self.pieces[-1].onset + self.pieces[-1].duration
 
     def true_time(self, stored: float) -> float:

@@ -74,6 +74,7 @@ class BrainVision(SignalFile):
         return self.path.with_name(named) if self.path.with_name(named).exists() else own
 
     def _count_samples(self, channels: int, claimed: int) -> int:
+        """Count the whole samples on disk; raise only if a VECTORIZED file has the wrong length."""
         present, rest = divmod(self._data.stat().st_size, channels * self._type.itemsize)
         if rest or claimed not in (0, present):
             if self._by_channel:
@@ -127,6 +128,7 @@ def _entry(entries: dict[str, str], name: str) -> str:
 
 
 def _with_markers(header: Header, entries: dict[str, str], rate: float, origin: str) -> Header:
+    """Add the markers as annotations, and take the start and gaps from New Segment dates."""
     labels, dated = [], {}
     for name, value in entries.items():
         if not re.fullmatch(r"mk\d+", name):

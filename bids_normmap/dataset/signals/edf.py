@@ -94,6 +94,7 @@ class Edf(SignalFile):
             }
 
     def _count_records(self, top: bytes) -> int:
+        """Count the records to read: the fewer of those claimed and those whole on disk."""
         claimed = int(_number(top[236:244], "number of records"))
         present = (self.path.stat().st_size - self._body) // (self._record * self._width)
         if not present:
@@ -199,6 +200,7 @@ def _calibration(signals: dict[str, list[str]]) -> tuple[np.ndarray, np.ndarray]
 
 
 def _start(top: bytes) -> datetime | None:
+    """Parse the start, preferring the year of EDF+'s Startdate; None if it is no valid time."""
     try:
         day, month, year, *time = (int(top[at : at + 2]) for at in (168, 171, 174, 176, 179, 182))
         full = re.match(rb"Startdate \d\d-\w{3}-(\d{4})", top[88:168])

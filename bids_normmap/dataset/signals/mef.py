@@ -77,6 +77,7 @@ class Mef(SignalFile):
 
     @contextmanager
     def _session(self) -> Iterator[Any]:
+        """Open a pymef session; off x86, first refuse a build of pymef that reads wrong samples."""
         pymef = import_extra("pymef.mef_session", "mef", f"Reading {self.path.name}")
         with warnings.catch_warnings(action="ignore"):
             if platform.machine() not in ("x86_64", "AMD64") and not reads_what_it_wrote(pymef):

@@ -98,6 +98,7 @@ def _timing(series: Any, length: int) -> tuple[float, float, list[Piece]]:
 
 
 def _names(series: Any) -> list[str]:
+    """Name the channels from the first of _NAME_COLUMNS in the electrodes table, else as ""."""
     table, rows = series.electrodes.table, series.electrodes.data[:]
     column = next((name for name in _NAME_COLUMNS if name in table.colnames), None)
     return [str(table[column][row]) if column else "" for row in rows]

@@ -35,6 +35,7 @@ class ChannelReader:
 
 
 def _resampled(signal: np.ndarray, ratio: float, samples: int) -> np.ndarray:
+    """Resample by ``ratio`` (new rate over old), then cut or edge-pad to ``samples``."""
     from scipy.signal import resample_poly
 
     up, down = Fraction(ratio).limit_denominator(10_000).as_integer_ratio()

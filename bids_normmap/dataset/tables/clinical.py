@@ -142,6 +142,7 @@ def _typed(table: pd.DataFrame, fields: Fields, file_name: str) -> pd.DataFrame:
 
 
 def _stacked(tables: list[pd.DataFrame], kind: str, subjects: Collection[str]) -> pd.DataFrame:
+    """Concatenate the tables in the columns of ``kind``, without repeats or other subjects."""
     rows = [row for table in tables for row in table.to_dict("records")]
     stacked = pd.DataFrame(rows, columns=COLUMNS[kind], dtype=object).drop_duplicates()
     return stacked[stacked["participant_id"].isin(subjects)]

@@ -60,10 +60,12 @@ def _claims(cell: object) -> list[str]:
 
 
 def _names(mark: str, claims: list[str]) -> bool:
+    """Tell whether any of the claims holds one of the words for this mark."""
     return mark in _WORDS and any(re.search(rf"\b({_WORDS[mark]})\b", one) for one in claims)
 
 
 def _flags(column: pd.Series, mark: str, file_name: str) -> pd.Series:
+    """Parse a yes/no column; if it holds only yeses and blanks, the blanks mean no."""
     remedy = f"Write 1, 0 or n/a there, or translate it in [mapping.values.{mark}] of --config."
     values = cells.parse_column(column, cells.flag, file_name, remedy)
     flags = pd.Series(values, column.index, "boolean")
@@ -72,6 +74,8 @@ def _flags(column: pd.Series, mark: str, file_name: str) -> pd.Series:
 
 
 def _bad_status(column: pd.Series, file_name: str) -> pd.Series:
+    """Flag the status "bad"; an unknown status raises, but in electrodes.tsv only warns."""
+
     def is_bad(cell: object) -> bool:
         if cells.word(cell) not in ("good", "bad", "ok", ""):
             if "electrodes." not in file_name:  # where BIDS gives status no meaning

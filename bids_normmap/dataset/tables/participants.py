@@ -137,6 +137,7 @@ def _first_known(sources: list[pd.Series]) -> pd.Series:
 
 
 def _group(cell: object) -> str | None:
+    """Read a group as "control" or, for any other word, "patient"; None if blank."""
     if not (word := cells.word(cell)):
         return None
     if re.fullmatch(_CONTROL, word):
@@ -151,6 +152,7 @@ def _unit(about: dict[str, Any]) -> str:
 
 
 def _ages(column: pd.Series, about: dict[str, Any], file_name: str) -> pd.Series:
+    """Parse ages into years; NaN for those not understood, and for all if every one is 0."""
     unit = _unit(about)
     ages = _parse_or_warn(column, partial(cells.age, unit=unit), file_name, warn=True).astype(float)
     if ages.notna().any() and not ages.dropna().any():
@@ -197,6 +199,7 @@ def _verdict(cell: object) -> str | float | None:
 
 
 def _one_row_each(people: pd.DataFrame, file_name: str) -> pd.DataFrame:
+    """Merge a subject's rows, keeping the first age; raise if they disagree in anything else."""
     if not people.index.has_duplicates:
         return people
     rows = people.groupby(level=0, sort=False)

@@ -125,6 +125,7 @@ def normalise_columns(table: pd.DataFrame, features: Sequence[str] = ()) -> pd.D
 def _renamed(
     table: pd.DataFrame, expected: list[str], settings: Settings, facts: Sequence[Column]
 ) -> pd.DataFrame:
+    """Give the columns their standard names; raise if participant_id or region is missing."""
     table = normalise_columns(table, expected)
     for fact in facts:
         if columns := vocabulary.columns(table, fact, settings.mapping):
@@ -143,6 +144,7 @@ def _renamed(
 
 
 def _published_regions(column: pd.Series, settings: Settings) -> pd.Series:
+    """Translate the published tables' ROI_R numbers, 1 to 82, into region names."""
     given = _text(column)
     if unknown := set(given.dropna()) - set(_PUBLISHED_ORDER):
         raise BadInput(f"ROI_R runs from 1 to 82, not {notes.listed(sorted(unknown))}. Correct it.")
@@ -170,6 +172,7 @@ def _features(table: pd.DataFrame, expected: list[str]) -> list[str]:
 
 
 def _is_measurement(column: pd.Series) -> bool:
+    """Tell whether a column is not reserved and most of its first 100 values look numeric."""
     if column.name in RESERVED_COLUMNS or _OTHER_COLUMNS.fullmatch(column.name):
         return False
     words = [word for word in map(cells.word, column.dropna()[:100]) if word]
@@ -214,6 +217,7 @@ def _sets(column: pd.Series) -> pd.Series:
 
 
 def _regions(column: pd.Series) -> pd.Series:
+    """Respell regions as Desikan-Killiany's; warn of the unknown, and keep them as written."""
     given = _text(column)
     names = {label: canonical_part(label) for label in given.dropna().unique()}
     digits = [label for label in names if label.isdigit()]

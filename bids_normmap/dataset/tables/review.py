@@ -109,6 +109,7 @@ def _decisions(row: dict[str, str]) -> Review:
 
 
 def _stretch(row: dict[str, str], facts: dict[str, bool]) -> Decision:
+    """Make a row's decision on a span of time, which is bad unless its status says good."""
     onset, duration = (_parsed(row, name, cells.number) for name in ("onset", "duration"))
     if not (row["source"] and onset >= 0 and duration > 0):
         raise ValueError("a stretch needs a source, and an onset and a duration in seconds")

@@ -87,11 +87,13 @@ def decode(content: bytes) -> str:
 
 
 def _lines_with_strays(content: bytes) -> list[int]:
+    """Number, from 1, the lines that hold bytes that are not UTF-8."""
     lines = content.decode(errors="surrogateescape").split("\n")
     return [number for number, line in enumerate(lines, 1) if re.search(_STRAY, line)]
 
 
 def _encoding(content: bytes) -> str:
+    """Guess the encoding: by byte order mark, UTF-16 by its zeros, else UTF-8, else cp1252."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
@@ -106,6 +108,7 @@ def _encoding(content: bytes) -> str:
 
 
 def read_json(path: Path) -> dict[str, Any]:
+    """Read one JSON object, allowing non-breaking spaces and control characters."""
     try:
         content = json.loads(read_text(path).replace("\xa0", " "), strict=False)
     except (ValueError, RecursionError) as error:
@@ -233,6 +236,7 @@ def _separator_score(text: str, separator: str, required: Sequence[str]) -> tupl
 
 
 def _split(text: str, separator: str, name: str) -> Rows:
+    """Split text into stripped cells without blank rows; ignore quoting if a quote is stray."""
     try:
         rows = list(csv.reader(io.StringIO(text), delimiter=separator, strict=True))
         swallowed = '"' in text and any(
@@ -253,6 +257,7 @@ def _split(text: str, separator: str, name: str) -> Rows:
 
 
 def _header_row(rows: Rows, required: Sequence[str]) -> int:
+    """Find the first of 20 rows with the required titles or, given none, mostly filled; else 0."""
     top = rows[:20]
     if required:
         return next((i for i, row in enumerate(top) if set(required) <= set(map(key, row))), 0)

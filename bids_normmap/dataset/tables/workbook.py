@@ -70,6 +70,7 @@ def checked(rows: Rows, name: str) -> Rows:
 
 
 def _sheets(content: bytes, name: str, wanted: str | None) -> Iterator[tuple[str, Rows]]:
+    """Yield the title and rows of the wanted sheet, or of every visible one."""
     from openpyxl import load_workbook
 
     parts = zipfile.ZipFile(io.BytesIO(content))
@@ -154,6 +155,7 @@ def _rows(values: Any, formulas: Any, merged: dict[int, list[Merged]], name: str
 
 
 def _cell(cell: Any, source: Any) -> str:
+    """Return a cell's text, or a _Fault for an error value or a formula without a result."""
     is_empty_text = cell.data_type in ("s", "str")
     if cell.value is None and source.data_type == "f" and not is_empty_text:
         return _Fault(

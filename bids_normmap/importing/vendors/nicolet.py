@@ -48,6 +48,7 @@ class Nicolet(base.VendorFile):
         )
 
     def _count_samples(self, claimed: int) -> int:
+        """Count the samples to read: the fewer of those claimed and those whole on disk."""
         present = self.path.stat().st_size // (np.dtype(self._type).itemsize * len(self._gains))
         if present != claimed:
             notes.warn(

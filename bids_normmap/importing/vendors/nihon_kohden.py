@@ -90,6 +90,7 @@ class NihonKohden(base.VendorFile):
         return [block for block in there if block.length > 0] or [blocks[0]._replace(length=0)]
 
     def _pieces(self) -> list[Piece]:
+        """Join blocks that follow on within the clock's rounding; the rest start new pieces."""
         began, rate = self._blocks[0].start, self._blocks[0].rate
         pieces = [Piece(0.0, 0.0, self._blocks[0].length / rate)]
         for block, first in zip(self._blocks[1:], self._firsts[1:], strict=False):
@@ -116,6 +117,7 @@ class NihonKohden(base.VendorFile):
         return names
 
     def _patient(self) -> tuple[Person, datetime | None]:
+        """Read the patient's details and the recording's start from the .PNT file, if any."""
         path = base.find_sibling(self.path, ".PNT")
         content = read_bytes(path) if path else b""
 

@@ -21,6 +21,7 @@ TOPICS = {
     "[Cohorts](cohorts.md) and [tables](tables.md)": ("cohort",),
 }
 ELSEWHERE = "Running, and [the output folder](outputs.md)"
+IN_REPORTS = "[Reports](reports.md)"
 NO_MESSAGES = ("report/", "derivatives/columns.py", "cli/descriptor.py")
 DESCRIBING = ("_setting", "add_argument", "add_command", "compile")
 
@@ -32,7 +33,7 @@ def phrases(node: ast.AST) -> Iterator[str]:
     if isinstance(node, ast.Call) and ast.unparse(node.func).endswith(DESCRIBING):
         return
     if isinstance(node, ast.Constant) and isinstance(node.value, str):
-        yield node.value
+        yield re.sub(r"%[sd]", "…", node.value)
     elif isinstance(node, ast.JoinedStr):
         yield "".join(
             getattr(p, "value", "") if isinstance(p, ast.Constant) else "…" for p in node.values
@@ -44,14 +45,25 @@ def phrases(node: ast.AST) -> Iterator[str]:
             yield from phrases(child)
 
 
+def warnings_in(template: str) -> Iterator[str]:
+    """Yield the texts of a report template's warnings, with an ellipsis for each value."""
+    for html in re.findall(r'<p class="warnings[^>]*>(.*?)</p>', template, re.S):
+        text = re.sub(r"<.*?>|\{%.*?%\}", "", html)
+        for value in re.findall(r"\{\{.*?\}\}", text):
+            yield from re.findall(r'"(.*?)"', value)
+        yield re.sub(r"\{\{.*?\}\}", "…", text)
+
+
 def as_markdown() -> str:
-    found: dict[str, set[str]] = {topic: set() for topic in (*TOPICS, ELSEWHERE)}
+    found: dict[str, set[str]] = {topic: set() for topic in (*TOPICS, ELSEWHERE, IN_REPORTS)}
     for path in PACKAGE.rglob("*.py"):
         name = path.relative_to(PACKAGE).as_posix()
         if not name.startswith(NO_MESSAGES):
             topic = next((key for key, own in TOPICS.items() if name.startswith(own)), ELSEWHERE)
             texts = phrases(ast.parse(path.read_text(encoding="utf-8")))
             found[topic] |= {" ".join(text.split()) for text in texts if _is_wordy(text)}
+    for path in PACKAGE.glob("report/templates/*.html"):
+        found[IN_REPORTS] |= set(filter(_is_wordy, warnings_in(path.read_text(encoding="utf-8"))))
     lines = ["\n## The words of every message\n\nAn ellipsis stands for a name or a number.\n"]
     for topic, texts in found.items():
         lines += [f"\n### {topic}\n"]

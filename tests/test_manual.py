@@ -51,8 +51,10 @@ def test_every_warning_and_error_can_be_found_by_its_words(tmp_path, caplog):
             for part in ast.walk(node) if is_warning or isinstance(node, ast.Raise) else ():
                 if isinstance(part, ast.Constant) and len(words := str(part.value).split()) > 3:
                     count += 1
-                    missing += [part.value] * (" ".join(words).replace("\\", "") not in site)
+                    text = re.sub(r"%[sd]", "…", " ".join(words).replace("\\", ""))
+                    missing += [part.value] * (text not in site)
     assert count > 500 and missing == []
+    assert "this browser has no WebGL 2" in site  # from a report's template
 
     builders.add_run(tmp_path / "in", electrodes=False)
     builders.app(tmp_path / "in", tmp_path / "out", "participant")

@@ -98,7 +98,7 @@ def drs_name(basis: str) -> str:
 
 
 def headline(found: Mapping[str, Any], measure: str) -> str:
-    """Put a result of ``outcome.separation`` into one sentence."""
+    """Put a result of ``outcome.auc_with_interval`` into one sentence."""
     groups = f"{found['n_good']} good and {found['n_poor']} poor outcomes"
     if not (found["n_good"] and found["n_poor"]):
         return f"There is no AUC, with {groups}."

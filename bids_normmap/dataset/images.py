@@ -29,7 +29,7 @@ _MASK = r"^(?!.*(deface|brain))(?=.*_(?!ses-|[a-z]+-(pre|post))[^_]*({})).*(mask
 
 @dataclass(frozen=True)
 class Images:
-    """A subject's image files. Each list holds every candidate; :meth:`the_one` picks one."""
+    """A subject's image files. Each list holds every candidate; :meth:`choose_one` picks one."""
 
     session: str = ""
     freesurfer_dir: Path | None = None  # or the image of a segmentation that has no such folder

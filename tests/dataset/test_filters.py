@@ -28,6 +28,13 @@ def band(said):
         ("1 Hz high-pass, 70 Hz low-pass", 1, 70),
         ("bandpass 0.1 Hz to 7.5 kHz", 0.1, 7500),
         ("band-pass between 0.5 and 70 Hz", 0.5, 70),
+        ("lowpass with cutoff at 40 Hz before downsampling", None, 40),
+        ("High-pass with cutoff 2 Hz (sampled at 1000 Hz)", 2, None),
+        ("Low-pass with 40 Hz cutoff and 60 Hz notch", None, 40),
+        ("High-pass filter with a cutoff frequency of 2 Hz", 2, None),
+        ("Low-pass filtered below 40 Hz", None, 40),
+        ("1 kHz to 5 kHz", 1000, 5000),
+        ("HP:DC N:50/60", None, None),
     ],
 )
 def test_text(text, high_pass, low_pass):
@@ -47,6 +54,7 @@ def test_text(text, high_pass, low_pass):
         ({"Sampling": {"Downsampled (Hz)": 2000}}, (None, None, False)),
         ("lowpass 35 Hz", (None, 35, False)),
         ({"Butterworth": {"cutoff": 30}}, (None, None, True)),
+        ("low-pass set to 40 Hz before downsampling", (None, None, True)),
         ("smoothed at 30 Hz", (None, None, True)),
     ],
 )  # fmt: skip

@@ -54,6 +54,15 @@ def test_each_large_hospitals_map_on_the_others(patients, large, case, arranged)
     measured(case, pd.concat(each))
 
 
+def test_a_map_as_it_is_flags_too_many_at_other_hospitals(patients, large):
+    shares = {
+        site: round(share_flagged(nm.score(patients[patients["site"] != site], one)))
+        for site, one in large.items()
+    }
+    print("as it is", shares, f"mean {np.mean(list(shares.values())):.0f}")
+    assert np.mean(list(shares.values())) > 15 and 40 <= max(shares.values()) <= 45
+
+
 def test_a_site_of_one_is_a_lone_patient(patients, large):
     others = patients[patients["site"] != "UCLH"]
     own = others[others["participant_id"] == others["participant_id"].mode()[0]]

@@ -25,7 +25,7 @@ _KINDS = {
 }
 _NUMBER = r"(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]?\d+)?"
 _AMOUNT = rf"(-?{_NUMBER})\s*(khz|hz|ms|s(?:ec)?\b)?"
-_LINK = r"(?:[\s:=(]|filter(?:ed)?|cut-?off|ing|at|of)*"
+_LINK = r"(?:[\s:=()]|filter(?:ed)?|cut-?off|frequency|with|below|above|ing|at?|of)*"
 _DESIGN = (  # how a filter is built, whose numbers are no cutoffs
     rf"{_NUMBER}\s*(db\S*|(st|nd|rd|th)[ -]order|-?poles?)|order{_LINK}\d+"
     r"|bessel|butterworth|chebyshev|(?<![a-z])[fi]ir(?![a-z])"
@@ -145,13 +145,20 @@ def from_text(text: str) -> StatedFilters:
                 is_time = re.match("tc|time", found[0])
                 filters.add(kind, _hertz(found[1], found[2] or ("s" if is_time else None)))
             rest = re.sub(pattern, "|", rest)
-        span = rf"({_NUMBER})\s*(?:hz)?\s*(?:-|–|to)\s*({_NUMBER})\s*(k?hz)"
+        span = rf"({_NUMBER})\s*(k?hz)?\s*(?:-|–|to)\s*({_NUMBER})\s*(k?hz)"
         if band := re.search(span, rest):
-            filters.add(HIGH, _hertz(band[1], None))
-            filters.add(LOW, _hertz(band[2], band[3]))
-        elif re.search(r"[1-9]", rest) and not re.search(f"{_NOTCH}|sampl", clause):
+            filters.add(HIGH, _hertz(band[1], band[2]))
+            filters.add(LOW, _hertz(band[3], band[4]))
+        elif re.search(r"[1-9]", rest) and _may_hold_a_cutoff(rest, clause):
             filters.unread.append(clause.strip())
     return filters
+
+
+def _may_hold_a_cutoff(rest: str, clause: str) -> bool:
+    """Tell whether a clause's unread numbers may be cutoffs, rather than a notch or a rate."""
+    names = "|".join(_KINDS.values())
+    switched_on = re.sub(rf"(?:{names}){_LINK}(?:dc|off|none)", "", rest)
+    return bool(_kinds(switched_on)) or not re.search(f"{_NOTCH}|sampl", clause)
 
 
 def from_sidecar(sidecar: dict[str, Any]) -> StatedFilters:

@@ -16,7 +16,7 @@ _IN_A_CELL, _IN_A_TABLE = (
 def escape_formula(cell: Any) -> Any:
     """Put an apostrophe before a cell that a spreadsheet would run as a formula.
 
-    >>> guarded("=1+1"), guarded("-1.5"), guarded("A1-A2")
+    >>> escape_formula("=1+1"), escape_formula("-1.5"), escape_formula("A1-A2")
     ("'=1+1", '-1.5', 'A1-A2')
     """
     return "'" + cell if isinstance(cell, str) and _IN_A_CELL.match(cell) else cell

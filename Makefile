@@ -22,7 +22,7 @@ demo: install
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
 
-# Scans, scalp EEG, clusters, earlier releases and whole cohorts.
+# Scans, scalp EEG, clusters, browsers, earlier releases and whole cohorts.
 slow-test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder -m slow
 

@@ -28,7 +28,10 @@ def saved_between_runs(function: Callable[..., Result]) -> Callable[..., Result]
     @wraps(function)
     def load_or_derive(*arguments: Any) -> Result:
         name = "-".join([function.__module__, function.__name__, *map(str, arguments)])
-        path = user_cache_path("bids-normmap") / f"{name}.pickle"
+        try:
+            path = user_cache_path("bids-normmap") / f"{name}.pickle"
+        except RuntimeError:  # a batch job may have no home folder
+            return function(*arguments)
         with suppress(OSError):
             checksum, _, content = path.read_bytes().partition(b"\n")
             if checksum == _checksum(content):

@@ -73,6 +73,10 @@ RECIPES: dict[str, dict[str, Any]] = {
         "normmap score tables/eeg.tsv OUT/scalp.tsv --normative-map maps/scalp.tsv",
     ),
     "fit": on_tables("normmap fit tables/ieeg.tsv OUT/map.tsv --credit Simulated"),
+    "sharing": on_tables(
+        "normmap score tables/ieeg.tsv OUT/adapted.tsv --normative-map maps/static.tsv --adapt",
+        "normmap merge OUT/merged.tsv maps/static.tsv maps/own.tsv",
+    ),
     "lifespan": on_tables("normmap lifespan tables/ieeg.tsv OUT"),
     "outcome": on_tables("normmap outcome finished/group/ieeg/subjects.tsv OUT"),
     "plan": on_tables(f"normmap plan {SCORES} tables/plans.tsv --tsv"),

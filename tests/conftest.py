@@ -15,13 +15,17 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 # The slowest come first, so that no worker is left alone with one at the end.
-SLOW = (
-    *("imaging/test_real_scans", "scalp/test_scalp", "released/test_files", "report/test_reports"),
-    *("workflows/test_findings", "workflows/test_reruns", "workflows/test_real_cohort"),
-    *("dataset/test_public_datasets", "workflows/test_ward", "workflows/test_day_and_night"),
-    *("test_manual.py::test_the_commands_run", "norms/test_hospitals", "test_platforms"),
-    *("workflows/test_cluster", "imaging/"),
-)
+SLOW = """
+    imaging/test_real_scans scalp/test_scalp workflows/test_day_and_night released/test_files
+    norms/test_hospitals workflows/test_findings dataset/test_public_datasets
+    workflows/test_real_cohort report/test_reports test_manual.py::test_the_commands_run
+    workflows/test_reruns report/test_inspection workflows/test_cluster test_platforms
+    workflows/test_ward imaging/ norms/test_calibration importing/test_coordinates
+    workflows/test_same_options segments/test_selection importing/test_vendors
+    workflows/test_sharing norms/test_lifespan workflows/test_cohort workflows/test_interruptions
+    workflows/test_survey workflows/test_review workflows/test_table_study test_notebook
+    compiled/test_keeping workflows/test_channel_tables workflows/test_evidence workflows/test_locks
+""".split()  # noqa: SIM905
 
 
 @pytest.hookimpl(tryfirst=True)

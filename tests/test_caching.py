@@ -23,3 +23,11 @@ def test_a_saved_result_is_used_only_while_it_is_whole_and_current(tmp_path, mon
         monkeypatch.setattr(caching, "_installation", lambda: b"another")
     assert caching.saved_between_runs(count_to)(99).tolist() == list(range(99))
     assert len(calls) == (2 if mishap else 1)
+
+
+def test_without_a_home_folder_the_result_is_derived(monkeypatch):
+    def homeless(name):
+        raise RuntimeError("could not determine the home directory")
+
+    monkeypatch.setattr(caching, "user_cache_path", homeless)
+    assert caching.saved_between_runs(abs)(-3) == 3

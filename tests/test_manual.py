@@ -70,8 +70,8 @@ def test_the_commands_run_in_order(tmp_path, monkeypatch):
         Path("plans.tsv"), {"plan": "mesial", "region": ["l.hippocampus", "r.hippocampus"]}
     )
     write_example(Path("bids"), 12)
-    for level in ("participant", "group"):
-        assert builders.app("bids", "out", level) == 0
+    assert builders.app("bids", "out", "participant") == 0
+    assert builders.app("bids", "out", "group", "--skip-images") == 0
     write_users_table("regions", "region")
     write_users_table("channels", "name")
     for name in RUN:
@@ -79,6 +79,8 @@ def test_the_commands_run_in_order(tmp_path, monkeypatch):
         assert found
         for program, *arguments in found:
             more = ["--skip-reports", "--skip-bids-validation"] * (program == "bids-normmap")
+            more += ["--participant-label", "01", "02"] * ("participant" in arguments)
+            more += ["--skip-images"] * ("group" in arguments)
             assert PROGRAMS[program].main([*arguments, *more]) == 0, arguments
 
 

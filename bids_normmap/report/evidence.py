@@ -209,7 +209,8 @@ def _traces_and_spectra(folder: ExamFolder, marked: set[str]) -> tuple[list[Trac
         signals, rate, _ = read_signal(path)
         for name, values in signals.items():
             traces.append(Trace(name, DROPPED, *_start(values, rate)))
-            density, frequencies = mlab.psd(values, min(len(values), round(2 * rate)), rate, "mean")
+            length = min(len(values), round(2 * rate))
+            density, frequencies = mlab.psd(values, length, rate, "mean", noverlap=length // 2)
             spectra.append(Trace(name, DROPPED, np.asarray(frequencies), np.asarray(density)))
     (signals, rate, _), psd = (
         read_signal(signal_file(folder, 1, "all"), SHOWN),

@@ -12,6 +12,7 @@ from bids_normmap.derivatives.files import read_json, read_table, write_text
 from bids_normmap.derivatives.findings import read_findings
 from bids_normmap.derivatives.layout import group_folder
 from bids_normmap.derivatives.maps import read_map
+from bids_normmap.derivatives.report_stamps import group_stamp
 from bids_normmap.derivatives.simulated import SIMULATED, is_simulated
 from bids_normmap.derivatives.stale import STALE, is_stale
 from bids_normmap.derivatives.study import read_study
@@ -45,10 +46,9 @@ def write_group_report(path: Path, reported: set[str], figure_format: str = "png
         if (one / "subjects.tsv").exists()
     ]
     simulated = is_simulated(path.parent) or any(cohort["simulated"] for cohort in cohorts)
-    page = render(
-        "group.html", title="Group report", cohorts=cohorts, reported=reported, simulated=simulated
-    )
-    write_text(path, page)
+    content: dict[str, Any] = {"cohorts": cohorts, "reported": reported, "simulated": simulated}
+    stamp = group_stamp(path.parent, figure_format)
+    write_text(path, render("group.html", title="Group report", stamp=stamp, **content))
 
 
 def write_study_report(path: Path, datatype: str, figure_format: str) -> None:

@@ -84,7 +84,7 @@ def stability_section(
         )
 
     overall = found["outcome"]["median_drs"]
-    if overall["auc"] is not None:
+    if overall["n_good"] + overall["n_poor"]:
         medians = subjects.assign(drs=subjects["median_drs"])
         found["headline"] = headline(overall, f"the {MEDIAN} over time")
         found["by_outcome"] = _by_outcome(medians, overall["auc"], MEDIAN, "median-", gallery)

@@ -10,6 +10,7 @@ import pandas as pd
 from bids_normmap.derivatives.files import read_json, sidecar, write_text
 from bids_normmap.derivatives.layout import ExamFolder
 from bids_normmap.derivatives.records import read_record
+from bids_normmap.derivatives.report_stamps import subject_stamp
 from bids_normmap.derivatives.simulated import SIMULATED, is_simulated
 from bids_normmap.derivatives.study import of_exam
 from bids_normmap.report import evidence
@@ -50,6 +51,7 @@ def write_subject_report(
     shown = [_exam(source, target, store, figure_format, dataset) for source, target in exams]
     simulated = is_simulated(path.parent) or any(exam["simulated"] for exam in shown)
     content = {"exams": shown, "has_group": has_group, "simulated": simulated, "store": store}
+    content["stamp"] = subject_stamp(exams, figure_format, dataset, has_group)
     inspected = {exam["id"]: exam["source"] for exam in shown if exam["inspection"]}
     page = render("subject.html", LEAST_FOR_TRACES * len(inspected), title=path.stem, **content)
     room = (LARGEST - len(page.encode())) // max(len(inspected), 1) - 1000

@@ -17,10 +17,10 @@ _FIRST_WORDS = (
 def region_in_words(region: str) -> str:
     """Spell out a region's name. A name from another atlas gets only its side in words.
 
-    >>> readable("ctx-lh-medialorbitofrontal"), readable("ctx-rh-caudalmiddlefrontal_2")
-    ('Left medial orbitofrontal', 'Right caudal middle frontal 2')
-    >>> readable("Left-Hippocampus"), readable("ctx-lh-7Networks_Vis_1"), readable("LA1")
-    ('Left hippocampus', 'Left 7Networks_Vis_1', 'LA1')
+    >>> [*map(region_in_words, ["ctx-lh-medialorbitofrontal", "ctx-rh-caudalmiddlefrontal_2"])]
+    ['Left medial orbitofrontal', 'Right caudal middle frontal 2']
+    >>> [*map(region_in_words, ["Left-Hippocampus", "ctx-lh-7Networks_Vis_1", "LA1"])]
+    ['Left hippocampus', 'Left 7Networks_Vis_1', 'LA1']
     """
     if not (side := hemisphere(region)):
         return region

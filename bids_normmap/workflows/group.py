@@ -86,7 +86,7 @@ def run_group(bids_dir: Path, output: Path, settings: Settings) -> Summary:
                 if earlier := read_study(folder):
                     warn_of_changed_study(earlier, study, bids_dir, output)
             _require_unchanged(stamps, _record_stamps(output, settings), cohort)
-            swap_in(output, outdated_files(output, stage, cohort, settings))
+            swap_in(output, outdated_files(bids_dir, output, stage, cohort, settings))
         exams = cohort_exams(output, cohort)
         due = {name: own for name, own in exams.items() if not report_file(output, name).exists()}
         write_reports(bids_dir, output, due, settings, not report_file(output, "group").exists())

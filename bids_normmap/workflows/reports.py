@@ -41,6 +41,12 @@ def cohort_exams(output: Path, cohort: Cohort) -> dict[str, Exams]:
     return {subject: pooled.get(subject) or own_exams(output, subject) for subject in subjects}
 
 
+def dataset_path(output: Path, bids_dir: Path) -> str:
+    """Return the path from the reports to the dataset, for the commands that they show."""
+    way = path_from(output, bids_dir)
+    return way if way and way != "." else "BIDS_DIR"
+
+
 def write_reports(
     bids_dir: Path,
     output: Path,
@@ -62,10 +68,7 @@ def write_reports(
         }
         write = partial(_group_report, reported=reported, figure_format=settings.figure_format)
         _check("group", _attempt(report_file(output, "group"), write))
-    way = path_from(output, bids_dir)
-    report = partial(
-        _subject_report, settings.figure_format, way if way and way != "." else "BIDS_DIR"
-    )
+    report = partial(_subject_report, settings.figure_format, dataset_path(output, bids_dir))
     files = SharedFiles(output, lambda task: [source.path for source, _ in task[1]])
     for (path, _), written in track(
         run_tasks(report, tasks, settings, files),

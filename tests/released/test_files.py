@@ -28,9 +28,24 @@ INTERVALS = {"drs_low", "drs_high", "auc_interval", "auc_low", "auc_high", "low"
 # map's abnormality was not the largest |z| of its row, and agreement went by rank.
 CORRECTED = {"most_abnormal_median_map", "abnormality_median_map", "drs_median_map"}
 CORRECTED |= {"agrees", "agree_in", "agreeing_spared"}
+BEFORE_CORRECTIONS = ("released-0.1.0", "released-0.2.0")  # the folders that the tests work in
 DESCRIPTIONS = {"Description", "Warnings", "GeneratedBy", "FormatVersion"}
 # 0.2.0 quoted other cases' figures; tests/norms/test_hospitals.py holds what is said now.
 DESCRIPTIONS |= {"calibration"}
+
+
+def with_corrections(released, table, fixed):
+    """An early release's table as it should have been, and the columns to compare."""
+    fixed = [column for column in fixed if column not in CORRECTED]
+    if "abnormality_q25" in released:  # a median map: the earlier values have a name of their own
+        largest = released.filter(regex="^z_").abs().max(axis=1, skipna=False)
+        earlier = released["abnormality"]
+        released = released.assign(median_window_abnormality=earlier, abnormality=largest)
+        fixed.append("median_window_abnormality")
+    if "marker" in released:  # localisation, whose abnormality is the median map's
+        auc = released["auc"].mask(released["marker"] == "abnormality", table["auc"])
+        released = released.assign(auc=auc)
+    return released, fixed
 
 
 def assert_table_holds(table, released, name, tolerance=TOLERANCE):
@@ -38,18 +53,9 @@ def assert_table_holds(table, released, name, tolerance=TOLERANCE):
     assert [column for column in released if column not in table] == [], name
     for column in INTERVALS & set(released):
         assert table[column].notna().equals(released[column].notna()), f"{name}: {column}"
-    fixed = [column for column in released if column not in INTERVALS | CORRECTED]
-    if "abnormality_q25" in released:  # a median map: the earlier values have a name of their own
-        largest = released.filter(regex="^z_").abs().max(axis=1, skipna=False)
-        released = released.assign(median_window_abnormality=released["abnormality"])
-        released, fixed = (
-            released.assign(abnormality=largest),
-            [*fixed, "median_window_abnormality"],
-        )
-    if "marker" in released:  # localisation, whose abnormality is the median map's
-        released = released.assign(
-            auc=released["auc"].mask(released["marker"] == "abnormality", table["auc"])
-        )
+    fixed = [column for column in released if column not in INTERVALS]
+    if Path.cwd().name in BEFORE_CORRECTIONS:
+        released, fixed = with_corrections(released, table, fixed)
     pd.testing.assert_frame_equal(
         table[fixed], released[fixed], check_dtype=False, obj=str(name), **tolerance
     )

@@ -277,9 +277,28 @@ def test_the_group_level_remakes_only_the_reports_whose_inputs_changed(tmp_path)
     root, out = tmp_path / "in", tmp_path / "out"
     for subject in ("01", "02"):
         add_run(root, subject, names=NAMES[:8], seconds=40, seed=int(subject))
+    add_run(root, "03", names=NAMES[:8], seconds=5)  # excluded
     assert app(root, out, "participant") == 0
     remade()
     assert remade() == set()
     (out / "sub-02/ieeg/sub-02_desc-median_abnormality.tsv").write_text("other scores")
-    assert remade() == {"sub-02", "sub-02.html", "group", "group.html"}
+    assert remade() == {"sub-02", "sub-02.html", "group.html"}
+    root = root.rename(tmp_path / "moved")
+    remade()
+    assert "bids-normmap ../moved . group" in (out / "sub-01.html").read_text()
     assert "sub-01.html" in remade("--min-subjects", 40)
+
+
+def test_a_report_is_remade_for_what_its_tables_do_not_hold(tmp_path):
+    def group(*options):
+        assert app(root, out, "group", "--session-label", "a", *options, reports=True) == 0
+        return (out / "sub-01.html").read_text()
+
+    root, out = tmp_path / "in", tmp_path / "out"
+    add_run(root, session="a", names=NAMES[:8], seconds=40)
+    add_run(root, session="withdrawn", names=NAMES[:8], seconds=5)
+    assert app(root, out, "participant") == 0
+    assert "withdrawn" in group("--figure-format", "svg")
+    assert "withdrawn" in group() and list(out.rglob("regions.png"))
+    shutil.rmtree(out / "sub-01/ses-withdrawn")
+    assert "withdrawn" not in group()

@@ -61,6 +61,7 @@ def tables(output):
         path
         for path in output.rglob("*")
         if path.suffix in (".tsv", ".json") or "continuous" in path.name
+        if path.parent.name != "figures"  # only a run with reports has them
     ]
     # HDF5 can lay the same spectrum out in another size, so their values stand in for that.
     found = {path: re.sub(rb'(_spectrum.h5"): \d+', rb"\1", path.read_bytes()) for path in paths}

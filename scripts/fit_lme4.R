@@ -25,7 +25,7 @@ slope <- function(model) {
 }
 
 tables <- list()
-add <- function(name, ...) tables[[name]] <<- rbind(tables[[name]], data.frame(...))
+add <- function(table, ...) tables[[table]] <<- rbind(tables[[table]], data.frame(...))
 
 for (band in c("delta", "theta", "alpha", "beta", "gamma")) {
   for (name in names(terms)) {

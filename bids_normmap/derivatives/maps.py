@@ -59,6 +59,7 @@ def write_map(path: Path, normative_map: NormativeMap, sources: Sequence[str] = 
 
 
 def _calibration(normative_map: NormativeMap) -> dict[str, Any]:
+    """Return the map's centiles, region correlation, and any hospitals and lifespan trend."""
     found = {
         "Centiles": [asdict(pool) for pool in normative_map.pools],
         "RegionCorrelation": normative_map.correlation,

@@ -49,7 +49,7 @@ class NoiseTest:
     levels: Levels | None = None  # of the whole signal, where it has no gap
 
     def noisy(self, thresholds: Sequence[float]) -> dict[int, str]:
-        """Find the rows to drop, each with the reason, in one round per threshold."""
+        """Find the noisy rows and why: raw by the first threshold, filtered by a second."""
         rows = np.arange(len(self.signal))
         if len(rows) < LEAST_CHANNELS:
             return {}

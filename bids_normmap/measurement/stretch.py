@@ -62,7 +62,7 @@ def measure_stretch(
     finds_spikes: bool,
     rounds: int = 2,
 ) -> Stretch:
-    """Search ``whole`` for spikes, and measure it again if anything must be left out.
+    """Find spikes if asked, and measure ``whole`` again if it has artefacts to leave out.
 
     It leaves out ``artefacts`` (s from its start) and channels whose events are mostly artefacts.
     Raises `Excluded` when too little is left.

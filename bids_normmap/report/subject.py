@@ -62,7 +62,7 @@ def write_subject_report(
 def _exam(
     source: ExamFolder, target: ExamFolder, store: Store, figure_format: str, dataset: str
 ) -> dict[str, Any]:
-    """Gather an exam's template variables and draw its figures, first clearing leftover ones."""
+    """Gather an exam's variables and figures. A pooled exam's figures are all drawn anew."""
     record, gallery = read_record(source), Gallery(target.path / "figures", figure_format)
     if source != target:  # the other hospital may have run its subject again
         shutil.rmtree(gallery.folder, ignore_errors=True)

@@ -31,7 +31,7 @@ GREY_STEP = 4  # of 255; finer shades would double the size, and cannot be seen
 def viewer_data(
     folder: ExamFolder, regions: pd.DataFrame, channels: pd.DataFrame, atlas: str, store: Store
 ) -> dict[str, Any] | None:
-    """Gather the volumes, meshes and colours for the 3D viewer.
+    """Gather the viewer's data, on the own or template brain; None without regions or NiiVue.
 
     ``regions`` and ``channels`` have ``abnormality``, ``spike_rate`` and ``resected``.
     """

@@ -52,7 +52,7 @@ def warn_of_changed_options(changes: dict[ExamId, tuple[str, ...]]) -> None:
 
 
 def warn_of_changed_study(earlier: Study, study: Study, bids_dir: Path, output: Path) -> None:
-    """Name the group level's options that differ, and a map that has changed under its name."""
+    """Warn of changed group options or map, and of a selection that replaces the results."""
     defaults = Settings().model_dump(mode="json", include={*Settings.names("group"), *OF_SELECTION})
     now, before = (
         {name: _by_name(one.options.get(name, value)) for name, value in defaults.items()}

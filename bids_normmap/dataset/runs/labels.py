@@ -149,6 +149,7 @@ def _texts(
 
 
 def _label_columns(table: pd.DataFrame, file_name: str, mapping: Mapping) -> list[str]:
+    """Return the column mapped to trial_type, else the usual ones; warn if it is missing."""
     if named := mapping.columns.get("trial_type"):
         if key(named) in table:
             return [key(named)]

@@ -85,7 +85,7 @@ def arguments(function):
         if isinstance(parameter.default, bids_normmap.Settings):
             argument["default"] = parameter.default.model_dump(mode="json", exclude_defaults=True)
         elif parameter.default is not parameter.empty:
-            argument["default"] = parameter.default
+            argument["default"] = json.loads(json.dumps(parameter.default))  # as it is recorded
         described.append(argument)
     return described
 
